@@ -1,0 +1,28 @@
+cmake_minimum_required(VERSION 3.21...4.1)
+project(henkit VERSION 0.1.0 LANGUAGES CXX)
+
+option(HENKIT_PYTHON "Build the Python module henkit._core" ${SKBUILD})
+option(HENKIT_TESTS "Build the core's own tests" OFF)
+option(HENKIT_WERROR "Treat warnings as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+
+# Every fused multiply-add is written out, so that results do not hang on the optimiser.
+add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -ffp-contract=off $<$<BOOL:${HENKIT_WERROR}>:-Werror>)
+
+add_subdirectory(cpp)
+if(HENKIT_PYTHON)
+  add_subdirectory(bindings)
+endif()
+if(HENKIT_TESTS)
+  enable_testing()
+  add_subdirectory(cpp/tests)
+endif()

@@ -1,0 +1,64 @@
+# Everything is installed into .venv and built in build/.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+SITE = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
+CXX_FILES := $(shell find cpp bindings -name '*.[ch]pp')
+CMAKE_FILES := CMakeLists.txt $(shell find cpp bindings -name CMakeLists.txt -o -name '*.cmake')
+PYTHON_FILES := $(shell find python -name '*.py')
+
+.PHONY: demo test lint format test-core test-python bench install clean
+
+demo: install
+	$(BIN)/henkit simulate examples/four_streams.toml
+	$(BIN)/henkit sweep examples/four_streams.toml --random 1000000 --optimal --stats --outputs cost --outputs '*.duty'
+	$(BIN)/henkit operate examples/four_streams.toml
+	$(BIN)/henkit regions examples/four_streams.toml
+	$(BIN)/henkit control examples/four_streams.toml
+
+test: lint test-core test-python
+
+lint: .venv/group-test install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
+	$(BIN)/mypy
+
+format: .venv/group-test
+	$(BIN)/ruff check --fix-only --quiet .
+	$(BIN)/ruff format --quiet .
+	$(BIN)/clang-format -i $(CXX_FILES)
+
+# The core without Python, with warnings as errors, under the sanitizers.
+test-core: .venv/group-build
+	$(BIN)/cmake --preset sanitize -DCMAKE_PREFIX_PATH="$(SITE)"
+	$(BIN)/cmake --build --preset sanitize
+	$(BIN)/ctest --preset sanitize
+
+test-python: .venv/group-test install
+	$(BIN)/python -m pytest -q
+
+# These two variables, where set, tie OpenBLAS to an older processor and would slow the peers.
+bench: .venv/group-bench install
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m pytest -q bench --benchmark-quiet
+
+install: .venv/installed
+
+clean:
+	rm -rf .venv build dist
+
+.venv/ready:
+	$(PYTHON) -m venv .venv
+	$(PIP) "pip>=25.1"
+	touch $@
+
+.PRECIOUS: .venv/group-%
+.venv/group-%: .venv/ready pyproject.toml
+	$(PIP) --group $*
+	touch $@
+
+.venv/installed: .venv/group-build $(CXX_FILES) $(CMAKE_FILES) $(PYTHON_FILES)
+	@echo "Building henkit; the first time takes a few minutes."
+	$(PIP) --no-build-isolation --editable . -Cbuild-dir=build/python $(if $(filter test%,$(MAKECMDGOALS)),-Ccmake.define.HENKIT_WERROR=ON)
+	touch $@

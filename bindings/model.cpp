@@ -1,0 +1,104 @@
+#include "bindings.hpp"
+#include "henkit/common/errors.hpp"
+#include "henkit/model/names.hpp"
+
+namespace henkit::bindings {
+namespace {
+
+/// Reads the typed tables of henkit.model.parts.
+class Reader {
+  public:
+    Description read(py::handle document) {
+        Description result;
+        for (Side side : {Side::hot, Side::cold}) {
+            each(document, side == Side::hot ? "hot" : "cold", [&](std::string name) {
+                auto& stream = result.streams.emplace_back(Description::Stream{std::move(name), side});
+                get("supply", stream.supply), get("mcp", stream.mcp);
+                if (const py::object path = field("path"); !path.is_none())
+                    stream.path = path.cast<Description::Path>();
+                py::isinstance<py::tuple>(field("target")) ? get("target", stream.band)
+                                                           : get("target", stream.target);
+            });
+            each(document, side == Side::hot ? "coolers" : "heaters", [&](std::string name) {
+                auto& unit =
+                    result.utility_units.emplace_back(Description::UtilityUnit{std::move(name), side});
+                get("duty", unit.duty), get("price", unit.price), get("max_duty", unit.max_duty);
+                get("utility", unit.utility), get("ua", unit.ua);
+            });
+        }
+        each(document, "exchangers", [&](std::string name) {
+            auto& exchanger = result.exchangers.emplace_back(Description::Exchanger{std::move(name)});
+            get("ua", exchanger.ua), get("arrangement", exchanger.arrangement),
+                get("shells", exchanger.shells);
+            get("hot_bypass", exchanger.hot_bypass), get("cold_bypass", exchanger.cold_bypass);
+            const auto valve = field("bypass").cast<std::string>();
+            exchanger.valve = valve == "hot"    ? Valve::hot
+                              : valve == "cold" ? Valve::cold
+                              : valve == "both" ? Valve::both
+                                                : Valve::none;
+        });
+        each(document, "splits", [&](std::string name) {
+            auto& split = result.splits.emplace_back(Description::Split{std::move(name), {}});
+            get("branches", split.branches), get("fractions", split.fractions);
+        });
+        each(document, "utilities", [&](std::string name) {
+            const Side side = field("side").cast<std::string>() == "hot" ? Side::hot : Side::cold;
+            auto& utility = result.utilities.emplace_back(Description::Utility{std::move(name), side});
+            get("supply", utility.supply), get("price", utility.price);
+        });
+        return result;
+    }
+
+  private:
+    template <class Visit>
+    void each(py::handle document, const char* table, Visit visit) {
+        for (const auto& [name, entry] : py::dict(document.attr(table))) {
+            entry_ = entry;
+            try {
+                visit(name.template cast<std::string>());
+            } catch (const py::cast_error&) {
+                throw InputError(table, "has a name that is not valid Unicode");
+            }
+        }
+    }
+
+    py::object field(const char* key) {
+        py::object& interned = keys_[key];
+        if (!interned) interned = py::reinterpret_steal<py::object>(PyUnicode_InternFromString(key));
+        return entry_.attr(interned);
+    }
+
+    template <class T>
+    void get(const char* key, T& value) {
+        value = field(key).cast<T>();
+    }
+
+    py::handle entry_;
+    std::unordered_map<const char*, py::object> keys_;
+};
+
+}  // namespace
+
+void register_model(py::module_& module) {
+    py::class_<Model>(module, "Model")
+        .def(py::init([](py::handle document) { return std::make_unique<Model>(Reader().read(document)); }))
+        .def("slot", [](const Model& model, std::string_view name) { return slot_of(model.network, name); })
+        .def("slots",
+             [](const Model& model, const std::vector<std::string>& names) {
+                 std::vector<int> slots;
+                 for (const std::string& name : names) slots.push_back(slot_of(model.network, name));
+                 return to_array(slots);
+             })
+        .def("is_parameter", [](const Model& model, int slot) { return is_parameter(model.network, slot); })
+        .def("name", [](const Model& model, int slot) { return name_of(model.network, slot); })
+        .def("allows", [](const Model& model, int slot,
+                          double value) { return allows(model.network.fields.at(slot), value); })
+        .def("value",
+             [](const Model& model, int slot) {
+                 const auto& parameters = model.network.parameters;
+                 return slot < count_of(parameters) ? std::optional(parameters.at(slot)) : std::nullopt;
+             })
+        .def("names", [](const Model& model, std::string_view key) { return all_names(model.network, key); });
+}
+
+}  // namespace henkit::bindings

@@ -1,0 +1,12 @@
+#include "bindings.hpp"
+
+PYBIND11_MODULE(_core, module) {
+    using namespace henkit::bindings;
+    module.doc() = "The private kernel of henkit.";
+    register_errors();
+    register_exchanger(module);
+    register_model(module);
+    register_steady(module);
+    register_operation(module);
+    register_pairing(module);
+}

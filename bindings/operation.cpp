@@ -1,0 +1,113 @@
+#include "bindings.hpp"
+#include "henkit/operation/holding.hpp"
+#include "henkit/operation/operate.hpp"
+#include "henkit/operation/optimal_sweep.hpp"
+#include "henkit/operation/regions.hpp"
+
+namespace henkit::bindings {
+namespace {
+
+/// Runs `work(backend, start)` without the GIL, and keeps the first basis for later calls.
+template <class Work>
+void solving(Model& model, py::handle solver, Work work) {
+    const Backend backend = python_backend(solver);
+    Basis start = model.start;
+    without_gil([&] { work(backend, start); });
+    model.start = std::move(start);
+}
+
+/// One row: the limits of the inputs, of the inlets and of the bands.
+std::vector<std::int8_t> flat(Activity activity) {
+    for (const auto* part : {&activity.inlets, &activity.bands})
+        activity.inputs.insert(activity.inputs.end(), part->begin(), part->end());
+    return activity.inputs;
+}
+
+Array<double> stacked(const std::vector<std::vector<double>>& rows, int columns) {
+    Matrix<double> matrix(count_of(rows), columns);
+    for (int r = 0; r < matrix.rows; ++r) std::ranges::copy(rows[r], matrix[r].begin());
+    return to_array(matrix);
+}
+
+void register_regions(py::module_& module) {
+    py::class_<RegionMap>(module, "RegionMap")
+        .def("__len__", [](const RegionMap& map) { return map.regions.size(); })
+        .def("locate",
+             [](const RegionMap& map, const std::vector<double>& point) { return map.locate(point); })
+        .def("region",
+             [](const RegionMap& map, int index) {
+                 const Region& region = map.regions.at(index);
+                 const py::object activity =
+                     region.law ? py::object(to_array(flat(region.activity))) : py::none();
+                 return py::make_tuple(stacked(region.sides, map.box.size() + 1), to_array(region.centre),
+                                       activity);
+             })
+        .def("states", [](const RegionMap& map, const Model& model, int index) {
+            return stacked(map.states(model.network, index), model.network.slots());
+        });
+    module.def("find_regions", [](Model& model, const std::vector<int>& slots,
+                                  const std::vector<std::pair<double, double>>& ranges, py::handle solver,
+                                  int max_regions, const py::object& progress) {
+        Box box{slots, {}};
+        for (const auto& [low, high] : ranges) box.ranges.push_back({low, high});
+        std::optional<RegionMap> map;
+        solving(model, solver, [&](const Backend& backend, Basis& start) {
+            map = find_regions(model.network, box, backend, start, max_regions, python_poll(progress));
+        });
+        return map;
+    });
+}
+
+}  // namespace
+
+void register_operation(py::module_& module) {
+    register_regions(module);
+    module.def("input_slots", [](const Model& model) { return input_slots(model.network); });
+    module.def("degrees_of_freedom", [](const Model& model) { return degrees_of_freedom(model.network); });
+    module.def("operate", [](Model& model, py::handle solver, bool if_cheaper) {
+        Operation best;
+        solving(model, solver, [&](const Backend& backend, Basis& start) {
+            best = operate(model.network, model.network.parameters, backend, start,
+                           if_cheaper ? Reversal::if_cheaper : Reversal::if_needed);
+        });
+        return py::make_tuple(best.feasible, to_array(best.state), to_array(flat(best.activity)),
+                              best.shadow_prices);
+    });
+    module.def("holds_optimum", [](Model& model, const std::vector<int>& slots, const Array<double>& points,
+                                   const Array<std::int8_t>& limits, py::handle solver) {
+        const auto scenarios = to_matrix(points);
+        const auto saturated = to_matrix(limits);
+        std::vector<bool> holds;
+        solving(model, solver, [&](const Backend& backend, Basis& start) {
+            holds = holds_optimum(model.network, slots, scenarios, saturated, backend, start, python_poll());
+        });
+        return holds;
+    });
+    module.def("sweep_optimum",
+               [](Model& model, const py::dict& inputs, const Array<int>& outputs,
+                  const py::function& as_array, int threads, const py::object& progress, py::handle solver) {
+                   SweepCall call(model.network, inputs, outputs, as_array);
+                   solving(model, solver, [&](const Backend& backend, Basis& start) {
+                       sweep_optimum(model.network, call.layout, call.columns, call.count, call.output,
+                                     backend, start, threads, python_poll(progress));
+                   });
+                   return call.results();
+               });
+    module.def("sweep_activity", [](Model& model, const py::dict& inputs, const py::function& as_array,
+                                    int threads, py::handle solver) {
+        const Network& net = model.network;
+        SweepCall call(net, inputs, Array<int>(0), as_array);
+        std::vector<Activity> activities(call.count);
+        solving(model, solver, [&](const Backend& backend, Basis& start) {
+            sweep_optimum(net, call.layout, call.columns, call.count, call.output, backend, start, threads,
+                          python_poll(), activities.data());
+        });
+        Matrix<std::int8_t> table(
+            count_of(activities),
+            2 * (count_of(net.exchangers) + count_of(net.utility_units)) + count_of(net.streams));
+        for (int s = 0; s < table.rows; ++s) std::ranges::copy(flat(activities[s]), table[s].begin());
+        return py::make_tuple(to_array(table), call.ok);
+    });
+}
+
+}  // namespace henkit::bindings

@@ -1,0 +1,45 @@
+#include <cstring>
+
+#include "bindings.hpp"
+#include "henkit/steady/rater.hpp"
+
+namespace henkit::bindings {
+namespace {
+
+constexpr std::size_t kept_sweeps = 4;
+
+bool same(const SweepLayout& a, const SweepLayout& b) {
+    return a.inputs == b.inputs && a.outputs == b.outputs &&
+           std::memcmp(a.base.data(), b.base.data(), a.base.size() * sizeof(double)) == 0;
+}
+
+/// Repeated sweeps of one kind, such as the chunks of a long one, are prepared once.
+std::shared_ptr<const RatingSweep> prepared(Model& model, SweepLayout layout) {
+    for (const auto& sweep : model.sweeps)
+        if (same(sweep->layout(), layout)) return sweep;
+    model.sweeps.push_front(std::make_shared<RatingSweep>(model.network, model.plan(), std::move(layout)));
+    if (model.sweeps.size() > kept_sweeps) model.sweeps.pop_back();
+    return model.sweeps.front();
+}
+
+}  // namespace
+
+void register_steady(py::module_& module) {
+    module.def("rate", [](Model& model) {
+        Array<double> state(model.network.slots());
+        std::ranges::copy(model.network.parameters, state.mutable_data());
+        Rater(model.network, model.plan())
+            .rate({state.mutable_data(), static_cast<std::size_t>(state.size())});
+        return state;
+    });
+    module.def("sweep", [](Model& model, const py::dict& inputs, const Array<int>& outputs,
+                           const py::function& as_array, int threads, const py::object& progress) {
+        SweepCall call(model.network, inputs, outputs, as_array);
+        const auto sweep = prepared(model, std::move(call.layout));
+        without_gil(
+            [&] { sweep->run(call.columns, call.count, call.output, threads, python_poll(progress)); });
+        return call.results();
+    });
+}
+
+}  // namespace henkit::bindings

@@ -1,0 +1,161 @@
+/// A checked network: its graph of temperatures, and one numbering of all its quantities.
+///
+/// Every parameter and result has a *slot* in one array of doubles, the *state*: first the parameters,
+/// then the temperature of each node, each exchanger's duty, and the cost.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
+
+#include "henkit/common/lists.hpp"
+#include "henkit/model/description.hpp"
+#include "henkit/model/law.hpp"
+
+namespace henkit {
+
+inline constexpr int none = -1;
+inline constexpr int max_units = 1'000'000, max_split_depth = 100, max_branches = 10'000;
+inline constexpr std::size_t max_name_length = 200;
+/// No finite parameter may be larger, so that no product overflows.
+inline constexpr double max_magnitude = 1e30;
+
+/// What a parameter is, which fixes the values that it may take.
+enum class Field : std::uint8_t {
+    supply,
+    mcp,
+    target,
+    target_low,
+    target_high,
+    ua,
+    bypass,
+    duty,
+    max_duty,
+    price,
+    fraction,
+    last_fraction,  ///< follows from the others
+};
+
+struct Range {
+    double low, high;
+};
+/// The finite values that a field may take.
+Range finite_range(Field field);
+bool allows(Field field, double value);
+
+/// What the other branches of a split leave for the last, with round-off taken as nothing.
+inline double last_share(double others) { return others > 1 - 1e-12 && others < 1 + 1e-9 ? 0 : 1 - others; }
+
+class Network {
+  public:
+    /// The capacity flow of a stream, or of a branch as a fraction of its parent, which comes first.
+    struct Flow {
+        int parent, slot, stream;
+    };
+    /// A temperature. The nodes of a stream are numbered from its supply to its outlet.
+    struct Node {
+        enum class Kind : std::uint8_t { supply, exchanger, utility_unit, mixer };
+        Kind kind;
+        Side side;
+        int unit, flow;
+    };
+    /// One stream's way through a unit: its nodes and its flow.
+    struct Pass {
+        int inlet = none, outlet = none, flow = none;
+    };
+    struct Stream {
+        std::string name;
+        Side side;
+        int supply, mcp, target, target_low, target_high;  ///< slots; `target` is NaN unless exact
+        bool banded;
+        Pass pass;
+    };
+    struct Exchanger {
+        std::string name;
+        Law law;
+        Valve valve;
+        int ua;                     ///< slot
+        std::array<int, 2> bypass;  ///< slots, hot side first
+        std::array<Pass, 2> pass;
+    };
+    struct UtilityUnit {
+        std::string name;
+        Side side;
+        int duty, max_duty, price, ua;  ///< slots; `ua` is none unless it limits the duty
+        int utility;
+        bool own_price;
+        Pass pass;
+    };
+    struct Split {
+        std::string name;
+        int first_fraction, branches;  ///< the slots of the fractions follow each other
+        Pass pass;
+    };
+    struct Utility {
+        std::string name;
+        int supply, price;  ///< slots
+    };
+    /// Something that has a name.
+    struct Item {
+        enum class Kind : std::uint8_t { stream, exchanger, utility_unit, split, utility };
+        Kind kind;
+        int index;
+    };
+
+    /// Throws InputError with the place and the cause.
+    explicit Network(const Description& description);
+
+    std::vector<Stream> streams;
+    std::vector<Exchanger> exchangers;
+    std::vector<UtilityUnit> utility_units;
+    std::vector<Split> splits;
+    std::vector<Utility> utilities;
+    std::vector<Flow> flows;
+    std::vector<Node> nodes;
+    /// The nodes that each node follows from: for an exchanger its own inlet and then the other side's,
+    /// for a mixer the end of each branch.
+    Lists<int> upstream;
+    std::vector<double> parameters;
+    std::vector<Field> fields;
+    std::vector<Item> owners;  ///< of the parameters
+
+    int temperature_slot(int node) const { return count_of(parameters) + node; }
+    int duty_slot(int exchanger) const { return temperature_slot(count_of(nodes)) + exchanger; }
+    int cost_slot() const { return duty_slot(count_of(exchangers)); }
+    int slots() const { return cost_slot() + 1; }
+
+    /// The item of this name, or null.
+    const Item* find(std::string_view name) const;
+    const std::string& name_of(Item item) const;
+    /// Where the item stands in a file, such as "coolers.CU1".
+    std::string place_of(Item item) const;
+
+    /// Sets each split's last fraction, and says whether the parameters fit together. Each of them
+    /// must be allowed on its own.
+    bool complete(std::span<double> state) const;
+    /// The same, but it checks every parameter, and throws InputError with the cause.
+    void check(std::span<double> state) const;
+    void check_value(int slot, double value) const;
+    /// The capacity flow of each entry of `flows`.
+    void capacities(std::span<const double> state, std::vector<double>& out) const;
+    /// The limits of a stream's outlet; infinite if it is free.
+    Range target_of(int stream, std::span<const double> state) const;
+
+  private:
+    friend class NetworkBuilder;
+    struct NameHash : std::hash<std::string_view> {
+        using is_transparent = void;
+    };
+    bool consistent(std::span<double> state, bool explain) const;
+    std::unordered_map<std::string, Item, NameHash, std::equal_to<>> items_;
+};
+
+inline constexpr int index_of(Side side) { return side == Side::hot ? 0 : 1; }
+/// How a duty changes the temperature of this side.
+inline constexpr double sign_of(Side side) { return side == Side::hot ? -1.0 : 1.0; }
+
+}  // namespace henkit

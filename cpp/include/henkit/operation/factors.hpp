@@ -1,0 +1,51 @@
+#pragma once
+
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "henkit/operation/lp.hpp"
+
+namespace henkit {
+
+/// The sparse LU factors of a basis of [A, -I], with updates in product form. It keeps its memory from
+/// one basis to the next: an optimal sweep factors one a scenario, in microseconds.
+class Factors {
+  public:
+    /// `basic` has one variable a row. It is reordered so that entry `r` pivots in row `r`; a variable
+    /// that depends on the others is replaced by a row's own.
+    void factor(const Lp& lp, std::vector<int>& basic);
+
+    /// x = B^-1 x and x = B^-T x.
+    void solve(std::vector<double>& x) const;
+    void solve_transposed(std::vector<double>& x) const;
+
+    /// Replaces the variable of `row` by one whose solved column is given.
+    void update(int row, const std::vector<double>& column);
+    int updates() const { return count_of(update_pivots_); }
+
+  private:
+    struct Entry {
+        int row;
+        double value;
+    };
+
+    void gather(const Lp& lp, const std::vector<int>& basic);
+    std::pair<int, int> choose_pivot();
+    void eliminate(int column, int entry);
+    void file(int column);
+
+    // The factors: a pivot for each step, and columns in the original rows.
+    std::vector<Entry> pivots_, update_pivots_;  ///< with the reciprocal of the pivot
+    std::vector<int> lower_rows_;
+    Lists<Entry> lower_, upper_, update_columns_;
+
+    // The part not yet eliminated.
+    std::vector<std::vector<Entry>> active_, finished_;
+    std::vector<std::vector<int>> in_row_, by_length_;
+    std::vector<int> row_length_, single_rows_, entry_at_, ordered_;
+    std::vector<char> column_done_;
+    int shortest_ = 0;
+};
+
+}  // namespace henkit

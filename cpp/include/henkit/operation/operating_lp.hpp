@@ -1,0 +1,109 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "henkit/model/network.hpp"
+#include "henkit/operation/lp.hpp"
+
+namespace henkit {
+
+/// Which limits an operating point sits on: -1 lower, 0 none, +1 upper.
+struct Activity {
+    /// Of each exchanger's bypass, and then of each cooler's or heater's duty.
+    std::vector<std::int8_t> inputs;
+    /// Of each stream's outlet in its band.
+    std::vector<std::int8_t> bands;
+    /// For the same units as `inputs`: 1 if it is idle with its two inlets held equal, -1 if it is idle
+    /// because they are reversed.
+    std::vector<std::int8_t> inlets;
+
+    bool operator==(const Activity&) const = default;
+};
+
+/// The LP of optimal operation (Lersbamrungsuk, 2008) for one network, refilled for each scenario.
+///
+/// Its first columns are the duties of the *units*, the exchangers and then the coolers and heaters,
+/// each divided by its conductance or flow so that everything is a temperature difference. Supplies are
+/// fixed columns, so supplies and targets are bounds. A temperature is the supply plus the duties
+/// upstream; after every few it becomes a column itself, so that long streams stay sparse.
+class OperatingLp {
+  public:
+    /// Of the largest supply or target.
+    static constexpr double relative_tolerance = 1e-11;
+
+    enum class Goal {
+        cost,       ///< the least utility cost
+        shortfall,  ///< the least sum of misses of the targets
+    };
+    /// A unit whose driving force limits its duty: `row` is the part of that force which it leaves unused.
+    struct Gate {
+        int column, row;  ///< as variables
+        bool adjustable;
+    };
+    /// A parameter that is `1 / factor` times a variable's bounds.
+    struct Bound {
+        int variable;
+        bool lower, upper;
+        double factor;
+    };
+
+    /// Keeps a reference to the network.
+    OperatingLp(const Network& network, Goal goal);
+
+    /// Takes all numbers from a complete state.
+    void load(std::span<const double> state);
+    /// The same, faster, if only parameters that are bounds have changed. All gates are forward again.
+    void load_bounds(std::span<const double> state);
+    /// Nothing if the parameter enters the matrix or the costs.
+    std::optional<Bound> bound_of(int slot) const;
+    /// Whether optimal operation chooses this parameter.
+    bool is_setting(int slot) const;
+
+    /// Duties, temperatures and the cost: a linear map of the variables.
+    void write_flows(std::span<const double> x, std::span<double> state) const;
+    /// The whole state at a solution, but for the bypass fractions.
+    void write_solution(std::span<const double> x, std::span<double> state) const;
+    /// The fraction of an exchanger's bypass slot at which its gate has these values.
+    double bypass(int slot, double used, double unused) const;
+
+    /// From each variable's bounds: bit 0 if it is on the lower, bit 1 on the upper.
+    Activity activity(std::span<const std::uint8_t> tight) const;
+    std::vector<std::uint8_t> tight_at(std::span<const double> x) const;
+
+    /// The side whose valve adjusts an exchanger. A side that condenses or boils cannot.
+    std::optional<Side> valve_of(int exchanger) const;
+    /// The capacity flow of a side inside an exchanger, with its valves closed.
+    double flow_in(int exchanger, int side) const;
+
+    const Network& network;
+    Lp lp;
+    std::vector<Gate> gates;       ///< the exchangers' first
+    std::vector<int> gate_of;      ///< of each unit, or none
+    std::vector<int> outlet_rows;  ///< of each stream, as variables
+    std::vector<double> scale;     ///< duty = scale * column, for each unit
+    std::vector<double> capacity;  ///< of each flow
+    std::vector<double> parameters;
+    double cost_scale = 1;  ///< the true cost over the LP's
+
+  private:
+    friend class RowBuilder;
+    /// A share of a matrix entry: sign * scale[column] / capacity[flow], or just the sign without a flow.
+    struct Term {
+        int entry, column, flow;
+        double sign;
+    };
+    int units() const { return count_of(scale); }
+    int supply_column(int stream) const { return units() + stream; }
+    int utility_column(int utility) const { return units() + count_of(network.streams) + utility; }
+
+    Goal goal_;
+    std::vector<Term> terms_;
+    int first_miss_ = 0;  ///< two columns a stream, for Goal::shortfall
+    std::vector<int> balance_rows_;
+    std::vector<double> reciprocal_;
+};
+
+}  // namespace henkit

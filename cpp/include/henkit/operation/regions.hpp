@@ -1,0 +1,37 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "henkit/common/poll.hpp"
+#include "henkit/operation/affine.hpp"
+
+namespace henkit {
+
+/// A convex part of a box of parameters, in the parameters' own units.
+struct Region {
+    std::vector<Affine> sides;  ///< none is negative inside; each gives the distance in half ranges
+    std::vector<double> centre;
+    std::shared_ptr<const BasisLaw> law;  ///< null where the plant cannot be operated
+    Activity activity;
+};
+
+/// The whole box without gaps or overlaps; the operable regions come first.
+struct RegionMap {
+    Box box;
+    std::vector<Region> regions;
+
+    /// The index of the region that holds a point of the box.
+    int locate(std::span<const double> point) const;
+    /// A region's law for the whole state: the constant, and then the slope by each parameter.
+    std::vector<std::vector<double>> states(const Network& network, int region) const;
+};
+
+/// Maps optimal operation over the box. Returns nothing if the regions need not be polyhedra, because a
+/// parameter is no bound of the LP, or if too many units can reverse to list the combinations. Throws
+/// InputError past `max_regions`. `start` is as for `operate`.
+std::optional<RegionMap> find_regions(const Network& network, const Box& box, const Backend& backend,
+                                      Basis& start, int max_regions, const Poll& poll = {});
+
+}  // namespace henkit

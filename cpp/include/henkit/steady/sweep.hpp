@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+
+#include "henkit/common/poll.hpp"
+#include "henkit/steady/plan.hpp"
+#include "henkit/steady/scenarios.hpp"
+
+namespace henkit {
+
+struct Program;
+
+/// The rating of many scenarios, prepared for one choice of inputs and outputs. Several threads may
+/// run it at once. A scenario's results depend on its own values alone, to the last bit.
+class RatingSweep {
+  public:
+    /// Keeps references to the network and the plan.
+    RatingSweep(const Network& network, const Plan& plan, SweepLayout layout);
+
+    /// A scenario with a value that is not allowed gets NaN and is not ok.
+    void run(std::span<const Column> columns, std::size_t count, const SweepOutput& output, int threads = 1,
+             const Poll& poll = {}) const;
+
+    const SweepLayout& layout() const { return layout_; }
+
+  private:
+    class Worker;
+    const Network& net_;
+    const Plan& plan_;
+    SweepLayout layout_;
+    std::shared_ptr<const Program> program_;  ///< null if no scenario can take the vector path
+};
+
+}  // namespace henkit

@@ -1,0 +1,242 @@
+// From a description to a network: names become indices, and paths become the graph.
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "henkit/common/errors.hpp"
+#include "henkit/model/exchanger.hpp"
+#include "henkit/model/network.hpp"
+
+namespace henkit {
+
+class NetworkBuilder {
+    using Item = Network::Item;
+    using Kind = Item::Kind;
+    using NodeKind = Network::Node::Kind;
+    static constexpr double infinity = std::numeric_limits<double>::infinity();
+
+  public:
+    NetworkBuilder(const Description& description, Network& network) : from_(description), net_(network) {}
+
+    void build() {
+        const std::size_t units = from_.streams.size() + from_.exchangers.size() +
+                                  from_.utility_units.size() + from_.splits.size() + from_.utilities.size();
+        if (units > max_units)
+            throw InputError("", "has " + std::to_string(units) + " streams and units; the limit is " +
+                                     std::to_string(max_units));
+        if (from_.streams.empty())
+            throw InputError("", "has no streams; add a [hot.NAME] or [cold.NAME] table");
+        net_.items_.reserve(units);
+        for (const auto& stream : from_.streams) add(stream);
+        for (const auto& utility : from_.utilities) add(utility);
+        for (const auto& exchanger : from_.exchangers) add(exchanger);
+        for (const auto& unit : from_.utility_units) add(unit);
+        for (const auto& split : from_.splits) add(split);
+        branch_ends_.resize(net_.splits.size());
+        for (int stream = 0; stream < count_of(net_.streams); ++stream) trace(stream);
+        require_all_placed();
+        link();
+        net_.check(net_.parameters);
+    }
+
+  private:
+    [[noreturn]] void fail(const std::string& key, const std::string& cause) const {
+        throw InputError(net_.place_of(item_) + (key.empty() ? "" : "." + key), cause);
+    }
+
+    /// Makes `item` the owner of the parameters that follow.
+    template <class Entry>
+    Entry& enter(std::vector<Entry>& entries, Kind kind, const std::string& name, Side side = Side::hot) {
+        item_ = {kind, count_of(entries)};
+        Entry& entry = entries.emplace_back();
+        entry.name = name;
+        if constexpr (requires { entry.side; }) entry.side = side;
+        const bool control = std::ranges::any_of(name, [](unsigned char c) { return c < 32 || c == 127; });
+        if (name.empty() || name.size() > max_name_length || control)
+            fail("",
+                 "a name needs 1 to " + std::to_string(max_name_length) + " bytes and no control characters");
+        const auto [known, fresh] = net_.items_.emplace(name, item_);
+        if (!fresh) fail("", "the name is already taken by " + net_.place_of(known->second));
+        return entry;
+    }
+
+    int parameter(Field field, double value) {
+        net_.parameters.push_back(value);
+        net_.fields.push_back(field);
+        net_.owners.push_back(item_);
+        return count_of(net_.parameters) - 1;
+    }
+
+    void add(const Description::Stream& from) {
+        auto& stream = enter(net_.streams, Kind::stream, from.name, from.side);
+        if (from.target && std::isnan(*from.target)) fail("target", "must be a finite number, not nan");
+        stream.supply = parameter(Field::supply, from.supply);
+        stream.mcp = parameter(Field::mcp, from.mcp);
+        stream.target = parameter(Field::target, from.target.value_or(std::nan("")));
+        stream.target_low = parameter(Field::target_low, from.band ? from.band->first : -infinity);
+        stream.target_high = parameter(Field::target_high, from.band ? from.band->second : infinity);
+        stream.banded = from.band.has_value();
+    }
+
+    void add(const Description::Utility& from) {
+        auto& utility = enter(net_.utilities, Kind::utility, from.name);
+        utility.supply = parameter(Field::supply, from.supply);
+        utility.price = parameter(Field::price, from.price);
+    }
+
+    void add(const Description::Exchanger& from) {
+        auto& exchanger = enter(net_.exchangers, Kind::exchanger, from.name);
+        try {
+            exchanger.law = make_law(from.arrangement, from.shells);
+        } catch (const InputError& error) {
+            fail(error.place(), error.cause());
+        }
+        exchanger.valve = from.valve;
+        exchanger.ua = parameter(Field::ua, from.ua);
+        exchanger.bypass = {parameter(Field::bypass, from.hot_bypass),
+                            parameter(Field::bypass, from.cold_bypass)};
+    }
+
+    void add(const Description::UtilityUnit& from) {
+        auto& unit = enter(net_.utility_units, Kind::utility_unit, from.name, from.side);
+        unit.utility = none;
+        if (from.utility) {
+            const Item* found = net_.find(*from.utility);
+            if (!found || found->kind != Kind::utility)
+                fail("utility", "there is no table [utilities." + *from.utility + "]");
+            unit.utility = found->index;
+            if (from_.utilities[unit.utility].side == from.side)
+                fail("utility", from.side == Side::hot ? "a cooler needs a cold utility"
+                                                       : "a heater needs a hot utility");
+        } else if (from.ua) {
+            fail("ua", "needs `utility`, whose supply temperature sets the driving force");
+        }
+        unit.duty = parameter(Field::duty, from.duty);
+        unit.max_duty = parameter(Field::max_duty, from.max_duty);
+        unit.own_price = from.price || !from.utility;
+        unit.price = unit.own_price ? parameter(Field::price, from.price.value_or(1))
+                                    : net_.utilities[unit.utility].price;
+        unit.ua = from.ua ? parameter(Field::ua, *from.ua) : none;
+    }
+
+    void add(const Description::Split& from) {
+        auto& split = enter(net_.splits, Kind::split, from.name);
+        if (from.branches.size() < 2 || from.branches.size() > max_branches)
+            fail("branches", "a split needs 2 to " + std::to_string(max_branches) + " branches, not " +
+                                 std::to_string(from.branches.size()));
+        split.branches = count_of(from.branches);
+        auto fractions = from.fractions.value_or(std::vector<double>(split.branches, 1.0 / split.branches));
+        if (count_of(fractions) != split.branches)
+            fail("fractions", "has " + std::to_string(fractions.size()) + " entries for " +
+                                  std::to_string(split.branches) + " branches");
+        double sum = 0;
+        for (double fraction : fractions) {
+            if (!allows(Field::fraction, fraction))
+                fail("fractions", "each must be from 0 to 1, not " + number_text(fraction));
+            sum += fraction;
+        }
+        if (std::abs(sum - 1) > 1e-6)
+            fail("fractions", "must sum to 1, not " + number_text(std::round(sum * 1e12) / 1e12));
+        split.first_fraction = count_of(net_.parameters);
+        const double scale = std::abs(sum - 1) > 1e-12 ? sum : 1;
+        for (double fraction : fractions) parameter(Field::fraction, fraction / scale);
+        net_.fields.back() = Field::last_fraction;
+    }
+
+    int add_node(NodeKind kind, int unit, int flow) {
+        net_.nodes.push_back({kind, net_.streams[net_.flows[flow].stream].side, unit, flow});
+        return count_of(net_.nodes) - 1;
+    }
+
+    int add_flow(int parent, int slot, int stream) {
+        net_.flows.push_back({parent, slot, stream});
+        return count_of(net_.flows) - 1;
+    }
+
+    void trace(int index) {
+        auto& stream = net_.streams[index];
+        stream.pass.flow = add_flow(none, stream.mcp, index);
+        stream.pass.inlet = add_node(NodeKind::supply, index, stream.pass.flow);
+        stream.pass.outlet =
+            follow(from_.streams[index].path, {Kind::stream, index}, stream.pass.inlet, stream.pass.flow, 0);
+    }
+
+    /// Adds the nodes of a path that `owner` holds, and returns the last.
+    int follow(const Description::Path& path, Item owner, int node, int flow, int depth) {
+        const int stream = net_.flows[flow].stream;
+        const Side side = net_.streams[stream].side;
+        const auto refuse = [&](const std::string& cause) {
+            item_ = owner;
+            fail(owner.kind == Kind::stream ? "path" : "branches", cause);
+        };
+        for (const std::string& name : path) {
+            const Item* item = net_.find(name);
+            if (!item || item->kind == Kind::stream || item->kind == Kind::utility)
+                refuse("there is no exchanger, cooler, heater or split named '" + name + "'");
+            Network::Pass& pass = item->kind == Kind::exchanger
+                                      ? net_.exchangers[item->index].pass[index_of(side)]
+                                  : item->kind == Kind::split ? net_.splits[item->index].pass
+                                                              : net_.utility_units[item->index].pass;
+            if (pass.flow != none)
+                refuse(name + " is named twice: it is already on the path of " +
+                       net_.streams[net_.flows[pass.flow].stream].name);
+            pass.inlet = node, pass.flow = flow;
+            if (item->kind == Kind::split) {
+                if (depth == max_split_depth)
+                    refuse("splits are nested more than " + std::to_string(max_split_depth) + " deep");
+                const auto& branches = from_.splits[item->index].branches;
+                for (int b = 0; b < count_of(branches); ++b) {
+                    const int branch = add_flow(flow, net_.splits[item->index].first_fraction + b, stream);
+                    const int end = follow(branches[b], *item, node, branch, depth + 1);
+                    branch_ends_[item->index].push_back(end);
+                }
+            }
+            const NodeKind kind = item->kind == Kind::exchanger ? NodeKind::exchanger
+                                  : item->kind == Kind::split   ? NodeKind::mixer
+                                                                : NodeKind::utility_unit;
+            node = pass.outlet = add_node(kind, item->index, flow);
+            // A cooler cools, and a heater heats, whichever kind of stream passes it.
+            if (kind == NodeKind::utility_unit) net_.nodes[node].side = net_.utility_units[item->index].side;
+        }
+        return node;
+    }
+
+    void require_all_placed() {
+        const auto require = [&](Item item, const Network::Pass& pass, const char* cause) {
+            item_ = item;
+            if (pass.flow == none) fail("", net_.name_of(item) + cause);
+        };
+        for (int i = 0; i < count_of(net_.splits); ++i)
+            require({Kind::split, i}, net_.splits[i].pass, " is in no stream's path");
+        for (int i = 0; i < count_of(net_.exchangers); ++i) {
+            require({Kind::exchanger, i}, net_.exchangers[i].pass[0], " is in no hot stream's path");
+            require({Kind::exchanger, i}, net_.exchangers[i].pass[1], " is in no cold stream's path");
+        }
+        for (int i = 0; i < count_of(net_.utility_units); ++i)
+            require({Kind::utility_unit, i}, net_.utility_units[i].pass, " is in no stream's path");
+    }
+
+    void link() {
+        for (const Network::Node& node : net_.nodes) {
+            if (node.kind == NodeKind::exchanger) {
+                const auto& pass = net_.exchangers[node.unit].pass;
+                net_.upstream.push(pass[index_of(node.side)].inlet);
+                net_.upstream.push(pass[1 - index_of(node.side)].inlet);
+            } else if (node.kind == NodeKind::utility_unit) {
+                net_.upstream.push(net_.utility_units[node.unit].pass.inlet);
+            } else if (node.kind == NodeKind::mixer) {
+                for (int end : branch_ends_[node.unit]) net_.upstream.push(end);
+            }
+            net_.upstream.close();
+        }
+    }
+
+    const Description& from_;
+    Network& net_;
+    Item item_{};
+    std::vector<std::vector<int>> branch_ends_;
+};
+
+Network::Network(const Description& description) { NetworkBuilder(description, *this).build(); }
+
+}  // namespace henkit

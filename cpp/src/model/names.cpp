@@ -1,0 +1,112 @@
+#include "henkit/model/names.hpp"
+
+#include <charconv>
+
+namespace henkit {
+namespace {
+
+using Item = Network::Item;
+constexpr std::string_view fraction_key = "fraction";
+
+/// Calls `visit(key, slot)` for each quantity of an item.
+template <class Visit>
+void for_each_key(const Network& net, Item item, Visit visit) {
+    const auto ends = [&](Side side, const Network::Pass& pass) {
+        visit(side == Side::hot ? "hot_in" : "cold_in", net.temperature_slot(pass.inlet));
+        visit(side == Side::hot ? "hot_out" : "cold_out", net.temperature_slot(pass.outlet));
+    };
+    if (item.kind == Item::Kind::stream) {
+        const auto& stream = net.streams[item.index];
+        visit("supply", stream.supply);
+        visit("mcp", stream.mcp);
+        visit("target", stream.target);
+        if (stream.banded) {
+            visit("target_low", stream.target_low);
+            visit("target_high", stream.target_high);
+        }
+        visit("outlet", net.temperature_slot(stream.pass.outlet));
+    } else if (item.kind == Item::Kind::exchanger) {
+        const auto& exchanger = net.exchangers[item.index];
+        visit("ua", exchanger.ua);
+        visit("hot_bypass", exchanger.bypass[0]);
+        visit("cold_bypass", exchanger.bypass[1]);
+        visit("duty", net.duty_slot(item.index));
+        ends(Side::hot, exchanger.pass[0]);
+        ends(Side::cold, exchanger.pass[1]);
+    } else if (item.kind == Item::Kind::utility_unit) {
+        const auto& unit = net.utility_units[item.index];
+        visit("duty", unit.duty);
+        visit("max_duty", unit.max_duty);
+        if (unit.own_price) visit("price", unit.price);
+        if (unit.ua != none) visit("ua", unit.ua);
+        ends(unit.side, unit.pass);
+    } else if (item.kind == Item::Kind::split) {
+        const auto& split = net.splits[item.index];
+        for (int b = 0; b < split.branches; ++b)
+            visit(std::string(fraction_key) + std::to_string(b + 1), split.first_fraction + b);
+    } else {
+        visit("supply", net.utilities[item.index].supply);
+        visit("price", net.utilities[item.index].price);
+    }
+}
+
+/// Without a walk over the branches, of which there may be thousands.
+int fraction_slot(const Network::Split& split, std::string_view key) {
+    if (!key.starts_with(fraction_key)) return none;
+    key.remove_prefix(fraction_key.size());
+    int branch = 0;
+    const auto [end, error] = std::from_chars(key.data(), key.data() + key.size(), branch);
+    const bool whole = error == std::errc() && end == key.data() + key.size() && key.front() != '0';
+    return whole && branch >= 1 && branch <= split.branches ? split.first_fraction + branch - 1 : none;
+}
+
+}  // namespace
+
+int slot_of(const Network& net, std::string_view name) {
+    if (name == "cost") return net.cost_slot();
+    const std::size_t dot = name.rfind('.');
+    const Item* item = dot == name.npos ? nullptr : net.find(name.substr(0, dot));
+    if (!item) return none;
+    const std::string_view wanted = name.substr(dot + 1);
+    if (item->kind == Item::Kind::split) return fraction_slot(net.splits[item->index], wanted);
+    int found = none;
+    for_each_key(net, *item, [&](std::string_view key, int slot) {
+        if (key == wanted) found = slot;
+    });
+    return found;
+}
+
+bool is_parameter(const Network& net, int slot) {
+    return slot >= 0 && slot < count_of(net.parameters) && net.fields[slot] != Field::last_fraction;
+}
+
+std::string key_of(const Network& net, int parameter) {
+    std::string found;
+    for_each_key(net, net.owners[parameter], [&](std::string_view key, int slot) {
+        if (slot == parameter) found = key;
+    });
+    return found;
+}
+
+std::string name_of(const Network& net, int parameter) {
+    return net.name_of(net.owners[parameter]) + "." + key_of(net, parameter);
+}
+
+std::vector<std::string> all_names(const Network& net, std::string_view wanted) {
+    std::vector<std::string> names;
+    const auto add = [&](Item::Kind kind, int count) {
+        for (Item item{kind, 0}; item.index < count; ++item.index)
+            for_each_key(net, item, [&](std::string_view key, int) {
+                if (wanted.empty() || key == wanted) names.push_back((net.name_of(item) + ".").append(key));
+            });
+    };
+    add(Item::Kind::stream, count_of(net.streams));
+    add(Item::Kind::exchanger, count_of(net.exchangers));
+    add(Item::Kind::utility_unit, count_of(net.utility_units));
+    add(Item::Kind::split, count_of(net.splits));
+    add(Item::Kind::utility, count_of(net.utilities));
+    if (wanted.empty()) names.emplace_back("cost");
+    return names;
+}
+
+}  // namespace henkit

@@ -1,0 +1,156 @@
+#include "henkit/model/network.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "henkit/common/errors.hpp"
+#include "henkit/model/exchanger.hpp"
+#include "henkit/model/names.hpp"
+
+namespace henkit {
+namespace {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+
+bool may_be_unlimited(Field field) {
+    return field == Field::mcp || field == Field::ua || field == Field::max_duty ||
+           field == Field::target_high;
+}
+
+std::string what_is_allowed(Field field, double value) {
+    if (std::isfinite(value) && std::abs(value) > max_magnitude)
+        return "at most " + number_text(max_magnitude) + " in size" +
+               (may_be_unlimited(field) ? " (or inf)" : "");
+    const Range range = finite_range(field);
+    if (range.high == 1) return "from 0 to 1";
+    if (range.low == 0) return may_be_unlimited(field) ? "0 or more" : "finite and 0 or more";
+    if (field == Field::target_low) return "a number or -inf";
+    return field == Field::target_high ? "a number or inf" : "a finite number";
+}
+
+}  // namespace
+
+Range finite_range(Field field) {
+    switch (field) {
+        case Field::bypass:
+        case Field::fraction:
+        case Field::last_fraction:
+            return {0, 1};
+        case Field::mcp:
+        case Field::ua:
+        case Field::duty:
+        case Field::max_duty:
+            return {0, max_magnitude};
+        default:
+            return {-max_magnitude, max_magnitude};
+    }
+}
+
+bool allows(Field field, double value) {
+    const Range range = finite_range(field);
+    return (value >= range.low && value <= range.high) || (value == infinity && may_be_unlimited(field)) ||
+           (value == -infinity && field == Field::target_low);
+}
+
+const Network::Item* Network::find(std::string_view name) const {
+    const auto found = items_.find(name);
+    return found == items_.end() ? nullptr : &found->second;
+}
+
+const std::string& Network::name_of(Item item) const {
+    switch (item.kind) {
+        case Item::Kind::stream:
+            return streams[item.index].name;
+        case Item::Kind::exchanger:
+            return exchangers[item.index].name;
+        case Item::Kind::utility_unit:
+            return utility_units[item.index].name;
+        case Item::Kind::split:
+            return splits[item.index].name;
+        default:
+            return utilities[item.index].name;
+    }
+}
+
+std::string Network::place_of(Item item) const {
+    const char* table = "utilities.";
+    if (item.kind == Item::Kind::stream) table = streams[item.index].side == Side::hot ? "hot." : "cold.";
+    if (item.kind == Item::Kind::exchanger) table = "exchangers.";
+    if (item.kind == Item::Kind::split) table = "splits.";
+    if (item.kind == Item::Kind::utility_unit)
+        table = utility_units[item.index].side == Side::hot ? "coolers." : "heaters.";
+    return table + name_of(item);
+}
+
+bool Network::complete(std::span<double> state) const { return consistent(state, false); }
+
+void Network::check_value(int slot, double value) const {
+    if (!allows(fields[slot], value))
+        throw InputError(place_of(owners[slot]) + "." + key_of(*this, slot),
+                         "must be " + what_is_allowed(fields[slot], value) + ", not " + number_text(value));
+}
+
+void Network::check(std::span<double> state) const {
+    for (int slot = 0; slot < count_of(parameters); ++slot) {
+        const bool no_target = fields[slot] == Field::target && std::isnan(state[slot]);
+        if (!no_target && fields[slot] != Field::last_fraction) check_value(slot, state[slot]);
+    }
+    consistent(state, true);
+}
+
+bool Network::consistent(std::span<double> state, bool explain) const {
+    const auto refuse = [&](int slot, const char* key, auto cause) {
+        if (explain) throw InputError(place_of(owners[slot]) + "." + key, cause());
+        return false;
+    };
+    const auto endless = [&](const Pass& pass) {
+        return state[streams[flows[pass.flow].stream].mcp] == infinity;
+    };
+    const auto unbounded = [] {
+        return std::string(
+            "cannot be inf between two sides that condense or boil: the duty would be infinite");
+    };
+    for (const Split& split : splits) {
+        const int last = split.first_fraction + split.branches - 1;
+        double others = 0;
+        for (int slot = split.first_fraction; slot < last; ++slot) others += state[slot];
+        state[last] = last_share(others);
+        if (state[last] < 0)
+            return refuse(last, "fractions", [&] { return "sum to more than 1: " + number_text(others); });
+    }
+    for (const Stream& stream : streams)
+        if (state[stream.target_low] > state[stream.target_high])
+            return refuse(stream.target, "target",
+                          [] { return std::string("a band is [low, high], in this order"); });
+    for (const Exchanger& exchanger : exchangers)
+        if (state[exchanger.ua] == infinity && endless(exchanger.pass[0]) && endless(exchanger.pass[1]))
+            return refuse(exchanger.ua, "ua", unbounded);
+    for (const UtilityUnit& unit : utility_units) {
+        if (state[unit.duty] > state[unit.max_duty])
+            return refuse(unit.duty, "duty", [&] {
+                return "must be at most max_duty, " + number_text(state[unit.max_duty]) + ", not " +
+                       number_text(state[unit.duty]);
+            });
+        if (unit.ua != none && state[unit.ua] == infinity && endless(unit.pass))
+            return refuse(unit.ua, "ua", unbounded);
+    }
+    return true;
+}
+
+void Network::capacities(std::span<const double> state, std::vector<double>& out) const {
+    out.resize(flows.size());
+    for (int i = 0; i < count_of(flows); ++i) {
+        const double own = state[flows[i].slot];
+        const double flow = flows[i].parent == none || own == 0 ? own : own * out[flows[i].parent];
+        out[i] = flow < least_flow ? 0 : flow;
+    }
+}
+
+Range Network::target_of(int index, std::span<const double> state) const {
+    const Stream& stream = streams[index];
+    const double exact = state[stream.target];
+    return std::isnan(exact) ? Range{state[stream.target_low], state[stream.target_high]}
+                             : Range{exact, exact};
+}
+
+}  // namespace henkit

@@ -1,0 +1,96 @@
+#include "henkit/operation/affine.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace henkit {
+
+Range Box::extent(std::span<const double> function) const {
+    Range range{function[0], function[0]};
+    for (int i = 0; i < size(); ++i) {
+        const double a = function[i + 1] * ranges[i].low, b = function[i + 1] * ranges[i].high;
+        range = {range.low + std::min(a, b), range.high + std::max(a, b)};
+    }
+    return range;
+}
+
+std::vector<double> Box::corner(std::span<const double> base, bool high) const {
+    std::vector<double> parameters(base.begin(), base.end());
+    for (int i = 0; i < size(); ++i) parameters[slots[i]] = high ? ranges[i].high : ranges[i].low;
+    return parameters;
+}
+
+BasisLaw::BasisLaw(Optimizer& optimizer, const Box& box, bool feasible) {
+    const Lp& lp = optimizer.model.lp;
+    const Basis& basis = optimizer.simplex.basis();
+    const int count = lp.variables(), terms = box.size() + 1;
+
+    // A bound is one term of the law: the constant, or a parameter times a factor.
+    struct Term {
+        int index;
+        double factor;
+    };
+    std::vector<Term> lower(count), upper(count);
+    for (int j = 0; j < count; ++j) lower[j] = {0, lp.lower[j]}, upper[j] = {0, lp.upper[j]};
+    for (int i = 0; i < box.size(); ++i) {
+        const auto bound = *optimizer.model.bound_of(box.slots[i]);
+        if (bound.lower) lower[bound.variable] = {i + 1, bound.factor};
+        if (bound.upper) upper[bound.variable] = {i + 1, bound.factor};
+    }
+    x_.assign(terms, std::vector<double>(count));
+    for (int j = 0; j < count; ++j) {
+        if (basis[j] == Place::lower) x_[lower[j].index][j] = lower[j].factor;
+        if (basis[j] == Place::upper) x_[upper[j].index][j] = upper[j].factor;
+    }
+    for (auto& x : x_) optimizer.simplex.complete(x);
+
+    Affine slack(terms);
+    const auto set_slack = [&](int j, bool above) {
+        const double sign = above ? -1 : 1;
+        const Term bound = above ? upper[j] : lower[j];
+        for (int t = 0; t < terms; ++t) slack[t] = sign * x_[t][j];
+        slack[bound.index] -= sign * bound.factor;
+    };
+    if (!feasible) {
+        const int j = optimizer.simplex.blocked();
+        set_slack(j, optimizer.simplex.values()[j] > lp.upper[j]);
+        for (double& term : slack) term = -term;
+        limits.push_back(slack);
+        return;
+    }
+    tight.resize(count);
+    for (int j = 0; j < count; ++j) {
+        for (bool above : {false, true}) {
+            if (!std::isfinite(above ? lp.upper[j] : lp.lower[j])) continue;
+            set_slack(j, above);
+            const Range range = box.extent(slack);
+            // The solver accepts round-off in the data that no input can mend; so does the law.
+            if (range.high <= lp.tolerance && range.low >= -100 * lp.tolerance) {
+                tight[j] |= above ? 2 : 1;
+            } else if (range.low < -lp.tolerance) {
+                limits.push_back(slack);
+            }
+        }
+    }
+}
+
+Affine BasisLaw::variable(int index) const {
+    Affine function;
+    for (const auto& x : x_) function.push_back(x[index]);
+    return function;
+}
+
+std::vector<std::vector<double>> BasisLaw::states(const OperatingLp& model, const Box& box) const {
+    std::vector<std::vector<double>> result(x_.size(), std::vector<double>(model.network.slots()));
+    std::ranges::copy(model.parameters, result[0].begin());
+    for (int i = 0; i < box.size(); ++i) result[0][box.slots[i]] = 0, result[i + 1][box.slots[i]] = 1;
+    for (std::size_t t = 0; t < x_.size(); ++t) {
+        std::vector<double> x = x_[t];
+        for (std::size_t unit = 0; unit < model.scale.size(); ++unit)
+            if (tight[unit] & 1) x[unit] = 0;
+        model.write_flows(x, result[t]);
+    }
+    return result;
+}
+
+}  // namespace henkit

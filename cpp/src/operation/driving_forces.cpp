@@ -1,0 +1,107 @@
+#include "operation/driving_forces.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace henkit {
+namespace {
+
+/// A heater or cooler without a limit is taken to stay within this many times the span of the supplies
+/// and targets, since the search over reversals needs finite ranges.
+constexpr double reach = 10;
+
+Range scaled(Range range, double factor) {
+    return factor >= 0 ? Range{factor * range.low, factor * range.high}
+                       : Range{factor * range.high, factor * range.low};
+}
+Range plus(Range a, Range b) { return {a.low + b.low, a.high + b.high}; }
+Range hull(Range a, Range b) { return {std::min(a.low, b.low), std::max(a.high, b.high)}; }
+
+class Intervals {
+  public:
+    Intervals(const OperatingLp& model, std::span<const double> low, std::span<const double> high)
+        : model_(model), net_(model.network), low_(low), high_(high) {
+        Range all{HUGE_VAL, -HUGE_VAL};
+        for (int slot = 0; slot < count_of(net_.parameters); ++slot)
+            for (double value : {low[slot], high[slot]})
+                if (net_.fields[slot] != Field::mcp && net_.fields[slot] <= Field::target_high &&
+                    std::isfinite(value))
+                    all = hull(all, {value, value});
+        const double margin = reach * (all.high - all.low);
+        nodes_.assign(net_.nodes.size(), {all.low - margin, all.high + margin});
+        // Every pass keeps the ranges valid and narrows them.
+        for (int pass = 0; pass < 12; ++pass) {
+            for (int node = 0; node < count_of(nodes_); ++node) {
+                const Range next = follow(node);
+                nodes_[node] = {std::max(nodes_[node].low, next.low), std::min(nodes_[node].high, next.high)};
+            }
+        }
+    }
+
+    Range force(int unit) const {
+        const int exchangers = count_of(net_.exchangers);
+        if (unit < exchangers) {
+            const auto& pass = net_.exchangers[unit].pass;
+            return plus(nodes_[pass[0].inlet], scaled(nodes_[pass[1].inlet], -1));
+        }
+        const auto& utility = net_.utility_units[unit - exchangers];
+        const Range gap =
+            plus(parameter(net_.utilities[utility.utility].supply), scaled(nodes_[utility.pass.inlet], -1));
+        return scaled(gap, sign_of(utility.side));
+    }
+
+  private:
+    Range parameter(int slot) const { return {low_[slot], high_[slot]}; }
+
+    Range follow(int index) const {
+        using Kind = Network::Node::Kind;
+        const Network::Node& node = net_.nodes[index];
+        const auto sources = net_.upstream[index];
+        if (node.kind == Kind::supply) return parameter(net_.streams[node.unit].supply);
+        if (node.kind == Kind::mixer) {
+            Range mixed{0, 0};
+            for (int b = 0; b < count_of(sources); ++b)
+                mixed = plus(mixed, scaled(nodes_[sources[b]],
+                                           model_.parameters[net_.splits[node.unit].first_fraction + b]));
+            return mixed;
+        }
+        const Range inlet = nodes_[sources[0]];
+        const double flow = model_.capacity[node.flow];
+        if (flow == 0 || flow == HUGE_VAL) return inlet;
+        Range full{-HUGE_VAL, HUGE_VAL};  // the outlet at the largest duty
+        const auto exchange = [&](int unit, Range other) {
+            const double share = model_.scale[unit] / flow;
+            return plus(scaled(inlet, 1 - share), scaled(other, share));
+        };
+        if (node.kind == Kind::exchanger) {
+            full = exchange(node.unit, nodes_[sources[1]]);
+            if (!model_.gates[node.unit].adjustable) return full;
+        } else {
+            const auto& utility = net_.utility_units[node.unit];
+            if (utility.ua != none)
+                full = exchange(count_of(net_.exchangers) + node.unit,
+                                parameter(net_.utilities[utility.utility].supply));
+            const double most = high_[utility.max_duty] / flow;
+            full = {std::max(full.low, inlet.low - most), std::min(full.high, inlet.high + most)};
+        }
+        return node.side == Side::hot ? Range{std::min(inlet.low, full.low), inlet.high}
+                                      : Range{inlet.low, std::max(inlet.high, full.high)};
+    }
+
+    const OperatingLp& model_;
+    const Network& net_;
+    std::span<const double> low_, high_;
+    std::vector<Range> nodes_;
+};
+
+}  // namespace
+
+std::vector<Range> driving_force_ranges(const OperatingLp& model, std::span<const double> low,
+                                        std::span<const double> high) {
+    const Intervals intervals(model, low, high);
+    std::vector<Range> ranges;
+    for (const auto& gate : model.gates) ranges.push_back(intervals.force(gate.column));
+    return ranges;
+}
+
+}  // namespace henkit

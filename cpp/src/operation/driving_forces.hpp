@@ -1,0 +1,15 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "henkit/operation/operating_lp.hpp"
+
+namespace henkit {
+
+/// For each gate, limits that its driving force stays within however the plant is run, while the
+/// parameters that are bounds lie between those of two states.
+std::vector<Range> driving_force_ranges(const OperatingLp& model, std::span<const double> low,
+                                        std::span<const double> high);
+
+}  // namespace henkit

@@ -1,0 +1,156 @@
+#include "operation/law_cache.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+namespace henkit {
+namespace {
+
+/// Past these, testing or storing the laws costs more than a few simplex steps would.
+constexpr std::size_t max_laws = 512, max_numbers = 4'000'000;
+
+bool is_valve(const OperatingLp& model, int slot) {
+    return slot < count_of(model.parameters) && model.network.fields[slot] == Field::bypass &&
+           model.is_setting(slot);
+}
+
+}  // namespace
+
+LawCache::LawCache(const OperatingLp& model, const SweepLayout& layout, const Box& box)
+    : model_(model),
+      layout_(layout),
+      box_(box),
+      tolerance_(model.lp.tolerance),
+      values_(std::size_t{block} * box.size()),
+      waiting_values_(values_.size()),
+      law_of_(block) {
+    for (int slot : layout.outputs) functions_.resize(functions_.size() + (is_valve(model, slot) ? 2 : 1));
+    constant_.assign(functions_.size(), true);
+    capacity_ = std::min(max_laws, max_numbers / ((functions_.size() + 100) * (box.size() + 1)));
+}
+
+void LawCache::begin(std::span<const Column> columns, std::size_t first, int count) {
+    first_ = first, count_ = count;
+    std::array<bool, block> outside{};
+    for (int i = 0; i < box_.size(); ++i) {
+        double* values = &values_[i * block];
+        read_column(columns[i], first, count, values);
+        for (int s = 0; s < count; ++s)
+            outside[s] |= !(values[s] >= box_.ranges[i].low && values[s] <= box_.ranges[i].high);
+    }
+    waiting_.clear();
+    for (int s = 0; s < count; ++s) {
+        law_of_[s] = none;
+        if (outside[s]) continue;
+        for (int i = 0; i < box_.size(); ++i)
+            waiting_values_[i * block + waiting_.size()] = values_[i * block + s];
+        waiting_.push_back(s);
+    }
+    std::ranges::sort(by_hits_, std::greater<>(), [&](int law) { return laws_[law].hits; });
+    for (auto law = by_hits_.begin(); law != by_hits_.end() && !waiting_.empty(); ++law) claim(*law);
+}
+
+bool LawCache::wants(int scenario) const {
+    return laws_.size() < capacity_ && std::ranges::binary_search(waiting_, scenario);
+}
+
+void LawCache::claim(int law) {
+    const int count = count_of(waiting_);
+    std::array<double, block> depth, slack;
+    std::fill_n(depth.begin(), count, 1.0);
+    for (const Affine& limit : laws_[law].limits) {
+        std::fill_n(slack.begin(), count, limit[0]);
+        for (int i = 0; i < box_.size(); ++i) {
+            const double slope = limit[i + 1], *values = &waiting_values_[i * block];
+            if (slope == 0) continue;
+            for (int w = 0; w < count; ++w) slack[w] += slope * values[w];
+        }
+        for (int w = 0; w < count; ++w) depth[w] = slack[w] < depth[w] ? slack[w] : depth[w];
+    }
+    if (std::none_of(depth.begin(), depth.begin() + count, [](double d) { return d >= 0; })) return;
+    const auto drop_claimed = [&](auto* entries) {
+        int kept = 0;
+        for (int w = 0; w < count; ++w) {
+            entries[kept] = entries[w];
+            kept += depth[w] < 0;
+        }
+        return kept;
+    };
+    for (int w = 0; w < count; ++w) law_of_[waiting_[w]] = depth[w] < 0 ? none : law;
+    for (int i = 0; i < box_.size(); ++i) drop_claimed(&waiting_values_[i * block]);
+    waiting_.resize(drop_claimed(waiting_.data()));
+    laws_[law].hits += count - waiting_.size();
+}
+
+void LawCache::add(const BasisLaw& law, bool feasible) {
+    Entry& entry = laws_.emplace_back(Entry{law.limits, feasible});
+    // Close to the edge of an infeasible law, the solver decides.
+    for (Affine& limit : entry.limits) limit[0] += feasible ? tolerance_ : -1e3 * tolerance_;
+    const int terms = box_.size() + 1;
+    const auto states = feasible ? law.states(model_, box_) : std::vector<std::vector<double>>();
+    std::size_t function = 0;
+    const auto append = [&](auto term_of) {
+        for (int t = 0; t < terms; ++t) {
+            double term = feasible ? term_of(t) : t == 0 ? std::nan("") : 0;
+            functions_[function].push_back(term);
+            if (t > 0 && term != 0) constant_[function] = false;
+        }
+        ++function;
+    };
+    for (int slot : layout_.outputs) {
+        if (is_valve(model_, slot)) {
+            const auto& gate = model_.gates[model_.network.owners[slot].index];
+            for (const Affine& part : {law.variable(gate.column), law.variable(gate.row)})
+                append([&](int t) { return part[t]; });
+        } else {
+            append([&](int t) { return states[t][slot]; });
+        }
+    }
+    by_hits_.push_back(count_of(laws_) - 1);
+    claim(by_hits_.back());
+}
+
+void LawCache::evaluate(std::size_t function, std::span<double> out) const {
+    const int terms = box_.size() + 1;
+    const double* table = functions_[function].data();
+    for (int s = 0; s < count_; ++s) {
+        if (law_of_[s] == none) continue;
+        const double* own = table + law_of_[s] * terms;
+        double value = own[0];
+        for (int t = 1; t < terms && !constant_[function]; ++t)
+            value += own[t] * values_[(t - 1) * block + s];
+        out[s] = value;
+    }
+}
+
+/// Round-off must not take a duty past its limits, where a rating would refuse it.
+void LawCache::keep_within_limits(int slot, std::span<double> duties) const {
+    const int limit = model_.network.utility_units[model_.network.owners[slot].index].max_duty;
+    const auto input = static_cast<int>(std::ranges::find(box_.slots, limit) - box_.slots.begin());
+    for (int s = 0; s < count_; ++s)
+        if (covers(s))
+            duties[s] = std::clamp(duties[s], 0.0,
+                                   input < box_.size() ? values_[input * block + s] : layout_.base[limit]);
+}
+
+void LawCache::finish(const SweepOutput& output) {
+    for (int s = 0; s < count_; ++s)
+        if (covers(s)) output.ok[first_ + s] = laws_[law_of_[s]].feasible;
+    std::size_t function = 0;
+    for (std::size_t o = 0; o < layout_.outputs.size(); ++o) {
+        const int slot = layout_.outputs[o];
+        const std::span<double> out(output.values + o * output.stride + first_, count_);
+        evaluate(function++, out);
+        if (is_valve(model_, slot)) {
+            std::array<double, block> unused;
+            evaluate(function++, unused);
+            for (int s = 0; s < count_; ++s)
+                if (covers(s) && output.ok[first_ + s]) out[s] = model_.bypass(slot, out[s], unused[s]);
+        } else if (slot < count_of(model_.parameters) && model_.network.fields[slot] == Field::duty) {
+            keep_within_limits(slot, out);
+        }
+    }
+}
+
+}  // namespace henkit

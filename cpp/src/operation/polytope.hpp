@@ -1,0 +1,50 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "henkit/operation/affine.hpp"
+
+namespace henkit {
+
+/// The part of the cube [-1, 1]^dimension in which no side is negative. Sides have slopes of length 1.
+class Polytope {
+  public:
+    /// Anything thinner counts as empty.
+    static constexpr double least_radius = 1e-8;
+
+    struct Ball {
+        std::vector<double> centre;
+        double radius;
+    };
+
+    explicit Polytope(int dimension) : dimension_(dimension) {}
+
+    /// Adds the side `function >= 0`, unless it is there already or misses the cube.
+    void cut(Affine function);
+    Polytope intersection(const Polytope& other) const;
+
+    /// The largest ball inside.
+    std::optional<Ball> inner_ball() const;
+    /// Drops the sides that are no facets, and returns the centre of each that stays.
+    std::vector<std::vector<double>> reduce();
+    /// What lies outside `other`, in convex pieces that do not overlap.
+    std::vector<Polytope> minus(const Polytope& other) const;
+    /// The union, if it is convex.
+    std::optional<Polytope> merged(const Polytope& other) const;
+
+    /// The distance to the nearest side; negative outside.
+    double depth(std::span<const double> point) const;
+    const std::vector<Affine>& sides() const { return sides_; }
+
+  private:
+    std::optional<Ball> largest_ball(int on_side) const;
+
+    int dimension_;
+    bool empty_ = false;
+    std::vector<Affine> sides_;
+};
+
+Affine negated(Affine function);
+
+}  // namespace henkit

@@ -1,0 +1,129 @@
+// The pattern of the operating LP, which is the same for every scenario.
+#include <algorithm>
+
+#include "henkit/operation/operating_lp.hpp"
+
+namespace henkit {
+
+class RowBuilder {
+    /// A longer sum for a temperature is replaced by a column of its own.
+    static constexpr std::size_t longest_sum = 8;
+
+    struct Share {
+        int column, flow;
+        double sign;
+    };
+    using Sum = std::vector<Share>;
+
+  public:
+    explicit RowBuilder(OperatingLp& model) : model_(model), net_(model.network) {}
+
+    void build() {
+        const int exchangers = count_of(net_.exchangers), streams = count_of(net_.streams);
+        model_.first_miss_ = model_.utility_column(count_of(net_.utilities));
+        columns_ = model_.first_miss_ + (model_.goal_ == OperatingLp::Goal::shortfall ? 2 * streams : 0);
+        for (int unit = 0; unit < model_.units(); ++unit) {
+            const auto* utility = unit < exchangers ? nullptr : &net_.utility_units[unit - exchangers];
+            const bool gated = !utility || utility->ua != none;
+            model_.gate_of.push_back(gated ? rows_ : none);
+            if (!gated) continue;
+            add(rows_, {{unit, none, -1}}, 1);
+            if (utility)
+                add(rows_, {{model_.utility_column(utility->utility), none, 1}}, sign_of(utility->side));
+            model_.gates.push_back({unit, rows_++, true});
+        }
+        std::vector<Sum> temperatures(net_.nodes.size());
+        for (int node = 0; node < count_of(net_.nodes); ++node)
+            temperatures[node] = shortened(follow(node, temperatures));
+        for (int s = 0; s < streams; ++s) {
+            add(rows_, temperatures[net_.streams[s].pass.outlet], 1);
+            if (model_.goal_ == OperatingLp::Goal::shortfall)
+                add(rows_,
+                    {{model_.first_miss_ + 2 * s, none, 1}, {model_.first_miss_ + 2 * s + 1, none, -1}}, 1);
+            model_.outlet_rows.push_back(rows_++);
+        }
+        compress();
+    }
+
+  private:
+    void add(int row, const Sum& sum, double sign) {
+        for (const Share& share : sum)
+            model_.terms_.push_back({row, share.column, share.flow, sign * share.sign});
+    }
+
+    int column_of(const Network::Node& node) const {
+        return node.kind == Network::Node::Kind::exchanger ? node.unit
+                                                           : count_of(net_.exchangers) + node.unit;
+    }
+
+    /// A node's temperature. On the way, it puts a unit's inlet into the unit's gate.
+    Sum follow(int index, const std::vector<Sum>& temperatures) {
+        using Kind = Network::Node::Kind;
+        const Network::Node& node = net_.nodes[index];
+        if (node.kind == Kind::supply) return {{model_.supply_column(node.unit), none, 1}};
+        if (node.kind == Kind::mixer) {
+            // The mixed flow has taken all duties inside the split, whose nodes come just before.
+            Sum sum = temperatures[net_.splits[node.unit].pass.inlet];
+            for (int inside = index - 1; is_branch(net_.nodes[inside].flow, net_.splits[node.unit]); --inside)
+                if (net_.nodes[inside].kind != Kind::mixer)
+                    sum.push_back(
+                        {column_of(net_.nodes[inside]), node.flow, sign_of(net_.nodes[inside].side)});
+            return sum;
+        }
+        Sum sum = temperatures[net_.upstream[index][0]];
+        const int gate = model_.gate_of[column_of(node)];
+        if (gate != none) add(gate, sum, -sign_of(node.side));
+        sum.push_back({column_of(node), node.flow, sign_of(node.side)});
+        return sum;
+    }
+
+    bool is_branch(int flow, const Network::Split& split) const {
+        for (; flow != none; flow = net_.flows[flow].parent) {
+            const int branch = net_.flows[flow].slot - split.first_fraction;
+            if (branch >= 0 && branch < split.branches) return true;
+        }
+        return false;
+    }
+
+    Sum shortened(Sum sum) {
+        if (sum.size() <= longest_sum) return sum;
+        const Sum own{{columns_++, none, 1}};
+        add(rows_, sum, 1);
+        add(rows_, own, -1);
+        model_.balance_rows_.push_back(rows_++);
+        return own;
+    }
+
+    /// Turns the terms' rows into entries of the pattern, and rows into variables.
+    void compress() {
+        Lp& lp = model_.lp;
+        auto& terms = model_.terms_;
+        std::ranges::sort(terms, {}, [](const auto& term) { return std::pair(term.column, term.entry); });
+        auto term = terms.begin();
+        for (int column = 0; column < columns_; ++column) {
+            for (int row = none; term != terms.end() && term->column == column; ++term) {
+                if (term->entry != row) lp.pattern.push(row = term->entry);
+                term->entry = count_of(lp.pattern.items) - 1;
+            }
+            lp.pattern.close();
+        }
+        lp.rows = rows_;
+        for (auto& gate : model_.gates) gate.row += columns_;
+        for (int& row : model_.outlet_rows) row += columns_;
+        for (int& row : model_.balance_rows_) row += columns_;
+    }
+
+    OperatingLp& model_;
+    const Network& net_;
+    int rows_ = 0, columns_ = 0;
+};
+
+OperatingLp::OperatingLp(const Network& net, Goal goal)
+    : network(net), scale(net.exchangers.size() + net.utility_units.size()), goal_(goal) {
+    RowBuilder(*this).build();
+    if (goal != Goal::cost) return;
+    lp.tie.assign(net.exchangers.size(), -1);
+    lp.tie.resize(scale.size(), 1);
+}
+
+}  // namespace henkit

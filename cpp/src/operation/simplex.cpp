@@ -1,0 +1,305 @@
+#include "henkit/operation/simplex.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace henkit {
+namespace {
+
+constexpr int missing = -1, max_updates = 40;
+/// For costs and matrix entries near 1.
+constexpr double dual_tolerance = 1e-11, least_pivot = 1e-9;
+/// A bound that cannot be met is accepted within this many tolerances: it is round-off in the data.
+constexpr double leniency = 100;
+/// After so many steps without progress, the rule of Bland (1977) prevents cycling.
+constexpr int patience = 100;
+
+}  // namespace
+
+Simplex::Simplex(const Lp& lp)
+    : lp_(lp),
+      row_columns_(inverted(lp.pattern, lp.rows)),
+      row_entries_(lp.pattern.items.size()),
+      place_(lp.variables(), Place::lower),
+      x_(lp.variables()),
+      reduced_(lp.variables()),
+      row_(lp.variables()),
+      step_limit_(1000 + 20 * lp.variables()) {
+    std::vector<int> next = row_columns_.start;
+    for (int entry = 0; entry < count_of(row_entries_); ++entry)
+        row_entries_[next[lp.pattern.items[entry]]++] = entry;
+    std::fill(place_.begin() + lp.columns(), place_.end(), Place::basic);
+}
+
+void Simplex::set_basis(const Basis& basis) {
+    place_ = basis;
+    factored_ = false;
+}
+
+Simplex::Status Simplex::solve(bool break_ties) {
+    steps_ = 0;
+    tolerated_.assign(place_.size(), false);
+    if (!factored_) refactor();
+    // Steps update the values; a round in which fresh ones need no further step ends the solve.
+    for (int round = 0; round < 20; ++round) {
+        place_at_bounds();
+        complete(x_);
+        if (round > 0 && most_infeasible_row() == missing) return Status::optimal;
+        const int before = steps_;
+        Status status = dual_steps();
+        if (status == Status::optimal) status = primal_steps();
+        if (status != Status::optimal) return status;
+        if (break_ties) tie_steps();
+        if (steps_ == before) return Status::optimal;
+    }
+    return Status::stalled;
+}
+
+void Simplex::refactor() {
+    basic_.clear();
+    for (int j = 0; j < lp_.variables(); ++j) {
+        if (place_[j] != Place::basic) continue;
+        basic_.push_back(j);
+        place_[j] = Place::lower;
+    }
+    factors_.factor(lp_, basic_);
+    for (int j : basic_) place_[j] = Place::basic;
+    factored_ = true;
+}
+
+void Simplex::place_at_bounds() {
+    for (int j = 0; j < lp_.variables(); ++j) {
+        if (place_[j] == Place::basic) continue;
+        const bool below = std::isfinite(lp_.lower[j]), above = std::isfinite(lp_.upper[j]);
+        place_[j] = above && (place_[j] == Place::upper || !below) ? Place::upper
+                    : below                                        ? Place::lower
+                                                                   : Place::zero;
+        x_[j] = place_[j] == Place::upper ? lp_.upper[j] : below ? lp_.lower[j] : 0;
+    }
+}
+
+void Simplex::complete(std::vector<double>& x) {
+    const int columns = lp_.columns();
+    work_.resize(lp_.rows);
+    for (int r = 0; r < lp_.rows; ++r) work_[r] = place_[columns + r] == Place::basic ? 0 : x[columns + r];
+    for (int j = 0; j < columns; ++j) {
+        if (place_[j] == Place::basic || x[j] == 0) continue;
+        for (int e = lp_.pattern.start[j]; e < lp_.pattern.start[j + 1]; ++e)
+            work_[lp_.pattern.items[e]] -= lp_.value[e] * x[j];
+    }
+    factors_.solve(work_);
+    for (int r = 0; r < lp_.rows; ++r) x[basic_[r]] = work_[r];
+}
+
+void Simplex::price() {
+    const int columns = lp_.columns();
+    work_.resize(lp_.rows);
+    for (int r = 0; r < lp_.rows; ++r) work_[r] = basic_[r] < columns ? lp_.cost[basic_[r]] : 0;
+    factors_.solve_transposed(work_);
+    for (int j = 0; j < columns; ++j) {
+        reduced_[j] = 0;
+        if (place_[j] == Place::basic) continue;
+        double cost = lp_.cost[j];
+        for (int e = lp_.pattern.start[j]; e < lp_.pattern.start[j + 1]; ++e)
+            cost -= lp_.value[e] * work_[lp_.pattern.items[e]];
+        reduced_[j] = cost;
+    }
+    for (int r = 0; r < lp_.rows; ++r)
+        reduced_[columns + r] = place_[columns + r] == Place::basic ? 0 : work_[r];
+}
+
+/// The basic variables fall by `column_` when this one rises by 1.
+void Simplex::solve_column(int variable) {
+    column_.assign(lp_.rows, 0);
+    if (variable >= lp_.columns()) {
+        column_[variable - lp_.columns()] = -1;
+    } else {
+        for (int e = lp_.pattern.start[variable]; e < lp_.pattern.start[variable + 1]; ++e)
+            column_[lp_.pattern.items[e]] = lp_.value[e];
+    }
+    factors_.solve(column_);
+}
+
+/// The basic variable of this row falls by `row_[j]` when variable j rises by 1.
+void Simplex::solve_row(int row) {
+    work_.assign(lp_.rows, 0);
+    work_[row] = 1;
+    factors_.solve_transposed(work_);
+    std::fill_n(row_.begin(), lp_.columns(), 0.0);
+    for (int r = 0; r < lp_.rows; ++r) {
+        row_[lp_.columns() + r] = -work_[r];
+        if (work_[r] == 0) continue;
+        for (int e = row_columns_.start[r]; e < row_columns_.start[r + 1]; ++e)
+            row_[row_columns_.items[e]] += work_[r] * lp_.value[row_entries_[e]];
+    }
+}
+
+void Simplex::exchange(int entering, int row, Place leaving_to) {
+    const int leaving = basic_[row];
+    place_[leaving] = leaving_to;
+    x_[leaving] = leaving_to == Place::lower ? lp_.lower[leaving] : lp_.upper[leaving];
+    place_[entering] = Place::basic;
+    basic_[row] = entering;
+    if (factors_.updates() < max_updates && std::abs(column_[row]) > 1e-5)
+        return factors_.update(row, column_);
+    refactor();
+    place_at_bounds();
+    complete(x_);
+}
+
+double Simplex::freedom(int variable, double wish) const {
+    if (place_[variable] == Place::basic || lp_.lower[variable] == lp_.upper[variable]) return 0;
+    if (place_[variable] == Place::zero) return wish < 0 ? -1 : 1;
+    return place_[variable] == Place::lower ? 1 : -1;
+}
+
+bool Simplex::blocks(int variable) const {
+    return variable == blocked_ ||
+           (place_[variable] != Place::basic && std::abs(row_[variable]) > least_pivot);
+}
+
+int Simplex::most_infeasible_row() const {
+    int worst = missing;
+    double most = lp_.tolerance;
+    for (int r = 0; r < lp_.rows; ++r) {
+        const int j = basic_[r];
+        const double excess = std::max(lp_.lower[j] - x_[j], x_[j] - lp_.upper[j]);
+        if (excess > most && !(tolerated_[j] && excess <= leniency * lp_.tolerance)) worst = r, most = excess;
+    }
+    return worst;
+}
+
+/// The entering variable by the two passes of Harris (1973). `need` is the sign of the wanted change.
+int Simplex::dual_ratio_test(double need) const {
+    int best = missing;
+    double longest = HUGE_VAL, largest = 0;
+    for (int pass = 0; pass < 2; ++pass) {
+        for (int j = 0; j < lp_.variables(); ++j) {
+            const double size = std::abs(row_[j]);
+            if (size <= least_pivot) continue;
+            const double effect = -row_[j] * need, direction = freedom(j, effect);
+            if (effect * direction <= 0) continue;
+            const double cost = std::max(reduced_[j] * direction, 0.0);
+            if (pass == 0) longest = std::min(longest, (cost + dual_tolerance) / size);
+            if (pass == 1 && cost <= longest * size && size > largest) best = j, largest = size;
+        }
+    }
+    return best;
+}
+
+Simplex::Status Simplex::dual_steps() {
+    int row = most_infeasible_row();
+    if (row == missing) return Status::optimal;
+    // Costs that would make the basis dual infeasible are shifted, and all are spread a little so that
+    // no step has length zero. The primal steps then restore the true ones.
+    price();
+    for (int j = 0; j < lp_.variables(); ++j) {
+        const double direction = place_[j] == Place::zero ? 0 : freedom(j, 0);
+        const double spread =
+            1e-8 * (1 + static_cast<double>(static_cast<unsigned>(j) * 40503U % 1024) / 1024);
+        reduced_[j] = direction * (std::max(reduced_[j] * direction, 0.0) + spread);
+    }
+    for (; row != missing; row = most_infeasible_row()) {
+        if (++steps_ > step_limit_) return Status::stalled;
+        const int leaving = basic_[row];
+        const Place bound = x_[leaving] < lp_.lower[leaving] ? Place::lower : Place::upper;
+        const double need = (bound == Place::lower ? lp_.lower : lp_.upper)[leaving] - x_[leaving];
+        solve_row(row);
+        const int entering = dual_ratio_test(need > 0 ? 1 : -1);
+        if (entering == missing) {
+            blocked_ = leaving;
+            if (std::abs(need) > leniency * lp_.tolerance) return Status::infeasible;
+            tolerated_[leaving] = true;
+            continue;
+        }
+        solve_column(entering);
+        if (!(std::abs(column_[row] - row_[entering]) < 0.01 * std::abs(row_[entering]))) {
+            if (factors_.updates() == 0) return Status::stalled;
+            refactor();
+            place_at_bounds();
+            complete(x_);
+            continue;
+        }
+        const double dual_step = reduced_[entering] / row_[entering], step = -need / column_[row];
+        for (int j = 0; j < lp_.variables(); ++j) reduced_[j] -= dual_step * row_[j];
+        reduced_[leaving] = -dual_step;
+        for (int r = 0; r < lp_.rows; ++r) x_[basic_[r]] -= step * column_[r];
+        x_[entering] += step;
+        exchange(entering, row, bound);
+    }
+    return Status::optimal;
+}
+
+Simplex::Status Simplex::primal_steps() {
+    for (idle_steps_ = 0; steps_ <= step_limit_;) {
+        price();
+        int entering = missing;
+        double steepest = dual_tolerance;
+        for (int j = 0; j < lp_.variables() && (entering == missing || idle_steps_ < patience); ++j)
+            if (std::abs(reduced_[j]) > steepest && -reduced_[j] * freedom(j, -reduced_[j]) > 0)
+                entering = j, steepest = std::abs(reduced_[j]);
+        if (entering == missing) return Status::optimal;
+        solve_column(entering);
+        if (!primal_step(entering, freedom(entering, -reduced_[entering]))) return Status::unbounded;
+    }
+    return Status::stalled;
+}
+
+/// Moves along the solved column as far as the bounds allow; false if none is in the way.
+bool Simplex::primal_step(int entering, double direction) {
+    const auto room = [&](int r) {
+        const int j = basic_[r];
+        return std::max(column_[r] * direction > 0 ? x_[j] - lp_.lower[j] : lp_.upper[j] - x_[j], 0.0);
+    };
+    const double span = lp_.upper[entering] - lp_.lower[entering];
+    double longest = span;
+    for (int r = 0; r < lp_.rows; ++r)
+        if (std::abs(column_[r]) > least_pivot)
+            longest = std::min(longest, (room(r) + lp_.tolerance / 2) / std::abs(column_[r]));
+    if (longest == HUGE_VAL) return false;
+    int row = missing;
+    for (int r = 0; r < lp_.rows && longest < span; ++r) {
+        const double size = std::abs(column_[r]);
+        if (size <= least_pivot || room(r) > longest * size) continue;
+        if (row == missing ||
+            (idle_steps_ < patience ? size > std::abs(column_[row]) : basic_[r] < basic_[row]))
+            row = r;
+    }
+    const double step = row == missing ? span : room(row) / std::abs(column_[row]);
+    ++steps_;
+    idle_steps_ = step > lp_.tolerance ? 0 : idle_steps_ + 1;
+    for (int r = 0; r < lp_.rows; ++r) x_[basic_[r]] -= direction * step * column_[r];
+    x_[entering] += direction * step;
+    if (row == missing) {
+        place_[entering] = direction > 0 ? Place::upper : Place::lower;
+    } else {
+        reduced_[basic_[row]] = 0;  // so it is after a step that breaks a tie; others price again
+        exchange(entering, row, column_[row] * direction > 0 ? Place::lower : Place::upper);
+    }
+    return true;
+}
+
+bool Simplex::improves_tie(int entering, double direction) const {
+    int first = entering;
+    double change = direction;
+    for (int r = 0; r < lp_.rows; ++r)
+        if (basic_[r] < first && std::abs(column_[r]) > least_pivot)
+            first = basic_[r], change = -direction * column_[r];
+    return first < count_of(lp_.tie) && lp_.tie[first] * change < 0;
+}
+
+/// Steps at no cost leave the reduced costs as they are, so it goes round the variables until a whole
+/// round finds no step.
+void Simplex::tie_steps() {
+    const int count = lp_.variables();
+    for (int j = 0, unchanged = 0; unchanged < count && steps_ <= step_limit_;
+         j = (j + 1) % count, ++unchanged) {
+        const double direction = freedom(j, 1);
+        if (direction == 0 || std::abs(reduced_[j]) > dual_tolerance) continue;
+        solve_column(j);
+        const bool back = place_[j] == Place::zero && improves_tie(j, -1);
+        if ((back || improves_tie(j, direction)) && primal_step(j, back ? -1 : direction)) unchanged = -1;
+    }
+}
+
+}  // namespace henkit

@@ -1,0 +1,76 @@
+/// What the code for each instruction set offers, and the programs that it runs.
+///
+/// Everything here is plain data. The kernels may call no inline function that other code shares,
+/// for the linker could keep the copy with instructions that the processor lacks.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "henkit/common/columns.hpp"
+#include "henkit/model/law.hpp"
+
+namespace henkit {
+
+#ifndef HENKIT_LANES
+#define HENKIT_LANES 32
+#endif
+/// Scenarios in a block. A *register* is one value for all of them.
+inline constexpr int block_lanes = HENKIT_LANES;
+
+/// The vector path takes flows down to this, and loops that return up to 1 - least_pivot of a change.
+/// Other scenarios go to the Rater.
+inline constexpr double least_vector_flow = 1e-50, least_pivot = 1e-4;
+
+inline constexpr int max_terms = 4;
+
+/// An instruction is its result registers, its operand registers and then its plain integers, in
+/// `words`, and its numbers in `constants`.
+enum class Op : std::uint8_t {
+    load,                           ///< r = column i, which should lie from c0 to c1
+    store,                          ///< output i = x
+    constant,                       ///< r = c0
+    require,                        ///< x should not be negative
+    reciprocal,                     ///< r = 1 / x, of a flow
+    pivot,                          ///< r = 1 / (1 - x)
+    counterflow,                    ///< from UA and the reciprocal flows h, c: k, k h, 1 - k h, k c, 1 - k c
+    conductance,                    ///< k from the same, for arrangement i with j shells
+    affine,                         ///< r = c0 + sum of c x; the next three have 2, 3 and 4 terms
+    products = affine + max_terms,  ///< r = sum of x y
+    accumulate = products + max_terms,  ///< r = z + sum of x y
+    end = accumulate + max_terms,
+};
+
+/// Instructions of one kind in a row: one jump serves them all.
+struct Run {
+    Op op;
+    std::uint16_t length;
+};
+
+/// One program on the scenarios from `first` on, of which `count` <= block_lanes exist.
+struct Block {
+    const Run* runs;  ///< up to Op::end
+    const std::uint32_t* words;
+    const double* constants;
+    const Column* columns;  ///< in the order of their loads
+    std::size_t column_count;
+    double* outputs;
+    std::size_t output_stride;
+    double* registers;  ///< aligned to 64 bytes
+    std::size_t first, count;
+};
+
+struct Kernel {
+    /// Returns a bit for each lane that broke a "should", and whose outputs are therefore void.
+    std::uint64_t (*run)(const Block& block);
+    /// Steps are 1, or 0 to repeat a value. Returns whether all arguments were in range.
+    bool (*effectiveness)(Law law, const double* ntu, std::size_t ntu_step, const double* ratio,
+                          std::size_t ratio_step, std::size_t count, double* out);
+};
+
+extern const Kernel kernel_baseline, kernel_avx2, kernel_avx512;
+
+/// The kernel of `instruction_set()`.
+const Kernel& chosen_kernel();
+
+}  // namespace henkit

@@ -1,0 +1,222 @@
+#include "henkit/steady/plan.hpp"
+
+#include <algorithm>
+#include <queue>
+#include <utility>
+
+#include "henkit/common/errors.hpp"
+
+namespace henkit {
+namespace {
+
+/// Tarjan's algorithm without recursion. A component comes after all that it depends on.
+Lists<int> strong_components(const Lists<int>& upstream) {
+    const int count = upstream.size();
+    std::vector<int> number(count, 0), low(count), open;
+    std::vector<std::pair<int, int>> trail;  // a node and its next edge
+    const int finished = count + 1;
+    int visited = 0;
+    Lists<int> components;
+    const auto enter = [&](int node) {
+        number[node] = low[node] = ++visited;
+        open.push_back(node);
+        trail.emplace_back(node, upstream.start[node]);
+    };
+    for (int root = 0; root < count; ++root) {
+        if (number[root] == 0) enter(root);
+        while (!trail.empty()) {
+            const auto [node, edge] = trail.back();
+            if (edge < upstream.start[node + 1]) {
+                ++trail.back().second;
+                const int next = upstream.items[edge];
+                if (number[next] == 0) {
+                    enter(next);
+                } else {
+                    low[node] = std::min(low[node], number[next]);
+                }
+                continue;
+            }
+            trail.pop_back();
+            if (!trail.empty()) low[trail.back().first] = std::min(low[trail.back().first], low[node]);
+            if (low[node] != number[node]) continue;
+            for (int member = none; member != node; open.pop_back()) {
+                member = open.back();
+                number[member] = finished;
+                components.push(member);
+            }
+            components.close();
+        }
+    }
+    return components;
+}
+
+/// Takes each component as soon as all its inlets are known, so that few values wait in the cache.
+std::vector<int> eager_order(const Lists<int>& components, const std::vector<int>& component_of,
+                             const Lists<int>& upstream) {
+    Lists<int> needs;
+    for (int c = 0; c < components.size(); ++c) {
+        for (int node : components[c])
+            for (int source : upstream[node])
+                if (component_of[source] != c) needs.push(component_of[source]);
+        needs.close();
+    }
+    const Lists<int> feeds = inverted(needs, needs.size());
+    std::vector<int> waiting(needs.size()), order, ready;
+    for (int c = 0; c < needs.size(); ++c) waiting[c] = count_of(needs[c]);
+    for (int root = 0; root < needs.size(); ++root) {
+        if (needs[root].empty()) ready.push_back(root);
+        while (!ready.empty()) {
+            order.push_back(ready.back());
+            ready.pop_back();
+            for (int next : feeds[order.back()])
+                if (--waiting[next] == 0) ready.push_back(next);
+        }
+    }
+    return order;
+}
+
+/// Symbolic elimination by the rule of Markowitz: next comes the node that adds the fewest edges.
+class Eliminator {
+  public:
+    explicit Eliminator(int nodes)
+        : sources(nodes), substituted(nodes), users_(nodes), live_users_(nodes), mark_(nodes), gone_(nodes) {}
+
+    void connect(int source, int node) {
+        if (source == node || std::ranges::find(sources[node], source) != sources[node].end()) return;
+        add_edge(source, node);
+    }
+
+    /// The members of one component, in the order of elimination.
+    std::vector<int> eliminate(std::span<const int> members) {
+        using Candidate = std::pair<std::int64_t, int>;
+        std::priority_queue<Candidate, std::vector<Candidate>, std::greater<>> queue;
+        for (int node : members) queue.emplace(growth(node), node);
+        std::vector<int> order;
+        while (order.size() < members.size()) {
+            const auto [cost, pivot] = queue.top();
+            queue.pop();
+            if (gone_[pivot] || cost != growth(pivot)) continue;
+            remove(pivot);
+            order.push_back(pivot);
+            for (const auto* neighbours : {&sources[pivot], &users_[pivot]})
+                for (int node : *neighbours)
+                    if (!gone_[node]) queue.emplace(growth(node), node);
+        }
+        return order;
+    }
+
+    std::vector<std::vector<int>> sources;      ///< of a node at the time that it is eliminated
+    std::vector<std::vector<int>> substituted;  ///< into a node before that
+    std::int64_t updates = 0;
+
+  private:
+    void add_edge(int source, int node) {
+        sources[node].push_back(source);
+        users_[source].push_back(node);
+        ++live_users_[source];
+    }
+
+    std::int64_t growth(int node) const {
+        return std::int64_t{count_of(sources[node]) - 1} * (live_users_[node] - 1);
+    }
+
+    void remove(int pivot) {
+        gone_[pivot] = true;
+        for (int source : sources[pivot]) --live_users_[source];
+        for (int user : users_[pivot]) {
+            if (gone_[user]) continue;
+            substituted[user].push_back(pivot);
+            std::erase(sources[user], pivot);
+            mark_[user] = ++stamp_;
+            for (int source : sources[user]) mark_[source] = stamp_;
+            for (int source : sources[pivot])
+                if (mark_[source] != stamp_) add_edge(source, user);
+        }
+        updates += std::int64_t{live_users_[pivot]} * (count_of(sources[pivot]) + 1);
+        if (updates > max_plan_updates)
+            throw InputError("", "its feedback loops are too entangled: one rating would take more than " +
+                                     std::to_string(max_plan_updates) + " multiply-adds");
+    }
+
+    std::vector<std::vector<int>> users_;
+    std::vector<int> live_users_;
+    std::vector<std::int64_t> mark_;
+    std::vector<char> gone_;
+    std::int64_t stamp_ = 0;
+};
+
+/// Reorders an elimination depth first along its tree. The fill is the same, and each row is used
+/// soon after it is made.
+void append_in_tree_order(const std::vector<int>& order, const Eliminator& fill, std::vector<int>& place,
+                          std::vector<int>& out) {
+    const int count = count_of(order);
+    for (int i = 0; i < count; ++i) place[order[i]] = i;
+    Lists<int> later;
+    for (int node : order) {
+        for (int source : fill.sources[node]) later.push(place[source]);
+        later.close();
+    }
+    const Lists<int> earlier = inverted(later, count);
+    std::vector<int> parent(count, none), ancestor(count, none), size(count, 1), end(count);
+    for (int i = 0; i < count; ++i) {
+        const auto adopt = [&](int node) {
+            while (node != i) {
+                const int next = std::exchange(ancestor[node], i);
+                if (next == none) parent[node] = i;
+                node = next == none ? i : next;
+            }
+        };
+        for (int node : earlier[i]) adopt(node);
+        for (int node : fill.substituted[order[i]]) adopt(place[node]);
+    }
+    for (int i = 0; i < count - 1; ++i) size[parent[i]] += size[i];  // the component is connected
+    const std::size_t base = out.size();
+    out.resize(base + count);
+    for (int i = count - 1; i >= 0; --i) {
+        const int last =
+            parent[i] == none ? count - 1 : std::exchange(end[parent[i]], end[parent[i]] - size[i]);
+        out[base + last] = order[i];
+        end[i] = last - 1;
+    }
+}
+
+}  // namespace
+
+Plan::Plan(const Network& network) {
+    const Lists<int>& upstream = network.upstream;
+    const int count = upstream.size();
+    const Lists<int> members = strong_components(upstream);
+    std::vector<int> component_of(count);
+    for (int c = 0; c < members.size(); ++c)
+        for (int node : members[c]) component_of[node] = c;
+
+    Eliminator fill(count);
+    for (int node = 0; node < count; ++node)
+        for (int source : upstream[node])
+            if (component_of[source] == component_of[node]) fill.connect(source, node);
+
+    step_of.resize(count);
+    for (int c : eager_order(members, component_of, upstream)) {
+        components.push_back(count_of(order));
+        if (members[c].size() == 1) {
+            order.push_back(members[c][0]);
+        } else {
+            append_in_tree_order(fill.eliminate(members[c]), fill, step_of, order);
+        }
+    }
+    components.push_back(count);
+    updates = fill.updates;
+
+    for (int step = 0; step < count; ++step) step_of[order[step]] = step;
+    const auto add_row = [&](Lists<int>& rows, const std::vector<int>& nodes) {
+        for (int node : nodes) rows.push(step_of[node]);
+        std::sort(rows.items.begin() + rows.start.back(), rows.items.end());
+        rows.close();
+    };
+    for (int node : order) {
+        add_row(lower, fill.substituted[node]);
+        add_row(upper, fill.sources[node]);
+    }
+}
+
+}  // namespace henkit

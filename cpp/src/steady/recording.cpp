@@ -1,0 +1,173 @@
+// The tape covers the regular scenarios: finite parameters, flow in every varied branch, and utilities
+// within their limits. It guards these assumptions, and the Rater takes the scenarios that break one.
+#include "steady/recording.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "henkit/model/exchanger.hpp"
+#include "henkit/steady/elimination.hpp"
+
+namespace henkit {
+namespace {
+
+using Value = Tape::Value;
+
+class Recorder {
+  public:
+    Recorder(const Network& network, const Plan& plan, std::span<const double> base,
+             std::span<const int> inputs)
+        : net_(network), system_(network, plan), state_(network.slots()) {
+        for (int slot = 0; slot < count_of(net_.parameters); ++slot) state_[slot] = Value(base[slot]);
+        for (int column = 0; column < count_of(inputs); ++column) {
+            const Field field = net_.fields[inputs[column]];
+            Range regular = finite_range(field);
+            if (field == Field::mcp || field == Field::fraction) regular.low = least_vector_flow;
+            state_[inputs[column]] = tape_.load(column, regular);
+        }
+    }
+
+    Tape record(std::span<const int> outputs) {
+        weigh_streams();
+        for (const auto& exchanger : net_.exchangers) weigh(exchanger);
+        for (const auto& unit : net_.utility_units) weigh(unit);
+        tape_.timing = Tape::Timing::in_order;
+        system_.solve(tape_);
+        tape_.timing = Tape::Timing::at_once;
+        std::ranges::copy(system_.x, state_.begin() + net_.temperature_slot(0));
+        for (const auto& unit : net_.utility_units) guard_limit(unit);
+        for (int output = 0; output < count_of(outputs); ++output)
+            tape_.store(output, result(outputs[output]));
+        return std::move(tape_);
+    }
+
+  private:
+    /// A capacity flow with its reciprocal; both are zero where nothing flows.
+    struct Flow {
+        Value capacity, reciprocal;
+    };
+
+    Flow scaled(const Flow& flow, Value fraction) {
+        if (flow.capacity.is(0) || fraction.is(0)) return {};
+        if (flow.capacity.is(HUGE_VAL) || fraction.is(1)) return flow;
+        const Value capacity = tape_.product(flow.capacity, fraction);
+        return {capacity, tape_.reciprocal(capacity)};
+    }
+
+    void require_order(Value low, Value high) {
+        if (!low.is(-HUGE_VAL) && !high.is(HUGE_VAL)) tape_.require_not_negative(tape_.difference(high, low));
+    }
+
+    void weigh_streams() {
+        for (const auto& stream : net_.streams) {
+            system_.offset[stream.pass.inlet] = state_[stream.supply];
+            require_order(state_[stream.target_low], state_[stream.target_high]);
+        }
+        for (const auto& split : net_.splits) {
+            const auto fractions = std::span(state_).subspan(split.first_fraction, split.branches);
+            Tape::Sum taken;
+            for (Value fraction : fractions.first(split.branches - 1)) taken.add(Value(1), fraction);
+            const Value others = tape_.take(taken, Value(1));
+            fractions.back() =
+                others.varies() ? tape_.difference(Value(1), others) : Value(last_share(others.number));
+            if (others.varies()) require_order(Value(1e-11), fractions.back());
+            std::ranges::copy(fractions, system_.weight.begin() + net_.upstream.start[split.pass.outlet]);
+        }
+        for (const auto& flow : net_.flows) {
+            const Value own = state_[flow.slot];
+            flows_.push_back(flow.parent != none ? scaled(flows_[flow.parent], own)
+                             : own.is(0)         ? Flow{}
+                                                 : Flow{own, tape_.reciprocal(own)});
+        }
+    }
+
+    /// The arguments of the laws are finite: an infinite UA becomes one that no gap of flows can offset.
+    static Value finite(Value ua) { return ua.varies() ? ua : Value(std::min(ua.number, 1e150)); }
+
+    Value conductance_of(Law law, Value ua, const Flow& hot, const Flow& cold) {
+        if (ua.is(0) || hot.capacity.is(0) || cold.capacity.is(0)) return Value(0);
+        if (!ua.varies() && !hot.capacity.varies() && !cold.capacity.varies())
+            return Value(conductance(law, ua.number, hot.capacity.number, cold.capacity.number));
+        if (law.arrangement == Arrangement::counterflow)
+            return tape_.counterflow(finite(ua), hot.reciprocal, cold.reciprocal)[0];
+        return tape_.conductance(law, finite(ua), hot.reciprocal, cold.reciprocal);
+    }
+
+    void weigh(const Network::Exchanger& exchanger) {
+        const Value ua = state_[exchanger.ua];
+        std::array<Flow, 2> whole, inner;
+        std::array<Value*, 2> weights;
+        bool plain = exchanger.law.arrangement == Arrangement::counterflow && !ua.is(0), varies = ua.varies();
+        for (int side : {0, 1}) {
+            const Value bypass = state_[exchanger.bypass[side]];
+            whole[side] = flows_[exchanger.pass[side].flow];
+            inner[side] = scaled(whole[side], tape_.difference(Value(1), bypass));
+            if (bypass.varies() && whole[side].capacity.is(HUGE_VAL)) require_order(bypass, Value(1 - 1e-15));
+            weights[side] = &system_.weight[net_.upstream.start[exchanger.pass[side].outlet]];
+            plain = plain && bypass.is(0) && !whole[side].capacity.is(0);
+            varies = varies || whole[side].capacity.varies();
+        }
+        if (plain && varies) {
+            const auto results = tape_.counterflow(finite(ua), whole[0].reciprocal, whole[1].reciprocal);
+            conductances_.push_back(results[0]);
+            for (int side : {0, 1}) {
+                const bool steady = whole[side].reciprocal.is(0);
+                weights[side][1] = steady ? Value(0) : results[1 + 2 * side];
+                weights[side][0] = steady ? Value(1) : results[2 + 2 * side];
+            }
+            return;
+        }
+        conductances_.push_back(conductance_of(exchanger.law, ua, inner[0], inner[1]));
+        for (int side : {0, 1}) {
+            weights[side][1] = tape_.product(conductances_.back(), whole[side].reciprocal);
+            weights[side][0] = tape_.difference(Value(1), weights[side][1]);
+        }
+    }
+
+    void weigh(const Network::UtilityUnit& unit) {
+        const Flow& flow = flows_[unit.pass.flow];
+        require_order(state_[unit.duty], state_[unit.max_duty]);
+        if (flow.capacity.is(0)) state_[unit.duty] = Value(0);
+        system_.weight[net_.upstream.start[unit.pass.outlet]] = Value(1);
+        system_.offset[unit.pass.outlet] =
+            tape_.product(tape_.product(Value(sign_of(unit.side)), state_[unit.duty]), flow.reciprocal);
+    }
+
+    void guard_limit(const Network::UtilityUnit& unit) {
+        if (unit.ua == none || state_[unit.duty].is(0)) return;
+        const Value k =
+            conductance_of({}, state_[unit.ua], flows_[unit.pass.flow], {Value(HUGE_VAL), Value(0)});
+        const Value sign(sign_of(unit.side)), against(-sign_of(unit.side));
+        const Value gap = tape_.sum(
+            {{sign, state_[net_.utilities[unit.utility].supply]}, {against, system_.x[unit.pass.inlet]}});
+        require_order(state_[unit.duty], tape_.product(k, gap));
+    }
+
+    Value result(int slot) {
+        if (slot == net_.cost_slot()) {
+            Tape::Sum cost;
+            for (const auto& unit : net_.utility_units) cost.add(state_[unit.price], state_[unit.duty]);
+            return tape_.take(cost, Value(1));
+        }
+        const int exchanger = slot - net_.duty_slot(0);
+        if (exchanger < 0) return state_[slot];
+        const auto& pass = net_.exchangers[exchanger].pass;
+        return tape_.product(conductances_[exchanger],
+                             tape_.difference(system_.x[pass[0].inlet], system_.x[pass[1].inlet]));
+    }
+
+    const Network& net_;
+    Tape tape_;
+    Elimination<Tape> system_;
+    std::vector<Value> state_, conductances_;
+    std::vector<Flow> flows_;
+};
+
+}  // namespace
+
+Tape record_rating(const Network& network, const Plan& plan, std::span<const double> base,
+                   std::span<const int> inputs, std::span<const int> outputs) {
+    return Recorder(network, plan, base, inputs).record(outputs);
+}
+
+}  // namespace henkit

@@ -1,0 +1,13 @@
+foreach(topic model steady operation pairing)
+  add_executable(test_${topic} test_${topic}.cpp)
+  target_link_libraries(test_${topic} PRIVATE henkit::henkit)
+  add_test(NAME ${topic} COMMAND test_${topic})
+endforeach()
+
+if(HENKIT_X86 AND CMAKE_NM)
+  foreach(name avx2 avx512)
+    add_test(NAME symbols_${name}
+             COMMAND ${CMAKE_COMMAND} -DNM=${CMAKE_NM} -DOBJECT=$<TARGET_OBJECTS:henkit_${name}> -DNAME=${name}
+                     -P ${CMAKE_CURRENT_SOURCE_DIR}/symbols.cmake)
+  endforeach()
+endif()

@@ -1,0 +1,66 @@
+#include <memory>
+
+#include "check.hpp"
+#include "henkit/steady/rater.hpp"
+#include "henkit/steady/simd.hpp"
+#include "henkit/steady/sweep.hpp"
+
+using namespace henkit;
+
+static void published() {
+    const Network net(four_streams());
+    const Plan plan(net);
+    std::vector<double> state = net.parameters;
+    state.resize(net.slots());
+    Rater(net, plan).rate(state);
+    CHECK(near(state[slot_of(net, "H1.outlet")], 39.03460, 5e-6));
+    CHECK(near(state[slot_of(net, "C1.outlet")], 88.84701, 5e-6));
+}
+
+static void sweep_equals_single_ratings(std::mt19937& random, std::size_t count) {
+    const Network net(random_network(random, 4, 25));
+    const Plan plan(net);
+    SweepLayout layout{net.parameters, {}, {}};
+    std::vector<std::vector<double>> values;
+    std::vector<Column> columns;
+    for (int slot = 0; slot < net.slots(); ++slot) {
+        if (slot >= count_of(net.parameters)) layout.outputs.push_back(slot);
+        if (!is_parameter(net, slot) || !std::isfinite(net.parameters[slot]) || random() % 2) continue;
+        layout.inputs.push_back(slot);
+        for (double& value : values.emplace_back(count))
+            value = random() % 900 == 0 ? -1
+                    : random() % 900 == 0
+                        ? 0
+                        : net.parameters[slot] * (0.5 + static_cast<double>(random() % 1000) / 1000);
+        columns.push_back({reinterpret_cast<const char*>(values.back().data())});
+    }
+    std::vector<double> results(layout.outputs.size() * count), state(net.slots());
+    const auto ok = std::make_unique<bool[]>(count);
+    RatingSweep(net, plan, layout).run(columns, count, {results.data(), count, ok.get()}, 3);
+    Rater rater(net, plan);
+    for (std::size_t s = 0; s < count; ++s) {
+        CHECK(ok[s] == layout.read(net, columns, s, state));
+        if (ok[s]) rater.rate(state);
+        for (std::size_t o = 0; o < layout.outputs.size(); ++o)
+            CHECK(ok[s] ? near(results[o * count + s], state[layout.outputs[o]], 1e-8)
+                        : std::isnan(results[o * count + s]));
+    }
+}
+
+static void many_effectivenesses() {
+    for (std::size_t count = 0; count < 20; ++count) {
+        std::vector<double> ntu(count, 2), out(count);
+        effectiveness({}, ntu, {{1.0}}, out);
+        for (double value : out) CHECK(near(value, 2.0 / 3, 1e-15));
+    }
+}
+
+int main() {
+    published();
+    for (const std::string& name : instruction_sets()) {
+        setenv("HENKIT_SIMD", name.c_str(), 1);
+        std::mt19937 random(2);
+        for (std::size_t count : {0, 1, 31, 64, 65, 2500}) sweep_equals_single_ratings(random, count);
+        many_effectivenesses();
+    }
+}

@@ -1,0 +1,64 @@
+"""Rate, operate and control heat exchanger networks.
+
+The public interface is the names listed here. The modules inside the package are private.
+"""
+
+from henkit._core import instruction_set, instruction_sets
+from henkit._sweep import sweep
+from henkit.control.design import design_control
+from henkit.control.split_range import SplitRangePairing, SplitRangeStructure, pair_split_range
+from henkit.control.structure import ControlStructure, Handover, Loop, Selector
+from henkit.errors import Infeasible, InputError
+from henkit.io.networks import load, save
+from henkit.model.exchanger import effectiveness, effectiveness_derivatives, log_mean, ntu
+from henkit.model.network import Network, Problem
+from henkit.model.parts import Cooler, CostLaw, Design, Exchanger, Heater, Split, Stream, Utility
+from henkit.operation.operate import Operation, operate
+from henkit.operation.polyhedra import AffineLaw, Polyhedron
+from henkit.operation.regions import Region, Regions, find_regions
+from henkit.steady.rating import Rating, simulate
+from henkit.steady.table import Table
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AffineLaw",
+    "ControlStructure",
+    "Cooler",
+    "CostLaw",
+    "Design",
+    "Exchanger",
+    "Handover",
+    "Heater",
+    "Infeasible",
+    "InputError",
+    "Loop",
+    "Network",
+    "Operation",
+    "Polyhedron",
+    "Problem",
+    "Rating",
+    "Region",
+    "Regions",
+    "Selector",
+    "Split",
+    "SplitRangePairing",
+    "SplitRangeStructure",
+    "Stream",
+    "Table",
+    "Utility",
+    "design_control",
+    "effectiveness",
+    "effectiveness_derivatives",
+    "find_regions",
+    "instruction_set",
+    "instruction_sets",
+    "load",
+    "log_mean",
+    "ntu",
+    "operate",
+    "pair_split_range",
+    "save",
+    "simulate",
+    "sweep",
+]

@@ -1,0 +1,5 @@
+"""`python -m henkit`."""
+
+from henkit.cli import main
+
+main()

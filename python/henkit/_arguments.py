@@ -1,0 +1,54 @@
+"""Checks of the arguments that several public calls share."""
+
+import math
+import numbers
+import os
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from henkit.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Progress: TypeAlias = Callable[[int], None] | None
+
+
+def floats(value: Any, place: str) -> Floats:
+    """Real numbers as a float64 array. Masked entries become NaN."""
+    try:
+        array = np.asanyarray(value)
+        if array.dtype.kind == "O" and all(isinstance(entry, numbers.Number) for entry in array.flat):
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"must be a number or a regular array of numbers ({error})", place) from None
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"must be real numbers, not {value!r:.60}", place)
+    array = array.astype(np.float64, copy=False)
+    return np.asarray(array if type(array) is np.ndarray else np.ma.filled(array, np.nan))
+
+
+def whole(value: Any, place: str, least: int, most: int = 2**31 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"must be a whole number from {least:,} to {most:,}, not {value!r}", place)
+    return int(value)
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is not None:
+        return whole(threads, "threads", 1, 4096)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def seconds(time_limit: float | None) -> float:
+    if time_limit is None:
+        return math.inf
+    if not isinstance(time_limit, numbers.Real) or not time_limit >= 0:
+        raise InputError(f"must be 0 or more seconds, or None, not {time_limit!r}", "time_limit")
+    return float(time_limit)
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,118 @@
+"""One verb a job."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import henkit as hk
+from henkit.cli.common import Changes, File, Json, Output, opened, present, progress_bar
+from henkit.cli.sweep import sweep_verb
+from henkit.control.design import Method
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"henkit {hk.__version__} ({hk.instruction_set()})")
+        raise typer.Exit
+
+
+@app.callback()
+def henkit(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_version, is_eager=True, help="Show the version and the instruction set."
+        ),
+    ] = False,
+) -> None:
+    """Rate, operate and control heat exchanger networks.
+
+    Exits with 2 on bad input and 3 on an infeasible problem.
+    """
+
+
+@app.command()
+def simulate(
+    file: File,
+    changes: Changes = None,
+    as_json: Json = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write to this .json, .csv or .txt file.")
+    ] = None,
+) -> None:
+    """Rate a network as it stands."""
+    with opened(file, changes) as network:
+        present(hk.simulate(network), as_json, output)
+
+
+app.command("sweep")(sweep_verb)
+
+
+@app.command()
+def operate(
+    file: File,
+    reversal: Annotated[
+        Literal["if_needed", "if_cheaper"],
+        typer.Option(help="When an exchanger may stand idle with reversed inlets."),
+    ] = "if_needed",
+    changes: Changes = None,
+    as_json: Json = False,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="Write to this .json, .csv or .txt file, or the network with its settings to .toml.",
+        ),
+    ] = None,
+) -> None:
+    """Find the cheapest operation that meets the targets."""
+    with opened(file, changes) as network:
+        best = hk.operate(network, reversal=reversal)
+        if output and output.suffix.lower() == ".toml":
+            hk.save(best.network, output)
+            output = None
+        present(best, as_json, output)
+
+
+@app.command()
+def regions(
+    file: File,
+    samples: Annotated[
+        int, typer.Option(min=1, max=10_000_000, help="Used where flows or UA are disturbed.")
+    ] = 4096,
+    max_regions: Annotated[
+        int, typer.Option(min=1, max=2**31 - 1, help="Refuse ranges that hold more.")
+    ] = 100_000,
+    changes: Changes = None,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Map where the saturated inputs change over the disturbances."""
+    with opened(file, changes) as network:
+        with progress_bar("regions") as report:
+            found = hk.find_regions(network, samples=samples, max_regions=max_regions, progress=report)
+        present(found, as_json, output)
+
+
+@app.command()
+def control(
+    file: File,
+    method: Annotated[
+        Method, typer.Option(help="The kind of structure; auto takes the simplest that is optimal.")
+    ] = "auto",
+    time_limit: Annotated[float, typer.Option(min=0, help="Of the search for loops, in seconds.")] = 60.0,
+    changes: Changes = None,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Design the loops that keep the operation optimal."""
+    with opened(file, changes) as network:
+        with progress_bar("regions") as report:
+            structure = hk.design_control(network, method=method, time_limit=time_limit, progress=report)
+        present(structure, as_json, output)

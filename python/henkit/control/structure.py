@@ -1,0 +1,136 @@
+"""A control structure in an engineer's words."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from henkit._text import Printable, counted, listing, paragraphs, table
+from henkit.operation.activity import Limit, in_words
+from henkit.operation.regions import Regions
+
+Kind: TypeAlias = Literal["split_range", "chains", "explicit", "online"]
+
+
+@dataclass(frozen=True)
+class Handover:
+    """When the input `after` reaches its limit `at`, `input` leaves its limit `leaves` and takes over."""
+
+    after: str
+    at: Limit
+    input: str
+    leaves: Limit
+
+    def __str__(self) -> str:
+        moves = {
+            "bypass": ("opens", "starts to close"),
+            "duty": ("starts", "backs off"),
+            "outlet": ("floats", "floats"),
+        }
+        move = next(pair[self.leaves == "upper"] for key, pair in moves.items() if self.input.endswith(key))
+        return f"when {self.after} is {in_words(self.after, self.at)}, {self.input} {move}"
+
+
+@dataclass(frozen=True)
+class Loop:
+    """One controller. A primary that is the output itself lets the outlet float inside its band."""
+
+    output: str
+    primary: str
+    relative_order: int
+    handovers: tuple[Handover, ...] = ()
+
+    @property
+    def secondaries(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(handover.input for handover in self.handovers))
+
+
+@dataclass(frozen=True)
+class Selector:
+    """An input that several loops share. It gets the largest or the least of their signals."""
+
+    input: str
+    kind: Literal["max", "min"]
+    outputs: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ControlStructure(Printable):
+    """How to keep a network at its optimum while the disturbances move."""
+
+    kind: Kind
+    reason: str
+    """Why it is of this kind."""
+    regions: Regions
+    loops: tuple[Loop, ...] = ()
+    """Empty for the kinds "explicit" and "online"."""
+    held: Mapping[str, Limit] = field(default_factory=dict)
+    """The inputs that stay at one limit."""
+    conflict: tuple[str, ...] = ()
+    """The inputs and outputs that rule out a simpler kind."""
+    proved: bool = True
+    """Whether the search for loops was finished."""
+    bound: int = 0
+    """No loops of this kind have a lower relative order."""
+
+    @property
+    def relative_order(self) -> int:
+        """The sum over the loops."""
+        return sum(loop.relative_order for loop in self.loops)
+
+    @property
+    def selectors(self) -> tuple[Selector, ...]:
+        users: dict[tuple[str, Limit], dict[str, None]] = {}
+        for loop in self.loops:
+            for handover in loop.handovers:
+                users.setdefault((handover.input, handover.leaves), {})[loop.output] = None
+        shared = ((name, rest, tuple(outputs)) for (name, rest), outputs in users.items() if len(outputs) > 1)
+        return tuple(
+            Selector(name, "max" if rest == "lower" else "min", outputs) for name, rest, outputs in shared
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "reason": self.reason,
+            "relative_order": self.relative_order,
+            "proved": self.proved,
+            "bound": self.bound,
+            "loops": [asdict(loop) | {"secondaries": loop.secondaries} for loop in self.loops],
+            "selectors": [asdict(selector) for selector in self.selectors],
+            "held": dict(self.held),
+            "conflict": self.conflict,
+            "regions": self.regions.to_dict(),
+        }
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        regions = counted(len(self.regions), "sampled region" if self.regions.sampled else "region")
+        if self.kind in ("explicit", "online"):
+            head = f"Explicit switching law over {regions}" if self.kind == "explicit" else "Optimise on line"
+            return paragraphs(f"{head}\n{self.reason}", self.regions.to_text(max_rows))
+        proof = "proved least" if self.proved else f"none is below {self.bound}"
+        rows = (
+            [
+                loop.output,
+                "floats" if loop.primary == loop.output else loop.primary,
+                "\n".join(map(str, loop.handovers)),
+            ]
+            for loop in self.loops
+        )
+        notes = [
+            f"{s.input} takes the {s.kind} of the signals for {listing(s.outputs)}." for s in self.selectors
+        ]
+        if self.held:
+            notes.append(
+                "Held: "
+                f"{listing((f'{name} {in_words(name, at)}' for name, at in self.held.items()), max_rows or 10**9)}."
+            )
+        if self.regions.infeasible or self.regions.infeasible_share:
+            notes.append(
+                f"About {100 * self.regions.infeasible_share:.3g} % "
+                "of the ranges cannot be operated by any structure."
+            )
+        head = f"Split-range loops, optimal in {regions}; relative order {self.relative_order} ({proof})"
+        why = f"\n{self.reason}" if self.kind != "split_range" else ""
+        return paragraphs(
+            head + why, table(["output", "primary", "handover"], rows, max_rows), "\n".join(notes)
+        )

@@ -1,0 +1,1 @@
+"""Network files, scenario tables and result files."""

@@ -1,0 +1,100 @@
+"""Results as JSON, CSV and Parquet."""
+
+import contextlib
+import json
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+import numpy as np
+
+from henkit.errors import InputError
+from henkit.io.files import writing
+
+Columns: TypeAlias = Mapping[str, Any]
+"""Arrays of numbers or flags, and lists of text, of equal length."""
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"\s*[+-]?[\d.,]+(e[+-]?\d+)?\s*", re.IGNORECASE)
+
+
+def _valid(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return _valid(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: _valid(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_valid(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def json_text(content: Any, indent: int | None = 2) -> str:
+    """Valid JSON: NaN is null, and infinities are "inf" and "-inf"."""
+    return json.dumps(_valid(content), indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def as_text(cell: str) -> str:
+    """With a leading apostrophe where a spreadsheet would see a formula."""
+    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+
+
+@contextlib.contextmanager
+def json_rows(file: BinaryIO) -> Iterator[Callable[[Columns], None]]:
+    """A list with one object a row."""
+    separator = b"[\n"
+
+    def write(columns: Columns) -> None:
+        nonlocal separator
+        for row in zip(*map(_valid, columns.values()), strict=True):
+            file.write(
+                separator + json.dumps(dict(zip(columns, row, strict=True)), ensure_ascii=False).encode()
+            )
+            separator = b",\n"
+
+    yield write
+    file.write(b"[]\n" if separator == b"[\n" else b"\n]\n")
+
+
+@contextlib.contextmanager
+def _arrow_rows(file: BinaryIO, csv: bool) -> Iterator[Callable[[Columns], None]]:
+    import pyarrow
+    import pyarrow.csv
+    import pyarrow.parquet
+
+    writers: list[Any] = []
+
+    def write(columns: Columns) -> None:
+        cells = [
+            [as_text(cell) for cell in column] if csv and isinstance(column, list) else column
+            for column in columns.values()
+        ]
+        table = pyarrow.table(cells, [as_text(name) if csv else name for name in columns])
+        if not writers:
+            parquet = {"use_dictionary": False, "compression": "snappy"}
+            writer = (
+                pyarrow.csv.CSVWriter(file, table.schema)
+                if csv
+                else pyarrow.parquet.ParquetWriter(file, table.schema, **parquet)
+            )
+            writers.append(stack.enter_context(writer))
+        writers[0].write_table(table)
+
+    with contextlib.ExitStack() as stack:
+        yield write
+
+
+@contextlib.contextmanager
+def table_writer(path: Path) -> Iterator[Callable[[Columns], None]]:
+    """Takes a table in chunks of rows. The file appears only once all are written."""
+    kind = path.suffix.lower()
+    if kind not in (".csv", ".parquet", ".json"):
+        raise InputError("the name of a table must end in .csv, .parquet or .json", file=str(path))
+    with (
+        writing(path) as file,
+        json_rows(file) if kind == ".json" else _arrow_rows(file, kind == ".csv") as write,
+    ):
+        yield write

@@ -1,0 +1,1 @@
+"""Networks, their parts and names, and the laws of one exchanger."""

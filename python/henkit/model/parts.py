@@ -1,0 +1,125 @@
+"""The tables of a network file, as immutable records. A Network checks their values."""
+
+import math
+import sys
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+FORMAT = 1
+
+_Finite = Annotated[float, Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
+_Amount = Annotated[float, Meta(ge=0, le=sys.float_info.max)]
+_Positive = Annotated[float, Meta(gt=0, le=sys.float_info.max)]
+_Count = Annotated[int, Meta(ge=1, le=1_000_000)]
+
+
+class Part(
+    Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True, repr_omit_defaults=True, gc=False
+):
+    pass
+
+
+class Stream(Part, frozen=True, kw_only=True):
+    """A hot or cold stream. `mcp` is infinite if it condenses or boils."""
+
+    supply: float
+    target: float | tuple[float, float] | None = None
+    mcp: float
+    htc: _Positive | None = None
+    path: tuple[str, ...] | None = None
+
+
+class Exchanger(Part, frozen=True, kw_only=True):
+    """`bypass` is the side that has a valve; `hot_bypass` and `cold_bypass` are the present fractions."""
+
+    ua: float
+    arrangement: str = "counterflow"
+    shells: _Count = 1
+    bypass: Literal["hot", "cold", "both", "none"] = "hot"
+    hot_bypass: float = 0.0
+    cold_bypass: float = 0.0
+    value: _Finite = 1.0
+    area: _Amount | None = None
+    residence_time: _Positive = 30.0
+    cells: _Count | None = None
+
+
+class UtilityUnit(Part, frozen=True, kw_only=True):
+    duty: float = 0.0
+    price: float | None = None
+    max_duty: float = math.inf
+    utility: str | None = None
+    ua: float | None = None
+
+
+class Cooler(UtilityUnit, frozen=True, kw_only=True):
+    """Without a `price` of its own it has that of its `utility`, or else 1."""
+
+
+class Heater(UtilityUnit, frozen=True, kw_only=True):
+    """Without a `price` of its own it has that of its `utility`, or else 1."""
+
+
+class Split(Part, frozen=True, kw_only=True):
+    """Branches that mix again. The fractions are equal by default."""
+
+    branches: tuple[tuple[str, ...], ...]
+    fractions: tuple[float, ...] | None = None
+
+
+class Utility(Part, frozen=True, kw_only=True):
+    """A heating or cooling medium."""
+
+    side: Literal["hot", "cold"]
+    supply: float
+    target: _Finite | None = None
+    htc: _Positive | None = None
+    price: float = 1.0
+
+
+class CostLaw(Part, frozen=True, kw_only=True):
+    """The cost of a unit of area A: `fixed + area * A ** exponent`."""
+
+    fixed: _Amount = 0.0
+    area: _Amount
+    exponent: _Positive = 1.0
+
+
+class Design(Part, frozen=True, kw_only=True):
+    """The settings of a design problem."""
+
+    min_approach: _Amount | None = None
+    stages: _Count | None = None
+    splits: bool = True
+    lmtd: Literal["exact", "chen", "paterson"] = "exact"
+    exchanger_cost: CostLaw | None = None
+    utility_exchanger_cost: CostLaw | None = None
+    annual_factor: _Positive = 1.0
+    max_hot_utility: Annotated[float, Meta(ge=0)] | None = None
+
+
+class Document(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    format: int = FORMAT
+    name: str = ""
+    hot: dict[str, Stream] = {}
+    cold: dict[str, Stream] = {}
+    exchangers: dict[str, Exchanger] = {}
+    coolers: dict[str, Cooler] = {}
+    heaters: dict[str, Heater] = {}
+    splits: dict[str, Split] = {}
+    utilities: dict[str, Utility] = {}
+    design: Design | None = None
+    disturbances: dict[str, tuple[float, float]] = {}
+    periods: tuple[dict[str, float], ...] = ()
+
+
+TABLES: dict[str, type[Part]] = {
+    "hot": Stream,
+    "cold": Stream,
+    "exchangers": Exchanger,
+    "coolers": Cooler,
+    "heaters": Heater,
+    "splits": Split,
+    "utilities": Utility,
+}

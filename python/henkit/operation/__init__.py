@@ -1,0 +1,1 @@
+"""Optimal operation and its regions."""

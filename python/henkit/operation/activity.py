@@ -1,0 +1,97 @@
+"""Which limits an operating point sits on, by name."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from henkit import _core
+from henkit.model.network import Network
+
+Limit: TypeAlias = Literal["lower", "upper"]
+Codes: TypeAlias = NDArray[np.int8]
+
+
+def limit_of(code: int) -> Limit:
+    return "lower" if code < 0 else "upper"
+
+
+@dataclass(frozen=True)
+class Legend:
+    """Reads the kernel's row of codes: the units' inputs, their inlets, and the streams' bands."""
+
+    units: tuple[str, ...]
+    inputs: tuple[str | None, ...]
+    """Of each unit; an exchanger without a valve has none."""
+    outlets: tuple[str, ...]
+
+    @classmethod
+    def of(cls, network: Network) -> "Legend":
+        model = network._model
+        return cls(
+            (*network.exchangers, *network.coolers, *network.heaters),
+            tuple(model.name(slot) if slot >= 0 else None for slot in _core.input_slots(model)),
+            tuple(f"{name}.outlet" for name in network.streams),
+        )
+
+    def parts(self, codes: Codes) -> tuple[Codes, Codes, Codes]:
+        count = len(self.units)
+        return codes[..., :count], codes[..., count : 2 * count], codes[..., 2 * count :]
+
+
+class Limits:
+    """The limits of an optimum or of a region."""
+
+    __slots__ = ()
+    _legend: Legend
+    _codes: Codes
+
+    @property
+    def active(self) -> dict[str, Limit]:
+        """The saturated inputs. A closed bypass, which gives the full duty, is at "lower"."""
+        codes = self._legend.parts(self._codes)[0].tolist()
+        return {
+            name: limit_of(code)
+            for name, code in zip(self._legend.inputs, codes, strict=True)
+            if code and name
+        }
+
+    @property
+    def bands(self) -> dict[str, Limit]:
+        """The outlets that are at an end of their band."""
+        codes = self._legend.parts(self._codes)[2].tolist()
+        return {name: limit_of(code) for name, code in zip(self._legend.outlets, codes, strict=True) if code}
+
+    @property
+    def reversed(self) -> tuple[str, ...]:
+        """The units that stand idle because their hot inlet is the colder one."""
+        return self._with_inlets(-1)
+
+    @property
+    def kept_forward(self) -> tuple[str, ...]:
+        """The idle units whose inlets are held equal so that they do not reverse, which may cost money."""
+        return self._with_inlets(1)
+
+    def _with_inlets(self, code: int) -> tuple[str, ...]:
+        return tuple(
+            self._legend.units[i] for i in np.flatnonzero(self._legend.parts(self._codes)[1] == code)
+        )
+
+    def _limits_dict(self) -> dict[str, Any]:
+        return {
+            "active": self.active,
+            "bands": self.bands,
+            "reversed": self.reversed,
+            "kept_forward": self.kept_forward,
+        }
+
+
+def in_words(name: str, limit: Limit) -> str:
+    """The state of an input, or of an outlet in its band."""
+    words = {
+        "bypass": ("closed", "fully open"),
+        "duty": ("off", "at its maximum"),
+        "outlet": ("at its low limit", "at its high limit"),
+    }
+    return next(pair[limit == "upper"] for key, pair in words.items() if name.endswith(key))

@@ -1,0 +1,146 @@
+"""Affine functions and convex sets over the disturbances, in the parameters' own units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from henkit._arguments import Floats, floats, frozen
+from henkit._text import Printable, number
+from henkit.errors import InputError, UnknownName, suggestion
+from henkit.model import names
+from henkit.model.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The ranges of a network's disturbances, as absolute values."""
+
+    names: tuple[str, ...]
+    nominal: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, network: Network) -> "Box":
+        model, ranges = network._model, {}
+        for name, (low, high) in network.disturbances.items():
+            value, place = network[name], f"disturbances.{name}"
+            if np.isnan(value):
+                raise InputError(
+                    "the stream has no exact target; for a band, disturb target_low or target_high", place
+                )
+            if np.isinf(value):
+                raise InputError(f"the parameter is {value}, which an offset does not change", place)
+            for end in (value + low, value + high):
+                if not model.allows(model.slot(name), end):
+                    raise InputError(
+                        f"the range takes the parameter from {number(value)} "
+                        f"to {number(end)}, which it cannot be",
+                        place,
+                    )
+            ranges[name] = (value, value + low, value + high)
+        return cls(tuple(ranges), *frozen(np.array(list(ranges.values()), float).reshape(-1, 3).T))
+
+    def point(self, values: Mapping[str, float]) -> Floats:
+        """Those that are left out keep their nominal value."""
+        point = self.nominal.copy()
+        for name, value in names.as_mapping(values, "point").items():
+            if name not in self.names:
+                raise UnknownName(
+                    "is not among the disturbances" + suggestion(str(name), self.names), str(name)
+                )
+            given = floats(value, name)
+            if given.ndim or not np.isfinite(given):
+                raise InputError(f"must be one finite number, not {value!r:.60}", name)
+            point[self.names.index(name)] = given
+        return point
+
+    def outside(self, point: Floats) -> list[int]:
+        slack = 1e-12 * (abs(self.low) + abs(self.high))
+        return [int(i) for i in np.flatnonzero((point < self.low - slack) | (point > self.high + slack))]
+
+    def named(self, point: Floats) -> dict[str, float]:
+        return dict(zip(self.names, point.tolist(), strict=True))
+
+
+def _terms(parameters: tuple[str, ...], slopes: Floats) -> str:
+    def term(name: str, slope: float) -> str:
+        size = f"{abs(slope):.6g} "
+        return f" {'-' if slope < 0 else '+'} {'' if size == '1 ' else size}{name}"
+
+    return "".join(
+        term(name, slope)
+        for name, slope in zip(parameters, slopes, strict=True)
+        if abs(slope) > 1e-11 * abs(slopes).max()
+    )
+
+
+class AffineLaw(Printable):
+    """`constant + sum(slope * parameter)`. Call it with a point."""
+
+    __slots__ = ("_box", "_terms")
+
+    def __init__(self, box: Box, terms: Floats) -> None:
+        self._box, self._terms = box, terms
+
+    @property
+    def constant(self) -> float:
+        return float(self._terms[0])
+
+    @property
+    def slopes(self) -> dict[str, float]:
+        return self._box.named(self._terms[1:])
+
+    def __call__(self, point: Mapping[str, float]) -> float:
+        return float(self._terms[0] + self._terms[1:] @ self._box.point(point))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"constant": self.constant, "slopes": self.slopes}
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        slopes = np.where(abs(self._terms[1:]) > 1e-13 * (1 + abs(self.constant)), self._terms[1:], 0.0)
+        return number(self.constant) + _terms(self._box.names, slopes)
+
+
+class Polyhedron(Printable):
+    """The points inside the disturbance ranges with `matrix @ point <= bounds`."""
+
+    __slots__ = ("_box", "_center", "_sides")
+
+    def __init__(self, box: Box, sides: Floats, center: Floats) -> None:
+        self._box, self._sides, self._center = box, sides, center
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The columns of `matrix`."""
+        return self._box.names
+
+    @property
+    def matrix(self) -> Floats:
+        return -self._sides[:, 1:] + 0.0
+
+    @property
+    def bounds(self) -> Floats:
+        return self._sides[:, 0].copy()
+
+    @property
+    def center(self) -> dict[str, float]:
+        """A point well inside."""
+        return self._box.named(self._center)
+
+    def contains(self, point: Mapping[str, float]) -> bool:
+        values = self._box.point(point)
+        return not self._box.outside(values) and bool((self.matrix @ values <= self.bounds + 1e-9).all())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"matrix": self.matrix.tolist(), "bounds": self.bounds.tolist(), "center": self.center}
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        lines = []
+        for row, bound in zip(self.matrix[:max_rows], self.bounds, strict=False):
+            lead = row[np.flatnonzero(abs(row) > 1e-3 * abs(row).max())[0]]
+            terms = _terms(self.parameters, row / lead).removeprefix(" +").lstrip()
+            lines.append(f"{terms} {'<=' if lead > 0 else '>='} {number(bound / lead)}")
+        return "\n".join(lines) or "everywhere in the ranges"

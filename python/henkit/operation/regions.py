@@ -1,0 +1,308 @@
+"""Where the set of saturated inputs changes over the disturbance ranges."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from henkit import _core
+from henkit._arguments import Floats, Progress, thread_count, whole
+from henkit._text import Printable, counted, listing, number, paragraphs, table
+from henkit.errors import Infeasible, InputError, UnknownName
+from henkit.model import names
+from henkit.model.network import Network, as_network
+from henkit.operation import highs
+from henkit.operation.activity import Codes, Legend, Limits, in_words
+from henkit.operation.operate import operate
+from henkit.operation.polyhedra import AffineLaw, Box, Polyhedron
+from henkit.steady.scenarios import as_column
+
+_SAMPLE_BYTES = 20_000_000
+
+
+class _Laws(Mapping[str, AffineLaw]):
+    """A region's duties, temperatures and cost, worked out when first asked for."""
+
+    def __init__(self, network: Network, box: Box, found: _core.RegionMap, index: int) -> None:
+        self._network, self._box, self._found, self._index = network, box, found, index
+
+    @cached_property
+    def _states(self) -> Floats:
+        return self._found.states(self._network._model, self._index)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_network": self._network, "_box": self._box, "_states": self._states}
+
+    def __getitem__(self, name: str) -> AffineLaw:
+        slot = names.slot_of(self._network._model, name)
+        if not name.endswith((".duty", ".outlet", "_in", "_out")) and name != "cost":
+            raise UnknownName("has no affine law; duties, temperatures and the cost have", name)
+        return AffineLaw(self._box, self._states[:, slot])
+
+    def __iter__(self) -> Iterator[str]:
+        return (
+            name for name in self._network.names() if name.endswith((".duty", ".outlet")) or name == "cost"
+        )
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+class Region(Printable, Limits):
+    """A part of the disturbance ranges in which the same inputs are saturated."""
+
+    __slots__ = ("_center", "_codes", "_inequalities", "_law", "_legend")
+
+    def __init__(
+        self,
+        legend: Legend,
+        codes: Codes,
+        center: dict[str, float],
+        inequalities: Polyhedron | None = None,
+        law: _Laws | None = None,
+    ) -> None:
+        self._legend, self._codes, self._center, self._inequalities, self._law = (
+            legend,
+            codes,
+            center,
+            inequalities,
+            law,
+        )
+
+    @property
+    def center(self) -> dict[str, float]:
+        """A point inside."""
+        return dict(self._center)
+
+    @property
+    def inequalities(self) -> Polyhedron | None:
+        """None if the regions were sampled."""
+        return self._inequalities
+
+    @property
+    def law(self) -> Mapping[str, AffineLaw] | None:
+        """Each duty, temperature and the cost as a function of the disturbances; None if sampled."""
+        return self._law
+
+    def to_dict(self) -> dict[str, Any]:
+        law = None if self.law is None else {name: law.to_dict() for name, law in self.law.items()}
+        shape = self.inequalities and self.inequalities.to_dict()
+        return self._limits_dict() | {"center": self.center, "inequalities": shape, "law": law}
+
+    def _saturated(self, leave_out: Mapping[str, str] | None = None) -> list[str]:
+        limits = {
+            name: limit for name, limit in (self.active | self.bands).items() if name not in (leave_out or {})
+        }
+        return [
+            *(f"{name} {in_words(name, limit)}" for name, limit in limits.items()),
+            *(f"{name} reversed" for name in self.reversed),
+            *(f"{name} kept forward" for name in self.kept_forward),
+        ]
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        lines = [f"saturated: {listing(self._saturated(), max_rows or 10**9)}"]
+        if self.inequalities and self.law is not None:
+            lines += [f"cost = {self.law['cost']}", self.inequalities.to_text(max_rows)]
+        return "\n".join(lines)
+
+
+class Regions(Printable, Sequence[Region]):
+    """All regions in which the plant can be operated; that of the nominal point comes first."""
+
+    def __init__(
+        self, network: Network, box: Box, found: _core.RegionMap | tuple[Codes, Floats, float]
+    ) -> None:
+        self._network, self._box, self._legend = network, box, Legend.of(network)
+        self._found, self._regions, self._infeasible = found, list[Region](), list[Polyhedron]()
+        if isinstance(found, tuple):
+            self._regions = [
+                Region(self._legend, codes, box.named(point)) for codes, point in zip(*found[:2], strict=True)
+            ]
+            return
+        for index in range(len(found)):
+            sides, center, limits = found.region(index)
+            shape = Polyhedron(box, sides, center)
+            if limits is None:
+                self._infeasible.append(shape)
+            else:
+                self._regions.append(
+                    Region(self._legend, limits, shape.center, shape, _Laws(network, box, found, index))
+                )
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self._box.names
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the regions come from samples. Then small ones may be missing, and none has inequalities."""
+        return isinstance(self._found, tuple)
+
+    @property
+    def infeasible(self) -> tuple[Polyhedron, ...]:
+        """The part of the ranges that cannot be operated, in convex pieces; empty if sampled."""
+        return tuple(self._infeasible)
+
+    @cached_property
+    def infeasible_share(self) -> float:
+        """An estimate, from samples, of the share of the ranges that cannot be operated."""
+        if isinstance(self._found, tuple):
+            return self._found[2]
+        if not self._infeasible or not self._regions:
+            return float(not self._regions)
+        points = _samples(self._box, 2**14)
+        return float(
+            np.mean(
+                np.any(
+                    [(piece.matrix @ points.T <= piece.bounds[:, None]).all(0) for piece in self._infeasible],
+                    0,
+                )
+            )
+        )
+
+    def locate(self, point: Mapping[str, float]) -> Region | None:
+        """The region at these values, or None where the plant cannot be operated.
+
+        Disturbances that are left out keep their nominal value.
+        """
+        box, values = self._box, self._box.point(point)
+        for i in box.outside(values):
+            raise InputError(
+                f"{number(values[i])} is outside its range, {number(box.low[i])} to {number(box.high[i])}",
+                box.names[i],
+            )
+        if not isinstance(self._found, tuple):
+            index = self._found.locate(values.tolist())
+            return self._regions[index] if index < len(self._regions) else None
+        try:
+            codes = operate(self._network.replace(box.named(values)))._codes
+        except Infeasible:
+            return None
+        known = (region for region in self if np.array_equal(region._codes, codes))
+        return next(known, None) or Region(self._legend, codes, box.named(values))
+
+    @overload
+    def __getitem__(self, index: int) -> Region: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Region]: ...
+    def __getitem__(self, index: int | slice) -> Region | Sequence[Region]:
+        return self._regions[index]
+
+    def __len__(self) -> int:
+        return len(self._regions)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self._found, tuple):
+            return Regions, (self._network, self._box, self._found)
+        return _exact, (self._network, self._box, len(self._found) + 1000, None)
+
+    def to_dict(self) -> dict[str, Any]:
+        box = self._box
+        return {
+            "parameters": {
+                name: [low, high]
+                for name, low, high in zip(box.names, box.low.tolist(), box.high.tolist(), strict=True)
+            },
+            "sampled": self.sampled,
+            "regions": [region.to_dict() for region in self],
+            "infeasible": [piece.to_dict() for piece in self.infeasible],
+            "infeasible_share": self.infeasible_share,
+        }
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        limits = [region.active | region.bands for region in self]
+        always = (
+            {
+                name: limit
+                for name, limit in limits[0].items()
+                if all(other.get(name) == limit for other in limits)
+            }
+            if self
+            else {}
+        )
+        rows = (
+            [
+                n,
+                "\n".join(region._saturated(always)) or "-",
+                region.inequalities.to_text() if region.inequalities else _at(region.center),
+            ]
+            for n, region in enumerate(self, 1)
+        )
+        lines = [
+            f"{counted(len(self), 'region')} over "
+            f"{listing(self.parameters) if self.parameters else 'no disturbances'}"
+        ]
+        if self.sampled:
+            lines.append("These are sampled, so small regions may be missing.")
+        if always:
+            lines.append(
+                "Always: "
+                f"{listing((f'{name} {in_words(name, limit)}' for name, limit in always.items()), max_rows or 10**9)}"
+            )
+        pieces = ([n, piece.to_text()] for n, piece in enumerate(self.infeasible, 1))
+        lost = self.infeasible or self.infeasible_share
+        return paragraphs(
+            "\n".join(lines),
+            table(["region", "saturated", "for example at" if self.sampled else "where"], rows, max_rows),
+            f"About {100 * self.infeasible_share:.3g} % of the ranges cannot be operated." if lost else "",
+            table(["infeasible", "where"], pieces, max_rows),
+        )
+
+
+def _at(point: Mapping[str, float]) -> str:
+    return "\n".join(f"{name} = {number(value)}" for name, value in point.items())
+
+
+def _samples(box: Box, count: int) -> Floats:
+    from scipy.stats import qmc
+
+    unit = qmc.Sobol(len(box.names), rng=0).random_base2((count - 1).bit_length())[:count]
+    return np.asarray(box.low + unit * (box.high - box.low), np.float64)
+
+
+def _exact(network: Network, box: Box, max_regions: int, progress: Progress) -> Regions | None:
+    model, ranges = network._model, list(zip(box.low.tolist(), box.high.tolist(), strict=True))
+    found = _core.find_regions(
+        model, [model.slot(name) for name in box.names], ranges, highs, max_regions, progress
+    )
+    return None if found is None else Regions(network, box, found)
+
+
+def _sampled(network: Network, box: Box, samples: int, progress: Progress) -> Regions:
+    points = (
+        np.vstack([np.clip(box.nominal, box.low, box.high), _samples(box, samples)])
+        if box.names
+        else np.empty((1, 0))
+    )
+    seen: dict[bytes, tuple[Codes, Floats]] = {}
+    chunk, feasible = max(1, _SAMPLE_BYTES // len(network.names())), 0
+    for part in np.split(points, range(chunk, len(points), chunk)):
+        columns = dict(zip(box.names, part.T, strict=True))
+        codes, ok = _core.sweep_activity(network._model, columns, as_column, thread_count(None), highs)
+        feasible += int(ok.sum())
+        for row, point in zip(codes[ok], part[ok], strict=True):
+            seen.setdefault(row.tobytes(), (row.copy(), point))
+        if progress:
+            progress(len(seen))
+    found = (
+        np.array([row for row, _ in seen.values()], np.int8),
+        np.array([point for _, point in seen.values()]),
+    )
+    return Regions(network, box, (*found, 1 - feasible / len(points)))
+
+
+def find_regions(
+    network: Network, *, samples: int = 4096, max_regions: int = 100_000, progress: Progress = None
+) -> Regions:
+    """Maps optimal operation over the ranges in `[disturbances]`, without gaps or overlaps.
+
+    With supplies, targets and `max_duty` alone the regions are polyhedra and exact. With other parameters,
+    or where very many exchangers may have to reverse, they come from `samples` Sobol points, and the
+    result says so. `progress` is called now and then with the number of regions done.
+    """
+    network = as_network(network)
+    samples, max_regions = whole(samples, "samples", 1, 10_000_000), whole(max_regions, "max_regions", 1)
+    box = Box.of(network)
+    regions = _exact(network, box, max_regions, progress)
+    return _sampled(network, box, samples, progress) if regions is None else regions

@@ -1,0 +1,1 @@
+"""Rating: one scenario or many."""

@@ -1,0 +1,81 @@
+"""One scenario: what a network does as it stands."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from henkit import _core
+from henkit._arguments import Floats
+from henkit._text import Printable, number, paragraphs, table
+from henkit.errors import UnknownName
+from henkit.model import names
+from henkit.model.network import Network, as_network
+
+
+class Rating(Printable, Mapping[str, float]):
+    """Every parameter and result of one steady state, by name: `rating["H1.outlet"]`."""
+
+    __slots__ = ("_network", "_state")
+
+    def __init__(self, network: Network, state: Floats) -> None:
+        self._network, self._state = network, state
+
+    def __getitem__(self, name: str) -> float:
+        value: float = self._state.item(names.slot_of(self._network._model, name))
+        if math.isnan(value):
+            raise UnknownName("the stream has no exact target", name)
+        return value
+
+    def select(self, pattern: str) -> dict[str, float]:
+        """The values whose names match a glob pattern, such as `"*.outlet"`."""
+        selection = self._network._select((pattern,))
+        values = self._state[selection.slots].tolist()
+        return {
+            name: value for name, value in zip(selection.rows, values, strict=True) if not math.isnan(value)
+        }
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.select("*"))
+
+    def __len__(self) -> int:
+        return len(self.select("*"))
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(self.select("*"))
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        return paragraphs(*self._tables(max_rows), f"cost {number(self['cost'])}")
+
+    def _tables(self, max_rows: int | None) -> list[str]:
+        net = self._network
+
+        def row(name: str, *keys: str) -> list[Any]:
+            return [name, *(self[f"{name}.{key}"] for key in keys)]
+
+        def target(value: float | tuple[float, float] | None) -> Any:
+            return " to ".join(map(number, value)) if isinstance(value, tuple) else value
+
+        keys = ("duty", "hot_in", "hot_out", "cold_in", "cold_out", "hot_bypass", "cold_bypass")
+        sides = ((net.coolers, "hot"), (net.heaters, "cold"))
+        streams = (
+            [*row(name, "supply", "outlet"), target(stream.target)] for name, stream in net.streams.items()
+        )
+        utilities = (
+            row(name, "duty", f"{side}_in", f"{side}_out") for units, side in sides for name in units
+        )
+        splits = (
+            [name, ", ".join(number(self[f"{name}.fraction{b + 1}"]) for b in range(len(split.branches)))]
+            for name, split in net.splits.items()
+        )
+        return [
+            table(["stream", "supply", "outlet", "target"], streams, max_rows),
+            table(["exchanger", *keys], (row(name, *keys) for name in net.exchangers), max_rows),
+            table(["utility", "duty", "in", "out"], utilities, max_rows),
+            table(["split", "fractions"], splits, max_rows),
+        ]
+
+
+def simulate(network: Network) -> Rating:
+    """Rates a network with its present bypasses, duties and split fractions. Targets play no part."""
+    network = as_network(network)
+    return Rating(network, _core.rate(network._model))

@@ -1,0 +1,33 @@
+"""Hands the caller's arrays to the kernel."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from henkit._arguments import Floats, floats
+from henkit.errors import InputError
+from henkit.model import names
+from henkit.model.network import Network
+
+_T = TypeVar("_T")
+
+
+def as_column(name: str, values: Any) -> Floats | float:
+    """For what the kernel cannot read in place."""
+    array = floats(values, name)
+    if array.ndim > 1:
+        raise InputError(
+            f"must be a number or have one entry a scenario, not the shape {array.shape}; try ravel()", name
+        )
+    return array if array.ndim else float(array)
+
+
+def with_scenarios(network: Network, inputs: Any, call: Callable[[dict[str, Any]], _T]) -> _T:
+    """The kernel looks up exact names itself; patterns and mistakes take the slower way."""
+    columns = names.as_mapping(inputs, "inputs")
+    try:
+        return call(columns)
+    except KeyError:
+        exact = names.expanded(network._model, columns)
+        if list(exact) == list(columns):
+            raise
+    return call(exact)

@@ -1,0 +1,23 @@
+import pytest
+from command import henkit  # noqa: F401
+from hypothesis import HealthCheck, settings
+
+import henkit as hk
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=100,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=hk.instruction_sets())
+def instruction_set(request, monkeypatch):
+    """Runs a test once for each instruction set that the processor has."""
+    monkeypatch.setenv("HENKIT_SIMD", request.param)
+    assert hk.instruction_set() == request.param
+    return request.param
