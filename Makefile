@@ -42,6 +42,7 @@ test-python: .venv/group-test install
 # These two variables, where set, tie OpenBLAS to an older processor and would slow the peers.
 bench: .venv/group-bench install
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m pytest -q bench --benchmark-quiet
+	$(BIN)/python bench/plot_growth.py build/growth.png
 
 install: .venv/installed
 

@@ -8,16 +8,10 @@
 #endif
 
 #define HENKIT_EACH_VECTOR(lane) _Pragma("GCC unroll 8") for (int lane = 0; lane < block_lanes; lane += width)
+#define HENKIT_EACH_PACK(lane) for (int lane = 0; lane < block_lanes; lane += Pack::size * width)
 
 namespace henkit {
 namespace {
-
-#ifndef HENKIT_AHEAD
-#define HENKIT_AHEAD 12
-#endif
-/// How many loads ahead the inputs are fetched. They lie in thousands of arrays, too many for the
-/// processor to follow on its own.
-constexpr std::size_t fetch_distance = HENKIT_AHEAD;
 
 class Machine {
   public:
@@ -36,12 +30,16 @@ class Machine {
     HENKIT_CASE(accumulate, terms, (products<terms, true>()))
             switch (static_cast<int>(run->op)) {
                 HENKIT_CASE(load, 1, load())
+HENKIT_CASE(save, 1, carry<true>())
+HENKIT_CASE(restore, 1, carry<false>())
                 HENKIT_CASE(store, 1, store())
                 HENKIT_CASE(constant, 1, affine<0>())
                 HENKIT_CASE(require, 1, require(next_register(), 0, 1e300))
                 HENKIT_CASE(reciprocal, 1, reciprocal<false>())
                 HENKIT_CASE(pivot, 1, reciprocal<true>())
-                HENKIT_CASE(counterflow, 1, counterflow_weights())
+                HENKIT_CASE(counterflow, 1, counterflow_weights<false>())
+                HENKIT_CASE(load_reciprocal, 1, load_reciprocal())
+                HENKIT_CASE(load_weights, 1, counterflow_weights<true>())
                 HENKIT_CASE(conductance, 1, conductance())
                 HENKIT_SUMS(1)
                 HENKIT_SUMS(2)
@@ -53,7 +51,11 @@ class Machine {
     }
 
   private:
-    HENKIT_INLINE double* next_register() { return registers_ + *word_++; }
+    HENKIT_INLINE double* next_register() {
+        double* place = registers_ + *word_++;
+        asm("" : "+r"(place));  // keeps it whole: addresses with an index are slower on x86
+        return place;
+    }
     HENKIT_INLINE static Vector get(const double* from) { return Vector::load_aligned(from); }
 
     [[gnu::noinline, gnu::cold]] static std::uint64_t lanes_outside(const double* values, double low,
@@ -64,54 +66,70 @@ class Machine {
         return lanes;
     }
 
+    HENKIT_INLINE static Pack get_pack(const double* from) {
+        const auto part = [&](int index) { return Vector::load_unaligned(from + index * width); };
+        return {part(0), part(1), part(2), part(3)};
+    }
+    HENKIT_INLINE static void put(double* to, const Pack& pack) {
+        for (int index = 0; index < Pack::size; ++index) pack.part[index].store_aligned(to + index * width);
+    }
+
     HENKIT_INLINE void require(const double* values, double low, double high) {
         Vector::batch_bool_type inside(true);
-        HENKIT_EACH_VECTOR(lane)
-        inside = inside & (get(values + lane) >= Vector(low)) & (get(values + lane) <= Vector(high));
-        if (!xsimd::all(inside)) void_lanes_ |= lanes_outside(values, low, high);
+        HENKIT_EACH_VECTOR(lane) {
+            const Vector value = Vector::load_unaligned(values + lane);
+            inside = inside & (value >= Vector(low)) & (value <= Vector(high));
+        }
+        if (!xsimd::all(inside)) [[unlikely]] void_lanes_ |= lanes_outside(values, low, high);
     }
 
-    HENKIT_INLINE void fetch_ahead(std::size_t index) const {
-        std::size_t ahead = index + fetch_distance, first = block_.first;
-        if (ahead >= block_.column_count) {
-            first += block_lanes * (ahead / block_.column_count);
-            ahead %= block_.column_count;
-        }
-        const Column& column = block_.columns[ahead];
+    HENKIT_INLINE void fetch() {
+        constexpr std::size_t bytes = block_lanes * sizeof(double);
+        const std::size_t array = turn_ >> block_.burst_bits, part = turn_ - (array << block_.burst_bits);
+        ++turn_;
         // As an integer, since it may lie past the array; a prefetch never faults.
-        const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(column.data) + first * column.stride;
-        for (std::size_t line = 0; line <= block_lanes * sizeof(double); line += 64)
-            __builtin_prefetch(reinterpret_cast<const void*>(address + line), 0, 2);
+        const std::uintptr_t address = block_.ahead[array] + block_.offset + part * bytes;
+        for (std::size_t line = 0; line < bytes; line += 64) __builtin_prefetch(reinterpret_cast<const void*>(address + line), 0, 2);
     }
 
-    HENKIT_INLINE void load() {
-        double* result = next_register();
-        const std::size_t index = *word_++;
-        const double low = *constant_++, high = *constant_++;
-        const Column& column = block_.columns[index];
-        fetch_ahead(index);
-        const bool plain = column.type == Column::Type::float64 && column.stride == sizeof(double) &&
-                           reinterpret_cast<std::uintptr_t>(column.data) % sizeof(double) == 0;
-        if (plain && block_.count == block_lanes) [[likely]] {
-            const double* from = reinterpret_cast<const double*>(column.data) + block_.first;
-            Vector::batch_bool_type inside(true);
-            HENKIT_EACH_VECTOR(lane) {
-                const Vector value = Vector::load_unaligned(from + lane);
-                inside = inside & (value >= Vector(low)) & (value <= Vector(high));
-                value.store_aligned(result + lane);
-            }
-            if (xsimd::all(inside)) [[likely]]
-                return;
+    /// The checked values of the next input: in place if possible, else in the first register.
+    HENKIT_INLINE const double* next_input() {
+        double* const& array = *array_++;
+ fetch();
+        const double* values = registers_;
+        if (array && block_.count == block_lanes) [[likely]] {
+            values = array + block_.first;
         } else {
-            read_column(column, block_.first, block_.count, result);
-            for (std::size_t lane = block_.count; lane < block_lanes; ++lane) result[lane] = result[0];
+            read_column(block_.columns[&array - block_.arrays], block_.first, block_.count, registers_);
+            for (std::size_t lane = block_.count; lane < block_lanes; ++lane) registers_[lane] = registers_[0];
         }
-        require(result, low, high);
+        require(values, constant_[0], constant_[1]);
+        constant_ += 2;
+        return values;
+    }
+
+    HENKIT_INLINE static void copy(const double* from, double* to) {
+        HENKIT_EACH_PACK(lane) put(to + lane, get_pack(from + lane));
+    }
+
+    HENKIT_INLINE void load() { copy(next_input(), next_register()); }
+
+    template <bool saves>
+    HENKIT_INLINE void carry() {
+        double *own = next_register(), *kept = block_.carried + *word_++;
+        saves ? copy(own, kept) : copy(kept, own);
+    }
+
+    HENKIT_INLINE void load_reciprocal() {
+        double* result = next_register();
+        const double* values = next_input();
+        HENKIT_EACH_PACK(lane) put(result + lane, each([](Vector x) { return quick_reciprocal(x); }, get_pack(values + lane)));
     }
 
     HENKIT_INLINE void store() {
         const double* from = next_register();
-        double* to = block_.outputs + *word_++ * block_.output_stride + block_.first;
+        double* to = *array_++ + block_.first;
+ fetch();
         if (block_.count == block_lanes) [[likely]] {
             HENKIT_EACH_VECTOR(lane) get(from + lane).store_unaligned(to + lane);
         } else {
@@ -139,25 +157,20 @@ class Machine {
         HENKIT_EACH_VECTOR(lane) quick_reciprocal(values[lane / width]).store_aligned(result + lane);
     }
 
+    template <bool loads>
     HENKIT_INLINE void counterflow_weights() {
         double* results[5];
-        for (double*& result : results) result = next_register();
-        const double *ua = next_register(), *hot = next_register(), *cold = next_register();
-        // In two passes, so that the long chains of the vectors overlap.
-        Quotient k[block_lanes / width];
-        HENKIT_EACH_VECTOR(lane) {
-            const Vector h = get(hot + lane), c = get(cold + lane);
-            k[lane / width] =
-                counterflow(get(ua + lane), xsimd::min(h, c), xsimd::max(xsimd::abs(h - c), Vector(1e-100)));
-        }
-        HENKIT_EACH_VECTOR(lane) {
-            const Vector value = k[lane / width].above * quick_reciprocal(k[lane / width].below);
-            const Vector a = value * get(hot + lane), b = value * get(cold + lane);
-            value.store_aligned(results[0] + lane);
-            a.store_aligned(results[1] + lane);
-            (Vector(1.0) - a).store_aligned(results[2] + lane);
-            b.store_aligned(results[3] + lane);
-            (Vector(1.0) - b).store_aligned(results[4] + lane);
+        for (int i = loads ? 1 : 0; i < 5; ++i) results[i] = next_register();
+        const double *ua = loads ? next_input() : next_register(), *hot = next_register(), *cold = next_register();
+        HENKIT_EACH_PACK(lane) {
+            const Pack h = get_pack(hot + lane), c = get_pack(cold + lane);
+            const Pack k = counterflow(get_pack(ua + lane), min(h, c), each([](Vector x, Vector y) { return gap_between(x, y); }, h, c));
+            const Pack a = k * h, b = k * c;
+            if constexpr (!loads) put(results[0] + lane, k);
+            put(results[1] + lane, a);
+            put(results[2] + lane, Pack(1) - a);
+            put(results[3] + lane, b);
+            put(results[4] + lane, Pack(1) - b);
         }
     }
 
@@ -204,6 +217,8 @@ class Machine {
     const std::uint32_t* word_;
     const double* constant_;
     double* const registers_;
+    double* const* array_ = block_.arrays;
+    std::size_t turn_ = block_.turn;
     std::uint64_t void_lanes_ = 0;
 };
 
@@ -247,8 +262,7 @@ bool effectiveness_of(Law law, const double* ntu, std::size_t ntu_step, const do
             return any_effectiveness(law.arrangement, law.shells, n, r);
         });
     return map_effectiveness(ntu, ntu_step, ratio, ratio_step, count, out, [](Vector n, Vector r) {
-        const Quotient e = counterflow(n, r, xsimd::max(Vector(1.0) - r, Vector(1e-30)));
-        return xsimd::min(e.above / e.below, Vector(1.0));
+        return xsimd::min(counterflow(n, r, xsimd::max(Vector(1.0) - r, Vector(1e-30))), Vector(1.0));
     });
 }
 

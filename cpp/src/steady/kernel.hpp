@@ -12,11 +12,8 @@
 
 namespace henkit {
 
-#ifndef HENKIT_LANES
-#define HENKIT_LANES 32
-#endif
 /// Scenarios in a block. A *register* is one value for all of them.
-inline constexpr int block_lanes = HENKIT_LANES;
+inline constexpr int block_lanes = 32;
 
 /// The vector path takes flows down to this, and loops that return up to 1 - least_pivot of a change.
 /// Other scenarios go to the Rater.
@@ -27,14 +24,18 @@ inline constexpr int max_terms = 4;
 /// An instruction is its result registers, its operand registers and then its plain integers, in
 /// `words`, and its numbers in `constants`.
 enum class Op : std::uint8_t {
-    load,                           ///< r = column i, which should lie from c0 to c1
-    store,                          ///< output i = x
+    load,                           ///< r = the next input, which should lie from c0 to c1
+    store,                          ///< the next output = x
     constant,                       ///< r = c0
     require,                        ///< x should not be negative
     reciprocal,                     ///< r = 1 / x, of a flow
     pivot,                          ///< r = 1 / (1 - x)
     counterflow,                    ///< from UA and the reciprocal flows h, c: k, k h, 1 - k h, k c, 1 - k c
     conductance,                    ///< k from the same, for arrangement i with j shells
+    load_reciprocal,  ///< a load and the reciprocal of it alone
+    load_weights,  ///< a load of UA and the last four results of counterflow
+    save,  ///< carried value i = x, for a later segment
+    restore,  ///< r = carried value i
     affine,                         ///< r = c0 + sum of c x; the next three have 2, 3 and 4 terms
     products = affine + max_terms,  ///< r = sum of x y
     accumulate = products + max_terms,  ///< r = z + sum of x y
@@ -47,17 +48,20 @@ struct Run {
     std::uint16_t length;
 };
 
-/// One program on the scenarios from `first` on, of which `count` <= block_lanes exist.
+/// One segment of a program on the scenarios from `first` on, of which `count` <= block_lanes exist.
 struct Block {
     const Run* runs;  ///< up to Op::end
     const std::uint32_t* words;
     const double* constants;
-    const Column* columns;  ///< in the order of their loads
-    std::size_t column_count;
-    double* outputs;
-    std::size_t output_stride;
-    double* registers;  ///< aligned to 64 bytes
+    double* const* arrays;  ///< of the loads and stores, in order; null for an input that needs converting
+    const Column* columns;  ///< in the same order
+    double *registers, *carried;  ///< aligned to 64 bytes
     std::size_t first, count;
+
+    /// Each load and store fetches a block's worth of some array into the cache. The one with the running
+    /// number `turn` takes block `turn % 2^burst_bits` from the address `ahead[turn >> burst_bits] + offset`.
+    const std::uintptr_t* ahead;
+    std::size_t turn, burst_bits, offset;
 };
 
 struct Kernel {

@@ -34,34 +34,74 @@ HENKIT_INLINE Vector quick_reciprocal(Vector x) {
 #endif
 }
 
+/// Several vectors whose operations alternate. The exponential is one long chain of dependent steps,
+/// and the processor does not look far enough ahead to overlap such chains by itself.
+struct Pack {
+    static constexpr int size = 4;
+    Vector part[size];
+
+    HENKIT_INLINE explicit Pack(double value) : part{value, value, value, value} {}
+    HENKIT_INLINE Pack(Vector a, Vector b, Vector c, Vector d) : part{a, b, c, d} {}
+};
+
+template <class Function, class... Packs>
+HENKIT_INLINE Pack each(Function function, const Packs&... packs) {
+    return {function(packs.part[0]...), function(packs.part[1]...), function(packs.part[2]...), function(packs.part[3]...)};
+}
+HENKIT_INLINE Pack operator+(const Pack& a, const Pack& b) { return each([](Vector x, Vector y) { return x + y; }, a, b); }
+HENKIT_INLINE Pack operator-(const Pack& a, const Pack& b) { return each([](Vector x, Vector y) { return x - y; }, a, b); }
+HENKIT_INLINE Pack operator*(const Pack& a, const Pack& b) { return each([](Vector x, Vector y) { return x * y; }, a, b); }
+HENKIT_INLINE Pack operator/(const Pack& a, const Pack& b) { return each([](Vector x, Vector y) { return x / y; }, a, b); }
+HENKIT_INLINE Pack min(const Pack& a, const Pack& b) { return each([](Vector x, Vector y) { return xsimd::min(x, y); }, a, b); }
+HENKIT_INLINE Pack fma(const Pack& a, const Pack& b, const Pack& c) {
+    return each([](Vector x, Vector y, Vector z) { return xsimd::fma(x, y, z); }, a, b, c);
+}
+HENKIT_INLINE Pack fnma(const Pack& a, const Pack& b, const Pack& c) {
+    return each([](Vector x, Vector y, Vector z) { return xsimd::fnma(x, y, z); }, a, b, c);
+}
+
+/// The low bits of each lane as an exponent.
+HENKIT_INLINE Vector power_of_two(Vector x) {
+    return __builtin_bit_cast(Vector, __builtin_bit_cast(xsimd::batch<std::int64_t, Arch>, x) << 52);
+}
+HENKIT_INLINE Pack power_of_two(const Pack& a) { return each([](Vector x) { return power_of_two(x); }, a); }
+
+/// |a - b|, but no less than a gap too small to matter.
+HENKIT_INLINE Vector gap_between(Vector a, Vector b) {
+#if defined(HENKIT_KERNEL_avx512)
+    constexpr int larger_magnitude_without_sign = 0b1011;
+    return _mm512_range_pd(a - b, Vector(1e-100), larger_magnitude_without_sign);
+#else
+    return xsimd::max(xsimd::abs(a - b), Vector(1e-100));
+#endif
+}
+
+template <class T>
 struct Quotient {
-    Vector above, below;
+    T above, below;
 };
 
 /// 1 - exp(-x) for x >= 0, to full relative precision, as a quotient: the caller has a division of its
 /// own and merges the two. With x = n ln 2 + r, exp(-r) is (even - odd) / (even + odd), the [6/6] Padé
 /// approximant, whose error is below 1e-18 for |r| <= ln 2 / 2.
-HENKIT_INLINE Quotient saturation(Vector x) {
-    x = xsimd::min(x, Vector(45.0));
+template <class T>
+HENKIT_INLINE Quotient<T> saturation(const T& unlimited) {
+    const T x = min(unlimited, T(45.0));
     // Adding 1.5 * 2^52 rounds to an integer and leaves 1023 - n in the low bits: the exponent of 2^-n.
-    const Vector shift(6755399441055744.0 + 1023);
-    const Vector shifted = xsimd::fnma(x, Vector(1.4426950408889634), shift);
-    const Vector r = xsimd::fma(shifted - shift, Vector(0.6931471805599453), x), square = r * r;
-    using Bits = xsimd::batch<std::int64_t, Arch>;
-    const Vector power = __builtin_bit_cast(Vector, __builtin_bit_cast(Bits, shifted) << 52);
-    const Vector even = xsimd::fma(
-        xsimd::fma(xsimd::fma(Vector(1.0 / 665280), square, Vector(1.0 / 792)), square, Vector(5.0 / 44)),
-        square, Vector(1.0));
-    const Vector odd =
-        r * xsimd::fma(xsimd::fma(Vector(1.0 / 15840), square, Vector(1.0 / 66)), square, Vector(0.5));
-    return {xsimd::fnma(power, even, even) + xsimd::fma(power, odd, odd), even + odd};
+    const T shift(6755399441055744.0 + 1023), shifted = fnma(x, T(1.4426950408889634), shift);
+    const T r = fma(shifted - shift, T(0.6931471805599453), x), square = r * r;
+    const T even = fma(fma(fma(T(1.0 / 665280), square, T(1.0 / 792)), square, T(5.0 / 44)), square, T(1.0));
+    const T odd = r * fma(fma(T(1.0 / 15840), square, T(1.0 / 66)), square, T(0.5));
+    const T power = power_of_two(shifted);
+    return {fnma(power, even, even) + fma(power, odd, odd), even + odd};
 }
 
 /// The counterflow conductance E / (gap + least E), E = 1 - exp(-size gap), from the smaller reciprocal
-/// flow and its gap to the larger. A gap of zero is replaced by one too small to matter.
-HENKIT_INLINE Quotient counterflow(Vector size, Vector least, Vector gap) {
-    const Quotient e = saturation(size * gap);
-    return {e.above, xsimd::fma(gap, e.below, least * e.above)};
+/// flow and its gap to the larger, which is not zero.
+template <class T>
+HENKIT_INLINE T counterflow(const T& size, const T& least, const T& gap) {
+    const Quotient<T> e = saturation(size * gap);
+    return e.above / fma(gap, e.below, least * e.above);
 }
 
 struct Lanes {
@@ -69,7 +109,7 @@ struct Lanes {
 
     static Vector decay(Vector x) {
         x = xsimd::max(x, Vector(1e-100));
-        const Quotient e = saturation(x);
+        const Quotient<Vector> e = saturation(x);
         return e.above / (e.below * x);
     }
     static Vector sqrt(Vector x) { return xsimd::sqrt(x); }

@@ -116,8 +116,10 @@ class Eliminator {
         ++live_users_[source];
     }
 
+    /// Ties go to the node with fewer sources, which has less to keep for the way back.
     std::int64_t growth(int node) const {
-        return std::int64_t{count_of(sources[node]) - 1} * (live_users_[node] - 1);
+        const std::int64_t row = count_of(sources[node]);
+        return (row - 1) * (live_users_[node] - 1) * 64 + std::min<std::int64_t>(row, 63);
     }
 
     void remove(int pivot) {

@@ -1,125 +1,144 @@
 #include "steady/program.hpp"
 
 #include <algorithm>
-#include <cstdlib>
+
+#include "steady/schedule.hpp"
 
 namespace henkit {
 namespace {
 
-using Timing = Tape::Timing;
-
 /// How far back an instruction may move to join others of its kind, in runs, and how many may join.
-/// Longer runs mean fewer mispredicted jumps, and more values waiting in the cache.
-const int window = getenv("WIN") ? atoi(getenv("WIN")) : 12,
-          longest_run = getenv("RUN") ? atoi(getenv("RUN")) : 16;
+/// Longer runs mean fewer mispredicted jumps, and more values waiting in the cache. Runs of loads are
+/// short, so that their prefetches are spread out.
+constexpr int window = 32, longest_run = 16, longest_run_of_loads = 4;
 
-/// The instructions that matter, each after its operands, as their timings ask.
-std::vector<int> schedule(const Tape& tape) {
-    const int count = count_of(tape.instructions), never = count;
-    std::vector<char> live(count);
-    std::vector<int> time(count, never);
-    const auto pull_operands = [&](int i) {
-        for (int id : tape.operands[i]) {
-            const int maker = tape.maker[id];
-            if (tape.instructions[maker].timing == Timing::on_demand)
-                time[maker] = std::min(time[maker], time[i]);
+/// Places for values, of which the one freed last is used first.
+class Places {
+  public:
+    explicit Places(std::size_t reserved) : count_(reserved) {}
+
+    std::uint32_t take() {
+        if (unused_.empty()) return static_cast<std::uint32_t>(count_++ * block_lanes);
+        const std::uint32_t place = unused_.back();
+        unused_.pop_back();
+        return place;
+    }
+    void free(std::uint32_t place) { unused_.push_back(place); }
+    std::size_t count() const { return count_; }
+
+  private:
+    std::vector<std::uint32_t> unused_;
+    std::size_t count_;
+};
+
+class Assembler {
+  public:
+    Assembler(const Tape& tape, Program& program)
+        : tape_(tape),
+          program_(program),
+          run_of_(tape.instructions.size(), none),
+          reads_left_(tape.maker.size()),
+          reads_here_(tape.maker.size()),
+          register_of_(tape.maker.size()),
+          carried_at_(tape.maker.size()) {}
+
+    void assemble() {
+        const std::vector<int> order = schedule(tape_);
+        for (int i : order)
+            for (int id : tape_.operands[i]) ++reads_left_[id];
+        int first = 0;
+        for (int last : segment_ends(tape_, order)) {
+            mark_segment();
+            add_segment(std::span(order).subspan(first, last - first));
+            first = last;
         }
-    };
-    for (int i = count - 1; i >= 0; --i) {
-        const auto& instruction = tape.instructions[i];
-        // Every load stays, since it also checks its parameter.
-        if (instruction.results == 0 || instruction.op == Op::load) live[i] = true;
-        if (!live[i]) continue;
-        for (int id : tape.operands[i]) live[tape.maker[id]] = true;
-        if (instruction.timing == Timing::in_order) time[i] = i;
-        pull_operands(i);
+        mark_segment();
+        program_.registers = registers_.count();
+        program_.carried = carried_.count();
     }
-    for (int i = 0; i < count; ++i) {
-        if (!live[i] || tape.instructions[i].timing != Timing::at_once) continue;
-        time[i] = 0;
-        for (int id : tape.operands[i])
-            if (time[tape.maker[id]] != never) time[i] = std::max(time[i], time[tape.maker[id]]);
+
+  private:
+    void mark_segment() {
+        program_.segments.push_back({program_.runs.size(), program_.words.size(), program_.constants.size(), program_.transfers.size()});
     }
-    // Among equal times, depth first: an operand made on demand comes right before its user.
-    Lists<int> time_of;
-    for (int i = 0; i < count; ++i) {
-        const auto& instruction = tape.instructions[i];
-        if (live[i] &&
-            (instruction.timing != Timing::on_demand || (instruction.op == Op::load && time[i] == never)))
-            time_of.push(time[i]);
-        time_of.close();
-    }
-    std::vector<int> order, pending;
-    std::vector<char> done(count);
-    for (int root : inverted(time_of, never + 1).items) {
-        for (pending.push_back(root); !pending.empty();) {
-            const int i = pending.back();
-            const auto operands = tape.operands[i];
-            const auto missing =
-                std::ranges::find_if(operands, [&](int id) { return !done[tape.maker[id]]; });
-            if (missing != operands.end()) {
-                pending.push_back(tape.maker[*missing]);
-                continue;
+
+    void add_segment(std::span<const int> order) {
+        std::vector<int> carried_in, carried_out;
+        for (int i : order) {
+            for (int id : tape_.operands[i]) {
+                if (reads_here_[id]++ == 0 && run_of_[tape_.maker[id]] != none) carried_in.push_back(id);
+                --reads_left_[id];
             }
-            pending.pop_back();
-            if (!std::exchange(done[i], true)) order.push_back(i);
         }
+        for (int i : order)
+            for (int r = 0; r < tape_.instructions[i].results; ++r)
+                if (const int id = tape_.instructions[i].first_result + r; reads_left_[id] > 0) carried_out.push_back(id), ++reads_here_[id];
+        for (int id : carried_in) {
+            program_.words.insert(program_.words.end(), {register_of_[id] = registers_.take(), carried_at_[id]});
+            if (reads_left_[id] == 0) carried_.free(carried_at_[id]);
+        }
+        program_.runs.push_back({Op::restore, static_cast<std::uint16_t>(carried_in.size())});
+        for (int i : gather_runs(order)) encode(i);
+        for (int id : carried_out) {
+            program_.words.insert(program_.words.end(), {register_of_[id], carried_at_[id] = carried_.take()});
+            read(id);
+        }
+        program_.runs.insert(program_.runs.end(), {{Op::save, static_cast<std::uint16_t>(carried_out.size())}, {Op::end, 0}});
     }
-    return order;
-}
 
-/// Moves each instruction to the earliest recent run of its kind that its operands allow.
-std::vector<int> gather_runs(const Tape& tape, const std::vector<int>& order, std::vector<Run>& runs) {
-    std::vector<int> run_of(tape.instructions.size());
-    Lists<int> run_at;
-    for (int i : order) {
-        const Op op = tape.instructions[i].op;
-        int run = std::max(0, count_of(runs) - window);
-        for (int id : tape.operands[i]) run = std::max(run, run_of[tape.maker[id]]);
-        while (run < count_of(runs) && (runs[run].op != op || runs[run].length == longest_run)) ++run;
-        if (run == count_of(runs)) runs.push_back({op, 0});
-        ++runs[run].length;
-        run_at.push(run_of[i] = run);
-        run_at.close();
+    /// Moves each instruction to the earliest recent run of its kind that its operands allow.
+    std::vector<int> gather_runs(std::span<const int> order) {
+        std::vector<Run>& runs = program_.runs;
+        const int first = count_of(runs);
+        Lists<int> run_at;
+        for (int i : order) {
+            const Op op = tape_.instructions[i].op;
+            const int longest = loads(op) ? longest_run_of_loads : longest_run;
+            int run = std::max(first, count_of(runs) - window);
+            for (int id : tape_.operands[i]) run = std::max(run, run_of_[tape_.maker[id]]);
+            while (run < count_of(runs) && (runs[run].op != op || runs[run].length == longest)) ++run;
+            if (run == count_of(runs)) runs.push_back({op, 0});
+            ++runs[run].length;
+            run_of_[i] = run;
+            run_at.push(run - first);
+            run_at.close();
+        }
+        std::vector<int> gathered = inverted(run_at, count_of(runs) - first).items;
+        for (int& place : gathered) place = order[place];
+        return gathered;
     }
-    std::vector<int> gathered = inverted(run_at, count_of(runs)).items;
-    for (int& place : gathered) place = order[place];
-    return gathered;
-}
+
+    void read(int id) {
+        if (--reads_here_[id] == 0) registers_.free(register_of_[id]);
+    }
+
+    void encode(int i) {
+        const auto& instruction = tape_.instructions[i];
+        auto& words = program_.words;
+        // The kernel reads a lane's operands before it writes its results, so they may share registers.
+        for (int id : tape_.operands[i]) read(id);
+        for (int id = instruction.first_result; id < instruction.first_result + instruction.results; ++id)
+            words.push_back(register_of_[id] = reads_here_[id] > 0 ? registers_.take() : 0);
+        for (int id : tape_.operands[i]) words.push_back(register_of_[id]);
+        if (loads(instruction.op) || instruction.op == Op::store)
+            program_.transfers.push_back({instruction.integers[0], instruction.op == Op::store});
+        if (instruction.op == Op::conductance) words.insert(words.end(), instruction.integers.begin(), instruction.integers.end());
+        for (double number : tape_.constants[i]) program_.constants.push_back(number);
+    }
+
+    const Tape& tape_;
+    Program& program_;
+    std::vector<int> run_of_;
+    std::vector<int> reads_left_, reads_here_;  ///< in later segments, and in this one
+    std::vector<std::uint32_t> register_of_, carried_at_;
+    Places registers_{1}, carried_{0};
+};
 
 }  // namespace
 
-Program::Program(const Tape& tape) {
-    const std::vector<int> order = gather_runs(tape, schedule(tape), runs);
-    runs.push_back({Op::end, 0});
-
-    std::vector<int> reads_left(tape.maker.size());
-    for (int i : order)
-        for (int id : tape.operands[i]) ++reads_left[id];
-    std::vector<std::uint32_t> place(tape.maker.size()), unused;
-    for (int i : order) {
-        const auto& instruction = tape.instructions[i];
-        // The kernel reads a lane's operands before it writes its results, so they may share registers.
-        for (int id : tape.operands[i])
-            if (--reads_left[id] == 0) unused.push_back(place[id]);
-        for (int id = instruction.first_result; id < instruction.first_result + instruction.results; ++id) {
-            if (reads_left[id] > 0) {
-                if (unused.empty()) unused.push_back(static_cast<std::uint32_t>(registers++ * block_lanes));
-                place[id] = unused.back();
-                unused.pop_back();
-            }
-            words.push_back(place[id]);
-        }
-        for (int id : tape.operands[i]) words.push_back(place[id]);
-        if (instruction.op == Op::load) {
-            words.push_back(count_of(load_order));
-            load_order.push_back(instruction.integers[0]);
-        }
-        if (instruction.op == Op::store || instruction.op == Op::conductance)
-            words.push_back(instruction.integers[0]);
-        if (instruction.op == Op::conductance) words.push_back(instruction.integers[1]);
-        for (double number : tape.constants[i]) constants.push_back(number);
-    }
+Program::Program(Tape tape) {
+    fuse_loads(tape);
+    Assembler(tape, *this).assemble();
 }
 
 }  // namespace henkit

@@ -24,7 +24,6 @@ class RatingSweep {
     const SweepLayout& layout() const { return layout_; }
 
   private:
-    class Worker;
     const Network& net_;
     const Plan& plan_;
     SweepLayout layout_;

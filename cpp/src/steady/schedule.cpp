@@ -1,0 +1,114 @@
+#include "steady/schedule.hpp"
+
+#include <algorithm>
+
+namespace henkit {
+
+using Timing = Tape::Timing;
+
+void fuse_loads(Tape& tape) {
+    std::vector<int> reads(tape.maker.size());
+    for (int id : tape.operands.items) ++reads[id];
+    Lists<int> operands;
+    Lists<double> constants;
+    for (int i = 0; i < count_of(tape.instructions); ++i) {
+        auto& instruction = tape.instructions[i];
+        auto own = tape.operands[i];
+        auto numbers = tape.constants[i];
+        const bool weights = instruction.op == Op::counterflow && reads[instruction.first_result] == 0;
+        const int maker = weights || instruction.op == Op::reciprocal ? tape.maker[own[0]] : none;
+        if (maker != none && tape.instructions[maker].op == Op::load && reads[own[0]] == 1) {
+            instruction.op = weights ? Op::load_weights : Op::load_reciprocal;
+            instruction.integers = tape.instructions[maker].integers;
+            if (weights) ++instruction.first_result, --instruction.results;
+            tape.instructions[maker].op = Op::constant;  // which nothing reads, so it is dropped
+            own = own.subspan(1);
+            numbers = tape.constants[maker];
+        }
+        for (int id : own) operands.push(id);
+        for (double number : numbers) constants.push(number);
+        operands.close();
+        constants.close();
+    }
+    tape.operands = std::move(operands);
+    tape.constants = std::move(constants);
+}
+
+std::vector<int> schedule(const Tape& tape) {
+    const int count = count_of(tape.instructions), never = count;
+    std::vector<char> live(count);
+    std::vector<int> time(count, never);
+    const auto pull_operands = [&](int i) {
+        for (int id : tape.operands[i]) {
+            const int maker = tape.maker[id];
+            if (tape.instructions[maker].timing == Timing::on_demand)
+                time[maker] = std::min(time[maker], time[i]);
+        }
+    };
+    for (int i = count - 1; i >= 0; --i) {
+        const auto& instruction = tape.instructions[i];
+        // Every load stays, since it also checks its parameter.
+        if (instruction.results == 0 || loads(instruction.op)) live[i] = true;
+        if (!live[i]) continue;
+        for (int id : tape.operands[i]) live[tape.maker[id]] = true;
+        if (instruction.timing == Timing::in_order) time[i] = i;
+        pull_operands(i);
+    }
+    for (int i = 0; i < count; ++i) {
+        if (!live[i] || tape.instructions[i].timing != Timing::at_once) continue;
+        time[i] = 0;
+        for (int id : tape.operands[i])
+            if (time[tape.maker[id]] != never) time[i] = std::max(time[i], time[tape.maker[id]]);
+    }
+    // Among equal times, depth first: an operand made on demand comes right before its user.
+    Lists<int> time_of;
+    for (int i = 0; i < count; ++i) {
+        const auto& instruction = tape.instructions[i];
+        if (live[i] &&
+            (instruction.timing != Timing::on_demand || (loads(instruction.op) && time[i] == never)))
+            time_of.push(time[i]);
+        time_of.close();
+    }
+    std::vector<int> order, pending;
+    std::vector<char> done(count);
+    for (int root : inverted(time_of, never + 1).items) {
+        for (pending.push_back(root); !pending.empty();) {
+            const int i = pending.back();
+            const auto operands = tape.operands[i];
+            const auto missing =
+                std::ranges::find_if(operands, [&](int id) { return !done[tape.maker[id]]; });
+            if (missing != operands.end()) {
+                pending.push_back(tape.maker[*missing]);
+                continue;
+            }
+            pending.pop_back();
+            if (!std::exchange(done[i], true)) order.push_back(i);
+        }
+    }
+    return order;
+}
+
+std::vector<int> segment_ends(const Tape& tape, const std::vector<int>& order) {
+    std::vector<int> reads_left(tape.maker.size()), ends;
+    for (int i : order)
+        for (int id : tape.operands[i]) ++reads_left[id];
+    // The values alive, and the transfers made, after each instruction.
+    std::vector<int> alive, transfers;
+    for (int i : order) {
+        const auto& instruction = tape.instructions[i];
+        int count = alive.empty() ? 0 : alive.back();
+        for (int id : tape.operands[i]) count -= --reads_left[id] == 0;
+        for (int r = 0; r < instruction.results; ++r) count += reads_left[instruction.first_result + r] > 0;
+        alive.push_back(count);
+        transfers.push_back((transfers.empty() ? 0 : transfers.back()) + (loads(instruction.op) || instruction.op == Op::store));
+    }
+    if (order.empty() || *std::ranges::max_element(alive) > max_carried) return {count_of(order)};
+    for (int made = 0; transfers.back() - made > max_segment_transfers; made = transfers[ends.back() - 1]) {
+        const auto after = [&](int more) { return alive.begin() + (std::ranges::lower_bound(transfers, made + more) - transfers.begin()); };
+        ends.push_back(static_cast<int>(std::min_element(after(max_segment_transfers / 3), after(max_segment_transfers)) - alive.begin()) + 1);
+    }
+    ends.push_back(count_of(order));
+    return ends;
+}
+
+}  // namespace henkit

@@ -1,0 +1,26 @@
+/// The order in which a tape's instructions run.
+#pragma once
+
+#include <vector>
+
+#include "steady/tape.hpp"
+
+namespace henkit {
+
+/// A segment's arrays, for a few blocks of scenarios, fit into a second-level cache of 512 KiB.
+inline constexpr int max_segment_transfers = 320;
+/// A program with more values alive at once stays in one segment: carrying them would cost too much.
+inline constexpr int max_carried = 2000;
+
+inline bool loads(Op op) { return op == Op::load || op == Op::load_reciprocal || op == Op::load_weights; }
+
+/// Merges each load that has one reader into that reader, where the kernel has such an instruction.
+void fuse_loads(Tape& tape);
+
+/// The instructions that matter, each after its operands, as their timings ask.
+std::vector<int> schedule(const Tape& tape);
+
+/// Where to cut that order into segments: at the places where the fewest values are alive.
+std::vector<int> segment_ends(const Tape& tape, const std::vector<int>& order);
+
+}  // namespace henkit
