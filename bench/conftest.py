@@ -31,12 +31,20 @@ def one_blas_thread() -> Iterator[None]:
 @pytest.fixture
 def race(benchmark: Any) -> Callable[..., tuple[Any, Any]]:
     def run(
-        job: str, ours: Callable[..., Any], peer: Callable[[], Any], *, against: str, target: float | None = None,
-        rounds: int = 7, per: float = 1, peer_per: float | None = None, fresh: Callable[[], Any] | None = None,
-    ) -> tuple[Any, Any]:  # fmt: skip
+        job: str,
+        ours: Callable[..., Any],
+        peer: Callable[[], Any],
+        *,
+        against: str,
+        target: float | None = None,
+        rounds: int = 7,
+        per: float = 1,
+        peer_per: float | None = None,
+        fresh: Callable[[], Any] | None = None,
+    ) -> tuple[Any, Any]:
         """The two take turns, so that both see the same noise; the ratio is the median over the rounds.
 
-        Times are divided by `per`. `fresh` makes an argument for `ours`, outside the timing. Returns both answers.
+        Times are divided by `per`. `fresh` makes an argument for `ours`, untimed. Returns both answers.
         """
         theirs, answer = [], [None]
 
@@ -50,7 +58,14 @@ def race(benchmark: Any) -> Callable[..., tuple[Any, Any]]:
         result = benchmark.pedantic(ours, setup=peer_turn, rounds=rounds)
         own = [seconds / per for seconds in benchmark.stats.stats.data]
         ratio = statistics.median(b / a for a, b in zip(own, theirs, strict=True))
-        entry = {"job": job, "peer": against, "henkit": statistics.median(own), "theirs": statistics.median(theirs), "ratio": ratio, "target": target}
+        entry = {
+            "job": job,
+            "peer": against,
+            "henkit": statistics.median(own),
+            "theirs": statistics.median(theirs),
+            "ratio": ratio,
+            "target": target,
+        }
         benchmark.extra_info.update(entry)
         _races.append(entry)
         return result, answer[0]
@@ -65,24 +80,49 @@ def report() -> Callable[[str, float, str], None]:
 
 
 def _duration(seconds: float) -> str:
-    scale, unit = next((pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0]), (1e-9, "ns"))
+    scale, unit = next(
+        (pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0]), (1e-9, "ns")
+    )
     return f"{seconds / scale:.3g} {unit}"
 
 
 def _processor() -> str:
     info = Path("/proc/cpuinfo")
-    names = [line.partition(":")[2].strip() for line in (info.read_text().splitlines() if info.exists() else ()) if "model name" in line]
+    names = [
+        line.partition(":")[2].strip()
+        for line in (info.read_text().splitlines() if info.exists() else ())
+        if "model name" in line
+    ]
     return f"{names[0]}, {len(names)} processors" if names else platform.processor()
 
 
 def pytest_terminal_summary(terminalreporter: Any) -> None:
     def verdict(entry: dict[str, Any]) -> str:
-        return "" if not entry["target"] else f"{entry['target']:g}" + ("" if entry["ratio"] >= entry["target"] else " MISSED")
+        return (
+            ""
+            if not entry["target"]
+            else f"{entry['target']:g}" + ("" if entry["ratio"] >= entry["target"] else " MISSED")
+        )
 
-    rows = [[r["job"], r["peer"], _duration(r["henkit"]), _duration(r["theirs"]), f"{r['ratio']:,.{2 if r['ratio'] < 10 else 0}f}", verdict(r)] for r in _races]
-    figures = [[figure["what"], f"{figure['value']:.4g} {figure['unit']}"] for figure in _figures]
+    rows = [
+        [
+            r["job"],
+            r["peer"],
+            _duration(r["henkit"]),
+            _duration(r["theirs"]),
+            f"{r['ratio']:,.{2 if r['ratio'] < 10 else 0}f}",
+            verdict(r),
+        ]
+        for r in _races
+    ]
+    figures = [
+        [figure["what"], f"{figure['value']:,.{1 if figure['value'] < 100 else 0}f} {figure['unit']}"]
+        for figure in _figures
+    ]
     terminalreporter.section(f"{_processor()}, {hk.instruction_set()}")
-    terminalreporter.line(tabulate(rows, ["job", "peer", "henkit", "peer", "ratio", "target"], disable_numparse=True))
+    terminalreporter.line(
+        tabulate(rows, ["job", "peer", "henkit", "peer", "ratio", "target"], disable_numparse=True)
+    )
     terminalreporter.line(tabulate(figures))
     RESULTS.parent.mkdir(exist_ok=True)
     RESULTS.write_text(json.dumps({"races": _races, "figures": _figures}, indent=1))

@@ -13,7 +13,9 @@ import henkit as hk
 
 
 def peak_megabytes() -> float:
-    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+    line = next(
+        line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM")
+    )
     return int(line.split()[1]) / 1000
 
 
@@ -30,13 +32,25 @@ def measure(path: str) -> dict[str, float]:
     rate = min(timed(lambda: hk.simulate(net))[0] for _ in range(5))
     memory, size = peak_megabytes() - before, len(net.exchangers)
     names = [name for key in ("supply", "mcp", "ua") for name in net.names(f"*.{key}")]
-    count, rng = max(256, 4_000_000 // size), np.random.default_rng(0)
-    columns = dict(zip(names, np.array([net[name] for name in names])[:, None] * rng.uniform(0.9, 1.1, (len(names), count)), strict=True))
+    count, rng = max(128, min(4_000_000 // size, int(0.1 / rate) * 20)), np.random.default_rng(0)
+    columns = dict(
+        zip(
+            names,
+            np.array([net[name] for name in names])[:, None] * rng.uniform(0.9, 1.1, (len(names), count)),
+            strict=True,
+        )
+    )
     sweeps = [timed(lambda: hk.sweep(net, columns, threads=1).ok.all()) for _ in range(4)]
     if not all(ok for _, ok in sweeps):
         sys.exit("a scenario failed")
     sweep = min(seconds for seconds, _ in sweeps)
-    times = {"load": load, "plan": first - rate, "rate": rate, "prepare sweep": sweeps[0][0] - sweep, "swept scenario": sweep / count}
+    times = {
+        "load": load,
+        "plan": first - rate,
+        "rate": rate,
+        "prepare sweep": sweeps[0][0] - sweep,
+        "swept scenario": sweep / count,
+    }
     return {name: 1e9 * seconds / size for name, seconds in times.items()} | {"memory": 1e6 * memory / size}
 
 

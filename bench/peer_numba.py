@@ -1,6 +1,6 @@
 """The compiled loops of the numba peer.
 
-Its exponential is written out, because numba calls `expm1` one value at a time and would be slower.
+numba calls `expm1` one value at a time. With `tuned`, a series that it can vectorise takes its place.
 """
 
 import numba
@@ -26,10 +26,24 @@ def _conductance(ua: float, hot: float, cold: float) -> float:
 
 @numba.njit(**_OPTIONS)
 def compiled_sweep(
-    supply: Array, mcp: Array, ua: Array, hot: Array, cold: Array, row: Array, via: Array, order: Array, entries: Array,
-    lower: Array, updates: Array, upper: Array, bounds: Array, slots: int, width: int, out: Array,
-) -> Array:  # fmt: skip
-    n = len(hot)
+    supply: Array,
+    mcp: Array,
+    ua: Array,
+    hot: Array,
+    cold: Array,
+    row: Array,
+    via: Array,
+    order: Array,
+    entries: Array,
+    lower: Array,
+    updates: Array,
+    upper: Array,
+    bounds: Array,
+    slots: int,
+    width: int,
+    tuned: bool,
+) -> Array:
+    n, out = len(hot), np.empty_like(supply)
     a, inverse = np.empty((slots, width)), np.empty((len(supply), width))
     k, q = np.empty((n, width)), np.empty((n, width))
     for start in range(0, supply.shape[1], width):
@@ -48,8 +62,14 @@ def compiled_sweep(
         for e in range(n):
             h, c, size = inverse[hot[e]], inverse[cold[e]], ua[e, start : start + w]
             hot_in, cold_in = supply[hot[e], start : start + w], supply[cold[e], start : start + w]
-            for s in range(w):
-                k[e, s] = _conductance(size[s], h[s], c[s])
+            if tuned:
+                for s in range(w):
+                    k[e, s] = _conductance(size[s], h[s], c[s])
+            else:
+                for s in range(w):
+                    k[e, s] = -np.expm1(-size[s] * max(abs(h[s] - c[s]), 1e-100))
+                for s in range(w):
+                    k[e, s] /= max(abs(h[s] - c[s]), 1e-100) + min(h[s], c[s]) * k[e, s]
             for s in range(w):
                 q[e, s], a[e, s] = k[e, s] * (hot_in[s] - cold_in[s]), 1.0
         for t in range(len(row)):

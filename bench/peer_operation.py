@@ -15,7 +15,9 @@ class SiteLp:
     def __init__(self, site: dict) -> None:
         self.flat = flat = Flat(site)
         self.n, self.streams = len(flat.ua), len(flat.mcp)
-        self.target = np.array([stream["target"] for side in ("hot", "cold") for stream in site[side].values()])
+        self.target = np.array(
+            [stream["target"] for side in ("hot", "cold") for stream in site[side].values()]
+        )
         self.sign = np.where(np.arange(self.streams) < len(site["hot"]), 1.0, -1.0)
         prices = [unit["price"] for table in ("coolers", "heaters") for unit in site[table].values()]
         self.cost = np.r_[np.zeros(self.n), prices]
@@ -36,16 +38,36 @@ class SiteLp:
         force = supply[self.flat.hot] - supply[self.flat.cold]
         return np.vstack([np.full_like(force, -np.inf), need]).T.copy(), np.vstack([force, need]).T.copy()
 
-    def _pass(self, solver: highspy.Highs, pattern: sp.csc_array, values: Array, lower: Array, upper: Array) -> None:
+    def _pass(
+        self, solver: highspy.Highs, pattern: sp.csc_array, values: Array, lower: Array, upper: Array
+    ) -> None:
         size = len(self.cost)
         solver.passModel(
-            size, size, len(values), 1, 1, 0.0, self.cost, np.zeros(size), np.full(size, np.inf), lower, upper,
-            pattern.indptr, pattern.indices, values, np.zeros(size, np.int32),
-        )  # fmt: skip
+            size,
+            size,
+            len(values),
+            1,
+            1,
+            0.0,
+            self.cost,
+            np.zeros(size),
+            np.full(size, np.inf),
+            lower,
+            upper,
+            pattern.indptr,
+            pattern.indices,
+            values,
+            np.zeros(size, np.int32),
+        )
 
     def _solver(self) -> highspy.Highs:
         solver, matrix = highspy.Highs(), self.matrix()
-        for option, value in {"output_flag": False, "presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 0}.items():
+        for option, value in {
+            "output_flag": False,
+            "presolve": "off",
+            "simplex_scale_strategy": 0,
+            "simplex_dual_edge_weight_strategy": 0,
+        }.items():
             solver.setOptionValue(option, value)
         self._pass(solver, matrix, matrix.data, *(rows[0] for rows in self.bounds(self.flat.supply[:, None])))
         solver.run()
@@ -81,14 +103,28 @@ class SiteLp:
         from ppopt.solver import Solver
 
         n, count, matrix = self.n, len(disturbed), self.matrix().toarray()
-        supplies = self.flat.supply[:, None] + np.c_[np.zeros(self.streams), np.eye(self.streams)[:, disturbed]]
+        supplies = (
+            self.flat.supply[:, None] + np.c_[np.zeros(self.streams), np.eye(self.streams)[:, disturbed]]
+        )
         upper = self.bounds(supplies)[1].T
         a = np.vstack([matrix[:, :n], -np.eye(n)])
-        b, slopes = np.r_[upper[:, 0], np.zeros(n)], np.vstack([upper[:, 1:] - upper[:, :1], np.zeros((n, count))])
+        b, slopes = (
+            np.r_[upper[:, 0], np.zeros(n)],
+            np.vstack([upper[:, 1:] - upper[:, :1], np.zeros((n, count))]),
+        )
         saving = (self.cost[n:] * self.flat.mcp) @ matrix[n:, :n]
         cost = -saving - 1e-5 * np.random.default_rng(0).uniform(0.1, 1, n)
         box = np.vstack([np.eye(count), -np.eye(count)]), np.full((2 * count, 1), width)
-        program = MPLP_Program(a, b[:, None], cost[:, None], np.zeros((n, count)), *box, slopes, solver=Solver({"lp": "glpk"}), post_process=False)
+        program = MPLP_Program(
+            a,
+            b[:, None],
+            cost[:, None],
+            np.zeros((n, count)),
+            *box,
+            slopes,
+            solver=Solver({"lp": "glpk"}),
+            post_process=False,
+        )
         return solve_mpqp(program, mpqp_algorithm.geometric)
 
     def cost_of(self, duties: Array, supply: Array) -> float:

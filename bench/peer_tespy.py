@@ -1,5 +1,7 @@
 """The exchangers of a `make_site` network in TESPy, with a fluid of constant heat capacity."""
 
+import itertools
+
 import numpy as np
 from peer_rating import Flat
 from tespy.components import HeatExchanger, Sink, Source
@@ -26,9 +28,20 @@ class TespyNetwork:
         self._ends = []
         for side, port in (("hot", 1), ("cold", 2)):
             for name, stream in site[side].items():
-                stops = [(Source(f"{name} in"), 1), *((self._units[u], port) for u in stream["path"] if u in self._units), (Sink(f"{name} out"), 1)]
-                pipes = [Connection(a, f"out{i}", b, f"in{j}") for (a, i), (b, j) in zip(stops, stops[1:], strict=False)]
-                pipes[0].set_attr(p=1e5, fluid={"oil": 1}, fluid_engines={"oil": IncompressibleFluidWrapper}, fluid_wrapper_kwargs={"oil": _FLUID})
+                stops = [
+                    (Source(f"{name} in"), 1),
+                    *((self._units[u], port) for u in stream["path"] if u in self._units),
+                    (Sink(f"{name} out"), 1),
+                ]
+                pipes = [
+                    Connection(a, f"out{i}", b, f"in{j}") for (a, i), (b, j) in itertools.pairwise(stops)
+                ]
+                pipes[0].set_attr(
+                    p=1e5,
+                    fluid={"oil": 1},
+                    fluid_engines={"oil": IncompressibleFluidWrapper},
+                    fluid_wrapper_kwargs={"oil": _FLUID},
+                )
                 self._network.add_conns(*pipes)
                 self._ends.append((pipes[0], pipes[-1]))
         # TESPy needs a start near the solution, so the exchangers grow to their size.

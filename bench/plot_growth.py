@@ -17,11 +17,23 @@ def draw(picture: str) -> None:
     for race in results["races"]:
         found = re.match(r"rating ([\d,]*\d)(, seed 0.*)?$", race["job"])
         if found and race["peer"] != "TESPy":
-            lines.setdefault(race["peer"], {}).setdefault(int(found[1].replace(",", "")), 1e9 * race["theirs"])
+            lines.setdefault(race["peer"], {}).setdefault(
+                int(found[1].replace(",", "")), 1e9 * race["theirs"]
+            )
     figure, axes = plt.subplots(figsize=(7.5, 4), layout="constrained")
     for label, points in sorted(lines.items(), key=lambda line: -line[1][1000]):
-        axes.loglog(list(points), list(points.values()), "o-" if label.startswith("henkit") else "s--", label=label, markersize=4)
-    axes.set(xlabel="exchangers", ylabel="ns for each exchanger (and scenario)", title="Cost against size; level lines are linear growth")
+        axes.loglog(
+            list(points),
+            list(points.values()),
+            "o-" if label.startswith("henkit") else "s--",
+            label=label,
+            markersize=4,
+        )
+    axes.set(
+        xlabel="exchangers",
+        ylabel="ns for each exchanger (and scenario)",
+        title="Cost against size; level lines are linear growth",
+    )
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right center", frameon=False)
     figure.savefig(picture, dpi=110)

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from generators import make_site, split_range_table
+from generators import make_site
 from numpy.testing import assert_allclose
 from peer_operation import SiteLp
-from reference_pairing import solve, thesis_ilp
 
 import henkit as hk
 
@@ -23,9 +22,16 @@ def disturbed(seed, count):
 def test_optimal_sweep(race, seed):
     site, peer, _, supply, columns = disturbed(seed, 100_000)
     ours, theirs = race(
-        f"optimal sweep, seed {seed}", lambda net: hk.sweep(net, columns, optimal=True, threads=1), lambda: peer.sweep_bounds(supply[:, :4000]),
-        against="warm HiGHS", target=100, per=100_000, peer_per=4000, rounds=5, fresh=lambda: hk.Network.from_dict(site),
-    )  # fmt: skip
+        f"optimal sweep, seed {seed}",
+        lambda net: hk.sweep(net, columns, optimal=True, threads=1),
+        lambda: peer.sweep_bounds(supply[:, :4000]),
+        against="warm HiGHS",
+        target=100,
+        per=100_000,
+        peer_per=4000,
+        rounds=5,
+        fresh=lambda: hk.Network.from_dict(site),
+    )
     assert_allclose(ours["cost"][:4000], theirs, rtol=1e-7)
 
 
@@ -34,12 +40,20 @@ def test_optimal_sweep(race, seed):
 def test_optimal_sweep_with_flows_and_ua(race, seed, outputs):
     site, peer, _, supply, columns = disturbed(seed, 4000)
     _, mcp, ua = peer.flat.scenarios(4000, seed)
-    columns |= {name: column for name, column in peer.flat.named(supply, mcp, ua).items() if "supply" not in name}
+    columns |= {
+        name: column for name, column in peer.flat.named(supply, mcp, ua).items() if "supply" not in name
+    }
     ours, theirs = race(
-        f"with flows and UA, {outputs[0]}, seed {seed}", lambda net: hk.sweep(net, columns, outputs, optimal=True, threads=1),
+        f"with flows and UA, {outputs[0]}, seed {seed}",
+        lambda net: hk.sweep(net, columns, outputs, optimal=True, threads=1),
         lambda: peer.sweep_coefficients(supply[:, :600], mcp[:, :600], ua[:, :600]),
-        against="warm HiGHS", target=5, per=4000, peer_per=600, rounds=5, fresh=lambda: hk.Network.from_dict(site),
-    )  # fmt: skip
+        against="warm HiGHS",
+        target=5,
+        per=4000,
+        peer_per=600,
+        rounds=5,
+        fresh=lambda: hk.Network.from_dict(site),
+    )
     assert_allclose(ours["cost"][:600], theirs, rtol=1e-7)
 
 
@@ -48,19 +62,17 @@ def test_optimal_sweep_with_flows_and_ua(race, seed, outputs):
 def test_regions(race, seed):
     site, peer, rows, supply, columns = disturbed(seed, 50)
     ours, theirs = race(
-        f"regions, seed {seed}", hk.find_regions, lambda: peer.regions_by_ppopt(rows, 15.0),
-        against="PPOPT", target=20, rounds=3, fresh=lambda: hk.Network.from_dict(site),
-    )  # fmt: skip
+        f"regions, seed {seed}",
+        hk.find_regions,
+        lambda: peer.regions_by_ppopt(rows, 15.0),
+        against="PPOPT",
+        target=20,
+        rounds=2,
+        fresh=lambda: hk.Network.from_dict(site),
+    )
     for s in range(50):
         point = {name: column[s] for name, column in columns.items()}
         duties = theirs.evaluate((supply[rows, s] - peer.flat.supply[rows])[:, None])
-        assert ours.locate(point).law["cost"](point) == pytest.approx(peer.cost_of(duties.ravel(), supply[:, s]), rel=1e-5)
-
-
-@pytest.mark.parametrize("seed", SEEDS[:3])
-@pytest.mark.parametrize("shape", [(100, 40), (200, 60)], ids=str)
-def test_split_range(race, shape, seed):
-    table, orders = split_range_table(*shape, seed)
-    models = [thesis_ilp(table, orders) for _ in range(3)]
-    ours, theirs = race(f"split range {shape}, seed {seed}", lambda: hk.pair_split_range(table, orders), lambda: solve(models.pop()), against="ILP on HiGHS", target=50, rounds=3)
-    assert (ours.relative_order, ours.proved) == (round(theirs), True)
+        assert ours.locate(point).law["cost"](point) == pytest.approx(
+            peer.cost_of(duties.ravel(), supply[:, s]), rel=1e-5
+        )

@@ -29,39 +29,55 @@ def outlets(net, columns, threads=1):
 
 
 def fastest(calls):
-    return min(calls, key=lambda call: min(timeit.repeat(call, number=1, repeat=3)))
+    return min(calls, key=lambda call: min(timeit.repeat(call, number=1, repeat=2)))
 
 
-def race_numba(race, size, seed, target):
+@pytest.mark.parametrize("tuned", [False, True], ids=["expm1", "tuned"])
+@pytest.mark.parametrize(("seed", "simd"), [*((seed, None) for seed in SEEDS), (SEEDS[-1], "avx2")])
+@pytest.mark.parametrize("size", SIZES)
+def test_numba(race, size, seed, simd, tuned, monkeypatch):
+    if simd:  # the peer keeps the processor's widest
+        if hk.instruction_set() != "avx512":
+            pytest.skip("the other cases cover it")
+        monkeypatch.setenv("HENKIT_SIMD", simd)
     net, flat, arrays, columns = case(size, seed)
-    peer = fastest([functools.partial(flat.numba_sweep, *arrays, width) for width in (64, 128, 256)])
-    job = f"rating {size:,}, seed {seed}, {hk.instruction_set()}"
-    assert_allclose(*race(job, lambda: outlets(net, columns), peer, against="numba", target=target, per=WORK), rtol=1e-11)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("size", SIZES)
-def test_numba(race, size, seed):
-    race_numba(race, size, seed, {"avx512": 4, "avx2": 2.5}.get(hk.instruction_set()))
-
-
-@pytest.mark.skipif(hk.instruction_set() != "avx512", reason="the case above is this one")
-@pytest.mark.parametrize("size", SIZES)
-def test_numba_with_henkit_held_to_avx2(race, size, monkeypatch):
-    monkeypatch.setenv("HENKIT_SIMD", "avx2")
-    race_numba(race, size, 0, 2.5)
+    peer = fastest([functools.partial(flat.numba_sweep, *arrays, width, tuned) for width in (64, 128, 256)])
+    answers = race(
+        f"rating {size:,}, seed {seed}, {hk.instruction_set()}",
+        lambda: outlets(net, columns),
+        peer,
+        against="numba, tuned" if tuned else "numba",
+        target={"avx512": 4, "avx2": 2.5}.get(hk.instruction_set()),
+        per=WORK,
+        rounds=5,
+    )
+    assert_allclose(*answers, rtol=1e-11)
 
 
 @pytest.mark.parametrize("size", SIZES)
 def test_memory_limit(race, size):
     net, _, arrays, columns = case(size)
-    race(f"rating {size:,}", lambda: outlets(net, columns), lambda: stream_through(*arrays, np.empty_like(arrays[0])), against="streaming alone", per=WORK)
+    race(
+        f"rating {size:,}",
+        lambda: outlets(net, columns),
+        lambda: stream_through(*arrays, np.empty_like(arrays[0])),
+        against="streaming alone",
+        per=WORK,
+    )
 
 
 @pytest.mark.parametrize("size", SIZES)
 def test_two_threads(race, size):
     net, _, _, columns = case(size)
-    two, one = race(f"rating {size:,}, two threads", lambda: outlets(net, columns, 2), lambda: outlets(net, columns), against="one thread", target=1.7, per=WORK, rounds=21)
+    two, one = race(
+        f"rating {size:,}, two threads",
+        lambda: outlets(net, columns, 2),
+        lambda: outlets(net, columns),
+        against="one thread",
+        target=1.7,
+        per=WORK,
+        rounds=31,
+    )
     assert np.array_equal(two, one)
 
 
@@ -71,9 +87,14 @@ def test_one_scenario_at_a_time(race, peer, size):
     count, sweep = 50_000 // size, getattr(flat, f"{peer}_sweep")
     flat.plan()
     ours, theirs = race(
-        f"rating {size:,}", lambda: outlets(net, columns), lambda: sweep(*(array[:, :count] for array in arrays)),
-        against={"scipy": "SciPy spsolve", "python": "plain Python"}[peer], per=WORK, peer_per=count * size, rounds=3,
-    )  # fmt: skip
+        f"rating {size:,}",
+        lambda: outlets(net, columns),
+        lambda: sweep(*(array[:, :count] for array in arrays)),
+        against={"scipy": "SciPy spsolve", "python": "plain Python"}[peer],
+        per=WORK,
+        peer_per=count * size,
+        rounds=3,
+    )
     assert_allclose(ours[:, :count], theirs, rtol=1e-11)
 
 
@@ -85,7 +106,15 @@ def test_tespy(race):
     flat, net, peer = Flat(site), hk.Network.from_dict(site), TespyNetwork(site)
     arrays = flat.scenarios(100_000, spread=0.03)
     columns = flat.named(*arrays)
-    ours, theirs = race("rating 8", lambda: outlets(net, columns), lambda: peer.sweep(*(a[:, :10] for a in arrays)), against="TESPy", per=800_000, peer_per=80, rounds=3)
+    ours, theirs = race(
+        "rating 8",
+        lambda: outlets(net, columns),
+        lambda: peer.sweep(*(a[:, :10] for a in arrays)),
+        against="TESPy",
+        per=800_000,
+        peer_per=80,
+        rounds=3,
+    )
     assert_allclose(ours[:, :10], theirs, rtol=1e-5)
 
 
@@ -97,11 +126,27 @@ def test_only_supplies(race, size, seed):
     gains, columns = np.eye(len(supply)) + effect @ factors.solve(drive.toarray()), flat.named(supply)
 
     def superlu():  # in blocks that stay in the cache
-        return np.hstack([part + effect @ factors.solve(drive @ part) for part in np.array_split(supply, WORK // 50_000, axis=1)])
+        return np.hstack(
+            [
+                part + effect @ factors.solve(drive @ part)
+                for part in np.array_split(supply, WORK // 50_000, axis=1)
+            ]
+        )
 
     peer = fastest([lambda: gains @ supply, superlu])
     name = "SuperLU" if peer is superlu else "gain matrix on BLAS"
-    assert_allclose(*race(f"supplies only {size:,}, seed {seed}", lambda: outlets(net, columns), peer, against=name, target=1, per=WORK), rtol=1e-11)
+    assert_allclose(
+        *race(
+            f"supplies only {size:,}, seed {seed}",
+            lambda: outlets(net, columns),
+            peer,
+            against=name,
+            target=1,
+            per=WORK,
+            rounds=21 if size < 1000 else 3,
+        ),
+        rtol=1e-11,
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -125,4 +170,15 @@ def test_effectiveness(race, peer):
             return out
 
         theirs = functools.partial(loop, ntu, ratio)
-    assert_allclose(*race("effectiveness", lambda: hk.effectiveness(ntu, ratio), theirs, against=peer, target=4, per=1e6, rounds=31), rtol=1e-11)
+    assert_allclose(
+        *race(
+            "effectiveness",
+            lambda: hk.effectiveness(ntu, ratio),
+            theirs,
+            against=peer,
+            target=4,
+            per=1e6,
+            rounds=31,
+        ),
+        rtol=1e-11,
+    )

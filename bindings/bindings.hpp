@@ -30,6 +30,8 @@ struct Model {
     const Network network;
     Basis start;
     std::deque<std::shared_ptr<const RatingSweep>> sweeps;
+    /// The keys of the last sweep's inputs, in order, with their slots.
+    std::vector<std::pair<py::object, int>> last_inputs;
 
   private:
     std::unique_ptr<Plan> plan_;
@@ -38,8 +40,7 @@ struct Model {
 /// The arguments and the results of a sweep, with the arrays kept alive.
 struct SweepCall {
     /// `inputs` maps parameter names to numbers or arrays; `as_array` converts what is no array yet.
-    SweepCall(const Network& network, const py::dict& inputs, const Array<int>& outputs,
-              const py::function& as_array);
+    SweepCall(Model& model, const py::dict& inputs, const Array<int>& outputs, const py::function& as_array);
 
     py::tuple results() const { return py::make_tuple(values, ok); }
 

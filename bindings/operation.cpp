@@ -63,6 +63,14 @@ void register_regions(py::module_& module) {
 void register_operation(py::module_& module) {
     register_regions(module);
     module.def("input_slots", [](const Model& model) { return input_slots(model.network); });
+    module.def("exchanger_flows", [](const Model& model) {
+        OperatingLp operating(model.network, OperatingLp::Goal::cost);
+        operating.load(model.network.parameters);
+        std::vector<std::pair<double, double>> flows;
+        for (int e = 0; e < count_of(model.network.exchangers); ++e)
+            flows.emplace_back(operating.flow_in(e, 0), operating.flow_in(e, 1));
+        return flows;
+    });
     module.def("degrees_of_freedom", [](const Model& model) { return degrees_of_freedom(model.network); });
     module.def("operate", [](Model& model, py::handle solver, bool if_cheaper) {
         Operation best;
@@ -86,7 +94,7 @@ void register_operation(py::module_& module) {
     module.def("sweep_optimum",
                [](Model& model, const py::dict& inputs, const Array<int>& outputs,
                   const py::function& as_array, int threads, const py::object& progress, py::handle solver) {
-                   SweepCall call(model.network, inputs, outputs, as_array);
+                   SweepCall call(model, inputs, outputs, as_array);
                    solving(model, solver, [&](const Backend& backend, Basis& start) {
                        sweep_optimum(model.network, call.layout, call.columns, call.count, call.output,
                                      backend, start, threads, python_poll(progress));
@@ -96,7 +104,7 @@ void register_operation(py::module_& module) {
     module.def("sweep_activity", [](Model& model, const py::dict& inputs, const py::function& as_array,
                                     int threads, py::handle solver) {
         const Network& net = model.network;
-        SweepCall call(net, inputs, Array<int>(0), as_array);
+        SweepCall call(model, inputs, Array<int>(0), as_array);
         std::vector<Activity> activities(call.count);
         solving(model, solver, [&](const Backend& backend, Basis& start) {
             sweep_optimum(net, call.layout, call.columns, call.count, call.output, backend, start, threads,

@@ -1,7 +1,8 @@
 #include "bindings.hpp"
 #include "henkit/pairing/chains.hpp"
-#include "henkit/pairing/paths.hpp"
 #include "henkit/pairing/split_range.hpp"
+#include "henkit/pairing/ssd.hpp"
+#include "henkit/pairing/structural.hpp"
 
 namespace henkit::bindings {
 
@@ -22,8 +23,29 @@ void register_pairing(py::module_& module) {
         .def_readonly("outputs", &Conflict::outputs)
         .def_readonly("region", &Conflict::region);
 
-    module.def("relative_orders", [](const Model& model, const std::vector<int>& streams) {
-        return to_array(relative_orders(model.network, streams));
+    py::class_<Paths>(module, "Paths")
+        .def(py::init([](const Model& model, const std::vector<int>& streams) {
+            return Paths(model.network, streams);
+        }))
+        .def_property_readonly("orders", [](const Paths& paths) { return to_array(paths.orders); })
+        .def_property_readonly("opposing", [](const Paths& paths) { return to_array(paths.opposing); });
+
+    module.def("pair_by_structure",
+               [](const Model& model, const std::vector<int>& streams, const Paths& paths,
+                  const std::vector<int>& candidates, const std::array<int, 3>& order, double seconds) {
+                   const std::array priority{Criterion{order[0]}, Criterion{order[1]}, Criterion{order[2]}};
+                   const StructuralResult result = without_gil([&] {
+                       return pair_by_structure(model.network, streams, paths, candidates, priority,
+                                                {seconds, python_poll()});
+                   });
+                   return py::make_tuple(result.units, result.stranded, result.scores, result.status);
+               });
+    module.def("pair_by_ssd", [](const Array<double>& gains, const Array<double>& disturbances, double low,
+                                 double high, double seconds) {
+        const auto g = to_matrix(gains), d = to_matrix(disturbances);
+        const SsdResult result =
+            without_gil([&] { return pair_by_ssd(g, d, {low, high}, {seconds, python_poll()}); });
+        return py::make_tuple(result.inputs, result.relative_gains, result.ssd, result.rank, result.status);
     });
     module.def("pair_loops", [](const Array<std::int8_t>& table, const Array<double>& orders,
                                 double seconds) {

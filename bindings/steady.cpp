@@ -1,6 +1,7 @@
 #include <cstring>
 
 #include "bindings.hpp"
+#include "henkit/steady/gains.hpp"
 #include "henkit/steady/rater.hpp"
 
 namespace henkit::bindings {
@@ -32,9 +33,19 @@ void register_steady(py::module_& module) {
             .rate({state.mutable_data(), static_cast<std::size_t>(state.size())});
         return state;
     });
+    module.def("gains", [](Model& model, const Array<int>& inputs, const Array<int>& outputs) {
+        const Plan& plan = model.plan();
+        const Gains found = without_gil([&] {
+            return gains(model.network, plan, model.network.parameters, to_span(inputs), to_span(outputs),
+                         python_poll());
+        });
+        return py::make_tuple(found.by_rows,
+                              py::make_tuple(to_array(found.values), to_array(found.pattern.items),
+                                             to_array(found.pattern.start)));
+    });
     module.def("sweep", [](Model& model, const py::dict& inputs, const Array<int>& outputs,
                            const py::function& as_array, int threads, const py::object& progress) {
-        SweepCall call(model.network, inputs, outputs, as_array);
+        SweepCall call(model, inputs, outputs, as_array);
         const auto sweep = prepared(model, std::move(call.layout));
         without_gil(
             [&] { sweep->run(call.columns, call.count, call.output, threads, python_poll(progress)); });

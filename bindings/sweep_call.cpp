@@ -22,18 +22,28 @@ std::optional<Column> view_of(py::handle object) {
     return column;
 }
 
+/// The same key in the same position as last time needs no look-up.
+int input_slot(Model& model, std::size_t position, py::handle key) {
+    if (model.last_inputs.size() <= position) model.last_inputs.resize(position + 1);
+    if (model.last_inputs[position].first.is(key)) return model.last_inputs[position].second;
+    py::ssize_t size = 0;
+    const char* text = PyUnicode_AsUTF8AndSize(key.ptr(), &size);
+    if (!text) PyErr_Clear();
+    const int slot = text ? slot_of(model.network, {text, static_cast<std::size_t>(size)}) : none;
+    if (!is_parameter(model.network, slot)) throw py::key_error("a name is no parameter");
+    model.last_inputs[position] = {py::reinterpret_borrow<py::object>(key), slot};
+    return slot;
+}
+
 }  // namespace
 
-SweepCall::SweepCall(const Network& network, const py::dict& inputs, const Array<int>& outputs,
+SweepCall::SweepCall(Model& model, const py::dict& inputs, const Array<int>& outputs,
                      const py::function& as_array)
-    : layout{network.parameters, {}, {outputs.data(), outputs.data() + outputs.size()}} {
+    : layout{model.network.parameters, {}, {outputs.data(), outputs.data() + outputs.size()}} {
+    const Network& network = model.network;
     std::vector<int> fixed;
     for (const auto& [key, value] : inputs) {
-        py::ssize_t size = 0;
-        const char* text = PyUnicode_AsUTF8AndSize(key.ptr(), &size);
-        if (!text) PyErr_Clear();
-        const int slot = text ? slot_of(network, {text, static_cast<std::size_t>(size)}) : none;
-        if (!is_parameter(network, slot)) throw py::key_error("a name is no parameter");
+        const int slot = input_slot(model, columns.size() + fixed.size(), key);
         auto array = py::reinterpret_borrow<py::object>(value);
         std::optional<Column> column = view_of(array);
         if (!column) column = view_of(array = as_array(key, value));
@@ -44,9 +54,10 @@ SweepCall::SweepCall(const Network& network, const py::dict& inputs, const Array
         }
         const auto length = static_cast<std::size_t>(py::reinterpret_borrow<py::array>(array).shape()[0]);
         if (!columns.empty() && length != count)
-            throw InputError(text, "has " + std::to_string(length) + " values, but " +
-                                       name_of(network, layout.inputs[0]) + " has " + std::to_string(count) +
-                                       "; each array needs one entry a scenario");
+            throw InputError(name_of(network, slot), "has " + std::to_string(length) + " values, but " +
+                                                         name_of(network, layout.inputs[0]) + " has " +
+                                                         std::to_string(count) +
+                                                         "; each array needs one entry a scenario");
         count = length;
         layout.inputs.push_back(slot);
         columns.push_back(*column);

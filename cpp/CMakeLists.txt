@@ -6,7 +6,7 @@ add_library(henkit STATIC ${sources})
 add_library(henkit::henkit ALIAS henkit)
 target_include_directories(henkit PUBLIC include PRIVATE src)
 target_compile_features(henkit PUBLIC cxx_std_20)
-target_link_libraries(henkit PUBLIC Threads::Threads)
+target_link_libraries(henkit PUBLIC Threads::Threads PRIVATE Eigen3::Eigen)
 
 # One object for each instruction set. Each has xsimd in a namespace of its own and is always optimised,
 # so that it emits no inline function that the linker could hand to code for another set.

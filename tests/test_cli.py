@@ -28,6 +28,8 @@ FOUR, CRUDE = EXAMPLES / "four_streams.toml", EXAMPLES / "crude_train.toml"
         ["operate"],
         ["regions"],
         ["control"],
+        ["gains"],
+        ["pair"],
     ],
     ids=lambda v: v[0],
 )
@@ -236,3 +238,36 @@ def test_import_is_light():
     heavy = "scipy", "highspy", "pyarrow", "typer", "rich", "tabulate"
     code = f"import sys, henkit; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+def test_gains(henkit):
+    content = henkit("gains", FOUR, "--inputs", "E1.ua", "--outputs", "H*.outlet", "--json").json()
+    assert content["gains"] == {
+        "H1.outlet": {"E1.ua": approx(-0.07938, abs=5e-6)},
+        "H2.outlet": {"E1.ua": approx(0.10561, abs=5e-6)},
+    }
+    assert "held by CU2.duty" in henkit("gains", FOUR, "--optimal", "--close", "H2.outlet=CU2.duty").out
+    assert sum(henkit("gains", FOUR, "--rga", "--json").json()["gains"]["H1.outlet"].values()) == approx(1)
+
+
+def test_pair(henkit):
+    file = EXAMPLES / "structural.toml"
+    assert henkit("pair", file, "--json").json()["pairing"]["C1.outlet"] == "E3.hot_bypass"
+    assert henkit("pair", file, "--priority", "decoupling_index, relative_order", "--json").json()[
+        "bound"
+    ] == approx(7 / 3)
+    content = henkit(
+        "pair", FOUR, "--method", "ssd", "--rga", "0.3:4", "--point", "H1.supply=95,C1.supply=35", "--json"
+    ).json()
+    assert content["at_points"][0]["point"] == {"H1.supply": 95, "C1.supply": 35}
+    assert henkit("pair", file, "--set", "C2.target=50").code == 3
+    assert (
+        henkit("pair", file, "--rga", "0:1").code
+        == henkit("pair", FOUR, "--method", "ssd", "--rga", "a").code
+        == 2
+    )
+
+
+def test_control_exports_its_law(henkit):
+    assert henkit("control", FOUR, "-o", "law.c").code == 0
+    assert "int henkit_law(" in Path("law.c").read_text()

@@ -13,3 +13,6 @@ else()
   endif()
   target_include_directories(henkit_xsimd SYSTEM INTERFACE ${HENKIT_XSIMD_DIR})
 endif()
+
+# Eigen comes from the system or, under pip, with the package cmeel-eigen.
+find_package(Eigen3 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)

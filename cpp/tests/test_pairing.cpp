@@ -6,7 +6,7 @@ using namespace henkit;
 
 static void published() {
     const Network net(four_streams());
-    const Matrix<double> orders = relative_orders(net, {{0, 1, 2, 3}});
+    const Matrix<double> orders = Paths(net, {{0, 1, 2, 3}}).orders;
     Matrix<std::int8_t> table(5, 6);
     table.entries = {0, 0,  0, -1, 0, -1, 0, 0, 0,  -1, -1, 0, -1, 0, 0,
                      0, -1, 0, -1, 0, 0,  0, 0, -1, 0,  0,  1, 0,  0, -1};

@@ -7,8 +7,11 @@ from henkit._core import instruction_set, instruction_sets
 from henkit._sweep import sweep
 from henkit.control.design import design_control
 from henkit.control.split_range import SplitRangePairing, SplitRangeStructure, pair_split_range
+from henkit.control.ssd import SsdPairing, pair_by_ssd
+from henkit.control.structural import StructuralPairing, pair_by_structure
 from henkit.control.structure import ControlStructure, Handover, Loop, Selector
 from henkit.errors import Infeasible, InputError
+from henkit.io.export import export
 from henkit.io.networks import load, save
 from henkit.model.exchanger import effectiveness, effectiveness_derivatives, log_mean, ntu
 from henkit.model.network import Network, Problem
@@ -16,6 +19,7 @@ from henkit.model.parts import Cooler, CostLaw, Design, Exchanger, Heater, Split
 from henkit.operation.operate import Operation, operate
 from henkit.operation.polyhedra import AffineLaw, Polyhedron
 from henkit.operation.regions import Region, Regions, find_regions
+from henkit.steady.gains import Gains, gains, relative_gain_array
 from henkit.steady.rating import Rating, simulate
 from henkit.steady.table import Table
 
@@ -28,6 +32,7 @@ __all__ = [
     "CostLaw",
     "Design",
     "Exchanger",
+    "Gains",
     "Handover",
     "Heater",
     "Infeasible",
@@ -44,20 +49,27 @@ __all__ = [
     "Split",
     "SplitRangePairing",
     "SplitRangeStructure",
+    "SsdPairing",
     "Stream",
+    "StructuralPairing",
     "Table",
     "Utility",
     "design_control",
     "effectiveness",
     "effectiveness_derivatives",
+    "export",
     "find_regions",
+    "gains",
     "instruction_set",
     "instruction_sets",
     "load",
     "log_mean",
     "ntu",
     "operate",
+    "pair_by_ssd",
+    "pair_by_structure",
     "pair_split_range",
+    "relative_gain_array",
     "save",
     "simulate",
     "sweep",

@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -52,3 +52,30 @@ def seconds(time_limit: float | None) -> float:
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
     array.flags.writeable = False
     return array
+
+
+def matrix(values: Any, place: str, none: float | None = None) -> Floats:
+    """A table of numbers, dense or sparse; `none` is what None stands for in nested lists."""
+    if none is not None and isinstance(values, list | tuple):
+        values = [
+            [none if cell is None else cell for cell in row] if isinstance(row, list | tuple) else row
+            for row in values
+        ]
+    array = floats(values.toarray() if hasattr(values, "toarray") else values, place)
+    if array.ndim != 2:
+        raise InputError(f"must have rows and columns, not the shape {array.shape}", place)
+    return array
+
+
+def finite_matrix(values: Any, place: str) -> Floats:
+    array = matrix(values, place)
+    for row, column in np.argwhere(~np.isfinite(array)):
+        raise InputError(f"must be finite, not {array[row, column]}", f"{place}[{row}, {column}]")
+    return array
+
+
+def patterns(given: Iterable[str] | str, place: str) -> tuple[str, ...]:
+    found = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    if not all(isinstance(pattern, str) for pattern in found):
+        raise InputError(f"must be names or patterns such as '*.outlet', not {given!r:.60}", place)
+    return found

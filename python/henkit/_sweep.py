@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 from numpy.typing import ArrayLike
 
 from henkit import _core
-from henkit._arguments import Progress, thread_count
-from henkit.errors import InputError
+from henkit._arguments import Progress, patterns, thread_count
 from henkit.model.network import Network, as_network
 from henkit.operation import highs
 from henkit.steady.scenarios import as_column, with_scenarios
@@ -34,14 +33,7 @@ def sweep(
     A scenario with a bad value, or that cannot be operated, is NaN and not `ok`.
     """
     network = as_network(network)
-    if outputs is None:
-        outputs = DEFAULT_OUTPUTS
-    patterns = (
-        tuple(outputs) if isinstance(outputs, Iterable) and not isinstance(outputs, str) else (outputs,)
-    )
-    if not all(isinstance(pattern, str) for pattern in patterns):
-        raise InputError(f"must be names or patterns such as '*.outlet', not {outputs!r:.60}", "outputs")
-    selection = network._select(patterns)
+    selection = network._select(DEFAULT_OUTPUTS if outputs is None else patterns(outputs, "outputs"))
     model, slots, workers = network._model, selection.slots, thread_count(threads)
     values, ok = with_scenarios(
         network,

@@ -170,20 +170,26 @@ int Simplex::most_infeasible_row() const {
 }
 
 /// The entering variable by the two passes of Harris (1973). `need` is the sign of the wanted change.
-int Simplex::dual_ratio_test(double need) const {
-    int best = missing;
-    double longest = HUGE_VAL, largest = 0;
-    for (int pass = 0; pass < 2; ++pass) {
-        for (int j = 0; j < lp_.variables(); ++j) {
-            const double size = std::abs(row_[j]);
-            if (size <= least_pivot) continue;
-            const double effect = -row_[j] * need, direction = freedom(j, effect);
-            if (effect * direction <= 0) continue;
-            const double cost = std::max(reduced_[j] * direction, 0.0);
-            if (pass == 0) longest = std::min(longest, (cost + dual_tolerance) / size);
-            if (pass == 1 && cost <= longest * size && size > largest) best = j, largest = size;
-        }
+int Simplex::dual_ratio_test(double need) {
+    // Without a jump for each variable, most of which do not count.
+    candidates_.resize(place_.size());
+    int count = 0;
+    for (int j = 0; j < count_of(place_); ++j) {
+        candidates_[count] = j;
+        count +=
+            (std::abs(row_[j]) > least_pivot) & (place_[j] != Place::basic) & (lp_.lower[j] != lp_.upper[j]);
     }
+    const auto cost_of = [&](int j) {
+        const double effect = -row_[j] * need, direction = freedom(j, effect);
+        return effect * direction > 0 ? std::max(reduced_[j] * direction, 0.0) : HUGE_VAL;
+    };
+    double longest = HUGE_VAL, largest = 0;
+    for (int j : std::span(candidates_).first(count))
+        longest = std::min(longest, (cost_of(j) + dual_tolerance) / std::abs(row_[j]));
+    int best = missing;
+    for (int j : std::span(candidates_).first(longest < HUGE_VAL ? count : 0))
+        if (const double size = std::abs(row_[j]); size > largest && cost_of(j) <= longest * size)
+            best = j, largest = size;
     return best;
 }
 
@@ -240,13 +246,14 @@ Simplex::Status Simplex::primal_steps() {
                 entering = j, steepest = std::abs(reduced_[j]);
         if (entering == missing) return Status::optimal;
         solve_column(entering);
-        if (!primal_step(entering, freedom(entering, -reduced_[entering]))) return Status::unbounded;
+        if (primal_step(entering, freedom(entering, -reduced_[entering])) == missing)
+            return Status::unbounded;
     }
     return Status::stalled;
 }
 
-/// Moves along the solved column as far as the bounds allow; false if none is in the way.
-bool Simplex::primal_step(int entering, double direction) {
+/// Moves along the solved column until a variable meets its bound, and returns that one, if any does.
+int Simplex::primal_step(int entering, double direction) {
     const auto room = [&](int r) {
         const int j = basic_[r];
         return std::max(column_[r] * direction > 0 ? x_[j] - lp_.lower[j] : lp_.upper[j] - x_[j], 0.0);
@@ -256,7 +263,7 @@ bool Simplex::primal_step(int entering, double direction) {
     for (int r = 0; r < lp_.rows; ++r)
         if (std::abs(column_[r]) > least_pivot)
             longest = std::min(longest, (room(r) + lp_.tolerance / 2) / std::abs(column_[r]));
-    if (longest == HUGE_VAL) return false;
+    if (longest == HUGE_VAL) return missing;
     int row = missing;
     for (int r = 0; r < lp_.rows && longest < span; ++r) {
         const double size = std::abs(column_[r]);
@@ -272,33 +279,40 @@ bool Simplex::primal_step(int entering, double direction) {
     x_[entering] += direction * step;
     if (row == missing) {
         place_[entering] = direction > 0 ? Place::upper : Place::lower;
-    } else {
-        reduced_[basic_[row]] = 0;  // so it is after a step that breaks a tie; others price again
-        exchange(entering, row, column_[row] * direction > 0 ? Place::lower : Place::upper);
+        return entering;
     }
-    return true;
+    const int leaving = basic_[row];
+    exchange(entering, row, column_[row] * direction > 0 ? Place::lower : Place::upper);
+    return leaving;
 }
 
+/// Whether the first variable that the solved column moves gets better.
 bool Simplex::improves_tie(int entering, double direction) const {
     int first = entering;
-    double change = direction;
     for (int r = 0; r < lp_.rows; ++r)
-        if (basic_[r] < first && std::abs(column_[r]) > least_pivot)
-            first = basic_[r], change = -direction * column_[r];
-    return first < count_of(lp_.tie) && lp_.tie[first] * change < 0;
+        first = std::min(first, std::abs(column_[r]) > least_pivot ? basic_[r] : entering);
+    if (first >= count_of(lp_.tie)) return false;
+    const double change = first == entering ? 1 : -column_[std::ranges::find(basic_, first) - basic_.begin()];
+    return lp_.tie[first] * direction * change < 0;
 }
 
-/// Steps at no cost leave the reduced costs as they are, so it goes round the variables until a whole
-/// round finds no step.
+/// Steps at no cost leave the reduced costs as they are, so it goes round the variables that have none
+/// until a whole round finds no step.
 void Simplex::tie_steps() {
-    const int count = lp_.variables();
-    for (int j = 0, unchanged = 0; unchanged < count && steps_ <= step_limit_;
-         j = (j + 1) % count, ++unchanged) {
+    candidates_.clear();
+    for (int j = 0; j < lp_.variables(); ++j)
+        if (std::abs(reduced_[j]) <= dual_tolerance && freedom(j, 1) != 0) candidates_.push_back(j);
+    for (std::size_t at = 0, unchanged = 0; unchanged < candidates_.size() && steps_ <= step_limit_;
+         ++unchanged) {
+        int& j = candidates_[at];
+        at = at + 1 == candidates_.size() ? 0 : at + 1;
         const double direction = freedom(j, 1);
-        if (direction == 0 || std::abs(reduced_[j]) > dual_tolerance) continue;
+        if (direction == 0) continue;
         solve_column(j);
         const bool back = place_[j] == Place::zero && improves_tie(j, -1);
-        if ((back || improves_tie(j, direction)) && primal_step(j, back ? -1 : direction)) unchanged = -1;
+        if (!back && !improves_tie(j, direction)) continue;
+        if (const int stopped = primal_step(j, back ? -1 : direction); stopped != missing)
+            j = stopped, unchanged = 0;
     }
 }
 

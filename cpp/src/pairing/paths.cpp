@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <deque>
+#include <utility>
+
+#include "common/components.hpp"
 
 namespace henkit {
 namespace {
@@ -37,34 +40,60 @@ struct Influence {
     std::vector<int> mover;
 };
 
-}  // namespace
-
-Matrix<double> relative_orders(const Network& net, std::span<const int> streams) {
-    const Influence influence(net);
-    Matrix<double> orders(count_of(streams), count_of(net.exchangers) + count_of(net.utility_units),
-                          HUGE_VAL);
-    std::vector<char> seen;
-    for (int row = 0; row < orders.rows; ++row) {
-        seen.assign(net.nodes.size(), false);
-        // Each entry has the units that follow the node; mixers count nothing and so go to the front.
-        std::deque<std::pair<int, int>> queue{{net.streams[streams[row]].pass.outlet, 0}};
-        while (!queue.empty()) {
-            const auto [node, after] = queue.front();
-            queue.pop_front();
-            if (seen[node]) continue;
-            seen[node] = true;
-            if (const int unit = influence.mover[node]; unit != none)
-                orders(row, unit) = std::min(orders(row, unit), after + 1.0);
-            for (int source : influence.sources[node]) {
-                if (net.nodes[node].kind == Kind::mixer) {
-                    queue.emplace_front(source, after);
-                } else {
-                    queue.emplace_back(source, after + 1);
-                }
+/// For each node that reaches `outlet`, the units that follow it on the shortest way; `none` for the rest.
+std::vector<int> units_after(const Network& net, const Influence& influence, int outlet) {
+    std::vector<int> found(net.nodes.size(), none);
+    for (std::deque<std::pair<int, int>> queue{{outlet, 0}}; !queue.empty();) {
+        const auto [node, after] = queue.front();
+        queue.pop_front();
+        if (found[node] != none) continue;
+        found[node] = after;
+        for (int source : influence.sources[node]) {
+            if (net.nodes[node].kind == Kind::mixer) {  // it counts nothing
+                queue.emplace_front(source, after);
+            } else {
+                queue.emplace_back(source, after + 1);
             }
         }
     }
-    return orders;
+    return found;
+}
+
+/// Marks every node from which one of these can be reached.
+std::vector<char> upstream_of(const Influence& influence, std::vector<int> nodes) {
+    std::vector<char> marked(influence.mover.size());
+    while (!nodes.empty()) {
+        const int node = nodes.back();
+        nodes.pop_back();
+        if (!std::exchange(marked[node], true))
+            nodes.insert(nodes.end(), influence.sources[node].begin(), influence.sources[node].end());
+    }
+    return marked;
+}
+
+}  // namespace
+
+Paths::Paths(const Network& net, std::span<const int> streams)
+    : orders(count_of(streams), count_of(net.exchangers) + count_of(net.utility_units), HUGE_VAL),
+      opposing(orders.rows, orders.columns) {
+    const Influence influence(net);
+    const Lists<int> components = strong_components(influence.sources);
+    std::vector<int> in_loops;
+    for (int c = 0; c < components.size(); ++c)
+        if (components[c].size() > 1)
+            in_loops.insert(in_loops.end(), components[c].begin(), components[c].end());
+    for (int row = 0; row < orders.rows; ++row) {
+        const std::vector<int> after = units_after(net, influence, net.streams[streams[row]].pass.outlet);
+        std::vector<int> on_the_way = in_loops;
+        std::erase_if(on_the_way, [&](int node) { return after[node] == none; });
+        const std::vector<char> touches_loop = upstream_of(influence, std::move(on_the_way));
+        for (int node = 0; node < count_of(after); ++node) {
+            const int unit = influence.mover[node];
+            if (unit == none || after[node] == none) continue;
+            if (touches_loop[node] || orders(row, unit) < HUGE_VAL) opposing(row, unit) = 1;
+            orders(row, unit) = std::min(orders(row, unit), after[node] + 1.0);
+        }
+    }
 }
 
 }  // namespace henkit

@@ -99,7 +99,7 @@ class Search {
         for (int group = 0; group < groups(); ++group)
             for (int i : switching_) cost_(outputs_ + group, i) = 0;
         if (!root.solve(cost_)) return fail_to_pair(root);
-        bound_ = root.total(cost_);
+        bound_ = root.total();
         result_.conflict = {Kind::no_grouping, switching_};
         return true;
     }
@@ -135,7 +135,7 @@ class Search {
                 fail_to_pair(first);
                 return;
             }
-            bound_ = first.total(cost_);
+            bound_ = first.total();
             return branch(std::move(grouping), std::move(first));
         }
         branch(std::move(grouping), root);
@@ -212,7 +212,7 @@ class Search {
             if (input < 0) fail_to_pair(assignment);
             return;
         }
-        const double bound = assignment.total(cost_);
+        const double bound = assignment.total();
         if (input < 0) return list_pairings(grouping, assignment, 0);
         // First the groups in which the input leaves the relaxed assignment as it is.
         std::vector<int> choices = groups_for(grouping, input);
@@ -231,7 +231,7 @@ class Search {
     /// Records this assignment, and then the equally good ones: for each output from `first` on, those
     /// that differ from it there but not before (Murty, 1968).
     void list_pairings(const Grouping& grouping, const Assignment& assignment, int first) {
-        const double total = assignment.total(cost_);
+        const double total = assignment.total();
         if (!promising(total)) return;
         if (total < best_ - margin()) best_ = total, result_.structures.clear();
         record(grouping, assignment);

@@ -30,8 +30,8 @@ class Machine {
     HENKIT_CASE(accumulate, terms, (products<terms, true>()))
             switch (static_cast<int>(run->op)) {
                 HENKIT_CASE(load, 1, load())
-HENKIT_CASE(save, 1, carry<true>())
-HENKIT_CASE(restore, 1, carry<false>())
+                HENKIT_CASE(save, 1, carry<true>())
+                HENKIT_CASE(restore, 1, carry<false>())
                 HENKIT_CASE(store, 1, store())
                 HENKIT_CASE(constant, 1, affine<0>())
                 HENKIT_CASE(require, 1, require(next_register(), 0, 1e300))
@@ -80,7 +80,8 @@ HENKIT_CASE(restore, 1, carry<false>())
             const Vector value = Vector::load_unaligned(values + lane);
             inside = inside & (value >= Vector(low)) & (value <= Vector(high));
         }
-        if (!xsimd::all(inside)) [[unlikely]] void_lanes_ |= lanes_outside(values, low, high);
+        if (!xsimd::all(inside)) [[unlikely]]
+            void_lanes_ |= lanes_outside(values, low, high);
     }
 
     HENKIT_INLINE void fetch() {
@@ -89,19 +90,21 @@ HENKIT_CASE(restore, 1, carry<false>())
         ++turn_;
         // As an integer, since it may lie past the array; a prefetch never faults.
         const std::uintptr_t address = block_.ahead[array] + block_.offset + part * bytes;
-        for (std::size_t line = 0; line < bytes; line += 64) __builtin_prefetch(reinterpret_cast<const void*>(address + line), 0, 2);
+        for (std::size_t line = 0; line < bytes; line += 64)
+            __builtin_prefetch(reinterpret_cast<const void*>(address + line), 0, 2);
     }
 
     /// The checked values of the next input: in place if possible, else in the first register.
     HENKIT_INLINE const double* next_input() {
         double* const& array = *array_++;
- fetch();
+        fetch();
         const double* values = registers_;
         if (array && block_.count == block_lanes) [[likely]] {
             values = array + block_.first;
         } else {
             read_column(block_.columns[&array - block_.arrays], block_.first, block_.count, registers_);
-            for (std::size_t lane = block_.count; lane < block_lanes; ++lane) registers_[lane] = registers_[0];
+            for (std::size_t lane = block_.count; lane < block_lanes; ++lane)
+                registers_[lane] = registers_[0];
         }
         require(values, constant_[0], constant_[1]);
         constant_ += 2;
@@ -123,13 +126,14 @@ HENKIT_CASE(restore, 1, carry<false>())
     HENKIT_INLINE void load_reciprocal() {
         double* result = next_register();
         const double* values = next_input();
-        HENKIT_EACH_PACK(lane) put(result + lane, each([](Vector x) { return quick_reciprocal(x); }, get_pack(values + lane)));
+        HENKIT_EACH_PACK(lane)
+        put(result + lane, each([](Vector x) { return quick_reciprocal(x); }, get_pack(values + lane)));
     }
 
     HENKIT_INLINE void store() {
         const double* from = next_register();
         double* to = *array_++ + block_.first;
- fetch();
+        fetch();
         if (block_.count == block_lanes) [[likely]] {
             HENKIT_EACH_VECTOR(lane) get(from + lane).store_unaligned(to + lane);
         } else {
@@ -161,10 +165,12 @@ HENKIT_CASE(restore, 1, carry<false>())
     HENKIT_INLINE void counterflow_weights() {
         double* results[5];
         for (int i = loads ? 1 : 0; i < 5; ++i) results[i] = next_register();
-        const double *ua = loads ? next_input() : next_register(), *hot = next_register(), *cold = next_register();
+        const double *ua = loads ? next_input() : next_register(), *hot = next_register(),
+                     *cold = next_register();
         HENKIT_EACH_PACK(lane) {
             const Pack h = get_pack(hot + lane), c = get_pack(cold + lane);
-            const Pack k = counterflow(get_pack(ua + lane), min(h, c), each([](Vector x, Vector y) { return gap_between(x, y); }, h, c));
+            const Pack k = counterflow(get_pack(ua + lane), min(h, c),
+                                       each([](Vector x, Vector y) { return gap_between(x, y); }, h, c));
             const Pack a = k * h, b = k * c;
             if constexpr (!loads) put(results[0] + lane, k);
             put(results[1] + lane, a);

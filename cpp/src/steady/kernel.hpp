@@ -32,10 +32,10 @@ enum class Op : std::uint8_t {
     pivot,                          ///< r = 1 / (1 - x)
     counterflow,                    ///< from UA and the reciprocal flows h, c: k, k h, 1 - k h, k c, 1 - k c
     conductance,                    ///< k from the same, for arrangement i with j shells
-    load_reciprocal,  ///< a load and the reciprocal of it alone
-    load_weights,  ///< a load of UA and the last four results of counterflow
-    save,  ///< carried value i = x, for a later segment
-    restore,  ///< r = carried value i
+    load_reciprocal,                ///< a load and the reciprocal of it alone
+    load_weights,                   ///< a load of UA and the last four results of counterflow
+    save,                           ///< carried value i = x, for a later segment
+    restore,                        ///< r = carried value i
     affine,                         ///< r = c0 + sum of c x; the next three have 2, 3 and 4 terms
     products = affine + max_terms,  ///< r = sum of x y
     accumulate = products + max_terms,  ///< r = z + sum of x y

@@ -46,13 +46,24 @@ struct Pack {
 
 template <class Function, class... Packs>
 HENKIT_INLINE Pack each(Function function, const Packs&... packs) {
-    return {function(packs.part[0]...), function(packs.part[1]...), function(packs.part[2]...), function(packs.part[3]...)};
+    return {function(packs.part[0]...), function(packs.part[1]...), function(packs.part[2]...),
+            function(packs.part[3]...)};
 }
-HENKIT_INLINE Pack operator+(const Pack& a, const Pack& b) { return each([](Vector x, Vector y) { return x + y; }, a, b); }
-HENKIT_INLINE Pack operator-(const Pack& a, const Pack& b) { return each([](Vector x, Vector y) { return x - y; }, a, b); }
-HENKIT_INLINE Pack operator*(const Pack& a, const Pack& b) { return each([](Vector x, Vector y) { return x * y; }, a, b); }
-HENKIT_INLINE Pack operator/(const Pack& a, const Pack& b) { return each([](Vector x, Vector y) { return x / y; }, a, b); }
-HENKIT_INLINE Pack min(const Pack& a, const Pack& b) { return each([](Vector x, Vector y) { return xsimd::min(x, y); }, a, b); }
+HENKIT_INLINE Pack operator+(const Pack& a, const Pack& b) {
+    return each([](Vector x, Vector y) { return x + y; }, a, b);
+}
+HENKIT_INLINE Pack operator-(const Pack& a, const Pack& b) {
+    return each([](Vector x, Vector y) { return x - y; }, a, b);
+}
+HENKIT_INLINE Pack operator*(const Pack& a, const Pack& b) {
+    return each([](Vector x, Vector y) { return x * y; }, a, b);
+}
+HENKIT_INLINE Pack operator/(const Pack& a, const Pack& b) {
+    return each([](Vector x, Vector y) { return x / y; }, a, b);
+}
+HENKIT_INLINE Pack min(const Pack& a, const Pack& b) {
+    return each([](Vector x, Vector y) { return xsimd::min(x, y); }, a, b);
+}
 HENKIT_INLINE Pack fma(const Pack& a, const Pack& b, const Pack& c) {
     return each([](Vector x, Vector y, Vector z) { return xsimd::fma(x, y, z); }, a, b, c);
 }
@@ -64,7 +75,9 @@ HENKIT_INLINE Pack fnma(const Pack& a, const Pack& b, const Pack& c) {
 HENKIT_INLINE Vector power_of_two(Vector x) {
     return __builtin_bit_cast(Vector, __builtin_bit_cast(xsimd::batch<std::int64_t, Arch>, x) << 52);
 }
-HENKIT_INLINE Pack power_of_two(const Pack& a) { return each([](Vector x) { return power_of_two(x); }, a); }
+HENKIT_INLINE Pack power_of_two(const Pack& a) {
+    return each([](Vector x) { return power_of_two(x); }, a);
+}
 
 /// |a - b|, but no less than a gap too small to matter.
 HENKIT_INLINE Vector gap_between(Vector a, Vector b) {

@@ -59,7 +59,8 @@ class Assembler {
 
   private:
     void mark_segment() {
-        program_.segments.push_back({program_.runs.size(), program_.words.size(), program_.constants.size(), program_.transfers.size()});
+        program_.segments.push_back({program_.runs.size(), program_.words.size(), program_.constants.size(),
+                                     program_.transfers.size()});
     }
 
     void add_segment(std::span<const int> order) {
@@ -72,18 +73,22 @@ class Assembler {
         }
         for (int i : order)
             for (int r = 0; r < tape_.instructions[i].results; ++r)
-                if (const int id = tape_.instructions[i].first_result + r; reads_left_[id] > 0) carried_out.push_back(id), ++reads_here_[id];
+                if (const int id = tape_.instructions[i].first_result + r; reads_left_[id] > 0)
+                    carried_out.push_back(id), ++reads_here_[id];
         for (int id : carried_in) {
-            program_.words.insert(program_.words.end(), {register_of_[id] = registers_.take(), carried_at_[id]});
+            program_.words.insert(program_.words.end(),
+                                  {register_of_[id] = registers_.take(), carried_at_[id]});
             if (reads_left_[id] == 0) carried_.free(carried_at_[id]);
         }
         program_.runs.push_back({Op::restore, static_cast<std::uint16_t>(carried_in.size())});
         for (int i : gather_runs(order)) encode(i);
         for (int id : carried_out) {
-            program_.words.insert(program_.words.end(), {register_of_[id], carried_at_[id] = carried_.take()});
+            program_.words.insert(program_.words.end(),
+                                  {register_of_[id], carried_at_[id] = carried_.take()});
             read(id);
         }
-        program_.runs.insert(program_.runs.end(), {{Op::save, static_cast<std::uint16_t>(carried_out.size())}, {Op::end, 0}});
+        program_.runs.insert(program_.runs.end(),
+                             {{Op::save, static_cast<std::uint16_t>(carried_out.size())}, {Op::end, 0}});
     }
 
     /// Moves each instruction to the earliest recent run of its kind that its operands allow.
@@ -122,7 +127,8 @@ class Assembler {
         for (int id : tape_.operands[i]) words.push_back(register_of_[id]);
         if (loads(instruction.op) || instruction.op == Op::store)
             program_.transfers.push_back({instruction.integers[0], instruction.op == Op::store});
-        if (instruction.op == Op::conductance) words.insert(words.end(), instruction.integers.begin(), instruction.integers.end());
+        if (instruction.op == Op::conductance)
+            words.insert(words.end(), instruction.integers.begin(), instruction.integers.end());
         for (double number : tape_.constants[i]) program_.constants.push_back(number);
     }
 

@@ -100,12 +100,18 @@ std::vector<int> segment_ends(const Tape& tape, const std::vector<int>& order) {
         for (int id : tape.operands[i]) count -= --reads_left[id] == 0;
         for (int r = 0; r < instruction.results; ++r) count += reads_left[instruction.first_result + r] > 0;
         alive.push_back(count);
-        transfers.push_back((transfers.empty() ? 0 : transfers.back()) + (loads(instruction.op) || instruction.op == Op::store));
+        transfers.push_back((transfers.empty() ? 0 : transfers.back()) +
+                            (loads(instruction.op) || instruction.op == Op::store));
     }
     if (order.empty() || *std::ranges::max_element(alive) > max_carried) return {count_of(order)};
     for (int made = 0; transfers.back() - made > max_segment_transfers; made = transfers[ends.back() - 1]) {
-        const auto after = [&](int more) { return alive.begin() + (std::ranges::lower_bound(transfers, made + more) - transfers.begin()); };
-        ends.push_back(static_cast<int>(std::min_element(after(max_segment_transfers / 3), after(max_segment_transfers)) - alive.begin()) + 1);
+        const auto after = [&](int more) {
+            return alive.begin() + (std::ranges::lower_bound(transfers, made + more) - transfers.begin());
+        };
+        ends.push_back(static_cast<int>(
+                           std::min_element(after(max_segment_transfers / 3), after(max_segment_transfers)) -
+                           alive.begin()) +
+                       1);
     }
     ends.push_back(count_of(order));
     return ends;

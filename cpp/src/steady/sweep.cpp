@@ -35,7 +35,8 @@ struct Arrays {
         columns.resize(count);
         plain.reserve(count);
         for (const auto& [index, stores] : program.transfers)
-            plain.push_back(stores ? output.values + index * output.stride : plain_data(columns[plain.size()] = inputs[index]));
+            plain.push_back(stores ? output.values + index * output.stride
+                                   : plain_data(columns[plain.size()] = inputs[index]));
 
         // A whole segment ahead, in bursts; or, in a segment too long for that, a few arrays ahead.
         for (std::size_t s = 1; s < program.segments.size(); ++s)
@@ -46,7 +47,8 @@ struct Arrays {
         for (std::size_t stage = 0; ahead.size() < count + lead; ++stage)
             for (std::size_t i = 0; i < count && ahead.size() < count + lead; ++i)
                 // By the end of the first value's cache line, since the stage before has the rest of it.
-                ahead.push_back(reinterpret_cast<std::uintptr_t>(plain[i]) + stage * stage_lanes() * sizeof(double) + 56);
+                ahead.push_back(reinterpret_cast<std::uintptr_t>(plain[i]) +
+                                stage * stage_lanes() * sizeof(double) + 56);
     }
 
     static double* plain_data(const Column& column) {
@@ -65,7 +67,8 @@ struct Arrays {
 /// Rates the scenarios that the vector path leaves.
 class SlowPath {
   public:
-    SlowPath(const Network& network, const Plan& plan, const SweepLayout& layout, std::span<const Column> columns, const SweepOutput& output)
+    SlowPath(const Network& network, const Plan& plan, const SweepLayout& layout,
+             std::span<const Column> columns, const SweepOutput& output)
         : net_(network), plan_(plan), layout_(layout), columns_(columns), output_(output) {}
 
     void operator()(std::size_t first, std::size_t last) {
@@ -99,7 +102,8 @@ class VectorPath {
           registers_(new Register[program.registers + max_stage_blocks * program.carried]) {}
 
     void operator()(std::size_t first, std::size_t last) {
-        for (; first < last; first += arrays_.stage_lanes()) stage(first, std::min(last, first + arrays_.stage_lanes()));
+        for (; first < last; first += arrays_.stage_lanes())
+            stage(first, std::min(last, first + arrays_.stage_lanes()));
     }
 
   private:
@@ -108,26 +112,29 @@ class VectorPath {
         std::size_t turn = arrays_.lead << arrays_.burst_bits;
         for (auto segment = program_.segments.begin(); segment + 1 != program_.segments.end(); ++segment) {
             for (std::size_t b = 0, start = first; start < last; ++b, start += block_lanes) {
-                void_lanes[b] |= kernel_.run({.runs = program_.runs.data() + segment->run,
-                                              .words = program_.words.data() + segment->word,
-                                              .constants = program_.constants.data() + segment->constant,
-                                              .arrays = arrays_.plain.data() + segment->transfer,
-                                              .columns = arrays_.columns.data() + segment->transfer,
-                                              .registers = registers_[0].lanes,
-                                              .carried = registers_[0].lanes + (program_.registers + b * program_.carried) * block_lanes,
-                                              .first = start,
-                                              .count = std::min<std::size_t>(block_lanes, last - start),
-                                              .ahead = arrays_.ahead.data(),
-                                              .turn = turn,
-                                              .burst_bits = arrays_.burst_bits,
-                                              .offset = first * sizeof(double)});
+                void_lanes[b] |=
+                    kernel_.run({.runs = program_.runs.data() + segment->run,
+                                 .words = program_.words.data() + segment->word,
+                                 .constants = program_.constants.data() + segment->constant,
+                                 .arrays = arrays_.plain.data() + segment->transfer,
+                                 .columns = arrays_.columns.data() + segment->transfer,
+                                 .registers = registers_[0].lanes,
+                                 .carried = registers_[0].lanes +
+                                            (program_.registers + b * program_.carried) * block_lanes,
+                                 .first = start,
+                                 .count = std::min<std::size_t>(block_lanes, last - start),
+                                 .ahead = arrays_.ahead.data(),
+                                 .turn = turn,
+                                 .burst_bits = arrays_.burst_bits,
+                                 .offset = first * sizeof(double)});
                 turn += (segment + 1)->transfer - segment->transfer;
             }
         }
         std::fill(ok_ + first, ok_ + last, true);
         if (void_lanes == decltype(void_lanes){}) return;
         for (std::size_t lane = 0; first + lane < last; ++lane)
-            if (void_lanes[lane / block_lanes] >> lane % block_lanes & 1) slow_(first + lane, first + lane + 1);
+            if (void_lanes[lane / block_lanes] >> lane % block_lanes & 1)
+                slow_(first + lane, first + lane + 1);
     }
 
     const Kernel& kernel_;
@@ -148,9 +155,10 @@ RatingSweep::RatingSweep(const Network& network, const Plan& plan, SweepLayout l
     if (tape.usable) program_ = std::make_shared<Program>(std::move(tape));
 }
 
-void RatingSweep::run(std::span<const Column> columns, std::size_t count, const SweepOutput& output, int threads,
-                      const Poll& poll) const {
-    if (columns.size() != layout_.inputs.size()) throw InputError("", "a sweep needs one column for each input");
+void RatingSweep::run(std::span<const Column> columns, std::size_t count, const SweepOutput& output,
+                      int threads, const Poll& poll) const {
+    if (columns.size() != layout_.inputs.size())
+        throw InputError("", "a sweep needs one column for each input");
     const Kernel& kernel = chosen_kernel();
     const SlowPath slow(net_, plan_, layout_, columns, output);
     if (!program_) return for_chunks(count, 1 + 10'000 / net_.slots(), threads, poll, [&] { return slow; });

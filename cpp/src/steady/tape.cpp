@@ -82,9 +82,38 @@ Tape::Value Tape::take(Sum& sum, Value scale) {
         }
     }
     sum.terms.clear();
-    if (pairs_.empty() && !scale.varies()) return affine(offset, scale.number);
+    if (pairs_.empty() && !scale.varies()) return affine(offset + inline_short_sums(), scale.number);
     const Value total = products(affine(offset, 1));
     return scale.is(1) ? total : product(total, scale);
+}
+
+/// Replaces terms of `linear_` that are short sums themselves by their own terms, as long as all fit into
+/// one instruction. Most of those sums are then never stored. Returns the sum of their offsets.
+double Tape::inline_short_sums() {
+    double offset = 0;
+    for (std::size_t t = 0; t < linear_.size() && linear_.size() <= max_terms &&
+                            (linear_.size() > 1 || linear_[0].first != 1);) {
+        const auto [factor, id] = linear_[t];
+        const int made_by = maker[id];
+        const auto ids = operands[made_by];
+        const auto place = [&](int other) {
+            return std::ranges::find(linear_, other, &std::pair<double, int>::second);
+        };
+        const std::size_t added =
+            std::ranges::count_if(ids, [&](int other) { return place(other) == linear_.end(); });
+        const Op op = instructions[made_by].op;
+        if (op < Op::affine || op >= Op::products || added > 2 || linear_.size() - 1 + added > max_terms) {
+            ++t;
+            continue;
+        }
+        linear_.erase(linear_.begin() + static_cast<std::ptrdiff_t>(t));
+        offset += factor * constants[made_by][0];
+        for (std::size_t i = 0; i < ids.size(); ++i) {
+            if (place(ids[i]) == linear_.end()) linear_.emplace_back(0, ids[i]);
+            place(ids[i])->first += factor * constants[made_by][static_cast<int>(i) + 1];
+        }
+    }
+    return offset;
 }
 
 /// scale * (offset + the terms in `linear_`), which it empties.

@@ -69,6 +69,7 @@ class Tape {
     Value record(Op op, int results, std::span<const int> ids, std::span<const double> numbers = {},
                  std::array<int, 2> integers = {});
     int id_of(Value value);
+    double inline_short_sums();
     Value affine(double offset, double scale);
     Value products(Value start);
 

@@ -9,11 +9,14 @@ from typing import Annotated, Any, Protocol
 import numpy as np
 import typer
 
+from henkit.control.structure import ControlStructure
 from henkit.errors import Infeasible, InputError
+from henkit.io.export import export
 from henkit.io.files import writing
 from henkit.io.networks import load
 from henkit.io.results import json_text, table_writer
 from henkit.model.network import Network, as_network
+from henkit.operation.regions import Regions
 from henkit.steady.rating import Rating
 
 File = Annotated[
@@ -29,6 +32,13 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write the result to this .json or .txt file.")
 ]
+OutputOrLaw = Annotated[
+    Path | None,
+    typer.Option(
+        "--output", "-o", help="Write to this .json or .txt file, or the explicit law to a .c file."
+    ),
+]
+TimeLimit = Annotated[float, typer.Option(min=0, help="Of the search, in seconds.")]
 
 
 class Result(Protocol):
@@ -83,6 +93,8 @@ def present(result: Result, as_json: bool, output: Path | None) -> None:
         values = result.select("*")
         with table_writer(output) as write:
             write({"name": list(values), "value": np.array(list(values.values()))})
+    elif output and kind == ".c" and isinstance(result, ControlStructure | Regions):
+        export(result, output)
     elif output:
         if kind not in (".json", ".txt"):
             raise InputError(

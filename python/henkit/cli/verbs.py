@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 import henkit as hk
-from henkit.cli.common import Changes, File, Json, Output, opened, present, progress_bar
+from henkit.cli.common import Changes, File, Json, OutputOrLaw, TimeLimit, opened, present, progress_bar
+from henkit.cli.pairing import gains, pair
 from henkit.cli.sweep import sweep_verb
 from henkit.control.design import Method
 
@@ -91,7 +92,7 @@ def regions(
     ] = 100_000,
     changes: Changes = None,
     as_json: Json = False,
-    output: Output = None,
+    output: OutputOrLaw = None,
 ) -> None:
     """Map where the saturated inputs change over the disturbances."""
     with opened(file, changes) as network:
@@ -106,13 +107,17 @@ def control(
     method: Annotated[
         Method, typer.Option(help="The kind of structure; auto takes the simplest that is optimal.")
     ] = "auto",
-    time_limit: Annotated[float, typer.Option(min=0, help="Of the search for loops, in seconds.")] = 60.0,
+    time_limit: TimeLimit = 60.0,
     changes: Changes = None,
     as_json: Json = False,
-    output: Output = None,
+    output: OutputOrLaw = None,
 ) -> None:
     """Design the loops that keep the operation optimal."""
     with opened(file, changes) as network:
         with progress_bar("regions") as report:
             structure = hk.design_control(network, method=method, time_limit=time_limit, progress=report)
         present(structure, as_json, output)
+
+
+app.command()(gains)
+app.command()(pair)

@@ -6,12 +6,9 @@ import numpy as np
 
 from henkit import _core
 from henkit.control.structure import Loop
-from henkit.errors import InputError
 from henkit.operation import highs
 from henkit.operation.activity import Codes, Limit, limit_of
 from henkit.operation.regions import Regions
-
-MAX_INPUTS = 5000
 
 
 def code_of(limit: Limit) -> int:
@@ -30,10 +27,6 @@ class RegionTable:
         units, _, bands = legend.parts(np.array([region._codes for region in regions]))
         self._all = np.hstack([units, bands])
         valves = [unit for unit, name in enumerate(legend.inputs) if name]
-        if len(valves) > MAX_INPUTS:
-            raise InputError(
-                f"has {len(valves):,} inputs; the limit for a control structure is {MAX_INPUTS:,}"
-            )
         # No input can move, or needs to hold, a stream that condenses, boils or stands still.
         exact = [
             isinstance(stream.target, float) and 0 < stream.mcp < np.inf
@@ -46,7 +39,7 @@ class RegionTable:
         self.outputs = tuple(legend.outlets[s] for s in streams)
         self.table: Codes = self._all[:, self._columns]
         self.orders = np.full((len(streams), len(self.inputs)), np.inf)
-        self.orders[:, : len(valves)] = _core.relative_orders(network._model, streams)[:, valves]
+        self.orders[:, : len(valves)] = _core.Paths(network._model, streams).orders[:, valves]
         for column, s in enumerate(floating, len(valves)):
             self.orders[streams.index(s)] = np.where(np.arange(len(self.inputs)) == column, 0, np.inf)
 

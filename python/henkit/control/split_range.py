@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from henkit import _core
-from henkit._arguments import Floats, floats, seconds, whole
-from henkit._text import Printable, counted, listing, number, paragraphs, table
+from henkit._arguments import matrix, seconds, whole
+from henkit._text import counted, listing, number, paragraphs, table
+from henkit.control.search import SearchResult, labels, status_of
 from henkit.errors import Infeasible, InputError
 
 
@@ -22,17 +23,12 @@ class SplitRangeStructure:
     """None for a primary that never saturates."""
 
 
-@dataclass(frozen=True, repr=False)
-class SplitRangePairing(Printable):
+@dataclass(frozen=True, repr=False, eq=False)
+class SplitRangePairing(SearchResult):
     """The split-range structures with the least sum of relative orders."""
 
     structures: tuple[SplitRangeStructure, ...]
     relative_order: float
-    proved: bool
-    """False if the time limit or Ctrl-C ended the search early."""
-    bound: float
-    """No structure has a lower sum."""
-    nodes: int
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
 
@@ -67,16 +63,12 @@ class SplitRangePairing(Printable):
         return {
             "relative_order": self.relative_order,
             "links": self.links,
-            "proved": self.proved,
-            "bound": self.bound,
+            **self._status_dict(),
             "structures": structures,
         }
 
     def to_text(self, max_rows: int | None = None) -> str:
-        head = (
-            f"relative order {number(self.relative_order)}, "
-            f"{counted(self.links, 'link')}; {proof(self.proved, self.bound)}"
-        )
+        head = f"relative order {number(self.relative_order)}, {counted(self.links, 'link')}; {self._proof()}"
         return paragraphs(
             head,
             *(
@@ -84,29 +76,6 @@ class SplitRangePairing(Printable):
                 for s in self.structures[:max_rows]
             ),
         )
-
-
-def proof(proved: bool, bound: float) -> str:
-    return "proved best" if proved else f"not proved best, none is below {number(bound)}"
-
-
-def matrix(values: Any, place: str, none: float | None = None) -> Floats:
-    """A table of numbers; `none` is what None stands for in nested lists."""
-    if none is not None and isinstance(values, list | tuple):
-        values = [
-            [none if cell is None else cell for cell in row] if isinstance(row, list | tuple) else row
-            for row in values
-        ]
-    array = floats(values, place)
-    if array.ndim != 2:
-        raise InputError(f"must have rows and columns, not the shape {array.shape}", place)
-    return array
-
-
-def labels(given: Sequence[str] | None, count: int, noun: str) -> tuple[str, ...]:
-    if given is not None and len(given) != count:
-        raise InputError(f"has {counted(len(given), 'name')} for {counted(count, noun)}", f"{noun}_names")
-    return tuple(f"{noun} {i}" for i in range(count)) if given is None else tuple(map(str, given))
 
 
 def pair_split_range(
@@ -147,7 +116,7 @@ def pair_split_range(
         SplitRangeStructure(tuple(first), tuple(None if i < 0 else i for i in second))
         for first, second in found
     )
-    return SplitRangePairing(structures, order, status.proved, status.bound, status.nodes, inputs, outputs)
+    return SplitRangePairing(structures, order, inputs, outputs, **status_of(status))
 
 
 def no_structure(

@@ -8,7 +8,7 @@ from henkit._text import Printable, counted, listing, paragraphs, table
 from henkit.operation.activity import Limit, in_words
 from henkit.operation.regions import Regions
 
-Kind: TypeAlias = Literal["split_range", "chains", "explicit", "online"]
+Kind: TypeAlias = Literal["split_range", "chains", "signs", "explicit", "online"]
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,8 @@ class ControlStructure(Printable):
     """Whether the search for loops was finished."""
     bound: int = 0
     """No loops of this kind have a lower relative order."""
+    signs: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    """For the kind "signs": the effect of inputs on each output, with the other loops closed."""
 
     @property
     def relative_order(self) -> int:
@@ -99,6 +101,7 @@ class ControlStructure(Printable):
             "selectors": [asdict(selector) for selector in self.selectors],
             "held": dict(self.held),
             "conflict": self.conflict,
+            "signs": self.signs,
             "regions": self.regions.to_dict(),
         }
 
@@ -119,17 +122,15 @@ class ControlStructure(Printable):
         notes = [
             f"{s.input} takes the {s.kind} of the signals for {listing(s.outputs)}." for s in self.selectors
         ]
-        if self.held:
-            notes.append(
-                "Held: "
-                f"{listing((f'{name} {in_words(name, at)}' for name, at in self.held.items()), max_rows or 10**9)}."
-            )
+        if held := [f"{name} {in_words(name, at)}" for name, at in self.held.items()]:
+            notes.append(f"Held: {listing(held, max_rows or len(held))}.")
         if self.regions.infeasible or self.regions.infeasible_share:
             notes.append(
                 f"About {100 * self.regions.infeasible_share:.3g} % "
                 "of the ranges cannot be operated by any structure."
             )
-        head = f"Split-range loops, optimal in {regions}; relative order {self.relative_order} ({proof})"
+        scope = "at the nominal point" if self.kind == "signs" else f"in {regions}"
+        head = f"Split-range loops, optimal {scope}; relative order {self.relative_order} ({proof})"
         why = f"\n{self.reason}" if self.kind != "split_range" else ""
         return paragraphs(
             head + why, table(["output", "primary", "handover"], rows, max_rows), "\n".join(notes)

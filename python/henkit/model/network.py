@@ -31,14 +31,14 @@ _SELECTIONS_KEPT = 16
 
 
 class Selection:
-    """The results that some patterns ask for."""
+    """The results, or the parameters, that some patterns ask for."""
 
-    def __init__(self, model: _core.Model, patterns: Iterable[str]) -> None:
-        self.rows = {
-            name: row
-            for row, name in enumerate(dict.fromkeys(n for p in patterns for n in names.matching(model, p)))
-        }
-        self.slots: NDArray[np.int32] = model.slots(list(self.rows))
+    def __init__(self, model: _core.Model, patterns: Iterable[str], parameters: bool) -> None:
+        chosen = dict.fromkeys(
+            name for pattern in patterns for name in names.matching(model, pattern, parameters)
+        )
+        self.rows = dict(zip(chosen, range(len(chosen)), strict=True))
+        self.slots: NDArray[np.int32] = model.slots(list(chosen))
 
 
 class _Plant:
@@ -47,7 +47,7 @@ class _Plant:
     __slots__ = ("_document", "_model", "_selections")
     _document: Document
     _model: _core.Model
-    _selections: dict[tuple[str, ...], Selection]
+    _selections: dict[tuple[tuple[str, ...], bool], Selection]
 
     def __init__(
         self,
@@ -157,12 +157,12 @@ class _Plant:
         """The parameters and results that match a glob pattern."""
         return names.matching(self._model, pattern)
 
-    def _select(self, patterns: tuple[str, ...]) -> Selection:
-        selection = self._selections.get(patterns)
+    def _select(self, patterns: tuple[str, ...], parameters: bool = False) -> Selection:
+        selection = self._selections.get((patterns, parameters))
         if selection is None:
             if len(self._selections) >= _SELECTIONS_KEPT:
                 self._selections.clear()
-            selection = self._selections[patterns] = Selection(self._model, patterns)
+            selection = self._selections[patterns, parameters] = Selection(self._model, patterns, parameters)
         return selection
 
     @property

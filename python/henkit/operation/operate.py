@@ -11,6 +11,7 @@ from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
 from henkit.operation import highs
 from henkit.operation.activity import Codes, Legend, Limits, in_words
+from henkit.steady.gains import manipulated
 from henkit.steady.rating import Rating
 
 _MISSES_NAMED = 8
@@ -30,16 +31,7 @@ class Operation(Rating, Limits):
     @property
     def settings(self) -> dict[str, float]:
         """The fraction of every bypass that has a valve, and the duty of every cooler and heater."""
-        net = self._network
-        valves = [
-            f"{name}.{side}_bypass"
-            for name, e in net.exchangers.items()
-            for side in ("hot", "cold")
-            if e.bypass in (side, "both")
-        ]
-        return {
-            name: self[name] for name in [*valves, *(f"{unit}.duty" for unit in (*net.coolers, *net.heaters))]
-        }
+        return {name: self[name] for name in manipulated(self._network)}
 
     @property
     def network(self) -> Network:

@@ -136,7 +136,7 @@ class Regions(Printable, Sequence[Region]):
 
     @property
     def sampled(self) -> bool:
-        """Whether the regions come from samples. Then small ones may be missing, and none has inequalities."""
+        """Whether the regions come from samples: small ones may be missing, and none has inequalities."""
         return isinstance(self._found, tuple)
 
     @property
@@ -235,11 +235,8 @@ class Regions(Printable, Sequence[Region]):
         ]
         if self.sampled:
             lines.append("These are sampled, so small regions may be missing.")
-        if always:
-            lines.append(
-                "Always: "
-                f"{listing((f'{name} {in_words(name, limit)}' for name, limit in always.items()), max_rows or 10**9)}"
-            )
+        if words := [f"{name} {in_words(name, limit)}" for name, limit in always.items()]:
+            lines.append(f"Always: {listing(words, max_rows or len(words))}")
         pieces = ([n, piece.to_text()] for n, piece in enumerate(self.infeasible, 1))
         lost = self.infeasible or self.infeasible_share
         return paragraphs(

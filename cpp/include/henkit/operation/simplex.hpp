@@ -44,9 +44,9 @@ class Simplex {
 
     Status dual_steps();
     int most_infeasible_row() const;
-    int dual_ratio_test(double need) const;
+    int dual_ratio_test(double need);
     Status primal_steps();
-    bool primal_step(int entering, double direction);
+    int primal_step(int entering, double direction);
     void tie_steps();
     bool improves_tie(int entering, double direction) const;
 
@@ -56,7 +56,7 @@ class Simplex {
     Factors factors_;
     bool factored_ = false;
     Basis place_;
-    std::vector<int> basic_;
+    std::vector<int> basic_, candidates_;
     std::vector<char> tolerated_;
     std::vector<double> x_, reduced_, column_, row_, work_;
     int blocked_ = -1, steps_ = 0, step_limit_, idle_steps_ = 0;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <span>
 
 #include "henkit/common/matrix.hpp"
@@ -7,9 +8,15 @@
 
 namespace henkit {
 
-/// For these streams by all units (the exchangers, then the coolers and heaters): the number of units on
-/// the shortest downstream path from the unit to the stream's outlet, its own included; infinite if
-/// there is none. No path leads through a side that condenses, boils or has no flow.
-Matrix<double> relative_orders(const Network& network, std::span<const int> streams);
+/// How units reach outlets, for some streams by all units: the exchangers, then the coolers and heaters.
+/// No path leads through a side that condenses, boils or has no flow.
+struct Paths {
+    Paths(const Network& network, std::span<const int> streams);
+
+    /// The units on the shortest downstream path, the input's own included; infinite if there is none.
+    Matrix<double> orders;
+    /// 1 if both outlets of the unit reach the outlet, or if a path to it touches a feedback loop.
+    Matrix<std::int8_t> opposing;
+};
 
 }  // namespace henkit

@@ -19,6 +19,7 @@ class Rater {
     void rate(std::span<double> state);
 
   private:
+    friend class Linearisation;
     enum class Delivery : char { nothing, limited, as_set };
 
     void weigh_exchangers(std::span<const double> state);

@@ -1,0 +1,189 @@
+#include "steady/linearisation.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace henkit {
+namespace {
+
+using Kind = Network::Item::Kind;
+constexpr double trace = 1e-60;
+
+/// For each of `count` keys, the items that have it.
+template <class Items, class Key>
+Lists<int> grouped(const Items& items, int count, Key key) {
+    Lists<int> keys;
+    for (const auto& item : items) {
+        if (item.*key != none) keys.push(item.*key);
+        keys.close();
+    }
+    return inverted(keys, count);
+}
+
+}  // namespace
+
+Linearisation::Linearisation(const Network& network, const Plan& plan, std::span<const double> parameters,
+                             std::span<const int> inputs)
+    : net_(network),
+      rater_(network, plan),
+      state_(network.slots()),
+      dry_(network.utility_units.size()),
+      nodes_of_(grouped(network.nodes, count_of(network.flows), &Network::Node::flow)),
+      branches_of_(grouped(network.flows, count_of(network.flows), &Network::Flow::parent)),
+      users_of_(grouped(network.utility_units, count_of(network.utilities), &Network::UtilityUnit::utility)),
+      flow_at_(network.parameters.size(), none) {
+    std::copy_n(parameters.begin(), net_.parameters.size(), state_.begin());
+    for (int flow = 0; flow < count_of(net_.flows); ++flow) flow_at_[net_.flows[flow].slot] = flow;
+    add_traces(inputs);
+    rater_.rate(state_);
+}
+
+void Linearisation::add_traces(std::span<const int> inputs) {
+    std::vector<double> before;
+    const auto open = [&](int slot) {
+        if (state_[slot] != 0) return;
+        if (!traced_) net_.capacities(state_, before);
+        state_[slot] = trace, traced_ = true;
+    };
+    for (int slot : inputs) {
+        if (flow_at_[slot] != none) open(slot);
+        if (net_.fields[slot] != Field::fraction) continue;
+        const auto& split = net_.splits[net_.owners[slot].index];
+        open(split.first_fraction + split.branches - 1);
+    }
+    for (int unit = 0; traced_ && unit < count_of(net_.utility_units); ++unit)
+        if ((dry_[unit] = before[net_.utility_units[unit].pass.flow] == 0))
+            state_[net_.utility_units[unit].duty] = 0;
+}
+
+ConductanceSlopes Linearisation::exchanger_slopes(int index) const {
+    const auto& exchanger = net_.exchangers[index];
+    const auto through = [&](int side) {
+        return flow_through(rater_.capacity_[exchanger.pass[side].flow], state_[exchanger.bypass[side]]);
+    };
+    return conductance_slopes(exchanger.law, state_[exchanger.ua], through(0), through(1));
+}
+
+void Linearisation::push_exchanger(int index, const Change& change, Lists<Entry>& out) const {
+    const auto& pass = net_.exchangers[index].pass;
+    const double force = system().x[pass[0].inlet] - system().x[pass[1].inlet],
+                 k = rater_.conductance_[index];
+    out.push({net_.duty_slot(index), change.conductance * force});
+    for (int side : {0, 1}) {
+        const double flow = rater_.capacity_[pass[side].flow];
+        if (flow == 0 || flow == HUGE_VAL) continue;
+        // A side that leaves at the other's inlet does so at any flow; only round-off would say otherwise.
+        const double excess = change.conductance - k / flow * change.flow[side];
+        if (std::abs(excess) > 1e-14 * std::abs(change.conductance))
+            out.push(
+                {net_.temperature_slot(pass[side].outlet), (side == 0 ? -force : force) * excess / flow});
+    }
+}
+
+/// For changes of the unit's UA, of its flow, and of its utility's supply.
+void Linearisation::push_utility(int index, double by_ua, double by_flow, double by_supply,
+                                 Lists<Entry>& out) const {
+    const auto& unit = net_.utility_units[index];
+    const double flow = rater_.capacity_[unit.pass.flow], sign = sign_of(unit.side);
+    if (flow == 0) return;
+    double change = 0;
+    if (limited(index)) {
+        const ConductanceSlopes k = conductance_slopes({}, state_[unit.ua], flow, HUGE_VAL);
+        const double force =
+            sign * (state_[net_.utilities[unit.utility].supply] - system().x[unit.pass.inlet]);
+        change = (k.by_ua * by_ua + k.by_hot_flow * by_flow) * force + k.value * sign * by_supply;
+        out.push({unit.duty, change});
+    }
+    out.push({net_.temperature_slot(unit.pass.outlet),
+              sign * (change - state_[unit.duty] / flow * by_flow) / flow});
+}
+
+void Linearisation::push_flow(int flow, double change, Lists<Entry>& out) const {
+    if (change == 0 || rater_.capacity_[flow] == HUGE_VAL) return;
+    for (int index : nodes_of_[flow]) {
+        const Network::Node& node = net_.nodes[index];
+        if (node.kind == Network::Node::Kind::utility_unit) push_utility(node.unit, 0, change, 0, out);
+        if (node.kind != Network::Node::Kind::exchanger) continue;
+        const int side = index_of(node.side);
+        const ConductanceSlopes k = exchanger_slopes(node.unit);
+        Change moved{(side == 0 ? k.by_hot_flow : k.by_cold_flow) *
+                         (1 - state_[net_.exchangers[node.unit].bypass[side]]) * change,
+                     {}};
+        moved.flow[side] = change;
+        push_exchanger(node.unit, moved, out);
+    }
+    for (int branch : branches_of_[flow]) push_flow(branch, change * state_[net_.flows[branch].slot], out);
+}
+
+void Linearisation::push_fraction(int slot, double sign, Lists<Entry>& out) const {
+    const auto& split = net_.splits[net_.owners[slot].index];
+    const int end = net_.upstream[split.pass.outlet][slot - split.first_fraction];
+    out.push({slot, sign});
+    out.push(
+        {net_.temperature_slot(split.pass.outlet), sign * (system().x[end] - system().x[split.pass.inlet])});
+    push_flow(flow_at_[slot], sign * rater_.capacity_[split.pass.flow], out);
+}
+
+void Linearisation::add_pushes(int slot, Lists<Entry>& out) const {
+    const auto [kind, index] = net_.owners[slot];
+    const Field field = net_.fields[slot];
+    if (field != Field::duty && field != Field::fraction) out.push({slot, 1});
+    if (field == Field::fraction) {
+        push_fraction(slot, 1, out);
+        push_fraction(net_.splits[index].first_fraction + net_.splits[index].branches - 1, -1, out);
+    } else if (field == Field::mcp) {
+        push_flow(flow_at_[slot], 1, out);
+    } else if (field == Field::supply && kind == Kind::stream) {
+        out.push({net_.temperature_slot(net_.streams[index].pass.inlet), 1});
+    } else if (field == Field::supply) {
+        for (int unit : users_of_[index]) push_utility(unit, 0, 0, 1, out);
+    } else if (field == Field::ua && kind == Kind::utility_unit) {
+        push_utility(index, 1, 0, 0, out);
+    } else if (field == Field::ua) {
+        push_exchanger(index, {exchanger_slopes(index).by_ua, {}}, out);
+    } else if (field == Field::bypass) {
+        const int side = slot == net_.exchangers[index].bypass[0] ? 0 : 1;
+        const double flow = rater_.capacity_[net_.exchangers[index].pass[side].flow];
+        const ConductanceSlopes k = exchanger_slopes(index);
+        if (flow < HUGE_VAL)
+            push_exchanger(index, {-flow * (side == 0 ? k.by_hot_flow : k.by_cold_flow), {}}, out);
+    } else if (field == Field::duty) {
+        const auto& unit = net_.utility_units[index];
+        const bool able = rater_.delivery_[index] == Rater::Delivery::as_set && !dry_[index] &&
+                          (unit.ua == none || rater_.limit_of(index, state_) > 0);
+        if (able) out.push({slot, 1});
+        if (able)
+            out.push({net_.temperature_slot(unit.pass.outlet),
+                      sign_of(unit.side) / rater_.capacity_[unit.pass.flow]});
+    }
+    out.close();
+}
+
+void Linearisation::add_duty_reads(int index, double weight, Lists<Entry>& out) const {
+    const auto& unit = net_.utility_units[index];
+    out.push({unit.duty, weight});
+    if (limited(index))
+        out.push({net_.temperature_slot(unit.pass.inlet),
+                  -weight * sign_of(unit.side) * rater_.utility_conductance_[index]});
+}
+
+void Linearisation::add_reads(int slot, Lists<Entry>& out) const {
+    if (slot == net_.cost_slot()) {
+        for (int index = 0; index < count_of(net_.utility_units); ++index) {
+            const auto& unit = net_.utility_units[index];
+            add_duty_reads(index, state_[unit.price], out);
+            out.push({unit.price, state_[unit.duty]});
+        }
+    } else if (slot < count_of(net_.parameters) && net_.fields[slot] == Field::duty) {
+        add_duty_reads(net_.owners[slot].index, 1, out);
+    } else {
+        out.push({slot, 1});
+        if (const int e = slot - net_.duty_slot(0); e >= 0)
+            for (int side : {0, 1})
+                out.push({net_.temperature_slot(net_.exchangers[e].pass[side].inlet),
+                          (side == 0 ? 1 : -1) * rater_.conductance_[e]});
+    }
+    out.close();
+}
+
+}  // namespace henkit

@@ -1,0 +1,84 @@
+"""The verbs `gains` and `pair`."""
+
+from typing import Annotated, Any, Literal
+
+import typer
+
+import henkit as hk
+from henkit.cli.common import Changes, File, Json, Output, TimeLimit, assignments, opened, present
+from henkit.control.structural import CRITERIA
+
+
+def gains(
+    file: File,
+    inputs: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="Repeatable. Default: bypass valves and utility duties."),
+    ] = None,
+    outputs: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="Repeatable. Default: *.outlet.")
+    ] = None,
+    close: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OUTPUT=INPUT", help="Hold an output with an input. Repeatable."),
+    ] = None,
+    optimal: Annotated[
+        bool, typer.Option("--optimal", help="At the cheapest operation, not the file's settings.")
+    ] = False,
+    rga: Annotated[bool, typer.Option("--rga", help="Show the relative gain array.")] = False,
+    changes: Changes = None,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Differentiate results by parameters."""
+    with opened(file, changes) as network:
+        loops = assignments(close, "--close", "OUTPUT=INPUT")
+        found = hk.gains(hk.operate(network).network if optimal else network, inputs, outputs, closed=loops)
+        present(found.relative_gains() if rga else found, as_json, output)
+
+
+def _numbers(texts: list[str], option: str) -> list[float]:
+    try:
+        return [float(text) for text in texts]
+    except ValueError as error:
+        raise hk.InputError(str(error), option) from None
+
+
+def pair(
+    file: File,
+    method: Annotated[
+        Literal["structure", "ssd"], typer.Option(help="By the topology, or by the gains at the optimum.")
+    ] = "structure",
+    priority: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help=f"For structure. Default: {','.join(CRITERIA)}.")
+    ] = None,
+    rga: Annotated[
+        str | None,
+        typer.Option(metavar="LOW:HIGH", help="For ssd: the band of relative gains. Default: 0.5:4."),
+    ] = None,
+    point: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE,...", help="For ssd: another operating point. Repeatable."),
+    ] = None,
+    time_limit: TimeLimit = 60.0,
+    changes: Changes = None,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Choose one input for each outlet."""
+    if (rga or point) if method == "structure" else priority:
+        raise hk.InputError(
+            f"has no use for {'--priority' if method == 'ssd' else '--rga or --point'}", f"--method {method}"
+        )
+    with opened(file, changes) as network:
+        if method == "structure":
+            order: Any = [name.strip() for name in priority.split(",")] if priority else CRITERIA
+            return present(hk.pair_by_structure(network, order, time_limit=time_limit), as_json, output)
+        band: Any = tuple(_numbers((rga or "0.5:4").split(":"), "--rga"))
+        texts = [assignments(text.split(","), "--point", "NAME=VALUE,...") for text in point or ()]
+        points = [
+            dict(zip(values, _numbers(list(values.values()), "--point"), strict=True)) for values in texts
+        ]
+        return present(
+            hk.pair_by_ssd(network, rga=band, points=points, time_limit=time_limit), as_json, output
+        )
