@@ -5,9 +5,12 @@ from pyscipopt import Model, quicksum
 
 
 def ssd_miqp(
-    gains: np.ndarray, disturbances: np.ndarray, band: tuple[float, float], big: float = 10.0
+    gains: np.ndarray, disturbances: np.ndarray, band: tuple[float, float], big: float = 3.0
 ) -> Model:
-    """`inverse` is that of the chosen columns, with zero rows for the others; `big` bounds its entries."""
+    """`inverse` is that of the chosen columns, with zero rows for the others; `big` bounds its entries.
+
+    A small bound helps SCIP; the default holds for any SSD below 9.
+    """
     outputs, inputs = map(range, gains.shape)
     model = Model()
     model.hideOutput()

@@ -21,7 +21,7 @@ TABLE = [
 
 
 def difference(net, name, outputs, step=1e-5):
-    """Second order and one-sided, into the parameter's range. None at a kink or a jump, or if it cannot move."""
+    """Second order and one-sided, into the parameter's range. None at a kink or a jump."""
     for h in (step, -step):
         table = hk.sweep(net, {name: net[name] + h * np.array([1e-6, 1, 2, 4])}, outputs)
         if table.ok.all():

@@ -66,14 +66,6 @@ class Machine {
         return lanes;
     }
 
-    HENKIT_INLINE static Pack get_pack(const double* from) {
-        const auto part = [&](int index) { return Vector::load_unaligned(from + index * width); };
-        return {part(0), part(1), part(2), part(3)};
-    }
-    HENKIT_INLINE static void put(double* to, const Pack& pack) {
-        for (int index = 0; index < Pack::size; ++index) pack.part[index].store_aligned(to + index * width);
-    }
-
     HENKIT_INLINE void require(const double* values, double low, double high) {
         Vector::batch_bool_type inside(true);
         HENKIT_EACH_VECTOR(lane) {
@@ -241,35 +233,45 @@ std::uint64_t run_block(const Block& block) {
     return void_lanes;
 }
 
-template <class Formula>
-bool map_effectiveness(const double* ntu, std::size_t ntu_step, const double* ratio, std::size_t ratio_step,
-                       std::size_t count, double* out, Formula formula) {
-    Vector::batch_bool_type inside(true);
-    const auto evaluate = [&](Vector n, Vector r) {
-        inside = inside & (n >= Vector(0.0)) & (r >= Vector(0.0)) & (r <= Vector(1.0));
-        return formula(n, r);
-    };
-    std::size_t i = 0;
-    for (; i + width <= count; i += width)
-        evaluate(ntu_step ? Vector::load_unaligned(ntu + i) : Vector(*ntu),
-                 ratio_step ? Vector::load_unaligned(ratio + i) : Vector(*ratio))
-            .store_unaligned(out + i);
-    alignas(64) double n[width] = {}, r[width] = {};
-    for (std::size_t j = i; j < count; ++j) n[j - i] = ntu[j * ntu_step], r[j - i] = ratio[j * ratio_step];
-    evaluate(Vector::load_aligned(n), Vector::load_aligned(r)).store_aligned(n);
-    for (std::size_t j = i; j < count; ++j) out[j] = n[j - i];
-    return xsimd::all(inside);
+HENKIT_INLINE void prefetch(const double* values, std::size_t index) {
+    __builtin_prefetch(
+        reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(values) + index * sizeof(double)));
+}
+
+HENKIT_INLINE Pack pack_at(const double* values, std::size_t step) {
+    return step ? get_pack(values) : Pack(*values);
 }
 
 bool effectiveness_of(Law law, const double* ntu, std::size_t ntu_step, const double* ratio,
                       std::size_t ratio_step, std::size_t count, double* out) {
-    if (law.arrangement != Arrangement::counterflow)
-        return map_effectiveness(ntu, ntu_step, ratio, ratio_step, count, out, [law](Vector n, Vector r) {
-            return any_effectiveness(law.arrangement, law.shells, n, r);
-        });
-    return map_effectiveness(ntu, ntu_step, ratio, ratio_step, count, out, [](Vector n, Vector r) {
-        return xsimd::min(counterflow(n, r, xsimd::max(Vector(1.0) - r, Vector(1e-30))), Vector(1.0));
-    });
+    constexpr std::size_t length = Pack::size * width;
+    Vector::batch_bool_type inside(true);
+    alignas(64) double last_ntu[length] = {}, last_ratio[length] = {}, last_out[length];
+    for (std::size_t i = 0; i < count; i += length) {
+        const bool whole = i + length <= count;
+        for (std::size_t j = i; !whole && j < count; ++j)
+            last_ntu[j - i] = ntu[j * ntu_step], last_ratio[j - i] = ratio[j * ratio_step];
+        // The long formula leaves the processor no room to run ahead to the next loads by itself.
+        for (std::size_t j = i + 8 * length; j < i + 9 * length; j += 64 / sizeof(double))
+            prefetch(ntu, j * ntu_step), prefetch(ratio, j * ratio_step), prefetch(out, j);
+        const Pack n = whole ? pack_at(ntu + i * ntu_step, ntu_step) : get_pack(last_ntu);
+        const Pack r = whole ? pack_at(ratio + i * ratio_step, ratio_step) : get_pack(last_ratio);
+        const Pack result =
+            law.arrangement == Arrangement::counterflow
+                ? min(counterflow(
+                          n, r, each([](Vector x) { return xsimd::max(Vector(1.0) - x, Vector(1e-30)); }, r)),
+                      Pack(1))
+                : each([law](Vector x,
+                             Vector y) { return any_effectiveness(law.arrangement, law.shells, x, y); },
+                       n, r);
+        for (int p = 0; p < Pack::size; ++p) {
+            inside =
+                inside & (n.part[p] >= Vector(0.0)) & (r.part[p] >= Vector(0.0)) & (r.part[p] <= Vector(1.0));
+            result.part[p].store_unaligned((whole ? out + i : last_out) + p * width);
+        }
+        for (std::size_t j = i; !whole && j < count; ++j) out[j] = last_out[j - i];
+    }
+    return xsimd::all(inside);
 }
 
 }  // namespace

@@ -49,6 +49,14 @@ HENKIT_INLINE Pack each(Function function, const Packs&... packs) {
     return {function(packs.part[0]...), function(packs.part[1]...), function(packs.part[2]...),
             function(packs.part[3]...)};
 }
+HENKIT_INLINE Pack get_pack(const double* from) {
+    const auto part = [&](int index) { return Vector::load_unaligned(from + index * width); };
+    return {part(0), part(1), part(2), part(3)};
+}
+HENKIT_INLINE void put(double* to, const Pack& pack) {
+    for (int index = 0; index < Pack::size; ++index) pack.part[index].store_aligned(to + index * width);
+}
+
 HENKIT_INLINE Pack operator+(const Pack& a, const Pack& b) {
     return each([](Vector x, Vector y) { return x + y; }, a, b);
 }

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from importlib import resources
+from pathlib import Path
 
 import numpy as np
 
@@ -124,5 +124,5 @@ def _c_source(regions: Regions, prefix: str) -> str:
         _table("duties", duties),
         _table("driving_forces", forces),
     ]
-    template = resources.files("henkit.io").joinpath("law.c").read_text().replace("henkit_", f"{prefix}_")
+    template = Path(__file__).with_name("law.c").read_text().replace("henkit_", f"{prefix}_")
     return template.replace("/* DATA */", "\n".join(data))
