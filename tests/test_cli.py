@@ -156,7 +156,7 @@ def test_chunks_add_up_to_the_whole(henkit, sampler):
     ("text", "encoding"),
     [
         ("time,H1.supply,E1.ua\nMärz,90.5,1080\nx,85,\n", "utf-8-sig"),
-        ("Run 3\r\n\r\ntime; H1.supply ;E1.ua;\r\nMärz;90,5;1,08E3;\r\n;;;\r\nx;85;NaN;\r\n", "cp1252"),
+        ("Run 3\r\n\r\ntime; H1.supply ;E1.UA;\r\nMärz;90,5;1,08E3;\r\n;;;\r\nx;85;NaN;\r\n", "cp1252"),
         ('"time"\t"H1.supply"\t"E1.ua"\nMärz\t90.5\t1080\nx\t85\t#N/A', "utf-16"),
     ],
 )
@@ -177,7 +177,8 @@ def test_scenario_files(henkit, text, encoding):
         ("a,b\n1,2", "no row of headings"),
         ("H1.suply\n1", "line 1: H1.suply: the network has no such parameter; did you mean 'H1.supply'"),
         ("H1.supply,h2_supply\n1,2", "did you mean 'H2.supply'"),
-        ("H1.supply,H1.supply\n1,2", "two columns"),
+        ("H1.supply,h1.SUPPLY\n1,2", "two columns"),
+        ("run,H1.supply\na,1\nTotal,1", "line 3: the row 'Total' looks like a summary"),
         ("H1.supply,E1.ua\n1,2\n3", "line 3: has 1 cells"),
         ("H1.supply,E1.ua\n1,5,2", "line 2: has 3 cells"),
         ("H1.supply\n90\n9o", "line 3: H1.supply: '9o' is not a plain number"),

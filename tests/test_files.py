@@ -65,7 +65,7 @@ def test_saved_json_is_strictly_valid(tmp_path):
         json.loads((tmp_path / "a.json").read_text(), parse_constant=pytest.fail)["exchangers"]["E1"]["ua"]
         == "inf"
     )
-    assert load(tmp_path, json.dumps(net.to_dict()), "python.json") == net
+    assert load(tmp_path, json.dumps(net.to_dict() | {"format": 1.0}), "python.json") == net
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])

@@ -1,6 +1,10 @@
+#include <algorithm>
+#include <numeric>
+
 #include "check.hpp"
 #include "henkit/pairing/chains.hpp"
-#include "henkit/pairing/paths.hpp"
+#include "henkit/pairing/ssd.hpp"
+#include "henkit/pairing/structural.hpp"
 
 using namespace henkit;
 
@@ -36,7 +40,41 @@ static void random_tables() {
     CHECK(found > 100 && chained > 0);
 }
 
+/// With a utility on every stream, each criterion has a pairing that is as good as can be.
+static void structural() {
+    std::mt19937 random(5);
+    const Network net(random_network(random, 3, 9));
+    std::vector<int> streams(6), units(15);
+    std::iota(streams.begin(), streams.end(), 0);
+    std::iota(units.begin(), units.end(), 0);
+    const Paths paths(net, streams);
+    const std::array priority{Criterion::decoupling_index, Criterion::relative_order,
+                              Criterion::opposing_effects};
+    const StructuralResult result = pair_by_structure(net, streams, paths, units, priority);
+    CHECK(result.status.proved && result.scores[0] == 6 && near(result.scores[2], 0, 1e-12));
+    CHECK(!pair_by_structure(net, streams, paths, std::span(units).first(9), priority).stranded.empty());
+}
+
+/// One more column to choose from never makes the best choice worse.
+static void ssd() {
+    std::mt19937 random(6);
+    Matrix<double> all(4, 12), disturbances(4, 2, 0.5);
+    for (double& gain : all.entries) gain = std::normal_distribution()(random);
+    double before = HUGE_VAL;
+    for (int columns = 3; columns <= all.columns; ++columns) {
+        Matrix<double> some(all.rows, columns);
+        for (int row = 0; row < all.rows; ++row) std::copy_n(all[row].begin(), columns, some[row].begin());
+        const SsdResult result = pair_by_ssd(some, disturbances, {-HUGE_VAL, HUGE_VAL});
+        CHECK(result.inputs.empty() == (columns < 4));
+        if (columns < 4) continue;
+        CHECK(result.ssd <= before * (1 + 1e-12));
+        before = result.ssd;
+    }
+}
+
 int main() {
+    structural();
+    ssd();
     published();
     random_tables();
 }

@@ -1,6 +1,7 @@
 #include <memory>
 
 #include "check.hpp"
+#include "henkit/steady/gains.hpp"
 #include "henkit/steady/rater.hpp"
 #include "henkit/steady/simd.hpp"
 #include "henkit/steady/sweep.hpp"
@@ -18,7 +19,7 @@ static void published() {
 }
 
 static void sweep_equals_single_ratings(std::mt19937& random, std::size_t count) {
-    const Network net(random_network(random, 4, 25));
+    const Network net(count == 65 ? random_network(random, 60, 150) : random_network(random, 4, 25));
     const Plan plan(net);
     SweepLayout layout{net.parameters, {}, {}};
     std::vector<std::vector<double>> values;
@@ -47,8 +48,30 @@ static void sweep_equals_single_ratings(std::mt19937& random, std::size_t count)
     }
 }
 
+/// Each output is a weighted mean of the supplies, whichever way the gains are solved.
+static void gains_by_supplies_sum_to_one(std::mt19937& random, std::size_t outputs) {
+    const Network net(random_network(random, 4, 25));
+    std::vector<int> inputs, temperatures;
+    for (int slot = 0; slot < count_of(net.parameters); ++slot)
+        if (is_parameter(net, slot) && (outputs < 10 || net.fields[slot] == Field::supply))
+            inputs.push_back(slot);
+    while (temperatures.size() < outputs)
+        temperatures.push_back(net.temperature_slot(static_cast<int>(random() % net.nodes.size())));
+    const Gains found = gains(net, Plan(net), net.parameters, inputs, temperatures);
+    CHECK(found.by_rows == (outputs < 10));
+    std::vector<double> sums(outputs);
+    for (int line = 0, entry = 0; line < found.pattern.size(); ++line) {
+        for (int other : found.pattern[line]) {
+            const double gain = found.values[entry++];
+            if (net.fields[inputs[found.by_rows ? other : line]] == Field::supply)
+                sums[found.by_rows ? line : other] += gain;
+        }
+    }
+    for (double sum : sums) CHECK(near(sum, 1, 1e-12));
+}
+
 static void many_effectivenesses() {
-    for (std::size_t count = 0; count < 20; ++count) {
+    for (std::size_t count = 0; count < 70; ++count) {
         std::vector<double> ntu(count, 2), out(count);
         effectiveness({}, ntu, {{1.0}}, out);
         for (double value : out) CHECK(near(value, 2.0 / 3, 1e-15));
@@ -62,5 +85,6 @@ int main() {
         std::mt19937 random(2);
         for (std::size_t count : {0, 1, 31, 64, 65, 2500}) sweep_equals_single_ratings(random, count);
         many_effectivenesses();
+        for (std::size_t outputs : {3, 40}) gains_by_supplies_sum_to_one(random, outputs);
     }
 }

@@ -38,5 +38,5 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
     import difflib
 
     by_case = {word.lower(): word for word in known}
-    nearest = difflib.get_close_matches(wrong.lower()[:200], by_case, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(wrong.lower()[:200], by_case, n=1, cutoff=0.6)
     return f"; did you mean '{by_case[nearest[0]]}'?" if nearest else ""

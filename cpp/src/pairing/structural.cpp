@@ -70,6 +70,7 @@ class Search {
         root.open.assign(root.tree.begin(), root.tree.end() - 1);
         for (int j = 0; j < count_of(inputs_); ++j) root.free.push_back({j, 0});
         crossing_.assign(outputs_, 0);
+        measure_closeness();
         branch(root);
         for (int j : best_choice_) result.units.push_back(inputs_[j].unit);
         for (int i = 0; i < 3; ++i) result.scores[static_cast<int>(priority_[i])] = best_.part[i];
@@ -135,6 +136,18 @@ class Search {
         return {};
     }
 
+    /// For each two rows, the least 1 / order to the first of an input that can serve the second. It is left
+    /// out where it would take longer than a search usually does.
+    void measure_closeness() {
+        if (1.0 * outputs_ * outputs_ * count_of(inputs_) > 1e8) return;
+        closeness_ = Matrix<double>(outputs_, outputs_, 1);
+        for (int j = 0; j < count_of(inputs_); ++j)
+            for (int other = 0; other < outputs_; ++other)
+                for (int row = 0; row < outputs_ && order(other, j) < HUGE_VAL; ++row)
+                    closeness_(row, other) =
+                        std::min(closeness_(row, other), row == other ? 0 : 1 / order(row, j));
+    }
+
     /// The least that each open row adds with each free input, in the manner of Gilmore and Lawler: its
     /// terms with the loops made so far, and the smallest that the loops yet to come can add.
     Matrix<Score> costs_at(const Node& node) const {
@@ -149,8 +162,12 @@ class Search {
             const int forced =
                 std::clamp(cost.rows - 1 - (cost.columns - count_of(nearness)), 0, count_of(nearness));
             std::nth_element(nearness.begin(), nearness.begin() + forced, nearness.end());
+            double by_rows = 0;
+            for (int i = 0; i < cost.rows && closeness_.rows > 0; ++i)
+                by_rows += closeness_(row, node.open[i]);
             const double others =
-                std::accumulate(nearness.begin(), nearness.begin() + forced, crossing_[row]);
+                crossing_[row] +
+                std::max(by_rows, std::accumulate(nearness.begin(), nearness.begin() + forced, 0.0));
             for (int c = 0; c < cost.columns; ++c) {
                 const auto [input, disturbs] = node.free[c];
                 if (order(row, input) < HUGE_VAL)
@@ -221,6 +238,7 @@ class Search {
     std::vector<Input> inputs_;
     std::vector<int> chosen_, best_choice_;
     std::vector<double> crossing_;  ///< for each row, the sum of 1 / order over the inputs chosen so far
+    Matrix<double> closeness_;
     Score best_{0};
     double root_bound_ = 0;
 };

@@ -14,6 +14,7 @@ MAX_BYTES = 256 * 2**20
 MAX_KEY_PARTS = 100
 
 _INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
+_WHOLE = ("format", "shells", "cells", "stages")
 _MAY_BE_INFINITE = ("mcp", "ua", "max_duty", "max_hot_utility", "target")
 
 
@@ -105,6 +106,9 @@ def _json(text: str) -> Any:
         content = dict(pairs)
         if len(content) < len(pairs):
             raise InputError("is given twice", Counter(key for key, _ in pairs).most_common(1)[0][0])
+        for key in _WHOLE:  # JSON does not tell 2.0 from 2
+            if isinstance(value := content.get(key), float) and value.is_integer():
+                content[key] = int(value)
         if spelt_out:
             content |= {
                 key: number(value)

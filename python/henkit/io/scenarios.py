@@ -6,6 +6,7 @@ import io
 import math
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,6 +21,7 @@ from henkit.model.network import Network
 MAX_LINE = 16 * 2**20
 _TITLE_LINES = 50
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
+_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|average:?", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 _Row = tuple[int, list[str]]
@@ -60,10 +62,27 @@ class ScenarioFile:
         model = self._network._model
         return model.is_parameter(model.slot(heading))
 
+    @cached_property
+    def _by_case(self) -> dict[str, list[str]]:
+        spellings: dict[str, list[str]] = {}
+        for name in filter(self._is_parameter, self._network.names()):
+            spellings.setdefault(name.casefold(), []).append(name)
+        return spellings
+
+    def _spelling(self, heading: str) -> str:
+        """A parameter may be headed in another case, if that leaves no doubt."""
+        matches = (
+            []
+            if "." not in heading or self._is_parameter(heading)
+            else self._by_case.get(heading.casefold(), [])
+        )
+        return matches[0] if len(matches) == 1 else heading
+
     def _find_header(self, lines: list[str]) -> None:
         for self._header_line, line in enumerate(lines, 1):
             for self._delimiter in sorted(",;\t|", key=line.count, reverse=True):
-                _, self.headings = next(self._split(iter([line])), (0, []))
+                _, cells = next(self._split(iter([line])), (0, []))
+                self.headings = [self._spelling(cell) for cell in cells]
                 self.parameters = [heading for heading in self.headings if self._is_parameter(heading)]
                 if self.parameters:
                     return self._check_headings()
@@ -131,6 +150,11 @@ class ScenarioFile:
             if len(cells) < width or any(cells[width:]) or any(cells[i] for i in unnamed):
                 raise InputError(
                     f"has {len(cells)} cells, which do not match the {width} headings", line=line
+                )
+            if _SUMMARY.fullmatch(cells[0]):
+                raise InputError(
+                    f"the row {cells[0]!r} looks like a summary, not a scenario; remove or rename it",
+                    line=line,
                 )
         columns: dict[str, Any] = {}
         for i, heading in enumerate(self.headings):
