@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.21...4.1)
 project(henkit VERSION 0.1.0 LANGUAGES CXX)
 
-option(HENKIT_PYTHON "Build the Python module henkit._core" ${SKBUILD})
+option(HENKIT_PYTHON "Build the Python module henkit._core" OFF)
 option(HENKIT_TESTS "Build the core's own tests" OFF)
 option(HENKIT_WERROR "Treat warnings as errors" OFF)
 

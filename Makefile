@@ -7,6 +7,8 @@ SITE = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('pur
 CXX_FILES := $(shell find cpp bindings -name '*.[ch]pp')
 CMAKE_FILES := CMakeLists.txt $(shell find cpp bindings -name CMakeLists.txt -o -name '*.cmake')
 PYTHON_FILES := $(shell find python -name '*.py')
+# Warnings are errors in the tests alone, so that a new compiler cannot stop the demo.
+WERROR := $(if $(filter test% lint,$(MAKECMDGOALS)),ON,OFF)
 
 .PHONY: demo test lint format test-core test-python bench install clean
 
@@ -44,7 +46,7 @@ bench: .venv/group-bench install
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m pytest -q bench --benchmark-quiet
 	$(BIN)/python bench/plot_growth.py build/growth.png
 
-install: .venv/installed
+install: .venv/installed-$(WERROR)
 
 clean:
 	rm -rf .venv build dist
@@ -59,7 +61,7 @@ clean:
 	$(PIP) --group $*
 	touch $@
 
-.venv/installed: .venv/group-build $(CXX_FILES) $(CMAKE_FILES) $(PYTHON_FILES)
+.venv/installed-$(WERROR): .venv/group-build $(CXX_FILES) $(CMAKE_FILES) $(PYTHON_FILES)
 	@echo "Building henkit; the first time takes a few minutes."
-	$(PIP) --no-build-isolation --editable . -Cbuild-dir=build/python $(if $(filter test%,$(MAKECMDGOALS)),-Ccmake.define.HENKIT_WERROR=ON)
+	$(PIP) --no-build-isolation --editable . -Cbuild-dir=build/python -Ccmake.define.HENKIT_WERROR=$(WERROR)
 	touch $@

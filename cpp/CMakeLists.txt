@@ -7,6 +7,8 @@ add_library(henkit::henkit ALIAS henkit)
 target_include_directories(henkit PUBLIC include PRIVATE src)
 target_compile_features(henkit PUBLIC cxx_std_20)
 target_link_libraries(henkit PUBLIC Threads::Threads PRIVATE Eigen3::Eigen)
+# Eigen serves only small matrices off the hot path, and compiles much faster so.
+target_compile_definitions(henkit PRIVATE EIGEN_DONT_VECTORIZE)
 
 # One object for each instruction set. Each has xsimd in a namespace of its own and is always optimised,
 # so that it emits no inline function that the linker could hand to code for another set.
@@ -15,7 +17,7 @@ function(henkit_add_kernel name)
   target_include_directories(henkit_${name} PRIVATE include src)
   target_link_libraries(henkit_${name} PRIVATE henkit_xsimd)
   target_compile_definitions(henkit_${name} PRIVATE HENKIT_KERNEL=kernel_${name} HENKIT_KERNEL_${name} xsimd=xsimd_${name})
-  target_compile_options(henkit_${name} PRIVATE -O3 ${ARGN})
+  target_compile_options(henkit_${name} PRIVATE $<IF:$<CONFIG:Debug>,-Og,-O3> ${ARGN})
   target_sources(henkit PRIVATE $<TARGET_OBJECTS:henkit_${name}>)
 endfunction()
 

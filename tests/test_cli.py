@@ -103,6 +103,14 @@ def test_failures(henkit, arguments, code, message):
     assert message in outcome.err
 
 
+def test_no_input_is_overwritten(henkit):
+    hk.save(example("loop"), "a.json")
+    Path("s.csv").write_text("H1.supply\n200")
+    assert "would replace" in henkit("simulate", "a.json", "-o", "./a.json").err
+    assert "would replace" in henkit("sweep", "a.json", "--scenarios", "s.csv", "-o", "s.csv").err
+    assert (hk.load("a.json"), Path("s.csv").read_text()) == (example("loop"), "H1.supply\n200")
+
+
 def test_grid(henkit):
     rows = henkit(
         "sweep",

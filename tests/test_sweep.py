@@ -199,8 +199,8 @@ def test_ctrl_c_stops_a_sweep_and_the_gil_is_free(optimal):
     count, interrupt = 5_000_000, threading.Thread(target=_thread.interrupt_main)
 
     def progress(done):
-        reports.append(done)
-        if len(reports) == 1:
+        reports.extend([done] if done else [])
+        if len(reports) == 1 and done:
             interrupt.start()
 
     with pytest.raises(KeyboardInterrupt):

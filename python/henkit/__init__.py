@@ -18,7 +18,8 @@ from henkit.model.network import Network, Problem
 from henkit.model.parts import Cooler, CostLaw, Design, Exchanger, Heater, Split, Stream, Utility
 from henkit.operation.operate import Operation, operate
 from henkit.operation.polyhedra import AffineLaw, Polyhedron
-from henkit.operation.regions import Region, Regions, find_regions
+from henkit.operation.region import Region
+from henkit.operation.regions import Regions, find_regions
 from henkit.steady.gains import Gains, gains, relative_gain_array
 from henkit.steady.rating import Rating, simulate
 from henkit.steady.table import Table

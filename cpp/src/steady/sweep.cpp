@@ -64,6 +64,23 @@ struct Arrays {
     std::size_t lead = 0, burst_bits = 0;
 };
 
+/// Has each thread touch a share of the output's pages first. Otherwise all would reach each fresh page
+/// together, and the system would clear a huge page for every one of them.
+void touch_pages(const SweepOutput& output, std::size_t rows, std::size_t count, int threads,
+                 const Poll& poll) {
+    constexpr std::size_t page = 4096 / sizeof(double), share = 1 << 20;
+    if (threads < 2 || rows * count < 2 * share) return;
+    const Poll nothing_done = [&](std::size_t) {
+        if (poll) poll(0);
+    };
+    for_chunks(rows * count, share, threads, nothing_done, [&] {
+        return [&](std::size_t first, std::size_t last) {
+            for (std::size_t i = first; i < last; i += page)
+                output.values[i / count * output.stride + i % count] = 0;
+        };
+    });
+}
+
 /// Rates the scenarios that the vector path leaves.
 class SlowPath {
   public:
@@ -162,6 +179,7 @@ void RatingSweep::run(std::span<const Column> columns, std::size_t count, const 
     const Kernel& kernel = chosen_kernel();
     const SlowPath slow(net_, plan_, layout_, columns, output);
     if (!program_) return for_chunks(count, 1 + 10'000 / net_.slots(), threads, poll, [&] { return slow; });
+    touch_pages(output, layout_.outputs.size(), count, threads, poll);
     const Arrays arrays(*program_, columns, output);
     const std::size_t stages = 1 + words_per_chunk / ((program_->words.size() + 100) << arrays.burst_bits);
     for_chunks(count, stages * arrays.stage_lanes(), threads, poll,

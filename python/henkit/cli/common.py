@@ -68,9 +68,16 @@ def _value(text: str) -> Any:
     return text
 
 
+def refuse_to_overwrite(source: Path | None, output: Path | None) -> None:
+    with contextlib.suppress(OSError):
+        if source and output and source.samefile(output):
+            raise InputError(f"would replace the input {source}; choose another name", "--output")
+
+
 @contextlib.contextmanager
-def opened(file: Path, changes: list[str] | None) -> Iterator[Network]:
+def opened(file: Path, changes: list[str] | None, output: Path | None) -> Iterator[Network]:
     """The network with its changes. Errors from inside name the file."""
+    refuse_to_overwrite(file, output)
     try:
         network = as_network(load(file))
         texts = assignments(changes, "--set", "NAME=VALUE")

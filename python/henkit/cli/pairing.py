@@ -31,7 +31,7 @@ def gains(
     output: Output = None,
 ) -> None:
     """Differentiate results by parameters."""
-    with opened(file, changes) as network:
+    with opened(file, changes, output) as network:
         loops = assignments(close, "--close", "OUTPUT=INPUT")
         found = hk.gains(hk.operate(network).network if optimal else network, inputs, outputs, closed=loops)
         present(found.relative_gains() if rga else found, as_json, output)
@@ -70,7 +70,7 @@ def pair(
         raise hk.InputError(
             f"has no use for {'--priority' if method == 'ssd' else '--rga or --point'}", f"--method {method}"
         )
-    with opened(file, changes) as network:
+    with opened(file, changes, output) as network:
         if method == "structure":
             order: Any = [name.strip() for name in priority.split(",")] if priority else CRITERIA
             return present(hk.pair_by_structure(network, order, time_limit=time_limit), as_json, output)

@@ -10,7 +10,7 @@ import typer
 
 from henkit._sweep import DEFAULT_OUTPUTS, sweep
 from henkit._text import listing, table
-from henkit.cli.common import Changes, File, Json, opened, present, progress_bar
+from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, refuse_to_overwrite
 from henkit.cli.sampling import MAX_SCENARIOS, Grid, Samples
 from henkit.cli.statistics import Statistics
 from henkit.errors import InputError
@@ -82,7 +82,8 @@ def sweep_verb(
 
     It prints up to 200 rows, and statistics for more or with -o. With --json alone it prints all rows.
     """
-    with opened(file, changes) as network, contextlib.ExitStack() as stack:
+    with opened(file, changes, output) as network, contextlib.ExitStack() as stack:
+        refuse_to_overwrite(scenarios, output)
         source = _source(network, grid, random, sobol, ranges, seed, scenarios)
         names = tuple(network._select(tuple(outputs or DEFAULT_OUTPUTS)).rows)
         texts = source.passed_through if isinstance(source, ScenarioFile) else []

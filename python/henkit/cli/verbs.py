@@ -47,7 +47,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Rate a network as it stands."""
-    with opened(file, changes) as network:
+    with opened(file, changes, output) as network:
         present(hk.simulate(network), as_json, output)
 
 
@@ -73,7 +73,7 @@ def operate(
     ] = None,
 ) -> None:
     """Find the cheapest operation that meets the targets."""
-    with opened(file, changes) as network:
+    with opened(file, changes, output) as network:
         best = hk.operate(network, reversal=reversal)
         if output and output.suffix.lower() == ".toml":
             hk.save(best.network, output)
@@ -95,7 +95,7 @@ def regions(
     output: OutputOrLaw = None,
 ) -> None:
     """Map where the saturated inputs change over the disturbances."""
-    with opened(file, changes) as network:
+    with opened(file, changes, output) as network:
         with progress_bar("regions") as report:
             found = hk.find_regions(network, samples=samples, max_regions=max_regions, progress=report)
         present(found, as_json, output)
@@ -113,7 +113,7 @@ def control(
     output: OutputOrLaw = None,
 ) -> None:
     """Design the loops that keep the operation optimal."""
-    with opened(file, changes) as network:
+    with opened(file, changes, output) as network:
         with progress_bar("regions") as report:
             structure = hk.design_control(network, method=method, time_limit=time_limit, progress=report)
         present(structure, as_json, output)

@@ -1,6 +1,6 @@
 """Where the set of saturated inputs changes over the disturbance ranges."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, overload
 
@@ -9,102 +9,16 @@ import numpy as np
 from henkit import _core
 from henkit._arguments import Floats, Progress, thread_count, whole
 from henkit._text import Printable, counted, listing, number, paragraphs, table
-from henkit.errors import Infeasible, InputError, UnknownName
-from henkit.model import names
+from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
 from henkit.operation import highs
-from henkit.operation.activity import Codes, Legend, Limits, in_words
+from henkit.operation.activity import Codes, Legend, in_words
 from henkit.operation.operate import operate
-from henkit.operation.polyhedra import AffineLaw, Box, Polyhedron
+from henkit.operation.polyhedra import Box, Polyhedron
+from henkit.operation.region import Laws, Region
 from henkit.steady.scenarios import as_column
 
 _SAMPLE_BYTES = 20_000_000
-
-
-class _Laws(Mapping[str, AffineLaw]):
-    """A region's duties, temperatures and cost, worked out when first asked for."""
-
-    def __init__(self, network: Network, box: Box, found: _core.RegionMap, index: int) -> None:
-        self._network, self._box, self._found, self._index = network, box, found, index
-
-    @cached_property
-    def _states(self) -> Floats:
-        return self._found.states(self._network._model, self._index)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_network": self._network, "_box": self._box, "_states": self._states}
-
-    def __getitem__(self, name: str) -> AffineLaw:
-        slot = names.slot_of(self._network._model, name)
-        if not name.endswith((".duty", ".outlet", "_in", "_out")) and name != "cost":
-            raise UnknownName("has no affine law; duties, temperatures and the cost have", name)
-        return AffineLaw(self._box, self._states[:, slot])
-
-    def __iter__(self) -> Iterator[str]:
-        return (
-            name for name in self._network.names() if name.endswith((".duty", ".outlet")) or name == "cost"
-        )
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
-
-
-class Region(Printable, Limits):
-    """A part of the disturbance ranges in which the same inputs are saturated."""
-
-    __slots__ = ("_center", "_codes", "_inequalities", "_law", "_legend")
-
-    def __init__(
-        self,
-        legend: Legend,
-        codes: Codes,
-        center: dict[str, float],
-        inequalities: Polyhedron | None = None,
-        law: _Laws | None = None,
-    ) -> None:
-        self._legend, self._codes, self._center, self._inequalities, self._law = (
-            legend,
-            codes,
-            center,
-            inequalities,
-            law,
-        )
-
-    @property
-    def center(self) -> dict[str, float]:
-        """A point inside."""
-        return dict(self._center)
-
-    @property
-    def inequalities(self) -> Polyhedron | None:
-        """None if the regions were sampled."""
-        return self._inequalities
-
-    @property
-    def law(self) -> Mapping[str, AffineLaw] | None:
-        """Each duty, temperature and the cost as a function of the disturbances; None if sampled."""
-        return self._law
-
-    def to_dict(self) -> dict[str, Any]:
-        law = None if self.law is None else {name: law.to_dict() for name, law in self.law.items()}
-        shape = self.inequalities and self.inequalities.to_dict()
-        return self._limits_dict() | {"center": self.center, "inequalities": shape, "law": law}
-
-    def _saturated(self, leave_out: Mapping[str, str] | None = None) -> list[str]:
-        limits = {
-            name: limit for name, limit in (self.active | self.bands).items() if name not in (leave_out or {})
-        }
-        return [
-            *(f"{name} {in_words(name, limit)}" for name, limit in limits.items()),
-            *(f"{name} reversed" for name in self.reversed),
-            *(f"{name} kept forward" for name in self.kept_forward),
-        ]
-
-    def to_text(self, max_rows: int | None = None) -> str:
-        lines = [f"saturated: {listing(self._saturated(), max_rows or 10**9)}"]
-        if self.inequalities and self.law is not None:
-            lines += [f"cost = {self.law['cost']}", self.inequalities.to_text(max_rows)]
-        return "\n".join(lines)
 
 
 class Regions(Printable, Sequence[Region]):
@@ -127,7 +41,7 @@ class Regions(Printable, Sequence[Region]):
                 self._infeasible.append(shape)
             else:
                 self._regions.append(
-                    Region(self._legend, limits, shape.center, shape, _Laws(network, box, found, index))
+                    Region(self._legend, limits, shape.center, shape, Laws(network, box, found, index))
                 )
 
     @property

@@ -26,6 +26,10 @@ class Rating(Printable, Mapping[str, float]):
             raise UnknownName("the stream has no exact target", name)
         return value
 
+    def __contains__(self, name: object) -> bool:
+        slot = self._network._model.slot(name) if isinstance(name, str) else -1
+        return slot >= 0 and not math.isnan(self._state[slot])
+
     def select(self, pattern: str) -> dict[str, float]:
         """The values whose names match a glob pattern, such as `"*.outlet"`."""
         selection = self._network._select((pattern,))
