@@ -176,8 +176,8 @@ int Simplex::dual_ratio_test(double need) {
     int count = 0;
     for (int j = 0; j < count_of(place_); ++j) {
         candidates_[count] = j;
-        count +=
-            (std::abs(row_[j]) > least_pivot) & (place_[j] != Place::basic) & (lp_.lower[j] != lp_.upper[j]);
+        count += int{std::abs(row_[j]) > least_pivot} & int{place_[j] != Place::basic} &
+                 int{lp_.lower[j] != lp_.upper[j]};
     }
     const auto cost_of = [&](int j) {
         const double effect = -row_[j] * need, direction = freedom(j, effect);

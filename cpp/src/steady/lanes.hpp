@@ -12,7 +12,7 @@ namespace henkit {
 namespace {
 
 #if defined(HENKIT_KERNEL_avx512)
-using Arch = xsimd::avx512dq;
+using Arch = xsimd::avx512f;
 #elif defined(HENKIT_KERNEL_avx2)
 using Arch = xsimd::fma3<xsimd::avx2>;
 #else
