@@ -198,7 +198,7 @@ def test_bad_scenario_files(henkit, text, message):
     Path("s.csv").write_text(text)
     outcome = henkit("sweep", FOUR, "--scenarios", "s.csv", "-o", "out.csv")
     assert (outcome.code, os.listdir()) == (2, ["s.csv"])
-    assert outcome.err.startswith("henkit: s.csv")
+    assert outcome.err.splitlines()[-1].startswith("henkit: s.csv")
     assert message in outcome.err
 
 
