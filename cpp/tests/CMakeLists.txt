@@ -1,3 +1,6 @@
+# GCC 12 sees an overlap in `"E" + text` that is not there.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
+
 foreach(topic model steady operation pairing)
   add_executable(test_${topic} test_${topic}.cpp)
   target_link_libraries(test_${topic} PRIVATE henkit::henkit)
