@@ -18,21 +18,27 @@ def disturbed(seed, count):
     return site, peer, rows, supply, dict(zip(site["disturbances"], supply[rows], strict=True))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_optimal_sweep(race, seed):
-    site, peer, _, supply, columns = disturbed(seed, 100_000)
+def race_warm_highs(race, job, site, columns, outputs, peer, arrays, solved, target):
+    """henkit sweeps all scenarios on a fresh network, and the peer the first `solved` of them."""
     ours, theirs = race(
-        f"optimal sweep, seed {seed}",
-        lambda net: hk.sweep(net, columns, optimal=True, threads=1),
-        lambda: peer.sweep_bounds(supply[:, :4000]),
+        job,
+        lambda net: hk.sweep(net, columns, outputs, optimal=True, threads=1),
+        lambda: peer(*(array[:, :solved] for array in arrays)),
         against="warm HiGHS",
-        target=100,
-        per=100_000,
-        peer_per=4000,
+        target=target,
+        per=arrays[0].shape[1],
+        peer_per=solved,
         rounds=5,
         fresh=lambda: hk.Network.from_dict(site),
     )
-    assert_allclose(ours["cost"][:4000], theirs, rtol=1e-7)
+    assert_allclose(ours["cost"][:solved], theirs, rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_optimal_sweep(race, seed):
+    site, peer, _, supply, columns = disturbed(seed, 100_000)
+    job = f"optimal sweep, seed {seed}"
+    race_warm_highs(race, job, site, columns, None, peer.sweep_bounds, [supply], solved=4000, target=100)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -43,18 +49,8 @@ def test_optimal_sweep_with_flows_and_ua(race, seed, outputs):
     columns |= {
         name: column for name, column in peer.flat.named(supply, mcp, ua).items() if "supply" not in name
     }
-    ours, theirs = race(
-        f"with flows and UA, {outputs[0]}, seed {seed}",
-        lambda net: hk.sweep(net, columns, outputs, optimal=True, threads=1),
-        lambda: peer.sweep_coefficients(supply[:, :600], mcp[:, :600], ua[:, :600]),
-        against="warm HiGHS",
-        target=5,
-        per=4000,
-        peer_per=600,
-        rounds=5,
-        fresh=lambda: hk.Network.from_dict(site),
-    )
-    assert_allclose(ours["cost"][:600], theirs, rtol=1e-7)
+    job, arrays = f"with flows and UA, {outputs[0]}, seed {seed}", [supply, mcp, ua]
+    race_warm_highs(race, job, site, columns, outputs, peer.sweep_coefficients, arrays, solved=600, target=5)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -1,5 +1,6 @@
 """Results as text."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
@@ -7,14 +8,14 @@ from typing import Any
 ROWS_SHOWN = 60
 
 
-class Printable:
+class Printable(ABC):
     """A result that prints as tables, of which `str` and `repr` show the first rows."""
 
     __slots__ = ()
 
+    @abstractmethod
     def to_text(self, max_rows: int | None = None) -> str:
         """The result as readable tables, each cut at `max_rows` rows."""
-        raise NotImplementedError
 
     def __repr__(self) -> str:
         return self.to_text(ROWS_SHOWN)

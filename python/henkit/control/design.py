@@ -152,7 +152,8 @@ def _from_regions(regions: Regions, limit: float) -> ControlStructure:
         Loop(output, inputs[primary], int(orders[primary]), tuple(handover(*link) for link in links))
         for output, orders, (primary, links) in zip(problem.outputs, problem.orders, found, strict=True)
     )
-    _check(problem, loops, problem.held())
+    held = problem.held()
+    _check(problem, loops, held)
     twofold = tuple(inputs[i] for i in np.flatnonzero((table == -1).any(0) & (table == 1).any(0)))
     kind: Kind = "chains" if twofold else "split_range"
     reason = (
@@ -161,5 +162,5 @@ def _from_regions(regions: Regions, limit: float) -> ControlStructure:
         else "Problem P2 has a solution."
     )
     return ControlStructure(
-        kind, reason, regions, loops, problem.held(), twofold, status.proved, int(status.bound // weight)
+        kind, reason, regions, loops, held, twofold, status.proved, int(status.bound // weight)
     )

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from henkit._text import Printable, counted, listing, paragraphs, table
-from henkit.operation.activity import Limit, in_words
+from henkit.operation.activity import Limit, in_words, limits_in_words
 from henkit.operation.regions import Regions
 
 Kind: TypeAlias = Literal["split_range", "chains", "signs", "explicit", "online"]
@@ -122,7 +122,7 @@ class ControlStructure(Printable):
         notes = [
             f"{s.input} takes the {s.kind} of the signals for {listing(s.outputs)}." for s in self.selectors
         ]
-        if held := [f"{name} {in_words(name, at)}" for name, at in self.held.items()]:
+        if held := limits_in_words(self.held):
             notes.append(f"Held: {listing(held, max_rows or len(held))}.")
         if self.regions.infeasible or self.regions.infeasible_share:
             notes.append(

@@ -102,7 +102,6 @@ def _c_source(regions: Regions, prefix: str) -> str:
         limits = [active.get(name) if name in adjusting else "lower" for name in settings]
         saturated.append(", ".join({"lower": "-1", "upper": "1", None: "0"}[limit] for limit in limits))
     sides = [found.region(index)[0] for index in range(len(found))]
-    slack = 1e-12 * (abs(box.low) + abs(box.high))
     sizes = {"DISTURBANCES": box.names, "SETTINGS": settings, "REGIONS": regions, "PIECES": sides}
     data = [
         "enum { " + ", ".join(f"{name} = {len(items)}" for name, items in sizes.items()) + " };",
@@ -113,7 +112,7 @@ def _c_source(regions: Regions, prefix: str) -> str:
         _array(
             "static const setting_data units[]", _units(network, settings, box.names), "{0, 0, 0, 0, 0, 0}"
         ),
-        _table("ranges", zip(box.low - slack, box.high + slack, strict=True), "2"),
+        _table("ranges", zip(*box.accepted(), strict=True), "2"),
         "/* Affine functions: a constant, then a slope for each "
         "disturbance. No side is negative inside its piece. */",
         _array("static const int first_side[]", map(str, np.cumsum([0, *map(len, sides)])), "0"),

@@ -1,5 +1,6 @@
 """Which limits an operating point sits on, by name."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -95,3 +96,8 @@ def in_words(name: str, limit: Limit) -> str:
         "outlet": ("at its low limit", "at its high limit"),
     }
     return next(pair[limit == "upper"] for key, pair in words.items() if name.endswith(key))
+
+
+def limits_in_words(limits: Mapping[str, Limit]) -> list[str]:
+    """Such as "CU1.duty off"."""
+    return [f"{name} {in_words(name, limit)}" for name, limit in limits.items()]

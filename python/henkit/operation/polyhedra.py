@@ -57,9 +57,14 @@ class Box:
             point[self.names.index(name)] = given
         return point
 
-    def outside(self, point: Floats) -> list[int]:
+    def accepted(self) -> tuple[Floats, Floats]:
+        """The low and high ends, with room for round-off."""
         slack = 1e-12 * (abs(self.low) + abs(self.high))
-        return [int(i) for i in np.flatnonzero((point < self.low - slack) | (point > self.high + slack))]
+        return self.low - slack, self.high + slack
+
+    def outside(self, point: Floats) -> list[int]:
+        low, high = self.accepted()
+        return [int(i) for i in np.flatnonzero((point < low) | (point > high))]
 
     def named(self, point: Floats) -> dict[str, float]:
         return dict(zip(self.names, point.tolist(), strict=True))

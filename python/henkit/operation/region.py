@@ -10,7 +10,7 @@ from henkit._text import Printable, listing
 from henkit.errors import UnknownName
 from henkit.model import names
 from henkit.model.network import Network
-from henkit.operation.activity import Codes, Legend, Limits, in_words
+from henkit.operation.activity import Codes, Legend, Limits, limits_in_words
 from henkit.operation.polyhedra import AffineLaw, Box, Polyhedron
 
 
@@ -88,7 +88,7 @@ class Region(Printable, Limits):
             name: limit for name, limit in (self.active | self.bands).items() if name not in (leave_out or {})
         }
         return [
-            *(f"{name} {in_words(name, limit)}" for name, limit in limits.items()),
+            *limits_in_words(limits),
             *(f"{name} reversed" for name in self.reversed),
             *(f"{name} kept forward" for name in self.kept_forward),
         ]

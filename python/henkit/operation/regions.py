@@ -12,7 +12,7 @@ from henkit._text import Printable, counted, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
 from henkit.operation import highs
-from henkit.operation.activity import Codes, Legend, in_words
+from henkit.operation.activity import Codes, Legend, limits_in_words
 from henkit.operation.operate import operate
 from henkit.operation.polyhedra import Box, Polyhedron
 from henkit.operation.region import Laws, Region
@@ -149,7 +149,7 @@ class Regions(Printable, Sequence[Region]):
         ]
         if self.sampled:
             lines.append("These are sampled, so small regions may be missing.")
-        if words := [f"{name} {in_words(name, limit)}" for name, limit in always.items()]:
+        if words := limits_in_words(always):
             lines.append(f"Always: {listing(words, max_rows or len(words))}")
         pieces = ([n, piece.to_text()] for n, piece in enumerate(self.infeasible, 1))
         lost = self.infeasible or self.infeasible_share
