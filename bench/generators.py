@@ -4,6 +4,8 @@ import random
 
 import numpy as np
 
+import henkit as hk
+
 STAGES = 4
 
 
@@ -53,6 +55,29 @@ def make_site(exchangers: int, seed: int = 0, reach: int = 3) -> dict:
         "heaters": heaters,
         "disturbances": {f"{name}.supply": [-15.0, 15.0] for name in disturbed},
     }
+
+
+def make_unbuffered_site(exchangers: int, seed: int, disturbances: int) -> dict:
+    """A site in which the disturbed streams have no utility, so that each can hurt at both ends of its range.
+
+    Each still meets a stream that has one. The targets are those of the site with
+    every bypass partly open and every utility at some duty.
+    """
+    site, rng = make_site(exchangers, seed), random.Random(seed)
+    rated = hk.simulate(hk.Network.from_dict(site).replace({"*.hot_bypass": 0.5}))
+    streams = site["hot"] | site["cold"]
+    units = {name: set(stream["path"]) for name, stream in streams.items()}
+    names: list[str] = []
+    for name in rng.sample(list(streams), len(streams)):
+        served = set().union(*(units[other] for other in streams if other not in (*names, name)))
+        if len(names) < disturbances and all(units[own] & served for own in (*names, name)):
+            names.append(name)
+    for name, stream in streams.items():
+        hot = name in site["hot"]
+        stream["target"] = rated[f"{name}.outlet"] + (0 if name in names else -10 if hot else 10)
+        if name in names:
+            del site["coolers" if hot else "heaters"][stream["path"].pop()]
+    return site | {"disturbances": {f"{name}.supply": [-5.0, 5.0] for name in names}}
 
 
 def long_stream(exchangers: int) -> dict:

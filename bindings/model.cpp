@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "henkit/common/errors.hpp"
+#include "henkit/model/jaeschke.hpp"
 #include "henkit/model/names.hpp"
 
 namespace henkit::bindings {
@@ -30,7 +31,8 @@ class Reader {
             auto& exchanger = result.exchangers.emplace_back(Description::Exchanger{std::move(name)});
             get("ua", exchanger.ua), get("arrangement", exchanger.arrangement),
                 get("shells", exchanger.shells);
-            get("hot_bypass", exchanger.hot_bypass), get("cold_bypass", exchanger.cold_bypass);
+            get("hot_bypass", exchanger.hot_bypass), get("cold_bypass", exchanger.cold_bypass),
+                get("value", exchanger.value);
             const auto valve = field("bypass").cast<std::string>();
             exchanger.valve = valve == "hot"    ? Valve::hot
                               : valve == "cold" ? Valve::cold
@@ -44,7 +46,7 @@ class Reader {
         each(document, "utilities", [&](std::string name) {
             const Side side = field("side").cast<std::string>() == "hot" ? Side::hot : Side::cold;
             auto& utility = result.utilities.emplace_back(Description::Utility{std::move(name), side});
-            get("supply", utility.supply), get("price", utility.price);
+            get("supply", utility.supply), get("price", utility.price), get("target", utility.target);
         });
         return result;
     }
@@ -97,6 +99,21 @@ void register_model(py::module_& module) {
              [](const Model& model, int slot) {
                  const auto& parameters = model.network.parameters;
                  return slot < count_of(parameters) ? std::optional(parameters.at(slot)) : std::nullopt;
+             })
+        .def("point",
+             [](const Model& model, int slot) {
+                 // A stream's supply is the temperature at its first node.
+                 const Network& net = model.network;
+                 const bool supply = is_parameter(net, slot) && net.fields[slot] == Field::supply &&
+                                     net.owners[slot].kind == Network::Item::Kind::stream;
+                 return supply ? net.temperature_slot(net.streams[net.owners[slot].index].pass.inlet) : slot;
+             })
+        .def("objection",
+             [](const Model& model, std::string_view name) {
+                 const Network::Item* item = model.network.find(name);
+                 return item && item->kind == Network::Item::Kind::split
+                            ? jaeschke_cover(model.network, item->index).objection
+                            : "";
              })
         .def("names", [](const Model& model, std::string_view key) { return all_names(model.network, key); });
 }

@@ -9,4 +9,6 @@ PYBIND11_MODULE(_core, module) {
     register_steady(module);
     register_operation(module);
     register_pairing(module);
+    register_splits(module);
+    register_flexibility(module);
 }

@@ -10,6 +10,7 @@ void register_pairing(py::module_& module) {
     py::class_<SearchStatus>(module, "SearchStatus")
         .def_readonly("proved", &SearchStatus::proved)
         .def_readonly("bound", &SearchStatus::bound)
+        .def_readonly("stopped", &SearchStatus::stopped)
         .def_readonly("nodes", &SearchStatus::nodes);
     py::class_<Conflict>(module, "Conflict")
         .def_property_readonly("kind",

@@ -22,13 +22,16 @@ def test_the_readme_shows_real_output(monkeypatch, capsys):
     assert capsys.readouterr().out == blocks("README.md", "text")[0]
 
 
-def test_the_python_page(monkeypatch):
+@pytest.mark.parametrize(
+    "page", [page.name for page in sorted((ROOT / "docs").glob("*.md")) if blocks(page, "pycon")]
+)
+def test_the_pages(monkeypatch, page):
     monkeypatch.chdir(ROOT)
     examples = doctest.DocTestParser().get_doctest(
-        "\n".join(blocks("docs/python.md", "pycon")), {}, "python.md", None, 0
+        "\n".join(blocks(f"docs/{page}", "pycon")), {}, page, None, 0
     )
     failed, attempted = doctest.DocTestRunner().run(examples)
-    assert (failed, attempted > 10) == (0, True)
+    assert (failed, attempted > 2) == (0, True)
 
 
 def test_docstrings():

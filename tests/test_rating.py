@@ -113,7 +113,7 @@ def test_result_is_a_mapping_that_prints_and_pickles():
     assert "C2.target" not in result
     assert "H1.target" in result
     assert pickle.loads(pickle.dumps(result)) == result
-    assert all(word in str(result) for word in ("outlet", "E4", "0.55, 0.45"))
+    assert all(word in str(result) for word in ("outlet", "E4", "0.55", "0.45"))
     with pytest.raises(hk.InputError, match=r"did you mean 'H1\.outlet'"):
         result["H1.outlt"]
     assert len(repr(hk.simulate(hk.Network.from_dict(make_site(1000)))).splitlines()) < 220

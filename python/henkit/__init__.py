@@ -11,6 +11,8 @@ from henkit.control.ssd import SsdPairing, pair_by_ssd
 from henkit.control.structural import StructuralPairing, pair_by_structure
 from henkit.control.structure import ControlStructure, Handover, Loop, Selector
 from henkit.errors import Infeasible, InputError
+from henkit.flexibility.index import Flexibility, flexibility_index
+from henkit.flexibility.sampled import OperableShare, operable_share
 from henkit.io.export import export
 from henkit.io.networks import load, save
 from henkit.model.exchanger import effectiveness, effectiveness_derivatives, log_mean, ntu
@@ -20,6 +22,9 @@ from henkit.operation.operate import Operation, operate
 from henkit.operation.polyhedra import AffineLaw, Polyhedron
 from henkit.operation.region import Region
 from henkit.operation.regions import Regions, find_regions
+from henkit.splits.balance import balance_splits
+from henkit.splits.jaeschke import jaeschke_temperature, jaeschke_temperatures
+from henkit.splits.losses import SplitLosses, split_losses
 from henkit.steady.gains import Gains, gains, relative_gain_array
 from henkit.steady.rating import Rating, simulate
 from henkit.steady.table import Table
@@ -33,6 +38,7 @@ __all__ = [
     "CostLaw",
     "Design",
     "Exchanger",
+    "Flexibility",
     "Gains",
     "Handover",
     "Heater",
@@ -40,6 +46,7 @@ __all__ = [
     "InputError",
     "Loop",
     "Network",
+    "OperableShare",
     "Operation",
     "Polyhedron",
     "Problem",
@@ -48,6 +55,7 @@ __all__ = [
     "Regions",
     "Selector",
     "Split",
+    "SplitLosses",
     "SplitRangePairing",
     "SplitRangeStructure",
     "SsdPairing",
@@ -55,17 +63,22 @@ __all__ = [
     "StructuralPairing",
     "Table",
     "Utility",
+    "balance_splits",
     "design_control",
     "effectiveness",
     "effectiveness_derivatives",
     "export",
     "find_regions",
+    "flexibility_index",
     "gains",
     "instruction_set",
     "instruction_sets",
+    "jaeschke_temperature",
+    "jaeschke_temperatures",
     "load",
     "log_mean",
     "ntu",
+    "operable_share",
     "operate",
     "pair_by_ssd",
     "pair_by_structure",
@@ -73,5 +86,6 @@ __all__ = [
     "relative_gain_array",
     "save",
     "simulate",
+    "split_losses",
     "sweep",
 ]

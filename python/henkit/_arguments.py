@@ -4,11 +4,12 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from henkit._text import listing
 from henkit.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -33,6 +34,19 @@ def whole(value: Any, place: str, least: int, most: int = 2**31 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
         raise InputError(f"must be a whole number from {least:,} to {most:,}, not {value!r}", place)
     return int(value)
+
+
+def amount(value: Any, place: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"must be a finite number, 0 or more, not {value!r:.60}", place)
+    return float(value)
+
+
+def choice(value: Any, options: Any, place: str) -> Any:
+    """`options` is a Literal of texts."""
+    if not isinstance(value, str) or value not in get_args(options):
+        raise InputError(f"must be one of {listing(get_args(options))}, not {value!r:.60}", place)
+    return value
 
 
 def thread_count(threads: int | None) -> int:

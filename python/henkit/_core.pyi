@@ -26,6 +26,8 @@ class Model:
     def allows(self, slot: int, value: float, /) -> bool: ...
     def name(self, slot: int, /) -> str: ...
     def value(self, slot: int, /) -> float | None: ...
+    def point(self, slot: int, /) -> int: ...
+    def objection(self, name: str, /) -> str: ...
     def names(self, key: str, /) -> list[str]: ...
 
 def gains(
@@ -84,6 +86,7 @@ class SearchStatus:
     proved: bool
     bound: float
     nodes: int
+    stopped: bool
 
 class Conflict:
     kind: str
@@ -114,3 +117,30 @@ def pair_split_range(
 def pair_loops(
     table: _Codes, orders: _Floats, seconds: float, /
 ) -> tuple[list[tuple[int, list[tuple[int, int, int, int]]]] | None, SearchStatus, Conflict]: ...
+def jaeschke_cover(model: Model, split: int, /) -> tuple[str, bool, list[list[str]]]: ...
+def jaeschke_temperature(rows: list[_Floats], threshold: float, /) -> _Floats: ...
+def sweep_balanced(
+    model: Model,
+    inputs: dict[str, Any],
+    outputs: _Slots,
+    as_column: _AsColumn,
+    threads: int,
+    progress: _Progress,
+    policy: int,
+    splits: list[int],
+    threshold: float,
+    /,
+) -> tuple[_Floats, _Flags]: ...
+def flexibility_index(
+    model: Model,
+    slots: list[int],
+    offsets: list[tuple[float, float]],
+    min_approach: float | None,
+    move_splits: bool,
+    seconds: float,
+    solver: object,
+    /,
+) -> tuple[float, SearchStatus, float, _Floats, list[tuple[int, int]]]: ...
+def sweep_shortfall(
+    model: Model, inputs: dict[str, Any], as_column: _AsColumn, threads: int, solver: object, /
+) -> _Floats: ...

@@ -5,13 +5,17 @@ from collections.abc import Iterable, Mapping
 from numpy.typing import ArrayLike
 
 from henkit import _core
-from henkit._arguments import Progress, patterns, thread_count
+from henkit._arguments import Progress, choice, patterns, thread_count
+from henkit.errors import InputError
 from henkit.model.network import Network, as_network
 from henkit.operation import highs
-from henkit.steady.scenarios import as_column, with_scenarios
+from henkit.splits.balance import Balancer, Method
+from henkit.steady.scenarios import as_column, rate_scenarios, with_scenarios
 from henkit.steady.table import Table
 
-DEFAULT_OUTPUTS = ("*.outlet", "cost")
+
+def default_outputs(balance: Method | None) -> tuple[str, ...]:
+    return ("*.outlet", "cost", "*.fraction*", "value") if balance else ("*.outlet", "cost")
 
 
 def sweep(
@@ -22,26 +26,32 @@ def sweep(
     threads: int | None = None,
     *,
     progress: Progress = None,
+    balance: Method | None = None,
 ) -> Table:
     """Rates a network in many scenarios or, with `optimal`, finds its cheapest operation in each.
 
     `inputs` maps parameters, or glob patterns, to arrays of equal length or to single numbers. Arrays of
     float64, float32 and int64 are read in place. `outputs` are names or patterns, by default all outlets
     and the cost. `threads` is all processors by default. `progress` is called now and then with the number
-    of scenarios done.
+    of scenarios done. `balance` chooses the fractions of all splits in each scenario, as `balance_splits`
+    does but from one start; the default outputs then include them and `"value"`.
 
     A scenario with a bad value, or that cannot be operated, is NaN and not `ok`.
     """
     network = as_network(network)
-    selection = network._select(DEFAULT_OUTPUTS if outputs is None else patterns(outputs, "outputs"))
-    model, slots, workers = network._model, selection.slots, thread_count(threads)
+    wanted = default_outputs(balance) if outputs is None else patterns(outputs, "outputs")
+    if balance is not None:
+        if optimal:
+            raise InputError("does not go with optimal operation, which keeps the fractions", "balance")
+        return Balancer(network).sweep(choice(balance, Method, "balance"), inputs, wanted, threads, progress)
+    if not optimal:
+        return rate_scenarios(network, inputs, wanted, threads, progress)
+    selection, workers = network._select(wanted), thread_count(threads)
     values, ok = with_scenarios(
         network,
         inputs,
-        lambda columns: (
-            _core.sweep_optimum(model, columns, slots, as_column, workers, progress, highs)
-            if optimal
-            else _core.sweep(model, columns, slots, as_column, workers, progress)
+        lambda columns: _core.sweep_optimum(
+            network._model, columns, selection.slots, as_column, workers, progress, highs
         ),
     )
     return Table(selection.rows, values, ok)

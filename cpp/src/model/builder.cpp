@@ -5,7 +5,7 @@
 
 #include "henkit/common/errors.hpp"
 #include "henkit/model/exchanger.hpp"
-#include "henkit/model/network.hpp"
+#include "henkit/model/jaeschke.hpp"
 
 namespace henkit {
 
@@ -37,6 +37,7 @@ class NetworkBuilder {
         require_all_placed();
         link();
         net_.check(net_.parameters);
+        for (int split = 0; split < count_of(net_.splits); ++split) add_jaeschke(split);
     }
 
   private:
@@ -82,6 +83,7 @@ class NetworkBuilder {
         auto& utility = enter(net_.utilities, Kind::utility, from.name);
         utility.supply = parameter(Field::supply, from.supply);
         utility.price = parameter(Field::price, from.price);
+        utility.glide = from.target.value_or(from.supply) - from.supply;
     }
 
     void add(const Description::Exchanger& from) {
@@ -95,6 +97,7 @@ class NetworkBuilder {
         exchanger.ua = parameter(Field::ua, from.ua);
         exchanger.bypass = {parameter(Field::bypass, from.hot_bypass),
                             parameter(Field::bypass, from.cold_bypass)};
+        exchanger.value = parameter(Field::value, from.value);
     }
 
     void add(const Description::UtilityUnit& from) {
@@ -228,6 +231,17 @@ class NetworkBuilder {
                 for (int end : branch_ends_[node.unit]) net_.upstream.push(end);
             }
             net_.upstream.close();
+        }
+    }
+
+    void add_jaeschke(int index) {
+        auto& split = net_.splits[index];
+        const JaeschkeCover cover = jaeschke_cover(net_, index);
+        split.first_jaeschke = cover.objection.empty() ? net_.jaeschke_steps.size() : none;
+        for (int b = 0; cover.objection.empty() && b < split.branches; ++b) {
+            for (const auto& step : cover.branches[b]) net_.jaeschke_steps.push(step);
+            net_.jaeschke_steps.close();
+            net_.jaeschke_inlets.push_back(split.pass.inlet);
         }
     }
 

@@ -6,7 +6,7 @@ namespace henkit {
 namespace {
 
 using Item = Network::Item;
-constexpr std::string_view fraction_key = "fraction";
+constexpr std::string_view fraction_key = "fraction", jaeschke_key = "jaeschke";
 
 /// Calls `visit(key, slot)` for each quantity of an item.
 template <class Visit>
@@ -30,6 +30,7 @@ void for_each_key(const Network& net, Item item, Visit visit) {
         visit("ua", exchanger.ua);
         visit("hot_bypass", exchanger.bypass[0]);
         visit("cold_bypass", exchanger.bypass[1]);
+        visit("value", exchanger.value);
         visit("duty", net.duty_slot(item.index));
         ends(Side::hot, exchanger.pass[0]);
         ends(Side::cold, exchanger.pass[1]);
@@ -44,6 +45,9 @@ void for_each_key(const Network& net, Item item, Visit visit) {
         const auto& split = net.splits[item.index];
         for (int b = 0; b < split.branches; ++b)
             visit(std::string(fraction_key) + std::to_string(b + 1), split.first_fraction + b);
+        for (int b = 0; split.first_jaeschke != none && b < split.branches; ++b)
+            visit(std::string(jaeschke_key) + std::to_string(b + 1),
+                  net.jaeschke_slot(split.first_jaeschke + b));
     } else {
         visit("supply", net.utilities[item.index].supply);
         visit("price", net.utilities[item.index].price);
@@ -51,24 +55,27 @@ void for_each_key(const Network& net, Item item, Visit visit) {
 }
 
 /// Without a walk over the branches, of which there may be thousands.
-int fraction_slot(const Network::Split& split, std::string_view key) {
-    if (!key.starts_with(fraction_key)) return none;
-    key.remove_prefix(fraction_key.size());
+int branch_slot(const Network& net, const Network::Split& split, std::string_view key) {
+    const bool fraction = key.starts_with(fraction_key);
+    if (!fraction && (!key.starts_with(jaeschke_key) || split.first_jaeschke == none)) return none;
+    const int first = fraction ? split.first_fraction : net.jaeschke_slot(split.first_jaeschke);
+    key.remove_prefix((fraction ? fraction_key : jaeschke_key).size());
     int branch = 0;
     const auto [end, error] = std::from_chars(key.data(), key.data() + key.size(), branch);
     const bool whole = error == std::errc() && end == key.data() + key.size() && key.front() != '0';
-    return whole && branch >= 1 && branch <= split.branches ? split.first_fraction + branch - 1 : none;
+    return whole && branch >= 1 && branch <= split.branches ? first + branch - 1 : none;
 }
 
 }  // namespace
 
 int slot_of(const Network& net, std::string_view name) {
     if (name == "cost") return net.cost_slot();
+    if (name == "value") return net.value_slot();
     const std::size_t dot = name.rfind('.');
     const Item* item = dot == name.npos ? nullptr : net.find(name.substr(0, dot));
     if (!item) return none;
     const std::string_view wanted = name.substr(dot + 1);
-    if (item->kind == Item::Kind::split) return fraction_slot(net.splits[item->index], wanted);
+    if (item->kind == Item::Kind::split) return branch_slot(net, net.splits[item->index], wanted);
     int found = none;
     for_each_key(net, *item, [&](std::string_view key, int slot) {
         if (key == wanted) found = slot;
@@ -105,7 +112,7 @@ std::vector<std::string> all_names(const Network& net, std::string_view wanted) 
     add(Item::Kind::utility_unit, count_of(net.utility_units));
     add(Item::Kind::split, count_of(net.splits));
     add(Item::Kind::utility, count_of(net.utilities));
-    if (wanted.empty()) names.emplace_back("cost");
+    if (wanted.empty()) names.insert(names.end(), {"cost", "value"});
     return names;
 }
 

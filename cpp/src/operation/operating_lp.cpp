@@ -137,8 +137,11 @@ std::optional<OperatingLp::Bound> OperatingLp::bound_of(int slot) const {
 
 void OperatingLp::write_flows(std::span<const double> x, std::span<double> state) const {
     const int exchangers = count_of(network.exchangers);
-    for (int e = 0; e < exchangers; ++e) state[network.duty_slot(e)] = scale[e] * x[e] + 0.0;
-    double cost = 0;
+    double cost = 0, &value = state[network.value_slot()] = 0;
+    for (int e = 0; e < exchangers; ++e) {
+        state[network.duty_slot(e)] = scale[e] * x[e] + 0.0;
+        value += parameters[network.exchangers[e].value] * state[network.duty_slot(e)];
+    }
     for (int unit = exchangers; unit < units(); ++unit) {
         const auto& utility = network.utility_units[unit - exchangers];
         state[utility.duty] = scale[unit] * x[unit] + 0.0;
@@ -178,6 +181,7 @@ void OperatingLp::write_solution(std::span<const double> x, std::span<double> st
     }
     double& cost = state[network.cost_slot()] = 0;
     for (const auto& utility : network.utility_units) cost += state[utility.price] * state[utility.duty];
+    network.summarise(state);
 }
 
 double OperatingLp::bypass(int slot, double used, double unused) const {

@@ -165,8 +165,10 @@ void sweep_optimum(const Network& network, SweepLayout layout, std::span<const C
         std::ranges::all_of(layout.inputs, [&](int slot) { return model.bound_of(slot).has_value(); });
     const bool ties =
         activities || std::ranges::any_of(layout.outputs, [&](int slot) { return sees_ties(model, slot); });
-    const bool laws =
-        bounds_only && !activities && columns.size() <= max_law_inputs && count >= min_law_scenarios;
+    const bool affine =
+        std::ranges::all_of(layout.outputs, [&](int slot) { return slot <= network.value_slot(); });
+    const bool laws = bounds_only && affine && !activities && columns.size() <= max_law_inputs &&
+                      count >= min_law_scenarios;
     const Job job{network,    layout,
                   columns,    output,
                   backend,    start,

@@ -7,14 +7,27 @@
 
 namespace henkit {
 
-void Optimizer::start_cold() {
-    std::optional<Basis> basis = backend.solve_lp ? backend.solve_lp(model.lp) : std::nullopt;
-    if (!basis || count_of(*basis) != model.lp.variables()) {
-        basis.emplace(model.lp.columns(), Place::lower);
-        basis->resize(model.lp.variables(), Place::basic);
+Basis cold_basis(const Lp& lp, const Backend& backend) {
+    std::optional<Basis> basis = backend.solve_lp ? backend.solve_lp(lp) : std::nullopt;
+    if (!basis || count_of(*basis) != lp.variables()) {
+        basis.emplace(lp.columns(), Place::lower);
+        basis->resize(lp.variables(), Place::basic);
     }
-    simplex.set_basis(*basis);
+    return *basis;
 }
+
+Simplex::Status solve_or_restart(Simplex& simplex, const Lp& lp, const Backend& backend, bool break_ties) {
+    Simplex::Status status = simplex.solve(break_ties);
+    if (status != Simplex::Status::stalled) return status;
+    simplex.set_basis(cold_basis(lp, backend));
+    status = simplex.solve(break_ties);
+    if (status != Simplex::Status::stalled) return status;
+    throw InputError("",
+                     "the operating LP cannot be solved in double precision; its flows, UA values or prices "
+                     "differ by too many orders of magnitude");
+}
+
+void Optimizer::start_cold() { simplex.set_basis(cold_basis(model.lp, backend)); }
 
 void Optimizer::start_from(Basis& start) {
     if (!start.empty()) return simplex.set_basis(start);
@@ -25,16 +38,7 @@ void Optimizer::start_from(Basis& start) {
 
 bool Optimizer::solve() {
     using Status = Simplex::Status;
-    Status status = simplex.solve(break_ties);
-    if (status == Status::stalled) {
-        start_cold();
-        status = simplex.solve(break_ties);
-    }
-    if (status == Status::stalled)
-        throw InputError(
-            "",
-            "the operating LP cannot be solved in double precision; its flows, UA values or prices "
-            "differ by too many orders of magnitude");
+    const Status status = solve_or_restart(simplex, model.lp, backend, break_ties);
     if (status == Status::unbounded)
         throw InputError(
             "", "the cost has no lower bound: give each cooler or heater with a negative price a max_duty");

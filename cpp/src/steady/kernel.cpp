@@ -41,6 +41,7 @@ class Machine {
                 HENKIT_CASE(load_reciprocal, 1, load_reciprocal())
                 HENKIT_CASE(load_weights, 1, counterflow_weights<true>())
                 HENKIT_CASE(conductance, 1, conductance())
+                HENKIT_CASE(slopes, 1, slopes())
                 HENKIT_SUMS(1)
                 HENKIT_SUMS(2)
                 HENKIT_SUMS(3)
@@ -180,6 +181,14 @@ class Machine {
         for (int lane = 0; lane < block_lanes; lane += width)
             any_conductance(arrangement, shells, get(ua + lane), get(hot + lane), get(cold + lane))
                 .store_aligned(result + lane);
+    }
+
+    HENKIT_INLINE void slopes() {
+        double* registers[6];
+        for (double*& place : registers) place = next_register();
+        slopes_in_lanes(static_cast<Arrangement>(word_[0]), static_cast<int>(word_[1]), registers,
+                        block_.count);
+        word_ += 2;
     }
 
     template <int terms>

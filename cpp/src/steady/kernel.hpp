@@ -32,6 +32,7 @@ enum class Op : std::uint8_t {
     pivot,                          ///< r = 1 / (1 - x)
     counterflow,                    ///< from UA and the reciprocal flows h, c: k, k h, 1 - k h, k c, 1 - k c
     conductance,                    ///< k from the same, for arrangement i with j shells
+    slopes,                         ///< its derivatives by those three
     load_reciprocal,                ///< a load and the reciprocal of it alone
     load_weights,                   ///< a load of UA and the last four results of counterflow
     save,                           ///< carried value i = x, for a later segment
@@ -71,6 +72,9 @@ struct Kernel {
     bool (*effectiveness)(Law law, const double* ntu, std::size_t ntu_step, const double* ratio,
                           std::size_t ratio_step, std::size_t count, double* out);
 };
+
+/// Op::slopes, a lane at a time, on its three results and its three operands.
+void slopes_in_lanes(Arrangement arrangement, int shells, double* const* registers, std::size_t count);
 
 extern const Kernel kernel_baseline, kernel_avx2, kernel_avx512;
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "henkit/model/jaeschke.hpp"
+
 namespace henkit {
 namespace {
 
@@ -167,6 +169,42 @@ void Linearisation::add_duty_reads(int index, double weight, Lists<Entry>& out) 
                   -weight * sign_of(unit.side) * rater_.utility_conductance_[index]});
 }
 
+void Linearisation::add_exchanger_reads(int index, double weight, Lists<Entry>& out) const {
+    out.push({net_.duty_slot(index), weight});
+    for (int side : {0, 1})
+        out.push({net_.temperature_slot(net_.exchangers[index].pass[side].inlet),
+                  (side == 0 ? weight : -weight) * rater_.conductance_[index]});
+}
+
+/// Goes back along the branch, with the weight that each term has through the later ones.
+void Linearisation::add_jaeschke_reads(int branch, Lists<Entry>& out) const {
+    const auto steps = net_.jaeschke_steps[branch];
+    const int inlet = net_.jaeschke_inlets[branch];
+    const auto read = [&](int node, double weight) { out.push({net_.temperature_slot(node), weight}); };
+    const std::vector<double>& x = system().x;
+    std::vector<double> earlier{0};
+    JaeschkeSum sum{x[inlet], net_.jaeschke_threshold};
+    for (const auto& step : steps) {
+        sum.add(x[step.outlet], x[step.partner_inlet], 1);
+        earlier.push_back(sum.total);
+    }
+    double later = 0;
+    for (int i = count_of(steps) - 1; i >= 0; --i) {
+        const auto [exchanger, outlet, partner] = steps[i];
+        const int before = i == 0 ? inlet : steps[i - 1].outlet, value = net_.exchangers[exchanger].value;
+        const double force = x[partner] - x[before], term = earlier[i + 1] - earlier[i];
+        if (std::abs(force) <= net_.jaeschke_threshold) continue;
+        const double weight = (state_[value] + later) / force, rise = x[outlet] - x[before],
+                     level = x[outlet] + x[before] - 2 * x[inlet] - earlier[i];
+        out.push({value, term});
+        read(outlet, weight * (rise + level));
+        read(before, weight * (rise - level + term));
+        read(partner, -weight * term);
+        read(inlet, -2 * weight * rise);
+        later -= weight * rise;
+    }
+}
+
 void Linearisation::add_reads(int slot, Lists<Entry>& out) const {
     if (slot == net_.cost_slot()) {
         for (int index = 0; index < count_of(net_.utility_units); ++index) {
@@ -174,14 +212,19 @@ void Linearisation::add_reads(int slot, Lists<Entry>& out) const {
             add_duty_reads(index, state_[unit.price], out);
             out.push({unit.price, state_[unit.duty]});
         }
+    } else if (slot == net_.value_slot()) {
+        for (int e = 0; e < count_of(net_.exchangers); ++e) {
+            add_exchanger_reads(e, state_[net_.exchangers[e].value], out);
+            out.push({net_.exchangers[e].value, state_[net_.duty_slot(e)]});
+        }
+    } else if (slot >= net_.jaeschke_slot(0)) {
+        add_jaeschke_reads(slot - net_.jaeschke_slot(0), out);
+    } else if (slot >= net_.duty_slot(0)) {
+        add_exchanger_reads(slot - net_.duty_slot(0), 1, out);
     } else if (slot < count_of(net_.parameters) && net_.fields[slot] == Field::duty) {
         add_duty_reads(net_.owners[slot].index, 1, out);
     } else {
         out.push({slot, 1});
-        if (const int e = slot - net_.duty_slot(0); e >= 0)
-            for (int side : {0, 1})
-                out.push({net_.temperature_slot(net_.exchangers[e].pass[side].inlet),
-                          (side == 0 ? 1 : -1) * rater_.conductance_[e]});
     }
     out.close();
 }

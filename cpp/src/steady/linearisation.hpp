@@ -44,6 +44,8 @@ class Linearisation {
     void push_flow(int flow, double change, Lists<Entry>& out) const;
     void push_fraction(int slot, double sign, Lists<Entry>& out) const;
     void add_duty_reads(int unit, double weight, Lists<Entry>& out) const;
+    void add_exchanger_reads(int index, double weight, Lists<Entry>& out) const;
+    void add_jaeschke_reads(int branch, Lists<Entry>& out) const;
     bool limited(int unit) const { return rater_.delivery_[unit] == Rater::Delivery::limited; }
 
     const Network& net_;

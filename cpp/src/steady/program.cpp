@@ -127,7 +127,7 @@ class Assembler {
         for (int id : tape_.operands[i]) words.push_back(register_of_[id]);
         if (loads(instruction.op) || instruction.op == Op::store)
             program_.transfers.push_back({instruction.integers[0], instruction.op == Op::store});
-        if (instruction.op == Op::conductance)
+        if (instruction.op == Op::conductance || instruction.op == Op::slopes)
             words.insert(words.end(), instruction.integers.begin(), instruction.integers.end());
         for (double number : tape_.constants[i]) program_.constants.push_back(number);
     }

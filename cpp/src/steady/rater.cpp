@@ -69,6 +69,7 @@ void Rater::rate(std::span<double> state) {
         cost += state[unit.price] * state[unit.duty];
     }
     state[net_.cost_slot()] = cost;
+    net_.summarise(state);
 }
 
 void Rater::weigh_exchangers(std::span<const double> state) {

@@ -27,7 +27,9 @@ class Recorder {
         }
     }
 
-    Tape record(std::span<const int> outputs) {
+    Tape record(std::span<const int> outputs, std::span<const int> slopes) {
+        std::vector<Value> by, results;
+        for (int slot : slopes) by.push_back(state_[slot]);
         weigh_streams();
         for (const auto& exchanger : net_.exchangers) weigh(exchanger);
         for (const auto& unit : net_.utility_units) weigh(unit);
@@ -37,7 +39,11 @@ class Recorder {
         std::ranges::copy(system_.x, state_.begin() + net_.temperature_slot(0));
         for (const auto& unit : net_.utility_units) guard_limit(unit);
         for (int output = 0; output < count_of(outputs); ++output)
-            tape_.store(output, result(outputs[output]));
+            tape_.store(output, results.emplace_back(result(outputs[output])));
+        if (!by.empty()) {
+            int row = count_of(outputs);
+            for (Value slope : tape_.slopes(results.at(0), by)) tape_.store(row++, slope);
+        }
         return std::move(tape_);
     }
 
@@ -143,12 +149,43 @@ class Recorder {
         require_order(state_[unit.duty], tape_.product(k, gap));
     }
 
+    /// As JaeschkeSum. A varying driving force within the threshold is left to the Rater.
+    Value jaeschke(int branch) {
+        const Value one(1), minus(-1), inlet = system_.x[net_.jaeschke_inlets[branch]];
+        const double least = net_.jaeschke_threshold * net_.jaeschke_threshold;
+        Value before = inlet, earlier(0);
+        Tape::Sum total;
+        for (const auto& step : net_.jaeschke_steps[branch]) {
+            const Value outlet = system_.x[step.outlet],
+                        force = tape_.difference(system_.x[step.partner_inlet], before);
+            const Value square = tape_.product(force, force);
+            if (square.varies() || square.number > least) {
+                require_order(Value(least * (1 + 1e-12)), square);
+                const Value level =
+                    tape_.sum({{one, outlet}, {one, before}, {Value(-2), inlet}, {minus, earlier}});
+                const Value term = tape_.product(tape_.product(tape_.difference(outlet, before), level),
+                                                 tape_.product(force, tape_.reciprocal(square)));
+                total.add(state_[net_.exchangers[step.exchanger].value], term);
+                earlier = tape_.sum({{one, earlier}, {one, term}});
+            }
+            before = outlet;
+        }
+        return tape_.take(total, one);
+    }
+
     Value result(int slot) {
         if (slot == net_.cost_slot()) {
             Tape::Sum cost;
             for (const auto& unit : net_.utility_units) cost.add(state_[unit.price], state_[unit.duty]);
             return tape_.take(cost, Value(1));
         }
+        if (slot == net_.value_slot()) {
+            Tape::Sum value;
+            for (int e = 0; e < count_of(net_.exchangers); ++e)
+                value.add(state_[net_.exchangers[e].value], result(net_.duty_slot(e)));
+            return tape_.take(value, Value(1));
+        }
+        if (slot >= net_.jaeschke_slot(0)) return jaeschke(slot - net_.jaeschke_slot(0));
         const int exchanger = slot - net_.duty_slot(0);
         if (exchanger < 0) return state_[slot];
         const auto& pass = net_.exchangers[exchanger].pass;
@@ -165,9 +202,8 @@ class Recorder {
 
 }  // namespace
 
-Tape record_rating(const Network& network, const Plan& plan, std::span<const double> base,
-                   std::span<const int> inputs, std::span<const int> outputs) {
-    return Recorder(network, plan, base, inputs).record(outputs);
+Tape record_rating(const Network& network, const Plan& plan, const SweepLayout& layout) {
+    return Recorder(network, plan, layout.base, layout.inputs).record(layout.outputs, layout.slopes);
 }
 
 }  // namespace henkit

@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <optional>
 
 #include "common/parallel.hpp"
 #include "henkit/common/errors.hpp"
+#include "henkit/steady/gains.hpp"
 #include "henkit/steady/rater.hpp"
 #include "steady/program.hpp"
 #include "steady/recording.hpp"
@@ -92,6 +94,7 @@ class SlowPath {
         state_.resize(net_.slots());
         for (std::size_t scenario = first; scenario < last; ++scenario) {
             const bool valid = layout_.read(net_, columns_, scenario, state_);
+            if (!layout_.slopes.empty()) differentiate(scenario, valid);
             if (valid && !rater_) rater_.emplace(net_, plan_);
             if (valid) rater_->rate(state_);
             layout_.write(valid ? state_ : std::span<double>(), scenario, output_);
@@ -99,6 +102,17 @@ class SlowPath {
     }
 
   private:
+    void differentiate(std::size_t scenario, bool valid) {
+        double* first = output_.values + layout_.outputs.size() * output_.stride + scenario;
+        for (std::size_t i = 0; i < layout_.slopes.size(); ++i)
+            first[i * output_.stride] = valid ? 0 : std::nan("");
+        if (!valid) return;
+        // One output is stored as a row, unless there is one input too.
+        const Gains found = gains(net_, plan_, state_, layout_.slopes, {layout_.outputs.data(), 1});
+        for (std::size_t e = 0; e < found.values.size(); ++e)
+            first[found.pattern.items[e] * output_.stride] = found.values[e];
+    }
+
     const Network& net_;
     const Plan& plan_;
     const SweepLayout& layout_;
@@ -168,7 +182,7 @@ RatingSweep::RatingSweep(const Network& network, const Plan& plan, SweepLayout l
     : net_(network), plan_(plan), layout_(std::move(layout)) {
     layout_.check(network);
     if (plan.updates > max_recorded_updates) return;
-    Tape tape = record_rating(network, plan, layout_.base, layout_.inputs, layout_.outputs);
+    Tape tape = record_rating(network, plan, layout_);
     if (tape.usable) program_ = std::make_shared<Program>(std::move(tape));
 }
 

@@ -57,6 +57,8 @@ class Tape {
     /// The results of Op::counterflow and Op::conductance; some argument varies.
     std::array<Value, 5> counterflow(Value ua, Value hot, Value cold);
     Value conductance(Law law, Value ua, Value hot, Value cold);
+    /// The exact derivatives of a value by some loads.
+    std::vector<Value> slopes(Value result, std::span<const Value> by);
 
     Timing timing = Timing::on_demand;  ///< of what is recorded next
     bool usable = true;                 ///< false if the constants alone break a "should" of the kernel

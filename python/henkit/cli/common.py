@@ -13,7 +13,7 @@ from henkit.control.structure import ControlStructure
 from henkit.errors import Infeasible, InputError
 from henkit.io.export import export
 from henkit.io.files import writing
-from henkit.io.networks import load
+from henkit.io.networks import load, save
 from henkit.io.results import json_text, table_writer
 from henkit.model.network import Network, as_network
 from henkit.operation.regions import Regions
@@ -94,9 +94,13 @@ def opened(file: Path, changes: list[str] | None, output: Path | None) -> Iterat
         raise Infeasible(f"{file}: {error}", error.shortfalls, error.conflict) from None
 
 
-def present(result: Result, as_json: bool, output: Path | None) -> None:
+def present(result: Result, as_json: bool, output: Path | None, network: Network | None = None) -> None:
+    """`network` is what a .toml file gets."""
     kind = output.suffix.lower() if output else ""
-    if output and kind == ".csv" and isinstance(result, Rating):
+    if output and kind == ".toml" and network is not None:
+        save(network, output)
+        output = None
+    elif output and kind == ".csv" and isinstance(result, Rating):
         values = result.select("*")
         with table_writer(output) as write:
             write({"name": list(values), "value": np.array(list(values.values()))})

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
+import typer
 
 from henkit._arguments import Floats
 from henkit.cli.common import assignments
@@ -14,6 +16,14 @@ from henkit.operation.polyhedra import Box
 
 MAX_SCENARIOS = 2**53
 MAX_SOBOL_PARAMETERS = 21_201
+
+Ranges = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--range", metavar="NAME=LOW:HIGH", help="Sample this instead of the file's disturbances. Repeatable."
+    ),
+]
+Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Of the random numbers.")]
 
 
 def _spans(network: Network, texts: list[str] | None, option: str, shape: str) -> dict[str, list[float]]:

@@ -8,15 +8,16 @@ from typing import Annotated, Any
 
 import typer
 
-from henkit._sweep import DEFAULT_OUTPUTS, sweep
+from henkit._sweep import default_outputs, sweep
 from henkit._text import listing, table
 from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, refuse_to_overwrite
-from henkit.cli.sampling import MAX_SCENARIOS, Grid, Samples
+from henkit.cli.sampling import MAX_SCENARIOS, Grid, Ranges, Samples, Seed
 from henkit.cli.statistics import Statistics
 from henkit.errors import InputError
 from henkit.io.results import Columns, json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
 from henkit.model.network import Network
+from henkit.splits.balance import Method
 
 _NUMBERS_A_CHUNK, _CELLS_A_CHUNK = 2**20, 2**18
 _ROWS_PRINTED = 200
@@ -51,15 +52,8 @@ def sweep_verb(
     sobol: Annotated[
         int | None, typer.Option(min=1, max=MAX_SCENARIOS, metavar="COUNT", help="Sobol samples.")
     ] = None,
-    ranges: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--range",
-            metavar="NAME=LOW:HIGH",
-            help="Sample this instead of the file's disturbances. Repeatable.",
-        ),
-    ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Of the samples.")] = 0,
+    ranges: Ranges = None,
+    seed: Seed = 0,
     scenarios: Annotated[
         Path | None, typer.Option(help="A CSV file with a column for each parameter.")
     ] = None,
@@ -69,6 +63,9 @@ def sweep_verb(
     optimal: Annotated[
         bool, typer.Option("--optimal", help="Find the cheapest operation in each scenario.")
     ] = False,
+    balance: Annotated[
+        Method | None, typer.Option(help="Choose the fractions of the splits in each scenario.")
+    ] = None,
     stats: Annotated[bool, typer.Option("--stats", help="Print running statistics instead of rows.")] = False,
     threads: Annotated[int | None, typer.Option(min=1, max=4096, help="Default: all processors.")] = None,
     changes: Changes = None,
@@ -85,7 +82,7 @@ def sweep_verb(
     with opened(file, changes, output) as network, contextlib.ExitStack() as stack:
         refuse_to_overwrite(scenarios, output)
         source = _source(network, grid, random, sobol, ranges, seed, scenarios)
-        names = tuple(network._select(tuple(outputs or DEFAULT_OUTPUTS)).rows)
+        names = tuple(network._select(tuple(outputs or default_outputs(balance))).rows)
         texts = source.passed_through if isinstance(source, ScenarioFile) else []
         for clash in set(texts) & {*names, "ok"}:
             raise InputError("is also the name of an output; rename the column", clash, str(scenarios))
@@ -111,7 +108,7 @@ def sweep_verb(
 
         for chunk in source.chunks(1 << size.bit_length() - 1):
             inputs = {name: chunk[name] for name in source.parameters}
-            results = sweep(network, inputs, names, optimal, threads, progress=progress)
+            results = sweep(network, inputs, names, optimal, threads, progress=progress, balance=balance)
             rows = chunk | results.to_dict()
             if write:
                 write(rows)

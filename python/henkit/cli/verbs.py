@@ -7,7 +7,9 @@ import typer
 
 import henkit as hk
 from henkit.cli.common import Changes, File, Json, OutputOrLaw, TimeLimit, opened, present, progress_bar
+from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains, pair
+from henkit.cli.splits import balance
 from henkit.cli.sweep import sweep_verb
 from henkit.control.design import Method
 
@@ -75,10 +77,7 @@ def operate(
     """Find the cheapest operation that meets the targets."""
     with opened(file, changes, output) as network:
         best = hk.operate(network, reversal=reversal)
-        if output and output.suffix.lower() == ".toml":
-            hk.save(best.network, output)
-            output = None
-        present(best, as_json, output)
+        present(best, as_json, output, best.network if output else None)
 
 
 @app.command()
@@ -121,3 +120,5 @@ def control(
 
 app.command()(gains)
 app.command()(pair)
+app.command()(balance)
+app.command()(flexibility)

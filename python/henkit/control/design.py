@@ -2,12 +2,12 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Progress, seconds, thread_count
+from henkit._arguments import Progress, choice, seconds, thread_count
 from henkit._text import listing
 from henkit.control.outlets import check_size
 from henkit.control.region_table import RegionTable
@@ -40,8 +40,7 @@ def design_control(
     `time_limit` bounds the search for loops, in seconds. `progress` is as for `find_regions`.
     """
     network, limit = as_network(network), seconds(time_limit)
-    if method not in get_args(Method):
-        raise InputError(f"must be one of {listing(get_args(Method))}, not {method!r}", "method")
+    choice(method, Method, "method")
     if method in ("split_range", "signs"):
         check_size(network)
     if method == "signs":

@@ -51,8 +51,9 @@ def _lines(file: BinaryIO) -> Iterator[str]:
 class ScenarioFile:
     """Columns that name parameters are numbers. Others, such as a timestamp, pass through as text."""
 
-    def __init__(self, path: Path, network: Network) -> None:
-        self._path, self._network = path, network
+    def __init__(self, path: Path, network: Network, results: bool = False) -> None:
+        """With `results`, as in a table of measurements, their names head columns of numbers too."""
+        self._path, self._network, self._results = path, network, results
         self._decimal_mark = self._doubtful_mark = ""
         self._doubtful: InputError | None = None
         with reading(path) as file:
@@ -60,7 +61,8 @@ class ScenarioFile:
 
     def _is_parameter(self, heading: str) -> bool:
         model = self._network._model
-        return model.is_parameter(model.slot(heading))
+        slot = model.slot(heading)
+        return model.is_parameter(slot) or (self._results and slot >= 0 and "." in heading)
 
     @cached_property
     def _by_case(self) -> dict[str, list[str]]:
@@ -112,7 +114,7 @@ class ScenarioFile:
             }
             bare = re.sub(r"[\W_]", "", re.sub(r"\s*[(\[].*", "", heading)).lower()
             if re.search(r"\w\.[A-Za-z]{2}", heading) or bare in simplified:
-                error = names.unknown(model, heading, parameters=True)
+                error = names.unknown(model, heading, parameters=not self._results)
                 error.line = self._header_line
                 raise error
 

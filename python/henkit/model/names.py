@@ -27,6 +27,8 @@ def unknown(model: _core.Model, name: str, parameters: bool = False) -> UnknownN
         if key.startswith("fraction"):
             return UnknownName("cannot be set: the last branch takes what the others leave", name)
         return UnknownName("is a result and cannot be set", name)
+    if key.startswith("jaeschke") and (objection := model.objection(item)):
+        return UnknownName(f"the split has no Jäschke temperatures: {objection}", name)
     names = model.names("")
     related = [other for other in names if other.startswith((f"{item}.", f"{name}."))]
     related = (related or [other for other in names if other.endswith(f".{key}")] or names)[:_SUGGESTED_AMONG]

@@ -13,6 +13,18 @@ from henkit.model import names
 from henkit.model.network import Network
 
 
+def disturbed_value(network: Network, name: str) -> float:
+    """The nominal value of a parameter that has a range."""
+    value, place = network[name], f"disturbances.{name}"
+    if np.isnan(value):
+        raise InputError(
+            "the stream has no exact target; for a band, disturb target_low or target_high", place
+        )
+    if np.isinf(value):
+        raise InputError(f"the parameter is {value}, which an offset does not change", place)
+    return value
+
+
 @dataclass(frozen=True, eq=False)
 class Box:
     """The ranges of a network's disturbances, as absolute values."""
@@ -26,13 +38,7 @@ class Box:
     def of(cls, network: Network) -> "Box":
         model, ranges = network._model, {}
         for name, (low, high) in network.disturbances.items():
-            value, place = network[name], f"disturbances.{name}"
-            if np.isnan(value):
-                raise InputError(
-                    "the stream has no exact target; for a band, disturb target_low or target_high", place
-                )
-            if np.isinf(value):
-                raise InputError(f"the parameter is {value}, which an offset does not change", place)
+            value, place = disturbed_value(network, name), f"disturbances.{name}"
             for end in (value + low, value + high):
                 if not model.allows(model.slot(name), end):
                     raise InputError(

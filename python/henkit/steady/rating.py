@@ -48,7 +48,8 @@ class Rating(Printable, Mapping[str, float]):
         return dict(self.select("*"))
 
     def to_text(self, max_rows: int | None = None) -> str:
-        return paragraphs(*self._tables(max_rows), f"cost {number(self['cost'])}")
+        value = f"; value {number(self['value'])}" if self._network.splits else ""
+        return paragraphs(*self._tables(max_rows), f"cost {number(self['cost'])}{value}")
 
     def _tables(self, max_rows: int | None) -> list[str]:
         net = self._network
@@ -67,15 +68,21 @@ class Rating(Printable, Mapping[str, float]):
         utilities = (
             row(name, "duty", f"{side}_in", f"{side}_out") for units, side in sides for name in units
         )
-        splits = (
-            [name, ", ".join(number(self[f"{name}.fraction{b + 1}"]) for b in range(len(split.branches)))]
+        branches = (
+            [
+                name,
+                b + 1,
+                self[f"{name}.fraction{b + 1}"],
+                self[key] if (key := f"{name}.jaeschke{b + 1}") in self else None,
+            ]
             for name, split in net.splits.items()
+            for b in range(len(split.branches))
         )
         return [
             table(["stream", "supply", "outlet", "target"], streams, max_rows),
             table(["exchanger", *keys], (row(name, *keys) for name in net.exchangers), max_rows),
             table(["utility", "duty", "in", "out"], utilities, max_rows),
-            table(["split", "fractions"], splits, max_rows),
+            table(["split", "branch", "fraction", "Jäschke temperature"], branches, max_rows),
         ]
 
 

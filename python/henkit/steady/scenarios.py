@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from henkit._arguments import Floats, floats
+from henkit import _core
+from henkit._arguments import Floats, Progress, floats, thread_count
 from henkit.errors import InputError
 from henkit.model import names
 from henkit.model.network import Network
+from henkit.steady.table import Table
 
 _T = TypeVar("_T")
 
@@ -31,3 +33,15 @@ def with_scenarios(network: Network, inputs: Any, call: Callable[[dict[str, Any]
         if list(exact) == list(columns):
             raise
     return call(exact)
+
+
+def rate_scenarios(
+    network: Network, inputs: Any, outputs: tuple[str, ...], threads: int | None, progress: Progress = None
+) -> Table:
+    selection, workers = network._select(outputs), thread_count(threads)
+    values, ok = with_scenarios(
+        network,
+        inputs,
+        lambda columns: _core.sweep(network._model, columns, selection.slots, as_column, workers, progress),
+    )
+    return Table(selection.rows, values, ok)

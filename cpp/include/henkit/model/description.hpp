@@ -32,7 +32,7 @@ struct Description {
         std::string arrangement = "counterflow";
         long long shells = 1;
         Valve valve = Valve::hot;
-        double hot_bypass = 0, cold_bypass = 0;
+        double hot_bypass = 0, cold_bypass = 0, value = 1;
     };
     /// A cooler, whose stream is its hot side, or a heater, whose stream is its cold side.
     struct UtilityUnit {
@@ -53,6 +53,7 @@ struct Description {
         std::string name;
         Side side = Side::hot;
         double supply = 0, price = 1;
+        std::optional<double> target{};
     };
 
     std::vector<Stream> streams;

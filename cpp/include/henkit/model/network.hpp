@@ -1,7 +1,8 @@
 /// A checked network: its graph of temperatures, and one numbering of all its quantities.
 ///
 /// Every parameter and result has a *slot* in one array of doubles, the *state*: first the parameters,
-/// then the temperature of each node, each exchanger's duty, and the cost.
+/// then the temperature of each node, each exchanger's duty, the cost, the value of all duties, and the
+/// Jäschke temperatures.
 #pragma once
 
 #include <array>
@@ -36,6 +37,7 @@ enum class Field : std::uint8_t {
     duty,
     max_duty,
     price,
+    value,
     fraction,
     last_fraction,  ///< follows from the others
 };
@@ -78,7 +80,7 @@ class Network {
         std::string name;
         Law law;
         Valve valve;
-        int ua;                     ///< slot
+        int ua, value;              ///< slots
         std::array<int, 2> bypass;  ///< slots, hot side first
         std::array<Pass, 2> pass;
     };
@@ -93,11 +95,17 @@ class Network {
     struct Split {
         std::string name;
         int first_fraction, branches;  ///< the slots of the fractions follow each other
+        int first_jaeschke;  ///< its first entry in `jaeschke_steps`; none if the method does not cover it
         Pass pass;
     };
     struct Utility {
         std::string name;
         int supply, price;  ///< slots
+        double glide;       ///< from its supply to its outlet
+    };
+    /// One exchanger of a branch, with the nodes that the branch's Jäschke temperature reads.
+    struct JaeschkeStep {
+        int exchanger, outlet, partner_inlet;
     };
     /// Something that has a name.
     struct Item {
@@ -122,11 +130,17 @@ class Network {
     std::vector<double> parameters;
     std::vector<Field> fields;
     std::vector<Item> owners;  ///< of the parameters
+    /// For each branch that has a Jäschke temperature: its exchangers, and the node at the split's inlet.
+    Lists<JaeschkeStep> jaeschke_steps;
+    std::vector<int> jaeschke_inlets;
+    double jaeschke_threshold = 1e-3;
 
     int temperature_slot(int node) const { return count_of(parameters) + node; }
     int duty_slot(int exchanger) const { return temperature_slot(count_of(nodes)) + exchanger; }
     int cost_slot() const { return duty_slot(count_of(exchangers)); }
-    int slots() const { return cost_slot() + 1; }
+    int value_slot() const { return cost_slot() + 1; }
+    int jaeschke_slot(int branch) const { return value_slot() + 1 + branch; }
+    int slots() const { return jaeschke_slot(jaeschke_steps.size()); }
 
     /// The item of this name, or null.
     const Item* find(std::string_view name) const;
@@ -142,6 +156,8 @@ class Network {
     void check_value(int slot, double value) const;
     /// The capacity flow of each entry of `flows`.
     void capacities(std::span<const double> state, std::vector<double>& out) const;
+    /// Fills in the results that follow from the temperatures and duties: the value and those after it.
+    void summarise(std::span<double> state) const;
     /// The limits of a stream's outlet; infinite if it is free.
     Range target_of(int stream, std::span<const double> state) const;
 

@@ -62,7 +62,7 @@ class OperatingLp {
     /// Whether optimal operation chooses this parameter.
     bool is_setting(int slot) const;
 
-    /// Duties, temperatures and the cost: a linear map of the variables.
+    /// Duties, temperatures, the cost and the value: a linear map of the variables.
     void write_flows(std::span<const double> x, std::span<double> state) const;
     /// The whole state at a solution, but for the bypass fractions.
     void write_solution(std::span<const double> x, std::span<double> state) const;

@@ -5,6 +5,12 @@
 
 namespace henkit {
 
+/// The backend's basis of an LP, or else that of its rows.
+Basis cold_basis(const Lp& lp, const Backend& backend);
+
+/// Solves from the present basis, and again from a cold one if that stalls. Throws InputError if both do.
+Simplex::Status solve_or_restart(Simplex& simplex, const Lp& lp, const Backend& backend, bool break_ties);
+
 /// The operating LP of one network with its solver: a workspace, one a thread.
 class Optimizer {
   public:

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "henkit/common/matrix.hpp"
-#include "henkit/pairing/search.hpp"
+#include "henkit/common/search.hpp"
 
 namespace henkit {
 

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "henkit/common/matrix.hpp"
+#include "henkit/common/search.hpp"
 #include "henkit/model/network.hpp"
-#include "henkit/pairing/search.hpp"
 
 namespace henkit {
 

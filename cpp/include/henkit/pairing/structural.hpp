@@ -4,8 +4,8 @@
 #include <array>
 #include <vector>
 
+#include "henkit/common/search.hpp"
 #include "henkit/pairing/paths.hpp"
-#include "henkit/pairing/search.hpp"
 
 namespace henkit {
 

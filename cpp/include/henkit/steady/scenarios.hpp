@@ -13,6 +13,8 @@ struct SweepLayout {
     std::vector<double> base;  ///< all parameters; those that vary are ignored
     std::vector<int> inputs;   ///< the parameter that each column feeds
     std::vector<int> outputs;
+    /// Inputs by which a rating sweep differentiates the first output, in rows after the outputs.
+    std::vector<int> slopes{};
 
     /// Throws InputError for a slot that cannot be an input or output, or is an input twice.
     void check(const Network& network) const;

@@ -19,6 +19,7 @@ struct SearchStatus {
     bool proved = false;  ///< the search finished: its answer is the best, or there is none
     double bound = 0;     ///< no answer has a lower objective
     std::size_t nodes = 0;
+    bool stopped = false;  ///< by the time limit or the poll
 };
 
 class SearchClock {
@@ -46,7 +47,7 @@ class SearchClock {
     SearchStatus finish(double best, double open_bound) const {
         if (interruption_ && best == std::numeric_limits<double>::infinity())
             std::rethrow_exception(interruption_);
-        return {!stopped_, stopped_ && open_bound < best ? open_bound : best, nodes_};
+        return {!stopped_, stopped_ && open_bound < best ? open_bound : best, nodes_, stopped_};
     }
 
   private:

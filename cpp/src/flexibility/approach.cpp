@@ -1,0 +1,161 @@
+// Equations 5 and 6 of Braccia et al. (2018) on any network. The unknowns are the duties, each over its
+// stream's flow, and the temperatures along the streams outside their splits.
+#include <algorithm>
+#include <cmath>
+
+#include "flexibility/conditions.hpp"
+#include "henkit/common/errors.hpp"
+
+namespace henkit {
+namespace {
+
+class Approach final : public Conditions {
+    using Kind = Limit::Kind;
+    using NodeKind = Network::Node::Kind;
+
+  public:
+    Approach(const Network& network, double min_approach)
+        : net_(network),
+          approach_(min_approach),
+          exchangers_(count_of(network.exchangers)),
+          units_(exchangers_ + count_of(network.utility_units)),
+          before_(network.nodes.size()),
+          after_(network.nodes.size()),
+          flows_(units_) {
+        place_temperatures();
+        emit(network.parameters);
+        Lists<int> by_entry;
+        for (int column : columns_) by_entry.push(column), by_entry.close();
+        const Lists<int> entries = inverted(by_entry, unknowns_);
+        places_.resize(columns_.size());
+        pattern.start = entries.start;
+        for (int entry : entries.items) {
+            places_[entry] = count_of(pattern.items);
+            pattern.push(rows_[entry]);
+        }
+        value.resize(columns_.size());
+        Approach::load(network.parameters, {});
+    }
+
+    void load(std::span<const double> state, const Mode&) override {
+        emit(state);
+        for (std::size_t e = 0; e < entries_.size(); ++e) value[places_[e]] = entries_[e];
+    }
+
+    Role role_of(int slot) const override {
+        const Field field = net_.fields[slot];
+        if (field == Field::mcp) return Role::matrix;
+        return field <= Field::target_high || field == Field::max_duty ? Role::constant : Role::ignored;
+    }
+
+  private:
+    int unit_of(const Network::Node& node) const {
+        return node.kind == NodeKind::exchanger ? node.unit : exchangers_ + node.unit;
+    }
+    bool on_branch(int node) const { return net_.flows[net_.nodes[node].flow].parent != none; }
+
+    /// Every node of a split spans the whole split.
+    void place_temperatures() {
+        unknowns_ = units_;
+        for (int node = 0, first = 0; node < count_of(net_.nodes); ++node) {
+            const Network::Node& here = net_.nodes[node];
+            if (on_branch(node)) {
+                const int inlet =
+                    here.kind == NodeKind::mixer ? net_.splits[here.unit].pass.inlet : net_.upstream[node][0];
+                if (net_.nodes[inlet].flow == here.flow)
+                    throw InputError(
+                        net_.place_of(net_.owners[net_.flows[here.flow].slot]),
+                        "has units in series on a branch; with min_approach a branch holds one at most");
+                continue;
+            }
+            for (; first <= node; ++first) before_[first] = unknowns_ - 1, after_[first] = unknowns_;
+            ++unknowns_;
+        }
+    }
+
+    void row(Limit limit, Sense kind, double offset, std::initializer_list<std::pair<int, double>> terms) {
+        const bool present = std::isfinite(offset);
+        limits.push_back(limit), sense.push_back(present ? kind : Sense::absent),
+            constant.push_back(present ? offset : 0);
+        for (const auto& [column, factor] : terms) term(column, factor);
+    }
+    void term(int column, double factor) {
+        rows_.push_back(rows() - 1), columns_.push_back(column), entries_.push_back(factor);
+    }
+
+    /// The same rows and entries in the same order for every state.
+    void emit(std::span<const double> state) {
+        limits.clear(), sense.clear(), constant.clear(), missable.clear(), rows_.clear(), columns_.clear(),
+            entries_.clear();
+        const auto mcp = [&](int flow) { return state[net_.streams[net_.flows[flow].stream].mcp]; };
+        std::ranges::fill(flows_, HUGE_VAL);
+        for (const Network::Node& node : net_.nodes)
+            if (node.kind == NodeKind::exchanger || node.kind == NodeKind::utility_unit)
+                flows_[unit_of(node)] = std::min(flows_[unit_of(node)], mcp(node.flow));
+        for (double& flow : flows_) flow = flow < HUGE_VAL ? flow : 1;
+        scale = 0;
+        for (int s = 0; s < count_of(net_.streams); ++s) emit_stream(s, state);
+        scale = scale > 0 ? scale : 1;
+        for (int unit = 0; unit < units_; ++unit) emit_unit(unit, state);
+    }
+
+    void emit_stream(int index, std::span<const double> state) {
+        const auto& stream = net_.streams[index];
+        const double mcp = state[stream.mcp];
+        scale = std::max(scale, std::abs(state[stream.supply]));
+        row({Kind::balance, none}, Sense::zero, -state[stream.supply], {{after_[stream.pass.inlet], 1}});
+        for (int at = stream.pass.inlet + 1; at <= stream.pass.outlet; ++at) {
+            const Network::Node& node = net_.nodes[at];
+            if (!on_branch(at - 1))
+                row({Kind::balance, none}, Sense::zero, 0, {{before_[at], 1}, {after_[at], -1}});
+            if (node.kind != NodeKind::mixer)
+                term(unit_of(node), mcp > 0 ? sign_of(node.side) * flows_[unit_of(node)] / mcp : 0);
+        }
+        const Range target = net_.target_of(index, state);
+        const int outlet = after_[stream.pass.outlet];
+        if (stream.banded) {
+            row({Kind::band_low, index}, Sense::not_negative, -target.low, {{outlet, 1}});
+            row({Kind::band_high, index}, Sense::not_negative, target.high, {{outlet, -1}});
+        } else {
+            missable.push_back(rows());
+            row({Kind::target, index}, Sense::zero, -target.low, {{outlet, 1}});
+        }
+    }
+
+    void emit_unit(int unit, std::span<const double> state) {
+        const Sense kind = flows_[unit] > 0 ? Sense::not_negative : Sense::absent;
+        row({Kind::no_duty, unit}, kind, 0, {{unit, 1}});
+        if (unit < exchangers_) {
+            const int hot = net_.exchangers[unit].pass[0].outlet, cold = net_.exchangers[unit].pass[1].outlet;
+            row({Kind::hot_end, unit}, kind, -approach_, {{before_[hot], 1}, {after_[cold], -1}});
+            row({Kind::cold_end, unit}, kind, -approach_, {{after_[hot], 1}, {before_[cold], -1}});
+            return;
+        }
+        const auto& own = net_.utility_units[unit - exchangers_];
+        row({Kind::max_duty, unit}, kind, state[own.max_duty] / flows_[unit], {{unit, -1}});
+        if (own.utility == none) return;
+        const auto& medium = net_.utilities[own.utility];
+        const double sign = sign_of(own.side), supply = state[medium.supply];
+        const bool cooler = own.side == Side::hot;
+        row({cooler ? Kind::hot_end : Kind::cold_end, unit}, kind, sign * (supply + medium.glide) - approach_,
+            {{before_[own.pass.outlet], -sign}});
+        row({cooler ? Kind::cold_end : Kind::hot_end, unit}, kind, sign * supply - approach_,
+            {{after_[own.pass.outlet], -sign}});
+    }
+
+    const Network& net_;
+    double approach_;
+    int exchangers_, units_, unknowns_ = 0;
+    std::vector<int> before_, after_;  ///< the unknown temperatures on both sides of each node's unit
+    std::vector<double> flows_;        ///< duty = flow * unknown, for each unit
+    std::vector<int> rows_, columns_, places_;
+    std::vector<double> entries_;
+};
+
+}  // namespace
+
+std::unique_ptr<Conditions> approach_conditions(const Network& network, double min_approach) {
+    return std::make_unique<Approach>(network, min_approach);
+}
+
+}  // namespace henkit

@@ -1,0 +1,219 @@
+#include "henkit/flexibility/index.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "flexibility/corners.hpp"
+#include "flexibility/space.hpp"
+
+namespace henkit {
+namespace {
+
+using Point = Space::Point;
+using Role = Conditions::Role;
+/// Of one proof by parts, and of the proofs that one index takes.
+constexpr int max_parts = 3000, max_depth = 120, max_proofs = 60;
+
+/// Proves that boxes of the parameters that enter only the constants can be operated. With a given set of
+/// idle gates that is a question of corners. A box that needs several sets is cut into parts.
+class Prover {
+  public:
+    enum class Verdict { operable, refuted, open };
+
+    Prover(Space& space, Conditions& conditions, const Backend& backend)
+        : space_(space), conditions_(conditions), backend_(backend) {
+        for (int axis = 0; axis < space.size(); ++axis)
+            if (space.axes[axis].role == Role::constant) axes_.push_back(axis);
+    }
+
+    /// Finds the exact index of these parameters alone with the nominal idle gates, and returns its bound.
+    double from_nominal(const Mode& idle) {
+        const Point centre(space_.size());
+        const WorstCorner worst = *corner_of(centre, box_of(1), idle, {});
+        const Point corner = moved(centre, worst.offset);
+        if (worst.gauge > 0 && 1 / worst.gauge < space_.index) {
+            const double factor = 1 / worst.gauge;
+            // The first step that the tolerance does not hide.
+            for (double step = 1e-6; step < 0.02; step *= 10) {
+                const Point beyond = times(corner, factor + step * std::max(factor, 0.1));
+                if (!space_.margin.operable(space_.violation(beyond))) {
+                    space_.set_critical(times(corner, factor), beyond);
+                    return 1 / worst.bound;
+                }
+                if (space_.margin.idle() != idle) break;
+            }
+            scan_ray(space_, corner);
+        }
+        return 1 / worst.bound;
+    }
+
+    /// For all points within a factor, with the other parameters as in `others`. A refutation lowers the
+    /// index.
+    Verdict prove(const Point& others, double factor) {
+        parts_ = 0;
+        return cover(others, box_of(factor), 0);
+    }
+
+  private:
+    std::vector<Range> box_of(double factor) const {
+        std::vector<Range> box;
+        for (int axis : axes_)
+            box.push_back({factor * space_.axes[axis].offsets.low, factor * space_.axes[axis].offsets.high});
+        return box;
+    }
+
+    Point moved(Point point, std::span<const double> offsets) const {
+        for (std::size_t i = 0; i < axes_.size(); ++i)
+            point[axes_[i]] =
+                space_.coordinate_of(axes_[i], space_.offset_of(axes_[i], point[axes_[i]]) + offsets[i]);
+        return point;
+    }
+
+    /// Nothing if the centre cannot be operated with these gates idle.
+    std::optional<WorstCorner> corner_of(const Point& centre, std::vector<Range> offsets, const Mode& idle,
+                                         std::optional<double> enough) {
+        std::vector<double> state = space_.state_at(centre);
+        if (!space_.margin.operable(space_.margin.violation_in(state, idle)) && enough) return std::nullopt;
+        CornerProblem problem{conditions_.values_at(space_.margin.unknowns()), {}, std::move(offsets)};
+        for (int row = 0; row < conditions_.rows(); ++row)
+            if (conditions_.sense[row] != Conditions::Sense::not_negative ||
+                problem.slack[row] < 1e-10 * conditions_.scale)
+                problem.slack[row] = 0;
+        const std::vector<double> constant = conditions_.constant;
+        for (int axis : axes_) {
+            const int slot = space_.axes[axis].slot;
+            const double before = state[slot], step = std::max(std::abs(before), conditions_.scale);
+            state[slot] += step;
+            conditions_.load(state, idle);
+            state[slot] = before;
+            auto& slopes = problem.slopes.emplace_back(conditions_.constant);
+            for (std::size_t row = 0; row < slopes.size(); ++row)
+                slopes[row] = (slopes[row] - constant[row]) / step;
+            conditions_.load(state, idle);
+        }
+        return worst_corner(conditions_, problem, backend_, space_.clock, enough);
+    }
+
+    bool refutes(const Point& point) {
+        if (space_.margin.operable(space_.violation(point))) return false;
+        space_.shrink_to(point);
+        return true;
+    }
+
+    Verdict cover(Point centre, std::vector<Range> box, int depth) {
+        if (++parts_ > max_parts || depth > max_depth || space_.clock.stopped()) return Verdict::open;
+        std::vector<Range> offsets;
+        for (std::size_t i = 0; i < axes_.size(); ++i) {
+            centre[axes_[i]] = space_.coordinate_of(axes_[i], (box[i].low + box[i].high) / 2);
+            offsets.push_back({(box[i].low - box[i].high) / 2, (box[i].high - box[i].low) / 2});
+        }
+        if (refutes(centre)) return Verdict::refuted;
+        Mode idle = space_.margin.idle();
+        std::vector<double> weights;
+        // A corner that needs more gates idle may show a set that serves the whole box.
+        while (const auto worst = corner_of(centre, offsets, idle, 1 + 1e-9)) {
+            if (worst->bound <= 1 + 1e-8) return Verdict::operable;
+            if (refutes(moved(centre, worst->offset))) return Verdict::refuted;
+            if (weights.empty()) weights = worst->weights;
+            const std::size_t before = idle.size();
+            for (int gate : space_.margin.idle())
+                if (std::ranges::find(idle, gate) == idle.end()) idle.push_back(gate);
+            if (idle.size() == before) break;
+        }
+        if (weights.empty()) return Verdict::open;
+        const auto cut = std::ranges::max_element(weights) - weights.begin();
+        const Range whole = box[cut];
+        Verdict verdict = Verdict::operable;
+        for (const Range& half : {Range{whole.low, (whole.low + whole.high) / 2},
+                                  Range{(whole.low + whole.high) / 2, whole.high}}) {
+            box[cut] = half;
+            const Verdict own = cover(centre, box, depth + 1);
+            if (own == Verdict::refuted) return own;
+            if (own == Verdict::open) verdict = own;
+        }
+        return verdict;
+    }
+
+    Space& space_;
+    Conditions& conditions_;
+    const Backend& backend_;
+    std::vector<int> axes_;
+    int parts_ = 0;
+};
+
+/// Lowers the index until the box within it is proved, and returns the factor that is. Sizes that only ease
+/// operation are at their least, and flows as at the critical point.
+double close_gap(Space& space, Prover& prover, double proved) {
+    bool halve = false;
+    for (int round = 0; round < max_proofs && proved < space.reach() && !space.clock.stopped(); ++round) {
+        const double factor = halve ? (proved + space.reach()) / 2 : space.reach();
+        Point others(space.size());
+        for (int axis = 0; axis < space.size(); ++axis) {
+            if (space.axes[axis].role == Role::eases) others[axis] = space.extent(axis, factor).low;
+            if (space.axes[axis].role == Role::matrix && !space.critical.empty())
+                others[axis] = space.critical[axis] * factor / space.index;
+        }
+        const Prover::Verdict verdict = prover.prove(others, factor);
+        if (verdict == Prover::Verdict::operable) proved = factor;
+        if (verdict == Prover::Verdict::open && halve) break;
+        halve =
+            verdict == Prover::Verdict::open || (verdict == Prover::Verdict::refuted && !halve && round > 2);
+    }
+    return proved;
+}
+
+void describe(Space& space, Flexibility& result) {
+    result.index = space.index;
+    if (space.index == HUGE_VAL) return;
+    result.critical = space.state_at(space.critical);
+    if (space.beyond.empty()) {
+        result.limits = {{Limit::Kind::range_end, space.ending}};
+        return;
+    }
+    space.margin.violation(result.critical);
+    const Mode idle = space.margin.idle();
+    std::vector<double> state = space.state_at(space.beyond);
+    space.margin.violation(state);
+    if (!idle.empty()) space.margin.violation_in(state, idle);
+    result.limits = space.margin.limits();
+}
+
+}  // namespace
+
+Flexibility flexibility_index(const Network& network, const FlexibilityProblem& problem,
+                              const Backend& backend, const SearchLimits& limits) {
+    const auto conditions = problem.min_approach ? approach_conditions(network, *problem.min_approach)
+                                                 : installed_conditions(network, backend);
+    const bool moving = problem.move_splits && !problem.min_approach && !network.splits.empty();
+    Margin margin(network, *conditions, backend, moving);
+    SearchClock clock(limits);
+    Space space(network, problem, *conditions, margin, clock);
+    Flexibility result;
+    if (const double violation = space.violation(Point(space.size())); !margin.operable(violation)) {
+        result.violation = violation, result.limits = margin.limits();
+        return result;
+    }
+    const auto has = [&](Role role) {
+        return std::ranges::any_of(space.axes, [&](const auto& axis) { return axis.role == role; });
+    };
+    const bool provable = !moving && !has(Role::matrix);
+    double proved = space.axes.empty() ? HUGE_VAL : 0;
+    if (moving) {
+        hunt(space);
+    } else if (!space.axes.empty()) {
+        Prover prover(space, *conditions, backend);
+        const double linear = prover.from_nominal(Mode(margin.idle()));
+        if (has(Role::matrix)) hunt(space);
+        proved = close_gap(space, prover, provable && !has(Role::eases) ? linear : 0);
+        if (!provable) proved = 0;
+    }
+    describe(space, result);
+    const bool closed =
+        proved >= (space.index < HUGE_VAL ? std::min(space.index * (1 - 1.1e-5), space.index) : HUGE_VAL);
+    result.status = clock.finish(0, 0);
+    result.status.proved = closed && (!moving || space.axes.empty());
+    result.status.bound = result.status.proved ? space.index : std::min(proved, space.index);
+    return result;
+}
+
+}  // namespace henkit

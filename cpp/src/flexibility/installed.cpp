@@ -1,0 +1,131 @@
+// The bounds of the operating LP, one to a row.
+#include <algorithm>
+#include <cmath>
+
+#include "flexibility/conditions.hpp"
+#include "henkit/common/errors.hpp"
+#include "henkit/model/names.hpp"
+
+namespace henkit {
+namespace {
+
+class Installed final : public Conditions {
+    using Kind = Limit::Kind;
+
+  public:
+    Installed(const Network& network, const Backend& backend)
+        : net_(network),
+          optimizer_(network, backend),
+          model_(optimizer_.model),
+          lp_(model_.lp),
+          rows_of_(lp_.variables()) {
+        optimizer_.break_ties = false;
+        optimizer_.load(network.parameters);
+        const int units = count_of(model_.scale),
+                  first_own = units + count_of(net_.streams) + count_of(net_.utilities);
+        for (int unit = 0; unit < units; ++unit) {
+            add(unit, 1, {Kind::no_duty, unit});
+            if (unit >= count_of(net_.exchangers)) add(unit, -1, {Kind::max_duty, unit});
+        }
+        for (const auto& gate : model_.gates) {
+            if (!gate.adjustable) missable.push_back(rows());
+            add(gate.row, 1, {Kind::full_duty, gate.column});
+        }
+        for (int s = 0; s < count_of(net_.streams); ++s) {
+            if (!net_.streams[s].banded) missable.push_back(rows());
+            add(model_.outlet_rows[s], 1, {net_.streams[s].banded ? Kind::band_low : Kind::target, s});
+            if (net_.streams[s].banded) add(model_.outlet_rows[s], -1, {Kind::band_high, s});
+        }
+        for (int variable = lp_.columns(); variable < lp_.variables(); ++variable)
+            if (rows_of_[variable].empty()) add(variable, 1, {Kind::balance, none});
+        for (int column = 0; column < lp_.columns(); ++column) {
+            if (column >= units && column < first_own) {
+                fixed_.push_back(column);
+                continue;
+            }
+            for (int row : rows_of_[column]) pattern.push(row), sources_.push_back(none);
+            for (int e = lp_.pattern.start[column]; e < lp_.pattern.start[column + 1]; ++e)
+                for (int row : rows_at(e)) pattern.push(row), sources_.push_back(e);
+            pattern.close();
+        }
+        value.resize(sources_.size()), constant.resize(rows()), sense.resize(rows());
+        Installed::load(network.parameters, {});
+    }
+
+    void load(std::span<const double> state, const Mode& idle) override {
+        optimizer_.load(state);
+        for (int gate : idle) optimizer_.idle(gate);
+        scale = lp_.tolerance / OperatingLp::relative_tolerance;
+        for (std::size_t e = 0; e < value.size(); ++e)
+            value[e] = signs_[pattern.items[e]] * (sources_[e] == none ? 1 : lp_.value[sources_[e]]);
+        for (int row = 0; row < rows(); ++row) {
+            const int variable = variables_[row];
+            const double bound = signs_[row] > 0 ? lp_.lower[variable] : lp_.upper[variable];
+            constant[row] = std::isfinite(bound) ? -signs_[row] * bound : 0;
+            // Two bounds that merely meet can move apart.
+            const bool one_row = rows_of_[variable].size() == 1 && lp_.lower[variable] == lp_.upper[variable];
+            sense[row] = !std::isfinite(bound) ? Sense::absent : one_row ? Sense::zero : Sense::not_negative;
+        }
+        const auto close = [&](int unit) {
+            for (int row : rows_of_[unit]) sense[row] = signs_[row] > 0 ? Sense::zero : Sense::absent;
+        };
+        for (int gate : idle) close(model_.gates[gate].column);
+        for (int unit = 0; unit < count_of(model_.scale); ++unit)
+            if (model_.scale[unit] == 0) close(unit);
+        for (int column : fixed_)
+            for (int e = lp_.pattern.start[column]; e < lp_.pattern.start[column + 1]; ++e)
+                for (int row : rows_at(e)) constant[row] += signs_[row] * lp_.value[e] * lp_.lower[column];
+    }
+
+    Role role_of(int slot) const override {
+        if (model_.is_setting(slot))
+            throw InputError("disturbances." + name_of(net_, slot),
+                             "cannot be disturbed: operation chooses it");
+        if (model_.bound_of(slot)) return Role::constant;
+        const Field field = net_.fields[slot];
+        if (field == Field::price || field == Field::value) return Role::ignored;
+        if (field != Field::ua) return Role::matrix;
+        const auto [kind, index] = net_.owners[slot];
+        const bool eases = kind != Network::Item::Kind::exchanger ||
+                           (model_.gates[index].adjustable &&
+                            net_.exchangers[index].law.arrangement != Arrangement::crossflow_mixed);
+        return eases ? Role::eases : Role::matrix;
+    }
+
+    std::optional<Mode> reversal_at(std::span<const double> state) override {
+        optimizer_.load(state);
+        std::ranges::fill(optimizer_.model.lp.cost, 0.0);
+        if (!optimizer_.solve() && !search_reversals(optimizer_, false)) return std::nullopt;
+        Mode idle;
+        for (int g = 0; g < count_of(model_.gates); ++g)
+            if (model_.scale[model_.gates[g].column] > 0 && lp_.lower[model_.gates[g].row] < 0)
+                idle.push_back(g);
+        return idle;
+    }
+
+  private:
+    void add(int variable, double sign, Limit limit) {
+        rows_of_[variable].push_back(rows());
+        variables_.push_back(variable), signs_.push_back(sign), limits.push_back(limit);
+    }
+    const std::vector<int>& rows_at(int entry) const {
+        return rows_of_[lp_.columns() + lp_.pattern.items[entry]];
+    }
+
+    const Network& net_;
+    Optimizer optimizer_;
+    const OperatingLp& model_;
+    const Lp& lp_;
+    std::vector<std::vector<int>> rows_of_;  ///< for each variable of the LP
+    std::vector<int> variables_, fixed_,
+        sources_;  ///< of the rows; the supplies; the LP's entry for each of ours
+    std::vector<double> signs_;
+};
+
+}  // namespace
+
+std::unique_ptr<Conditions> installed_conditions(const Network& network, const Backend& backend) {
+    return std::make_unique<Installed>(network, backend);
+}
+
+}  // namespace henkit

@@ -1,0 +1,74 @@
+// Reverse differentiation of a tape, recorded onto the tape itself.
+#include <algorithm>
+#include <cmath>
+
+#include "henkit/model/exchanger.hpp"
+#include "steady/tape.hpp"
+
+namespace henkit {
+
+void slopes_in_lanes(Arrangement arrangement, int shells, double* const* registers, std::size_t count) {
+    for (std::size_t lane = 0; lane < count; ++lane) {
+        const double ua = registers[3][lane], hot = 1 / registers[4][lane], cold = 1 / registers[5][lane];
+        // A lane with bad values is void already, and must only not keep the laws busy.
+        const ConductanceSlopes k = ua >= 0 && hot > 0 && cold > 0
+                                        ? conductance_slopes({arrangement, shells}, ua, hot, cold)
+                                        : ConductanceSlopes{};
+        registers[0][lane] = k.by_ua;
+        registers[1][lane] = hot < HUGE_VAL ? -hot * hot * k.by_hot_flow : 0;
+        registers[2][lane] = cold < HUGE_VAL ? -cold * cold * k.by_cold_flow : 0;
+    }
+    for (int result = 0; result < 3; ++result)
+        std::fill(registers[result] + count, registers[result] + block_lanes, registers[result][0]);
+}
+
+std::vector<Tape::Value> Tape::slopes(Value result, std::span<const Value> by) {
+    std::vector<Sum> sums(maker.size());
+    std::vector<Value> totals(maker.size());
+    const auto named = [](int id) {
+        Value value;
+        value.id = id;
+        return value;
+    };
+    if (result.varies()) sums[result.id].add(Value(1), Value(1));
+    for (int i = count_of(instructions) - 1; i >= 0; --i) {
+        // Copies, since recording moves the lists.
+        const Instruction instruction = instructions[i];
+        const std::vector<int> ids(operands[i].begin(), operands[i].end());
+        const std::vector<double> numbers(constants[i].begin(), constants[i].end());
+        const auto [op, when, results, first, integers] = instruction;
+        bool needed = false;
+        for (int id = first; id < first + results; ++id)
+            needed |= !(totals[id] = take(sums[id], Value(1))).is(0);
+        if (!needed) continue;
+        Value weight = totals[first];
+        const Value own = named(first);
+        if (op == Op::reciprocal || op == Op::pivot) {
+            sums[ids[0]].add(product(weight, own), op == Op::pivot ? own : product(Value(-1), own));
+        } else if (op == Op::counterflow || op == Op::conductance) {
+            Sum through;
+            through.add(Value(1), weight);
+            for (int side = 0; op == Op::counterflow && side < 2; ++side) {
+                const Value share = difference(totals[first + 1 + 2 * side], totals[first + 2 + 2 * side]);
+                through.add(share, named(ids[1 + side]));
+                sums[ids[1 + side]].add(share, own);
+            }
+            weight = take(through, Value(1));
+            const int slope =
+                record(Op::slopes, 3, ids, {}, op == Op::conductance ? integers : std::array{0, 1}).id;
+            for (int t = 0; t < 3; ++t) sums[ids[t]].add(weight, named(slope + t));
+        } else if (op >= Op::products) {
+            const int onto = op >= Op::accumulate ? 1 : 0;
+            if (onto) sums[ids[0]].add(Value(1), weight);
+            for (int t = onto; t < count_of(ids); ++t)
+                sums[ids[t]].add(weight, named(ids[((t - onto) ^ 1) + onto]));
+        } else if (op >= Op::affine) {
+            for (int t = 0; t < count_of(ids); ++t) sums[ids[t]].add(weight, Value(numbers[t + 1]));
+        }
+    }
+    std::vector<Value> found;
+    for (Value input : by) found.push_back(totals[input.id]);
+    return found;
+}
+
+}  // namespace henkit

@@ -1,0 +1,93 @@
+"""The verb `balance`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+import henkit as hk
+from henkit._text import table
+from henkit.cli.common import Changes, File, Json, opened, present, refuse_to_overwrite
+from henkit.cli.sampling import Ranges, Samples, Seed
+from henkit.io.results import json_rows, table_writer
+from henkit.io.scenarios import ScenarioFile
+from henkit.splits.balance import Method
+from henkit.splits.jaeschke import THRESHOLD
+
+_MAX_SAMPLES, _ROWS_A_CHUNK = 10_000_000, 2**14
+
+
+def balance(
+    file: File,
+    method: Annotated[Method, typer.Option(help="What is made equal over the branches.")] = "optimal",
+    splits: Annotated[
+        list[str] | None, typer.Option("--split", metavar="NAME", help="Repeatable. Default: all.")
+    ] = None,
+    threshold: Annotated[float, typer.Option(help="A driving force up to this counts as none.")] = THRESHOLD,
+    losses: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=_MAX_SAMPLES, metavar="COUNT", help="Compare the policies at random conditions."
+        ),
+    ] = None,
+    ranges: Ranges = None,
+    seed: Seed = 0,
+    measurements: Annotated[
+        Path | None,
+        typer.Option(help="A table of temperatures, such as E1.cold_out: give its Jäschke temperatures."),
+    ] = None,
+    changes: Changes = None,
+    as_json: Json = False,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="Write to this .json, .csv or .txt file, or the network to .toml."
+        ),
+    ] = None,
+) -> None:
+    """Choose the fractions of the splits, or see what a simple rule loses."""
+    with opened(file, changes, output) as network:
+        if measurements and losses:
+            raise hk.InputError("give one of these at most", "--losses, --measurements")
+        if ranges and not losses:
+            raise hk.InputError("goes with --losses", "--range")
+        if measurements:
+            refuse_to_overwrite(measurements, output)
+            _measured(
+                network, ScenarioFile(measurements, network, results=True), splits, threshold, as_json, output
+            )
+        elif losses:
+            inputs = next(Samples(network, ranges, losses, False, seed).chunks(losses))
+            present(hk.split_losses(network, inputs, splits=splits, threshold=threshold), as_json, output)
+        else:
+            balanced = hk.balance_splits(network, method, splits=splits, threshold=threshold)
+            present(hk.simulate(balanced), as_json, output, balanced)
+
+
+def _measured(
+    network: hk.Network,
+    source: ScenarioFile,
+    splits: list[str] | None,
+    threshold: float,
+    as_json: bool,
+    output: Path | None,
+) -> None:
+    with contextlib.ExitStack() as stack:
+        write = (
+            stack.enter_context(table_writer(output) if output else json_rows(sys.stdout.buffer))
+            if output or as_json
+            else None
+        )
+        for chunk in source.chunks(_ROWS_A_CHUNK):
+            given = {name: chunk[name] for name in source.parameters}
+            found = hk.jaeschke_temperatures(network, given, splits=splits, threshold=threshold)
+            length = len(chunk[source.parameters[0]])
+            results = {name: np.broadcast_to(values, length) for name, values in found.items()}
+            if write:
+                write(chunk | results)
+            else:
+                shown = {name: chunk[name] for name in source.passed_through} | results
+                print(table(list(shown), zip(*shown.values(), strict=True)))

@@ -1,0 +1,1 @@
+"""How far the disturbances may go before a plant cannot be operated."""

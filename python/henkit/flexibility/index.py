@@ -1,0 +1,142 @@
+"""The flexibility index of Swaney and Grossmann (1985)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from henkit import _core
+from henkit._arguments import amount, seconds
+from henkit._text import Printable, listing, number, paragraphs, table
+from henkit.errors import Infeasible, InputError
+from henkit.model.network import Network, as_network
+from henkit.operation import highs
+from henkit.operation.activity import Legend, in_words
+from henkit.operation.operate import operate
+from henkit.operation.polyhedra import disturbed_value
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Flexibility(Printable):
+    """How far the disturbances may go together, as a factor on their ranges."""
+
+    index: float
+    """1 or more if the whole ranges can be operated; infinite if nothing limits them."""
+    critical_point: Mapping[str, float]
+    """The disturbed parameters where operation ends; empty for an infinite index."""
+    limits: tuple[str, ...]
+    """The constraints that end it there, in words."""
+    proved: bool
+    """If not, the index is the least found, and the true one may be lower."""
+    bound: float
+    """Operation is proved up to this factor."""
+    nominal_point: Mapping[str, float]
+    fractions: Mapping[str, float]
+    """With `move_splits`, those of the splits at the critical point."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        proof = (
+            "proved"
+            if self.proved
+            else "the least found"
+            + (f"; proved up to {number(self.bound)}" if self.bound else ", not proved")
+        )
+        head = f"Flexibility index {number(self.index)} ({proof})"
+        if math.isinf(self.index):
+            return f"{head}\nNothing limits the plant along these ranges."
+        rows = ([name, self.nominal_point[name], value] for name, value in self.critical_point.items())
+        return paragraphs(
+            f"{head}\n{'All' if self.index >= 1 else 'Not all'} of the ranges can be operated.",
+            table(["disturbance", "nominal", "critical"], rows, max_rows),
+            table(["split", "fraction"], self.fractions.items(), max_rows),
+            f"Limited by: {listing(self.limits, max_rows or len(self.limits))}.",
+        )
+
+
+def _limits_in_words(network: Network, limits: list[tuple[int, int]], approach: bool) -> tuple[str, ...]:
+    legend, streams, exchangers = Legend.of(network), list(network.streams), len(network.exchangers)
+
+    def words(kind: int, index: int) -> str:
+        """The kinds are those of the kernel's Limit."""
+        if kind == 8:
+            return f"{network._model.name(index)} at the end of the values that it can take"
+        if kind >= 5:
+            outlet = f"{streams[index]}.outlet"
+            return (
+                f"{outlet} "
+                f"{'at its target' if kind == 5 else in_words(outlet, 'lower' if kind == 6 else 'upper')}"
+            )
+        unit, valve = legend.units[index], legend.inputs[index]
+        if kind >= 3:
+            return f"the minimum approach at the {'hot' if kind == 3 else 'cold'} end of {unit}"
+        if approach and index < exchangers:
+            return f"{unit}.duty zero"
+        if kind == 1 and (index >= exchangers or not valve):
+            return f"{unit} at the full duty of its UA"
+        name = valve or f"{unit}.duty"
+        return f"{name} {in_words(name, 'lower' if (kind == 0) == name.endswith('duty') else 'upper')}"
+
+    return tuple(dict.fromkeys(words(*limit) for limit in limits))
+
+
+def flexibility_index(
+    network: Network,
+    min_approach: float | None = None,
+    *,
+    move_splits: bool = False,
+    time_limit: float | None = 60.0,
+) -> Flexibility:
+    """The largest factor on the ranges in `[disturbances]` at which every point can be operated.
+
+    By default the plant is that of `operate`, with its installed UA and its split fractions; `move_splits`
+    lets the fractions move. With `min_approach` sizes play no part: every unit needs that approach at both
+    ends, and splits mix isothermally (Braccia et al., 2018).
+
+    For supplies, targets, duty limits and UA the index is proved. With flows or moving splits it is the least
+    that a search of the whole box finds. At `time_limit`, or on Ctrl-C, it is the least so far.
+
+    Raises `Infeasible` if the nominal point cannot be operated.
+    """
+    network = as_network(network)
+    model, ranges = network._model, network.disturbances
+    if not ranges:
+        raise InputError("has no [disturbances]; the flexibility index is a factor on their ranges")
+    nominal = {name: disturbed_value(network, name) for name in ranges}
+    approach = None if min_approach is None else amount(min_approach, "min_approach")
+    index, status, violation, critical, limits = _core.flexibility_index(
+        model,
+        [model.slot(name) for name in ranges],
+        list(ranges.values()),
+        approach,
+        bool(move_splits),
+        seconds(time_limit),
+        highs,
+    )
+    words = _limits_in_words(network, limits, approach is not None)
+    if violation > 0:
+        raise _nominal_failure(network, approach is None and not move_splits, violation, words)
+    if math.isinf(index) and not status.proved and status.stopped:
+        raise TimeoutError("the search ended before it found a limit or ruled one out")
+
+    def at_critical(names: Any) -> dict[str, float]:
+        return {name: float(critical[model.slot(name)]) for name in names} if len(critical) else {}
+
+    moving = network.names("*.fraction*") if move_splits and approach is None and network.splits else ()
+    return Flexibility(
+        index, at_critical(ranges), words, status.proved, status.bound, nominal, at_critical(moving)
+    )
+
+
+def _nominal_failure(
+    network: Network, as_operated: bool, violation: float, words: tuple[str, ...]
+) -> Infeasible:
+    head = "the nominal point cannot be operated, so there is no flexibility index"
+    try:
+        if as_operated:
+            operate(network)
+    except Infeasible as error:
+        return Infeasible(f"{head}: {error}", error.shortfalls)
+    return Infeasible(f"{head}: it misses by {violation:.5g}, with {listing(words)}", conflict=words)

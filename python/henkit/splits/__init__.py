@@ -1,0 +1,1 @@
+"""Stream splits: Jäschke temperatures, balanced fractions, and what a simple rule loses."""
