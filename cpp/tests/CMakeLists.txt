@@ -1,7 +1,9 @@
 # GCC 12 sees an overlap in `"E" + text` that is not there.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 
-foreach(topic model steady operation pairing splits)
+file(GLOB tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.cpp)
+list(TRANSFORM tests REPLACE "^test_(.*)\\.cpp$" "\\1")
+foreach(topic ${tests})
   add_executable(test_${topic} test_${topic}.cpp)
   target_link_libraries(test_${topic} PRIVATE henkit::henkit)
   add_test(NAME ${topic} COMMAND test_${topic})

@@ -21,12 +21,17 @@ class Part(
 
 
 class Stream(Part, frozen=True, kw_only=True):
-    """A hot or cold stream. `mcp` is infinite if it condenses or boils."""
+    """A hot or cold stream. `mcp` is infinite if it condenses or boils; a design then needs its `duty`.
+
+    `approach` is the stream's own contribution to the minimum approach of a design.
+    """
 
     supply: float
     target: float | tuple[float, float] | None = None
     mcp: float
+    duty: _Amount | None = None
     htc: _Positive | None = None
+    approach: _Amount | None = None
     path: tuple[str, ...] | None = None
 
 
@@ -75,6 +80,7 @@ class Utility(Part, frozen=True, kw_only=True):
     supply: float
     target: _Finite | None = None
     htc: _Positive | None = None
+    approach: _Amount | None = None
     price: float = 1.0
 
 

@@ -15,6 +15,7 @@ enum class Arrangement : std::uint8_t {
     crossflow_cold_mixed,
     shell_and_tube,  ///< one shell pass and an even number of tube passes a shell; shells in series
     arithmetic,      ///< the driving force is the arithmetic mean
+    stages,          ///< a column of equilibrium stages, whose size is their number
 };
 
 /// How an exchanger's conductance follows from its size and its two flows. Nothing else in the kernel

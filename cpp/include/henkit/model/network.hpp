@@ -52,6 +52,13 @@ bool allows(Field field, double value);
 /// What the other branches of a split leave for the last, with round-off taken as nothing.
 inline double last_share(double others) { return others > 1 - 1e-12 && others < 1 + 1e-9 ? 0 : 1 - others; }
 
+/// The equilibrium line of an exchanger: the hot side's potential that balances a value of the cold side.
+/// The duty is `k * (hot inlet - line(cold inlet))`, and the law sees the cold flow divided by the slope.
+struct Line {
+    double slope = 1, intercept = 0;
+    double operator()(double cold) const { return slope * cold + intercept; }
+};
+
 class Network {
   public:
     /// The capacity flow of a stream, or of a branch as a fraction of its parent, which comes first.
@@ -83,6 +90,7 @@ class Network {
         int ua, value;              ///< slots
         std::array<int, 2> bypass;  ///< slots, hot side first
         std::array<Pass, 2> pass;
+        int slope = none, intercept = none;  ///< slots; none for heat, whose line is the identity
     };
     struct UtilityUnit {
         std::string name;
@@ -117,6 +125,7 @@ class Network {
     /// Throws InputError with the place and the cause.
     explicit Network(const Description& description);
 
+    Medium medium = Medium::heat;
     std::vector<Stream> streams;
     std::vector<Exchanger> exchangers;
     std::vector<UtilityUnit> utility_units;
@@ -158,6 +167,10 @@ class Network {
     void capacities(std::span<const double> state, std::vector<double>& out) const;
     /// Fills in the results that follow from the temperatures and duties: the value and those after it.
     void summarise(std::span<double> state) const;
+    Line line_of(int exchanger, std::span<const double> state) const {
+        const Exchanger& unit = exchangers[exchanger];
+        return unit.slope == none ? Line{} : Line{state[unit.slope], state[unit.intercept]};
+    }
     /// The limits of a stream's outlet; infinite if it is free.
     Range target_of(int stream, std::span<const double> state) const;
 
