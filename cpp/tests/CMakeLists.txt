@@ -5,7 +5,7 @@ file(GLOB tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.cp
 list(TRANSFORM tests REPLACE "^test_(.*)\\.cpp$" "\\1")
 foreach(topic ${tests})
   add_executable(test_${topic} test_${topic}.cpp)
-  target_link_libraries(test_${topic} PRIVATE henkit::henkit)
+  target_link_libraries(test_${topic} PRIVATE henkit_core)
   add_test(NAME ${topic} COMMAND test_${topic})
 endforeach()
 
