@@ -71,6 +71,12 @@ void register_operation(py::module_& module) {
             flows.emplace_back(operating.flow_in(e, 0), operating.flow_in(e, 1));
         return flows;
     });
+    module.def("exchanger_lines", [](const Model& model) {
+        std::vector<std::pair<int, int>> slots;
+        for (const auto& exchanger : model.network.exchangers)
+            slots.emplace_back(exchanger.slope, exchanger.intercept);
+        return slots;
+    });
     module.def("degrees_of_freedom", [](const Model& model) { return degrees_of_freedom(model.network); });
     module.def("operate", [](Model& model, py::handle solver, bool if_cheaper) {
         Operation best;

@@ -17,7 +17,21 @@ from henkit.io.export import export
 from henkit.io.networks import load, save
 from henkit.model.exchanger import effectiveness, effectiveness_derivatives, log_mean, ntu
 from henkit.model.network import Network, Problem
-from henkit.model.parts import Cooler, CostLaw, Design, Exchanger, Heater, Split, Stream, Utility
+from henkit.model.parts import (
+    Column,
+    Cooler,
+    CostLaw,
+    Design,
+    Equilibrium,
+    Exchanger,
+    Heater,
+    LeanStream,
+    Regenerator,
+    RichStream,
+    Split,
+    Stream,
+    Utility,
+)
 from henkit.operation.operate import Operation, operate
 from henkit.operation.polyhedra import AffineLaw, Polyhedron
 from henkit.operation.region import Region
@@ -33,10 +47,12 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AffineLaw",
+    "Column",
     "ControlStructure",
     "Cooler",
     "CostLaw",
     "Design",
+    "Equilibrium",
     "Exchanger",
     "Flexibility",
     "Gains",
@@ -44,6 +60,7 @@ __all__ = [
     "Heater",
     "Infeasible",
     "InputError",
+    "LeanStream",
     "Loop",
     "Network",
     "OperableShare",
@@ -51,8 +68,10 @@ __all__ = [
     "Polyhedron",
     "Problem",
     "Rating",
+    "Regenerator",
     "Region",
     "Regions",
+    "RichStream",
     "Selector",
     "Split",
     "SplitLosses",

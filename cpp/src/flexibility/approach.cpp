@@ -44,8 +44,10 @@ class Approach final : public Conditions {
 
     Role role_of(int slot) const override {
         const Field field = net_.fields[slot];
-        if (field == Field::mcp) return Role::matrix;
-        return field <= Field::target_high || field == Field::max_duty ? Role::constant : Role::ignored;
+        if (field == Field::mcp || field == Field::slope) return Role::matrix;
+        return field <= Field::target_high || field == Field::max_duty || field == Field::intercept
+                   ? Role::constant
+                   : Role::ignored;
     }
 
   private:
@@ -127,8 +129,11 @@ class Approach final : public Conditions {
         row({Kind::no_duty, unit}, kind, 0, {{unit, 1}});
         if (unit < exchangers_) {
             const int hot = net_.exchangers[unit].pass[0].outlet, cold = net_.exchangers[unit].pass[1].outlet;
-            row({Kind::hot_end, unit}, kind, -approach_, {{before_[hot], 1}, {after_[cold], -1}});
-            row({Kind::cold_end, unit}, kind, -approach_, {{after_[hot], 1}, {before_[cold], -1}});
+            // The approach is in the cold side's terms.
+            const auto [slope, intercept] = net_.line_of(unit, state);
+            const double offset = -approach_ - intercept / slope;
+            row({Kind::hot_end, unit}, kind, offset, {{before_[hot], 1 / slope}, {after_[cold], -1}});
+            row({Kind::cold_end, unit}, kind, offset, {{after_[hot], 1 / slope}, {before_[cold], -1}});
             return;
         }
         const auto& own = net_.utility_units[unit - exchangers_];

@@ -21,8 +21,7 @@ class Installed final : public Conditions {
           rows_of_(lp_.variables()) {
         optimizer_.break_ties = false;
         optimizer_.load(network.parameters);
-        const int units = count_of(model_.scale),
-                  first_own = units + count_of(net_.streams) + count_of(net_.utilities);
+        const int units = count_of(model_.scale), first_own = model_.fixed_end();
         for (int unit = 0; unit < units; ++unit) {
             add(unit, 1, {Kind::no_duty, unit});
             if (unit >= count_of(net_.exchangers)) add(unit, -1, {Kind::max_duty, unit});

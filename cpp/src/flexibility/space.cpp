@@ -36,8 +36,9 @@ void Space::find_range_ends() {
     };
     for (int i = 0; i < size(); ++i) {
         const auto [slot, offsets, role] = axes[i];
-        if (role == Conditions::Role::constant) continue;
-        const Range allowed = finite_range(net_.fields[slot]);
+        const Range allowed = net_.range_of(slot);
+        const bool composition = allowed.low != finite_range(net_.fields[slot]).low;
+        if (role == Conditions::Role::constant && !composition) continue;
         Point direction(size());
         direction[i] = -1;
         if (offsets.low < 0) ends(slot, (net_.parameters[slot] - allowed.low) / -offsets.low, direction);

@@ -2,6 +2,8 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <map>
+#include <tuple>
 
 #include "henkit/common/errors.hpp"
 #include "henkit/model/exchanger.hpp"
@@ -25,7 +27,9 @@ class NetworkBuilder {
             throw InputError("", "has " + std::to_string(units) + " streams and units; the limit is " +
                                      std::to_string(max_units));
         if (from_.streams.empty())
-            throw InputError("", "has no streams; add a [hot.NAME] or [cold.NAME] table");
+            throw InputError("", mass() ? "has no streams; add a [rich.NAME] or [lean.NAME] table"
+                                        : "has no streams; add a [hot.NAME] or [cold.NAME] table");
+        net_.medium = from_.medium;
         net_.items_.reserve(units);
         for (const auto& stream : from_.streams) add(stream);
         for (const auto& utility : from_.utilities) add(utility);
@@ -36,11 +40,14 @@ class NetworkBuilder {
         for (int stream = 0; stream < count_of(net_.streams); ++stream) trace(stream);
         require_all_placed();
         link();
+        if (mass()) assign_lines();
         net_.check(net_.parameters);
         for (int split = 0; split < count_of(net_.splits); ++split) add_jaeschke(split);
     }
 
   private:
+    bool mass() const { return from_.medium == Medium::mass; }
+
     [[noreturn]] void fail(const std::string& key, const std::string& cause) const {
         throw InputError(net_.place_of(item_) + (key.empty() ? "" : "." + key), cause);
     }
@@ -77,9 +84,13 @@ class NetworkBuilder {
         stream.target_low = parameter(Field::target_low, from.band ? from.band->first : -infinity);
         stream.target_high = parameter(Field::target_high, from.band ? from.band->second : infinity);
         stream.banded = from.band.has_value();
+        if (!mass() || from.side == Side::hot) return;
+        stream.slope = parameter(Field::slope, from.slope);
+        stream.intercept = parameter(Field::intercept, from.intercept);
     }
 
     void add(const Description::Utility& from) {
+        if (mass()) throw InputError("utilities", "a mass network has lean streams instead");
         auto& utility = enter(net_.utilities, Kind::utility, from.name);
         utility.supply = parameter(Field::supply, from.supply);
         utility.price = parameter(Field::price, from.price);
@@ -90,6 +101,7 @@ class NetworkBuilder {
         auto& exchanger = enter(net_.exchangers, Kind::exchanger, from.name);
         try {
             exchanger.law = make_law(from.arrangement, from.shells);
+            if (mass() && from.staged) exchanger.law = {Arrangement::stages, 1};
         } catch (const InputError& error) {
             fail(error.place(), error.cause());
         }
@@ -175,7 +187,8 @@ class NetworkBuilder {
         for (const std::string& name : path) {
             const Item* item = net_.find(name);
             if (!item || item->kind == Kind::stream || item->kind == Kind::utility)
-                refuse("there is no exchanger, cooler, heater or split named '" + name + "'");
+                refuse("there is no exchanger, " + std::string(mass() ? "regenerator" : "cooler, heater") +
+                       " or split named '" + name + "'");
             Network::Pass& pass = item->kind == Kind::exchanger
                                       ? net_.exchangers[item->index].pass[index_of(side)]
                                   : item->kind == Kind::split ? net_.splits[item->index].pass
@@ -212,8 +225,10 @@ class NetworkBuilder {
         for (int i = 0; i < count_of(net_.splits); ++i)
             require({Kind::split, i}, net_.splits[i].pass, " is in no stream's path");
         for (int i = 0; i < count_of(net_.exchangers); ++i) {
-            require({Kind::exchanger, i}, net_.exchangers[i].pass[0], " is in no hot stream's path");
-            require({Kind::exchanger, i}, net_.exchangers[i].pass[1], " is in no cold stream's path");
+            require({Kind::exchanger, i}, net_.exchangers[i].pass[0],
+                    mass() ? " is in no rich stream's path" : " is in no hot stream's path");
+            require({Kind::exchanger, i}, net_.exchangers[i].pass[1],
+                    mass() ? " is in no lean stream's path" : " is in no cold stream's path");
         }
         for (int i = 0; i < count_of(net_.utility_units); ++i)
             require({Kind::utility_unit, i}, net_.utility_units[i].pass, " is in no stream's path");
@@ -231,6 +246,34 @@ class NetworkBuilder {
                 for (int end : branch_ends_[node.unit]) net_.upstream.push(end);
             }
             net_.upstream.close();
+        }
+    }
+
+    /// A column has its lean stream's line, unless that stream has another for the column's rich stream.
+    void assign_lines() {
+        std::map<std::pair<int, int>, std::pair<int, int>> special;
+        for (int lean = 0; lean < count_of(net_.streams); ++lean) {
+            item_ = {Kind::stream, lean};
+            for (const auto& [name, slope, intercept] : from_.streams[lean].equilibrium) {
+                const Item* rich = net_.find(name);
+                const std::string key = "equilibrium." + name;
+                if (!rich || rich->kind != Kind::stream || net_.streams[rich->index].side != Side::hot)
+                    fail(key, "there is no table [rich." + name + "]");
+                if (!allows(Field::slope, slope))
+                    fail(key + ".slope", "must be above 0, not " + number_text(slope));
+                if (!allows(Field::intercept, intercept))
+                    fail(key + ".intercept", "must be a finite number, not " + number_text(intercept));
+                special[{rich->index, lean}] = {parameter(Field::slope, slope),
+                                                parameter(Field::intercept, intercept)};
+            }
+        }
+        for (auto& column : net_.exchangers) {
+            const int rich = net_.flows[column.pass[0].flow].stream,
+                      lean = net_.flows[column.pass[1].flow].stream;
+            const auto found = special.find({rich, lean});
+            std::tie(column.slope, column.intercept) =
+                found != special.end() ? found->second
+                                       : std::pair(net_.streams[lean].slope, net_.streams[lean].intercept);
         }
     }
 

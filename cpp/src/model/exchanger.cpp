@@ -115,7 +115,33 @@ double peak_ntu(Law law, double ratio) {
     return falling(high) <= 0 ? high : rising_root(falling, 1, falling(1), high, falling(high), 0);
 }
 
+/// -ln(ratio) / (1 - ratio), with its slope. N stages do what a packed column of N times that many transfer
+/// units does, which is Kremser's equation without its 0 / 0 at an absorption factor of 1.
+std::pair<double, double> units_a_stage(double ratio) {
+    const double gap = 1 - ratio;
+    if (gap > 0.01) {
+        const double value = -std::log(ratio) / gap;
+        return {value, (value - 1 / ratio) / gap};
+    }
+    double value = 0, slope = 0;
+    for (int n = 9; n >= 0; --n)
+        value = value * gap + 1.0 / (n + 1), slope = slope * gap - (n + 1.0) / (n + 2);
+    return {value, slope};
+}
+
 }  // namespace
+
+ConductanceSlopes packed_equivalent(double stages, double hot_flow, double cold_flow) {
+    const auto [least, most] = std::minmax(hot_flow, cold_flow);
+    if (least < least_flow || most == infinity || stages == infinity)
+        return {stages > 0 ? infinity : 0, 0, 0, 0};
+    const double ratio = least / most;
+    const auto [units, slope] = units_a_stage(ratio);
+    const double by_least = stages * (units + ratio * slope), by_most = -stages * ratio * ratio * slope;
+    const bool hot_least = hot_flow <= cold_flow;
+    return {stages * least * units, least * units, hot_least ? by_least : by_most,
+            hot_least ? by_most : by_least};
+}
 
 Law make_law(std::string_view arrangement, long long shells) {
     const auto found = std::ranges::find(arrangement_names, arrangement);
@@ -190,6 +216,8 @@ double log_mean(double hot_in, double hot_out, double cold_in, double cold_out) 
 }
 
 double conductance(Law law, double ua, double hot_flow, double cold_flow) {
+    if (law.arrangement == Arrangement::stages)
+        return conductance({}, packed_equivalent(ua, hot_flow, cold_flow).value, hot_flow, cold_flow);
     const auto [least, most] = std::minmax(hot_flow, cold_flow);
     if (least < least_flow) return 0;
     if (least == infinity) return ua;
@@ -197,6 +225,12 @@ double conductance(Law law, double ua, double hot_flow, double cold_flow) {
 }
 
 ConductanceSlopes conductance_slopes(Law law, double ua, double hot_flow, double cold_flow) {
+    if (law.arrangement == Arrangement::stages) {
+        const ConductanceSlopes size = packed_equivalent(ua, hot_flow, cold_flow),
+                                k = conductance_slopes({}, size.value, hot_flow, cold_flow);
+        return {k.value, k.by_ua * size.by_ua, k.by_hot_flow + k.by_ua * size.by_hot_flow,
+                k.by_cold_flow + k.by_ua * size.by_cold_flow};
+    }
     const auto [least, most] = std::minmax(hot_flow, cold_flow);
     if (least == infinity) return {ua, 1, 0, 0};
     if (most < least_flow) return {0, 0, 0, 0};

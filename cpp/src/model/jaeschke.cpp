@@ -9,6 +9,7 @@ JaeschkeCover jaeschke_cover(const Network& net, int index) {
     using Kind = Network::Node::Kind;
     const Network::Split& split = net.splits[index];
     JaeschkeCover cover;
+    if (net.medium == Medium::mass) return {{}, "the method is for heat networks"};
     struct Visit {
         int branch, exchanger;
     };

@@ -11,14 +11,23 @@ constexpr std::string_view fraction_key = "fraction", jaeschke_key = "jaeschke";
 /// Calls `visit(key, slot)` for each quantity of an item.
 template <class Visit>
 void for_each_key(const Network& net, Item item, Visit visit) {
+    const bool mass = net.medium == Medium::mass;
+    const char* duty = mass ? "load" : "duty";
     const auto ends = [&](Side side, const Network::Pass& pass) {
-        visit(side == Side::hot ? "hot_in" : "cold_in", net.temperature_slot(pass.inlet));
-        visit(side == Side::hot ? "hot_out" : "cold_out", net.temperature_slot(pass.outlet));
+        constexpr const char* keys[4][2] = {
+            {"hot_in", "hot_out"}, {"cold_in", "cold_out"}, {"rich_in", "rich_out"}, {"lean_in", "lean_out"}};
+        const int row = mass ? 2 + index_of(net.streams[net.flows[pass.flow].stream].side) : index_of(side);
+        visit(keys[row][0], net.temperature_slot(pass.inlet));
+        visit(keys[row][1], net.temperature_slot(pass.outlet));
     };
     if (item.kind == Item::Kind::stream) {
         const auto& stream = net.streams[item.index];
         visit("supply", stream.supply);
-        visit("mcp", stream.mcp);
+        visit(mass ? "flow" : "mcp", stream.mcp);
+        if (stream.slope != none) {
+            visit("slope", stream.slope);
+            visit("intercept", stream.intercept);
+        }
         visit("target", stream.target);
         if (stream.banded) {
             visit("target_low", stream.target_low);
@@ -27,17 +36,20 @@ void for_each_key(const Network& net, Item item, Visit visit) {
         visit("outlet", net.temperature_slot(stream.pass.outlet));
     } else if (item.kind == Item::Kind::exchanger) {
         const auto& exchanger = net.exchangers[item.index];
-        visit("ua", exchanger.ua);
-        visit("hot_bypass", exchanger.bypass[0]);
-        visit("cold_bypass", exchanger.bypass[1]);
+        visit(!mass                                              ? "ua"
+              : exchanger.law.arrangement == Arrangement::stages ? "stages"
+                                                                 : "kya",
+              exchanger.ua);
+        visit(mass ? "rich_bypass" : "hot_bypass", exchanger.bypass[0]);
+        visit(mass ? "lean_bypass" : "cold_bypass", exchanger.bypass[1]);
         visit("value", exchanger.value);
-        visit("duty", net.duty_slot(item.index));
+        visit(duty, net.duty_slot(item.index));
         ends(Side::hot, exchanger.pass[0]);
         ends(Side::cold, exchanger.pass[1]);
     } else if (item.kind == Item::Kind::utility_unit) {
         const auto& unit = net.utility_units[item.index];
-        visit("duty", unit.duty);
-        visit("max_duty", unit.max_duty);
+        visit(duty, unit.duty);
+        visit(mass ? "max_load" : "max_duty", unit.max_duty);
         if (unit.own_price) visit("price", unit.price);
         if (unit.ua != none) visit("ua", unit.ua);
         ends(unit.side, unit.pass);
@@ -52,6 +64,12 @@ void for_each_key(const Network& net, Item item, Visit visit) {
         visit("supply", net.utilities[item.index].supply);
         visit("price", net.utilities[item.index].price);
     }
+}
+
+/// A load may be called a duty, so that one program serves heat and mass.
+std::string_view own_word(const Network& net, std::string_view key) {
+    if (net.medium == Medium::heat) return key;
+    return key == "duty" ? "load" : key == "max_duty" ? "max_load" : key;
 }
 
 /// Without a walk over the branches, of which there may be thousands.
@@ -74,7 +92,7 @@ int slot_of(const Network& net, std::string_view name) {
     const std::size_t dot = name.rfind('.');
     const Item* item = dot == name.npos ? nullptr : net.find(name.substr(0, dot));
     if (!item) return none;
-    const std::string_view wanted = name.substr(dot + 1);
+    const std::string_view wanted = own_word(net, name.substr(dot + 1));
     if (item->kind == Item::Kind::split) return branch_slot(net, net.splits[item->index], wanted);
     int found = none;
     for_each_key(net, *item, [&](std::string_view key, int slot) {
@@ -104,7 +122,8 @@ std::vector<std::string> all_names(const Network& net, std::string_view wanted) 
     const auto add = [&](Item::Kind kind, int count) {
         for (Item item{kind, 0}; item.index < count; ++item.index)
             for_each_key(net, item, [&](std::string_view key, int) {
-                if (wanted.empty() || key == wanted) names.push_back((net.name_of(item) + ".").append(key));
+                if (wanted.empty() || key == own_word(net, wanted))
+                    names.push_back((net.name_of(item) + ".").append(wanted.empty() ? key : wanted));
             });
     };
     add(Item::Kind::stream, count_of(net.streams));

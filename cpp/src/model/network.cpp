@@ -17,11 +17,11 @@ bool may_be_unlimited(Field field) {
            field == Field::target_high;
 }
 
-std::string what_is_allowed(Field field, double value) {
+std::string what_is_allowed(Field field, Range range, double value) {
     if (std::isfinite(value) && std::abs(value) > max_magnitude)
         return "at most " + number_text(max_magnitude) + " in size" +
                (may_be_unlimited(field) ? " (or inf)" : "");
-    const Range range = finite_range(field);
+    if (field == Field::slope) return "above 0 (from " + number_text(range.low) + " on)";
     if (range.high == 1) return "from 0 to 1";
     if (range.low == 0) return may_be_unlimited(field) ? "0 or more" : "finite and 0 or more";
     if (field == Field::target_low) return "a number or -inf";
@@ -41,6 +41,8 @@ Range finite_range(Field field) {
         case Field::duty:
         case Field::max_duty:
             return {0, max_magnitude};
+        case Field::slope:
+            return {1 / max_magnitude, max_magnitude};
         default:
             return {-max_magnitude, max_magnitude};
     }
@@ -50,6 +52,16 @@ bool allows(Field field, double value) {
     const Range range = finite_range(field);
     return (value >= range.low && value <= range.high) || (value == infinity && may_be_unlimited(field)) ||
            (value == -infinity && field == Field::target_low);
+}
+
+Range Network::range_of(int slot) const {
+    const bool composition =
+        medium == Medium::mass && (fields[slot] == Field::supply || fields[slot] == Field::target);
+    return composition ? Range{0, max_magnitude} : finite_range(fields[slot]);
+}
+
+bool Network::accepts(int slot, double value) const {
+    return allows(fields[slot], value) && (value >= 0 || range_of(slot).low < 0);
 }
 
 const Network::Item* Network::find(std::string_view name) const {
@@ -74,20 +86,26 @@ const std::string& Network::name_of(Item item) const {
 
 std::string Network::place_of(Item item) const {
     const char* table = "utilities.";
-    if (item.kind == Item::Kind::stream) table = streams[item.index].side == Side::hot ? "hot." : "cold.";
+    const bool mass = medium == Medium::mass;
+    if (item.kind == Item::Kind::stream)
+        table =
+            streams[item.index].side == Side::hot ? (mass ? "rich." : "hot.") : (mass ? "lean." : "cold.");
     if (item.kind == Item::Kind::exchanger) table = "exchangers.";
     if (item.kind == Item::Kind::split) table = "splits.";
     if (item.kind == Item::Kind::utility_unit)
-        table = utility_units[item.index].side == Side::hot ? "coolers." : "heaters.";
+        table = mass                                          ? "regenerators."
+                : utility_units[item.index].side == Side::hot ? "coolers."
+                                                              : "heaters.";
     return table + name_of(item);
 }
 
 bool Network::complete(std::span<double> state) const { return consistent(state, false); }
 
 void Network::check_value(int slot, double value) const {
-    if (!allows(fields[slot], value))
+    if (!accepts(slot, value))
         throw InputError(place_of(owners[slot]) + "." + key_of(*this, slot),
-                         "must be " + what_is_allowed(fields[slot], value) + ", not " + number_text(value));
+                         "must be " + what_is_allowed(fields[slot], range_of(slot), value) + ", not " +
+                             number_text(value));
 }
 
 void Network::check(std::span<double> state) const {
@@ -100,15 +118,18 @@ void Network::check(std::span<double> state) const {
 
 bool Network::consistent(std::span<double> state, bool explain) const {
     const auto refuse = [&](int slot, const char* key, auto cause) {
-        if (explain) throw InputError(place_of(owners[slot]) + "." + key, cause());
+        if (explain)
+            throw InputError(place_of(owners[slot]) + "." + (key ? key : key_of(*this, slot)), cause());
         return false;
     };
     const auto endless = [&](const Pass& pass) {
         return state[streams[flows[pass.flow].stream].mcp] == infinity;
     };
-    const auto unbounded = [] {
+    const auto unbounded = [&] {
         return std::string(
-            "cannot be inf between two sides that condense or boil: the duty would be infinite");
+            medium == Medium::mass
+                ? "would give an infinite load between two infinite flows"
+                : "cannot be inf between two sides that condense or boil: the duty would be infinite");
     };
     for (const Split& split : splits) {
         const int last = split.first_fraction + split.branches - 1;
@@ -122,14 +143,17 @@ bool Network::consistent(std::span<double> state, bool explain) const {
         if (state[stream.target_low] > state[stream.target_high])
             return refuse(stream.target, "target",
                           [] { return std::string("a band is [low, high], in this order"); });
-    for (const Exchanger& exchanger : exchangers)
-        if (state[exchanger.ua] == infinity && endless(exchanger.pass[0]) && endless(exchanger.pass[1]))
-            return refuse(exchanger.ua, "ua", unbounded);
+    for (const Exchanger& exchanger : exchangers) {
+        const bool staged = exchanger.law.arrangement == Arrangement::stages;
+        if ((staged ? state[exchanger.ua] > 0 : state[exchanger.ua] == infinity) &&
+            endless(exchanger.pass[0]) && endless(exchanger.pass[1]))
+            return refuse(exchanger.ua, nullptr, unbounded);
+    }
     for (const UtilityUnit& unit : utility_units) {
         if (state[unit.duty] > state[unit.max_duty])
-            return refuse(unit.duty, "duty", [&] {
-                return "must be at most max_duty, " + number_text(state[unit.max_duty]) + ", not " +
-                       number_text(state[unit.duty]);
+            return refuse(unit.duty, nullptr, [&] {
+                return "must be at most " + key_of(*this, unit.max_duty) + ", " +
+                       number_text(state[unit.max_duty]) + ", not " + number_text(state[unit.duty]);
             });
         if (unit.ua != none && state[unit.ua] == infinity && endless(unit.pass))
             return refuse(unit.ua, "ua", unbounded);

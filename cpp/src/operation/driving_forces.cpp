@@ -27,6 +27,9 @@ class Intervals {
                 if (net_.fields[slot] != Field::mcp && net_.fields[slot] <= Field::target_high &&
                     std::isfinite(value))
                     all = hull(all, {value, value});
+        const Range given = all;
+        for (int e = 0; net_.medium == Medium::mass && e < count_of(net_.exchangers); ++e)
+            all = hull(all, hull(as_hot(e, given), as_cold(e, given)));
         const double margin = reach * (all.high - all.low);
         nodes_.assign(net_.nodes.size(), {all.low - margin, all.high + margin});
         // Every pass keeps the ranges valid and narrows them.
@@ -42,7 +45,7 @@ class Intervals {
         const int exchangers = count_of(net_.exchangers);
         if (unit < exchangers) {
             const auto& pass = net_.exchangers[unit].pass;
-            return plus(nodes_[pass[0].inlet], scaled(nodes_[pass[1].inlet], -1));
+            return plus(nodes_[pass[0].inlet], scaled(as_hot(unit, nodes_[pass[1].inlet]), -1));
         }
         const auto& utility = net_.utility_units[unit - exchangers];
         const Range gap =
@@ -52,6 +55,17 @@ class Intervals {
 
   private:
     Range parameter(int slot) const { return {low_[slot], high_[slot]}; }
+    /// Through an exchanger's line, and back.
+    Range as_hot(int index, Range cold) const {
+        const auto& unit = net_.exchangers[index];
+        return unit.slope == none ? cold : plus(scaled(cold, low_[unit.slope]), parameter(unit.intercept));
+    }
+    Range as_cold(int index, Range hot) const {
+        const auto& unit = net_.exchangers[index];
+        return unit.slope == none
+                   ? hot
+                   : scaled(plus(hot, scaled(parameter(unit.intercept), -1)), 1 / low_[unit.slope]);
+    }
 
     Range follow(int index) const {
         using Kind = Network::Node::Kind;
@@ -69,12 +83,14 @@ class Intervals {
         const double flow = model_.capacity[node.flow];
         if (flow == 0 || flow == HUGE_VAL) return inlet;
         Range full{-HUGE_VAL, HUGE_VAL};  // the outlet at the largest duty
-        const auto exchange = [&](int unit, Range other) {
-            const double share = model_.scale[unit] / flow;
+        const auto exchange = [&](int unit, Range other, double slope = 1) {
+            const double share = model_.scale[unit] * slope / flow;
             return plus(scaled(inlet, 1 - share), scaled(other, share));
         };
         if (node.kind == Kind::exchanger) {
-            full = exchange(node.unit, nodes_[sources[1]]);
+            full = node.side == Side::hot ? exchange(node.unit, as_hot(node.unit, nodes_[sources[1]]))
+                                          : exchange(node.unit, as_cold(node.unit, nodes_[sources[1]]),
+                                                     net_.line_of(node.unit, low_).slope);
             if (!model_.gates[node.unit].adjustable) return full;
         } else {
             const auto& utility = net_.utility_units[node.unit];

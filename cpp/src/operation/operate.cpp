@@ -18,7 +18,9 @@ std::vector<std::pair<int, double>> shadow_prices(const Optimizer& optimizer) {
     };
     std::vector<std::pair<int, double>> prices;
     for (int slot = 0; slot < count_of(net.parameters); ++slot) {
-        if (!std::isfinite(model.parameters[slot])) continue;
+        const bool nameless =
+            net.fields[slot] == Field::intercept && net.streams[net.owners[slot].index].intercept != slot;
+        if (nameless || !std::isfinite(model.parameters[slot])) continue;
         if (const auto bound = model.bound_of(slot)) {
             const double both = price(bound->variable) * bound->factor;
             prices.emplace_back(

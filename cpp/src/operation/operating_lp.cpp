@@ -25,8 +25,13 @@ std::optional<Side> OperatingLp::valve_of(int index) const {
 
 double OperatingLp::flow_in(int index, int side) const {
     const auto& exchanger = network.exchangers[index];
-    const double flow = capacity[exchanger.pass[side].flow];
+    const double flow =
+        capacity[exchanger.pass[side].flow] / (side == 0 ? 1 : network.line_of(index, parameters).slope);
     return has_valve(exchanger.valve, side) ? flow : flow_through(flow, parameters[exchanger.bypass[side]]);
+}
+
+int OperatingLp::intercept_column(int slot) const {
+    return fixed_end() - static_cast<int>(intercepts_.end() - std::ranges::lower_bound(intercepts_, slot));
 }
 
 bool OperatingLp::is_setting(int slot) const {
@@ -65,7 +70,8 @@ void OperatingLp::load(std::span<const double> state) {
     lp.value.assign(lp.pattern.items.size(), 0);
     for (const Term& term : terms_)
         lp.value[term.entry] +=
-            term.flow == none ? term.sign : term.sign * scale[term.column] * reciprocal_[term.flow];
+            (term.flow == none ? term.sign : term.sign * scale[term.column] * reciprocal_[term.flow]) *
+            (term.slope == none ? 1 : state[term.slope]);
     load_bounds(state);
 }
 
@@ -90,6 +96,7 @@ void OperatingLp::load_bounds(std::span<const double> state) {
         const double supply = state[network.utilities[u].supply];
         set_temperature(utility_column(u), {supply, supply});
     }
+    for (int slot : intercepts_) set_temperature(intercept_column(slot), {state[slot], state[slot]});
     lp.tolerance = relative_tolerance * (hottest > 0 ? hottest : 1);
     if (goal_ == Goal::shortfall)
         std::fill_n(lp.lower.begin() + first_miss_, 2 * network.streams.size(), 0.0);
@@ -116,6 +123,8 @@ std::optional<OperatingLp::Bound> OperatingLp::bound_of(int slot) const {
         case Field::supply:
             return Bound{kind == Network::Item::Kind::stream ? supply_column(index) : utility_column(index),
                          true, true, 1};
+        case Field::intercept:
+            return Bound{intercept_column(slot), true, true, 1};
         case Field::target:
             return Bound{outlet_rows[index], true, true, 1};
         case Field::target_low:

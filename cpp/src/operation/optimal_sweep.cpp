@@ -38,7 +38,10 @@ std::optional<Box> bounding_box(const OperatingLp& nominal, const SweepLayout& l
     for (std::size_t i = 0; i < columns.size(); ++i) {
         const Field field = nominal.network.fields[layout.inputs[i]];
         const double usual = 100 * nominal.lp.tolerance / OperatingLp::relative_tolerance;
-        const Range valid = field == Field::max_duty ? finite_range(field) : Range{-usual, usual};
+        const Range valid =
+            field == Field::max_duty
+                ? finite_range(field)
+                : Range{std::max(-usual, nominal.network.range_of(layout.inputs[i]).low), usual};
         Range seen{HUGE_VAL, -HUGE_VAL};
         for (std::size_t first = 0; first < count; first += std::size(values)) {
             const std::size_t length = std::min(std::size(values), count - first);

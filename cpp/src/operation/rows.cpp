@@ -20,7 +20,9 @@ class RowBuilder {
 
     void build() {
         const int exchangers = count_of(net_.exchangers), streams = count_of(net_.streams);
-        model_.first_miss_ = model_.utility_column(count_of(net_.utilities));
+        for (int slot = 0; net_.medium == Medium::mass && slot < count_of(net_.fields); ++slot)
+            if (net_.fields[slot] == Field::intercept) model_.intercepts_.push_back(slot);
+        model_.first_miss_ = model_.fixed_end();
         columns_ = model_.first_miss_ + (model_.goal_ == OperatingLp::Goal::shortfall ? 2 * streams : 0);
         for (int unit = 0; unit < model_.units(); ++unit) {
             const auto* utility = unit < exchangers ? nullptr : &net_.utility_units[unit - exchangers];
@@ -30,6 +32,8 @@ class RowBuilder {
             add(rows_, {{unit, none, -1}}, 1);
             if (utility)
                 add(rows_, {{model_.utility_column(utility->utility), none, 1}}, sign_of(utility->side));
+            if (!utility && net_.exchangers[unit].intercept != none)
+                add(rows_, {{model_.intercept_column(net_.exchangers[unit].intercept), none, 1}}, -1);
             model_.gates.push_back({unit, rows_++, true});
         }
         std::vector<Sum> temperatures(net_.nodes.size());
@@ -46,9 +50,9 @@ class RowBuilder {
     }
 
   private:
-    void add(int row, const Sum& sum, double sign) {
+    void add(int row, const Sum& sum, double sign, int slope = none) {
         for (const Share& share : sum)
-            model_.terms_.push_back({row, share.column, share.flow, sign * share.sign});
+            model_.terms_.push_back({row, share.column, share.flow, slope, sign * share.sign});
     }
 
     int column_of(const Network::Node& node) const {
@@ -72,7 +76,9 @@ class RowBuilder {
         }
         Sum sum = temperatures[net_.upstream[index][0]];
         const int gate = model_.gate_of[column_of(node)];
-        if (gate != none) add(gate, sum, -sign_of(node.side));
+        const bool lined = node.kind == Kind::exchanger && node.side == Side::cold;
+        if (gate != none)
+            add(gate, sum, -sign_of(node.side), lined ? net_.exchangers[node.unit].slope : none);
         sum.push_back({column_of(node), node.flow, sign_of(node.side)});
         return sum;
     }

@@ -11,9 +11,10 @@ void slopes_in_lanes(Arrangement arrangement, int shells, double* const* registe
     for (std::size_t lane = 0; lane < count; ++lane) {
         const double ua = registers[3][lane], hot = 1 / registers[4][lane], cold = 1 / registers[5][lane];
         // A lane with bad values is void already, and must only not keep the laws busy.
-        const ConductanceSlopes k = ua >= 0 && hot > 0 && cold > 0
-                                        ? conductance_slopes({arrangement, shells}, ua, hot, cold)
-                                        : ConductanceSlopes{};
+        const ConductanceSlopes k = !(ua >= 0 && hot > 0 && cold > 0) ? ConductanceSlopes{}
+                                    : arrangement == Arrangement::stages
+                                        ? packed_equivalent(ua, hot, cold)
+                                        : conductance_slopes({arrangement, shells}, ua, hot, cold);
         registers[0][lane] = k.by_ua;
         registers[1][lane] = hot < HUGE_VAL ? -hot * hot * k.by_hot_flow : 0;
         registers[2][lane] = cold < HUGE_VAL ? -cold * cold * k.by_cold_flow : 0;
@@ -45,7 +46,7 @@ std::vector<Tape::Value> Tape::slopes(Value result, std::span<const Value> by) {
         const Value own = named(first);
         if (op == Op::reciprocal || op == Op::pivot) {
             sums[ids[0]].add(product(weight, own), op == Op::pivot ? own : product(Value(-1), own));
-        } else if (op == Op::counterflow || op == Op::conductance) {
+        } else if (op == Op::counterflow || op == Op::conductance || op == Op::packed) {
             Sum through;
             through.add(Value(1), weight);
             for (int side = 0; op == Op::counterflow && side < 2; ++side) {
@@ -55,7 +56,7 @@ std::vector<Tape::Value> Tape::slopes(Value result, std::span<const Value> by) {
             }
             weight = take(through, Value(1));
             const int slope =
-                record(Op::slopes, 3, ids, {}, op == Op::conductance ? integers : std::array{0, 1}).id;
+                record(Op::slopes, 3, ids, {}, op != Op::counterflow ? integers : std::array{0, 1}).id;
             for (int t = 0; t < 3; ++t) sums[ids[t]].add(weight, named(slope + t));
         } else if (op >= Op::products) {
             const int onto = op >= Op::accumulate ? 1 : 0;

@@ -41,6 +41,7 @@ class Machine {
                 HENKIT_CASE(load_reciprocal, 1, load_reciprocal())
                 HENKIT_CASE(load_weights, 1, counterflow_weights<true>())
                 HENKIT_CASE(conductance, 1, conductance())
+                HENKIT_CASE(packed, 1, packed())
                 HENKIT_CASE(slopes, 1, slopes())
                 HENKIT_SUMS(1)
                 HENKIT_SUMS(2)
@@ -181,6 +182,14 @@ class Machine {
         for (int lane = 0; lane < block_lanes; lane += width)
             any_conductance(arrangement, shells, get(ua + lane), get(hot + lane), get(cold + lane))
                 .store_aligned(result + lane);
+    }
+
+    HENKIT_INLINE void packed() {
+        double* result = next_register();
+        const double *stages = next_register(), *hot = next_register(), *cold = next_register();
+        HENKIT_EACH_PACK(lane)
+        put(result + lane,
+            over_log_mean(get_pack(stages + lane), get_pack(hot + lane), get_pack(cold + lane)));
     }
 
     HENKIT_INLINE void slopes() {

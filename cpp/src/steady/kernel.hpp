@@ -32,7 +32,8 @@ enum class Op : std::uint8_t {
     pivot,                          ///< r = 1 / (1 - x)
     counterflow,                    ///< from UA and the reciprocal flows h, c: k, k h, 1 - k h, k c, 1 - k c
     conductance,                    ///< k from the same, for arrangement i with j shells
-    slopes,                         ///< its derivatives by those three
+    packed,                         ///< from stages and the reciprocal flows: the UA that does the same
+    slopes,                         ///< the derivatives of either by those three
     load_reciprocal,                ///< a load and the reciprocal of it alone
     load_weights,                   ///< a load of UA and the last four results of counterflow
     save,                           ///< carried value i = x, for a later segment

@@ -125,6 +125,31 @@ HENKIT_INLINE T counterflow(const T& size, const T& least, const T& gap) {
     return e.above / fma(gap, e.below, least * e.above);
 }
 
+/// x over the log mean of a and b, which are positive and normal. With a = 2^n f b and f near 1, the
+/// logarithm is n ln 2 + 2 atanh(t), t = (f - 1) / (f + 1), and for n = 0 the gap a - b cancels against t.
+HENKIT_INLINE Pack over_log_mean(const Pack& x, const Pack& a, const Pack& b) {
+    using Bits = xsimd::batch<std::uint64_t, Arch>;
+    const auto bits = [](Vector v) __attribute__((always_inline)) { return __builtin_bit_cast(Bits, v); };
+    // The bits of a double are its binary logarithm within 0.09, so that f lies from 0.66 to 1.52.
+    const Pack shifted = each(
+        [&](Vector p, Vector q) __attribute__((always_inline)) {
+            const Bits exponent = (bits(p) - bits(q) + bits(Vector(1.5))) >> 52;
+            return __builtin_bit_cast(Vector, exponent | bits(Vector(4503599627370496.0)));
+        },
+        a, b);
+    const Pack n = shifted - Pack(4503599627370496.0 + 1023), near = b * power_of_two(shifted),
+               sum = a + near;
+    const Pack gap =
+        each([](Vector d, Vector s) { return xsimd::select(d == Vector(0.0), s * 1e-20, d); }, a - b, sum);
+    const Pack rest = each([](Vector d, Vector g, Vector e) { return xsimd::select(e == Vector(0.0), g, d); },
+                           a - near, gap, n);
+    const Pack inverse = each([](Vector v) { return quick_reciprocal(v); }, sum * gap);
+    const Pack t = rest * gap * inverse, square = t * t;
+    Pack series(2.0 / 21);
+    for (int odd = 19; odd >= 1; odd -= 2) series = fma(series, square, Pack(2.0 / odd));
+    return x * fma(n, Pack(0.6931471805599453), t * series) * (sum * inverse);
+}
+
 struct Lanes {
     using Value = Vector;
 

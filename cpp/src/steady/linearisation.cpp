@@ -63,17 +63,23 @@ ConductanceSlopes Linearisation::exchanger_slopes(int index) const {
     const auto through = [&](int side) {
         return flow_through(rater_.capacity_[exchanger.pass[side].flow], state_[exchanger.bypass[side]]);
     };
-    return conductance_slopes(exchanger.law, state_[exchanger.ua], through(0), through(1));
+    const double slope = net_.line_of(index, state_).slope;
+    ConductanceSlopes k =
+        conductance_slopes(exchanger.law, state_[exchanger.ua], through(0), through(1) / slope);
+    k.by_cold_flow /= slope;
+    return k;
 }
 
 void Linearisation::push_exchanger(int index, const Change& change, Lists<Entry>& out) const {
     const auto& pass = net_.exchangers[index].pass;
-    const double force = system().x[pass[0].inlet] - system().x[pass[1].inlet],
+    const double force = at(pass[0].inlet) - net_.line_of(index, state_)(at(pass[1].inlet)),
                  k = rater_.conductance_[index];
-    out.push({net_.duty_slot(index), change.conductance * force});
+    out.push({net_.duty_slot(index), change.conductance * force + k * change.force});
     for (int side : {0, 1}) {
         const double flow = rater_.capacity_[pass[side].flow];
         if (flow == 0 || flow == HUGE_VAL) continue;
+        if (change.force != 0)
+            out.push({net_.temperature_slot(pass[side].outlet), (side == 0 ? -k : k) * change.force / flow});
         // A side that leaves at the other's inlet does so at any flow; only round-off would say otherwise.
         const double excess = change.conductance - k / flow * change.flow[side];
         if (std::abs(excess) > 1e-14 * std::abs(change.conductance))
@@ -121,9 +127,33 @@ void Linearisation::push_fraction(int slot, double sign, Lists<Entry>& out) cons
     const auto& split = net_.splits[net_.owners[slot].index];
     const int end = net_.upstream[split.pass.outlet][slot - split.first_fraction];
     out.push({slot, sign});
-    out.push(
-        {net_.temperature_slot(split.pass.outlet), sign * (system().x[end] - system().x[split.pass.inlet])});
+    out.push({net_.temperature_slot(split.pass.outlet), sign * (at(end) - at(split.pass.inlet))});
     push_flow(flow_at_[slot], sign * rater_.capacity_[split.pass.flow], out);
+}
+
+void Linearisation::push_line(int slot, Lists<Entry>& out) const {
+    const Network::Pass& stream = net_.streams[net_.owners[slot].index].pass;
+    for (int node = stream.inlet; node <= stream.outlet; ++node) {
+        if (net_.nodes[node].kind != Network::Node::Kind::exchanger) continue;
+        const int index = net_.nodes[node].unit;
+        const auto& column = net_.exchangers[index];
+        if (column.intercept == slot) push_exchanger(index, {0, {}, -1}, out);
+        if (column.slope != slot) continue;
+        const double flow = flow_through(rater_.capacity_[column.pass[1].flow], state_[column.bypass[1]]);
+        const double change =
+            flow < HUGE_VAL ? -exchanger_slopes(index).by_cold_flow * flow / state_[slot] : 0;
+        push_exchanger(index, {change, {}, -at(column.pass[1].inlet)}, out);
+    }
+}
+
+void Linearisation::close_in_potentials(bool pushes, Lists<Entry>& out) const {
+    for (int e = out.start.back(); net_.medium == Medium::mass && e < count_of(out.items); ++e) {
+        const int node = out.items[e].slot - net_.temperature_slot(0);
+        if (node < 0 || node >= count_of(net_.nodes)) continue;
+        const double slope = net_.potential_at(node, state_).slope;
+        out.items[e].value *= pushes ? slope : 1 / slope;
+    }
+    out.close();
 }
 
 void Linearisation::add_pushes(int slot, Lists<Entry>& out) const {
@@ -133,6 +163,8 @@ void Linearisation::add_pushes(int slot, Lists<Entry>& out) const {
     if (field == Field::fraction) {
         push_fraction(slot, 1, out);
         push_fraction(net_.splits[index].first_fraction + net_.splits[index].branches - 1, -1, out);
+    } else if (field == Field::slope || field == Field::intercept) {
+        push_line(slot, out);
     } else if (field == Field::mcp) {
         push_flow(flow_at_[slot], 1, out);
     } else if (field == Field::supply && kind == Kind::stream) {
@@ -158,7 +190,7 @@ void Linearisation::add_pushes(int slot, Lists<Entry>& out) const {
             out.push({net_.temperature_slot(unit.pass.outlet),
                       sign_of(unit.side) / rater_.capacity_[unit.pass.flow]});
     }
-    out.close();
+    close_in_potentials(true, out);
 }
 
 void Linearisation::add_duty_reads(int index, double weight, Lists<Entry>& out) const {
@@ -173,7 +205,8 @@ void Linearisation::add_exchanger_reads(int index, double weight, Lists<Entry>& 
     out.push({net_.duty_slot(index), weight});
     for (int side : {0, 1})
         out.push({net_.temperature_slot(net_.exchangers[index].pass[side].inlet),
-                  (side == 0 ? weight : -weight) * rater_.conductance_[index]});
+                  (side == 0 ? weight : -weight * net_.line_of(index, state_).slope) *
+                      rater_.conductance_[index]});
 }
 
 /// Goes back along the branch, with the weight that each term has through the later ones.
@@ -226,7 +259,7 @@ void Linearisation::add_reads(int slot, Lists<Entry>& out) const {
     } else {
         out.push({slot, 1});
     }
-    out.close();
+    close_in_potentials(false, out);
 }
 
 }  // namespace henkit

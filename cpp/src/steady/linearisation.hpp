@@ -31,10 +31,11 @@ class Linearisation {
     double least_gain() const { return traced_ ? 1e-40 : 0; }
 
   private:
-    /// Changes of a unit's conductance and of the flows of its two sides.
+    /// Changes of a unit's conductance and of the flows of its two sides, with all nodes held.
     struct Change {
         double conductance;
         std::array<double, 2> flow;
+        double force = 0;  ///< of the driving force, by a move of the line
     };
 
     void add_traces(std::span<const int> inputs);
@@ -43,6 +44,10 @@ class Linearisation {
     void push_utility(int index, double by_ua, double by_flow, double by_supply, Lists<Entry>& out) const;
     void push_flow(int flow, double change, Lists<Entry>& out) const;
     void push_fraction(int slot, double sign, Lists<Entry>& out) const;
+    void push_line(int slot, Lists<Entry>& out) const;
+    /// Turns the open list's entries for nodes from their own values to the potentials of the system.
+    void close_in_potentials(bool pushes, Lists<Entry>& out) const;
+    double at(int node) const { return state_[net_.temperature_slot(node)]; }
     void add_duty_reads(int unit, double weight, Lists<Entry>& out) const;
     void add_exchanger_reads(int index, double weight, Lists<Entry>& out) const;
     void add_jaeschke_reads(int branch, Lists<Entry>& out) const;

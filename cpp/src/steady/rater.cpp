@@ -30,7 +30,8 @@ Rater::Rater(const Network& network, const Plan& plan)
 
 void Rater::rate(std::span<double> state) {
     net_.capacities(state, capacity_);
-    for (const auto& stream : net_.streams) system_.offset[stream.pass.inlet] = state[stream.supply];
+    for (const auto& stream : net_.streams)
+        system_.offset[stream.pass.inlet] = net_.potential_at(stream.pass.inlet, state)(state[stream.supply]);
     for (const auto& split : net_.splits)
         std::copy_n(&state[split.first_fraction], split.branches,
                     &system_.weight[net_.upstream.start[split.pass.outlet]]);
@@ -48,6 +49,7 @@ void Rater::rate(std::span<double> state) {
     for (int round = 0;; ++round) {
         std::ranges::fill(system_.leak, 0.0);
         for (int i = 0; i < units; ++i) weigh_utility(i, state);
+        if (net_.medium == Medium::mass) weigh_lines(state);
         Numbers numbers;
         system_.solve(numbers);
         if (settle_utilities(state, round >= 10)) break;
@@ -55,10 +57,17 @@ void Rater::rate(std::span<double> state) {
     }
 
     std::ranges::copy(system_.x, state.begin() + net_.temperature_slot(0));
+    const auto values = state.subspan(net_.temperature_slot(0));
+    for (const auto& stream : net_.streams) {
+        if (stream.slope == none) continue;
+        const double supply = system_.x[stream.pass.inlet];
+        for (int node = stream.pass.inlet; node <= stream.pass.outlet; ++node)
+            values[node] = state[stream.supply] + (system_.x[node] - supply) / state[stream.slope];
+    }
     for (int e = 0; e < count_of(net_.exchangers); ++e) {
         const auto& pass = net_.exchangers[e].pass;
         state[net_.duty_slot(e)] =
-            conductance_[e] * (system_.x[pass[0].inlet] - system_.x[pass[1].inlet]) + 0.0;
+            conductance_[e] * (values[pass[0].inlet] - net_.line_of(e, state)(values[pass[1].inlet])) + 0.0;
     }
     double cost = 0;
     for (int i = 0; i < units; ++i) {
@@ -78,12 +87,30 @@ void Rater::weigh_exchangers(std::span<const double> state) {
         const auto through = [&](int side) {
             return flow_through(capacity_[exchanger.pass[side].flow], state[exchanger.bypass[side]]);
         };
-        conductance_[e] = conductance(exchanger.law, state[exchanger.ua], through(0), through(1));
-        for (const auto& pass : exchanger.pass) {
+        const double slope = net_.line_of(e, state).slope;
+        conductance_[e] = conductance(exchanger.law, state[exchanger.ua], through(0), through(1) / slope);
+        for (int side : {0, 1}) {
+            const auto& pass = exchanger.pass[side];
             double* weights = &system_.weight[net_.upstream.start[pass.outlet]];
-            weights[1] = share(conductance_[e], capacity_[pass.flow]);
+            weights[1] =
+                share(conductance_[e], side == 0 ? capacity_[pass.flow] : capacity_[pass.flow] / slope);
             weights[0] = kept_share(weights[1]);
         }
+    }
+}
+
+/// A column with a line of its own is in equilibrium where the rich potential is `ratio * lean + shift`.
+/// A mass network has no limited utilities, so this runs once a rating.
+void Rater::weigh_lines(std::span<const double> state) {
+    for (int e = 0; e < count_of(net_.exchangers); ++e) {
+        const int rich = net_.exchangers[e].pass[0].outlet, lean = net_.exchangers[e].pass[1].outlet;
+        const Line own = net_.line_of(e, state), usual = net_.potential_at(lean, state);
+        const double ratio = own.slope / usual.slope, shift = own.intercept - ratio * usual.intercept;
+        double &to_rich = system_.weight[net_.upstream.start[rich] + 1],
+               &to_lean = system_.weight[net_.upstream.start[lean] + 1];
+        system_.offset[rich] = to_rich * shift, system_.leak[rich] = to_rich * (1 - ratio);
+        to_rich *= ratio, to_lean /= ratio;
+        system_.offset[lean] = -to_lean * shift, system_.leak[lean] = to_lean * (ratio - 1);
     }
 }
 
@@ -92,7 +119,8 @@ void Rater::weigh_utility(int index, std::span<const double> state) {
     const int node = unit.pass.outlet;
     const double flow = capacity_[unit.pass.flow];
     double exchanged = 0, offset = 0;
-    if (delivery_[index] == Delivery::as_set) offset = sign_of(unit.side) * state[unit.duty] / flow;
+    if (delivery_[index] == Delivery::as_set)
+        offset = sign_of(unit.side) * state[unit.duty] / flow * net_.potential_at(node, state).slope;
     if (delivery_[index] == Delivery::limited) {
         exchanged = utility_conductance_[index] / flow;
         offset = exchanged * state[net_.utilities[unit.utility].supply];

@@ -21,7 +21,7 @@ class Recorder {
         for (int slot = 0; slot < count_of(net_.parameters); ++slot) state_[slot] = Value(base[slot]);
         for (int column = 0; column < count_of(inputs); ++column) {
             const Field field = net_.fields[inputs[column]];
-            Range regular = finite_range(field);
+            Range regular = net_.range_of(inputs[column]);
             if (field == Field::mcp || field == Field::fraction) regular.low = least_vector_flow;
             state_[inputs[column]] = tape_.load(column, regular);
         }
@@ -36,7 +36,6 @@ class Recorder {
         tape_.timing = Tape::Timing::in_order;
         system_.solve(tape_);
         tape_.timing = Tape::Timing::at_once;
-        std::ranges::copy(system_.x, state_.begin() + net_.temperature_slot(0));
         for (const auto& unit : net_.utility_units) guard_limit(unit);
         for (int output = 0; output < count_of(outputs); ++output)
             tape_.store(output, results.emplace_back(result(outputs[output])));
@@ -60,13 +59,47 @@ class Recorder {
         return {capacity, tape_.reciprocal(capacity)};
     }
 
+    /// The system is in potentials: a lean stream's composition is `(potential - intercept) / slope`.
+    const Network::Stream& stream_at(int node) const {
+        return net_.streams[net_.flows[net_.nodes[node].flow].stream];
+    }
+
+    /// Of a column that has a line of its own: the rich potential `ratio * lean + shift` is in equilibrium.
+    struct OwnLine {
+        Value ratio{1}, shift{0};
+    };
+    OwnLine own_line(const Network::Exchanger& exchanger) {
+        const auto& lean = stream_at(exchanger.pass[1].outlet);
+        if (exchanger.slope == lean.slope) return {};
+        const Value ratio = tape_.product(state_[exchanger.slope], tape_.reciprocal(state_[lean.slope]));
+        return {ratio,
+                tape_.difference(state_[exchanger.intercept], tape_.product(ratio, state_[lean.intercept]))};
+    }
+
+    /// The same flow for a line that is `factor` times as steep.
+    Flow steeper(const Flow& flow, Value factor) {
+        if (flow.reciprocal.is(0) || factor.is(1)) return flow;
+        return {tape_.product(flow.capacity, tape_.reciprocal(factor)),
+                tape_.product(flow.reciprocal, factor)};
+    }
+
+    Value node_value(int node) {
+        const auto& stream = stream_at(node);
+        if (stream.slope == none) return system_.x[node];
+        return tape_.product(tape_.difference(system_.x[node], state_[stream.intercept]),
+                             tape_.reciprocal(state_[stream.slope]));
+    }
+
     void require_order(Value low, Value high) {
         if (!low.is(-HUGE_VAL) && !high.is(HUGE_VAL)) tape_.require_not_negative(tape_.difference(high, low));
     }
 
     void weigh_streams() {
         for (const auto& stream : net_.streams) {
-            system_.offset[stream.pass.inlet] = state_[stream.supply];
+            system_.offset[stream.pass.inlet] =
+                stream.slope == none ? state_[stream.supply]
+                                     : tape_.sum({{state_[stream.slope], state_[stream.supply]},
+                                                  {Value(1), state_[stream.intercept]}});
             require_order(state_[stream.target_low], state_[stream.target_high]);
         }
         for (const auto& split : net_.splits) {
@@ -84,6 +117,8 @@ class Recorder {
             flows_.push_back(flow.parent != none ? scaled(flows_[flow.parent], own)
                              : own.is(0)         ? Flow{}
                                                  : Flow{own, tape_.reciprocal(own)});
+            const int slope = net_.streams[flow.stream].slope;
+            if (flow.parent == none && slope != none) flows_.back() = steeper(flows_.back(), state_[slope]);
         }
     }
 
@@ -99,20 +134,49 @@ class Recorder {
         return tape_.conductance(law, finite(ua), hot.reciprocal, cold.reciprocal);
     }
 
+    /// The size of the packed column that does the same.
+    Value packed(Value stages, const Flow& hot, const Flow& cold) {
+        if (stages.is(0) || stages.is(HUGE_VAL)) return stages;
+        if (hot.reciprocal.is(0) || cold.reciprocal.is(0)) {
+            if (stages.varies()) require_order(Value(1e-300), stages);
+            if (hot.capacity.is(HUGE_VAL) && cold.capacity.is(HUGE_VAL)) tape_.usable = false;
+            return Value(HUGE_VAL);
+        }
+        if (hot.capacity.varies() || cold.capacity.varies())
+            return tape_.packed(stages, hot.reciprocal, cold.reciprocal);
+        return tape_.product(stages,
+                             Value(packed_equivalent(1, hot.capacity.number, cold.capacity.number).value));
+    }
+
     void weigh(const Network::Exchanger& exchanger) {
-        const Value ua = state_[exchanger.ua];
+        const auto [ratio, shift] = lines_.emplace_back(own_line(exchanger));
+        weigh_flows(exchanger, ratio);
+        if (ratio.is(1) && shift.is(0)) return;
+        const int rich = exchanger.pass[0].outlet, lean = exchanger.pass[1].outlet;
+        Value &to_rich = system_.weight[net_.upstream.start[rich] + 1],
+              &to_lean = system_.weight[net_.upstream.start[lean] + 1];
+        system_.offset[rich] = tape_.product(to_rich, shift);
+        to_rich = tape_.product(to_rich, ratio), to_lean = tape_.product(to_lean, tape_.reciprocal(ratio));
+        system_.offset[lean] = tape_.product(Value(-1), tape_.product(to_lean, shift));
+    }
+
+    void weigh_flows(const Network::Exchanger& exchanger, Value steepness) {
+        const bool staged = exchanger.law.arrangement == Arrangement::stages;
+        const Law law = staged ? Law{} : exchanger.law;
+        Value ua = state_[exchanger.ua];
         std::array<Flow, 2> whole, inner;
         std::array<Value*, 2> weights;
-        bool plain = exchanger.law.arrangement == Arrangement::counterflow && !ua.is(0), varies = ua.varies();
+        bool plain = law.arrangement == Arrangement::counterflow && !ua.is(0), varies = ua.varies();
         for (int side : {0, 1}) {
             const Value bypass = state_[exchanger.bypass[side]];
-            whole[side] = flows_[exchanger.pass[side].flow];
+            whole[side] = steeper(flows_[exchanger.pass[side].flow], side == 0 ? Value(1) : steepness);
             inner[side] = scaled(whole[side], tape_.difference(Value(1), bypass));
             if (bypass.varies() && whole[side].capacity.is(HUGE_VAL)) require_order(bypass, Value(1 - 1e-15));
             weights[side] = &system_.weight[net_.upstream.start[exchanger.pass[side].outlet]];
             plain = plain && bypass.is(0) && !whole[side].capacity.is(0);
             varies = varies || whole[side].capacity.varies();
         }
+        if (staged) ua = packed(ua, inner[0], inner[1]);
         if (plain && varies) {
             const auto results = tape_.counterflow(finite(ua), whole[0].reciprocal, whole[1].reciprocal);
             conductances_.push_back(results[0]);
@@ -123,7 +187,7 @@ class Recorder {
             }
             return;
         }
-        conductances_.push_back(conductance_of(exchanger.law, ua, inner[0], inner[1]));
+        conductances_.push_back(conductance_of(law, ua, inner[0], inner[1]));
         for (int side : {0, 1}) {
             weights[side][1] = tape_.product(conductances_.back(), whole[side].reciprocal);
             weights[side][0] = tape_.difference(Value(1), weights[side][1]);
@@ -187,10 +251,14 @@ class Recorder {
         }
         if (slot >= net_.jaeschke_slot(0)) return jaeschke(slot - net_.jaeschke_slot(0));
         const int exchanger = slot - net_.duty_slot(0);
-        if (exchanger < 0) return state_[slot];
+        if (slot < net_.temperature_slot(0)) return state_[slot];
+        if (exchanger < 0) return node_value(slot - net_.temperature_slot(0));
+        const auto [ratio, shift] = lines_[exchanger];
         const auto& pass = net_.exchangers[exchanger].pass;
-        return tape_.product(conductances_[exchanger],
-                             tape_.difference(system_.x[pass[0].inlet], system_.x[pass[1].inlet]));
+        return tape_.product(
+            conductances_[exchanger],
+            tape_.difference(system_.x[pass[0].inlet],
+                             tape_.sum({{ratio, system_.x[pass[1].inlet]}, {Value(1), shift}})));
     }
 
     const Network& net_;
@@ -198,6 +266,7 @@ class Recorder {
     Elimination<Tape> system_;
     std::vector<Value> state_, conductances_;
     std::vector<Flow> flows_;
+    std::vector<OwnLine> lines_;
 };
 
 }  // namespace

@@ -41,7 +41,7 @@ bool SweepLayout::read(const Network& network, std::span<const Column> columns, 
     std::ranges::copy(base, state.begin());
     for (std::size_t i = 0; i < inputs.size(); ++i) {
         read_column(columns[i], scenario, 1, &state[inputs[i]]);
-        if (!allows(network.fields[inputs[i]], state[inputs[i]])) return false;
+        if (!network.accepts(inputs[i], state[inputs[i]])) return false;
     }
     return network.complete(state);
 }

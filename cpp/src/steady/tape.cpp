@@ -65,6 +65,11 @@ Tape::Value Tape::conductance(Law law, Value ua, Value hot, Value cold) {
                   {static_cast<int>(law.arrangement), law.shells});
 }
 
+Tape::Value Tape::packed(Value stages, Value hot, Value cold) {
+    return record(Op::packed, 1, {{id_of(stages), id_of(hot), id_of(cold)}}, {},
+                  {static_cast<int>(Arrangement::stages), 1});
+}
+
 Tape::Value Tape::sum(std::initializer_list<std::pair<Value, Value>> terms) {
     for (const auto& [a, b] : terms) scratch_.add(a, b);
     return take(scratch_, Value(1));

@@ -54,9 +54,10 @@ class Tape {
     Value sum(std::initializer_list<std::pair<Value, Value>> terms);
     Value product(Value a, Value b) { return sum({{a, b}}); }
     Value difference(Value a, Value b) { return sum({{Value(1), a}, {Value(-1), b}}); }
-    /// The results of Op::counterflow and Op::conductance; some argument varies.
+    /// The results of Op::counterflow, Op::conductance and Op::packed; some argument varies.
     std::array<Value, 5> counterflow(Value ua, Value hot, Value cold);
     Value conductance(Law law, Value ua, Value hot, Value cold);
+    Value packed(Value stages, Value hot, Value cold);
     /// The exact derivatives of a value by some loads.
     std::vector<Value> slopes(Value result, std::span<const Value> by);
 

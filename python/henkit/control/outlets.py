@@ -16,7 +16,7 @@ def held_streams(network: Network, outputs: Iterable[str] | str | None) -> dict[
         chosen = [
             f"{name}.outlet"
             for name, s in network.streams.items()
-            if s.target is not None and 0 < s.mcp < float("inf")
+            if s.target is not None and 0 < network._flow_of(name) < float("inf")
         ]
     else:
         chosen = list(network._select(patterns(outputs, "outputs")).rows)
@@ -29,7 +29,7 @@ def held_streams(network: Network, outputs: Iterable[str] | str | None) -> dict[
 
 
 def check_size(network: Network) -> None:
-    units = len(network.exchangers) + len(network.coolers) + len(network.heaters)
+    units = len(network.exchangers) + len(network._utility_units)
     if max(units, len(network.streams)) > MAX_INPUTS:
         raise InputError(
             f"has {units:,} units and {len(network.streams):,} streams; "

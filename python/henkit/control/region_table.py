@@ -29,8 +29,8 @@ class RegionTable:
         valves = [unit for unit, name in enumerate(legend.inputs) if name]
         # No input can move, or needs to hold, a stream that condenses, boils or stands still.
         exact = [
-            isinstance(stream.target, float) and 0 < stream.mcp < np.inf
-            for stream in network.streams.values()
+            isinstance(stream.target, float) and 0 < network._flow_of(name) < np.inf
+            for name, stream in network.streams.items()
         ]
         streams = [s for s, is_exact in enumerate(exact) if is_exact or bands[:, s].any()]
         floating = [s for s in streams if (bands[:, s] != bands[0, s]).any()]

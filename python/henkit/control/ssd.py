@@ -162,7 +162,7 @@ def _at_point(network: Network, point: Mapping[str, float], band: Floats, limit:
             if name.endswith("bypass"):
                 ranges[name] = 1.0
             elif active.get(name) != "lower":
-                most = best[f"{name.removesuffix('duty')}max_duty"]
+                most = best[f"{name.rpartition('.')[0]}.max_duty"]
                 ranges[name] = most if most < math.inf else 2 * best[name]
         operated = best.network
         g, d = (gains(operated, names, outputs).matrix.toarray() for names in (tuple(ranges), box.names))

@@ -24,6 +24,7 @@ class Handover:
         moves = {
             "bypass": ("opens", "starts to close"),
             "duty": ("starts", "backs off"),
+            "load": ("starts", "backs off"),
             "outlet": ("floats", "floats"),
         }
         move = next(pair[self.leaves == "upper"] for key, pair in moves.items() if self.input.endswith(key))

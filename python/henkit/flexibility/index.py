@@ -58,6 +58,7 @@ class Flexibility(Printable):
 
 def _limits_in_words(network: Network, limits: list[tuple[int, int]], approach: bool) -> tuple[str, ...]:
     legend, streams, exchangers = Legend.of(network), list(network.streams), len(network.exchangers)
+    duty = network._words.duty
 
     def words(kind: int, index: int) -> str:
         """The kinds are those of the kernel's Limit."""
@@ -71,13 +72,13 @@ def _limits_in_words(network: Network, limits: list[tuple[int, int]], approach: 
             )
         unit, valve = legend.units[index], legend.inputs[index]
         if kind >= 3:
-            return f"the minimum approach at the {'hot' if kind == 3 else 'cold'} end of {unit}"
+            return f"the minimum approach at the {network._words.sides[kind - 3]} end of {unit}"
         if approach and index < exchangers:
-            return f"{unit}.duty zero"
+            return f"{unit}.{duty} zero"
         if kind == 1 and (index >= exchangers or not valve):
-            return f"{unit} at the full duty of its UA"
-        name = valve or f"{unit}.duty"
-        return f"{name} {in_words(name, 'lower' if (kind == 0) == name.endswith('duty') else 'upper')}"
+            return f"{unit} at the full {duty} of its {'UA' if network.medium == 'heat' else 'size'}"
+        name = valve or f"{unit}.{duty}"
+        return f"{name} {in_words(name, 'lower' if (kind == 0) == name.endswith(duty) else 'upper')}"
 
     return tuple(dict.fromkeys(words(*limit) for limit in limits))
 

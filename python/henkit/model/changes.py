@@ -1,52 +1,90 @@
 """Applies `{"E1.ua": 70.0}` to the tables of a file."""
 
+import fnmatch
 import math
 from collections.abc import Mapping
 from typing import Any
 
 from henkit import _core
-from henkit.errors import InputError, suggestion
+from henkit.errors import InputError, UnknownName, suggestion
 from henkit.model import names
-from henkit.model.parts import TABLES, Design
+from henkit.model.parts import MASS, SYNONYMS, CostLaw, Design, Words
 
 
-def apply_changes(content: dict[str, Any], model: _core.Model, changes: Mapping[str, Any]) -> None:
+def apply_changes(
+    content: dict[str, Any], words: Words, model: _core.Model, changes: Mapping[str, Any]
+) -> None:
     shares: dict[str, dict[int, Any]] = {}
     for pattern, value in changes.items():
-        for name in _selected(content, model, pattern):
+        if entry := _nested(content, words, str(pattern)):
+            _set(*entry, value)
+            continue
+        for name in _selected(content, words, model, pattern):
             item, _, key = name.rpartition(".")
-            table = _table_of(content, item)
-            entry = content[table][item] if table else content.setdefault("design", {})
+            table = _table_of(content, words, item)
+            entry_keys = content[table][item] if table else content.setdefault("design", {})
             if key.startswith("fraction") and key != "fractions":
                 shares.setdefault(item, {})[int(key.removeprefix("fraction")) - 1] = _number(value, name)
             elif key in ("target_low", "target_high"):
-                if not isinstance(entry.get("target"), list | tuple):
+                if not isinstance(entry_keys.get("target"), list | tuple):
                     raise InputError("needs a target that is a band", name)
-                low, high = entry["target"]
-                entry["target"] = (value, high) if key == "target_low" else (low, value)
-            elif value is None:
-                entry.pop(key, None)
+                low, high = entry_keys["target"]
+                entry_keys["target"] = (value, high) if key == "target_low" else (low, value)
             else:
-                entry[key] = value
+                _set(entry_keys, SYNONYMS.get(key, key) if words is MASS else key, value)
     for item, given in shares.items():
         _set_fractions(content["splits"][item], given, item)
 
 
-def _table_of(content: Mapping[str, Any], item: str) -> str | None:
-    return next((table for table in TABLES if item in content.get(table, ())), None)
+def _set(entry: dict[str, Any], key: str, value: Any) -> None:
+    if value is None:
+        entry.pop(key, None)
+    else:
+        entry[key] = value
 
 
-def _selected(content: Mapping[str, Any], model: _core.Model, pattern: str) -> list[str]:
+def _nested(content: dict[str, Any], words: Words, name: str) -> tuple[dict[str, Any], str] | None:
+    """Makes room for `utilities.steam`, `utilities.steam.price` or `design.exchanger_cost.area`."""
+    *path, key = name.split(".")
+    if not path or _table_of(content, words, ".".join(path)):
+        return None
+    cost_law = path in (["design", "exchanger_cost"], ["design", "utility_exchanger_cost"])
+    if cost_law and key not in CostLaw.__struct_fields__:
+        raise InputError("unknown key" + suggestion(key, CostLaw.__struct_fields__), name)
+    if not cost_law and not (path[0] == "utilities" and len(path) <= 2):
+        return None
+    for part in path:
+        content = content.setdefault(part, {})
+        if not isinstance(content, dict):
+            raise InputError(f"must be a table, not {content!r:.60}", ".".join(path))
+    return content, key
+
+
+def _table_of(content: Mapping[str, Any], words: Words, item: str) -> str | None:
+    return next((table for table in words.tables if item in content.get(table, ())), None)
+
+
+def _selected(content: Mapping[str, Any], words: Words, model: _core.Model, pattern: str) -> list[str]:
     """Any key of a table can be changed, also those that are no numbers."""
     item, _, key = str(pattern).rpartition(".")
-    if table := _table_of(content, item):
-        if key in TABLES[table].__struct_fields__ or (table == "splits" and model.slot(pattern) >= 0):
+    if table := _table_of(content, words, item):
+        if key in words.tables[table].__struct_fields__ or (table == "splits" and model.slot(pattern) >= 0):
             return [pattern]
     elif item == "design":
         if key not in Design.__struct_fields__:
             raise InputError("unknown key" + suggestion(key, Design.__struct_fields__), pattern)
         return [pattern]
-    return names.matching(model, pattern, parameters=True)
+    try:
+        return names.matching(model, pattern, parameters=True)
+    except UnknownName:
+        owners = (
+            content.get(table, ()) for table, part in words.tables.items() if key in part.__struct_fields__
+        )
+        if found := [
+            f"{name}.{key}" for owner in owners for name in owner if fnmatch.fnmatchcase(name, item)
+        ]:
+            return found
+        raise
 
 
 def _number(value: Any, name: str) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NoReturn, Self, TypeAlias
+from typing import Any, Literal, NoReturn, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +13,26 @@ from henkit._text import counted
 from henkit.errors import InputError
 from henkit.model import names, schema
 from henkit.model.changes import apply_changes
+from henkit.model.checks import check_document
 from henkit.model.parts import (
     FORMAT,
-    TABLES,
+    HEAT,
+    MASS,
+    AnyStream,
+    Column,
     Cooler,
     Design,
     Document,
     Exchanger,
     Heater,
+    LeanStream,
+    MassDocument,
+    Regenerator,
+    RichStream,
     Split,
     Stream,
     Utility,
+    Words,
 )
 
 _Keys: TypeAlias = Mapping[str, Any]
@@ -45,7 +54,7 @@ class _Plant:
     """What networks and design problems share: the content of one file."""
 
     __slots__ = ("_document", "_model", "_selections")
-    _document: Document
+    _document: Document | MassDocument
     _model: _core.Model
     _selections: dict[tuple[tuple[str, ...], bool], Selection]
 
@@ -55,7 +64,7 @@ class _Plant:
         name: str = "",
         hot: Mapping[str, Stream | _Keys] | None = None,
         cold: Mapping[str, Stream | _Keys] | None = None,
-        exchangers: Mapping[str, Exchanger | _Keys] | None = None,
+        exchangers: Mapping[str, Exchanger | Column | _Keys] | None = None,
         coolers: Mapping[str, Cooler | _Keys] | None = None,
         heaters: Mapping[str, Heater | _Keys] | None = None,
         splits: Mapping[str, Split | _Keys] | None = None,
@@ -63,6 +72,9 @@ class _Plant:
         design: Design | _Keys | None = None,
         disturbances: Mapping[str, Sequence[float]] | None = None,
         periods: Sequence[Mapping[str, float]] | None = None,
+        rich: Mapping[str, RichStream | _Keys] | None = None,
+        lean: Mapping[str, LeanStream | _Keys] | None = None,
+        regenerators: Mapping[str, Regenerator | _Keys] | None = None,
         format: int = FORMAT,
     ) -> None:
         content = {
@@ -78,6 +90,9 @@ class _Plant:
             "design": design,
             "disturbances": disturbances,
             "periods": periods,
+            "rich": rich,
+            "lean": lean,
+            "regenerators": regenerators,
         }
         self._adopt(
             schema.typed(schema.plain({key: value for key, value in content.items() if value is not None}))
@@ -89,20 +104,13 @@ class _Plant:
         return cls._from_document(schema.typed(schema.plain(content)))
 
     @classmethod
-    def _from_document(cls, document: Document) -> Self:
+    def _from_document(cls, document: Document | MassDocument) -> Self:
         plant = object.__new__(cls)
         plant._adopt(document)
         return plant
 
-    def _adopt(self, document: Document) -> None:
-        for side in ("hot", "cold"):
-            for name, stream in getattr(document, side).items():
-                if (stream.path is None) != isinstance(self, Problem):
-                    cause = "the key 'path' is missing; [] is a stream that passes no unit"
-                    raise InputError(
-                        cause if stream.path is None else "the streams of a design problem have no path",
-                        f"{side}.{name}",
-                    )
+    def _adopt(self, document: Document | MassDocument) -> None:
+        check_document(document, routed=not isinstance(self, Problem))
         object.__setattr__(self, "_document", document)
         object.__setattr__(self, "_model", _core.Model(document))
         object.__setattr__(self, "_selections", {})
@@ -142,7 +150,7 @@ class _Plant:
         Any key of a table can be changed, and None removes an optional one.
         """
         content = self.to_dict()
-        apply_changes(content, self._model, schema.plain(names.as_mapping(changes, "changes")))
+        apply_changes(content, self._words, self._model, schema.plain(names.as_mapping(changes, "changes")))
         return self._from_document(schema.typed(content))
 
     def __getitem__(self, name: str) -> float:
@@ -170,21 +178,45 @@ class _Plant:
         return self._document.name
 
     @property
+    def medium(self) -> Literal["heat", "mass"]:
+        """What is exchanged. The tables of the other medium are empty."""
+        return self._words.medium
+
+    @property
+    def _words(self) -> Words:
+        return MASS if isinstance(self._document, MassDocument) else HEAT
+
+    def _table(self, *tables: str) -> Mapping[str, Any]:
+        found = [getattr(self._document, table, {}) for table in tables]
+        return MappingProxyType(found[0] if len(found) == 1 else found[0] | found[1])
+
+    def _flow_of(self, stream: str) -> float:
+        return self[f"{stream}.{self._words.flow}"]
+
+    @property
     def hot(self) -> Mapping[str, Stream]:
-        return MappingProxyType(self._document.hot)
+        return self._table("hot")
 
     @property
     def cold(self) -> Mapping[str, Stream]:
-        return MappingProxyType(self._document.cold)
+        return self._table("cold")
 
     @property
-    def streams(self) -> Mapping[str, Stream]:
-        """The hot streams and then the cold ones."""
-        return MappingProxyType(self._document.hot | self._document.cold)
+    def rich(self) -> Mapping[str, RichStream]:
+        return self._table("rich")
+
+    @property
+    def lean(self) -> Mapping[str, LeanStream]:
+        return self._table("lean")
+
+    @property
+    def streams(self) -> Mapping[str, AnyStream]:
+        """The hot or rich streams, and then the cold or lean ones."""
+        return self._table(*self._words.sides)
 
     @property
     def utilities(self) -> Mapping[str, Utility]:
-        return MappingProxyType(self._document.utilities)
+        return self._table("utilities")
 
     @property
     def design(self) -> Design | None:
@@ -207,7 +239,7 @@ class _Plant:
 
     def _order(self) -> tuple[str, ...]:
         """It breaks ties, so it is part of the content."""
-        return tuple(name for table in TABLES for name in getattr(self._document, table))
+        return tuple(name for table in self._words.tables for name in getattr(self._document, table))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Plant) and (self._document, self._order()) == (
@@ -219,14 +251,8 @@ class _Plant:
         return hash((self.name, self._order()))
 
     def __repr__(self) -> str:
-        document = self._document
-        sizes = {
-            "stream": len(self.streams),
-            "exchanger": len(document.exchangers),
-            "cooler": len(document.coolers),
-            "heater": len(document.heaters),
-            "split": len(document.splits),
-        }
+        tables = ("exchangers", *self._words.utility_tables, "splits")
+        sizes = {"stream": len(self.streams)} | {table[:-1]: len(self._table(table)) for table in tables}
         parts = ", ".join(counted(size, noun) for noun, size in sizes.items() if size)
         return f"<{type(self).__name__}{f' {self.name!r}' if self.name else ''}: {parts}>"
 
@@ -246,16 +272,25 @@ class Network(_Plant):
     __slots__ = ()
 
     @property
-    def exchangers(self) -> Mapping[str, Exchanger]:
-        return MappingProxyType(self._document.exchangers)
+    def exchangers(self) -> Mapping[str, Exchanger | Column]:
+        return self._table("exchangers")
 
     @property
     def coolers(self) -> Mapping[str, Cooler]:
-        return MappingProxyType(self._document.coolers)
+        return self._table("coolers")
 
     @property
     def heaters(self) -> Mapping[str, Heater]:
-        return MappingProxyType(self._document.heaters)
+        return self._table("heaters")
+
+    @property
+    def regenerators(self) -> Mapping[str, Regenerator]:
+        return self._table("regenerators")
+
+    @property
+    def _utility_units(self) -> Mapping[str, Cooler | Heater | Regenerator]:
+        """In the kernel's order."""
+        return self._table(*self._words.utility_tables)
 
     @property
     def splits(self) -> Mapping[str, Split]:
@@ -271,10 +306,11 @@ class Problem(_Plant):
 def from_content(content: Any) -> Network | Problem:
     """Whichever of the two a file holds."""
     document = schema.typed(content)
+    words = MASS if isinstance(document, MassDocument) else HEAT
     routed = any(
-        stream.path is not None for table in (document.hot, document.cold) for stream in table.values()
+        stream.path is not None for side in words.sides for stream in getattr(document, side).values()
     )
-    units = document.exchangers or document.coolers or document.heaters or document.splits
+    units = any(getattr(document, table) for table in ("exchangers", *words.utility_tables, "splits"))
     return (Network if routed or units else Problem)._from_document(document)
 
 
@@ -284,3 +320,22 @@ def as_network(network: object) -> Network:
     if isinstance(network, Problem):
         raise InputError("this is a design problem, not a network: its streams have no path")
     raise InputError(f"expected a Network, as hk.load returns it, not {network!r:.60}")
+
+
+def as_problem(problem: object) -> Problem:
+    """A network stands for the problem that its streams pose."""
+    if isinstance(problem, Problem):
+        return problem
+    if not isinstance(problem, Network):
+        raise InputError(f"expected a Problem, as hk.load returns it, not {problem!r:.60}")
+    words, content = problem._words, problem.to_dict()
+    for table in ("exchangers", *words.utility_tables, "splits"):
+        content.pop(table, None)
+    for side in words.sides:
+        for stream in content.get(side, {}).values():
+            del stream["path"]
+    kept = {*problem.streams, *problem.utilities, ""}
+    for conditions in (content.get("disturbances", {}), *content.get("periods", ())):
+        for name in [name for name in conditions if name.rpartition(".")[0] not in kept]:
+            del conditions[name]
+    return Problem.from_dict(content)

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple, TypeAlias
 
 from msgspec import Meta, Struct
 
@@ -56,6 +56,7 @@ class UtilityUnit(Part, frozen=True, kw_only=True):
     max_duty: float = math.inf
     utility: str | None = None
     ua: float | None = None
+    area: _Amount | None = None
 
 
 class Cooler(UtilityUnit, frozen=True, kw_only=True):
@@ -64,6 +65,61 @@ class Cooler(UtilityUnit, frozen=True, kw_only=True):
 
 class Heater(UtilityUnit, frozen=True, kw_only=True):
     """Without a `price` of its own it has that of its `utility`, or else 1."""
+
+
+class RichStream(Part, frozen=True, kw_only=True):
+    """A stream that gives up solute. `supply` and `target` are compositions."""
+
+    supply: float
+    target: float | tuple[float, float] | None = None
+    flow: float
+    path: tuple[str, ...] | None = None
+
+
+class Equilibrium(Part, frozen=True, kw_only=True):
+    """The rich composition in equilibrium with the lean composition x is `slope * x + intercept`."""
+
+    slope: float
+    intercept: float = 0.0
+
+
+class LeanStream(Part, frozen=True, kw_only=True):
+    """A solvent, with its equilibrium line; `equilibrium` has other lines for single rich streams.
+
+    A design chooses its flow, up to `max_flow` and at `price` a unit, and `target` is the highest outlet.
+    """
+
+    supply: float
+    target: float | tuple[float, float] | None = None
+    flow: float | None = None
+    slope: float
+    intercept: float = 0.0
+    equilibrium: dict[str, Equilibrium] = {}
+    price: _Amount | None = None
+    max_flow: Annotated[float, Meta(ge=0)] = math.inf
+    path: tuple[str, ...] | None = None
+
+
+class Column(Part, frozen=True, kw_only=True):
+    """A mass exchanger: equilibrium `stages`, which may be fractional, or packing of the size `kya`."""
+
+    stages: float | None = None
+    kya: float | None = None
+    bypass: Literal["rich", "lean", "both", "none"] = "rich"
+    rich_bypass: float = 0.0
+    lean_bypass: float = 0.0
+    value: _Finite = 1.0
+    height: _Amount | None = None
+    residence_time: _Positive = 30.0
+    cells: _Count | None = None
+
+
+class Regenerator(Part, frozen=True, kw_only=True):
+    """Takes `load` of solute out of its stream, at `price` a unit."""
+
+    load: float = 0.0
+    price: float = 1.0
+    max_load: float = math.inf
 
 
 class Split(Part, frozen=True, kw_only=True):
@@ -103,6 +159,12 @@ class Design(Part, frozen=True, kw_only=True):
     utility_exchanger_cost: CostLaw | None = None
     annual_factor: _Positive = 1.0
     max_hot_utility: Annotated[float, Meta(ge=0)] | None = None
+    forbidden: tuple[tuple[str, str], ...] = ()
+    """Pairs of streams, or of a stream and a utility, that must not meet."""
+    required: tuple[tuple[str, str], ...] = ()
+    stage_cost: _Amount | None = None
+    height_cost: _Amount | None = None
+    kya_per_height: _Positive | None = None
 
 
 class Document(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -120,7 +182,22 @@ class Document(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, om
     periods: tuple[dict[str, float], ...] = ()
 
 
-TABLES: dict[str, type[Part]] = {
+class MassDocument(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    format: int = FORMAT
+    name: str = ""
+    rich: dict[str, RichStream] = {}
+    lean: dict[str, LeanStream] = {}
+    exchangers: dict[str, Column] = {}
+    regenerators: dict[str, Regenerator] = {}
+    splits: dict[str, Split] = {}
+    design: Design | None = None
+    disturbances: dict[str, tuple[float, float]] = {}
+    periods: tuple[dict[str, float], ...] = ()
+
+
+AnyStream: TypeAlias = Stream | RichStream | LeanStream
+
+_HEAT_TABLES: dict[str, type[Part]] = {
     "hot": Stream,
     "cold": Stream,
     "exchangers": Exchanger,
@@ -129,3 +206,27 @@ TABLES: dict[str, type[Part]] = {
     "splits": Split,
     "utilities": Utility,
 }
+_MASS_TABLES: dict[str, type[Part]] = {
+    "rich": RichStream,
+    "lean": LeanStream,
+    "exchangers": Column,
+    "regenerators": Regenerator,
+    "splits": Split,
+}
+
+
+class Words(NamedTuple):
+    """What a heat or a mass network calls things."""
+
+    medium: Literal["heat", "mass"]
+    sides: tuple[str, str]
+    flow: str
+    duty: str
+    utility_tables: tuple[str, ...]
+    tables: dict[str, type[Part]]
+
+
+HEAT = Words("heat", ("hot", "cold"), "mcp", "duty", ("coolers", "heaters"), _HEAT_TABLES)
+MASS = Words("mass", ("rich", "lean"), "flow", "load", ("regenerators",), _MASS_TABLES)
+SYNONYMS = {"duty": "load", "max_duty": "max_load"}
+"""A regenerator also takes the keys of a cooler."""

@@ -10,9 +10,8 @@ from msgspec import inspect as types
 
 from henkit._text import listing
 from henkit.errors import InputError, suggestion
-from henkit.model.parts import FORMAT, Document
+from henkit.model.parts import FORMAT, HEAT, MASS, SYNONYMS, Document, MassDocument
 
-_MASS_TABLES = ("rich", "lean", "regenerators")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -32,7 +31,7 @@ def plain(value: Any) -> Any:
         raise InputError(f"is not made of numbers, text, lists and tables: {error}") from None
 
 
-def typed(content: Any) -> Document:
+def typed(content: Any) -> Document | MassDocument:
     if not isinstance(content, dict):
         raise InputError(f"must be a table of streams and units, not {reprlib.repr(content)}")
     version = content.get("format", FORMAT)
@@ -44,18 +43,43 @@ def typed(content: Any) -> Document:
         )
     if _SURROGATE.search(str(content.get("name"))):
         raise InputError("is not valid Unicode", "name")
-    for table in _MASS_TABLES:
-        if table in content:
-            raise InputError("this version of henkit reads heat networks only, not mass networks", table)
+    kind = _kind_of(content)
+    if isinstance(units := content.get("regenerators"), dict):
+        content = content | {
+            "regenerators": {name: _in_mass_words(name, unit) for name, unit in units.items()}
+        }
     if isinstance(content.get("disturbances"), dict):
         content = content | {"disturbances": _dotted(content["disturbances"], "disturbances")}
     if isinstance(content.get("periods"), list | tuple):
         content = content | {"periods": [_dotted(period, "periods") for period in content["periods"]]}
     try:
-        return msgspec.convert(content, Document)
+        return msgspec.convert(content, kind)
     except (msgspec.ValidationError, OverflowError, UnicodeError) as error:
-        _explain(content, types.type_info(Document), "")
+        _explain(content, types.type_info(kind), "")
         raise InputError(str(error)) from None
+
+
+def _kind_of(content: dict[str, Any]) -> type[Document | MassDocument]:
+    heat, mass = (
+        [t for t in own.tables if t in content and t not in other.tables]
+        for own, other in ((HEAT, MASS), (MASS, HEAT))
+    )
+    if heat and mass:
+        raise InputError(
+            f"a file is a heat network or a mass network, but this has tables of both: {listing(heat)} "
+            f"for heat, and {listing(mass)} for mass",
+            mass[0],
+        )
+    return MassDocument if mass else Document
+
+
+def _in_mass_words(name: str, unit: Any) -> Any:
+    if not isinstance(unit, dict):
+        return unit
+    for other, own in SYNONYMS.items():
+        if other in unit and own in unit:
+            raise InputError(f"is given twice, also as '{other}'", f"regenerators.{name}.{own}")
+    return {SYNONYMS.get(key, key): value for key, value in unit.items()}
 
 
 def _dotted(table: Any, place: str) -> Any:
@@ -92,6 +116,8 @@ def _wanted(kind: types.Type) -> str:
             return " or ".join(
                 _wanted(option) for option in kind.types if not isinstance(option, types.NoneType)
             )
+        case types.TupleType(item_types=(types.StrType(), _)):
+            return 'two names, such as ["H1", "C1"]'
         case types.TupleType():
             return "two numbers, [low, high]"
         case types.VarTupleType():

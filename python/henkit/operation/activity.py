@@ -31,7 +31,7 @@ class Legend:
     def of(cls, network: Network) -> "Legend":
         model = network._model
         return cls(
-            (*network.exchangers, *network.coolers, *network.heaters),
+            (*network.exchangers, *network._utility_units),
             tuple(model.name(slot) if slot >= 0 else None for slot in _core.input_slots(model)),
             tuple(f"{name}.outlet" for name in network.streams),
         )
@@ -93,6 +93,7 @@ def in_words(name: str, limit: Limit) -> str:
     words = {
         "bypass": ("closed", "fully open"),
         "duty": ("off", "at its maximum"),
+        "load": ("off", "at its maximum"),
         "outlet": ("at its low limit", "at its high limit"),
     }
     return next(pair[limit == "upper"] for key, pair in words.items() if name.endswith(key))

@@ -134,8 +134,9 @@ def _infeasible(network: Network, state: Floats) -> Infeasible:
         if e.bypass != "none" and not valve
     ]
     if useless:
-        text += (
-            f". The bypass of {listing(useless)} is on a side that "
+        text += f". The bypass of {listing(useless)} is on a side that " + (
             "condenses or boils, where it cannot adjust the duty"
+            if network.medium == "heat"
+            else "has an infinite flow, where it cannot adjust the load"
         )
     return Infeasible(f"the targets cannot be met. At best {text}", shortfalls)

@@ -29,13 +29,16 @@ class Laws(Mapping[str, AffineLaw]):
 
     def __getitem__(self, name: str) -> AffineLaw:
         slot = names.slot_of(self._network._model, name)
-        if not name.endswith((".duty", ".outlet", "_in", "_out")) and name != "cost":
-            raise UnknownName("has no affine law; duties, temperatures and the cost have", name)
+        if not name.endswith((".duty", ".load", ".outlet", "_in", "_out")) and name != "cost":
+            what = "duties, temperatures" if self._network.medium == "heat" else "loads, compositions"
+            raise UnknownName(f"has no affine law; {what} and the cost have", name)
         return AffineLaw(self._box, self._states[:, slot])
 
     def __iter__(self) -> Iterator[str]:
         return (
-            name for name in self._network.names() if name.endswith((".duty", ".outlet")) or name == "cost"
+            name
+            for name in self._network.names()
+            if name.endswith((".duty", ".load", ".outlet")) or name == "cost"
         )
 
     def __len__(self) -> int:

@@ -101,10 +101,10 @@ def manipulated(network: Network) -> list[str]:
     valves = [
         f"{name}.{side}_bypass"
         for name, e in network.exchangers.items()
-        for side in ("hot", "cold")
+        for side in network._words.sides
         if e.bypass in (side, "both")
     ]
-    return [*valves, *(f"{unit}.duty" for unit in (*network.coolers, *network.heaters))]
+    return [*valves, *(f"{unit}.{network._words.duty}" for unit in network._utility_units)]
 
 
 def gains(

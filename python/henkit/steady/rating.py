@@ -52,7 +52,7 @@ class Rating(Printable, Mapping[str, float]):
         return paragraphs(*self._tables(max_rows), f"cost {number(self['cost'])}{value}")
 
     def _tables(self, max_rows: int | None) -> list[str]:
-        net = self._network
+        net, heat = self._network, self._network.medium == "heat"
 
         def row(name: str, *keys: str) -> list[Any]:
             return [name, *(self[f"{name}.{key}"] for key in keys)]
@@ -60,13 +60,18 @@ class Rating(Printable, Mapping[str, float]):
         def target(value: float | tuple[float, float] | None) -> Any:
             return " to ".join(map(number, value)) if isinstance(value, tuple) else value
 
-        keys = ("duty", "hot_in", "hot_out", "cold_in", "cold_out", "hot_bypass", "cold_bypass")
-        sides = ((net.coolers, "hot"), (net.heaters, "cold"))
+        def ends(name: str) -> list[Any]:
+            side = next(side for side in sides if f"{name}.{side}_in" in self)
+            return row(name, duty, f"{side}_in", f"{side}_out")
+
+        duty, sides = net._words.duty, net._words.sides
+        keys = (
+            duty,
+            *(f"{side}_{end}" for side in sides for end in ("in", "out")),
+            *(f"{side}_bypass" for side in sides),
+        )
         streams = (
             [*row(name, "supply", "outlet"), target(stream.target)] for name, stream in net.streams.items()
-        )
-        utilities = (
-            row(name, "duty", f"{side}_in", f"{side}_out") for units, side in sides for name in units
         )
         branches = (
             [
@@ -81,8 +86,16 @@ class Rating(Printable, Mapping[str, float]):
         return [
             table(["stream", "supply", "outlet", "target"], streams, max_rows),
             table(["exchanger", *keys], (row(name, *keys) for name in net.exchangers), max_rows),
-            table(["utility", "duty", "in", "out"], utilities, max_rows),
-            table(["split", "branch", "fraction", "Jäschke temperature"], branches, max_rows),
+            table(
+                ["utility" if heat else "regenerator", duty, "in", "out"],
+                map(ends, net._utility_units),
+                max_rows,
+            ),
+            table(
+                ["split", "branch", "fraction", "Jäschke temperature"][: 3 + heat],
+                (branch[: 3 + heat] for branch in branches),
+                max_rows,
+            ),
         ]
 
 

@@ -44,7 +44,7 @@ struct Description {
         long long shells = 1;
         Valve valve = Valve::hot;
         double hot_bypass = 0, cold_bypass = 0, value = 1;
-        bool staged = false;
+        bool staged = false;  ///< in a mass network: a column of equilibrium stages, not a packed one
     };
     /// A cooler, whose stream is its hot side, or a heater, whose stream is its cold side.
     struct UtilityUnit {

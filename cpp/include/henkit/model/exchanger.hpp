@@ -45,6 +45,9 @@ struct ConductanceSlopes {
 /// At zero flow or zero UA the slopes are one-sided.
 ConductanceSlopes conductance_slopes(Law law, double ua, double hot_flow, double cold_flow);
 
+/// The size of the packed column that does what these equilibrium stages do (Kremser), with its slopes.
+ConductanceSlopes packed_equivalent(double stages, double hot_flow, double cold_flow);
+
 /// The bypass fraction on one side, whose flow is finite, that leaves the wanted conductance.
 double bypass_for(Law law, double ua, double hot_flow, double cold_flow, bool hot_side, double wanted);
 

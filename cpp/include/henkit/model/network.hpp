@@ -2,7 +2,7 @@
 ///
 /// Every parameter and result has a *slot* in one array of doubles, the *state*: first the parameters,
 /// then the temperature of each node, each exchanger's duty, the cost, the value of all duties, and the
-/// Jäschke temperatures.
+/// Jäschke temperatures. In a mass network the nodes hold compositions, each in its own phase.
 #pragma once
 
 #include <array>
@@ -40,6 +40,8 @@ enum class Field : std::uint8_t {
     value,
     fraction,
     last_fraction,  ///< follows from the others
+    slope,
+    intercept,
 };
 
 struct Range {
@@ -82,6 +84,7 @@ class Network {
         int supply, mcp, target, target_low, target_high;  ///< slots; `target` is NaN unless exact
         bool banded;
         Pass pass;
+        int slope = none, intercept = none;  ///< slots of a lean stream's own line
     };
     struct Exchanger {
         std::string name;
@@ -163,6 +166,9 @@ class Network {
     /// The same, but it checks every parameter, and throws InputError with the cause.
     void check(std::span<double> state) const;
     void check_value(int slot, double value) const;
+    /// As `finite_range` and `allows`, which do not know that a composition is not negative.
+    Range range_of(int slot) const;
+    bool accepts(int slot, double value) const;
     /// The capacity flow of each entry of `flows`.
     void capacities(std::span<const double> state, std::vector<double>& out) const;
     /// Fills in the results that follow from the temperatures and duties: the value and those after it.
@@ -170,6 +176,11 @@ class Network {
     Line line_of(int exchanger, std::span<const double> state) const {
         const Exchanger& unit = exchangers[exchanger];
         return unit.slope == none ? Line{} : Line{state[unit.slope], state[unit.intercept]};
+    }
+    /// From a node's value to its potential: a lean stream's own line, and else the identity.
+    Line potential_at(int node, std::span<const double> state) const {
+        const Stream& stream = streams[flows[nodes[node].flow].stream];
+        return stream.slope == none ? Line{} : Line{state[stream.slope], state[stream.intercept]};
     }
     /// The limits of a stream's outlet; infinite if it is free.
     Range target_of(int stream, std::span<const double> state) const;

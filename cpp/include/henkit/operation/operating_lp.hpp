@@ -27,7 +27,8 @@ struct Activity {
 ///
 /// Its first columns are the duties of the *units*, the exchangers and then the coolers and heaters,
 /// each divided by its conductance or flow so that everything is a temperature difference. Supplies are
-/// fixed columns, so supplies and targets are bounds. A temperature is the supply plus the duties
+/// fixed columns, as are the intercepts of equilibrium lines, so these and the targets are bounds.
+/// A temperature is the supply plus the duties
 /// upstream; after every few it becomes a column itself, so that long streams stay sparse.
 class OperatingLp {
   public:
@@ -75,8 +76,11 @@ class OperatingLp {
 
     /// The side whose valve adjusts an exchanger. A side that condenses or boils cannot.
     std::optional<Side> valve_of(int exchanger) const;
-    /// The capacity flow of a side inside an exchanger, with its valves closed.
+    /// The capacity flow of a side inside an exchanger, with its valves closed, as the law sees it.
     double flow_in(int exchanger, int side) const;
+
+    /// The columns from `scale.size()` up to this one are fixed at a parameter.
+    int fixed_end() const { return utility_column(count_of(network.utilities)) + count_of(intercepts_); }
 
     const Network& network;
     Lp lp;
@@ -90,16 +94,19 @@ class OperatingLp {
 
   private:
     friend class RowBuilder;
-    /// A share of a matrix entry: sign * scale[column] / capacity[flow], or just the sign without a flow.
+    /// A share of a matrix entry: sign * scale[column] / capacity[flow], or just the sign without a flow;
+    /// times the parameter `slope`, if there is one.
     struct Term {
-        int entry, column, flow;
+        int entry, column, flow, slope;
         double sign;
     };
     int units() const { return count_of(scale); }
     int supply_column(int stream) const { return units() + stream; }
     int utility_column(int utility) const { return units() + count_of(network.streams) + utility; }
+    int intercept_column(int slot) const;
 
     Goal goal_;
+    std::vector<int> intercepts_;  ///< their slots, rising
     std::vector<Term> terms_;
     int first_miss_ = 0;  ///< two columns a stream, for Goal::shortfall
     std::vector<int> balance_rows_;

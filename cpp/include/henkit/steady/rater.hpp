@@ -9,6 +9,8 @@ namespace henkit {
 
 /// Rates one scenario at a time, whatever its values: zero and infinite flows, infinite UA, utilities
 /// at their limit. It is a workspace: one a thread, and it allocates nothing once made.
+/// Its system is in potentials, in which a mass network is a heat network but for columns with a line of
+/// their own.
 class Rater {
   public:
     /// Keeps references to both.
@@ -23,6 +25,7 @@ class Rater {
     enum class Delivery : char { nothing, limited, as_set };
 
     void weigh_exchangers(std::span<const double> state);
+    void weigh_lines(std::span<const double> state);
     void weigh_utility(int index, std::span<const double> state);
     double limit_of(int index, std::span<const double> state) const;
     bool settle_utilities(std::span<const double> state, bool first_only);
