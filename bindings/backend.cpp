@@ -1,21 +1,18 @@
 #include "bindings.hpp"
 
 namespace henkit::bindings {
-namespace {
 
-py::object to_python(const Lp& lp) {
+py::object lp_to_python(const Lp& lp) {
     return py::module_::import("henkit.operation.highs")
         .attr("Lp")(to_array(lp.pattern.start), to_array(lp.pattern.items), to_array(lp.value),
                     to_array(lp.cost), to_array(lp.lower), to_array(lp.upper));
 }
 
-}  // namespace
-
 Backend python_backend(py::handle solver) {
     Backend backend;
     backend.solve_lp = [solver](const Lp& lp) -> std::optional<Basis> {
         const py::gil_scoped_acquire gil;
-        const py::object places = solver.attr("solve_lp")(to_python(lp));
+        const py::object places = solver.attr("solve_lp")(lp_to_python(lp));
         if (places.is_none()) return std::nullopt;
         Basis basis;
         for (int place : places.cast<std::vector<int>>())
@@ -26,7 +23,7 @@ Backend python_backend(py::handle solver) {
         const py::gil_scoped_acquire gil;
         std::vector<int> columns, rows;
         for (const auto& [column, row] : choices) columns.push_back(column), rows.push_back(row);
-        return solver.attr("solve_milp")(to_python(lp), to_array(columns), to_array(rows))
+        return solver.attr("solve_milp")(lp_to_python(lp), to_array(columns), to_array(rows))
             .cast<std::optional<std::vector<bool>>>();
     };
     return backend;

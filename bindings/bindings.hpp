@@ -58,6 +58,8 @@ struct SweepCall {
 /// Raises KeyboardInterrupt on Ctrl-C, and tells `progress`, unless that is None. It must not outlive it.
 Poll python_poll(py::handle progress = Py_None);
 
+py::object lp_to_python(const Lp& lp);
+
 /// Calls `solver.solve_lp` and `solver.solve_milp`. It must not outlive the solver.
 Backend python_backend(py::handle solver);
 
@@ -97,5 +99,6 @@ void register_operation(py::module_& module);
 void register_pairing(py::module_& module);
 void register_splits(py::module_& module);
 void register_flexibility(py::module_& module);
+void register_synthesis(py::module_& module);
 
 }  // namespace henkit::bindings

@@ -11,4 +11,5 @@ PYBIND11_MODULE(_core, module) {
     register_pairing(module);
     register_splits(module);
     register_flexibility(module);
+    register_synthesis(module);
 }

@@ -212,7 +212,7 @@ def test_optimal_splits_of_a_solvent():
         "regions",
         "control",
         "pair",
-        "pair --method ssd --rga 0.01 100",
+        "pair --method ssd --rga 0.01:100",
         "flexibility",
     ],
 )

@@ -42,6 +42,11 @@ from henkit.splits.losses import SplitLosses, split_losses
 from henkit.steady.gains import Gains, gains, relative_gain_array
 from henkit.steady.rating import Rating, simulate
 from henkit.steady.table import Table
+from henkit.synthesis.networks import DesignedUnit
+from henkit.synthesis.result import DesignRound, SubnetworkTradeoff, Synthesis
+from henkit.synthesis.solving import SynthesisProgress
+from henkit.synthesis.synthesize import subnetwork_tradeoff, synthesize
+from henkit.synthesis.targets import Targets, energy_targets
 
 __version__ = "0.1.0"
 
@@ -52,6 +57,8 @@ __all__ = [
     "Cooler",
     "CostLaw",
     "Design",
+    "DesignRound",
+    "DesignedUnit",
     "Equilibrium",
     "Exchanger",
     "Flexibility",
@@ -80,12 +87,17 @@ __all__ = [
     "SsdPairing",
     "Stream",
     "StructuralPairing",
+    "SubnetworkTradeoff",
+    "Synthesis",
+    "SynthesisProgress",
     "Table",
+    "Targets",
     "Utility",
     "balance_splits",
     "design_control",
     "effectiveness",
     "effectiveness_derivatives",
+    "energy_targets",
     "export",
     "find_regions",
     "flexibility_index",
@@ -106,5 +118,7 @@ __all__ = [
     "save",
     "simulate",
     "split_losses",
+    "subnetwork_tradeoff",
     "sweep",
+    "synthesize",
 ]

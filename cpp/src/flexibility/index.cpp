@@ -172,7 +172,7 @@ void describe(Space& space, Flexibility& result) {
     }
     space.margin.violation(result.critical);
     const Mode idle = space.margin.idle();
-    std::vector<double> state = space.state_at(space.beyond);
+    std::vector<double> state = result.beyond = space.state_at(space.beyond);
     space.margin.violation(state);
     if (!idle.empty()) space.margin.violation_in(state, idle);
     result.limits = space.margin.limits();

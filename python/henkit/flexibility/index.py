@@ -1,12 +1,12 @@
 """The flexibility index of Swaney and Grossmann (1985)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from henkit import _core
-from henkit._arguments import amount, seconds
+from henkit._arguments import Floats, amount, seconds
 from henkit._text import Printable, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
@@ -33,9 +33,11 @@ class Flexibility(Printable):
     nominal_point: Mapping[str, float]
     fractions: Mapping[str, float]
     """With `move_splits`, those of the splits at the critical point."""
+    _beyond: Mapping[str, float]
+    """A point just past the critical one. It shows the way there even for an index of 0."""
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return {key: value for key, value in vars(self).items() if key != "_beyond"}
 
     def to_text(self, max_rows: int | None = None) -> str:
         proof = (
@@ -107,7 +109,7 @@ def flexibility_index(
         raise InputError("has no [disturbances]; the flexibility index is a factor on their ranges")
     nominal = {name: disturbed_value(network, name) for name in ranges}
     approach = None if min_approach is None else amount(min_approach, "min_approach")
-    index, status, violation, critical, limits = _core.flexibility_index(
+    index, status, violation, critical, beyond, limits = _core.flexibility_index(
         model,
         [model.slot(name) for name in ranges],
         list(ranges.values()),
@@ -122,12 +124,19 @@ def flexibility_index(
     if math.isinf(index) and not status.proved and status.stopped:
         raise TimeoutError("the search ended before it found a limit or ruled one out")
 
-    def at_critical(names: Any) -> dict[str, float]:
-        return {name: float(critical[model.slot(name)]) for name in names} if len(critical) else {}
+    def at(state: Floats, names: Iterable[str]) -> dict[str, float]:
+        return {name: float(state[model.slot(name)]) for name in names} if len(state) else {}
 
     moving = network.names("*.fraction*") if move_splits and approach is None and network.splits else ()
     return Flexibility(
-        index, at_critical(ranges), words, status.proved, status.bound, nominal, at_critical(moving)
+        index,
+        at(critical, ranges),
+        words,
+        status.proved,
+        status.bound,
+        nominal,
+        at(critical, moving),
+        at(beyond, ranges),
     )
 
 

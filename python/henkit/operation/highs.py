@@ -1,5 +1,6 @@
 """The one module that talks to HiGHS. The kernel calls it where it has no basis to start from."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +74,22 @@ def solve_lp(lp: Lp) -> list[int] | None:
     return [place.value for place in (*basis.col_status, *basis.row_status)] if basis.valid else None
 
 
+def minimise(cost: Floats, rows: Floats, lower: Floats, upper: Floats, limits: Floats) -> Floats | None:
+    """A small dense LP, well scaled, with columns from 0 to `limits`. None if it has no optimum."""
+    import highspy
+
+    columns, entries = np.nonzero(rows.T)
+    start = np.searchsorted(columns, np.arange(len(cost) + 1)).astype(np.int32)
+    bounds = np.concatenate([0 * cost, lower]), np.concatenate([limits, upper])
+    solver = _solver(Lp(start, entries.astype(np.int32), rows[entries, columns], cost, *bounds))
+    solver.setOptionValue("presolve", "off")
+    for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+        solver.setOptionValue(option, 1e-9)
+    solver.run()
+    optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return np.array(solver.getSolution().col_value) if optimal else None
+
+
 def solve_milp(lp: Lp, columns: NDArray[np.int32], rows: NDArray[np.int32]) -> list[bool] | None:
     """Either each of `columns` is zero or its row is not negative. Says which are zero at the optimum."""
     import highspy
@@ -98,3 +115,47 @@ def solve_milp(lp: Lp, columns: NDArray[np.int32], rows: NDArray[np.int32]) -> l
             f"HiGHS could not settle which exchangers reverse: {solver.modelStatusToString(status)}"
         )
     return [value > 0.5 for value in solver.getSolution().col_value[first:]]
+
+
+def bound_milp(
+    lp: Lp,
+    integers: NDArray[np.int32],
+    cutoff: float,
+    gap: float,
+    nodes: int,
+    goes_on: Callable[[float], bool],
+) -> tuple[float, list[Floats], int]:
+    """A bound on the optimum, at most `cutoff`; the solutions found below that; and the nodes taken.
+
+    `goes_on` is told the bound from time to time, and may end the search.
+    """
+    import highspy
+
+    solver = _solver(lp)
+    solver.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+    options = {
+        "objective_bound": cutoff,
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": gap,
+        "mip_max_nodes": nodes,
+        "mip_improving_solution_save": True,
+        "mip_heuristic_effort": 0.0,
+        "mip_heuristic_run_rins": False,
+        "mip_heuristic_run_rens": False,
+        "mip_heuristic_run_root_reduced_cost": False,
+        "mip_allow_restart": False,
+        "mip_pscost_minreliable": 2,
+    }
+    for option, value in options.items():
+        solver.setOptionValue(option, value)
+    solver.cbMipInterrupt.subscribe(
+        lambda event: event.interrupt(not goes_on(min(event.data_out.mip_dual_bound, cutoff)))
+    )
+    solver.run()
+    info, status, ends = solver.getInfo(), solver.getModelStatus(), highspy.HighsModelStatus
+    if status in (ends.kInfeasible, ends.kObjectiveBound):
+        return cutoff, [], info.mip_node_count
+    if status not in (ends.kOptimal, ends.kInterrupt, ends.kSolutionLimit):
+        return -np.inf, [], nodes
+    found = [np.array(own.col_value) for own in solver.getSavedMipSolutions() if own.objective < cutoff]
+    return min(info.mip_dual_bound, cutoff), found, info.mip_node_count

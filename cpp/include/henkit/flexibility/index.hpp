@@ -47,6 +47,7 @@ struct Flexibility {
     /// How far the nominal point is from being operable, in temperature. If it is above 0 there is no index.
     double violation = 0;
     std::vector<double> critical;  ///< all parameters there; empty for an infinite index
+    std::vector<double> beyond;    ///< the same a little further out, where operation fails, if there is one
     std::vector<Limit> limits;
 };
 

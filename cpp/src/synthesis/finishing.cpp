@@ -1,0 +1,124 @@
+// The precise sizing of a structure that the search has kept: whole trays, and the settings that rate to it.
+#include <algorithm>
+#include <cmath>
+
+#include "henkit/model/exchanger.hpp"
+#include "synthesis/sizing.hpp"
+
+namespace henkit {
+namespace {
+
+constexpr double precision = 1e-10;
+/// Of the branch and bound over trays, which goes depth first and rounds up first.
+constexpr int most_nodes = 300;
+/// On each UA, so that round-off leaves the design point operable.
+constexpr double margin = 1e-9;
+
+}  // namespace
+
+bool Sizer::finish(const Part& part, double cutoff, Design& design) {
+    const int count = count_of(part.units);
+    std::vector<std::vector<Range>> open{std::vector<Range>(count, {1, Superstructure::unlimited})};
+    std::vector<Range> best;
+    bool found = false;
+    for (int nodes = 0; !open.empty() && (nodes < most_nodes || !found) && nodes < 10 * most_nodes; ++nodes) {
+        std::vector<Range> trays = std::move(open.back());
+        open.pop_back();
+        const Outcome outcome = solve(part, trays, precision);
+        if (!(outcome.cost < cutoff) || !outcome.short_streams.empty() || outcome.over_limit) continue;
+        int chosen = none;
+        double widest = 0, needed = 0;
+        for (int u = 0; u < count; ++u) {
+            double size = trays[u].low;
+            for (int p = 0; part.units[u].trays && p < periods_; ++p)
+                size = std::max(size, program_.size_of(u * periods_ + p));
+            const double width = std::min(size - std::floor(size), std::ceil(size) - size);
+            if (size > trays[u].low && std::ceil(size) - size > 1e-6 && width > widest)
+                chosen = u, widest = width, needed = size;
+        }
+        if (chosen == none) {
+            best = std::move(trays), cutoff = outcome.cost * (1 - 1e-9), found = true;
+            continue;
+        }
+        open.push_back(trays), open.back()[chosen].high = std::floor(needed);
+        open.push_back(trays), open.back()[chosen].low = std::ceil(needed);
+    }
+    if (!found) return false;
+    if (problem_.with_trays) solve(part, best, precision);
+    write(part, design);
+    return true;
+}
+
+void Sizer::write(const Part& part, Design& design) {
+    for (int p = 0; p < periods_; ++p) {
+        for (int stream : part.streams) {
+            if (solvent_flows_(p, stream) == none) continue;
+            const auto& now = problem_.periods[p];
+            design.cost += now.weight * now.streams[stream].price *
+                           (design.flows(p, stream) = program_.value(solvent_flows_(p, stream)));
+        }
+    }
+    for (int u = 0; u < count_of(part.units); ++u) {
+        const Unit& unit = part.units[u];
+        Design::Sized sized{unit, 0, 0, 0, {}};
+        for (int p = 0; p < periods_; ++p) {
+            const auto [duty, sides] = served(u, p);
+            const auto at = [&](int index) { return program_.value(index); };
+            const auto share = [&](int stream, const Way& way) {
+                if (unit.stage == Unit::at_the_end) return 1.0;
+                if (way.flow != none)
+                    return at(way.flow) / (design.flows(p, stream) > 0 ? design.flows(p, stream) : 1);
+                double all = 0;
+                for (int other : along_[stream])
+                    all += part.units[other].stage == unit.stage ? at(served(other, p).duty) : 0;
+                return at(duty) / all;
+            };
+            sized.periods.push_back({at(duty), at(sides[0].inlet), at(sides[0].outlet), at(sides[1].inlet),
+                                     at(sides[1].outlet), share(unit.hot, sides[0]),
+                                     share(unit.cold, sides[1]), 0});
+            sized.size = std::max(sized.size, program_.size_of(u * periods_ + p));
+            const auto& now = problem_.periods[p];
+            if (unit.stage == Unit::at_the_end)
+                design.cost += now.weight * at(duty) *
+                               now.streams[problem_.is_utility(unit.hot) ? unit.hot : unit.cold].price;
+        }
+        sized.size = unit.trays ? std::max(std::ceil(sized.size), 1.0)
+                                : sized.size * (problem_.streams[unit.hot].resistance +
+                                                problem_.streams[unit.cold].resistance);
+        const auto& law = law_of(unit);
+        design.cost += sized.cost = law.fixed + law.factor * std::pow(sized.size, law.exponent);
+        rate(sized, design);
+        design.units.push_back(std::move(sized));
+    }
+}
+
+/// A rating holds a utility at its supply temperature, and knows only the exact mean.
+void Sizer::rate(Design::Sized& sized, const Design& design) const {
+    const auto [stage, hot, cold, trays] = sized.unit;
+    for (int p = 0; p < periods_; ++p) {
+        const Design::Service& own = sized.periods[p];
+        const Line line = problem_.periods[p].contacts(hot, cold).line;
+        const double hot_out = problem_.is_utility(hot) ? own.hot_in : own.hot_out,
+                     cold_out = problem_.is_utility(cold) ? own.cold_in : own.cold_out;
+        const double mean =
+            mean_of(Mean::exact, own.hot_in - line(cold_out), hot_out - line(own.cold_in)).value;
+        sized.ua = trays ? sized.size : std::max(sized.ua, own.duty / mean * (1 + margin));
+    }
+    for (int p = 0; p < periods_ && stage != Unit::at_the_end; ++p) {
+        Design::Service& own = sized.periods[p];
+        const auto& now = problem_.periods[p];
+        const Line line = now.contacts(hot, cold).line;
+        const Law law{trays ? Arrangement::stages : Arrangement::counterflow, 1};
+        const double hot_flow = own.hot_share * now.streams[hot].flow,
+                     cold_flow =
+                         own.cold_share *
+                         (design.flows(p, cold) > 0 ? design.flows(p, cold) : now.streams[cold].flow) /
+                         line.slope;
+        const double wanted = own.duty / (own.hot_in - line(own.cold_in));
+        if (std::min(hot_flow, cold_flow) < HUGE_VAL &&
+            wanted < conductance(law, sized.ua, hot_flow, cold_flow) * (1 - 3 * margin))
+            own.bypass = bypass_for(law, sized.ua, hot_flow, cold_flow, hot_flow < HUGE_VAL, wanted);
+    }
+}
+
+}  // namespace henkit

@@ -1,0 +1,1 @@
+"""Targets and networks from stream data."""

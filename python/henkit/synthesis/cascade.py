@@ -1,0 +1,183 @@
+"""The heat or mass cascade as an LP in the utilities' duties or the solvents' flows.
+
+Nothing moves uphill, so what is given below a level must be taken below it. Each level is a row.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from henkit._arguments import Floats
+from henkit._text import listing, number
+from henkit.errors import Infeasible, InputError
+from henkit.operation import highs
+from henkit.synthesis.profiles import Profile, Span, points_at
+from henkit.synthesis.streams import Medium, Role
+
+MOST_ROWS = 2_000_000
+TOLERANCE = 1e-9
+
+
+class Cascade:
+    """Levels are shifted temperatures, or rich compositions. Rich streams with the same equilibrium lines
+    form a *group*, and a row has a level for each group."""
+
+    def __init__(self, media: Sequence[Medium]) -> None:
+        self.streams = [own for own in media if own.role is Role.PROCESS and own.load > 0]
+        self.agents = [own for own in media if own.role is not Role.PROCESS]
+        self.solvents = [own for own in self.agents if own.role is Role.SOLVENT]
+        self.total = sum(own.load for own in self.streams)
+        self._digits = 12 - math.ceil(math.log10(max(abs(own.supply) for own in self.streams) + 1e-30))
+        groups: dict[tuple[tuple[float, float], ...], list[Medium]] = {}
+        for giver in (own for own in self.streams if own.gives):
+            groups.setdefault(tuple(own.line(giver.name) for own in self.solvents), []).append(giver)
+        self.groups = list(groups.values()) or [[]]
+        self.lines = np.array(list(groups), float).reshape(len(self.groups), len(self.solvents), 2)
+        self.given = [Profile([self.span(own) for own in group]) for group in self.groups]
+        self.taken = Profile([self.span(own) for own in self.streams if not own.gives])
+        self.levels, self.closed = self._points()
+        self.matrix, self.need = self.rows(self.levels, self.closed)
+
+    def level(self, own: Medium, potential: float) -> float:
+        """Rounded, so that streams which are exactly the minimum approach apart share a level."""
+        return round(potential + (-own.approach if own.gives else own.approach), self._digits)
+
+    def span(self, own: Medium) -> Span:
+        return self.level(own, own.supply), self.level(own, own.target), own.load
+
+    def _points(self) -> tuple[Floats, NDArray[np.bool_]]:
+        if not self.solvents:
+            at_agents = [self.level(own, own.supply) for own in self.agents]
+            levels, closed = points_at([*self.given[0].levels, *self.taken.levels, *at_agents])
+            return levels[:, None], closed
+        slopes, intercepts = self.lines[..., 0], self.lines[..., 1]
+        ends = np.array([self.span(own)[:2] for own in self.solvents]).T
+        found = [profile.levels for profile in self.given]
+        # The tightest row has each level at a corner, or linked through solvents to one that is.
+        for links in range(len(found)):
+            lean = np.vstack(
+                [ends, *((own[:, None] - b) / m for own, m, b in zip(found, slopes, intercepts, strict=True))]
+                if links
+                else [ends]
+            )
+            found = [
+                np.unique(np.clip([*own, *(lean * m + b).ravel()], own[0], own[-1]).round(self._digits))
+                for own, m, b in zip(found, slopes, intercepts, strict=True)
+            ]
+            if math.prod(map(len, found)) > MOST_ROWS:
+                raise InputError(
+                    f"{len(found)} different sets of equilibrium lines need more than {MOST_ROWS:,} levels",
+                    "lean",
+                )
+        levels = np.stack(np.meshgrid(*found, indexing="ij"), -1).reshape(-1, len(found))
+        return levels, np.ones(len(levels), bool)
+
+    def rows(self, levels: Floats, closed: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        """What a unit of each agent takes below the levels, and what they must take together."""
+        given = np.array([own.below(at, closed) for own, at in zip(self.given, levels.T, strict=True)])
+        matrix = np.zeros((len(levels), len(self.agents)))
+        for column, own in enumerate(self.agents):
+            low, high, _ = self.span(own)
+            if own.role is Role.SOLVENT:
+                slopes, intercepts = self.lines[:, column].T
+                lean = np.where(given.T > 0, (levels - intercepts) / slopes, low).max(1)
+                matrix[:, column] = (np.clip(lean, low, high) - low).round(self._digits - 1)
+            else:
+                below = np.where(closed, low <= levels[:, 0], low < levels[:, 0])
+                matrix[:, column] = below * (-1.0 if own.gives else 1.0)
+        return matrix, given.sum(0) - self.taken.below(levels[:, 0], closed)
+
+    def least(self, *objectives: Sequence[float]) -> Floats:
+        """The duties or flows that minimise each objective in turn."""
+        self._check_reach()
+        if not self.agents:
+            return np.zeros(0)
+        sizes = np.abs(self.matrix).max(0)
+        units = self.total / np.where(sizes > 0, sizes, 1.0)
+        # Of rows that are alike, the one with the greatest need is enough.
+        rows, alike = np.unique(self.matrix * units / self.total, axis=0, return_inverse=True)
+        lower, upper = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
+        np.maximum.at(lower, alike.ravel(), self.need / self.total)
+        limits = np.array([own.flow for own in self.agents]) / units
+        if not self.solvents:
+            upper[alike.ravel()[-1]] = self.need[-1] / self.total
+            # Utilities do not serve each other, even for a profit.
+            limits = np.array(
+                [sum(s.load for s in self.streams if s.gives != own.gives) for own in self.agents]
+            )
+            limits /= self.total
+        for objective in objectives:
+            cost = np.asarray(objective) * units
+            cost /= np.abs(cost).max() or 1.0
+            found = highs.minimise(cost, rows, lower, upper, limits)
+            if found is None:
+                raise self._too_little_solvent()
+            rows, lower = np.vstack([rows, cost]), np.append(lower, -np.inf)
+            upper = np.append(upper, cost @ found)
+        assert found is not None
+        return np.asarray(np.where(found > TOLERANCE / 1000, found * units, 0.0))
+
+    def _check_reach(self) -> None:
+        usable = np.array([own.flow > 0 for own in self.agents], bool)
+        stranded = np.where((self.matrix[:, usable] > 0).any(1), 0, self.need)
+        if stranded.max() > TOLERANCE * self.total:
+            raise self._out_of_reach(True, int(stranded.argmax()), stranded.max())
+        if self.solvents:
+            return
+        stranded = np.where((self.matrix[-1] < self.matrix).any(1), 0, self.need - self.need[-1])
+        if stranded.max() > TOLERANCE * self.total:
+            raise self._out_of_reach(False, int(stranded.argmax()), stranded.max())
+
+    def reach(self, stream: Medium, other: Medium) -> float:
+        """How far the supply of `other` can take a stream."""
+        slope, intercept = other.line(stream.name)
+        return (slope * self.level(other, other.supply) + intercept) + (
+            stream.approach if stream.gives else -stream.approach
+        )
+
+    def _out_of_reach(self, gives: bool, row: int, left: float) -> Infeasible:
+        sign = 1 if gives else -1
+        agents = [own for own in self.agents if own.gives != gives and own.flow > 0]
+        agents = [own for own in agents if own.role is Role.UTILITY or own.target > own.supply]
+        beyond = [own for own in self.streams if own.gives == gives]
+        if not self.solvents:
+            edge = sign * self.levels[row, 0]
+            beyond = [own for own in beyond if sign * self.level(own, own.target) <= edge]
+        shortfalls, parts = {}, []
+        for own in beyond:
+            best = min(agents, key=lambda agent: sign * self.reach(own, agent), default=None)
+            reached = self.reach(own, best) if best else own.supply
+            if sign * (reached - own.target) > 0 or best is None:
+                shortfalls[own.name] = own.target - sign * min(sign * reached, sign * own.supply)
+                limit = f", and {best.name} reaches only {number(reached)}" if best else ""
+                parts.append(f"{own.name} must reach {number(own.target)}{limit}")
+        if beyond[0].place.startswith("rich"):
+            cause = "beyond equilibrium with every solvent, counting the minimum approach"
+            cause = cause if agents else "no solvent can take any solute"
+        else:
+            side = "cold" if gives else "hot"
+            cause = "out of the utilities' reach, counting the minimum approach"
+            cause = cause if agents else f"there is no {side} utility in [utilities]"
+            cause += f", and the {side} streams fall short by a duty of {number(left)}"
+        return Infeasible(f"{'; '.join(parts[:12])}: {cause}", shortfalls)
+
+    def _too_little_solvent(self) -> Infeasible:
+        if not self.solvents:
+            return Infeasible("the utilities could serve the streams only by heating each other")
+        flows = np.array([min(own.flow, 1e100) for own in self.agents])
+        missing = self.need - self.matrix @ flows
+        row = int(missing.argmax())
+        limited = [own.name for own, takes in zip(self.agents, self.matrix[row], strict=True) if takes > 0]
+        waiting = [
+            f"{own.name} below {number(min(level, own.supply))}"
+            for group, level in zip(self.groups, self.levels[row], strict=True)
+            for own in group
+            if own.target < level
+        ]
+        return Infeasible(
+            f"at their max_flow, {listing(limited)} leave a load of {number(missing[row])} "
+            f"in {listing(waiting)}",
+            conflict=[f"{name}.max_flow" for name in limited],
+        )

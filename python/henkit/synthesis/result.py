@@ -1,0 +1,190 @@
+"""What a synthesis returns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from henkit._text import Printable, counted, listing, number, paragraphs, table
+from henkit.control.ssd import SsdPairing
+from henkit.flexibility.index import Flexibility
+from henkit.model.network import Network
+from henkit.steady.rating import simulate
+from henkit.synthesis.bounds import CLOSED
+from henkit.synthesis.networks import DesignedUnit
+from henkit.synthesis.solving import SynthesisProgress
+
+
+@dataclass(frozen=True)
+class DesignRound:
+    """One design on the way to a flexible one."""
+
+    cost: float
+    index: float
+    critical_point: Mapping[str, float]
+    added: Mapping[str, float]
+    """The point that became a period of the next round; empty for the last."""
+    pairing: SsdPairing | None = None
+    """The final network's, at that point; None where it has none."""
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Synthesis(Printable):
+    """A designed network. `result["cost"]` is its annual cost, and other names read its rating."""
+
+    network: Network
+    """Set to meet every target."""
+    cost: float
+    """A year: the units, and the utilities or solvents averaged over the periods."""
+    bound: float
+    """No design of the superstructure costs less in these periods."""
+    units: tuple[DesignedUnit, ...]
+    periods: tuple[Network, ...]
+    """The network as it is operated in each: those of the file, then the points of a flexible design."""
+    weights: tuple[float, ...]
+    subnetworks: tuple[tuple[str, ...], ...]
+    """The groups of streams that exchange nothing with each other."""
+    history: tuple[SynthesisProgress, ...]
+    flexibility: Flexibility | None = None
+    """Of a flexible design. Its index is below 1 if the time or the work ran out."""
+    rounds: tuple[DesignRound, ...] = ()
+    pairing: SsdPairing | None = None
+    """Of a flexible design, at the nominal point; None where it has none."""
+
+    @property
+    def gap(self) -> float:
+        """The share of the cost by which a better design could be cheaper."""
+        if self.cost == self.bound:
+            return 0.0
+        return (self.cost - self.bound) / abs(self.cost) if self.cost else math.inf
+
+    @property
+    def proved(self) -> bool:
+        """Whether the gap is at most 1e-4."""
+        return self.gap <= CLOSED
+
+    @property
+    def capital_cost(self) -> float:
+        return math.fsum(unit.cost for unit in self.units)
+
+    @property
+    def operating_cost(self) -> float:
+        return self.cost - self.capital_cost
+
+    def __getitem__(self, name: str) -> float:
+        return self.cost if name == "cost" else simulate(self.network)[name]
+
+    def _flows(self) -> dict[str, list[float]]:
+        return {name: [own[f"{name}.flow"] for own in self.periods] for name in self.network.lean}
+
+    def _size(self) -> str:
+        if self.network.medium == "heat":
+            return "area"
+        kinds = {
+            "height" if getattr(own, "kya", None) else "trays" for own in self.network.exchangers.values()
+        }
+        return " or ".join(sorted(kinds, reverse=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        def plain(result: Any) -> Any:
+            return None if result is None else result.to_dict()
+
+        words = self.network._words
+        keys = {"hot": words.sides[0], "cold": words.sides[1]} | (
+            {"duties": "loads"} if self._flows() else {}
+        )
+        figures = (
+            "cost",
+            "capital_cost",
+            "operating_cost",
+            "bound",
+            "gap",
+            "proved",
+            "weights",
+            "subnetworks",
+        )
+        return {
+            **{name: getattr(self, name) for name in figures},
+            "units": [{keys.get(key, key): value for key, value in asdict(u).items()} for u in self.units],
+            **({"flows": self._flows()} if self._flows() else {}),
+            "flexibility": plain(self.flexibility),
+            "rounds": [{**vars(own), "pairing": plain(own.pairing)} for own in self.rounds],
+            "pairing": plain(self.pairing),
+            "history": [own._asdict() for own in self.history],
+            "network": self.network.to_dict(),
+        }
+
+    def _flexible_text(self, max_rows: int | None) -> str:
+        def point(values: Mapping[str, float]) -> str:
+            return ", ".join(f"{name} {value:.5g}" for name, value in values.items())
+
+        def pairs(pairing: SsdPairing | None) -> str:
+            if pairing is None:
+                return "none"
+            return ", ".join(f"{output} by {input}" for output, input in pairing.pairing.items())
+
+        if self.flexibility is None:
+            return ""
+        index = self.flexibility.index
+        head = f"Flexibility index {number(index)}"
+        head += "" if index >= 1 else ": NOT flexible; the limit on time or work came first"
+        rounds = [[n, own.cost, own.index, point(own.critical_point)] for n, own in enumerate(self.rounds, 1)]
+        pairings = [["nominal", pairs(self.pairing)]]
+        pairings += [
+            [f"of round {n}", pairs(own.pairing)] for n, own in enumerate(self.rounds, 1) if own.added
+        ]
+        return paragraphs(
+            head,
+            table(["round", "cost", "index", "critical point"], rounds, max_rows),
+            table(["point", "SSD pairing"], pairings, max_rows),
+        )
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        words, count = self.network._words, len(self.periods)
+        proof = "proved best" if self.proved else f"gap {100 * self.gap:.3g} %"
+        head = (
+            f"Annual cost {number(self.cost)} ({proof}; none is below {number(self.bound)})\n"
+            f"{counted(len(self.units), 'unit')} {number(self.capital_cost)}, "
+            f"{'solvents' if self._flows() else 'utilities'} {number(self.operating_cost)}"
+        )
+
+        def by_period(noun: str) -> list[str]:
+            return [noun] if count == 1 else [f"{noun} {n}" for n in range(1, count + 1)]
+
+        units = [[u.name, u.hot, u.cold, u.stage, *u.duties, u.size, u.cost] for u in self.units]
+        groups = "; ".join(listing(group) for group in self.subnetworks[:max_rows])
+        return paragraphs(
+            head,
+            table(
+                ["unit", *words.sides, "stage", *by_period(words.duty), self._size(), "cost"], units, max_rows
+            ),
+            table(["solvent", *by_period("flow")], ([n, *own] for n, own in self._flows().items()), max_rows),
+            f"{len(self.subnetworks)} subnetworks: {groups}" if len(self.subnetworks) > 1 else "",
+            self._flexible_text(max_rows),
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SubnetworkTradeoff(Printable):
+    """The cheapest design for each least number of subnetworks."""
+
+    designs: Mapping[int, Synthesis]
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "at least": least,
+                "subnetworks": len(own.subnetworks),
+                "units": len(own.units),
+                "cost": own.cost,
+                "bound": own.bound,
+            }
+            for least, own in self.designs.items()
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"designs": [{key.replace(" ", "_"): v for key, v in row.items()} for row in self._rows()]}
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        rows = self._rows()
+        return table(list(rows[0]), (list(row.values()) for row in rows), max_rows)

@@ -1,0 +1,127 @@
+"""The streams and utilities of a design problem, checked and in one shape for heat and for mass."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+from henkit.errors import InputError
+from henkit.model.network import Problem
+from henkit.model.parts import Design, LeanStream, RichStream, Stream
+
+
+class Role(IntEnum):
+    PROCESS = 0
+    UTILITY = 1
+    SOLVENT = 2
+
+
+class Medium(NamedTuple):
+    """A stream, a utility or a solvent. A solvent's `flow` and `target` are the highest allowed."""
+
+    name: str
+    place: str
+    gives: bool
+    role: Role
+    supply: float
+    target: float
+    flow: float
+    load: float = 0.0
+    price: float = 0.0
+    htc: float | None = None
+    approach: float = 0.0
+    """Its contribution to the minimum approach, in its own terms."""
+    lean: LeanStream | None = None
+
+    def line(self, giver: str = "") -> tuple[float, float]:
+        """The slope and intercept that turn its potential into that of a giver."""
+        if self.lean is None:
+            return 1.0, 0.0
+        own = self.lean.equilibrium.get(giver, self.lean)
+        return own.slope, own.intercept
+
+
+def settings_of(problem: Problem) -> Design:
+    return problem.design or Design()
+
+
+def _process(
+    name: str, place: str, stream: Stream | RichStream, gives: bool, approach: float = 0.0
+) -> Medium:
+    flow, duty, htc = (
+        (stream.mcp, stream.duty, stream.htc) if isinstance(stream, Stream) else (stream.flow, None, None)
+    )
+    target = stream.supply if stream.target is None and math.isinf(flow) else stream.target
+    if target is None or isinstance(target, tuple):
+        raise InputError("a design needs one number here, not a band or a free outlet", f"{place}.target")
+    change = stream.supply - target if gives else target - stream.supply
+    if change < 0:
+        raise InputError(
+            f"is {target:g}, which is {'above' if gives else 'below'} the supply of {stream.supply:g}",
+            f"{place}.target",
+        )
+    if math.isfinite(flow):
+        duty = flow * change
+    elif duty is None:
+        raise InputError("a stream of infinite flow, which condenses or boils, needs its 'duty'", place)
+    elif change > 0:
+        raise InputError(f"must be the supply, {stream.supply:g}, since mcp is infinite", f"{place}.target")
+    return Medium(name, place, gives, Role.PROCESS, stream.supply, target, flow, duty, 0.0, htc, approach)
+
+
+def _solvent(name: str, stream: LeanStream, approach: float) -> Medium:
+    highest = stream.target[1] if isinstance(stream.target, tuple) else stream.target
+    if highest is not None and highest < stream.supply:
+        raise InputError(
+            f"is the highest outlet, and {highest:g} is below the supply of {stream.supply:g}",
+            f"lean.{name}.target",
+        )
+    return Medium(
+        name,
+        f"lean.{name}",
+        False,
+        Role.SOLVENT,
+        stream.supply,
+        math.inf if highest is None else highest,
+        stream.max_flow,
+        price=1.0 if stream.price is None else stream.price,
+        approach=approach,
+        lean=stream,
+    )
+
+
+def media_of(problem: Problem, min_approach: float | None = None) -> list[Medium]:
+    """The hot or rich streams, the cold or lean ones, and the utilities."""
+    least = settings_of(problem).min_approach if min_approach is None else min_approach
+
+    def approach(own: float | None, share: float = 0.5) -> float:
+        if own is not None:
+            return own
+        if least is None:
+            raise InputError("is missing: the least difference that a unit may have", "design.min_approach")
+        return share * least
+
+    media = [
+        _process(name, f"{side}.{name}", stream, side == "hot", approach(stream.approach))
+        for side, streams in (("hot", problem.hot), ("cold", problem.cold))
+        for name, stream in streams.items()
+    ]
+    media += [_process(name, f"rich.{name}", stream, True) for name, stream in problem.rich.items()]
+    if not any(medium.load > 0 for medium in media):
+        raise InputError(f"no stream has a {problem._words.duty} between its supply and its target")
+    media += [_solvent(name, stream, approach(None, 1.0)) for name, stream in problem.lean.items()]
+    for name, own in problem.utilities.items():
+        place, gives = f"utilities.{name}", own.side == "hot"
+        target = own.supply if own.target is None else own.target
+        if target > own.supply if gives else target < own.supply:
+            raise InputError(
+                f"is {target:g}, but a {own.side} utility cannot leave {'above' if gives else 'below'} "
+                f"its supply of {own.supply:g}",
+                f"{place}.target",
+            )
+        shift = approach(own.approach)
+        media.append(
+            Medium(
+                name, place, gives, Role.UTILITY, own.supply, target, math.inf, 0, own.price, own.htc, shift
+            )
+        )
+    return media

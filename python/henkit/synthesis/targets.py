@@ -1,0 +1,244 @@
+"""What any network for some streams needs at least."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Literal
+
+import numpy as np
+
+from henkit._arguments import Floats, amount, frozen
+from henkit._text import Printable, listing, number, paragraphs, table
+from henkit.errors import UnknownName, suggestion
+from henkit.model.network import Network, Problem, as_problem
+from henkit.synthesis.cascade import TOLERANCE, Cascade
+from henkit.synthesis.profiles import Profile, Span, corners, points_at, vertical_area
+from henkit.synthesis.streams import Medium, Role, media_of
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Targets(Printable):
+    """The least utilities or solvents. Read one as `targets["steam.duty"]` or `targets["S1.flow"]`.
+
+    The curves have rows of load and potential, from the lowest up. For mass, the potential is the rich
+    composition, "hot" is rich and "cold" is lean, and `cold_utility` is the whole load.
+    """
+
+    medium: Literal["heat", "mass"]
+    hot_utility: float
+    cold_utility: float
+    cost: float
+    utilities: Mapping[str, float]
+    """The duty of each utility, or the flow of each solvent."""
+    assumed: tuple[str, ...]
+    """A side without any utility gets one that reaches every stream, at a price of 1."""
+    recovery: float
+    """The duty that passes between the streams themselves."""
+    pinches: tuple[float, ...]
+    """Shifted temperatures, or rich compositions, from the lowest up. A threshold problem has none."""
+    utility_pinches: tuple[float, ...]
+    """Where a utility is used up to its limit."""
+    min_approach: float | None
+    """Between the streams; None if they have contributions of their own that differ."""
+    hot_composite: Floats
+    cold_composite: Floats
+    grand_composite: Floats
+    """What passes down through each shifted level."""
+    area: float | None
+    """For vertical heat transfer; None without every `htc`, or where the curves meet."""
+    min_units: int
+    """Of a connected network."""
+    units: int
+    """Of a network that meets these targets, and so passes nothing through a pinch."""
+
+    def _values(self) -> dict[str, float]:
+        key = "duty" if self.medium == "heat" else "flow"
+        return {"cost": self.cost} | {f"{name}.{key}": value for name, value in self.utilities.items()}
+
+    def __getitem__(self, name: str) -> float:
+        values = self._values()
+        if name not in values:
+            raise UnknownName(f"is none of {listing(values)}{suggestion(str(name), values)}", str(name))
+        return values[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        content, heat = dict(vars(self)), self.medium == "heat"
+        keys = ("duty", "temperature") if heat else ("load", "composition")
+        for name in ("hot_composite", "cold_composite", "grand_composite"):
+            content[name] = [dict(zip(keys, row, strict=True)) for row in content[name].tolist()]
+        if heat:
+            return content
+        words = {"utilities": "solvents", "cold_utility": "load"}
+        words |= {"hot_composite": "rich_composite", "cold_composite": "lean_composite"}
+        unused = ("hot_utility", "assumed", "recovery", "utility_pinches", "area")
+        return {words.get(name, name): value for name, value in content.items() if name not in unused}
+
+    def _pinch(self, level: float) -> str:
+        if self.medium == "mass":
+            return f"{number(level)} in the rich streams"
+        if self.min_approach is None:
+            return f"{number(level)} (shifted)"
+        return f"{number(level + self.min_approach / 2)} hot, {number(level - self.min_approach / 2)} cold"
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        heat = self.medium == "heat"
+        least = (
+            f"Hot utility {number(self.hot_utility)}, cold utility {number(self.cold_utility)}, "
+            f"recovered {number(self.recovery)}, cost {number(self.cost)}"
+            if heat
+            else f"Load {number(self.cold_utility)}, solvent cost {number(self.cost)}"
+        )
+        lines = [f"Pinch at {self._pinch(level)}" for level in self.pinches[:max_rows]]
+        lines = lines or ["No pinch" + (": a threshold problem" if heat else "")]
+        lines += [f"Utility pinch at {self._pinch(level)}" for level in self.utility_pinches[:max_rows]]
+        if self.min_approach is None:
+            lines.append("Streams keep their own contributions to the minimum approach.")
+        lines.append(f"Units: {self.units} at these targets, {self.min_units} at the fewest")
+        if self.area is not None:
+            lines.append(f"Area for vertical heat transfer: {number(self.area)}")
+        rows = [[name + " (assumed)" * (name in self.assumed), own] for name, own in self.utilities.items()]
+        return paragraphs(
+            least,
+            table(["utility", "duty"] if heat else ["solvent", "flow"], rows, max_rows),
+            "\n".join(lines),
+        )
+
+
+def _assumed(media: Sequence[Medium]) -> list[Medium]:
+    reach = 1 + 2 * max(own.approach for own in media)
+    ends = [end for own in media for end in (own.supply, own.target)]
+    taken, found = {own.name for own in media}, []
+    for gives, name, supply in ((True, "heating", max(ends) + reach), (False, "cooling", min(ends) - reach)):
+        if not any(own.role is Role.UTILITY and own.gives == gives for own in media):
+            while name in taken:
+                name += "_"
+            found.append(Medium(name, "", gives, Role.UTILITY, supply, supply, math.inf, price=1.0))
+    return found
+
+
+def _zeros(curve: Floats, total: float) -> tuple[float, ...]:
+    """The levels inside a curve at which nothing passes."""
+    inside = curve[1:-1]
+    return tuple(np.unique(inside[inside[:, 0] <= 10 * TOLERANCE * total, 1]).tolist())
+
+
+def _units(cascade: Cascade, used: Sequence[Span], amounts: Floats) -> int:
+    """Each region between pinches needs one unit fewer than it has streams."""
+    every = Profile([*map(cascade.span, cascade.streams), *used])
+    levels, closed = points_at(every.levels)
+    matrix, need = cascade.rows(np.tile(levels[:, None], len(cascade.groups)), closed)
+    tight = matrix @ amounts - need <= 10 * TOLERANCE * cascade.total
+    if cascade.solvents:
+        tight &= need > 0
+    tight[[0, -1]] = True
+    edges = zip(levels[tight].tolist(), closed[tight].tolist(), strict=True)
+    return sum(max(every.count_between(low, high) - 1, 0) for low, high in pairwise(edges))
+
+
+def _heat(cascade: Cascade) -> dict[str, Any]:
+    agents = cascade.agents
+    duties = cascade.least([1.0] * len(agents), [own.price for own in agents])
+    used = [own._replace(load=duty) for own, duty in zip(agents, duties.tolist(), strict=True) if duty > 0]
+    hot, cold = (math.fsum(own.load for own in used if own.gives == gives) for gives in (True, False))
+    levels, closed = points_at([*cascade.given[0].levels, *cascade.taken.levels])
+    matrix, need = cascade.rows(levels[:, None], closed)
+    grand = corners(np.maximum(cold - need, 0), levels)
+    pinches = _zeros(grand, cascade.total)
+    spans = [(level := cascade.level(own, own.supply), level, own.load) for own in used]
+    levels, closed = points_at([*levels, *(span[0] for span in spans)])
+    matrix, need = cascade.rows(levels[:, None], closed)
+    balanced = _zeros(corners(matrix @ duties - need, levels), cascade.total)
+    sides = [[own for own in (*cascade.streams, *used) if own.gives == gives] for gives in (True, False)]
+    actual = [[(own.supply, own.target, own.load) for own in side] for side in sides]
+    resistances = [[1 / own.htc for own in side if own.htc] for side in sides]
+    known = all(own.htc for side in sides for own in side)
+    process = [
+        Profile([span for span, own in zip(spans_, side, strict=True) if own.role is Role.PROCESS])
+        for spans_, side in zip(actual, sides, strict=True)
+    ]
+    contributions = {own.approach for own in cascade.streams}
+    return {
+        "amounts": duties,
+        "hot_utility": hot,
+        "cold_utility": cold,
+        "recovery": max(float(process[0].loads.sum()) - cold, 0.0),
+        "pinches": pinches,
+        "utility_pinches": tuple(level for level in balanced if level not in pinches),
+        "min_approach": 2 * contributions.pop() if len(contributions) == 1 else None,
+        "hot_composite": process[0].curve(),
+        "cold_composite": process[1].curve(cold),
+        "grand_composite": grand,
+        "area": vertical_area(list(zip(actual, resistances, strict=True))) if known else None,
+        "units": _units(cascade, spans, duties),
+    }
+
+
+def _mass(cascade: Cascade) -> dict[str, Any]:
+    agents = cascade.agents
+    flows = cascade.least([own.price for own in agents], [1.0] * len(agents))
+    tight = cascade.matrix @ flows - cascade.need <= 10 * TOLERANCE * cascade.total
+    pinches = {
+        level
+        for profile, levels in zip(cascade.given, cascade.levels[tight].T.tolist(), strict=True)
+        for level in levels
+        if profile.levels[0] < level < profile.levels[-1]
+    }
+    rich = Profile(list(map(cascade.span, cascade.streams)))
+    lean, shifted = [], []
+    for own, flow, room in zip(agents, flows.tolist(), cascade.matrix[-1].tolist(), strict=True):
+        if flow > 0:
+            slope, intercept = own.line()
+            low, shift = slope * own.supply + intercept, slope * own.approach
+            lean.append((low, low + slope * room, flow * room))
+            ends = (round(end + shift, 15) for end in lean[-1][:2])
+            shifted.append((next(ends), next(ends), flow * room))
+    levels, closed = points_at([*rich.levels, *(end for span in shifted for end in span[:2])])
+    matrix, need = cascade.rows(np.tile(levels[:, None], len(cascade.groups)), closed)
+    return {
+        "amounts": flows,
+        "hot_utility": 0.0,
+        "cold_utility": cascade.total,
+        "recovery": 0.0,
+        "pinches": tuple(sorted(pinches)),
+        "utility_pinches": (),
+        "min_approach": agents[0].approach,
+        "hot_composite": rich.curve(),
+        "cold_composite": Profile(lean).curve(),
+        "grand_composite": corners(np.maximum(matrix @ flows - need, 0), levels),
+        "area": None,
+        "units": _units(cascade, shifted, flows),
+    }
+
+
+def energy_targets(problem: Problem | Network, min_approach: float | None = None) -> Targets:
+    """The least utilities and their least cost, or the cheapest solvents, by the cascade.
+
+    `min_approach` stands for the one in `[design]`; a stream with an `approach` of its own keeps it. For mass
+    it is in lean composition. A utility delivers at its supply temperature. Periods and forbidden matches
+    play no part. Raises `Infeasible` if a stream is out of reach.
+
+    >>> from henkit import Stream
+    >>> problem = Problem(
+    ...     hot={"H": Stream(supply=180, target=80, mcp=10)}, cold={"C": Stream(supply=20, target=120, mcp=8)}
+    ... )
+    >>> targets = energy_targets(problem, min_approach=10)
+    >>> targets.hot_utility, targets.cold_utility, targets.pinches
+    (0.0, 200.0, ())
+    """
+    problem = as_problem(problem)
+    media = media_of(problem, None if min_approach is None else amount(min_approach, "min_approach"))
+    assumed = _assumed(media) if problem.medium == "heat" else []
+    cascade = Cascade([*media, *assumed])
+    found = _heat(cascade) if problem.medium == "heat" else _mass(cascade)
+    amounts = list(zip(cascade.agents, found.pop("amounts").tolist(), strict=True))
+    for name in ("hot_composite", "cold_composite", "grand_composite"):
+        frozen(found[name])
+    return Targets(
+        medium=problem.medium,
+        cost=math.fsum(own.price * used for own, used in amounts),
+        utilities={own.name: used for own, used in amounts},
+        assumed=tuple(own.name for own in assumed),
+        min_units=len(cascade.streams) + sum(used > 0 for _, used in amounts) - 1,
+        **found,
+    )
