@@ -1,21 +1,56 @@
-"""Results as text."""
+"""Results as text, and what every result offers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
 
+from henkit._tables import Columns, long_form, tables_of
+from henkit.errors import InputError, UnknownName
+
 ROWS_SHOWN = 60
 
 
 class Printable(ABC):
-    """A result that prints as tables, of which `str` and `repr` show the first rows."""
+    """A result that prints as tables, of which `str` and `repr` show the first rows.
+
+    Its tables for files and pandas are made from `to_dict()`. CSV and Parquet hold one table: the only one,
+    or the one that `_main_table` names, or else every value under its dotted name.
+    """
 
     __slots__ = ()
+    _main_table = ""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The result as numbers, text, lists and dictionaries."""
 
     @abstractmethod
     def to_text(self, max_rows: int | None = None) -> str:
         """The result as readable tables, each cut at `max_rows` rows."""
+
+    def to_tables(self) -> dict[str, Columns]:
+        """The result as named tables, each a dictionary of columns."""
+        return tables_of(self.to_dict())
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """A `DataFrame` of the main table, or of another of `to_tables()`. It needs pandas."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas() needs pandas: pip install pandas") from error
+        return pandas.DataFrame(dict(self._table(table)))
+
+    def _table(self, name: str | None) -> Columns:
+        if name is not None and not isinstance(name, str):
+            raise InputError(f"must be the name of a table, not {name!r:.60}", "table")
+        tables = self.to_tables()
+        if name is None:
+            name = next(iter(tables)) if len(tables) == 1 else self._main_table
+            return tables[name] if name in tables else long_form(self.to_dict())
+        if name not in tables:
+            raise UnknownName(f"the result has no such table; it has {listing(tables)}", name)
+        return tables[name]
 
     def __repr__(self) -> str:
         return self.to_text(ROWS_SHOWN)

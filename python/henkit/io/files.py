@@ -39,9 +39,15 @@ def encoding_of(start: bytes) -> str:
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[BinaryIO]:
     """Errors from inside name the file."""
+    with naming(path), path.open("rb") as file:
+        yield file
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Errors from inside name the file that is being read."""
     try:
-        with path.open("rb") as file:
-            yield file
+        yield
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}", file=str(path)) from None
     except InputError as error:

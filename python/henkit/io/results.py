@@ -1,4 +1,4 @@
-"""Results as JSON, CSV and Parquet."""
+"""Results as JSON, CSV, XLSX and Parquet."""
 
 import contextlib
 import json
@@ -10,11 +10,13 @@ from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 
+from henkit._tables import Columns as Columns
+from henkit._text import Printable
 from henkit.errors import InputError
 from henkit.io.files import writing
+from henkit.io.xlsx import Workbook
 
-Columns: TypeAlias = Mapping[str, Any]
-"""Arrays of numbers or flags, and lists of text, of equal length."""
+RESULT_SUFFIXES = (".csv", ".xlsx", ".parquet", ".json", ".txt")
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]+(e[+-]?\d+)?\s*", re.IGNORECASE)
@@ -88,13 +90,42 @@ def _arrow_rows(file: BinaryIO, csv: bool) -> Iterator[Callable[[Columns], None]
 
 
 @contextlib.contextmanager
+def _sheet_rows(file: BinaryIO, path: Path) -> Iterator[Callable[[Columns], None]]:
+    book = Workbook(path)
+    yield lambda columns: book.add("rows", columns)
+    book.write(file)
+
+
+@contextlib.contextmanager
 def table_writer(path: Path) -> Iterator[Callable[[Columns], None]]:
     """Takes a table in chunks of rows. The file appears only once all are written."""
     kind = path.suffix.lower()
-    if kind not in (".csv", ".parquet", ".json"):
-        raise InputError("the name of a table must end in .csv, .parquet or .json", file=str(path))
-    with (
-        writing(path) as file,
-        json_rows(file) if kind == ".json" else _arrow_rows(file, kind == ".csv") as write,
-    ):
-        yield write
+    if kind not in (".csv", ".xlsx", ".parquet", ".json"):
+        raise InputError("the name of a table must end in .csv, .xlsx, .parquet or .json", file=str(path))
+    with writing(path) as file:
+        if kind == ".xlsx":
+            rows = _sheet_rows(file, path)
+        else:
+            rows = json_rows(file) if kind == ".json" else _arrow_rows(file, kind == ".csv")
+        with rows as write:
+            yield write
+
+
+def write_result(result: Printable, path: Path, table: str | None = None) -> None:
+    """A workbook gets a sheet for each table, and CSV and Parquet the main one."""
+    kind = path.suffix.lower()
+    if kind not in RESULT_SUFFIXES or (table is not None and kind == ".txt"):
+        endings = ".csv, .xlsx, .parquet or .json" + (", or in .txt" if table is None else "")
+        raise InputError(f"the name must end in {endings}", file=str(path))
+    if kind == ".xlsx":
+        book = Workbook(path)
+        for name, columns in (result.to_tables() if table is None else {table: result._table(table)}).items():
+            book.add(name, columns)
+        with writing(path) as file:
+            book.write(file)
+    elif kind in (".csv", ".parquet") or table is not None:
+        with table_writer(path) as write:
+            write(result._table(table))
+    else:
+        with writing(path) as file:
+            file.write((json_text(result.to_dict()) if kind == ".json" else result.to_text() + "\n").encode())

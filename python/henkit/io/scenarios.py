@@ -1,63 +1,63 @@
-"""Tables of scenarios in CSV or TSV, as spreadsheets save them, read a chunk at a time."""
+"""Tables of scenarios or measurements, as spreadsheets save them, read a chunk at a time."""
 
-import codecs
-import csv
-import io
-import math
 import re
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
+from henkit._arguments import Floats
+from henkit._text import listing
 from henkit.errors import InputError
-from henkit.io.files import encoding_of, reading
+from henkit.io.cells import (
+    SUMMARY,
+    UNCALCULATED,
+    Cell,
+    Numbers,
+    Row,
+    Sheet,
+    is_missing,
+    is_numeric,
+    letters,
+    text_of,
+    tidy,
+)
+from henkit.io.files import naming
+from henkit.io.sheets import choice_of_sheet, open_sheets
+from henkit.io.units import NUMBER, TEMPERATURE, Unit, unit_of
 from henkit.model import names
 from henkit.model.network import Network
 
-MAX_LINE = 16 * 2**20
-_TITLE_LINES = 50
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
-_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|average:?", re.IGNORECASE)
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
-_Row = tuple[int, list[str]]
-
-
-def _lines(file: BinaryIO) -> Iterator[str]:
-    encoding = encoding_of(file.read(4))
-    file.seek(0)
-    if encoding == "utf-8-sig":
-        decoder = codecs.getincrementaldecoder(encoding)()
-        try:
-            while block := file.read(2**20):
-                decoder.decode(block)
-        except UnicodeDecodeError:
-            encoding = "cp1252"
-        file.seek(0)
-    with io.TextIOWrapper(file, encoding, newline="") as text:
-        try:
-            while line := text.readline(MAX_LINE):
-                if len(line) == MAX_LINE:
-                    raise InputError(f"has a line longer than the limit of {MAX_LINE // 2**20} MiB")
-                yield line
-        except UnicodeError:
-            raise InputError("is not text in UTF-8, UTF-16 or Windows-1252") from None
+_WITH_UNIT = re.compile(r"(.*?\S) ?([(\[（].*[)\]）])")  # noqa: RUF001
+_SIMPLE = re.compile(r"[\d.eE+\n-]*", re.ASCII)
+_CONVERT = "--set table.convert=C or =K if it is in kW and in °C or K, or =no to take the numbers as they are"
 
 
 class ScenarioFile:
     """Columns that name parameters are numbers. Others, such as a timestamp, pass through as text."""
 
-    def __init__(self, path: Path, network: Network, results: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        network: Network,
+        results: bool = False,
+        *,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        convert: str | None = None,
+    ) -> None:
         """With `results`, as in a table of measurements, their names head columns of numbers too."""
-        self._path, self._network, self._results = path, network, results
-        self._decimal_mark = self._doubtful_mark = ""
-        self._doubtful: InputError | None = None
-        with reading(path) as file:
-            self._find_header(list(islice(_lines(file), _TITLE_LINES)))
+        self._path, self._network, self._results, self._convert = path, network, results, convert
+        with naming(path):
+            if convert not in (None, "C", "K", "no"):
+                raise InputError(f"must be C, K or no, not {convert!r:.60}", "convert")
+            self._sheet = self._choose(open_sheets(path, self._score, sheet, encoding))
+            self._read_header()
+            self._numbers = Numbers(self._numeric_cells, self._sheet.delimiter, decimal)
 
     def _is_parameter(self, heading: str) -> bool:
         model = self._network._model
@@ -68,131 +68,192 @@ class ScenarioFile:
     def _by_case(self) -> dict[str, list[str]]:
         spellings: dict[str, list[str]] = {}
         for name in filter(self._is_parameter, self._network.names()):
-            spellings.setdefault(name.casefold(), []).append(name)
+            spellings.setdefault(tidy(name).casefold(), []).append(name)
         return spellings
 
-    def _spelling(self, heading: str) -> str:
-        """A parameter may be headed in another case, if that leaves no doubt."""
-        matches = (
-            []
-            if "." not in heading or self._is_parameter(heading)
-            else self._by_case.get(heading.casefold(), [])
-        )
-        return matches[0] if len(matches) == 1 else heading
+    def _heading(self, cell: Cell) -> tuple[str, str]:
+        """With its unit. A parameter may be headed in another case, if that leaves no doubt."""
+        text = text_of(cell)
+        if "." not in text or len(text) > 400 or self._is_parameter(text):
+            return text, ""
+        with_unit = _WITH_UNIT.fullmatch(tidy(text))
+        for name, unit in [(tidy(text), ""), *([with_unit.groups()] if with_unit else [])]:
+            matches = [name] if self._is_parameter(name) else self._by_case.get(name.casefold(), [])
+            if len(matches) == 1:
+                return matches[0], unit[1:-1]
+        return text, ""
 
-    def _find_header(self, lines: list[str]) -> None:
-        for self._header_line, line in enumerate(lines, 1):
-            for self._delimiter in sorted(",;\t|", key=line.count, reverse=True):
-                _, cells = next(self._split(iter([line])), (0, []))
-                self.headings = [self._spelling(cell) for cell in cells]
-                self.parameters = [heading for heading in self.headings if self._is_parameter(heading)]
-                if self.parameters:
-                    return self._check_headings()
-        for number, line in enumerate(lines[:1], 1):
-            self._header_line, self.headings = (
-                number,
-                [cell.strip(' "\r\n') for cell in re.split("[,;\t|]", line)],
-            )
-            self._check_headings()
+    def _count(self, row: Row) -> int:
+        return sum(self._is_parameter(self._heading(cell)[0]) for cell in row.cells)
+
+    def _score(self, sheet: Sheet) -> int:
+        return next(filter(None, map(self._count, sheet.start())), 0)
+
+    def _choose(self, sheets: list[Sheet]) -> Sheet:
+        found = [sheet for sheet in sheets if self._score(sheet)]
+        if len(found) > 1:
+            quoted = [repr(sheet.name) for sheet in found]
+            raise InputError(f"has scenarios in the sheets {listing(quoted)}; {choice_of_sheet(quoted)}")
+        if found:
+            return found[0]
+        first = next(sheets[0].rows(), None)
+        for row in sheets[0].start()[:1]:
+            self._check_headings([text_of(cell) for cell in row.cells], row.number)
         example = self._network.names("*.supply")[0]
         raise InputError(
-            f"has no row of headings with a parameter's name, such as {example}" if lines else "is empty"
+            f"has no row of headings with a parameter's name, such as {example}" if first else "is empty"
         )
 
-    def _check_headings(self) -> None:
+    def _read_header(self) -> None:
+        start = self._sheet.start()
+        header, *below = start[next(i for i, row in enumerate(start) if self._count(row)) :]
+        self.headings, units = map(list, zip(*map(self._heading, header.cells), strict=True))
+        self._check_headings(self.headings, header.number)
+        self._indices = {name: i for i, name in enumerate(self.headings) if self._is_parameter(name)}
+        self.parameters, self._last_heading = list(self._indices), header.number
+        cells = [below[0].at(i) for i in self._indices.values()] if below else []
+        if not any(map(is_numeric, cells)) and any(unit_of(text_of(cell)) for cell in cells):
+            row = below.pop(0)
+            self._last_heading = row.number
+            units = [unit or text_of(row.at(i)) for i, unit in enumerate(units)]
+        if not self.headings[0] and any(row.at(0) != "" for row in below):
+            self.headings[0] = "column A"
+        self._written = {name: units[i] for name, i in self._indices.items() if not is_missing(units[i])}
+        self._units = {name: unit for name, text in self._written.items() if (unit := self._unit(name, text))}
+
+    def _unit(self, name: str, text: str) -> Unit | None:
+        """A network does not state its units, so any but the usual ones need a word from the user."""
+        unit = unit_of(text)
+        if self._convert == "no" or (unit is None and not self._convert):
+            return None
+        if unit is None:
+            raise self._error(f"the unit {text!r:.60} is not known", self._last_heading, name)
+        if not self._convert and unit.size != 1 and unit.dimension != NUMBER:
+            cause = f"is in {unit.text}, and the network's units are not known; give {_CONVERT}"
+            raise self._error(cause, self._last_heading, name)
+        return unit
+
+    def _check_headings(self, headings: list[str], line: int) -> None:
         """A misspelt parameter must not pass for a column of text."""
         model, seen = self._network._model, set()
         simplified = None
-        for heading in filter(None, self.headings):
+        for heading in filter(None, headings):
             if heading in seen:
-                raise InputError("heads two columns", heading, line=self._header_line)
+                raise InputError("heads two columns", heading, line=line)
             seen.add(heading)
             if self._is_parameter(heading):
                 continue
             simplified = simplified or {
                 re.sub(r"[\W_]", "", name).lower() for name in model.names("") if "." in name
             }
-            bare = re.sub(r"[\W_]", "", re.sub(r"\s*[(\[].*", "", heading)).lower()
+            bare = re.sub(r"[\W_]", "", re.split(r"[(\[]", heading)[0]).lower()
             if re.search(r"\w\.[A-Za-z]{2}", heading) or bare in simplified:
-                error = names.unknown(model, heading, parameters=not self._results)
-                error.line = self._header_line
+                error = names.unknown(model, tidy(heading), parameters=not self._results)
+                error.line = line
                 raise error
 
     @property
     def passed_through(self) -> list[str]:
-        return [heading for heading in self.headings if heading and heading not in self.parameters]
+        return [heading for heading in self.headings if heading and heading not in self._indices]
 
-    def _split(self, lines: Iterator[str], skipped: int = 0) -> Iterator[_Row]:
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
-        try:
-            for row in reader:
-                cells = [cell.strip() for cell in row]
-                if any(cells):
-                    yield skipped + reader.line_num, cells
-        except csv.Error as error:
-            raise InputError(f"is not valid CSV: {error}", line=skipped + reader.line_num) from None
+    @property
+    def notes(self) -> list[str]:
+        """How the table is read, where that is not plain to see."""
+        sheet = [f"The sheet {self._sheet.name!r} is read."] if self._sheet.name else []
+        groups: dict[str, list[str]] = {}
+        for name, text in self._written.items():
+            converted = name in self._units and (self._convert or self._units[name].size != 1)
+            groups.setdefault("Converted" if converted else "Not converted", []).append(f"{name} ({text})")
+        return [*sheet, *self._sheet.notes, *(f"{how}: {listing(some)}." for how, some in groups.items())]
+
+    def _error(self, cause: str, row: int, heading: str = "") -> InputError:
+        if not self._sheet.name:
+            return InputError(cause, heading, line=row)
+        return self._sheet.error(cause, row, self.headings.index(heading) if heading else None, heading)
+
+    def _rows(self) -> Iterator[Row]:
+        return (row for row in self._sheet.rows() if row.number > self._last_heading)
+
+    def _numeric_cells(self) -> Iterator[Cell]:
+        return (row.at(i) for row in self._rows() for i in self._indices.values())
 
     def chunks(self, size: int) -> Iterator[dict[str, Any]]:
         """Arrays for the parameters and lists of text for the rest."""
-        with reading(self._path) as file:
-            rows = self._split(islice(_lines(file), self._header_line, None), self._header_line)
-            empty = True
+        with naming(self._path):
+            rows, first = self._rows(), True
             while chunk := list(islice(rows, size)):
-                empty = False
-                yield self._columns(chunk)
-            if empty:
+                columns = self._columns(chunk)
+                if first and not self._convert:
+                    self._check_scales(columns)
+                first = False
+                yield columns
+            if first:
                 raise InputError("has headings but no scenarios")
-            if self._doubtful and not self._decimal_mark:
-                raise self._doubtful
 
-    def _columns(self, rows: list[_Row]) -> dict[str, Any]:
+    def _check_scales(self, columns: dict[str, Any]) -> None:
+        """A column in K must not be taken for a network in °C, nor the reverse."""
+        scales = {name: unit for name, unit in self._units.items() if unit.scale}
+        supplies = [stream.supply for stream in self._network.streams.values()] if scales else []
+        for name, unit in scales.items():
+            values = columns[name][np.isfinite(columns[name])]
+            if not len(values):
+                continue
+            own = self._network._model.value(self._network._model.slot(name))
+            low, high = (min(supplies), max(supplies)) if own is None else (own, own)
+            middle = float(np.median(values))
+            other = unit.temperature(middle, kelvin=unit.scale == "c")
+            if max(low - other, other - high, 0) < max(low - middle, middle - high, 0):
+                cause = f"is in {unit.text}, but the network does not seem to be; give {_CONVERT}"
+                raise self._error(cause, self._last_heading, name)
+
+    def _columns(self, rows: list[Row]) -> dict[str, Any]:
         width = max(i for i, heading in enumerate(self.headings, 1) if heading)
-        unnamed = [i for i, heading in enumerate(self.headings[:width]) if not heading and i > 0]
+        unnamed = [i for i, heading in enumerate(self.headings[:width]) if not heading]
+        first = next(i for i, heading in enumerate(self.headings) if heading)
         for line, cells in rows:
-            if len(cells) < width or any(cells[width:]) or any(cells[i] for i in unnamed):
-                raise InputError(
-                    f"has {len(cells)} cells, which do not match the {width} headings", line=line
-                )
-            if _SUMMARY.fullmatch(cells[0]):
-                raise InputError(
-                    f"the row {cells[0]!r} looks like a summary, not a scenario; remove or rename it",
-                    line=line,
-                )
+            if self._sheet.name:
+                cells.extend([""] * (width - len(cells)))
+            if len(cells) < width:
+                raise self._error(f"has {len(cells)} cells, which do not match the {width} headings", line)
+            for i in (*unnamed, *range(width, len(cells))):
+                if cells[i] != "":
+                    cause = f"has {len(cells)} cells, and that in column {letters(i)} has no heading"
+                    raise self._error(cause, line)
+            if isinstance(label := cells[first], str) and SUMMARY.fullmatch(label):
+                cause = f"the row {label!r} looks like a summary, not a scenario; remove or rename it"
+                raise self._error(cause, line)
         columns: dict[str, Any] = {}
         for i, heading in enumerate(self.headings):
-            if heading in self.parameters:
-                columns[heading] = np.array([self._number(cells[i], heading, line) for line, cells in rows])
+            if heading in self._indices:
+                columns[heading] = self._converted(heading, self._values(rows, i))
             elif heading:
-                columns[heading] = [cells[i] for _, cells in rows]
+                columns[heading] = texts = [text_of(cells[i]) for _, cells in rows]
+                if UNCALCULATED in texts:
+                    self._number(rows[texts.index(UNCALCULATED)], i)
         return columns
 
-    def _number(self, cell: str, heading: str, line: int) -> float:
-        if cell.lower() in _MISSING:
-            return math.nan
-        text = cell.replace("\N{MINUS SIGN}", "-").replace(",", ".")
-        if not _PLAIN.fullmatch(text):
-            raise InputError(f"{cell!r:.60} is not a plain number", heading, line=line)
-        mark = "," if "," in cell else "." if "." in cell else ""
-        if mark and mark != self._decimal_mark:
-            self._note_mark(mark, cell, heading, line)
-        return float(text)
+    def _values(self, rows: list[Row], column: int) -> Floats:
+        cells: list[Any] = [row.cells[column] for row in rows]
+        text = "?" if self._sheet.name else "\n".join(cells)
+        if _SIMPLE.fullmatch(text) and (self._numbers.mark == "." or "." not in text):
+            try:
+                return np.array(list(map(float, cells)))
+            except ValueError:
+                pass  # A cell is empty, or is no number.
+        return np.array([self._number(row, column) for row in rows])
 
-    def _note_mark(self, mark: str, cell: str, heading: str, line: int) -> None:
-        """1,500 is one and a half only if another cell shows that the file has decimal commas."""
-        cause = (
-            f"{cell!r} could have a decimal mark or a thousands separator; "
-            "write numbers without separators, with one kind of mark"
-        )
-        if self._decimal_mark or (self._doubtful and mark != self._doubtful_mark):
-            raise (
-                InputError(cause, heading, line=line)
-                if self._decimal_mark or not self._doubtful
-                else self._doubtful
-            )
-        if _THOUSANDS.fullmatch(cell) and (mark == "," or self._delimiter == ";"):
-            self._doubtful, self._doubtful_mark = (
-                self._doubtful or InputError(cause, heading, line=line),
-                mark,
-            )
-        else:
-            self._decimal_mark = mark
+    def _number(self, row: Row, column: int) -> float:
+        try:
+            return self._numbers.read(row.cells[column])
+        except InputError as error:
+            if error.file or error.line:
+                raise
+            raise self._error(error.cause, row.number, self.headings[column]) from None
+
+    def _converted(self, name: str, values: Floats) -> Floats:
+        unit = self._units.get(name)
+        if unit is None or (unit.dimension == TEMPERATURE and not self._convert):
+            return values
+        if unit.dimension == TEMPERATURE:
+            return np.array([unit.temperature(value, self._convert == "K") for value in values.tolist()])
+        return values * unit.size

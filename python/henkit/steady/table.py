@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit._arguments import Floats, frozen
+from henkit._tables import Columns, tables_of
 from henkit._text import Printable, counted, paragraphs, table
 from henkit.errors import UnknownName, suggestion
 
@@ -15,6 +16,7 @@ class Table(Printable, Mapping[str, Floats]):
     """One read-only array for each output, with an entry a scenario: `table["H1.outlet"]`."""
 
     __slots__ = ("_array", "_ok", "_rows")
+    _main_table = "rows"
 
     def __init__(self, rows: Mapping[str, int], array: Floats, ok: NDArray[np.bool_]) -> None:
         self._rows, self._array, self._ok = rows, frozen(array), frozen(ok)
@@ -61,6 +63,11 @@ class Table(Printable, Mapping[str, Floats]):
     def to_dict(self) -> dict[str, Any]:
         """The outputs and `ok`, as `pandas.DataFrame` takes them."""
         return {**self, "ok": self.ok}
+
+    def to_tables(self) -> dict[str, Columns]:
+        content = self.to_dict()
+        rows = {**self, **({"ok": self.ok} if "ok" in content else {})}
+        return tables_of({key: value for key, value in content.items() if key not in rows}, {"rows": rows})
 
     def to_text(self, max_rows: int | None = None) -> str:
         good = int(self.ok.sum())

@@ -1,0 +1,127 @@
+"""OpenPinch's JSON, laid out as two tables."""
+
+import reprlib
+from dataclasses import replace
+from typing import Any
+
+from henkit.errors import InputError, suggestion
+from henkit.io.cells import Cell, Row, Sheet, tidy
+from henkit.io.streams.columns import Column, Header
+from henkit.io.streams.headings import Kind, kind_of
+from henkit.io.streams.layout import MAX_COLUMNS, MAX_ROWS, Section
+from henkit.io.streams.options import Options
+
+# With the unit of a bare number.
+_KEYS = {
+    "name": ("name", ""),
+    "type": ("side", ""),
+    "t_supply": ("supply", "degC"),
+    "t_target": ("target", "degC"),
+    "heat_flow": ("duty", "kW"),
+    "heat_capacity_flowrate": ("mcp", "kW/K"),
+    "dt_cont": ("approach", "K"),
+    "htc": ("htc", "kW/m2/K"),
+    "price": ("price", "$/MWh"),
+    "active": ("active", ""),
+}
+_LISTS = ("streams", "utilities")
+
+
+class _List(Sheet):
+    def __init__(self, name: str, keys: list[str]) -> None:
+        super().__init__()
+        self.name, self._keys = name, keys
+
+    def place(self, row: int, column: int | None = None) -> str:
+        return self.name + (f"[{row}]" if row else "") + ("" if column is None else f".{self._keys[column]}")
+
+    def error(self, cause: str, row: int, column: int | None = None, heading: str = "") -> InputError:
+        return InputError(cause, self.place(row, column))
+
+
+def is_openpinch(content: Any) -> bool:
+    return isinstance(content, dict) and isinstance(content.get("streams"), list)
+
+
+def _cell(value: Any, place: str) -> Cell:
+    unit = None
+    if isinstance(value, dict) and "value" in value:
+        value, unit = value["value"], value.get("unit", value.get("units"))
+    if isinstance(value, dict | list):
+        raise InputError(f"must be a single value, perhaps with its unit, not {reprlib.repr(value)}", place)
+    if value is None:
+        return ""
+    if isinstance(value, float) and not unit:
+        return value
+    return f"{value} {str(unit or '').replace('delta_', '')}".strip()
+
+
+def _option(content: dict[str, Any], *endings: str) -> Any:
+    """Releases differ in how the names begin."""
+    options = content.get("options")
+    found = options.items() if isinstance(options, dict) else ()
+    return next((value for key, value in found if key.upper().endswith(endings)), None)
+
+
+def _section(name: str, entries: Any, defaults: dict[str, Any], options: Options) -> Section:
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise InputError(f"must be a list of objects, not {reprlib.repr(entries)}", name)
+    keys = list(dict.fromkeys([*(key for entry in entries for key in entry), "t_supply", "t_target", *defaults]))
+    if len(entries) > MAX_ROWS or len(keys) > MAX_COLUMNS // 10:
+        raise InputError(f"has more than the limit of {MAX_ROWS:,} entries or {MAX_COLUMNS // 10} keys", name)
+    if name == "streams" and not {"heat_flow", "heat_capacity_flowrate"} & {*keys}:
+        keys.append("heat_flow")
+    sheet = _List(name, keys)
+    meanings = [_KEYS.get(key, ("", "")) for key in keys]
+    columns = [Column(i, tidy(keys[i]), role, unit=unit) for i, (role, unit) in enumerate(meanings)]
+    used = {c.role: c for c in columns if c.role and options.columns.get(c.role, "") is not None}
+    section = Section(sheet, Header(Row(0, []), columns, 0), columns=used)
+    section.sides = [used.pop("side")] if "side" in used else []
+    for number, entry in enumerate(entries, 1):
+        for key in entry:
+            if key in ("segments", "profile") and entry[key]:
+                raise InputError("is not read; list each segment as a stream", f"{name}[{number}].{key}")
+            if key.lower() in _KEYS and key not in _KEYS:
+                raise InputError("unknown key" + suggestion(key, _KEYS), f"{name}[{number}].{key}")
+        cells = {key: _cell(entry.get(key), sheet.place(number, i)) if key in _KEYS else "" for i, key in enumerate(keys)}
+        cells |= {key: _cell(value, "options") for key, value in defaults.items() if cells[key] == ""}
+        if name == "utilities":
+            _order_ends(cells, entry)
+        section.rows.append(Row(number, list(cells.values())))
+        section.groups.append(Kind("", name == "utilities"))
+    return section
+
+
+def _order_ends(cells: dict[str, Cell], entry: dict[str, Any]) -> None:
+    """The two temperatures of a utility may come in either order."""
+    supply, target = (entry.get(key) for key in ("t_supply", "t_target"))
+    if isinstance(supply, dict) and isinstance(target, dict) and supply.get("unit") == target.get("unit"):
+        supply, target = supply.get("value"), target.get("value")
+    kind = kind_of(cells.get("type", ""))
+    numbers = isinstance(supply, int | float) and isinstance(target, int | float)
+    if numbers and kind and kind.side == ("hot" if supply < target else "cold"):  # type: ignore[operator]
+        cells["t_supply"], cells["t_target"] = cells["t_target"], cells["t_supply"]
+
+
+def _refuse_multipliers(zone: Any) -> None:
+    if isinstance(zone, dict):
+        if zone.get("dt_cont_multiplier") not in (None, 1):
+            raise InputError("is not read; multiply the streams' dt_cont instead", "zone_tree.dt_cont_multiplier")
+        for child in zone["children"] if isinstance(zone.get("children"), list) else ():
+            _refuse_multipliers(child)
+
+
+def sections_of(content: dict[str, Any], options: Options) -> tuple[list[Section], Options]:
+    """With the options that the file implies."""
+    if options.sheet or options.encoding or any(options.columns.values()):
+        raise InputError("is JSON, for which a sheet, an encoding or a column cannot be chosen")
+    _refuse_multipliers(content.get("zone_tree"))
+    approach = _option(content, "DT_CONT", "DTCONT")
+    defaults = {} if approach is None else {"dt_cont": approach}
+    sections = [
+        _section(name, content[name], defaults, options) for name in _LISTS if name == "streams" or content.get(name)
+    ]
+    if len({str(stream.get("zone")) for stream in content["streams"]}) > 1:
+        sections[0].sheet.notes.append("The streams of all zones are taken together.")
+    hours = options.hours or _option(content, "ANNUAL_OP_TIME")
+    return sections, replace(options, decimal=options.decimal or ".", hours=hours)

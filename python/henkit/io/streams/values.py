@@ -1,0 +1,208 @@
+"""The numbers of a stream table, in kW, kW/K, kW/(m² K), and °C or K."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from henkit.errors import InputError
+from henkit.io.cells import Cell, Numbers, Row, how_to_give, is_missing, split_unit, tidy
+from henkit.io.streams.columns import Column
+from henkit.io.streams.headings import DIMENSIONS, NUMERIC, fits
+from henkit.io.streams.layout import Section, Setting
+from henkit.io.streams.options import Options
+from henkit.io.units import ENERGY_PRICE, HOURS_A_YEAR, Unit, scaled, unit_of
+
+_TEMPERATURES, _DIFFERENCES = ("supply", "target"), ("approach", "min_approach")
+_OURS = {
+    "mcp": "kW/K",
+    "duty": "kW",
+    "flow": "kg/s",
+    "specific_heat": "kJ/(kg K)",
+    "htc": "kW/(m² K)",
+    "price": "$/(kW y)",
+    "approach": "K",
+    "min_approach": "K",
+}
+
+
+class TakenColumn(NamedTuple):
+    """A column, or a single cell, and what it was taken for."""
+
+    place: str
+    heading: str
+    meaning: str
+    """Such as "supply" or "mcp"; empty if the column is not used."""
+    unit: str
+    """As the table gives it; empty if it gives none."""
+    converted_to: str
+    """Empty if the numbers are taken as they stand."""
+
+
+class Values:
+    def __init__(self, sections: Sequence[Section], settings: Sequence[Setting], options: Options) -> None:
+        self._sections, self._settings, self._options = sections, settings, options
+        self._numbers = Numbers(self._cells, sections[0].sheet.delimiter, options.decimal)
+        self._units = {
+            (id(section), role): self._column_unit(section, column)
+            for section in sections
+            for role, column in section.columns.items()
+            if role in DIMENSIONS
+        }
+        self._seen: dict[tuple[int, str], dict[Unit, bool]] = {}
+        self._stated: list[TakenColumn] = []
+        self._by_the_hour = False
+        scales = [unit for section in sections for unit in self._scales(section)]
+        self._scale = next((unit for unit in scales if unit.scale), None)
+        self._one_scale = len({unit.scale for unit in scales} - {""}) < 2
+        self._kelvin = all(unit.scale in ("k", "") for unit in scales)
+
+    def _cells(self) -> Iterator[Cell]:
+        for section in self._sections:
+            positions = [column.position for role, column in section.columns.items() if role in NUMERIC]
+            yield from (split_unit(row.at(i))[0] for row in section.rows for i in positions)
+        yield from (split_unit(setting.value)[0] for setting in self._settings)
+
+    def _column_unit(self, section: Section, column: Column) -> Unit | None:
+        """From the user, the headings or the title."""
+        text = self._options.units.get(column.role, column.unit)
+        if text and not fits(column.role, text):
+            example = _OURS.get(column.role, "degC").replace("²", "2").replace(" ", "-").replace("$", "USD")
+            raise section.sheet.error(
+                f"{text!r:.60} is no known unit of the {column.role}; give the unit "
+                f"({how_to_give('units', re.sub('[()]', '', example), column.role)}), "
+                f"or leave the column out (--set table.columns.{column.role}=none)",
+                section.header.row.number,
+                column.position,
+                column.heading,
+            )
+        if not text and column.role not in _DIFFERENCES:
+            words = {word.strip("()[].:") for word in re.split(r"[\s,;]", section.title)}
+            stated = {word for word in words if len(word) > 1 and fits(column.role, word)}
+            text = stated.pop() if len(stated) == 1 else ""
+        return unit_of(text)
+
+    def _cell_unit(self, section: Section, row: Row, column: Column) -> str:
+        """After the number, or in a column of units next to it."""
+        beside = row.at(column.position + 1)
+        if isinstance(beside, str) and beside and fits(column.role, beside):
+            headings = [c.words for c in section.header.columns if c.position == column.position + 1]
+            if headings in ([], ["unit"], ["units"], ["uom"]):
+                return split_unit(row.at(column.position))[1] or beside
+        return split_unit(row.at(column.position))[1]
+
+    def _scales(self, section: Section) -> Iterator[Unit]:
+        for role in _TEMPERATURES:
+            if column := section.columns.get(role):
+                own = dict.fromkeys(self._cell_unit(section, row, column) for row in section.rows)
+                found = (unit_of(text) if text else self._units[id(section), role] for text in own)
+                yield from (unit for unit in found if unit)
+
+    def number(self, section: Section, row: Row, role: str) -> float | None:
+        """None for an empty cell, or if there is no such column."""
+        column = section.columns.get(role)
+        if column is None or is_missing(row.at(column.position)):
+            return None
+        try:
+            text = self._cell_unit(section, row, column)
+            if text and role in DIMENSIONS and not fits(role, text):
+                raise InputError(f"{row.at(column.position)!r:.60} is not a number in a known unit")
+            value = self._numbers.read(split_unit(row.at(column.position))[0])
+            if role not in DIMENSIONS:
+                return _checked(value, role)
+            unit = (unit_of(text) if text else self._units[id(section), role]) or self._implied(role)
+            converted = self._converted(value, unit, role)
+        except InputError as error:
+            raise section.sheet.error(error.cause, row.number, column.position, column.heading) from None
+        if unit:
+            seen = self._seen.setdefault((id(section), role), {})
+            seen[unit] = seen.get(unit, False) or converted != value
+        return converted
+
+    def _implied(self, role: str) -> Unit | None:
+        """Of a column that gives none."""
+        if role in (*_TEMPERATURES, *_DIFFERENCES):
+            if not self._one_scale:
+                raise InputError("has no unit, and the other temperatures have several; give its unit")
+            return self._scale
+        if self._scale and self._scale.size != 1 and role in ("mcp", "specific_heat", "htc"):
+            raise InputError(
+                f"has no unit, while the temperatures are in {self._scale.text}; give it in the heading, or as "
+                + how_to_give("units", _OURS[role].replace("(m² K)", "m2-K").replace("(kg K)", "kg-K"), role)
+            )
+        return None
+
+    def _converted(self, value: float, unit: Unit | None, role: str) -> float:
+        _checked(value, role)
+        if unit is None:
+            return value
+        if role in _TEMPERATURES:
+            if unit.scale and unit.temperature(value, kelvin=True) < 0:
+                raise InputError(f"{value:g} {unit.text} is below absolute zero")
+            return unit.temperature(value, self._kelvin)
+        if unit.dimension != ENERGY_PRICE:
+            return scaled(value, unit.size)
+        self._by_the_hour |= not unit.yearly
+        hours = HOURS_A_YEAR if unit.yearly else self._options.hours or HOURS_A_YEAR
+        return scaled(value, unit.size * 3600 * hours)
+
+    def setting(self, setting: Setting) -> float:
+        cell, text = split_unit(setting.value)
+        text, is_approach = text or setting.unit, setting.role == "min_approach"
+        try:
+            if is_approach and text and not fits(setting.role, text):
+                raise InputError(f"{text!r:.60} is no known unit of temperature")
+            value = converted = _checked(self._numbers.read(cell), setting.role)
+            if is_approach:
+                unit = unit_of(text) or self._implied(setting.role)
+                converted, text = self._converted(value, unit, setting.role), unit.text if unit else ""
+        except InputError as error:
+            raise setting.sheet.error(error.cause, setting.row, setting.position, setting.label) from None
+        place = setting.sheet.place(setting.row, setting.position)
+        self._stated.append(TakenColumn(place, setting.label, setting.role, text, "K" * (converted != value)))
+        return converted
+
+    def taken(self) -> Iterator[TakenColumn]:
+        """Once all the numbers are read."""
+        for section in self._sections:
+            used = [*section.columns.values(), *section.sides]
+            headed = {column.position: column for column in (*section.header.columns, *used)}
+            for position, column in sorted(headed.items()):
+                roles = [other.role for other in used if other.position == position]
+                seen = self._seen.get((id(section), column.role), {})
+                ours = _OURS.get(column.role, "K" if self._kelvin else "°C")
+                yield TakenColumn(
+                    section.sheet.place(section.header.row.number, position),
+                    column.heading,
+                    " and ".join(roles),
+                    ", ".join(unit.text for unit in seen) or (tidy(column.unit) if column.role in NUMERIC else ""),
+                    ours if any(seen.values()) else "",
+                )
+        yield from self._stated
+
+    def notes(self) -> Iterator[str]:
+        bare = {
+            role: _OURS.get(role, "°C or K")
+            for section in self._sections
+            for role, column in section.columns.items()
+            if role in DIMENSIONS
+            and (id(section), role) not in self._seen
+            and any(not is_missing(row.at(column.position)) for row in section.rows)
+            and not column.unit
+        }
+        if bare:
+            yield "No unit is given, so " + ", ".join(f"{role} is in {unit}" for role, unit in bare.items()) + "."
+        if self._numbers.mark == ",":
+            yield "The decimal mark is a comma."
+        if self._by_the_hour:
+            hours = self._options.hours
+            hint = "" if hours else f" (to change it: {how_to_give('hours', '8000').replace(chr(39), '')})"
+            yield f"Prices of energy count for {hours or HOURS_A_YEAR:,g} hours a year{hint}."
+
+
+def _checked(value: float, role: str) -> float:
+    if math.isnan(value) or (math.isinf(value) and role != "mcp"):
+        raise InputError(f"must be a finite number, not {value}")
+    if value < 0 and role not in (*_TEMPERATURES, "duty", "price"):
+        raise InputError(f"must be 0 or more, not {value:g}")
+    return value
