@@ -93,7 +93,7 @@ def test_operate_saves_the_network_with_its_settings(henkit):
         (["sweep", FOUR, "--grid", "H1.supply=1:2:0.5"], 2, "whole number"),
         (["sweep", FOUR, "--grid", "*.supply=1:2:1e9"], 2, "more than"),
         (["sweep", FOUR, "--random", 5, "--range", "H1.suply=1:2"], 2, "did you mean"),
-        (["sweep", FOUR, "--random", 5, "-o", "a.xlsx"], 2, "must end in"),
+        (["sweep", FOUR, "--random", 5, "-o", "a.ods"], 2, "must end in"),
         (["sweep", EXAMPLES / "structural.toml", "--random", 5], 2, "no [disturbances]"),
     ],
 )

@@ -86,7 +86,9 @@ def tables_of(content: Mapping[str, Any], own: Mapping[str, Columns] | None = No
             rest[name] = value
         elif isinstance(value, Mapping) and all(map(_is_series, items)) and len(set(map(len, items))) == 1:
             tables[name] = _pairs_or_series(value)
-        elif all(isinstance(item, Mapping) or _is_list(item) for item in items) and (records := _records(items)):
+        elif all(isinstance(item, Mapping) or _is_list(item) for item in items) and (
+            records := _records(items)
+        ):
             key = next(key for key in ("name", "key", "_key", "__key") if key not in records)
             tables[name] = ({key: list(map(str, value))} if isinstance(value, Mapping) else {}) | records
         else:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, Protocol
 
 from henkit._tables import Columns, long_form, tables_of
 from henkit.errors import InputError, UnknownName
@@ -11,11 +11,17 @@ from henkit.errors import InputError, UnknownName
 ROWS_SHOWN = 60
 
 
+class Result(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+    def to_text(self, max_rows: int | None = None) -> str: ...
+
+
 class Printable(ABC):
     """A result that prints as tables, of which `str` and `repr` show the first rows.
 
     Its tables for files and pandas are made from `to_dict()`. CSV and Parquet hold one table: the only one,
-    or the one that `_main_table` names, or else every value under its dotted name.
+    or the one that `_main_table` names, or the series of equal length, or else every value under its
+    dotted name.
     """
 
     __slots__ = ()
@@ -39,21 +45,27 @@ class Printable(ABC):
             import pandas
         except ImportError as error:
             raise ImportError("to_pandas() needs pandas: pip install pandas") from error
-        return pandas.DataFrame(dict(self._table(table)))
-
-    def _table(self, name: str | None) -> Columns:
-        if name is not None and not isinstance(name, str):
-            raise InputError(f"must be the name of a table, not {name!r:.60}", "table")
-        tables = self.to_tables()
-        if name is None:
-            name = next(iter(tables)) if len(tables) == 1 else self._main_table
-            return tables[name] if name in tables else long_form(self.to_dict())
-        if name not in tables:
-            raise UnknownName(f"the result has no such table; it has {listing(tables)}", name)
-        return tables[name]
+        return pandas.DataFrame(dict(one_table(self, table)))
 
     def __repr__(self) -> str:
         return self.to_text(ROWS_SHOWN)
+
+
+def all_tables(result: Result) -> dict[str, Columns]:
+    return result.to_tables() if isinstance(result, Printable) else tables_of(result.to_dict())
+
+
+def one_table(result: Result, name: str | None) -> Columns:
+    """The main one, unless another is named."""
+    if name is not None and not isinstance(name, str):
+        raise InputError(f"must be the name of a table, not {name!r:.60}", "table")
+    tables = all_tables(result)
+    if name is None:
+        name = next(iter(tables)) if len(tables) == 1 else getattr(result, "_main_table", "") or "rows"
+        return tables[name] if name in tables else long_form(result.to_dict())
+    if name not in tables:
+        raise UnknownName(f"the result has no such table; it has {listing(tables)}", name)
+    return tables[name]
 
 
 def number(value: float) -> str:

@@ -2,25 +2,39 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any, TypeVar
 
-import numpy as np
 import typer
 
+from henkit._text import Result as Result
+from henkit._text import listing
 from henkit.control.structure import ControlStructure
 from henkit.errors import Infeasible, InputError
 from henkit.io.export import export
-from henkit.io.files import writing
-from henkit.io.networks import load, save
-from henkit.io.results import json_text, table_writer
-from henkit.model.network import Network, as_network
+from henkit.io.keywords import SCENARIO_OPTIONS, STREAM_OPTIONS
+from henkit.io.networks import load, read_any, save
+from henkit.io.results import RESULT_SUFFIXES, json_text, write_result
+from henkit.io.scenarios import ScenarioFile
+from henkit.io.streams.table import StreamTable
+from henkit.model.network import Network, Problem, as_network, as_problem
+from henkit.model.parts import Design
 from henkit.operation.regions import Regions
-from henkit.steady.rating import Rating
+
+ENDINGS = ".csv, .xlsx, .parquet, .json or .txt"
+"""Of the files that every result can be written to, for help texts."""
 
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="The network, in TOML or JSON.", show_default=False)
+]
+ProblemFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        help="A stream table in CSV or XLSX, or a problem in TOML or JSON.",
+        show_default=False,
+    ),
 ]
 Changes = Annotated[
     list[str] | None,
@@ -30,20 +44,18 @@ Changes = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="Write the result to this .json or .txt file.")
+    Path | None, typer.Option("--output", "-o", help=f"Write the result to this {ENDINGS} file.")
 ]
 OutputOrLaw = Annotated[
     Path | None,
     typer.Option(
-        "--output", "-o", help="Write to this .json or .txt file, or the explicit law to a .c file."
+        "--output", "-o", help=f"Write to this {ENDINGS} file, or the explicit law to a .c or .law file."
     ),
 ]
 TimeLimit = Annotated[float, typer.Option(min=0, help="Of the search, in seconds.")]
 
 
-class Result(Protocol):
-    def to_dict(self) -> dict[str, Any]: ...
-    def to_text(self, max_rows: int | None = None) -> str: ...
+_Plant = TypeVar("_Plant", Network, Problem)
 
 
 def assignments(texts: list[str] | None, option: str, shape: str) -> dict[str, str]:
@@ -75,17 +87,9 @@ def refuse_to_overwrite(source: Path | None, output: Path | None) -> None:
 
 
 @contextlib.contextmanager
-def opened(file: Path, changes: list[str] | None, output: Path | None) -> Iterator[Network]:
-    """The network with its changes. Errors from inside name the file."""
-    refuse_to_overwrite(file, output)
+def _naming(file: Path) -> Iterator[None]:
     try:
-        network = as_network(load(file))
-        texts = assignments(changes, "--set", "NAME=VALUE")
-        values = {
-            name: None if text == "none" and not name.endswith(".bypass") else _value(text)
-            for name, text in texts.items()
-        }
-        yield network.replace(values) if values else network
+        yield
     except InputError as error:
         if not error.place.startswith("--"):
             error.file = error.file or str(file)
@@ -94,25 +98,102 @@ def opened(file: Path, changes: list[str] | None, output: Path | None) -> Iterat
         raise Infeasible(f"{file}: {error}", error.shortfalls, error.conflict) from None
 
 
-def present(result: Result, as_json: bool, output: Path | None, network: Network | None = None) -> None:
+def _settings(changes: list[str] | None, known: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Of --set: the changes to the plant, and the options of a table's reader, such as table.sheet=May."""
+    values: dict[str, Any] = {}
+    options: dict[str, Any] = {}
+    for name, text in assignments(changes, "--set", "NAME=VALUE").items():
+        first, option, key = (*name.split(".", 2), "", "")[:3]
+        if first != "table" or option not in (*STREAM_OPTIONS, *SCENARIO_OPTIONS):
+            values[name] = None if text == "none" and not name.endswith(".bypass") else _value(text)
+        elif option not in known:
+            cause = f"this table has the options {listing(known)}" if known else "no table is read here"
+            raise InputError(f"{name} does not apply: {cause}", "--set")
+        elif bool(key) != (option in ("columns", "units", "sides")):
+            shape = f"table.{option}{'' if key else '.NAME'}=VALUE"
+            raise InputError(f"must be {shape}, not '{name}={text}'", "--set")
+        elif key:
+            options.setdefault(option, {})[key] = None if text == "none" else text
+        else:
+            is_list = option == "sheet" and text.startswith("[")
+            options[option] = _value(text) if option == "hours" or is_list else text
+    return values, options
+
+
+def _changed(plant: _Plant, values: dict[str, Any]) -> _Plant:
+    """The keys of [design] need no prefix, and `disturbances.H1.supply` is a range."""
+    changes, ranges = {}, {}
+    for name, value in values.items():
+        first, _, rest = name.partition(".")
+        of_design = first in Design.__struct_fields__ and (not rest or first.endswith("exchanger_cost"))
+        if first == "disturbances" and "." in rest:
+            ranges[rest] = value
+        else:
+            changes[f"design.{name}" if of_design else name] = value
+    plant = plant.replace(changes) if changes else plant
+    if not ranges:
+        return plant
+    kept = {name: ends for name, ends in {**plant.disturbances, **ranges}.items() if ends is not None}
+    return plant.from_dict(plant.to_dict() | {"disturbances": kept})
+
+
+@contextlib.contextmanager
+def opened(
+    file: Path, changes: list[str] | None, output: Path | None, table: Path | None = None
+) -> Iterator[Network]:
+    """The network with its changes. Errors from inside name the file. `table` is for `scenario_file`."""
+    for source in (file, table):
+        refuse_to_overwrite(source, output)
+    with _naming(file):
+        values, _ = _settings(changes, SCENARIO_OPTIONS if table else ())
+        yield _changed(as_network(load(file)), values)
+
+
+@contextlib.contextmanager
+def opened_problem(file: Path, changes: list[str] | None, output: Path | None) -> Iterator[Problem]:
+    """As `opened`, for a design problem, a network's streams or a stream table, whose reading it shows."""
+    refuse_to_overwrite(file, output)
+    with _naming(file):
+        values, options = _settings(changes, STREAM_OPTIONS)
+        # A table cannot be read without the side of each stream.
+        sides = {
+            name: side
+            for name, side in values.items()
+            if name.endswith(".side") and not name.startswith("utilities.")
+        }
+        found = read_any(file, options, {name.removesuffix(".side"): side for name, side in sides.items()})
+        if isinstance(found, StreamTable):
+            print(f"{file}: {found}\n", file=sys.stderr)
+            found, values = found.problem, {name: values[name] for name in values if name not in sides}
+        yield as_problem(_changed(found, values)) if isinstance(found, Network) else _changed(found, values)
+
+
+def scenario_file(
+    table: Path, network: Network, changes: list[str] | None, results: bool = False
+) -> ScenarioFile:
+    """With the reader's options from --set. It shows how the table is read."""
+    source = ScenarioFile(table, network, results, **_settings(changes, SCENARIO_OPTIONS)[1])
+    for note in source.notes:
+        print(f"henkit: {table}: {note}", file=sys.stderr)
+    return source
+
+
+def present(
+    result: Result, as_json: bool, output: Path | None, network: Network | Problem | None = None
+) -> None:
     """`network` is what a .toml file gets."""
     kind = output.suffix.lower() if output else ""
     if output and kind == ".toml" and network is not None:
         save(network, output)
         output = None
-    elif output and kind == ".csv" and isinstance(result, Rating):
-        values = result.select("*")
-        with table_writer(output) as write:
-            write({"name": list(values), "value": np.array(list(values.values()))})
-    elif output and kind == ".c" and isinstance(result, ControlStructure | Regions):
+    elif output and kind in (".c", ".law") and isinstance(result, ControlStructure | Regions):
         export(result, output)
+    elif output and kind in RESULT_SUFFIXES:
+        write_result(result, output)
     elif output:
-        if kind not in (".json", ".txt"):
-            raise InputError(
-                f"cannot write {output.name!r}; --help lists the endings for this command", "--output"
-            )
-        with writing(output) as file:
-            file.write((json_text(result.to_dict()) if kind == ".json" else result.to_text() + "\n").encode())
+        raise InputError(
+            f"cannot write {output.name!r}; --help lists the endings for this command", "--output"
+        )
     if as_json or not output:
         sys.stdout.write(json_text(result.to_dict()) if as_json else result.to_text() + "\n")
 

@@ -10,7 +10,7 @@ import typer
 
 import henkit as hk
 from henkit._text import table
-from henkit.cli.common import Changes, File, Json, opened, present, refuse_to_overwrite
+from henkit.cli.common import ENDINGS, Changes, File, Json, opened, present, scenario_file
 from henkit.cli.sampling import Ranges, Samples, Seed
 from henkit.io.results import json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
@@ -43,22 +43,18 @@ def balance(
     as_json: Json = False,
     output: Annotated[
         Path | None,
-        typer.Option(
-            "--output", "-o", help="Write to this .json, .csv or .txt file, or the network to .toml."
-        ),
+        typer.Option("--output", "-o", help=f"Write to this {ENDINGS} file, or the network to .toml."),
     ] = None,
 ) -> None:
     """Choose the fractions of the splits, or see what a simple rule loses."""
-    with opened(file, changes, output) as network:
+    with opened(file, changes, output, measurements) as network:
         if measurements and losses:
             raise hk.InputError("give one of these at most", "--losses, --measurements")
         if ranges and not losses:
             raise hk.InputError("goes with --losses", "--range")
         if measurements:
-            refuse_to_overwrite(measurements, output)
-            _measured(
-                network, ScenarioFile(measurements, network, results=True), splits, threshold, as_json, output
-            )
+            source = scenario_file(measurements, network, changes, results=True)
+            _measured(network, source, splits, threshold, as_json, output)
         elif losses:
             inputs = next(Samples(network, ranges, losses, False, seed).chunks(losses))
             present(hk.split_losses(network, inputs, splits=splits, threshold=threshold), as_json, output)

@@ -1,6 +1,7 @@
 """CSV and TSV as spreadsheets save them, read a row at a time."""
 
 import codecs
+import contextlib
 import csv
 import io
 import re
@@ -36,10 +37,9 @@ class TextSheet(Sheet):
 
     def start(self) -> list[Row]:
         rows: list[Row] = []
-        try:
+        # It may be so with this delimiter alone. Otherwise `rows` says so.
+        with contextlib.suppress(_Malformed):
             rows.extend(self._split(islice(self._lines(), TITLE_ROWS), whole=False))
-        except _Malformed:
-            pass  # It may be so with this delimiter alone. Otherwise `rows` says so.
         return rows
 
     def rows(self) -> Iterator[Row]:

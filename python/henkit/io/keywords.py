@@ -9,7 +9,8 @@ from henkit.model.names import as_mapping
 from henkit.model.parts import Design
 
 _WHOLE = ("name", "disturbances", "periods")
-_OF_THE_READER = ("sheet", "decimal", "encoding", "columns", "units", "sides", "hours")
+STREAM_OPTIONS = ("sheet", "decimal", "encoding", "columns", "units", "sides", "hours")
+SCENARIO_OPTIONS = ("sheet", "decimal", "encoding", "convert")
 
 
 def supplied(content: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -29,10 +30,10 @@ def supplied(content: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[st
                 name: known.get(name, {}) | as_mapping(utility, f"utilities.{name}")
                 for name, utility in as_mapping(value, key).items()
             }
-        elif key in _OF_THE_READER:
+        elif key in STREAM_OPTIONS:
             raise InputError("is for stream tables, and this file is none", key)
         else:
-            names = (*_WHOLE, *_OF_THE_READER, *Design.__struct_fields__, "design", "utilities", "htc")
+            names = (*_WHOLE, *STREAM_OPTIONS, *Design.__struct_fields__, "design", "utilities", "htc")
             raise InputError("unknown keyword" + suggestion(key, names), key)
     for table in content.keys() & {"hot", "cold", "utilities"} if htc is not None else ():
         content[table] = {name: {"htc": htc} | entry for name, entry in content[table].items()}

@@ -5,7 +5,7 @@ from typing import Any
 from henkit._text import Printable
 from henkit.errors import InputError
 from henkit.io.documents import read_document
-from henkit.io.files import PathLike, as_path, naming, writing
+from henkit.io.files import PathLike, as_path, writing
 from henkit.io.keywords import supplied
 from henkit.io.results import json_text, write_result
 from henkit.io.sheets import SUFFIXES
@@ -14,16 +14,21 @@ from henkit.io.streams.table import StreamTable, from_openpinch, from_sheets
 from henkit.model.network import Network, Problem, from_content
 
 
-def read_any(path: PathLike, keywords: dict[str, Any]) -> Network | Problem | StreamTable:
+def read_any(
+    path: PathLike, keywords: dict[str, Any], sides: dict[str, Any] | None = None
+) -> Network | Problem | StreamTable:
+    """`sides` count only if the file is a stream table."""
+    for_table = keywords | ({"sides": keywords.get("sides", {}) | sides} if sides else {})
+
     def build(content: Any) -> Network | Problem | StreamTable:
         if is_openpinch(content):
-            return from_openpinch(content, keywords)
+            return from_openpinch(content, for_table)
         plant = from_content(content)
         return plant.from_dict(supplied(plant.to_dict(), keywords)) if keywords else plant
 
     file = as_path(path)
     if file.suffix.lower() in SUFFIXES:
-        return from_sheets(file, keywords)
+        return from_sheets(file, for_table)
     try:
         return read_document(file, build)
     except InputError as error:
@@ -31,7 +36,7 @@ def read_any(path: PathLike, keywords: dict[str, Any]) -> Network | Problem | St
         if file.suffix.lower() in (".toml", ".json") or not (unreadable and file.is_file()):
             raise
         try:
-            return from_sheets(file, keywords)
+            return from_sheets(file, for_table)
         except InputError as other:
             raise (error if other.cause.startswith("has no row of headings") else other) from None
 
@@ -59,7 +64,9 @@ def read_stream_table(path: PathLike, **keywords: Any) -> StreamTable:
     """
     found = read_any(path, keywords)
     if not isinstance(found, StreamTable):
-        raise InputError("is in henkit's own format, and no stream table; use hk.load", file=str(as_path(path)))
+        raise InputError(
+            "is in henkit's own format, and no stream table; use hk.load", file=str(as_path(path))
+        )
     return found
 
 

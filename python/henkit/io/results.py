@@ -6,12 +6,12 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from henkit._tables import Columns as Columns
-from henkit._text import Printable
+from henkit._text import Result, all_tables, one_table
 from henkit.errors import InputError
 from henkit.io.files import writing
 from henkit.io.xlsx import Workbook
@@ -111,7 +111,7 @@ def table_writer(path: Path) -> Iterator[Callable[[Columns], None]]:
             yield write
 
 
-def write_result(result: Printable, path: Path, table: str | None = None) -> None:
+def write_result(result: Result, path: Path, table: str | None = None) -> None:
     """A workbook gets a sheet for each table, and CSV and Parquet the main one."""
     kind = path.suffix.lower()
     if kind not in RESULT_SUFFIXES or (table is not None and kind == ".txt"):
@@ -119,13 +119,15 @@ def write_result(result: Printable, path: Path, table: str | None = None) -> Non
         raise InputError(f"the name must end in {endings}", file=str(path))
     if kind == ".xlsx":
         book = Workbook(path)
-        for name, columns in (result.to_tables() if table is None else {table: result._table(table)}).items():
+        for name, columns in (
+            all_tables(result) if table is None else {table: one_table(result, table)}
+        ).items():
             book.add(name, columns)
         with writing(path) as file:
             book.write(file)
     elif kind in (".csv", ".parquet") or table is not None:
         with table_writer(path) as write:
-            write(result._table(table))
+            write(one_table(result, table))
     else:
         with writing(path) as file:
             file.write((json_text(result.to_dict()) if kind == ".json" else result.to_text() + "\n").encode())

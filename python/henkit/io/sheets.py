@@ -38,7 +38,9 @@ def open_sheets(
         visible = [sheet for sheet in sheets.values() if not sheet.hidden]
         hidden = [repr(sheet.name) for sheet in sheets.values() if sheet.hidden and score(sheet)]
         if hidden and not any(map(score, visible)):
-            raise InputError(f"has a table only in the hidden sheet {listing(hidden)}; {choice_of_sheet(hidden)}")
+            raise InputError(
+                f"has a table only in the hidden sheet {listing(hidden)}; {choice_of_sheet(hidden)}"
+            )
         if not visible:
             raise InputError("has no visible sheet of cells")
         if hidden:

@@ -25,7 +25,12 @@ ENERGY_PRICE, POWER_PRICE = _dimension(-1, money=1), _dimension(-1, 1, money=1)
 
 # In kJ, s, K, m and kg. Case is ignored, since no plant is measured in milliwatts.
 _SIZES: dict[Dimension, dict[str, float]] = {
-    POWER: {"w watt watts": 1e-3, "kw kwth kilowatt kilowatts": 1, "mw mwth megawatt megawatts": 1e3, "gw": 1e6},
+    POWER: {
+        "w watt watts": 1e-3,
+        "kw kwth kilowatt kilowatts": 1,
+        "mw mwth megawatt megawatts": 1e3,
+        "gw": 1e6,
+    },
     _dimension(energy=1): {
         "j": 1e-3,
         "kj": 1,
@@ -41,7 +46,13 @@ _SIZES: dict[Dimension, dict[str, float]] = {
         "kbtu": 1e3 * _BTU,
         "mmbtu": 1e6 * _BTU,
     },
-    _dimension(time=1): {"s sec": 1, "min": 60, "h hr hour": 3600, "d day": 86400, "a y yr year annum": _YEAR},
+    _dimension(time=1): {
+        "s sec": 1,
+        "min": 60,
+        "h hr hour": 3600,
+        "d day": 86400,
+        "a y yr year annum": _YEAR,
+    },
     TEMPERATURE: {"k kelvin c celsius": 1, "f fahrenheit r rankine": 5 / 9},
     _dimension(length=1): {"m": 1, "ft": 0.3048},
     _dimension(length=2): {"sqm": 1, "sqft": 0.3048**2},

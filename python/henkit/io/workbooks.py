@@ -49,10 +49,18 @@ def _check_sizes(file: BinaryIO) -> None:
     if len(parts) > MAX_PARTS:
         raise InputError(f"has more parts than the limit of {MAX_PARTS:,}")
     shared = [part for part in parts if re.search("strings|styles|workbook|types", part.filename.lower())]
-    for some, limit, what in ((parts, MAX_UNPACKED, "unpacks"), (shared, MAX_SHARED, "has texts that unpack")):
+    for some, limit, what in (
+        (parts, MAX_UNPACKED, "unpacks"),
+        (shared, MAX_SHARED, "has texts that unpack"),
+    ):
         if sum(part.file_size for part in some) > limit:
-            raise InputError(f"{what} to more than the limit of {limit // 2**20:,} MiB; save the table as CSV")
-    if sum(part.file_size for part in parts if part.file_size > _MAX_RATIO * part.compress_size) > _SMALL_PART:
+            raise InputError(
+                f"{what} to more than the limit of {limit // 2**20:,} MiB; save the table as CSV"
+            )
+    if (
+        sum(part.file_size for part in parts if part.file_size > _MAX_RATIO * part.compress_size)
+        > _SMALL_PART
+    ):
         raise InputError(f"unpacks to more than the limit of {_MAX_RATIO} times its size")
 
 
@@ -205,7 +213,9 @@ class Worksheet(Sheet):
                     continue
                 for left, right, bottom in merges.get(row.number, ()):
                     value = row.at(left)
-                    running.append((range(left, left + 1 if isinstance(value, str) else right), bottom, value))
+                    running.append(
+                        (range(left, left + 1 if isinstance(value, str) else right), bottom, value)
+                    )
                 running = [merge for merge in running if merge[1] >= row.number]
                 for columns, _, value in running:
                     put(row, columns, value)

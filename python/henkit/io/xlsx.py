@@ -30,16 +30,24 @@ class Workbook:
         length = len(next(iter(columns.values()), ()))
         self._rows[sheet] = self._rows.get(sheet, 1) + length
         self._cells += length * len(columns)
-        texts = (*columns, *(cell for column in columns.values() if isinstance(column, list) for cell in column))
+        texts = (
+            *columns,
+            *(cell for column in columns.values() if isinstance(column, list) for cell in column),
+        )
         for size, limit, what in (
             (self._rows[sheet], MAX_ROWS, "rows in a sheet"),
             (len(columns), MAX_COLUMNS, "columns in a sheet"),
             (self._cells, MAX_CELLS, "cells"),
-            (max((len(_escaped(str(text))) for text in texts), default=0), MAX_CHARACTERS, "characters in a cell"),
+            (
+                max((len(_escaped(str(text))) for text in texts), default=0),
+                MAX_CHARACTERS,
+                "characters in a cell",
+            ),
         ):
             if size > limit:
                 raise InputError(
-                    f"would have more than the limit of {limit:,} {what}; write .parquet, .csv or .json instead",
+                    f"would have more than the limit of {limit:,} {what}; "
+                    "write .parquet, .csv or .json instead",
                     file=str(self._path),
                 )
         self._chunks.setdefault(sheet, []).append(columns)
@@ -82,7 +90,9 @@ def _rows(sheet: Any, chunks: list[Columns]) -> Iterator[list[Any]]:
     sheet.freeze_panes = "A2"
     for number, (name, column) in enumerate(chunks[0].items(), 1):
         texts = [name, *(column[:100] if isinstance(column, list) else ())]
-        sheet.column_dimensions[get_column_letter(number)].width = min(max(12, 2 + max(map(len, map(str, texts)))), 60)
+        sheet.column_dimensions[get_column_letter(number)].width = min(
+            max(12, 2 + max(map(len, map(str, texts)))), 60
+        )
     headings, bold = [cell(name or " ") for name in chunks[0]], Font(bold=True)
     for heading in headings:
         heading.font = bold

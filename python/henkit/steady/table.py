@@ -16,7 +16,6 @@ class Table(Printable, Mapping[str, Floats]):
     """One read-only array for each output, with an entry a scenario: `table["H1.outlet"]`."""
 
     __slots__ = ("_array", "_ok", "_rows")
-    _main_table = "rows"
 
     def __init__(self, rows: Mapping[str, int], array: Floats, ok: NDArray[np.bool_]) -> None:
         self._rows, self._array, self._ok = rows, frozen(array), frozen(ok)

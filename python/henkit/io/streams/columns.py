@@ -79,7 +79,9 @@ def _column(position: int, text: str, above: tuple[str, str], below: Sequence[st
     unit = heading.unit or next(iter(fitting or strange), "")
     role, rank = next((m for m in heading.meanings if fits(m[0], unit)), (*heading.meanings, ("", 0))[0])
     wrong = unit and role in DIMENSIONS and not fits(role, unit)
-    return Column(position, shown or above[0], role, rank + (_WRONG_UNIT if wrong else 0), unit, heading.words)
+    return Column(
+        position, shown or above[0], role, rank + (_WRONG_UNIT if wrong else 0), unit, heading.words
+    )
 
 
 def _is_unit(text: str, roles: Sequence[str]) -> bool:
@@ -128,7 +130,9 @@ def header_at(rows: Sequence[Row], at: int, options: Options, by_letter: bool) -
     if header.holds_streams or header.holds_costs:
         numeric = [column.position for column in header.columns if column.role in NUMERIC]
         following = rows[at + 1 : at + 1 + _MOST_BELOW]
-        count = next((i for i, other in enumerate(following) if not _continues(other, numeric)), len(following))
+        count = next(
+            (i for i, other in enumerate(following) if not _continues(other, numeric)), len(following)
+        )
         header = Header(row, columns(following[:count]), count)
     return header
 
@@ -190,8 +194,8 @@ def _settle_capacity(by_role: dict[str, list[Column]], sheet: Sheet, header: Hea
     if mcp and flow and not mcp.unit and mcp.rank == 1 and "specific_heat" not in by_role:
         if "CP" in mcp.heading:
             raise sheet.error(
-                f"may be the mCp or the specific heat, since there is a column {flow.heading!r}; give its unit, "
-                f"or name it ({how_to_give('columns', letters(mcp.position), 'mcp')})",
+                f"may be the mCp or the specific heat, since there is a column {flow.heading!r}; "
+                f"give its unit, or name it ({how_to_give('columns', letters(mcp.position), 'mcp')})",
                 header.row.number,
                 mcp.position,
                 mcp.heading,
@@ -217,7 +221,9 @@ def side_columns(header: Header, rows: Sequence[Row], options: Options) -> list[
         known = sum(kind_of(cell) is not None for cell in cells) if column.role not in NUMERIC else 0
         if column.role == "side" and column.rank == _CHOSEN:
             return [column]
-        if known and (column.role == "side" or (known == len(cells) and column.words not in ("unit", "units"))):
+        if known and (
+            column.role == "side" or (known == len(cells) and column.words not in ("unit", "units"))
+        ):
             found.append(column._replace(role="side"))
     return [] if options.columns.get("side", "") is None else found
 

@@ -28,7 +28,9 @@ def design_of(
         for row in section.rows if "min_approach" in section.columns else ():
             found, column = values.number(section, row, "min_approach"), section.columns["min_approach"]
             if found is not None and single.setdefault("min_approach", found) != found:
-                cause = "differs from the other minimum approach; head each stream's own share 'dT contribution'"
+                cause = (
+                    "differs from the other minimum approach; head each stream's own share 'dT contribution'"
+                )
                 raise section.sheet.error(cause, row.number, column.position, column.heading)
     laws: dict[str, list[_Law]] = {}
     if stated := {role: single.pop(role) for role in COSTS if role in single}:

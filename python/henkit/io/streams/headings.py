@@ -54,7 +54,8 @@ def _words(keys: str, fillers: str = "") -> str:
 
 
 _MIN_APPROACH = (
-    f"d?t(?:emp)?min|dtm|emat|hrat|min(?:imum)?(?:{_T})?(?:approach|difference|diff|dt)(?:{_T})?(?:difference)?"
+    "d?t(?:emp)?min|dtm|emat|hrat|"
+    f"min(?:imum)?(?:{_T})?(?:approach|difference|diff|dt)(?:{_T})?(?:difference)?"
 )
 _MCP = "(?:m|mdot|f|w)x?cp|heatcapacity(?:flow|rate)|flow(?:rate)?heatcapacity|capacity(?:rate|flow)|[mfw]c"
 _FLOW = _words("massflow|flow|massrate|mdot|m", "rate|mass") + "|f|w"
@@ -69,14 +70,22 @@ _MEANINGS = [
         ("mcp", 0, _words(_MCP, "cp|flow|rate|heat|capacity|thermal")),
         ("mcp", 1, _words("cp|heatcapacity")),
         ("specific_heat", 0, _words("specificheat|cp|heatcapacity", "capacity|mass|specific")),
-        ("duty", 0, _words("duty|load|q|qdot|heatflow|heatrate|dh|dq|enthalpy|power", "heat|change|flow|rate|h")),
+        (
+            "duty",
+            0,
+            _words("duty|load|q|qdot|heatflow|heatrate|dh|dq|enthalpy|power", "heat|change|flow|rate|h"),
+        ),
         ("duty", 1, "heat|energy|heatcontent"),
         ("flow", 0, _FLOW),
         ("htc", 0, _words("htc|h|alpha|(?:film|heattransfer|ht)(?:coefficient|coeff?)", "film|convective")),
         ("htc", 1, "u|film|heattransfer"),
         ("mcp", 2, f"{_FLOW}|c"),
         ("duty", 2, f"{_FLOW}|h"),
-        ("area", 0, _words("area(?:cost|coefficient|coeff?)|costperarea|variablecost", "hx|cost|coefficient")),
+        (
+            "area",
+            0,
+            _words("area(?:cost|coefficient|coeff?)|costperarea|variablecost", "hx|cost|coefficient"),
+        ),
         ("exponent", 0, _words("exponent|exp", "hx|area|cost|a")),
         ("fixed", 0, _words("fixed|hxunitcost|exchangerunitcost", "hx|exchanger|unit|cost|charge")),
         ("price", 0, _words("price|cost", "unit|annual|energy|operating")),
@@ -144,7 +153,9 @@ def kind_of(cell: Cell) -> Kind | None:
         return None
     side = next((side for side in ("hot", "cold", "both") if found[side]), "")
     process = found["process"] or "process" in (found["stream"] or "")
-    return Kind(side, True if found["before"] or found["after"] or found["both"] else False if process else None)
+    return Kind(
+        side, True if found["before"] or found["after"] or found["both"] else False if process else None
+    )
 
 
 def _meanings(text: str) -> tuple[tuple[str, int], ...]:
@@ -181,7 +192,11 @@ def heading_of(cell: Cell) -> Heading:
             found = meanings(head) if unit_of(tail) else ()
             if any(fits(role, tail) for role, _ in found):
                 return Heading(found, tail, compact(head))
-        if meanings is _meanings and all(re.fullmatch(r"[\w ]*", a) for a in asides) and (found := meanings(text)):
+        if (
+            meanings is _meanings
+            and all(re.fullmatch(r"[\w ]*", a) for a in asides)
+            and (found := meanings(text))
+        ):
             return Heading(found, "", compact(text))
         if found := meanings(outside):
             rest = [aside for aside in asides if not is_missing(aside) and not _meanings(aside)]

@@ -83,7 +83,8 @@ def _all_rows(sheet: Sheet) -> list[Row]:
         cells += len(row.cells)
         if len(rows) == MAX_ROWS or cells > MAX_CELLS or any(cell != "" for cell in row.cells[MAX_COLUMNS:]):
             raise sheet.error(
-                f"a stream table has at most {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells",
+                f"a stream table has at most {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns "
+                f"and {MAX_CELLS:,} cells",
                 row.number,
             )
         rows.append(row)
@@ -121,7 +122,9 @@ class Layout:
             at += 1 + self._take(at)
         for section in self.sections:
             section.columns = choose(section.header, sheet, section.rows)
-            section.sides = [] if section.header.holds_costs else side_columns(section.header, section.rows, options)
+            section.sides = (
+                [] if section.header.holds_costs else side_columns(section.header, section.rows, options)
+            )
             self._name_by_designation(section)
 
     def _take_min_approach(self, at: int) -> None:
@@ -140,7 +143,9 @@ class Layout:
                 if stated.start() == 0:
                     self._refuse_split_number(row, i, stated.end() == len(text) and not stated["after"])
                     row.cells[i] = ""
-            elif MIN_APPROACH.fullmatch(compact(label)) or heading_of(text).meanings[:1] == (("min_approach", 0),):
+            elif MIN_APPROACH.fullmatch(compact(label)) or heading_of(text).meanings[:1] == (
+                ("min_approach", 0),
+            ):
                 self._take_labelled(at, i, heading_of(text).unit or text[len(label) :])
 
     def _take_labelled(self, at: int, i: int, unit: str) -> None:
@@ -159,7 +164,9 @@ class Layout:
         elif at + 1 < len(self._rows) and is_numeric(self._rows[at + 1].at(i)) and not right:
             holder, position, taken = self._rows[at + 1], i, [i]
         elif right and not is_missing(row.cells[right[0]]):
-            raise self.sheet.error(f"{row.cells[right[0]]!r:.60} is not a number", row.number, right[0], tidy(row.cells[i]))
+            raise self.sheet.error(
+                f"{row.cells[right[0]]!r:.60} is not a number", row.number, right[0], tidy(row.cells[i])
+            )
         else:
             return
         self._set("min_approach", holder.cells[position], unit, holder, position, tidy(row.cells[i]))
@@ -170,7 +177,9 @@ class Layout:
     def _refuse_split_number(self, row: Row, position: int, open_ended: bool) -> None:
         if open_ended and self.sheet.delimiter == "," and str(row.at(position + 1)).isdigit():
             raise self.sheet.error(
-                "is followed by a second number; write a decimal point instead of a comma", row.number, position
+                "is followed by a second number; write a decimal point instead of a comma",
+                row.number,
+                position,
             )
 
     def _set(self, role: str, value: Cell, unit: str, row: Row, position: int, label: str) -> None:
@@ -182,7 +191,9 @@ class Layout:
         if _wordy(row) and not (section and self._is_complete(section, row)):
             self._tried += 1
             if self._tried > MAX_OTHER_ROWS:
-                raise self.sheet.error(f"has more than the limit of {MAX_OTHER_ROWS:,} rows of text", row.number)
+                raise self.sheet.error(
+                    f"has more than the limit of {MAX_OTHER_ROWS:,} rows of text", row.number
+                )
             header = header_at(self._rows, at, self._options, by_letter=section is None)
             if header.holds_streams or header.holds_costs:
                 self._begin(header, at)
@@ -214,7 +225,10 @@ class Layout:
 
     def _is_remark(self, row: Row, filled: list[tuple[int, Cell]]) -> bool:
         """A label with one number, such as `Fixed cost, 5500`."""
-        if not 2 <= len(filled) <= 3 or [is_numeric(cell) for _, cell in filled[1:]] not in ([True], [True, False]):
+        if not 2 <= len(filled) <= 3 or [is_numeric(cell) for _, cell in filled[1:]] not in (
+            [True],
+            [True, False],
+        ):
             return False
         label = tidy(filled[0][1])
         heading = heading_of(label)
@@ -246,13 +260,17 @@ class Layout:
         if str(filled[0][1]).startswith("# ") or (len(filled) == 1 and texts):
             return False
         if self._foreign:
-            headed = all(self._foreign.at(i) != "" for i in self._numeric(section, "supply", "target", "area"))
+            headed = all(
+                self._foreign.at(i) != "" for i in self._numeric(section, "supply", "target", "area")
+            )
             if headed or not complete:
                 return False
             self._foreign = None
         if len(texts) < len(filled):
             unlabelled_total = not texts and "name" in section.header.roles and len(filled) <= 2
-            return not unlabelled_total or any(row.at(i) != "" for i in self._numeric(section, "name", "supply", "target"))
+            return not unlabelled_total or any(
+                row.at(i) != "" for i in self._numeric(section, "name", "supply", "target")
+            )
         previous = section.rows[-1].number if section.rows else row.number
         sided = any(kind_of(row.at(i)) for i in self._numeric(section, "side"))
         distinct = len(set(texts)) == len(texts) and not any(map(is_missing, texts))

@@ -66,7 +66,9 @@ def _option(content: dict[str, Any], *endings: str) -> Any:
 def _section(name: str, entries: Any, defaults: dict[str, Any], options: Options) -> Section:
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f"must be a list of objects, not {reprlib.repr(entries)}", name)
-    keys = list(dict.fromkeys([*(key for entry in entries for key in entry), "t_supply", "t_target", *defaults]))
+    keys = list(
+        dict.fromkeys([*(key for entry in entries for key in entry), "t_supply", "t_target", *defaults])
+    )
     if len(entries) > MAX_ROWS or len(keys) > MAX_COLUMNS // 10:
         raise InputError(f"has more than the limit of {MAX_ROWS:,} entries or {MAX_COLUMNS // 10} keys", name)
     if name == "streams" and not {"heat_flow", "heat_capacity_flowrate"} & {*keys}:
@@ -83,7 +85,10 @@ def _section(name: str, entries: Any, defaults: dict[str, Any], options: Options
                 raise InputError("is not read; list each segment as a stream", f"{name}[{number}].{key}")
             if key.lower() in _KEYS and key not in _KEYS:
                 raise InputError("unknown key" + suggestion(key, _KEYS), f"{name}[{number}].{key}")
-        cells = {key: _cell(entry.get(key), sheet.place(number, i)) if key in _KEYS else "" for i, key in enumerate(keys)}
+        cells = {
+            key: _cell(entry.get(key), sheet.place(number, i)) if key in _KEYS else ""
+            for i, key in enumerate(keys)
+        }
         cells |= {key: _cell(value, "options") for key, value in defaults.items() if cells[key] == ""}
         if name == "utilities":
             _order_ends(cells, entry)
@@ -106,7 +111,9 @@ def _order_ends(cells: dict[str, Cell], entry: dict[str, Any]) -> None:
 def _refuse_multipliers(zone: Any) -> None:
     if isinstance(zone, dict):
         if zone.get("dt_cont_multiplier") not in (None, 1):
-            raise InputError("is not read; multiply the streams' dt_cont instead", "zone_tree.dt_cont_multiplier")
+            raise InputError(
+                "is not read; multiply the streams' dt_cont instead", "zone_tree.dt_cont_multiplier"
+            )
         for child in zone["children"] if isinstance(zone.get("children"), list) else ():
             _refuse_multipliers(child)
 
@@ -119,7 +126,9 @@ def sections_of(content: dict[str, Any], options: Options) -> tuple[list[Section
     approach = _option(content, "DT_CONT", "DTCONT")
     defaults = {} if approach is None else {"dt_cont": approach}
     sections = [
-        _section(name, content[name], defaults, options) for name in _LISTS if name == "streams" or content.get(name)
+        _section(name, content[name], defaults, options)
+        for name in _LISTS
+        if name == "streams" or content.get(name)
     ]
     if len({str(stream.get("zone")) for stream in content["streams"]}) > 1:
         sections[0].sheet.notes.append("The streams of all zones are taken together.")

@@ -31,7 +31,9 @@ class Options:
         for role, heading in self.columns.items():
             choice(role, Role, "columns")
             if heading is not None and not (isinstance(heading, str) and heading.strip()):
-                raise InputError(f"must be a heading, a letter or None, not {heading!r:.60}", f"columns.{role}")
+                raise InputError(
+                    f"must be a heading, a letter or None, not {heading!r:.60}", f"columns.{role}"
+                )
         for role, text in self.units.items():
             choice(role, Literal[tuple(key for key in get_args(Role) if key in DIMENSIONS)], "units")
             unit = unit_of(text) if isinstance(text, str) else None

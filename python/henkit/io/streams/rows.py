@@ -60,7 +60,9 @@ def _kind(section: Section, row: Row, group: Kind) -> Kind:
             continue
         kind = kind_of(cell)
         if kind is None or (side and kind.side and kind.side != side):
-            cause = "contradicts another column" if kind else "is none of hot, cold, hot utility and cold utility"
+            cause = (
+                "contradicts another column" if kind else "is none of hot, cold, hot utility and cold utility"
+            )
             raise section.sheet.error(f"{cell!r:.60} {cause}", row.number, column.position, column.heading)
         side, utility = side or kind.side, kind.utility if utility is None else utility
     return Kind(side or group.side, group.utility if utility is None else utility)
@@ -69,7 +71,9 @@ def _kind(section: Section, row: Row, group: Kind) -> Kind:
 def _label(section: Section, row: Row, role: str) -> str:
     cell = row.at(section.columns[role].position) if role in section.columns else ""
     if cell == UNCALCULATED:
-        raise _error(section, row, "is a formula whose value was not saved; open the workbook and save it", role)
+        raise _error(
+            section, row, "is a formula whose value was not saved; open the workbook and save it", role
+        )
     return tidy(cell)
 
 
@@ -136,11 +140,17 @@ class Streams:
         if target is None and not utility and section.columns["supply"].rank != 3:
             if "target" not in section.columns:
                 raise lacking("target", section.header, section.sheet)
-            raise _error(section, row, "the target is missing; it equals the supply at a change of phase", "target")
+            raise _error(
+                section, row, "the target is missing; it equals the supply at a change of phase", "target"
+            )
         target = supply if target is None else target
         if utility and not side and known and supply == target:
             side = "hot" if known["hot"] else "cold"
-        extras = {"htc": read("htc") or None, "approach": read("approach"), "price": price if utility else None}
+        extras = {
+            "htc": read("htc") or None,
+            "approach": read("approach"),
+            "price": price if utility else None,
+        }
         given = {key: value for key, value in extras.items() if value is not None}
         return Entry(section, row, name, side, utility, supply, target, mcp, duty, given)
 
@@ -152,7 +162,8 @@ class Streams:
             renumbered = entry.name.isdigit() and (other.supply, other.target) != (entry.supply, entry.target)
             if entry.name and not entry.utility and other.section is not entry.section and not renumbered:
                 raise entry.error(
-                    f"a second table repeats {entry.name!r} from {other.section.sheet.place(other.row.number)}; "
+                    f"a second table repeats {entry.name!r} "
+                    f"from {other.section.sheet.place(other.row.number)}; "
                     "give each case a sheet or a file of its own",
                     "name",
                 )
@@ -198,7 +209,9 @@ class Streams:
         for entry in self._entries:
             if entry.side:
                 continue
-            has_sign = entry.duty and not entry.utility and (signs_count or entry.text("duty").startswith("+"))
+            has_sign = (
+                entry.duty and not entry.utility and (signs_count or entry.text("duty").startswith("+"))
+            )
             if not has_sign or len(negative_is_hot) > 1:
                 raise entry.error(
                     f"{entry.name} stays at one temperature, so its side is not known: is it hot or cold? "
@@ -229,11 +242,14 @@ class Streams:
         if math.isinf(entry.mcp):
             raise entry.error("can be infinite only if the target equals the supply", "mcp")
         if duty is not None:
-            rounding = min(_rounding(entry.text("duty")) + _rounding(entry.text("mcp"), False), _MOST_ROUNDING)
+            rounding = min(
+                _rounding(entry.text("duty")) + _rounding(entry.text("mcp"), False), _MOST_ROUNDING
+            )
             if abs(duty - entry.mcp * span) > (_AGREEMENT + rounding) * max(duty, entry.mcp * span):
                 raise entry.error(
-                    f"the duty of {entry.name}, {number(duty)} kW, contradicts its mCp: {number(entry.mcp)} kW/K over "
-                    f"{number(span)} K is {number(entry.mcp * span)} kW. Correct one, or leave a column out "
+                    f"the duty of {entry.name}, {number(duty)} kW, contradicts its mCp: "
+                    f"{number(entry.mcp)} kW/K over {number(span)} K is {number(entry.mcp * span)} kW. "
+                    "Correct one, or leave a column out "
                     "(--set table.columns.duty=none, or columns={'duty': None} in Python)",
                     "duty",
                 )

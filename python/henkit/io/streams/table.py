@@ -1,7 +1,7 @@
 """A stream table as a design problem, with an account of how it was read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from henkit._text import Printable, counted, listing, paragraphs, table
 from henkit.errors import InputError
 from henkit.io.cells import Sheet
 from henkit.io.files import naming
-from henkit.io.keywords import supplied
+from henkit.io.keywords import STREAM_OPTIONS, supplied
 from henkit.io.sheets import choice_of_sheet, open_sheets
 from henkit.io.streams import openpinch
 from henkit.io.streams.columns import no_header
@@ -22,7 +22,6 @@ from henkit.io.streams.values import TakenColumn, Values
 from henkit.model.network import Problem
 
 MAX_BYTES = 64 * 2**20
-OPTIONS = tuple(option.name for option in fields(Options))
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,8 +55,8 @@ class StreamTable(Printable):
 
 
 def _split(keywords: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
-    options = Options(**{key: value for key, value in keywords.items() if key in OPTIONS})
-    return options, {key: value for key, value in keywords.items() if key not in OPTIONS}
+    options = Options(**{key: value for key, value in keywords.items() if key in STREAM_OPTIONS})
+    return options, {key: value for key, value in keywords.items() if key not in STREAM_OPTIONS}
 
 
 def from_sheets(path: Path, keywords: dict[str, Any]) -> StreamTable:
@@ -73,7 +72,9 @@ def from_sheets(path: Path, keywords: dict[str, Any]) -> StreamTable:
         if options.sheet is None:
             _refuse_several_sheets(sections)
         notes = [note for layout in layouts for note in (*layout.sheet.notes, *_skipped(layout))]
-        if unread := [repr(s.name) for s in sheets if not any(s is layout.sheet for layout in layouts) and s.start()]:
+        if unread := [
+            repr(s.name) for s in sheets if not any(s is layout.sheet for layout in layouts) and s.start()
+        ]:
             notes.append(f"No table is found in the sheet {listing(unread)}.")
         settings = [setting for layout in layouts for setting in layout.settings]
         return _build(sections, settings, options, additions, notes)

@@ -127,7 +127,8 @@ class Values:
             return self._scale
         if self._scale and self._scale.size != 1 and role in ("mcp", "specific_heat", "htc"):
             raise InputError(
-                f"has no unit, while the temperatures are in {self._scale.text}; give it in the heading, or as "
+                f"has no unit, while the temperatures are in {self._scale.text}; "
+                "give it in the heading, or as "
                 + how_to_give("units", _OURS[role].replace("(m² K)", "m2-K").replace("(kg K)", "kg-K"), role)
             )
         return None
@@ -175,7 +176,8 @@ class Values:
                     section.sheet.place(section.header.row.number, position),
                     column.heading,
                     " and ".join(roles),
-                    ", ".join(unit.text for unit in seen) or (tidy(column.unit) if column.role in NUMERIC else ""),
+                    ", ".join(unit.text for unit in seen)
+                    or (tidy(column.unit) if column.role in NUMERIC else ""),
                     ours if any(seen.values()) else "",
                 )
         yield from self._stated
@@ -191,7 +193,11 @@ class Values:
             and not column.unit
         }
         if bare:
-            yield "No unit is given, so " + ", ".join(f"{role} is in {unit}" for role, unit in bare.items()) + "."
+            yield (
+                "No unit is given, so "
+                + ", ".join(f"{role} is in {unit}" for role, unit in bare.items())
+                + "."
+            )
         if self._numbers.mark == ",":
             yield "The decimal mark is a comma."
         if self._by_the_hour:
