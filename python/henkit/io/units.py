@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 Dimension: TypeAlias = tuple[int, ...]
 """Powers of energy, time, temperature, length, mass and money."""
 
-HOURS_A_YEAR = 8760.0
+HOURS_A_YEAR, ABSOLUTE_ZERO = 8760.0, -273.15
 _BTU, _CALORIE, _YEAR = 1.05505585262, 4.1868e-3, 3600 * HOURS_A_YEAR  # kJ, kJ, s
 
 
@@ -70,7 +70,7 @@ _TERM = re.compile(
     rf"(/)|[ *·⋅.()\[\]-]|({'|'.join(map(re.escape, sorted(_WORDS, key=len, reverse=True)))})"
     r"(?:(?:\^|\*\*)?(-?[123])(?!\d))?"
 )
-_ZEROS = {"c": 0.0, "k": 273.15, "f": 32.0, "r": 491.67}
+_ZEROS = {"c": 0.0, "k": -ABSOLUTE_ZERO, "f": 32.0, "r": 491.67}
 
 
 class Unit(NamedTuple):
@@ -80,6 +80,7 @@ class Unit(NamedTuple):
     scale: str = ""
     """Of a temperature: c, k, f or r. Empty for 'C or K'."""
     yearly: bool = False
+    british: bool = False
 
     def temperature(self, value: float, kelvin: bool) -> float:
         """In K or in °C."""
@@ -113,7 +114,9 @@ def _product(text: str, plain: str) -> Unit | None:
     plain = re.sub("[ _]per[ _]", "/", plain).replace("_", "/")
     if "mbtu" in plain.replace("mmbtu", ""):  # A thousand to some, and a million to others.
         return None
-    size, dimension, sign, position, words = 1.0, NUMBER, 1, 0, []
+    multiple = re.match(r"(?:10\^|1e\+?)([369])(?!\d)", plain)
+    size, position = (10.0 ** int(multiple[1]), multiple.end()) if multiple else (1.0, 0)
+    dimension, sign, words = NUMBER, 1, []
     while position < len(plain):
         term = _TERM.match(plain, position)
         if not term:
@@ -126,7 +129,8 @@ def _product(text: str, plain: str) -> Unit | None:
             size *= _WORDS[term[2]][0] ** power
             dimension = tuple(a + power * b for a, b in zip(dimension, _WORDS[term[2]][1], strict=True))
             words.append(term[2])
-    if not words or (dimension == TEMPERATURE and len(words) > 1):
+    if not words or (dimension == TEMPERATURE and (len(words) > 1 or multiple)):
         return None
     yearly = any(_WORDS[word][0] == _YEAR for word in words)
-    return Unit(text, size, dimension, words[0][0] if dimension == TEMPERATURE else "", yearly)
+    british = any(word.endswith("btu") or _WORDS[word] == _WORDS["f"] for word in words)
+    return Unit(text, size, dimension, words[0][0] if dimension == TEMPERATURE else "", yearly, british)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from henkit.errors import InputError
 from henkit.io.cells import Row, Sheet, how_to_give, is_missing, is_numeric, letters, tidy
-from henkit.io.streams.headings import COSTS, DIMENSIONS, NUMERIC, Heading, fits, heading_of, kind_of
+from henkit.io.streams.headings import COSTS, DIMENSIONS, MATCHES, NUMERIC, Heading, fits, heading_of, kind_of
 from henkit.io.streams.options import Options
 from henkit.io.units import unit_of
 
@@ -107,6 +107,10 @@ def header_at(rows: Sequence[Row], at: int, options: Options, by_letter: bool) -
         before = Row(0, [])
     texts = ["" if is_numeric(cell) else tidy(cell) for cell in row.cells]
     texts += [""] * (len(before.cells) - len(texts))
+    for i, cell in enumerate(rows[at + 1].cells[1:], 1) if at + 1 < len(rows) else ():
+        spanning = i <= len(texts) and heading_of(texts[i - 1]).meanings[:1] == (("supply", 3),)
+        if spanning and row.at(i) == "" and heading_of(cell).meanings:  # Temperature, over In and Out.
+            texts[i : i + 1] = [texts[i - 1]]
     above, last = [], ""
     for i in range(len(texts)):
         last = tidy(before.at(i)) or last
@@ -148,7 +152,7 @@ def choose(header: Header, sheet: Sheet, rows: Sequence[Row]) -> dict[str, Colum
     columns = list(header.columns)
     if header.holds_costs:
         columns = [c._replace(role="fixed", rank=1) if c.role == "price" else c for c in columns]
-    wanted = COSTS if header.holds_costs else {*DIMENSIONS, "name", "active"}
+    wanted = COSTS if header.holds_costs else {*DIMENSIONS, *MATCHES, "name", "active"}
     by_role: dict[str, list[Column]] = {}
     for column in sorted(columns, key=lambda column: column.rank):
         if column.role in wanted and any(not is_missing(row.at(column.position)) for row in rows):
@@ -203,12 +207,21 @@ def _settle_capacity(by_role: dict[str, list[Column]], sheet: Sheet, header: Hea
         by_role["specific_heat"] = [by_role.pop("mcp")[0]._replace(role="specific_heat")]
     elif flow and not mcp and not flow.unit and flow.words in ("f", "w") and "specific_heat" not in by_role:
         by_role["mcp"] = [by_role.pop("flow")[0]._replace(role="mcp")]
+    duty = by_role.get("duty", [None])[0]
+    alone = not by_role.keys() & {"mcp", "specific_heat"}
+    if flow and duty and alone and not duty.unit and duty.rank >= 0 and re.search("enthalpy|dh", duty.words):
+        raise sheet.error(
+            f"may be that of the flow or of a kilogram, since there is a column {flow.heading!r}; "
+            f"give its unit, or name it ({how_to_give('columns', letters(duty.position), 'duty')})",
+            header.row.number,
+            duty.position,
+            duty.heading,
+        )
     factors = [by_role[role][0] for role in ("flow", "specific_heat") if role in by_role]
     unusable = any(column.rank >= _WRONG_UNIT for column in factors) and "duty" in by_role
     if "mcp" in by_role or len(factors) < 2 or unusable:
         by_role.pop("flow", None)
         by_role.pop("specific_heat", None)
-    duty = by_role.get("duty", [None])[0]
     if duty and duty.rank >= _WRONG_UNIT and unit_of(duty.unit) and by_role.keys() & {"mcp", "flow"}:
         del by_role["duty"]  # Such as an enthalpy in kJ/kg.
 

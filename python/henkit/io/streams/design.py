@@ -6,7 +6,8 @@ from typing import Any
 
 from henkit.io.cells import tidy
 from henkit.io.streams.headings import COSTS
-from henkit.io.streams.layout import Section, Setting
+from henkit.io.streams.layout import Setting
+from henkit.io.streams.sections import Section
 from henkit.io.streams.values import Values
 from henkit.io.units import scaled
 
@@ -37,7 +38,7 @@ def design_of(
         laws["exchanger_cost"] = [_in_metres(stated, {setting.role: setting.unit for setting in settings})]
     for section in sections:
         for row in section.rows if section.header.holds_costs else ():
-            law = {role: value for role in COSTS if (value := values.number(section, row, role)) is not None}
+            law = {role: cost for role in COSTS if (cost := values.number(section, row, role)) is not None}
             for_utilities = _FOR_UTILITIES.search(" ".join(map(tidy, row.cells)))
             units = {role: column.unit for role, column in section.columns.items()}
             key = "utility_exchanger_cost" if for_utilities else "exchanger_cost"

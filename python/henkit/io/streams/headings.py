@@ -23,6 +23,8 @@ Role = Literal[
     "approach",
     "min_approach",
     "active",
+    "forbidden",
+    "required",
     "fixed",
     "area",
     "exponent",
@@ -37,6 +39,7 @@ DIMENSIONS: dict[str, tuple[Dimension, ...]] = {
     "htc": (units.COEFFICIENT,),
     "price": (units.POWER_PRICE, units.ENERGY_PRICE),
 }
+MATCHES = ("forbidden", "required")
 COSTS = ("fixed", "area", "exponent")
 NUMERIC = (*DIMENSIONS, *COSTS)
 LONGEST = 120
@@ -68,6 +71,7 @@ _MEANINGS = [
         ("supply", 2, "source|from|input"),
         ("supply", 3, _words(_T)),
         ("mcp", 0, _words(_MCP, "cp|flow|rate|heat|capacity|thermal")),
+        ("mcp", 0, "w(?:a|ae)rmekapazit(?:a|ae)tsstrom"),
         ("mcp", 1, _words("cp|heatcapacity")),
         ("specific_heat", 0, _words("specificheat|cp|heatcapacity", "capacity|mass|specific")),
         (
@@ -97,6 +101,8 @@ _MEANINGS = [
         ("name", 2, "(?:process|hot|cold)?(?:streams?|utility|utilities)|strom|corriente|flux"),
         ("side", 0, _words("type|side|kind|designation|class|category|hotcold|hotorcold|hc|typ|tipo")),
         ("name", 4, _words("id|no|nr|number|num|#|index")),
+        ("forbidden", 0, "(?:forbidden|prohibited)(?:match|matches)?"),
+        ("required", 0, "(?:required|compulsory|mandatory)(?:match|matches)"),
         ("active", 0, "active|included?|enabled"),
     )
 ]
@@ -111,7 +117,7 @@ _LOOSE = [
     )
 ]
 _NOT_THE_QUANTITY = re.compile(r"shift|interval|pinch|adjust|correct|modif|cumul|\b(min|max|low|high|range)")
-_SPLIT = re.compile(r"(?<=\S)(?: in (?=\S)|[ ,/_:]+|(?=[(\[°]))")
+_SPLIT = re.compile(r"(?<=\S)(?: in (?=\S)|[ ,/_:]+|(?=[(\[°])|(?<=[a-z])(?=[A-Z]))")
 _BRACKETS = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]")
 
 MIN_APPROACH = re.compile(_MIN_APPROACH)
@@ -211,4 +217,4 @@ def heading_of(cell: Cell) -> Heading:
 
 
 def _unit_like(word: str) -> bool:
-    return bool(re.search(r"[/°]|^deg|10", word))
+    return bool(re.search(r"[/°]|^deg|10|btu|cal$|^(hp|tons?|[kmg]?(wh|j))$", word.lower()))

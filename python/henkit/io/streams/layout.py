@@ -1,7 +1,6 @@
 """Finds the tables of a sheet among its titles, notes, totals and settings."""
 
 import re
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from henkit.errors import InputError
@@ -19,6 +18,13 @@ from henkit.io.streams.headings import (
     kind_of,
 )
 from henkit.io.streams.options import Options
+from henkit.io.streams.sections import (
+    Section,
+    continues,
+    refuse_several_cases,
+    refuse_split_numbers,
+    side_by_side,
+)
 from henkit.io.units import unit_of
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 100_000, 1_000, 4_000_000
@@ -37,6 +43,8 @@ _REMARK = re.compile(
     r"cost|price|interest|life|hours|factor|rate|year|coeff|exponent|pinch|target|minimum|date|[:=]$|^q[hc]",
     re.IGNORECASE,
 )
+_ON_UNITS = re.compile(r"^\W*(all|units?)\b|\b(are|is|values|duties|loads|temperatures) in\b", re.IGNORECASE)
+_UNDECIDED = ("?", "??", "???", "tbd", "tba", "tbc")
 _ANNUAL = re.compile("annual(i[sz]ation|i[sz]ing)?factor|annuityfactor|capitalrecoveryfactor")
 
 
@@ -50,31 +58,6 @@ class Setting(NamedTuple):
     row: int
     position: int
     label: str
-
-
-@dataclass
-class Section:
-    """One table."""
-
-    sheet: Sheet
-    header: Header
-    title: str = ""
-    rows: list[Row] = field(default_factory=list)
-    groups: list[Kind] = field(default_factory=list)
-    """For each row, what a caption such as 'Hot streams' says of it."""
-    columns: dict[str, Column] = field(default_factory=dict)
-    sides: list[Column] = field(default_factory=list)
-
-    @property
-    def has_flows(self) -> bool:
-        return bool(self.columns.keys() & {"mcp", "duty", "flow"})
-
-    @property
-    def only_utilities(self) -> bool:
-        return all(
-            group.utility or any((kind_of(row.at(side.position)) or group).utility for side in self.sides)
-            for row, group in zip(self.rows, self.groups, strict=True)
-        )
 
 
 def _all_rows(sheet: Sheet) -> list[Row]:
@@ -120,12 +103,27 @@ class Layout:
         at = 0
         while at < len(self._rows):
             at += 1 + self._take(at)
+        self._drop_other_subjects()
+        self.sections = [half for section in self.sections for half in side_by_side(section)]
         for section in self.sections:
+            refuse_split_numbers(section)
+            refuse_several_cases(section)
+            section.title = " ".join(self._title)
             section.columns = choose(section.header, sheet, section.rows)
             section.sides = (
                 [] if section.header.holds_costs else side_columns(section.header, section.rows, options)
             )
             self._name_by_designation(section)
+
+    def _drop_other_subjects(self) -> None:
+        first = next((section for section in self.sections if section.header.holds_streams), None)
+        found, self.sections = self.sections, []
+        for section in found:
+            if first is None or section is first or continues(first, section):
+                self.sections.append(section)
+            else:
+                self.skipped += [row.number for row in (section.header.row, *section.rows)]
+        self.skipped.sort()
 
     def _take_min_approach(self, at: int) -> None:
         """It may stand anywhere: in a title, or with its value to its right or below it."""
@@ -136,8 +134,8 @@ class Layout:
             text = tidy(cell)
             label = re.sub(r"[(\[].*", "", text)
             if stated := _STATED.search(text):
-                if compact(text).endswith("min2"):
-                    continue
+                if stated.start() and sum(map(is_numeric, row.cells)) > 1:
+                    continue  # A remark on one stream.
                 unit = (stated["after"] or stated["before"] or "").strip()
                 self._set("min_approach", stated["value"], unit, row, i, text)
                 if stated.start() == 0:
@@ -209,7 +207,7 @@ class Layout:
         caption = kind_of(filled[0][1]) if len(filled) == 1 else None
         if len(filled) == 1:
             self._group = caption or Kind()
-        if not section:
+        if not section or (len(filled) == 1 and _ON_UNITS.search(tidy(filled[0][1]))):
             self._title += [tidy(cell) for _, cell in filled]
         if not caption:
             self.skipped.append(row.number)
@@ -221,7 +219,7 @@ class Layout:
         captions = [kind_of(before[0]) if len(before) == 1 else None, *named, kind_of(self.sheet.name)]
         self._group = next((kind for kind in captions if kind and any(kind)), Kind())
         self._foreign = None
-        self.sections.append(Section(self.sheet, header, " ".join(self._title)))
+        self.sections.append(Section(self.sheet, header, caption=tidy(before[0]) if len(before) == 1 else ""))
 
     def _is_remark(self, row: Row, filled: list[tuple[int, Cell]]) -> bool:
         """A label with one number, such as `Fixed cost, 5500`."""
@@ -245,7 +243,7 @@ class Layout:
 
     @staticmethod
     def _numeric(section: Section, *roles: str) -> list[int]:
-        return [column.position for column in section.header.columns if column.role in (roles or NUMERIC)]
+        return [column.position for column in section.headed(*(roles or NUMERIC))]
 
     def _is_complete(self, section: Section, row: Row) -> bool:
         needed = ["area"] if section.header.holds_costs else section.header.roles & {"supply", "target"}
@@ -273,7 +271,9 @@ class Layout:
             )
         previous = section.rows[-1].number if section.rows else row.number
         sided = any(kind_of(row.at(i)) for i in self._numeric(section, "side"))
-        distinct = len(set(texts)) == len(texts) and not any(map(is_missing, texts))
+        distinct = len(set(texts)) == len(texts) and not any(
+            is_missing(t) or t.lower() in _UNDECIDED for t in texts
+        )
         if not sided and distinct and row.number > previous + 1:
             self._foreign = row
             return False

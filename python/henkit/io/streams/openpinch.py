@@ -8,8 +8,9 @@ from henkit.errors import InputError, suggestion
 from henkit.io.cells import Cell, Row, Sheet, tidy
 from henkit.io.streams.columns import Column, Header
 from henkit.io.streams.headings import Kind, kind_of
-from henkit.io.streams.layout import MAX_COLUMNS, MAX_ROWS, Section
+from henkit.io.streams.layout import MAX_COLUMNS, MAX_ROWS
 from henkit.io.streams.options import Options
+from henkit.io.streams.sections import Section
 
 # With the unit of a bare number.
 _KEYS = {

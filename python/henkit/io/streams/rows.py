@@ -4,15 +4,16 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 from henkit._text import listing, number
 from henkit.errors import InputError, suggestion
 from henkit.io.cells import UNCALCULATED, Row, is_missing, split_unit, text_of, tidy
 from henkit.io.streams.columns import lacking
-from henkit.io.streams.headings import UTILITY_NAME, Kind, compact, kind_of
-from henkit.io.streams.layout import Section
+from henkit.io.streams.headings import MATCHES, UTILITY_NAME, Kind, compact, kind_of
 from henkit.io.streams.options import Options
+from henkit.io.streams.sections import Section
 from henkit.io.streams.values import Values
 from henkit.io.units import scaled
 
@@ -97,6 +98,7 @@ class Streams:
                 self.content["utilities"][entry.name] = self._utility(entry)
             else:
                 self.content[entry.side][entry.name] = self._stream(entry)
+        self.matches = self._matches()
         self.notes = [f"{what}: {listing(names)}." for what, names in self._noted.items()]
 
     def _note(self, what: str, name: str) -> None:
@@ -126,8 +128,13 @@ class Streams:
         side, utility = _kind(section, row, group)
         supply, target, price = read("supply"), read("target"), read("price")
         known = UTILITY_NAME.fullmatch(compact(name))
-        mcp, duty = (None, None) if utility else (read("mcp"), read("duty"))
-        if not utility and "flow" in section.columns:
+        if utility is None and (kind_of(name) or Kind()).utility:
+            utility = True
+        duty = None if utility else read("duty")
+        # At a change of phase a spreadsheet has anything for the mCp, such as #DIV/0!.
+        needs_mcp = not utility and not (duty and supply == target)
+        mcp = read("mcp") if needs_mcp else None
+        if needs_mcp and "flow" in section.columns:
             flow, specific_heat = read("flow"), read("specific_heat")
             mcp = None if flow is None or specific_heat is None else scaled(flow, specific_heat)
         if utility is None:
@@ -135,6 +142,8 @@ class Streams:
             utility = bool((without_flow and (price or known)) or (price and known) or not section.has_flows)
             if utility and section.has_flows:
                 self._note("Taken as utilities", name or section.sheet.place(row.number))
+            elif known and not utility:
+                self._note("Taken as process streams, since they have a flow and no price", name)
         if supply is None:
             raise _error(section, row, "the supply temperature is missing", "supply")
         if target is None and not utility and section.columns["supply"].rank != 3:
@@ -221,13 +230,33 @@ class Streams:
             entry.side = "hot" if ((entry.duty or 0) < 0) == (False not in negative_is_hot) else "cold"
             self._note(f"By the sign of the duty, {entry.side}", entry.name)
 
-    @staticmethod
-    def _utility(entry: Entry) -> dict[str, Any]:
+    def _matches(self) -> dict[str, list[tuple[str, str]]]:
+        """From columns that list the streams which one must not meet, or must."""
+        sides = {entry.name: entry.side for entry in self._entries}
+        found: dict[str, dict[tuple[str, str], None]] = {}
+        for entry, role in product(self._entries, MATCHES):
+            text = _label(entry.section, entry.row, role)
+            others = [text] if text in sides else [] if is_missing(text) else re.split(" ?[,;] ?", text)
+            for other in filter(None, others):
+                if sides.get(other, entry.side) == entry.side:
+                    cause = f"{other!r:.60} is no stream of the other side"
+                    raise entry.error(cause + ("" if other in sides else suggestion(other, sides)), role)
+                pair = (entry.name, other) if entry.side == "hot" else (other, entry.name)
+                found.setdefault(role, {})[pair] = None
+        return {role: list(pairs) for role, pairs in found.items()}
+
+    def _utility(self, entry: Entry) -> dict[str, Any]:
+        if "price" not in entry.extras:
+            self._note("Utilities without a price, which is 1 unless it is set", entry.name)
         return {"side": entry.side, "supply": entry.supply, "target": entry.target, **entry.extras}
 
     def _stream(self, entry: Entry) -> dict[str, Any]:
         stream = {"supply": entry.supply, "target": entry.target, **entry.extras}
         span, duty = abs(entry.supply - entry.target), None if entry.duty is None else abs(entry.duty)
+        if entry.mcp is None or duty is None:
+            given = "duty" if entry.mcp is None else "mcp"
+            if entry.text(given):
+                self._values.refuse_bare(entry.section, entry.row, given)
         if span == 0:
             if duty is None:
                 raise entry.error(f"{entry.name} stays at one temperature, so it needs a duty", "duty")
@@ -238,6 +267,8 @@ class Streams:
                 if not role:
                     raise lacking("mcp", entry.section.header, entry.section.sheet)
                 raise entry.error(f"{entry.name} has no mCp or duty, and is not marked as a utility", role)
+            if math.isinf(duty / span):
+                raise entry.error("is too large for the change of temperature", "duty")
             return stream | {"mcp": duty / span}
         if math.isinf(entry.mcp):
             raise entry.error("can be infinite only if the target equals the supply", "mcp")

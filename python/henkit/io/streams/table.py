@@ -15,9 +15,10 @@ from henkit.io.sheets import choice_of_sheet, open_sheets
 from henkit.io.streams import openpinch
 from henkit.io.streams.columns import no_header
 from henkit.io.streams.design import design_of
-from henkit.io.streams.layout import Layout, Section, Setting, check_options, score
+from henkit.io.streams.layout import Layout, Setting, check_options, score
 from henkit.io.streams.options import Options
 from henkit.io.streams.rows import Streams
+from henkit.io.streams.sections import Section
 from henkit.io.streams.values import TakenColumn, Values
 from henkit.model.network import Problem
 
@@ -131,7 +132,7 @@ def _build(
 ) -> StreamTable:
     values = Values(sections, settings, options)
     streams = Streams([section for section in sections if not section.header.holds_costs], values, options)
-    design = design_of(sections, settings, values, notes)
+    design = design_of(sections, settings, values, notes) | streams.matches
     content = streams.content | ({"design": design} if design else {})
     problem = Problem.from_dict(supplied(content, additions))
     return StreamTable(problem, tuple(values.taken()), (*values.notes(), *streams.notes, *notes))

@@ -5,13 +5,15 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from henkit._text import listing
 from henkit.errors import InputError
 from henkit.io.cells import Cell, Numbers, Row, how_to_give, is_missing, split_unit, tidy
 from henkit.io.streams.columns import Column
 from henkit.io.streams.headings import DIMENSIONS, NUMERIC, fits
-from henkit.io.streams.layout import Section, Setting
+from henkit.io.streams.layout import Setting
 from henkit.io.streams.options import Options
-from henkit.io.units import ENERGY_PRICE, HOURS_A_YEAR, Unit, scaled, unit_of
+from henkit.io.streams.sections import Section
+from henkit.io.units import ABSOLUTE_ZERO, ENERGY_PRICE, HOURS_A_YEAR, Unit, scaled, unit_of
 
 _TEMPERATURES, _DIFFERENCES = ("supply", "target"), ("approach", "min_approach")
 _OURS = {
@@ -57,6 +59,9 @@ class Values:
         self._one_scale = len({unit.scale for unit in scales} - {""}) < 2
         self._kelvin = all(unit.scale in ("k", "") for unit in scales)
 
+        stated = (unit_of(split_unit(setting.value)[1] or setting.unit) for setting in settings)
+        self._british = next((u for u in (*self._units.values(), *stated) if u and u.british), None)
+
     def _cells(self) -> Iterator[Cell]:
         for section in self._sections:
             positions = [column.position for role, column in section.columns.items() if role in NUMERIC]
@@ -77,7 +82,9 @@ class Values:
                 column.heading,
             )
         if not text and column.role not in _DIFFERENCES:
-            words = {word.strip("()[].:") for word in re.split(r"[\s,;]", section.title)}
+            # The title of a 300 MW plant says nothing of its table.
+            title = re.sub(r"(?<![\w^])\d[\d.,]* ?[^\s°]+", "", section.title)
+            words = {word.strip("()[].:") for word in re.split(r"[\s,;]", title)}
             stated = {word for word in words if len(word) > 1 and fits(column.role, word)}
             text = stated.pop() if len(stated) == 1 else ""
         return unit_of(text)
@@ -101,7 +108,9 @@ class Values:
     def number(self, section: Section, row: Row, role: str) -> float | None:
         """None for an empty cell, or if there is no such column."""
         column = section.columns.get(role)
-        if column is None or is_missing(row.at(column.position)):
+        if column is None or is_missing(cell := row.at(column.position)):
+            return None
+        if role == "approach" and tidy(cell).lower() == "global":
             return None
         try:
             text = self._cell_unit(section, row, column)
@@ -119,13 +128,33 @@ class Values:
             seen[unit] = seen.get(unit, False) or converted != value
         return converted
 
+    def refuse_bare(self, section: Section, row: Row, role: str) -> None:
+        """Next to a duty in MW, an mCp without a unit may be in kW/K or in MW/K; and the reverse."""
+        column, other = section.columns.get(role), "duty" if role == "mcp" else "mcp"
+        beside = self._units.get((id(section), other))
+        if not column or self._units[id(section), role] or self._cell_unit(section, row, column):
+            return
+        if beside and beside.size != 1:
+            raise section.sheet.error(
+                f"has no unit, while the {other} is in {beside.text}; give it in the heading, or as "
+                + how_to_give("units", _OURS[role], role),
+                row.number,
+                column.position,
+                column.heading,
+            )
+
     def _implied(self, role: str) -> Unit | None:
         """Of a column that gives none."""
         if role in (*_TEMPERATURES, *_DIFFERENCES):
             if not self._one_scale:
                 raise InputError("has no unit, and the other temperatures have several; give its unit")
+            if self._scale is None and (other := self._british):
+                raise InputError(
+                    f"has no unit, while other values are in {other.text}; give it in the heading, or as "
+                    + how_to_give("units", "degF", "supply")
+                )
             return self._scale
-        if self._scale and self._scale.size != 1 and role in ("mcp", "specific_heat", "htc"):
+        if self._scale and self._scale.size != 1 and role in ("mcp", "duty", "flow", "specific_heat", "htc"):
             raise InputError(
                 f"has no unit, while the temperatures are in {self._scale.text}; "
                 "give it in the heading, or as "
@@ -135,6 +164,8 @@ class Values:
 
     def _converted(self, value: float, unit: Unit | None, role: str) -> float:
         _checked(value, role)
+        if role in _TEMPERATURES and not (unit and unit.scale) and value < ABSOLUTE_ZERO:
+            raise InputError(f"{value:g} is below absolute zero")
         if unit is None:
             return value
         if role in _TEMPERATURES:
@@ -192,12 +223,12 @@ class Values:
             and any(not is_missing(row.at(column.position)) for row in section.rows)
             and not column.unit
         }
-        if bare:
-            yield (
-                "No unit is given, so "
-                + ", ".join(f"{role} is in {unit}" for role, unit in bare.items())
-                + "."
-            )
+        by_unit: dict[str, list[str]] = {}
+        for role, unit in bare.items():
+            by_unit.setdefault(unit, []).append(role)
+        if by_unit:
+            taken = "; ".join(f"{listing(roles)} in {unit}" for unit, roles in by_unit.items())
+            yield f"Taken for want of a unit: {taken}."
         if self._numbers.mark == ",":
             yield "The decimal mark is a comma."
         if self._by_the_hour:

@@ -1,0 +1,122 @@
+"""The tables of one sheet, and which of them hold the plant's streams."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from henkit.io.cells import Row, Sheet, is_missing, text_of, tidy
+from henkit.io.streams.columns import Column, Header
+from henkit.io.streams.headings import NUMERIC, UTILITY_NAME, Kind, compact, kind_of
+
+_FLOWS = {"mcp", "duty", "flow"}
+_OTHER_SUBJECT = re.compile(
+    "exchanger|equipment|heater|cooler|match|interval|problem table|cascade|composite|shifted|result",
+    re.IGNORECASE,
+)
+_CASE = re.compile("(operating)?(period|case|scenario|season|mode)(no|id|name)?")
+_BEFORE_COMMA, _AFTER_COMMA = re.compile(r"[+-]?\d{1,3}"), re.compile(r"\d{3}(\.\d*)?")
+
+
+@dataclass
+class Section:
+    """One table."""
+
+    sheet: Sheet
+    header: Header
+    title: str = ""
+    """The text above the sheet's first table, and footnotes on units."""
+    caption: str = ""
+    """The single cell right above the headings."""
+    rows: list[Row] = field(default_factory=list)
+    groups: list[Kind] = field(default_factory=list)
+    """For each row, what a caption such as 'Hot streams' says of it."""
+    columns: dict[str, Column] = field(default_factory=dict)
+    sides: list[Column] = field(default_factory=list)
+
+    @property
+    def has_flows(self) -> bool:
+        return bool(self.columns.keys() & _FLOWS)
+
+    @property
+    def only_utilities(self) -> bool:
+        return all(
+            group.utility or any((kind_of(row.at(side.position)) or group).utility for side in self.sides)
+            for row, group in zip(self.rows, self.groups, strict=True)
+        )
+
+    def headed(self, *roles: str) -> list[Column]:
+        return [column for column in self.header.columns if column.role in roles]
+
+
+def side_by_side(section: Section) -> Iterator[Section]:
+    """Hot and cold streams may stand next to each other, each with all its headings and its names."""
+    supplies, columns = section.headed("supply"), section.header.columns
+    period = supplies[1].position - supplies[0].position if len(supplies) == 2 else 0
+    halves = [
+        [c for c in columns if (c.position >= columns[0].position + period) == right] for right in (0, 1)
+    ]
+    left, right = ([c.role for c in half] for half in halves)
+    if left != right or not all(half[0].role == "name" or kind_of(half[0].heading) for half in halves):
+        yield section
+        return
+    for first, *others in halves:
+        rows = [row for row in section.rows if any(row.at(column.position) != "" for column in others)]
+        header = section.header._replace(columns=[first._replace(role="name"), *others])
+        yield replace(
+            section, header=header, rows=rows, groups=[kind_of(first.heading) or Kind()] * len(rows)
+        )
+
+
+def continues(first: Section, later: Section) -> bool:
+    """Whether a further table has more streams or utilities, and not, say, the existing exchangers."""
+    labels = [later.caption, later.header.columns[0].heading]
+    if later.header.holds_costs or any(map(kind_of, labels)):
+        return not _OTHER_SUBJECT.search(later.caption) or later.header.holds_costs
+    if any(_OTHER_SUBJECT.search(label) for label in labels) or later.headed("supply")[0].rank == 4:
+        return False
+    cells = [cell for row in later.rows for cell in row.cells if isinstance(cell, str)]
+    words = [[c.words for c in s.headed("name", "supply", "target")] for s in (first, later)]
+    if not later.header.roles & _FLOWS:
+        if "price" in later.header.roles or any(UTILITY_NAME.fullmatch(compact(cell)) for cell in cells):
+            return True
+    elif words[0] == words[1]:
+        return True
+    if not later.rows or any(map(any, later.groups)) or any(map(kind_of, cells)):
+        return True
+    raise later.sheet.error(
+        "begins a second table with other headings; if it has more streams, put a caption such as "
+        "'Streams' or 'Utilities' above it, and if not, 'Results'",
+        later.header.row.number,
+    )
+
+
+def refuse_several_cases(section: Section) -> None:
+    """The streams of summer and winter must not be added up."""
+    for column in section.header.columns:
+        if _CASE.fullmatch(column.words):
+            cells = [(row, row.at(column.position)) for row in section.rows]
+            cases = [(row, tidy(cell)) for row, cell in cells if not is_missing(cell)]
+            for row, case in cases:
+                if case != cases[0][1]:
+                    cause = f"{case!r:.60} is a second case; give each case a sheet or a file of its own"
+                    raise section.sheet.error(cause, row.number, column.position, column.heading)
+
+
+def refuse_split_numbers(section: Section) -> None:
+    """Between commas, 1,500 without quotes falls into two cells, and the second may find a spare column."""
+    if section.sheet.delimiter != "," or not section.rows:
+        return
+    shortest = min(len(row.cells) for row in section.rows)
+    roles = {column.position: column.role for column in section.header.columns}
+    for row in section.rows:
+        for column in section.headed(*NUMERIC):
+            before, after = (text_of(row.at(column.position + i)) for i in (0, 1))
+            following = roles.get(column.position + 1)
+            spare = following is None or (len(row.cells) > shortest and not following)
+            if (
+                _BEFORE_COMMA.fullmatch(before)
+                and _AFTER_COMMA.fullmatch(after)
+                and (spare or after[0] == "0")
+            ):
+                cause = f"'{before},{after}' may be one number or two; write numbers without commas"
+                raise section.sheet.error(cause, row.number, column.position, column.heading)
