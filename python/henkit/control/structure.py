@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
+from henkit._plottable import Plottable
 from henkit._text import Printable, counted, listing, paragraphs, table
 from henkit.operation.activity import Limit, in_words, limits_in_words
 from henkit.operation.regions import Regions
@@ -55,7 +56,7 @@ class Selector:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ControlStructure(Printable):
+class ControlStructure(Printable, Plottable):
     """How to keep a network at its optimum while the disturbances move."""
 
     kind: Kind

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit import _core
+from henkit._plottable import Plottable
 from henkit._text import counted
 from henkit.errors import InputError
 from henkit.model import names, schema
@@ -257,7 +258,7 @@ class _Plant:
         return f"<{type(self).__name__}{f' {self.name!r}' if self.name else ''}: {parts}>"
 
 
-class Network(_Plant):
+class Network(_Plant, Plottable):
     """Streams and the units on their paths. The keywords are the tables of a file.
 
     >>> net = Network(

@@ -6,13 +6,14 @@ from typing import Any
 
 from henkit import _core
 from henkit._arguments import Floats
+from henkit._plottable import Plottable
 from henkit._text import Printable, number, paragraphs, table
 from henkit.errors import UnknownName
 from henkit.model import names
 from henkit.model.network import Network, as_network
 
 
-class Rating(Printable, Mapping[str, float]):
+class Rating(Printable, Plottable, Mapping[str, float]):
     """Every parameter and result of one steady state, by name: `rating["H1.outlet"]`."""
 
     __slots__ = ("_network", "_state")

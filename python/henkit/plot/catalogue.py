@@ -1,0 +1,36 @@
+"""Which result has which picture."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+
+import henkit as hk
+from henkit._text import listing
+from henkit.errors import InputError, suggestion
+from henkit.plot import grid
+from henkit.plot.style import styled
+
+_PICTURES: dict[type, Callable[..., Figure]] = {
+    hk.Network: grid.of_network,
+    hk.Rating: grid.of_rating,
+    hk.ControlStructure: grid.of_structure,
+}
+
+
+def drawn(result: object, options: Mapping[str, Any]) -> Figure:
+    picture = next((_PICTURES[kind] for kind in type(result).__mro__ if kind in _PICTURES), None)
+    if picture is None:
+        raise InputError(f"a result of the kind {type(result).__name__} has no picture")
+    known = list(inspect.signature(picture).parameters)[1:]
+    for name in options:
+        if name not in known:
+            raise InputError(
+                f"is not among the options of this picture, {listing(known)}{suggestion(name, known)}"
+                if known
+                else "this picture has no options",
+                name,
+            )
+    with styled():
+        return picture(result, **options)

@@ -1,0 +1,69 @@
+"""What stands in for the grid diagram of a network that is too large to draw."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from henkit._text import counted
+from henkit.plot.style import COLD, GREY, HOT, label, new_figure, short
+from henkit.steady.rating import Rating
+
+_BARS = 12
+
+
+def of_rating(rating: Rating, title: str, loops: int = 0) -> Figure:
+    net = rating._network
+    duty, heat = net._words.duty, net.medium == "heat"
+    duties = rating.select(f"*.{duty}") if net.exchangers or net._utility_units else {}
+    exchanged = {name: duties[f"{name}.{duty}"] for name in net.exchangers}
+    bought = {name: duties[f"{name}.{duty}"] for name in net._utility_units}
+    sizes = {"stream": len(net.streams)}
+    sizes |= {
+        table[:-1]: len(net._table(table)) for table in ("exchangers", *net._words.utility_tables, "splits")
+    }
+    parts = ", ".join(counted(size, noun) for noun, size in (sizes | {"loop": loops}).items() if size)
+    figure = new_figure(title, 9, 6.5)
+    figure.supxlabel(
+        f"Too large to draw: {parts}.\nExchanged {short(sum(exchanged.values()))}; "
+        f"{'utilities' if heat else 'regenerated'} {short(sum(bought.values()))}; "
+        f"cost {short(rating['cost'])}.",
+        x=0.012,
+        ha="left",
+    )
+    (largest, spread), (utilities, misses) = figure.subplots(2, 2)
+    _bars(largest, exchanged, f"Largest exchangers, by {duty}", GREY)
+    _bars(utilities, bought, f"Largest {'utilities' if heat else 'regenerators'}, by {duty}", COLD)
+    _bars(misses, _misses(rating), "Largest misses: outlet less target", HOT)
+    values = np.array(list(exchanged.values()))
+    alike = values.size and np.ptp(values) <= 1e-9 * abs(values).max()
+    spread.hist(values[:1].repeat(values.size) if alike else values, 1 if alike else 30, color=GREY)
+    spread.set(title="All exchangers", xlabel=duty, ylabel="count")
+    spread.locator_params(nbins=5)
+    return figure
+
+
+def _misses(rating: Rating) -> dict[str, float]:
+    misses = {}
+    for name, stream in rating._network.streams.items():
+        if stream.target is not None:
+            low, high = stream.target if isinstance(stream.target, tuple) else (stream.target,) * 2
+            outlet = rating[f"{name}.outlet"]
+            miss = outlet - min(max(outlet, low), high)
+            if abs(miss) > 1e-7 * (abs(outlet) + abs(stream.supply)):
+                misses[name] = miss
+    return misses
+
+
+def _bars(axes: Axes, values: Mapping[str, float], title: str, color: str) -> None:
+    names = sorted((name for name in values if values[name]), key=lambda name: -abs(values[name]))[:_BARS]
+    axes.set_title(title)
+    if not names:
+        axes.text(0.5, 0.5, "none", ha="center", color=GREY, transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    axes.barh(range(len(names)), [values[name] for name in names], color=color)
+    axes.set_yticks(range(len(names)), map(label, names))
+    axes.set_ylim(_BARS - 0.4, -0.6)
+    axes.locator_params("x", nbins=5)
