@@ -7,6 +7,7 @@ from typing import Any
 
 from henkit import _core
 from henkit._arguments import Floats, amount, seconds
+from henkit._plottable import Plottable
 from henkit._text import Printable, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
@@ -17,7 +18,7 @@ from henkit.operation.polyhedra import disturbed_value
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Flexibility(Printable):
+class Flexibility(Printable, Plottable):
     """How far the disturbances may go together, as a factor on their ranges."""
 
     index: float
@@ -35,9 +36,12 @@ class Flexibility(Printable):
     """With `move_splits`, those of the splits at the critical point."""
     _beyond: Mapping[str, float]
     """A point just past the critical one. It shows the way there even for an index of 0."""
+    _network: Network
+    _as_operated: bool
+    """Whether the plant is that of `operate`."""
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_beyond"}
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
     def to_text(self, max_rows: int | None = None) -> str:
         proof = (
@@ -119,8 +123,9 @@ def flexibility_index(
         highs,
     )
     words = _limits_in_words(network, limits, approach is not None)
+    as_operated = approach is None and not move_splits
     if violation > 0:
-        raise _nominal_failure(network, approach is None and not move_splits, violation, words)
+        raise _nominal_failure(network, as_operated, violation, words)
     if math.isinf(index) and not status.proved and status.stopped:
         raise TimeoutError("the search ended before it found a limit or ruled one out")
 
@@ -137,6 +142,8 @@ def flexibility_index(
         nominal,
         at(critical, moving),
         at(beyond, ranges),
+        network,
+        as_operated,
     )
 
 

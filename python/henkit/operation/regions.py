@@ -8,6 +8,7 @@ import numpy as np
 
 from henkit import _core
 from henkit._arguments import Floats, Progress, thread_count, whole
+from henkit._plottable import Plottable
 from henkit._text import Printable, counted, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
@@ -21,7 +22,7 @@ from henkit.steady.scenarios import as_column
 _SAMPLE_BYTES = 20_000_000
 
 
-class Regions(Printable, Sequence[Region]):
+class Regions(Printable, Plottable, Sequence[Region]):
     """All regions in which the plant can be operated; that of the nominal point comes first."""
 
     def __init__(

@@ -9,13 +9,18 @@ from matplotlib.figure import Figure
 import henkit as hk
 from henkit._text import listing
 from henkit.errors import InputError, suggestion
-from henkit.plot import grid
+from henkit.plot import distributions, flexibility, gains, grid, regions
 from henkit.plot.style import styled
 
 _PICTURES: dict[type, Callable[..., Figure]] = {
     hk.Network: grid.of_network,
     hk.Rating: grid.of_rating,
     hk.ControlStructure: grid.of_structure,
+    hk.Regions: regions.of_regions,
+    hk.Flexibility: flexibility.of_flexibility,
+    hk.Gains: gains.of_gains,
+    hk.Table: distributions.of_table,
+    distributions.Distributions: distributions.of_distributions,
 }
 
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from henkit._text import counted
+from henkit.plot.charts import remark
 from henkit.plot.style import COLD, GREY, HOT, label, new_figure, short
 from henkit.steady.rating import Rating
 
@@ -60,8 +61,7 @@ def _bars(axes: Axes, values: Mapping[str, float], title: str, color: str) -> No
     names = sorted((name for name in values if values[name]), key=lambda name: -abs(values[name]))[:_BARS]
     axes.set_title(title)
     if not names:
-        axes.text(0.5, 0.5, "none", ha="center", color=GREY, transform=axes.transAxes)
-        axes.set_axis_off()
+        remark(axes, "none")
         return
     axes.barh(range(len(names)), [values[name] for name in names], color=color)
     axes.set_yticks(range(len(names)), map(label, names))

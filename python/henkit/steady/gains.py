@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from henkit import _core
 from henkit._arguments import Floats, finite_matrix, patterns
+from henkit._plottable import Plottable
 from henkit._text import Printable, counted, listing, paragraphs, table
 from henkit.errors import Infeasible, InputError, UnknownName, suggestion
 from henkit.model import names
@@ -19,10 +20,10 @@ if TYPE_CHECKING:
 _COLUMNS_SHOWN = 8
 
 
-class Gains(Printable):
+class Gains(Printable, Plottable):
     """Outputs by inputs. Read one as `gains["H1.outlet", "E1.ua"]`."""
 
-    __slots__ = ("_closed", "_columns", "_matrix", "_rows")
+    __slots__ = ("_closed", "_columns", "_matrix", "_relative", "_rows")
 
     def __init__(
         self,
@@ -30,7 +31,9 @@ class Gains(Printable):
         columns: Mapping[str, int],
         matrix: "csr_array",
         closed: Mapping[str, str],
+        relative: bool = False,
     ) -> None:
+        self._relative = relative
         self._rows, self._columns, self._matrix, self._closed = rows, columns, matrix, closed
 
     @property
@@ -65,7 +68,8 @@ class Gains(Printable):
         """The relative gain array, under the same names."""
         from scipy.sparse import csr_array
 
-        return Gains(self._rows, self._columns, csr_array(relative_gain_array(self._matrix)), self._closed)
+        matrix = csr_array(relative_gain_array(self._matrix))
+        return Gains(self._rows, self._columns, matrix, self._closed, relative=True)
 
     def _entries(self) -> Iterable[tuple[str, str, float]]:
         entries, outputs, inputs = self._matrix.tocoo(), self.outputs, self.inputs
