@@ -11,6 +11,7 @@ from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains, pair
 from henkit.cli.splits import balance
 from henkit.cli.sweep import sweep_verb
+from henkit.cli.synthesis import synthesize, targets
 from henkit.control.design import Method
 
 app = typer.Typer(
@@ -122,3 +123,5 @@ app.command()(gains)
 app.command()(pair)
 app.command()(balance)
 app.command()(flexibility)
+app.command()(targets)
+app.command()(synthesize)
