@@ -1,11 +1,15 @@
 """Many scenarios in one call, rated or operated."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 from numpy.typing import ArrayLike
 
 from henkit import _core
 from henkit._arguments import Progress, choice, patterns, thread_count
+from henkit.cluster.arrays import spread
+from henkit.cluster.dispatch import pool_of
+from henkit.cluster.pool import Executor
 from henkit.errors import InputError
 from henkit.model.network import Network, as_network
 from henkit.operation import highs
@@ -27,6 +31,7 @@ def sweep(
     *,
     progress: Progress = None,
     balance: Method | None = None,
+    executor: Executor | None = None,
 ) -> Table:
     """Rates a network in many scenarios or, with `optimal`, finds its cheapest operation in each.
 
@@ -36,10 +41,17 @@ def sweep(
     of scenarios done. `balance` chooses the fractions of all splits in each scenario, as `balance_splits`
     does but from one start; the default outputs then include them and `"value"`.
 
+    `executor`, a `dask.distributed.Client` or any `concurrent.futures.Executor`, has its workers do the
+    scenarios in chunks. `threads` then counts for each chunk, and is 1 by default.
+
     A scenario with a bad value, or that cannot be operated, is NaN and not `ok`.
     """
     network = as_network(network)
     wanted = default_outputs(balance) if outputs is None else patterns(outputs, "outputs")
+    if executor is not None:
+        each = 1 if threads is None else threads
+        local = partial(sweep, network, outputs=wanted, optimal=optimal, threads=each, balance=balance)
+        return spread(pool_of(executor), local, network, inputs, progress)
     if balance is not None:
         if optimal:
             raise InputError("does not go with optimal operation, which keeps the fractions", "balance")

@@ -1,13 +1,11 @@
-"""Scenarios for `henkit sweep`, made a chunk at a time. They do not depend on the size of the chunks."""
+"""The options that describe grids and samples."""
 
 import math
-from collections.abc import Iterator
 from typing import Annotated
 
-import numpy as np
 import typer
 
-from henkit._arguments import Floats
+from henkit import _sampling
 from henkit.cli.common import assignments
 from henkit.errors import InputError
 from henkit.model import names
@@ -39,61 +37,32 @@ def _spans(network: Network, texts: list[str] | None, option: str, shape: str) -
     return spans
 
 
-class Grid:
-    """Every combination; the last parameter changes fastest."""
-
-    def __init__(self, network: Network, texts: list[str]) -> None:
-        self._axes = _spans(network, texts, "--grid", "NAME=LOW:HIGH:COUNT")
-        for name, (_, _, count) in self._axes.items():
-            if count < 1 or not count.is_integer():
-                raise InputError(
-                    f"the count for {name} must be a whole number from 1 on, not {count:g}", "--grid"
-                )
-        self.parameters = list(self._axes)
-        self.count = math.prod(int(count) for *_, count in self._axes.values())
-        if self.count > MAX_SCENARIOS:
-            raise InputError(f"has more than {MAX_SCENARIOS:,} scenarios", "--grid")
-
-    def chunks(self, size: int) -> Iterator[dict[str, Floats]]:
-        for first in range(0, self.count, size):
-            index, columns = np.arange(first, min(first + size, self.count)), {}
-            for name, (low, high, count) in reversed(self._axes.items()):
-                index, step = np.divmod(index, int(count))
-                inner = low + (high - low) * step / max(count - 1, 1)
-                columns[name] = np.where((step == count - 1) & (count > 1), high, inner)
-            yield {name: columns[name] for name in self._axes}
-
-
-class Samples:
-    """Uniform over the given ranges, or else over the file's disturbances."""
-
-    def __init__(self, network: Network, texts: list[str] | None, count: int, sobol: bool, seed: int) -> None:
-        ranges = _spans(network, texts, "--range", "NAME=LOW:HIGH")
-        if not ranges:
-            box = Box.of(network)
-            ranges = {name: [low, high] for name, low, high in zip(box.names, box.low, box.high, strict=True)}
-        if not ranges:
-            raise InputError("has no [disturbances] to sample; add some, or use --range NAME=LOW:HIGH")
-        if sobol and len(ranges) > MAX_SOBOL_PARAMETERS:
-            raise InputError(f"takes at most {MAX_SOBOL_PARAMETERS:,} parameters; use --random", "--sobol")
-        self._ranges, self._sobol, self._seed = ranges, sobol, seed
-        self.parameters, self.count = list(ranges), count
-
-    def chunks(self, size: int) -> Iterator[dict[str, Floats]]:
-        width, random = len(self._ranges), np.random.default_rng(self._seed)
-        if self._sobol:
-            from scipy.stats import qmc
-
-            sequence = qmc.Sobol(width, bits=53, rng=random)
-        for first in range(0, self.count, size):
-            count = min(size, self.count - first)
-            # A Sobol sequence wants to start with a power of two.
-            unit = (
-                sequence.random(1 << (count - 1).bit_length() if first == 0 else count)[:count]
-                if self._sobol
-                else random.random((count, width))
+def grid_of(network: Network, texts: list[str]) -> _sampling.Grid:
+    axes = _spans(network, texts, "--grid", "NAME=LOW:HIGH:COUNT")
+    for name, (_, _, count) in axes.items():
+        if count < 1 or not count.is_integer():
+            raise InputError(
+                f"the count for {name} must be a whole number from 1 on, not {count:g}", "--grid"
             )
-            yield {
-                name: low + (high - low) * column
-                for (name, (low, high)), column in zip(self._ranges.items(), unit.T, strict=True)
-            }
+    grid = _sampling.Grid(axes)
+    if grid.count > MAX_SCENARIOS:
+        raise InputError(f"has more than {MAX_SCENARIOS:,} scenarios", "--grid")
+    return grid
+
+
+def samples_of(
+    network: Network, texts: list[str] | None, count: int, sobol: bool, seed: int
+) -> _sampling.Samples:
+    """Over the given ranges, or else over the file's disturbances."""
+    ranges = _spans(network, texts, "--range", "NAME=LOW:HIGH")
+    if not ranges:
+        box = Box.of(network)
+        ranges = {name: [low, high] for name, low, high in zip(box.names, box.low, box.high, strict=True)}
+    if not ranges:
+        raise InputError("has no [disturbances] to sample; add some, or use --range NAME=LOW:HIGH")
+    if sobol and len(ranges) > MAX_SOBOL_PARAMETERS:
+        raise InputError(f"takes at most {MAX_SOBOL_PARAMETERS:,} parameters; use --random", "--sobol")
+    return _sampling.Samples(ranges, count, sobol, seed)
+
+
+Samples = samples_of

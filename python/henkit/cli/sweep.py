@@ -8,18 +8,21 @@ from typing import Annotated, Any
 
 import typer
 
+from henkit._sampling import Grid, Samples, chunk_size
+from henkit._statistics import Statistics
 from henkit._sweep import default_outputs, sweep
 from henkit._text import listing, table
+from henkit.cli.cluster import check_options, run_on_cluster
 from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, refuse_to_overwrite
-from henkit.cli.sampling import MAX_SCENARIOS, Grid, Ranges, Samples, Seed
-from henkit.cli.statistics import Statistics
+from henkit.cli.sampling import MAX_SCENARIOS, Ranges, Seed, grid_of, samples_of
+from henkit.cluster.parts import PartedSweep
 from henkit.errors import InputError
 from henkit.io.results import Columns, json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
 from henkit.model.network import Network
 from henkit.splits.balance import Method
 
-_NUMBERS_A_CHUNK, _CELLS_A_CHUNK = 2**20, 2**18
+_OBJECTS_A_CHUNK = 2**18
 _ROWS_PRINTED = 200
 
 
@@ -38,7 +41,11 @@ def _source(
         raise InputError("goes with --random or --sobol", "--range")
     if scenarios:
         return ScenarioFile(scenarios, network)
-    return Grid(network, grid) if grid else Samples(network, ranges, random or sobol or 0, bool(sobol), seed)
+    return (
+        grid_of(network, grid)
+        if grid
+        else samples_of(network, ranges, random or sobol or 0, bool(sobol), seed)
+    )
 
 
 def sweep_verb(
@@ -55,7 +62,7 @@ def sweep_verb(
     ranges: Ranges = None,
     seed: Seed = 0,
     scenarios: Annotated[
-        Path | None, typer.Option(help="A CSV file with a column for each parameter.")
+        Path | None, typer.Option(help="A CSV or .xlsx file with a column for each parameter.")
     ] = None,
     outputs: Annotated[
         list[str] | None, typer.Option(metavar="PATTERN", help="Repeatable. Default: *.outlet and cost.")
@@ -67,22 +74,60 @@ def sweep_verb(
         Method | None, typer.Option(help="Choose the fractions of the splits in each scenario.")
     ] = None,
     stats: Annotated[bool, typer.Option("--stats", help="Print running statistics instead of rows.")] = False,
-    threads: Annotated[int | None, typer.Option(min=1, max=4096, help="Default: all processors.")] = None,
+    threads: Annotated[
+        int | None, typer.Option(min=1, max=4096, help="Default: all processors; with --scheduler, 1 a part.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://HOST:8786.")
+    ] = None,
+    part_size: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=MAX_SCENARIOS, metavar="COUNT", help="The scenarios in one task of a cluster."
+        ),
+    ] = None,
     changes: Changes = None,
     as_json: Json = False,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="Write all rows to this .csv, .parquet or .json file."),
+        typer.Option(
+            "--output",
+            "-o",
+            help="Write all rows to this .csv, .xlsx, .parquet or .json file; "
+            "with --scheduler, to this folder of Parquet parts.",
+        ),
     ] = None,
 ) -> None:
     """Rate or operate a network in many scenarios.
 
     It prints up to 200 rows, and statistics for more or with -o. With --json alone it prints all rows.
+    With --scheduler it always prints statistics, and a rerun skips the parts that are finished.
     """
+    if scheduler is not None:
+        check_options(scheduler, output)
+    elif part_size:
+        raise InputError("goes with --scheduler", "--part-size")
     with opened(file, changes, output) as network, contextlib.ExitStack() as stack:
         refuse_to_overwrite(scenarios, output)
         source = _source(network, grid, random, sobol, ranges, seed, scenarios)
         names = tuple(network._select(tuple(outputs or default_outputs(balance))).rows)
+        if scheduler:
+            if isinstance(source, ScenarioFile):
+                raise InputError(
+                    "goes with --grid, --random or --sobol; for a table use hk.sweep(..., executor=client)",
+                    "--scheduler",
+                )
+            parted = PartedSweep(
+                network,
+                source,
+                names,
+                optimal=optimal,
+                balance=balance,
+                threads=threads,
+                part_size=part_size,
+                path=output,
+            )
+            return present(run_on_cluster(scheduler, parted, source.count), as_json, None)
         texts = source.passed_through if isinstance(source, ScenarioFile) else []
         for clash in set(texts) & {*names, "ok"}:
             raise InputError("is also the name of an output; rename the column", clash, str(scenarios))
@@ -93,11 +138,8 @@ def sweep_verb(
         if output or rows_as_json:
             write = stack.enter_context(table_writer(output) if output else json_rows(sys.stdout.buffer))
         as_objects = rows_as_json or scenarios or (output and output.suffix.lower() == ".json")
-        size = max(
-            256,
-            (_CELLS_A_CHUNK if as_objects else _NUMBERS_A_CHUNK)
-            // (len(names) + len(source.parameters) + len(texts)),
-        )
+        width = len(names) + len(source.parameters) + len(texts)
+        size = chunk_size(width, _OBJECTS_A_CHUNK) if as_objects else chunk_size(width)
         report = stack.enter_context(
             progress_bar("scenarios", None if isinstance(source, ScenarioFile) else source.count)
         )
@@ -106,7 +148,7 @@ def sweep_verb(
         def progress(within_chunk: int) -> None:
             report(done + within_chunk)
 
-        for chunk in source.chunks(1 << size.bit_length() - 1):
+        for chunk in source.chunks(size):
             inputs = {name: chunk[name] for name in source.parameters}
             results = sweep(network, inputs, names, optimal, threads, progress=progress, balance=balance)
             rows = chunk | results.to_dict()

@@ -1,0 +1,1 @@
+"""Sweeps on other threads, processes and machines."""

@@ -1,0 +1,105 @@
+"""A sweep whose scenarios the workers make themselves, a part each. Only statistics come back."""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from henkit._sampling import Grid, Samples, chunk_size
+from henkit._statistics import Statistics
+from henkit._sweep import sweep
+from henkit.cluster.dispatch import dispatch
+from henkit.cluster.folder import Folder
+from henkit.cluster.pool import Pool
+from henkit.model.network import Network
+from henkit.splits.balance import Method
+
+_NUMBERS_A_PART, _PARTS_WANTED, _SMALLEST_PART = 2**24, 64, 1024
+
+
+class PartedSweep:
+    """The parts depend on the sweep alone, so that another cluster can finish it."""
+
+    def __init__(
+        self,
+        network: Network,
+        source: Grid | Samples,
+        outputs: tuple[str, ...],
+        *,
+        optimal: bool = False,
+        balance: Method | None = None,
+        threads: int | None = None,
+        part_size: int | None = None,
+        path: Path | None = None,
+    ) -> None:
+        self._source = source
+        self._sweep = partial(
+            sweep, network, outputs=outputs, optimal=optimal, threads=threads or 1, balance=balance
+        )
+        # A sweep of no scenarios finds all mistakes, before any worker is troubled.
+        self._outputs = self._sweep(dict.fromkeys(source.parameters, np.empty(0))).names
+        self._width = len(self._outputs) + len(source.parameters)
+        self.part_size = part_size or min(
+            chunk_size(self._width, _NUMBERS_A_PART),
+            max(_SMALLEST_PART, chunk_size(_PARTS_WANTED, source.count)),
+        )
+        self.parts = -(-source.count // self.part_size)
+        self._folder = None
+        if path:
+            # Another release of NumPy or SciPy may draw other samples from the same seed.
+            last = next(source.chunks(1, range(source.count - 1, source.count)))
+            manifest = {
+                "network": network.to_dict(),
+                **source.to_dict(),
+                "samples": [float(column[0]) for column in last.values()],
+                "outputs": self._outputs,
+                "optimal": optimal,
+                "balance": balance,
+                "part size": self.part_size,
+            }
+            self._folder = Folder(path, manifest, self.parts)
+
+    def _rows(self, index: int) -> range:
+        return range(self._source.count)[index * self.part_size : (index + 1) * self.part_size]
+
+    def __call__(self, index: int, go_on: Callable[[int], None]) -> Statistics:
+        """One part, on a worker."""
+        statistics = Statistics(self._outputs)
+        part = self._folder.writing_part(index, statistics) if self._folder else contextlib.nullcontext()
+        with part as write:
+            for chunk in self._source.chunks(chunk_size(self._width), self._rows(index)):
+                go_on(0)
+                results = self._sweep(chunk, progress=go_on)
+                statistics.add(results)
+                if write:
+                    write(chunk | results.to_dict())
+        return statistics
+
+    def finished(self) -> dict[int, Statistics]:
+        """The parts that an earlier run has left in the folder."""
+        return self._folder.finished() if self._folder else {}
+
+    def run(self, pool: Pool, finished: dict[int, Statistics], progress: Callable[[int], None]) -> Statistics:
+        """Statistics are merged in the order of the parts, so that no bit depends on the workers."""
+        total, merged, done = Statistics(self._outputs), 0, 0
+        early: dict[int, Statistics] = {}
+
+        def take(index: int, statistics: Statistics) -> None:
+            nonlocal merged, done
+            early[index] = statistics
+            while merged in early:
+                total.merge(early.pop(merged))
+                merged += 1
+            done += len(self._rows(index))
+            progress(done)
+
+        if self._folder:
+            self._folder.claim()
+        for index, statistics in finished.items():
+            take(index, statistics)
+        dispatch(pool, self, (index for index in range(self.parts) if index not in finished), take)
+        if self._folder:
+            self._folder.remove_drafts()
+        return total
