@@ -1,6 +1,7 @@
 """Sweeps on a real Dask cluster, with worker processes on this machine."""
 
 import contextlib
+import importlib
 import json
 import os
 import shutil
@@ -9,6 +10,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask.config
@@ -23,8 +25,10 @@ from workers import arrivals, local_cluster, log_arrivals
 
 import henkit as hk
 import henkit.cli.cluster as command
+from henkit.cluster import dask_pool
 
 FOUR = EXAMPLES / "four_streams.toml"
+CONNECT = "distributed.comm.timeouts.connect"
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +49,7 @@ def client(cluster):
 
 @pytest.fixture
 def remote(henkit, client):
-    with dask.config.set({"distributed.comm.timeouts.connect": "120s"}):
+    with dask.config.set({CONNECT: "120s"}):
         yield lambda *words, file=FOUR: henkit("sweep", file, "--scheduler", client.scheduler.address, *words)
 
 
@@ -266,26 +270,39 @@ def test_the_network_outlives_all_workers_that_had_it(client):
     assert not first & set(client.run(os.getpid).values())
 
 
-def test_a_scheduler_that_goes_away(henkit, monkeypatch):
-    with local_cluster(0) as empty:
-        told = []
-
-        def tell(message):
-            told.append(message)
-            empty.close()
-
-        monkeypatch.setattr(command, "_tell", tell)
+def test_a_scheduler_without_workers_that_goes_away(henkit):
+    with local_cluster(0) as empty, dask.config.set({CONNECT: "120s"}), ThreadPoolExecutor(1) as aside:
         address = empty.scheduler_address
-        assert henkit("sweep", FOUR, "--random", 10, "--scheduler", address).code == 1
-    assert told[0] == f"waiting for workers to join {address}"
-    assert told[1].startswith(f"the cluster at {address} failed: ")
+        closing = aside.submit(lambda: (until(lambda: empty.scheduler.tasks), empty.close()))
+        outcome = henkit("sweep", FOUR, "--random", 10, "--scheduler", address)
+        closing.result()
+    assert outcome.code == 1
+    assert f"henkit: waiting for workers to join {address}\n" in outcome.err
+    assert f"henkit: the cluster at {address} failed: " in outcome.err
+
+
+def test_a_worker_that_cannot_import_henkit(remote, monkeypatch):
+    monkeypatch.setattr(dask_pool._Plugin, "__reduce__", lambda _: (importlib.import_module, ("no_henkit",)))
+    outcome = remote("--random", 10)
+    assert (outcome.code, f"each needs henkit {hk.__version__}" in outcome.err) == (1, True)
 
 
 def test_an_unreachable_scheduler(henkit, closed_port):
-    with dask.config.set({"distributed.comm.timeouts.connect": "200ms"}):
+    with dask.config.set({CONNECT: "200ms"}):
         outcome = henkit("sweep", FOUR, "--random", 10, "--scheduler", closed_port, "-o", "out")
     assert (outcome.code, os.listdir()) == (2, [])
     assert outcome.err.startswith(f"henkit: --scheduler: no Dask scheduler answers at {closed_port}")
+
+
+def test_a_port_that_stays_silent(henkit):
+    with socket.create_server(("127.0.0.1", 0)) as silent, dask.config.set({CONNECT: "200ms"}):
+        outcome = henkit("sweep", FOUR, "--random", 10, "--scheduler", f"127.0.0.1:{silent.getsockname()[1]}")
+    assert (outcome.code, "no Dask scheduler answers" in outcome.err) == (2, True)
+
+
+def test_the_address_of_a_worker(remote, client):
+    outcome = remote("--random", 10, "--scheduler", min(client.nthreads()))
+    assert (outcome.code, "is a Dask worker, not the scheduler" in outcome.err) == (2, True)
 
 
 def test_without_dask(henkit, closed_port, monkeypatch):
@@ -300,6 +317,7 @@ def test_mistakes_are_found_before_connecting(henkit, closed_port):
         (["--scenarios", "s.csv"], "goes with --grid, --random or --sobol"),
         (["--random", 5, "-o", "out.csv"], "names a folder"),
         (["--random", 5, "--optimal", "--range", "CU1.duty=0:1", "-o", "out"], "cannot be varied"),
+        (["--random", 5, "--scheduler", "tcp://127.0.0.1:port"], "an address looks like"),
         (["--random", 5, "--scheduler", ""], "is empty"),
         (["--random", 5, "--scheduler", closed_port.replace("tcp", "tpc")], "an address looks like"),
     ]:

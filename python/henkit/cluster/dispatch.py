@@ -1,5 +1,6 @@
 """Keeps the workers supplied with tasks."""
 
+import contextlib
 import dataclasses
 import pickle
 import queue
@@ -15,7 +16,7 @@ from henkit.cluster.pool import Executor, Pool
 from henkit.cluster.worker import Job, Ticket, digest_of, sweep_task
 from henkit.errors import InputError
 
-_TASKS_A_WORKER = 3
+_TASKS_A_WORKER, _RESULTS_A_BATCH = 3, 16
 _SECONDS_BETWEEN_COUNTS = 1.0
 
 
@@ -30,6 +31,16 @@ def pool_of(executor: Executor) -> Pool:
             "executor",
         )
     return Pool(executor)
+
+
+def _next_batch(finished: queue.SimpleQueue[Any]) -> list[Any]:
+    """Results are fetched several at a time. There are none if it is time to count the workers again."""
+    batch = []
+    with contextlib.suppress(queue.Empty):
+        batch.append(finished.get(timeout=_SECONDS_BETWEEN_COUNTS))
+        while len(batch) < _RESULTS_A_BATCH:
+            batch.append(finished.get_nowait())
+    return batch
 
 
 def dispatch(pool: Pool, job: Job, tasks: Iterable[Any], take: Callable[[Any, Any], None]) -> None:
@@ -57,14 +68,12 @@ def dispatch(pool: Pool, job: Job, tasks: Iterable[Any], take: Callable[[Any, An
                     send(ticket, task)
                 if not in_flight:
                     return
-                try:
-                    future = finished.get(timeout=_SECONDS_BETWEEN_COUNTS)
-                except queue.Empty:
-                    continue
-                result, task = future.result(), in_flight.pop(future)
-                if result is None:
-                    send(dataclasses.replace(ticket, enclosed=payload), task)
-                else:
-                    take(task, result)
+                ready = _next_batch(finished)
+                for future, result in zip(ready, pool.results(ready), strict=True):
+                    task = in_flight.pop(future)
+                    if result is None:
+                        send(dataclasses.replace(ticket, enclosed=payload), task)
+                    else:
+                        take(task, result)
         finally:
             pool.cancel(list(in_flight))

@@ -46,6 +46,9 @@ class Pool:
     def submit(self, call: Callable[[], Any]) -> Any:
         return self._executor.submit(call)
 
+    def results(self, futures: list[Any]) -> list[Any]:
+        return [future.result() for future in futures]
+
     def cancel(self, futures: list[Any]) -> None:
         for future in futures:
             future.cancel()
