@@ -16,7 +16,15 @@ from henkit.cluster.pool import Pool
 from henkit.model.network import Network
 from henkit.splits.balance import Method
 
-_NUMBERS_A_PART, _PARTS_WANTED, _SMALLEST_PART = 2**24, 64, 1024
+_SMALLEST_PART, _NUMBERS_A_PART = 1024, 2**24
+_FEW_PARTS, _MANY_PARTS = 64, 1024
+
+
+def _part_size(count: int, width: int, written: bool) -> int:
+    """Enough parts to share out, but files of at most 128 MiB. Where none are written, parts grow rather
+    than multiply, since each costs the client some milliseconds."""
+    size = min(chunk_size(width, _NUMBERS_A_PART), max(_SMALLEST_PART, chunk_size(_FEW_PARTS, count)))
+    return size if written else max(size, chunk_size(_MANY_PARTS, count))
 
 
 class PartedSweep:
@@ -41,10 +49,7 @@ class PartedSweep:
         # A sweep of no scenarios finds all mistakes, before any worker is troubled.
         self._outputs = self._sweep(dict.fromkeys(source.parameters, np.empty(0))).names
         self._width = len(self._outputs) + len(source.parameters)
-        self.part_size = part_size or min(
-            chunk_size(self._width, _NUMBERS_A_PART),
-            max(_SMALLEST_PART, chunk_size(_PARTS_WANTED, source.count)),
-        )
+        self.part_size = part_size or _part_size(source.count, self._width, written=bool(path))
         self.parts = -(-source.count // self.part_size)
         self._folder = None
         if path:
