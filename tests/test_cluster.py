@@ -1,13 +1,14 @@
 """Sweeps on executors of `concurrent.futures`, and samples that start anywhere."""
 
+import itertools
 import multiprocessing
 import os
 import pickle
-import signal
 import tempfile
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +24,13 @@ from henkit._sampling import Grid, Samples
 from henkit._statistics import Statistics
 from henkit.cluster import worker
 from henkit.cluster.dispatch import dispatch
+from henkit.cluster.parts import PartedSweep
 from henkit.cluster.pool import Pool
 
 # From Python 3.12 on, for any process with threads.
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 
-FOUR, SPLIT = example("four_streams"), example("split_priced")
+FOUR, SPLIT, MASS = example("four_streams"), example("split_priced"), example("mass_network")
 
 
 class Inline(Executor):
@@ -84,9 +86,18 @@ def test_rating_is_the_local_one_bit_for_bit(executor):
     assert not table.array.flags.writeable
 
 
+def test_a_mass_network_is_rated_bit_for_bit(executor):
+    inputs = points_in_ranges(MASS, 999) | {"M2.stages": np.linspace(-1, 5, 999), "S1.flow": 0.4}
+    outputs = ["*.load", "*.rich_out", "*.lean_out"]
+    table = hk.sweep(MASS, inputs, outputs, executor=executor)
+    assert table == hk.sweep(MASS, inputs, outputs)
+    assert ("M1.load" in table.names, 0 < table.ok.sum() < 999) == (True, True)
+
+
 @pytest.mark.parametrize(
     ("net", "inputs", "options"),
     [
+        (MASS, {"R2.supply": np.linspace(0.01, 0.08, 300)}, {"optimal": True, "outputs": ["*.load", "cost"]}),
         (FOUR, points_in_ranges(FOUR, 999) | {"C2.target": np.linspace(30, 70, 999)}, {"optimal": True}),
         (FOUR, {"E1.ua": np.linspace(-10, 120, 300)}, {"optimal": True, "outputs": ["*.duty"], "threads": 2}),
         (SPLIT, {"C1.mcp": np.linspace(-10, 150, 300)}, {"balance": "optimal"}),
@@ -97,7 +108,7 @@ def test_optimal_and_balanced_sweeps(executor, net, inputs, options):
     table, local = hk.sweep(net, inputs, **options, executor=executor), hk.sweep(net, inputs, **options)
     assert (table.names, table.ok.tolist()) == (local.names, local.ok.tolist())
     assert 0 < table.ok.sum() < len(table.ok)
-    assert_allclose(table.array, local.array, rtol=1e-9, atol=1e-8)
+    assert_allclose(table.array, local.array, rtol=1e-9, atol=1e-12 if net is MASS else 1e-8)
 
 
 @pytest.mark.parametrize("inputs", [{}, {"E1.ua": 3}, {"E1.ua": []}, {"E1.ua": [3]}, {"E1.ua": np.array(3)}])
@@ -132,7 +143,7 @@ def test_mistakes_get_the_local_error_and_reach_no_worker(inputs, options):
     assert (str(remote.value), executor.sent) == (str(local.value), [])
 
 
-@pytest.mark.parametrize("wrong", [4, "tcp://127.0.0.1:8786", ThreadPoolExecutor])
+@pytest.mark.parametrize("wrong", [4, "an address", ThreadPoolExecutor])
 def test_what_is_no_executor(wrong):
     with pytest.raises(hk.InputError, match="executor: must be a concurrent"):
         hk.sweep(FOUR, {"E1.ua": [1, 2]}, executor=wrong)
@@ -197,15 +208,16 @@ def test_a_worker_of_another_version_is_refused(monkeypatch):
 
 
 def test_a_pool_that_breaks_gives_no_table():
-    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-        alive = [pool.submit(os.getpid).result()]
+    """The process ends between two chunks. Killed while it sends one, it would hang Python's pool itself."""
+    turns, reports = itertools.count(), []
 
-        def kill(_):
-            while alive:
-                os.kill(alive.pop(), signal.SIGKILL)
+    class Dying(ProcessPoolExecutor):
+        def submit(self, function):
+            return super().submit(function if next(turns) < 3 else partial(os._exit, 1))
 
-        with pytest.raises(BrokenProcessPool):
-            hk.sweep(FOUR, {"E1.ua": np.ones(2_000_000)}, executor=pool, progress=kill)
+    with Dying(1, multiprocessing.get_context("fork")) as pool, pytest.raises(BrokenProcessPool):
+        hk.sweep(FOUR, {"E1.ua": np.ones(1280)}, executor=pool, progress=reports.append)
+    assert 0 < reports[-1] < 1280
 
 
 running = threading.Event()
@@ -270,6 +282,15 @@ def test_a_far_jump_agrees_with_steps(sobol, far):
     assert not np.isin(jumped, drawn(samples, 64, range(64))).any()
     # An aligned block of a Sobol sequence has one point in each slice of each axis.
     assert (np.arange(64) == np.sort((jumped * 64).astype(int), axis=0).T).all() == sobol
+
+
+@pytest.mark.parametrize(
+    ("count", "path", "parts"),
+    [(10, None, 1), (10**6, None, 123), (2**40, None, 1024), (2**40, Path("a"), 2**18)],
+)
+def test_the_number_of_parts(count, path, parts):
+    samples = Samples({"H1.supply": (80, 90), "E1.ua": (60, 80)}, count, False, 0)
+    assert PartedSweep(FOUR, samples, ("H*.outlet",), path=path).parts == parts
 
 
 def test_statistics_merge_over_failed_and_infinite_parts():

@@ -18,7 +18,7 @@ import distributed
 import numpy as np
 import pyarrow.parquet
 import pytest
-from networks import EXAMPLES, example, points_in_ranges
+from networks import EXAMPLES, ROOT, example, points_in_ranges
 from numpy.testing import assert_allclose
 from pytest import approx
 from workers import arrivals, local_cluster, log_arrivals
@@ -27,7 +27,7 @@ import henkit as hk
 import henkit.cli.cluster as command
 from henkit.cluster import dask_pool
 
-FOUR = EXAMPLES / "four_streams.toml"
+FOUR, MASS = EXAMPLES / "four_streams.toml", EXAMPLES / "mass_network.toml"
 CONNECT = "distributed.comm.timeouts.connect"
 
 
@@ -55,9 +55,10 @@ def remote(henkit, client):
 
 @pytest.fixture
 def closed_port():
+    """Bound but not listening, and held throughout, so that nothing else can take it."""
     with socket.socket() as bound:
         bound.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{bound.getsockname()[1]}"
+        yield f"tcp://127.0.0.1:{bound.getsockname()[1]}"
 
 
 def until(condition):
@@ -92,6 +93,7 @@ def test_a_client_gives_the_local_result_and_each_worker_gets_the_network_once(c
     assert hk.sweep(net, few, ["cost"], executor=client.get_executor()) == hk.sweep(net, few, ["cost"])
     for case, given, options in [
         (net, few, {"optimal": True}),
+        (hk.load(MASS), {"R2.supply": np.linspace(0.05, 0.07, 500)}, {"optimal": True}),
         (example("split_priced"), {"C1.mcp": np.linspace(100, 150, 500)}, {"balance": "isothermal"}),
     ]:
         table = hk.sweep(case, given, **options, executor=client)
@@ -137,6 +139,7 @@ def assert_same_rows(found, expected):
     ("file", "words"),
     [
         (FOUR, ["--optimal", "--range", "C2.target=30:70", "--outputs", "*.duty"]),
+        (MASS, ["--optimal", "--range", "R2.supply=0.01:0.08", "--outputs", "*.load"]),
         (EXAMPLES / "split_priced.toml", ["--balance", "jaeschke", "--range", "C1.mcp=-10:150"]),
     ],
 )
@@ -145,6 +148,26 @@ def test_statistics_of_optimal_and_balanced_sweeps(henkit, remote, file, words):
     assert 0 < local["ok"] < 3000
     assert_same_statistics(remote("--random", 3000, *words, "--json", file=file).json(), local)
     assert os.listdir() == []
+
+
+def test_the_parts_of_a_mass_network(henkit, remote):
+    words = "--sobol", 3000, "--outputs", "M1.load", "--outputs", "M1.*_out"
+    local = henkit("sweep", MASS, *words, "-o", "local.parquet", "--json").json()
+    assert_same_statistics(remote(*words, "-o", "out", "--json", file=MASS).json(), local)
+    assert_same_rows("out", "local.parquet")
+    assert {"M1.load", "M1.rich_out", "M1.lean_out"} < set(pyarrow.parquet.read_table("out").column_names)
+    assert "with other network;" in remote(*words, "--set", "S1.slope=0.7", "-o", "out", file=MASS).err
+
+
+def test_a_folder_saved_in_format_1_is_finished(henkit, remote):
+    saved = ROOT / "tests/data/format1"
+    shutil.copytree(saved / "sweep", "out")
+    words = "--grid", "H1.supply=80:100:5", "--outputs", "H1.outlet", "--json"
+    outcome = remote(*words, "--part-size", 3, "-o", "out", file=saved / "network.toml")
+    assert outcome.err == "henkit: skipping 1 of 2 parts, already finished\n"
+    local = henkit("sweep", saved / "network.toml", *words, "-o", "local.parquet").json()
+    assert_same_statistics(outcome.json(), local)
+    assert_allclose(*(pyarrow.parquet.read_table(path)["H1.outlet"] for path in ("out", "local.parquet")))
 
 
 def test_a_rerun_makes_only_what_is_missing(remote):
@@ -317,7 +340,7 @@ def test_mistakes_are_found_before_connecting(henkit, closed_port):
         (["--scenarios", "s.csv"], "goes with --grid, --random or --sobol"),
         (["--random", 5, "-o", "out.csv"], "names a folder"),
         (["--random", 5, "--optimal", "--range", "CU1.duty=0:1", "-o", "out"], "cannot be varied"),
-        (["--random", 5, "--scheduler", "tcp://127.0.0.1:port"], "an address looks like"),
+        (["--random", 5, "--scheduler", f"{closed_port}x"], "an address looks like"),
         (["--random", 5, "--scheduler", ""], "is empty"),
         (["--random", 5, "--scheduler", closed_port.replace("tcp", "tpc")], "an address looks like"),
     ]:
