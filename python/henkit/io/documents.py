@@ -16,7 +16,7 @@ MAX_KEY_PARTS = 100
 _Built = TypeVar("_Built")
 _INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
 _WHOLE = ("format", "shells", "cells", "stages")
-_MAY_BE_INFINITE = ("mcp", "ua", "max_duty", "max_hot_utility", "target")
+_MAY_BE_INFINITE = ("mcp", "flow", "ua", "kya", "stages", "max_", "target")
 
 
 def read_document(path: PathLike, build: Callable[[Any], _Built]) -> _Built:
