@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <queue>
 #include <utility>
 
@@ -15,15 +16,15 @@ namespace {
 using Entry = Linearisation::Entry;
 
 /// The same entries listed by slot; each then has its list's number in place of the slot.
-Lists<Entry> transposed(const Lists<Entry>& lists, int slots) {
-    Lists<Entry> result{std::vector<int>(slots + 2), std::vector<Entry>(lists.items.size())};
+void transpose(const Lists<Entry>& lists, int slots, Lists<Entry>& result) {
+    result.start.assign(slots + 2, 0);
+    result.items.resize(lists.items.size());
     for (const Entry& entry : lists.items) ++result.start[entry.slot + 2];
     for (int slot = 0; slot < slots; ++slot) result.start[slot + 2] += result.start[slot + 1];
     for (int list = 0; list < lists.size(); ++list)
         for (const Entry& entry : lists[list])
             result.items[result.start[entry.slot + 1]++] = {list, entry.value};
     result.start.pop_back();
-    return result;
 }
 
 /// Solves with the factors, or with their transpose, in only those components that a vector reaches.
@@ -43,11 +44,22 @@ class Spreader {
             const int node = plan_.order[step];
             for (int edge = system.upstream.start[node]; edge < system.upstream.start[node + 1]; ++edge) {
                 const int source = plan_.step_of[system.upstream.items[edge]];
-                if (component_of_[source] != component_of_[step]) links_.push({source, system.weight[edge]});
+                if (component_of_[source] != component_of_[step])
+                    links_.push({source, static_cast<double>(edge)});
             }
             links_.close();
         }
-        if (!adjoint) links_ = transposed(links_, count_of(x_));
+        if (!adjoint) transpose(std::exchange(links_, {}), count_of(x_), links_);
+        edges_.reserve(links_.items.size());
+        for (const Entry& link : links_.items) edges_.push_back(static_cast<int>(link.value));
+        std::vector<int> room;
+        room.reserve(queued_.size());
+        queue_ = std::priority_queue<int>({}, std::move(room));
+    }
+
+    /// After each rating.
+    void take_weights() {
+        for (std::size_t i = 0; i < edges_.size(); ++i) links_.items[i].value = system_.weight[edges_[i]];
     }
 
     void add(int node, double value) { add_at(plan_.step_of[node], value); }
@@ -108,59 +120,131 @@ class Spreader {
     std::vector<double> x_;  ///< by step
     std::vector<int> component_of_;
     std::vector<char> queued_;
-    Lists<Entry> links_;  ///< from each step to those in other components that it spreads to
+    Lists<Entry> links_;      ///< from each step to those in other components that it spreads to
+    std::vector<int> edges_;  ///< that of each link
     std::priority_queue<int> queue_;
 };
 
 }  // namespace
 
+class GainSolver {
+  public:
+    GainSolver(const Network& network, const Plan& plan, std::span<const int> inputs,
+               std::span<const int> outputs)
+        : linear(network, plan),
+          by_rows(outputs.size() < inputs.size()),
+          width(inputs.size()),
+          net_(network),
+          inputs_(inputs.begin(), inputs.end()),
+          outputs_(outputs.begin(), outputs.end()),
+          spreader_(linear.system(), by_rows),
+          sums_(by_rows ? inputs.size() : outputs.size()),
+          listed_(sums_.size()) {
+        std::size_t pushes = 0, reads = 0;
+        for (int slot : inputs) {
+            if (!is_parameter(network, slot))
+                throw InputError("inputs", "slot " + std::to_string(slot) + " is no parameter");
+            pushes += linear.most_pushes(slot);
+        }
+        for (int slot : outputs) {
+            if (slot < 0 || slot >= network.slots())
+                throw InputError("outputs", "there is no slot " + std::to_string(slot));
+            reads += linear.most_reads(slot);
+        }
+        const auto reserve = [](Lists<Entry>& lists, std::size_t count, std::size_t items) {
+            lists.start.reserve(count + 2), lists.items.reserve(items);
+        };
+        reserve(pushes_, inputs.size(), pushes);
+        reserve(reads_, outputs.size(), reads);
+        reserve(ends_, network.slots(), by_rows ? pushes : reads);
+        touched_.reserve(sums_.size());
+    }
+
+    /// A *line* is an output if `by_rows`, and else an input. For each in turn it calls
+    /// `visit(line, index, gain)` with the gains that are not zero, and then `close()`.
+    template <class Visit, class Close>
+    void solve(std::span<const double> parameters, const Poll& poll, Visit visit, Close close) {
+        linear.move_to(parameters, inputs_);
+        spreader_.take_weights();
+        pushes_.clear(), reads_.clear();
+        for (int slot : inputs_) linear.add_pushes(slot, pushes_);
+        for (int slot : outputs_) linear.add_reads(slot, reads_);
+        const Lists<Entry>& starts = by_rows ? reads_ : pushes_;
+        transpose(by_rows ? pushes_ : reads_, net_.slots(), ends_);
+
+        // A poller reads the clock, which would show in the time of a small network.
+        std::optional<Poller> poller;
+        if (poll) poller.emplace(poll);
+        for (int line = 0; line < starts.size(); ++line) {
+            for (const auto& [slot, value] : starts[line]) {
+                const int node = slot - net_.temperature_slot(0);
+                node >= 0 && node < count_of(net_.nodes) ? spreader_.add(node, value) : collect(slot, value);
+            }
+            spreader_.spread([&](int node, double value) { collect(net_.temperature_slot(node), value); });
+            for (int index : touched_) {
+                listed_[index] = false;
+                const double gain = std::exchange(sums_[index], 0);
+                if (!(std::abs(gain) <= linear.least_gain())) visit(line, index, gain);
+            }
+            touched_.clear();
+            close();
+            if (poller) (*poller)(line);
+        }
+    }
+
+    Linearisation linear;
+    const bool by_rows;
+    const std::size_t width;
+
+  private:
+    void collect(int slot, double value) {
+        for (const Entry& end : ends_[slot]) {
+            if (!std::exchange(listed_[end.slot], true)) touched_.push_back(end.slot);
+            sums_[end.slot] += end.value * value;
+        }
+    }
+
+    const Network& net_;
+    std::vector<int> inputs_, outputs_;
+    Spreader spreader_;
+    Lists<Entry> pushes_, reads_, ends_;  ///< `ends_` has, by slot, whichever of the two is no line
+    std::vector<double> sums_;
+    std::vector<char> listed_;
+    std::vector<int> touched_;
+};
+
 Gains gains(const Network& network, const Plan& plan, std::span<const double> parameters,
             std::span<const int> inputs, std::span<const int> outputs, const Poll& poll) {
-    for (int slot : inputs)
-        if (!is_parameter(network, slot))
-            throw InputError("inputs", "slot " + std::to_string(slot) + " is no parameter");
-    for (int slot : outputs)
-        if (slot < 0 || slot >= network.slots())
-            throw InputError("outputs", "there is no slot " + std::to_string(slot));
-    const Linearisation linear(network, plan, parameters, inputs);
-    Lists<Entry> pushes, reads;
-    pushes.items.reserve(4 * inputs.size());
-    for (int slot : inputs) linear.add_pushes(slot, pushes);
-    for (int slot : outputs) linear.add_reads(slot, reads);
-
-    Gains result{outputs.size() < inputs.size(), {}, {}};
-    const Lists<Entry>& starts = result.by_rows ? reads : pushes;
-    const Lists<Entry> ends = transposed(result.by_rows ? pushes : reads, network.slots());
-    Spreader spreader(linear.system(), result.by_rows);
-    std::vector<double> sums(result.by_rows ? inputs.size() : outputs.size());
-    std::vector<int> touched;
-    const auto collect = [&](int slot, double value) {
-        for (const Entry& end : ends[slot]) {
-            if (sums[end.slot] == 0) touched.push_back(end.slot);
-            sums[end.slot] += end.value * value;
-        }
+    GainSolver solver(network, plan, inputs, outputs);
+    Gains result{solver.by_rows, {}, {}};
+    const auto add = [&](int, int index, double gain) {
+        result.pattern.push(index), result.values.push_back(gain);
     };
-    Poller poller(poll);
-    for (int line = 0; line < starts.size(); ++line) {
-        for (const auto& [slot, value] : starts[line]) {
-            const int node = slot - network.temperature_slot(0);
-            node >= 0 && node < count_of(network.nodes) ? spreader.add(node, value) : collect(slot, value);
-        }
-        spreader.spread([&](int node, double value) { collect(network.temperature_slot(node), value); });
-        for (int index : touched) {
-            const double gain = std::exchange(sums[index], 0);
-            if (std::abs(gain) <= linear.least_gain()) continue;
-            result.pattern.push(index);
-            result.values.push_back(gain);
-        }
-        touched.clear();
+    solver.solve(parameters, poll, add, [&] {
         result.pattern.close();
         if (result.values.size() > max_gain_entries)
             throw InputError("", "the gains have more than " + std::to_string(max_gain_entries) +
                                      " entries; ask for fewer inputs or outputs");
-        poller(line);
-    }
+    });
     return result;
+}
+
+DenseGains::DenseGains(const Network& network, const Plan& plan, std::span<const int> inputs,
+                       std::span<const int> outputs)
+    : solver_(std::make_unique<GainSolver>(network, plan, inputs, outputs)) {}
+
+DenseGains::~DenseGains() = default;
+
+std::span<const double> DenseGains::fill(std::span<const double> parameters, std::span<double> matrix,
+                                         const Poll& poll) {
+    std::ranges::fill(matrix, 0.0);
+    const std::size_t line_step = solver_->by_rows ? solver_->width : 1,
+                      step = solver_->by_rows ? 1 : solver_->width;
+    const auto set = [&](int line, int index, double gain) {
+        matrix[line * line_step + index * step] = gain;
+    };
+    solver_->solve(parameters, poll, set, [] {});
+    return solver_->linear.state();
 }
 
 }  // namespace henkit

@@ -24,8 +24,7 @@ Lists<int> grouped(const Items& items, int count, Key key) {
 
 }  // namespace
 
-Linearisation::Linearisation(const Network& network, const Plan& plan, std::span<const double> parameters,
-                             std::span<const int> inputs)
+Linearisation::Linearisation(const Network& network, const Plan& plan)
     : net_(network),
       rater_(network, plan),
       state_(network.slots()),
@@ -33,18 +32,24 @@ Linearisation::Linearisation(const Network& network, const Plan& plan, std::span
       nodes_of_(grouped(network.nodes, count_of(network.flows), &Network::Node::flow)),
       branches_of_(grouped(network.flows, count_of(network.flows), &Network::Flow::parent)),
       users_of_(grouped(network.utility_units, count_of(network.utilities), &Network::UtilityUnit::utility)),
-      flow_at_(network.parameters.size(), none) {
-    std::copy_n(parameters.begin(), net_.parameters.size(), state_.begin());
+      flow_at_(network.parameters.size(), none),
+      untraced_(network.flows.size()) {
     for (int flow = 0; flow < count_of(net_.flows); ++flow) flow_at_[net_.flows[flow].slot] = flow;
+    earlier_.reserve(net_.jaeschke_steps.items.size() + 1);
+}
+
+void Linearisation::move_to(std::span<const double> parameters, std::span<const int> inputs) {
+    std::copy_n(parameters.begin(), net_.parameters.size(), state_.begin());
     add_traces(inputs);
     rater_.rate(state_);
 }
 
 void Linearisation::add_traces(std::span<const int> inputs) {
-    std::vector<double> before;
+    traced_ = false;
+    std::ranges::fill(dry_, false);
     const auto open = [&](int slot) {
         if (state_[slot] != 0) return;
-        if (!traced_) net_.capacities(state_, before);
+        if (!traced_) net_.capacities(state_, untraced_);
         state_[slot] = trace, traced_ = true;
     };
     for (int slot : inputs) {
@@ -54,7 +59,7 @@ void Linearisation::add_traces(std::span<const int> inputs) {
         open(split.first_fraction + split.branches - 1);
     }
     for (int unit = 0; traced_ && unit < count_of(net_.utility_units); ++unit)
-        if ((dry_[unit] = before[net_.utility_units[unit].pass.flow] == 0))
+        if ((dry_[unit] = untraced_[net_.utility_units[unit].pass.flow] == 0))
             state_[net_.utility_units[unit].duty] = 0;
 }
 
@@ -193,6 +198,31 @@ void Linearisation::add_pushes(int slot, Lists<Entry>& out) const {
     close_in_potentials(true, out);
 }
 
+std::size_t Linearisation::most_flow_pushes(int flow) const {
+    std::size_t most = 3 * nodes_of_[flow].size();
+    for (int branch : branches_of_[flow]) most += most_flow_pushes(branch);
+    return most;
+}
+
+std::size_t Linearisation::most_pushes(int slot) const {
+    const auto [kind, index] = net_.owners[slot];
+    const Field field = net_.fields[slot];
+    if (field == Field::fraction) {
+        const int last = net_.splits[index].first_fraction + net_.splits[index].branches - 1;
+        return 4 + most_flow_pushes(flow_at_[slot]) + most_flow_pushes(flow_at_[last]);
+    }
+    if (field == Field::mcp) return 1 + most_flow_pushes(flow_at_[slot]);
+    if (field == Field::slope || field == Field::intercept)
+        return 1 + 5 * (net_.streams[index].pass.outlet - net_.streams[index].pass.inlet);
+    return field == Field::supply && kind == Kind::utility ? 1 + 2 * users_of_[index].size() : 4;
+}
+
+std::size_t Linearisation::most_reads(int slot) const {
+    if (slot == net_.cost_slot()) return 3 * net_.utility_units.size();
+    if (slot == net_.value_slot()) return 4 * net_.exchangers.size();
+    return slot >= net_.jaeschke_slot(0) ? 5 * net_.jaeschke_steps[slot - net_.jaeschke_slot(0)].size() : 3;
+}
+
 void Linearisation::add_duty_reads(int index, double weight, Lists<Entry>& out) const {
     const auto& unit = net_.utility_units[index];
     out.push({unit.duty, weight});
@@ -215,20 +245,20 @@ void Linearisation::add_jaeschke_reads(int branch, Lists<Entry>& out) const {
     const int inlet = net_.jaeschke_inlets[branch];
     const auto read = [&](int node, double weight) { out.push({net_.temperature_slot(node), weight}); };
     const std::vector<double>& x = system().x;
-    std::vector<double> earlier{0};
+    earlier_.assign(1, 0);
     JaeschkeSum sum{x[inlet], net_.jaeschke_threshold};
     for (const auto& step : steps) {
         sum.add(x[step.outlet], x[step.partner_inlet], 1);
-        earlier.push_back(sum.total);
+        earlier_.push_back(sum.total);
     }
     double later = 0;
     for (int i = count_of(steps) - 1; i >= 0; --i) {
         const auto [exchanger, outlet, partner] = steps[i];
         const int before = i == 0 ? inlet : steps[i - 1].outlet, value = net_.exchangers[exchanger].value;
-        const double force = x[partner] - x[before], term = earlier[i + 1] - earlier[i];
+        const double force = x[partner] - x[before], term = earlier_[i + 1] - earlier_[i];
         if (std::abs(force) <= net_.jaeschke_threshold) continue;
         const double weight = (state_[value] + later) / force, rise = x[outlet] - x[before],
-                     level = x[outlet] + x[before] - 2 * x[inlet] - earlier[i];
+                     level = x[outlet] + x[before] - 2 * x[inlet] - earlier_[i];
         out.push({value, term});
         read(outlet, weight * (rise + level));
         read(before, weight * (rise - level + term));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -24,5 +25,23 @@ struct Gains {
 /// parameter's range, such as a fully open bypass or a branch without flow, the derivative is one-sided.
 Gains gains(const Network& network, const Plan& plan, std::span<const double> parameters,
             std::span<const int> inputs, std::span<const int> outputs, const Poll& poll = {});
+
+/// The same for many values of the parameters. It is a workspace: one a thread, and it allocates nothing
+/// once made.
+class DenseGains {
+  public:
+    /// Keeps references to the network and the plan.
+    DenseGains(const Network& network, const Plan& plan, std::span<const int> inputs,
+               std::span<const int> outputs);
+    ~DenseGains();
+
+    /// Fills `matrix`, outputs by inputs and stored by rows. Returns the rated state, which lasts until the
+    /// next call; or nothing if a one-sided derivative needed a slightly different one.
+    std::span<const double> fill(std::span<const double> parameters, std::span<double> matrix,
+                                 const Poll& poll = {});
+
+  private:
+    std::unique_ptr<class GainSolver> solver_;
+};
 
 }  // namespace henkit

@@ -1,0 +1,56 @@
+#include "henkit/steady/evaluator.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace henkit {
+
+void set_inputs(const Network& network, std::span<const int> inputs, std::span<const double> values,
+                std::span<double> state) {
+    for (std::size_t i = 0; i < inputs.size(); ++i) {
+        network.check_value(inputs[i], values[i]);
+        state[inputs[i]] = values[i];
+    }
+    if (!network.complete(state)) network.check(state);
+}
+
+Evaluator::Evaluator(const Network& network, const Plan& plan, std::vector<int> inputs,
+                     std::vector<int> outputs)
+    : net_(network),
+      inputs_(std::move(inputs)),
+      outputs_(std::move(outputs)),
+      state_(network.slots()),
+      rater_(network, plan),
+      gains_(network, plan, inputs_, outputs_) {}
+
+void Evaluator::set(std::span<const double> values, std::span<double> results, std::span<double> matrix) {
+    std::ranges::copy(net_.parameters, state_.begin());
+    try {
+        set_inputs(net_, inputs_, values, state_);
+    } catch (...) {
+        std::ranges::fill(results, std::nan(""));
+        std::ranges::fill(matrix, std::nan(""));
+        throw;
+    }
+}
+
+void Evaluator::read(std::span<const double> state, std::span<double> results) const {
+    for (std::size_t i = 0; i < results.size(); ++i) results[i] = state[outputs_[i]];
+}
+
+void Evaluator::rate(std::span<const double> values, std::span<double> results) {
+    set(values, results, {});
+    rater_.rate(state_);
+    read(state_, results);
+}
+
+void Evaluator::gains(std::span<const double> values, std::span<double> results, std::span<double> matrix,
+                      const Poll& poll) {
+    set(values, results, matrix);
+    const std::span<const double> rated = gains_.fill(state_, matrix, poll);
+    if (rated.empty()) rater_.rate(state_);
+    read(rated.empty() ? state_ : rated, results);
+}
+
+}  // namespace henkit
