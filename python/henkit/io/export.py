@@ -1,9 +1,10 @@
-"""A control structure as JSON, and the explicit law as one C file."""
+"""A control structure as JSON, and the explicit law as one C file or for the C library."""
 
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,27 +15,103 @@ from henkit.errors import InputError
 from henkit.io.files import PathLike, as_path, writing
 from henkit.io.results import json_text
 from henkit.model.network import Network
+from henkit.model.parts import Column
 from henkit.operation.regions import Regions
 from henkit.steady.gains import manipulated
 
 MAX_NUMBERS = 20_000_000
+# What the C library reads.
+MAX_LAW_BYTES, MAX_LAW_VALUES = 256 * 2**20, 25_000_000
 
 
 def export(result: ControlStructure | Regions, path: PathLike, *, prefix: str = "henkit") -> None:
-    """Writes a control structure, or regions, to a `.json` file, or their explicit law to a `.c` file.
+    """Writes a control structure or regions to a `.json` file, or their explicit law to `.c` or `.law`.
 
     The C file needs only `math.h`, and its first comment says how to call it. Its public names start
-    with `prefix`.
+    with `prefix`. A `.law` file is for `henkit_law_load` of the C library.
     """
     if not isinstance(result, ControlStructure | Regions):
         raise InputError(f"expected the result of design_control or find_regions, not {result!r:.60}")
     file = as_path(path)
-    if file.suffix.lower() not in (".c", ".json"):
-        raise InputError("the name must end in .c or .json", file=str(file))
-    regions = result if isinstance(result, Regions) else result.regions
-    text = _c_source(regions, prefix) if file.suffix.lower() == ".c" else json_text(result.to_dict())
+    kind, regions = file.suffix.lower(), result if isinstance(result, Regions) else result.regions
+    if kind == ".c":
+        text = _c_source(regions, prefix)
+    elif kind == ".law":
+        text = _law_text(regions)
+    elif kind == ".json":
+        text = json_text(result.to_dict())
+    else:
+        raise InputError("the name must end in .c, .law or .json", file=str(file))
     with writing(file) as target:
         target.write(text.encode())
+
+
+class _Piece(NamedTuple):
+    """The law of a region. A row is a constant, and then a slope for each disturbance."""
+
+    cost: Floats
+    saturated: list[int]
+    """This and the next two have an entry for each setting."""
+    duties: Floats
+    driving_forces: Floats
+
+
+def _law(regions: Regions) -> tuple[list[str], list[_Piece], list[Floats]]:
+    """The settings, the law of each region, and the sides of the regions and then of the infeasible pieces."""
+    if not isinstance(found := regions._found, _core.RegionMap):
+        raise InputError("sampled regions have no explicit law; disturb only supplies, targets and max_duty")
+    network, box, settings = regions._network, regions._box, manipulated(regions._network)
+    if 2 * len(regions) * len(settings) * (len(box.names) + 1) > MAX_NUMBERS:
+        raise InputError(f"the law of {len(regions):,} regions would have more than {MAX_NUMBERS:,} numbers")
+    model, words, units = network._model, network._words, [name.rpartition(".")[0] for name in settings]
+    duty, hot, cold = (
+        model.slots([f"{unit}.{key}" for unit in units])
+        for key in (words.duty, *(f"{side}_in" for side in words.sides))
+    )
+    lines = dict(zip(network.exchangers, _core.exchanger_lines(model), strict=True))
+    slope, intercept = np.array([lines.get(unit, (-1, -1)) for unit in units], int).reshape(-1, 2).T
+    exchanges, adjusting = np.array([unit in lines for unit in units], bool), set(regions._legend.inputs)
+    pieces = []
+    for index, region in enumerate(regions):
+        states, active = found.states(model, index).T, region.active
+        # An intercept may be disturbed, but not a slope.
+        balanced = np.where(
+            (slope >= 0)[:, None], states[slope, :1] * states[cold] + states[intercept], states[cold]
+        )
+        # A second valve of the same exchanger stays closed.
+        limits = [active.get(name) if name in adjusting else "lower" for name in settings]
+        pieces.append(
+            _Piece(
+                states[model.slot("cost")].copy(),
+                [{"lower": -1, "upper": 1, None: 0}[limit] for limit in limits],
+                states[duty],
+                np.where(exchanges[:, None], states[hot] - balanced, 0.0),
+            )
+        )
+    return settings, pieces, [found.region(index)[0] for index in range(len(found))]
+
+
+def _law_text(regions: Regions) -> str:
+    settings, pieces, sides = _law(regions)
+    box = regions._box
+    content: dict[str, Any] = {
+        "format": 1,
+        "network": regions._network.to_dict(),
+        "ranges": dict(zip(box.names, np.column_stack([box.low, box.high]).tolist(), strict=True)),
+        "settings": settings,
+        "regions": [
+            {key: np.asarray(value).tolist() for key, value in (piece._asdict() | {"sides": own}).items()}
+            for piece, own in zip(pieces, sides, strict=False)
+        ],
+        "infeasible": [own.tolist() for own in sides[len(pieces) :]],
+    }
+    text = json_text(content, indent=None)
+    # Each value but the first follows one of these marks.
+    if len(text.encode()) > MAX_LAW_BYTES or sum(map(text.count, ",[{")) >= MAX_LAW_VALUES:
+        raise InputError(
+            f"the law of {len(regions):,} regions is larger than the C library reads; export it as .c"
+        )
+    return text
 
 
 def _string(text: str) -> str:
@@ -63,45 +140,31 @@ def _table(name: str, rows: Iterable[Sequence[float] | Floats], width: str = "DI
 
 def _units(network: Network, settings: Sequence[str], disturbances: Sequence[str]) -> Iterator[str]:
     flows = dict(zip(network.exchangers, _core.exchanger_flows(network._model), strict=True))
+    model, words = network._model, network._words
+    disturbed = {model.slot(name): position for position, name in enumerate(disturbances)}
     for setting in settings:
         name, _, key = setting.rpartition(".")
-        if key == "duty":
-            most = f"{name}.max_duty"
-            limit = disturbances.index(most) if most in disturbances else -1
-            yield f"{{UTILITY, 0, {limit}, 0, {_number(network[most])}, 0}}"
+        if key == words.duty:
+            most = f"{name}.max_{words.duty}"
+            yield f"{{UTILITY, 0, {disturbed.get(model.slot(most), -1)}, 0, {_number(network[most])}, 0}}"
             continue
-        exchanger, (own, other) = (
-            network.exchangers[name],
-            ("hot", "cold") if key == "hot_bypass" else ("cold", "hot"),
-        )
-        kind = exchanger.arrangement.replace(own, "own").replace(other, "other").upper()
-        numbers = ", ".join(map(_number, (exchanger.ua, *flows[name][:: 1 if own == "hot" else -1])))
-        yield f"{{{kind}, {exchanger.shells}, -1, {numbers}}}"
+        unit, step = network.exchangers[name], 1 if key.startswith(words.sides[0]) else -1
+        if isinstance(unit, Column):
+            kind, shells = "COUNTERFLOW" if unit.stages is None else "STAGES", 1
+            size = network[f"{name}.{'kya' if unit.stages is None else 'stages'}"]
+        else:
+            own, other = words.sides[::step]
+            kind = unit.arrangement.replace(own, "own").replace(other, "other").upper()
+            shells, size = unit.shells, unit.ua
+        yield f"{{{kind}, {shells}, -1, {', '.join(map(_number, (size, *flows[name][::step])))}}}"
 
 
 def _c_source(regions: Regions, prefix: str) -> str:
     if not isinstance(prefix, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,40}", prefix):
         raise InputError(f"must be a C identifier that starts with a letter, not {prefix!r}", "prefix")
-    if not isinstance(found := regions._found, _core.RegionMap):
-        raise InputError("sampled regions have no explicit law; disturb only supplies, targets and max_duty")
-    network, box, settings = regions._network, regions._box, manipulated(regions._network)
-    if 2 * len(regions) * len(settings) * (len(box.names) + 1) > MAX_NUMBERS:
-        raise InputError(f"the law of {len(regions):,} regions would have more than {MAX_NUMBERS:,} numbers")
-    model, units = network._model, [setting.rpartition(".")[0] for setting in settings]
-    duty, hot, cold = (
-        model.slots([f"{unit}.{key}" for unit in units]) for key in ("duty", "hot_in", "cold_in")
-    )
-    duties, forces, costs, saturated = [], [], [], []
-    adjusting = set(regions._legend.inputs)
-    for index, region in enumerate(regions):
-        states, active = found.states(model, index).T, region.active
-        duties += list(states[duty])
-        forces += list(np.where(((hot >= 0) & (cold >= 0))[:, None], states[hot] - states[cold], 0.0))
-        costs.append(states[model.slot("cost")])
-        # A second valve of the same exchanger stays closed.
-        limits = [active.get(name) if name in adjusting else "lower" for name in settings]
-        saturated.append(", ".join({"lower": "-1", "upper": "1", None: "0"}[limit] for limit in limits))
-    sides = [found.region(index)[0] for index in range(len(found))]
+    settings, pieces, sides = _law(regions)
+    network, box = regions._network, regions._box
+    saturated = (", ".join(map(str, piece.saturated)) for piece in pieces)
     sizes = {"DISTURBANCES": box.names, "SETTINGS": settings, "REGIONS": regions, "PIECES": sides}
     data = [
         "enum { " + ", ".join(f"{name} = {len(items)}" for name, items in sizes.items()) + " };",
@@ -117,11 +180,11 @@ def _c_source(regions: Regions, prefix: str) -> str:
         "disturbance. No side is negative inside its piece. */",
         _array("static const int first_side[]", map(str, np.cumsum([0, *map(len, sides)])), "0"),
         _table("sides", (side for piece in sides for side in piece)),
-        _table("costs", costs),
+        _table("costs", (piece.cost for piece in pieces)),
         "/* By region, then by setting. */",
         _array("static const signed char saturated[]", filter(None, saturated), "0"),
-        _table("duties", duties),
-        _table("driving_forces", forces),
+        _table("duties", (row for piece in pieces for row in piece.duties)),
+        _table("driving_forces", (row for piece in pieces for row in piece.driving_forces)),
     ]
     template = Path(__file__).with_name("law.c").read_text().replace("henkit_", f"{prefix}_")
     return template.replace("/* DATA */", "\n".join(data))

@@ -19,7 +19,7 @@ extern const int henkit_disturbance_count, henkit_setting_count;
 int henkit_law(const double disturbances[], double settings[], double *cost);
 
 enum { UTILITY, COUNTERFLOW, PARALLEL, CROSSFLOW, CROSSFLOW_MIXED, CROSSFLOW_CMIN_MIXED, CROSSFLOW_CMAX_MIXED,
-       CROSSFLOW_OWN_MIXED, CROSSFLOW_OTHER_MIXED, SHELL_AND_TUBE, ARITHMETIC };
+       CROSSFLOW_OWN_MIXED, CROSSFLOW_OTHER_MIXED, SHELL_AND_TUBE, ARITHMETIC, STAGES };
 
 /* For a bypass, `own` is the capacity flow of its side and `other` that of the other side. For a utility,
  * `own` is its largest duty, unless the disturbance with the index `limit` is that. */
@@ -80,6 +80,10 @@ static double conductance(const setting_data *unit, double kept) {
             return least * gain * decay(ratio * gain);
         case ARITHMETIC:
             return least * ntu / (1 + ntu * (1 + ratio) / 2);
+        case STAGES: /* Kremser's equation, as the counterflow of the same effect; `ua` is the stages */
+            gain = fmin(unit->ua * (ratio < 1 ? -log(ratio) / (1 - ratio) : 1), 1e100);
+            gain = unit->ua > 0 ? gain * decay(gain * (1 - ratio)) : 0;
+            break;
         case SHELL_AND_TUBE: {
             const double root = sqrt(1 + ratio * ratio), each = ntu / unit->shells * decay(ntu / unit->shells * root);
             const double step = 2 * each / (2 + (1 - ratio - root) * each);
