@@ -3,7 +3,10 @@ project(henkit VERSION 0.1.0 LANGUAGES CXX)
 
 option(HENKIT_PYTHON "Build the Python module henkit._core" OFF)
 option(HENKIT_TESTS "Build the core's own tests" OFF)
+option(HENKIT_THREAD_SANITIZER "Build the test of threads under ThreadSanitizer" OFF)
+option(HENKIT_LIBFUZZER "Build, of the tests, only the fuzzing target, with libFuzzer" OFF)
 option(HENKIT_WERROR "Treat warnings as errors" OFF)
+option(HENKIT_INSTALL "Install the library, its headers and its package files" ON)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
@@ -17,6 +20,10 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 
 # Every fused multiply-add is written out, so that results do not hang on the optimiser.
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -ffp-contract=off $<$<BOOL:${HENKIT_WERROR}>:-Werror>)
+
+# Precompiled, since parsing them would take a second for each file.
+set(standard_headers <algorithm> <array> <chrono> <cmath> <functional> <memory> <numeric> <optional> <span>
+                     <stdexcept> <string> <unordered_map> <vector>)
 
 add_subdirectory(cpp)
 if(HENKIT_PYTHON)

@@ -4,8 +4,9 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SITE = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
-CXX_FILES := $(shell find cpp bindings -name '*.[ch]pp')
-CMAKE_FILES := CMakeLists.txt $(shell find cpp bindings -name CMakeLists.txt -o -name '*.cmake')
+# python/henkit/io/law.c is a template, whose marker and long lines the formatter would move.
+C_FILES := $(shell find cpp bindings examples bench tests -name '*.[ch]pp' -o -name '*.[ch]')
+BUILD_FILES := CMakeLists.txt $(shell find cpp bindings -type f)
 PYTHON_FILES := $(shell find python -name '*.py')
 # Warnings are errors in the tests alone, so that a new compiler cannot stop the demo.
 WERROR := $(if $(filter test% lint,$(MAKECMDGOALS)),ON,OFF)
@@ -19,24 +20,26 @@ demo: install
 	$(BIN)/henkit regions examples/four_streams.toml
 	$(BIN)/henkit control examples/four_streams.toml
 
-test: lint test-core test-python
+# pytest keeps one processor busy, so the sanitizers build beside it.
+test: .venv/group-test install
+	$(MAKE) --no-print-directory --jobs=2 --output-sync test-python test-core lint
 
 lint: .venv/group-test install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 	$(BIN)/mypy
 
 format: .venv/group-test
 	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format --quiet .
-	$(BIN)/clang-format -i $(CXX_FILES)
+	$(BIN)/clang-format -i $(C_FILES)
 
 # The core without Python, with warnings as errors, under the sanitizers.
 test-core: .venv/group-build
 	$(BIN)/cmake --preset sanitize -DCMAKE_PREFIX_PATH="$(SITE)"
-	$(BIN)/cmake --build --preset sanitize
-	$(BIN)/ctest --preset sanitize
+	nice $(BIN)/cmake --build --preset sanitize
+	nice $(BIN)/ctest --preset sanitize --parallel 2
 
 test-python: .venv/group-test install
 	$(BIN)/python -m pytest -q
@@ -61,7 +64,7 @@ clean:
 	$(PIP) --group $*
 	touch $@
 
-.venv/installed-$(WERROR): .venv/group-build $(CXX_FILES) $(CMAKE_FILES) $(PYTHON_FILES)
+.venv/installed-$(WERROR): .venv/group-build $(BUILD_FILES) $(PYTHON_FILES)
 	@echo "Building henkit; the first time takes a few minutes."
 	$(PIP) --no-build-isolation --editable . -Cbuild-dir=build/python -Ccmake.define.HENKIT_WERROR=$(WERROR)
 	touch $@

@@ -1,16 +1,13 @@
 include(cmake/dependencies.cmake)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
-list(FILTER sources EXCLUDE REGEX "/steady/kernel\\.cpp$")
+list(FILTER sources EXCLUDE REGEX "/src/(steady/kernel\\.cpp|c_api/[^/]*)$")
 add_library(henkit_core STATIC ${sources})
 target_include_directories(henkit_core PUBLIC include PRIVATE src)
 target_compile_features(henkit_core PUBLIC cxx_std_20)
 target_link_libraries(henkit_core PUBLIC Threads::Threads PRIVATE Eigen3::Eigen)
 # Eigen serves only small matrices off the hot path, and compiles much faster so.
 target_compile_definitions(henkit_core PRIVATE EIGEN_DONT_VECTORIZE)
-# Parsing these would take a second for each file.
-set(standard_headers <algorithm> <array> <chrono> <cmath> <functional> <memory> <numeric> <optional> <span>
-                     <stdexcept> <string> <unordered_map> <vector>)
 target_precompile_headers(henkit_core PRIVATE ${standard_headers})
 
 # One object for each instruction set. Each has xsimd in a namespace of its own and is always optimised,
@@ -34,3 +31,5 @@ if(HENKIT_X86)
   target_compile_options(henkit_avx512 PRIVATE "$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized;-Wno-maybe-uninitialized>")
   target_compile_definitions(henkit_core PRIVATE HENKIT_X86_KERNELS)
 endif()
+
+add_subdirectory(src/c_api)

@@ -1,13 +1,67 @@
 # GCC 12 sees an overlap in `"E" + text` that is not there.
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 
+find_package(Threads REQUIRED)
+
 file(GLOB tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.cpp)
 list(TRANSFORM tests REPLACE "^test_(.*)\\.cpp$" "\\1")
+list(REMOVE_ITEM tests c_api_threads)
+
+add_executable(fuzz_json fuzz_json.cpp)
+target_link_libraries(fuzz_json PRIVATE henkit::henkit)
+if(HENKIT_LIBFUZZER)
+  target_link_options(fuzz_json PRIVATE -fsanitize=fuzzer)
+  return()
+endif()
+target_sources(fuzz_json PRIVATE fuzz_driver.cpp)
+target_include_directories(fuzz_json PRIVATE ../include)
+target_precompile_headers(fuzz_json PRIVATE <algorithm> <functional> <memory> <random> <unordered_map> <vector>)
+file(GLOB corpus CONFIGURE_DEPENDS corpus/* ${PROJECT_SOURCE_DIR}/tests/data/format1/*.law)
+add_test(NAME fuzz_json COMMAND fuzz_json 1500 ${corpus})
+
 foreach(topic ${tests})
   add_executable(test_${topic} test_${topic}.cpp)
-  target_link_libraries(test_${topic} PRIVATE henkit_core)
-  add_test(NAME ${topic} COMMAND test_${topic})
+  target_include_directories(test_${topic} PRIVATE ../include)
+  target_link_libraries(test_${topic} PRIVATE $<IF:$<STREQUAL:${topic},c_api>,henkit::henkit,henkit_core>)
+  target_precompile_headers(test_${topic} REUSE_FROM fuzz_json)
+  add_test(NAME ${topic} COMMAND test_${topic} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
 endforeach()
+
+add_executable(test_c_api_threads test_c_api_threads.cpp)
+target_include_directories(test_c_api_threads PRIVATE ../include ../src)
+add_test(NAME c_api_threads COMMAND test_c_api_threads)
+if(HENKIT_THREAD_SANITIZER)
+  # It cannot share objects with the other sanitizers. So it compiles just the sources that the test runs,
+  # with the baseline kernel, and the linker drops the functions that would need more.
+  file(GLOB threaded CONFIGURE_DEPENDS ../src/common/*.cpp ../src/model/*.cpp ../src/steady/*.cpp)
+  foreach(name barrier builder document names network steady tables)
+    list(APPEND threaded ../src/c_api/${name}.cpp)
+  endforeach()
+  list(APPEND threaded ../src/operation/operate.cpp ../src/operation/operating_lp.cpp ../src/operation/rows.cpp)
+  target_sources(test_c_api_threads PRIVATE ${threaded})
+  target_link_libraries(test_c_api_threads PRIVATE Threads::Threads henkit_xsimd)
+  target_compile_definitions(test_c_api_threads PRIVATE HENKIT_KERNEL=kernel_baseline HENKIT_KERNEL_baseline
+                                                        HENKIT_VERSION="${PROJECT_VERSION}")
+  target_compile_options(test_c_api_threads PRIVATE -fno-sanitize=all -fsanitize=thread -ffunction-sections -fdata-sections)
+  target_link_options(test_c_api_threads PRIVATE -fno-sanitize=all -fsanitize=thread LINKER:--gc-sections)
+  target_precompile_headers(test_c_api_threads PRIVATE ${standard_headers})
+else()
+  target_link_libraries(test_c_api_threads PRIVATE henkit::henkit Threads::Threads)
+endif()
+
+# An outside project against what `cmake --install` gives. The wheel's copy is tested from Python.
+if(HENKIT_INSTALL AND NOT HENKIT_PYTHON)
+  set(prefix ${CMAKE_CURRENT_BINARY_DIR}/installed)
+  set(examples ${PROJECT_SOURCE_DIR}/examples/embedding)
+  add_test(NAME install COMMAND ${CMAKE_COMMAND} --install ${PROJECT_BINARY_DIR} --prefix ${prefix})
+  add_test(NAME installed_package
+           COMMAND ${CMAKE_CTEST_COMMAND} --build-and-test ${examples} ${CMAKE_CURRENT_BINARY_DIR}/outside
+                   --build-generator ${CMAKE_GENERATOR} --build-target rate
+                   --build-options -DCMAKE_PREFIX_PATH=${prefix} "-DCMAKE_C_FLAGS=${CMAKE_CXX_FLAGS}" -DCMAKE_Fortran_COMPILER=NOTFOUND
+                   --test-command rate ${examples}/four_streams.json)
+  set_tests_properties(install PROPERTIES FIXTURES_SETUP installed)
+  set_tests_properties(installed_package PROPERTIES FIXTURES_REQUIRED installed)
+endif()
 
 if(HENKIT_X86 AND CMAKE_NM)
   foreach(name avx2 avx512)

@@ -1,0 +1,220 @@
+/* henkit: heat and mass exchanger networks. The C interface, in C99.
+ *
+ * These rules hold for every function:
+ * - It returns a status. After a failure, henkit_message() has the place and the cause.
+ * - An array is followed by its size, which is checked. A matrix is stored by rows. Positions start at 0.
+ * - No pointer may be null, except that of an array of size 0 and the argument of a _free function.
+ * - Text is UTF-8. Nothing of the caller's is kept, and results must not overlap arguments.
+ * - A handle comes through the last argument, is null after a failure, and ends with its _free function.
+ *   Handles may be freed in any order. Lists of names belong to the handle that gave them.
+ * - Any number of threads may use a handle that is passed as const. Others need one thread at a time.
+ * - The caller's floating-point traps, flags and rounding mode neither matter nor change.
+ *
+ * Later releases add functions and constants, and change none.
+ */
+#ifndef HENKIT_H
+#define HENKIT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+#ifdef __GNUC__
+#pragma GCC visibility push(default)
+#endif
+
+/* ---- Versions and errors */
+
+/* Rises with each release that adds to this header. */
+#define HENKIT_API_LEVEL 1
+
+/* The release, such as "0.1.0", and the API level of the library that is running. */
+const char* henkit_version(void);
+int henkit_api_level(void);
+
+/* The statuses. Treat any other as a failure. */
+enum {
+    HENKIT_OK = 0,
+    HENKIT_BAD_CALL = 1,   /* a null pointer, a wrong size, an unknown constant, calls out of order */
+    HENKIT_BAD_INPUT = 2,  /* a file, a name or a value that cannot be used */
+    HENKIT_INFEASIBLE = 3, /* what was asked for cannot be met */
+    HENKIT_TIMED_OUT = 4,  /* a search neither found an answer nor ruled one out */
+    HENKIT_OUT_OF_MEMORY = 5,
+    HENKIT_INTERNAL_ERROR = 6
+};
+
+/* Of the last call that failed on this thread, until the next one fails. Never null. */
+const char* henkit_message(void);
+
+/* ---- One exchanger */
+
+/* The effectiveness at `count` points. `arrangement` and `shells` are as in a file; `ratio` is Cmin/Cmax. */
+int henkit_effectiveness(const char* arrangement, int shells, const double* ntu, const double* ratio,
+                         double* effectiveness, size_t count);
+
+/* ---- Networks: checked, analysed and immutable */
+
+typedef struct henkit_network henkit_network;
+
+/* From the JSON form of a network file, on disk or in memory. */
+int henkit_network_load(const char* path, henkit_network** network);
+int henkit_network_parse(const char* json, size_t length, henkit_network** network);
+void henkit_network_free(henkit_network* network);
+
+/* A parameter such as "E1.ua", or a result such as "H1.outlet" at the network's own parameters. */
+int henkit_network_value(const henkit_network* network, const char* name, double* value);
+
+enum {
+    HENKIT_PARAMETERS = 0,  /* what can be an input of a plan */
+    HENKIT_RESULTS = 1,     /* all other names */
+    HENKIT_MANIPULATED = 2, /* the bypass or the duty that adjusts each unit, where one does */
+    HENKIT_CONTROLLED = 3   /* the outlets that have a target, and a flow that is neither 0 nor infinite */
+};
+/* One of those lists, in the order of the file. */
+int henkit_network_names(const henkit_network* network, int which, const char* const** names, size_t* count);
+
+/* The position of a name in any list. */
+int henkit_find(const char* const* names, size_t count, const char* name, size_t* position);
+
+/* ---- Networks by calls, with the tables and keys of a file */
+
+typedef struct henkit_builder henkit_builder;
+
+int henkit_builder_create(henkit_builder** builder);
+void henkit_builder_free(henkit_builder* builder);
+
+/* Begins an entry, such as "H1" in the table "hot". The next four give keys of the last entry begun. */
+int henkit_builder_add(henkit_builder* builder, const char* table, const char* name);
+/* A key such as "equilibrium.R1.slope" reaches into the tables of an entry. */
+int henkit_builder_number(henkit_builder* builder, const char* key, double value);
+int henkit_builder_numbers(henkit_builder* builder, const char* key, const double* values, size_t count);
+int henkit_builder_text(henkit_builder* builder, const char* key, const char* text);
+/* For "path", and for "branches", to which each call adds one branch. */
+int henkit_builder_names(henkit_builder* builder, const char* key, const char* const* names, size_t count);
+
+/* Checks all entries, as for a file. */
+int henkit_network_build(const henkit_builder* builder, henkit_network** network);
+
+/* ---- Plans: a network with chosen inputs and outputs, to be shared between threads */
+
+typedef struct henkit_plan henkit_plan;
+
+/* Both lists hold names, or patterns such as "*.outlet", which add their matches that are not yet listed.
+ * Inputs are parameters; the others keep the network's values. Outputs are parameters or results. */
+int henkit_plan_create(const henkit_network* network, const char* const* inputs, size_t input_count,
+                       const char* const* outputs, size_t output_count, henkit_plan** plan);
+void henkit_plan_free(henkit_plan* plan);
+
+/* The names with the patterns worked out, in the order of all arrays below. */
+int henkit_plan_inputs(const henkit_plan* plan, const char* const** names, size_t* count);
+int henkit_plan_outputs(const henkit_plan* plan, const char* const** names, size_t* count);
+
+/* Rates many scenarios in the SIMD lanes, on up to `threads` threads. Input i of scenario s is
+ * inputs[i * scenarios + s], and likewise the outputs; the counts are those of the whole arrays. A scenario
+ * with a value that is not allowed gets NaN and is not `ok`, which is no failure of the call. */
+int henkit_sweep(const henkit_plan* plan, int threads, const double* inputs, size_t input_count,
+                 double* outputs, size_t output_count, bool* ok, size_t scenarios);
+
+/* ---- Workspaces: one for each thread. Rating and gains allocate nothing unless they fail. */
+
+typedef struct henkit_workspace henkit_workspace;
+
+int henkit_workspace_create(const henkit_plan* plan, henkit_workspace** workspace);
+void henkit_workspace_free(henkit_workspace* workspace);
+
+/* One steady state, whatever the calls before. After HENKIT_BAD_INPUT the outputs are NaN. */
+int henkit_rate(henkit_workspace* workspace, const double* inputs, size_t input_count, double* outputs,
+                size_t output_count);
+
+/* The same, and the exact derivative of output i by input j in gains[i * input_count + j]. It is one-sided
+ * at the end of a parameter's range. */
+int henkit_gains(henkit_workspace* workspace, const double* inputs, size_t input_count, double* outputs,
+                 size_t output_count, double* gains, size_t gain_count);
+
+/* ---- Explicit laws of optimal operation, as hk.export(regions, "plant.law") saves them */
+
+typedef struct henkit_explicit_law henkit_explicit_law;
+
+int henkit_law_load(const char* path, henkit_explicit_law** law);
+int henkit_law_parse(const char* json, size_t length, henkit_explicit_law** law);
+void henkit_law_free(henkit_explicit_law* law);
+
+/* The inputs are the disturbed parameters. The outputs are the bypasses and utility duties, then "cost". */
+int henkit_law_inputs(const henkit_explicit_law* law, const char* const** names, size_t* count);
+int henkit_law_outputs(const henkit_explicit_law* law, const char* const** names, size_t* count);
+/* The range of each input. */
+int henkit_law_ranges(const henkit_explicit_law* law, double* low, double* high, size_t input_count);
+
+/* Allocates nothing unless it fails: with HENKIT_INFEASIBLE where the plant cannot be operated, and with
+ * HENKIT_BAD_INPUT outside the ranges. Then the outputs are NaN and the region is -1. */
+int henkit_law_evaluate(const henkit_explicit_law* law, const double* inputs, size_t input_count,
+                        double* outputs, size_t output_count, int* region);
+
+/* ---- The LP of optimal operation, for the caller's solver: the least cost . x within bounds on x and A x
+ *
+ * It is scaled for a solver's usual tolerances, and absent bounds are infinite. It keeps the driving force of
+ * every adjustable unit from reversing. Rely on no column or row but through henkit_lp_term. */
+
+typedef struct henkit_lp henkit_lp;
+
+/* It starts at the network's own parameters. The plan's inputs must not be what the LP chooses. */
+int henkit_lp_create(const henkit_plan* plan, henkit_lp** lp);
+void henkit_lp_free(henkit_lp* lp);
+
+/* Moves it to other values of the plan's inputs. The sizes and the pattern of A never change. */
+int henkit_lp_update(henkit_lp* lp, const double* inputs, size_t input_count);
+
+int henkit_lp_size(const henkit_lp* lp, size_t* rows, size_t* columns, size_t* entries);
+int henkit_lp_columns(const henkit_lp* lp, double* cost, double* lower, double* upper, size_t columns);
+int henkit_lp_rows(const henkit_lp* lp, double* lower, double* upper, size_t rows);
+/* A in compressed columns. There is one more start than there are columns. */
+int henkit_lp_matrix(const henkit_lp* lp, int* starts, size_t start_count, int* rows, double* values,
+                     size_t entries);
+
+/* For the caller's own rows: a unit's duty, such as "E1.duty", is factor * x[column]. For the name "cost"
+ * the column is -1, and the cost is factor * (cost . x). An update changes the factors. */
+int henkit_lp_term(const henkit_lp* lp, const char* name, int* column, double* factor);
+
+/* The plan's outputs at a solution: bypass fractions, duties, temperatures, the cost. An x that breaks a
+ * bound by more than a solver would is HENKIT_BAD_INPUT, and gives NaN. */
+int henkit_lp_solution(henkit_lp* lp, const double* x, size_t columns, double* outputs, size_t output_count);
+
+/* ---- Pairing. A search stops after `seconds`, which may be infinite, with its best so far. */
+
+typedef struct henkit_search {
+    double objective;
+    double bound; /* no answer has a lower objective */
+    bool proved;  /* the search finished */
+} henkit_search;
+
+/* Gives each output a primary input, and a secondary (or -1) that takes over when that saturates, for the
+ * least sum of relative orders. `table` is regions by inputs: 0 free, -1 at the lower limit, 1 at the upper.
+ * `orders` is outputs by inputs, infinite where there is no path. */
+int henkit_pair_split_range(const int8_t* table, size_t regions, size_t inputs, const double* orders,
+                            size_t order_count, double seconds, int* primaries, int* secondaries,
+                            size_t outputs, henkit_search* search);
+
+/* Gives each row of `g` a column, for the least |Gs^-1|^2 + |Gs^-1 D|^2 of the chosen columns Gs, with all
+ * relative gains from `rga_low` to `rga_high`. `d` is outputs by any number of disturbances. */
+int henkit_pair_by_ssd(const double* g, size_t outputs, size_t inputs, const double* d, size_t d_count,
+                       double rga_low, double rga_high, double seconds, int* paired, size_t paired_count,
+                       henkit_search* search);
+
+enum { HENKIT_RELATIVE_ORDER = 0, HENKIT_OPPOSING_EFFECTS = 1, HENKIT_DECOUPLING_INDEX = 2 };
+
+/* Gives each output of the plan, a stream's outlet, one of its inputs, which are among HENKIT_MANIPULATED.
+ * It minimises the criteria in `priority` one after another, and gives their `scores` in that order; those
+ * left out follow in the order above. The objective is the first. */
+int henkit_pair_by_structure(const henkit_plan* plan, const int* priority, double* scores, size_t criteria,
+                             double seconds, int* paired, size_t paired_count, henkit_search* search);
+
+#ifdef __GNUC__
+#pragma GCC visibility pop
+#endif
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,69 @@
+/// What the handles that several files use hold. Each shares the model, so they may be freed in any order.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "c_api/barrier.hpp"
+#include "c_api/document.hpp"
+#include "henkit/steady/sweep.hpp"
+
+namespace henkit::c_api {
+
+/// Texts that C can read as an array.
+class Names {
+  public:
+    explicit Names(std::vector<std::string> texts = {});
+    Names(Names&&) = default;
+    Names& operator=(Names&&) = default;
+
+    void lend(const char* const** names, std::size_t* count) const;
+    const std::string& operator[](std::size_t position) const { return texts_[position]; }
+
+  private:
+    std::vector<std::string> texts_;
+    std::vector<const char*> pointers_;
+};
+
+/// The network of a file's content, with all of that checked.
+Network read_network(const Cursor& document);
+
+/// Both throw InputError, with the nearest name.
+int known_slot(const Network& network, const std::string& name);
+int parameter_slot(const Network& network, const std::string& name);
+
+struct Model {
+    explicit Model(const Value& document);
+
+    const Network network;
+    const Plan plan;
+    std::vector<double> nominal;  ///< the rated state
+};
+
+/// Some names of a network, with their slots.
+struct Selection {
+    Names names;
+    std::vector<int> slots;
+};
+
+}  // namespace henkit::c_api
+
+struct henkit_network {
+    explicit henkit_network(const henkit::c_api::Value& document)
+        : model(std::make_shared<henkit::c_api::Model>(document)) {}
+
+    std::shared_ptr<const henkit::c_api::Model> model;
+    mutable std::mutex lock;  ///< for the lists, each made when it is first asked for
+    mutable std::array<std::optional<henkit::c_api::Names>, 4> lists;
+};
+
+struct henkit_plan {
+    std::shared_ptr<const henkit::c_api::Model> model;
+    henkit::c_api::Selection inputs, outputs;
+    mutable std::mutex lock;  ///< for the sweep, which the first call prepares
+    mutable std::optional<henkit::RatingSweep> sweep;
+};

@@ -1,0 +1,195 @@
+// An explicit law, as henkit.io.export writes it: the network, and affine functions on each piece of a box.
+#include <algorithm>
+#include <cmath>
+
+#include "c_api/handles.hpp"
+#include "henkit/common/matrix.hpp"
+#include "henkit/operation/operating_lp.hpp"
+
+using namespace henkit;
+using namespace henkit::c_api;
+
+struct henkit_explicit_law {
+    explicit henkit_explicit_law(const Value& document) : henkit_explicit_law(top_of(Cursor(document))) {}
+
+    /// Returns the region.
+    int evaluate(std::span<const double> point, std::span<double> results) const {
+        for (std::size_t i = 0; i < point.size(); ++i) {
+            const auto [low, high] = ranges[i];
+            const double slack = 1e-12 * (std::abs(low) + std::abs(high));
+            if (!(point[i] >= low - slack && point[i] <= high + slack))
+                throw InputError(inputs[i], number_text(point[i]) + " is outside its range, " +
+                                                number_text(low) + " to " + number_text(high));
+        }
+        const int index = locate(point);
+        if (index >= count_of(regions))
+            throw Failure(HENKIT_INFEASIBLE, "the plant cannot be operated at this point");
+        const Region& region = regions[index];
+        for (int i = 0; i < count_of(settings); ++i) {
+            const auto [slot, limit] = settings[i];
+            const int unit = network.owners[slot].index;
+            const double duty = value_at(region.duties[i], point);
+            if (network.fields[slot] == Field::duty) {
+                const double most =
+                    limit == none ? network.parameters[network.utility_units[unit].max_duty] : point[limit];
+                results[i] = std::max(0.0, std::min(duty, most));
+            } else if (region.saturated[i] != 0) {
+                results[i] = region.saturated[i] > 0 ? 1 : 0;
+            } else {
+                const double used = duty / operating.scale[unit];
+                results[i] = operating.bypass(slot, used, value_at(region.forces[i], point) - used);
+            }
+        }
+        results.back() = value_at(region.cost, point);
+        return index;
+    }
+
+    struct Setting {
+        int slot, limit;  ///< `limit` is the input that is its largest duty, or none
+    };
+    /// A row is a constant and then a slope for each input. All but the cost have one for each setting.
+    struct Region {
+        std::vector<double> cost, saturated;
+        Matrix<double> duties, forces;
+    };
+
+    const Network network;
+    OperatingLp operating;
+    Names inputs, outputs;
+    std::vector<Range> ranges;
+    std::vector<Setting> settings;
+    std::vector<Region> regions;
+    std::vector<Matrix<double>> sides;  ///< of the regions, and then of the pieces that cannot be operated
+
+  private:
+    static Record top_of(const Cursor& document) {
+        check_format(document);
+        if (!document.peek("network"))
+            document.refuse("is no explicit law; hk.export(regions, \"plant.law\") saves one");
+        return Record(document, {"format", "network", "ranges", "settings", "regions", "infeasible"});
+    }
+
+    explicit henkit_explicit_law(const Record& top)
+        : network(read_network(top["network"])), operating(network, OperatingLp::Goal::cost) {
+        operating.load(network.parameters);
+        read_names(top);
+        const Cursor feasible = top["regions"], infeasible = top["infeasible"];
+        for (std::size_t r = 0; r < feasible.length(); ++r) {
+            const Record keys(feasible.item(r), {"sides", "cost", "saturated", "duties", "driving_forces"});
+            sides.push_back(rows_of(keys["sides"], keys["sides"].length()));
+            regions.push_back(
+                {row_of(keys["cost"], ranges.size() + 1), row_of(keys["saturated"], settings.size()),
+                 rows_of(keys["duties"], settings.size()), rows_of(keys["driving_forces"], settings.size())});
+        }
+        for (std::size_t r = 0; r < infeasible.length(); ++r)
+            sides.push_back(rows_of(infeasible.item(r), infeasible.item(r).length()));
+        if (sides.empty()) feasible.refuse("a law needs a region or an infeasible piece");
+    }
+
+    void read_names(const Record& top) {
+        std::vector<std::string> names;
+        std::vector<int> position(network.parameters.size(), none);
+        top["ranges"].each([&](const std::string& name, const Cursor& range) {
+            const auto [low, high] = range.range();
+            if (!(-max_magnitude <= low && low <= high && high <= max_magnitude))
+                range.refuse("must be finite values [low, high], in this order");
+            position[parameter_slot(network, name)] = count_of(names);
+            names.push_back(name);
+            ranges.push_back({low, high});
+        });
+        inputs = Names(std::move(names));
+        names = top["settings"].texts();
+        for (const std::string& name : names) {
+            const int slot = parameter_slot(network, name);
+            if (!operating.is_setting(slot))
+                top["settings"].refuse(name + " is no bypass valve or utility duty");
+            const bool duty = network.fields[slot] == Field::duty;
+            settings.push_back(
+                {slot, duty ? position[network.utility_units[network.owners[slot].index].max_duty] : none});
+        }
+        names.emplace_back("cost");
+        outputs = Names(std::move(names));
+    }
+
+    static std::vector<double> row_of(const Cursor& list, std::size_t count) {
+        if (list.length() != count) list.expected("a list of " + std::to_string(count));
+        std::vector<double> row = list.numbers();
+        // So that no sum of products overflows.
+        if (std::ranges::any_of(row, [](double term) { return std::abs(term) > 1e200; }))
+            list.refuse("has a number beyond 1e200");
+        return row;
+    }
+
+    Matrix<double> rows_of(const Cursor& list, std::size_t count) const {
+        if (list.length() != count) list.expected("a list of " + std::to_string(count));
+        Matrix<double> rows(0, count_of(ranges) + 1);
+        for (; rows.rows < static_cast<int>(count); ++rows.rows)
+            for (double term : row_of(list.item(rows.rows), rows.columns)) rows.entries.push_back(term);
+        return rows;
+    }
+
+    static double value_at(std::span<const double> terms, std::span<const double> point) {
+        double value = terms[0];
+        for (std::size_t i = 0; i < point.size(); ++i) value += terms[i + 1] * point[i];
+        return value;
+    }
+
+    /// The piece that the point lies deepest in; on an edge, one that can be operated.
+    int locate(std::span<const double> point) const {
+        int best = 0;
+        double deepest = -HUGE_VAL;
+        for (int piece = 0; piece < count_of(sides) && deepest < 0; ++piece) {
+            const double edge = piece < count_of(regions) ? 0 : 1e-9;
+            double depth = HUGE_VAL;
+            for (int side = 0; side < sides[piece].rows && depth > deepest; ++side)
+                depth = std::min(depth, value_at(sides[piece][side], point) - edge);
+            if (depth > deepest) best = piece, deepest = depth;
+        }
+        return best;
+    }
+};
+
+int henkit_law_load(const char* path, henkit_explicit_law** law) {
+    return created(__func__, law, [&] {
+        return from_file(text_of(path, "path"), [](const Value& document) {
+            return std::make_unique<henkit_explicit_law>(document);
+        });
+    });
+}
+
+int henkit_law_parse(const char* json, size_t length, henkit_explicit_law** law) {
+    return created(__func__, law, [&] {
+        return std::make_unique<henkit_explicit_law>(
+            parse_json({array(json, length, "json").data(), length}));
+    });
+}
+
+void henkit_law_free(henkit_explicit_law* law) { delete law; }
+
+int henkit_law_inputs(const henkit_explicit_law* law, const char* const** names, size_t* count) {
+    return guarded(__func__, [&] { required(law, "law").inputs.lend(names, count); });
+}
+
+int henkit_law_outputs(const henkit_explicit_law* law, const char* const** names, size_t* count) {
+    return guarded(__func__, [&] { required(law, "law").outputs.lend(names, count); });
+}
+
+int henkit_law_ranges(const henkit_explicit_law* law, double* low, double* high, size_t input_count) {
+    return guarded(__func__, [&] {
+        const std::vector<Range>& ranges = required(law, "law").ranges;
+        const auto lows = array(low, input_count, ranges.size(), "low"),
+                   highs = array(high, input_count, "high");
+        for (size_t i = 0; i < input_count; ++i) lows[i] = ranges[i].low, highs[i] = ranges[i].high;
+    });
+}
+
+int henkit_law_evaluate(const henkit_explicit_law* law, const double* inputs, size_t input_count,
+                        double* outputs, size_t output_count, int* region) {
+    return guarded(__func__, [&] {
+        const auto point = array(inputs, input_count, required(law, "law").ranges.size(), "inputs");
+        const auto results = array(outputs, output_count, law->settings.size() + 1, "outputs");
+        required(region, "region") = -1;
+        std::ranges::fill(results, std::nan(""));
+        *region = law->evaluate(point, results);
+    });
+}
