@@ -95,6 +95,7 @@ void register_errors();
 void register_exchanger(py::module_& module);
 void register_model(py::module_& module);
 void register_steady(py::module_& module);
+void register_evaluator(py::module_& module);
 void register_operation(py::module_& module);
 void register_pairing(py::module_& module);
 void register_splits(py::module_& module);

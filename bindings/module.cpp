@@ -7,6 +7,7 @@ PYBIND11_MODULE(_core, module) {
     register_exchanger(module);
     register_model(module);
     register_steady(module);
+    register_evaluator(module);
     register_operation(module);
     register_pairing(module);
     register_splits(module);

@@ -39,6 +39,7 @@ from henkit.operation.regions import Regions, find_regions
 from henkit.splits.balance import balance_splits
 from henkit.splits.jaeschke import jaeschke_temperature, jaeschke_temperatures
 from henkit.splits.losses import SplitLosses, split_losses
+from henkit.steady.evaluator import Evaluator
 from henkit.steady.gains import Gains, gains, relative_gain_array
 from henkit.steady.rating import Rating, simulate
 from henkit.steady.table import Table
@@ -60,6 +61,7 @@ __all__ = [
     "DesignRound",
     "DesignedUnit",
     "Equilibrium",
+    "Evaluator",
     "Exchanger",
     "Flexibility",
     "Gains",

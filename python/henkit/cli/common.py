@@ -49,7 +49,11 @@ Output = Annotated[
 OutputOrLaw = Annotated[
     Path | None,
     typer.Option(
+<<<<<<< Updated upstream
         "--output", "-o", help=f"Write to this {ENDINGS} file, or the explicit law to a .c or .law file."
+=======
+        "--output", "-o", help="Write to this .json or .txt file, or the explicit law to a .c or .law file."
+>>>>>>> Stashed changes
     ),
 ]
 TimeLimit = Annotated[float, typer.Option(min=0, help="Of the search, in seconds.")]
@@ -186,6 +190,13 @@ def present(
     if output and kind == ".toml" and network is not None:
         save(network, output)
         output = None
+<<<<<<< Updated upstream
+=======
+    elif output and kind == ".csv" and isinstance(result, Rating):
+        values = result.select("*")
+        with table_writer(output) as write:
+            write({"name": list(values), "value": np.array(list(values.values()))})
+>>>>>>> Stashed changes
     elif output and kind in (".c", ".law") and isinstance(result, ControlStructure | Regions):
         export(result, output)
     elif output and kind in RESULT_SUFFIXES:

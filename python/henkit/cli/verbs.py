@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 import henkit as hk
+from henkit._library import cmake_dir, pkgconfig_dir
 from henkit.cli.common import Changes, File, Json, OutputOrLaw, TimeLimit, opened, present, progress_bar
 from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains, pair
@@ -25,12 +26,30 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _folder(option: typer.CallbackParam, asked: bool) -> None:
+    if asked:
+        print(cmake_dir() if option.name == "cmake" else pkgconfig_dir())
+        raise typer.Exit
+
+
 @app.callback()
 def henkit(
     version: Annotated[
         bool,
         typer.Option(
             "--version", callback=_version, is_eager=True, help="Show the version and the instruction set."
+        ),
+    ] = False,
+    cmake: Annotated[
+        bool,
+        typer.Option(
+            "--cmake-dir", callback=_folder, is_eager=True, help="Show the C library's folder for henkit_DIR."
+        ),
+    ] = False,
+    pkgconfig: Annotated[
+        bool,
+        typer.Option(
+            "--pkgconfig-dir", callback=_folder, is_eager=True, help="Show its folder for PKG_CONFIG_PATH."
         ),
     ] = False,
 ) -> None:
