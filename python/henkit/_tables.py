@@ -1,7 +1,6 @@
 """The tables that a result's `to_dict()` holds, for spreadsheets and data frames."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -10,6 +9,21 @@ import numpy as np
 Columns: TypeAlias = Mapping[str, Any]
 """Arrays of numbers or flags, and lists of text, of equal length."""
 
+MAIN_TABLES = (
+    "rows",
+    "gains",
+    "units",
+    "loops",
+    "regions",
+    "structures",
+    "policies",
+    "ranking",
+    "designs",
+    "columns",
+)
+"""CSV and Parquet hold one table: the first of these that a result has."""
+_LONGEST_IN_A_ROW = 32
+
 
 def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
@@ -17,12 +31,6 @@ def _is_list(value: Any) -> bool:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
-
-
-def _is_series(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.ndim == 1 and value.dtype.kind in "fiub"
-    return _is_list(value) and len(value) > 1 and all(item is None or _is_number(item) for item in value)
 
 
 def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
@@ -72,37 +80,64 @@ def long_form(content: Mapping[str, Any]) -> dict[str, Any]:
 def tables_of(content: Mapping[str, Any], own: Mapping[str, Columns] | None = None) -> dict[str, Columns]:
     """After a result's `own` tables: one for each list or dictionary of records, and for each matrix.
 
-    Series of equal length stand side by side. All that is left goes into the table "summary".
+    Series of equal length stand side by side as "rows". All that is left goes into the table "summary".
     """
     tables, rest = dict(own or {}), dict[str, Any]()
-    lengths = Counter(len(value) for value in content.values() if _is_series(value))
-    side_by_side: dict[int, dict[str, Any]] = {}
-    for name, value in content.items():
-        items = list(value.values()) if isinstance(value, Mapping) else value if _is_list(value) else ()
-        if _is_series(value) and (lengths[len(value)] > 1 or isinstance(value, np.ndarray)):
-            series = value if isinstance(value, np.ndarray) else _column(value)
-            side_by_side.setdefault(len(value), {})[name] = series
-        elif name in tables or name == "summary" or not len(items) or _is_series(value):
-            rest[name] = value
-        elif isinstance(value, Mapping) and all(map(_is_series, items)) and len(set(map(len, items))) == 1:
-            tables[name] = _pairs_or_series(value)
-        elif all(isinstance(item, Mapping) or _is_list(item) for item in items) and (
-            records := _records(items)
-        ):
-            key = next(key for key in ("name", "key", "_key", "__key") if key not in records)
-            tables[name] = ({key: list(map(str, value))} if isinstance(value, Mapping) else {}) | records
-        else:
-            rest[name] = value
-    for columns in side_by_side.values():
-        tables["rows" if "rows" not in tables else f"rows of {next(iter(columns))}"] = columns
+    _gather(content, "", tables, rest)
     summary = long_form(rest)
     if not summary["name"] and tables:
         return tables
     return {**(own or {}), "summary": summary, **tables}
 
 
-def _pairs_or_series(value: Mapping[str, Any]) -> Columns:
-    """Pairs, such as ranges by name, get a row each. Longer series are columns."""
-    if len(next(iter(value.values()))) == 2:
-        return {"name": list(map(str, value)), **_records(value.values())}
-    return {str(key): item if isinstance(item, np.ndarray) else _column(item) for key, item in value.items()}
+def _gather(
+    content: Mapping[str, Any], prefix: str, tables: dict[str, Columns], rest: dict[str, Any]
+) -> None:
+    series: dict[int, dict[str, Any]] = {}
+    for key, value in content.items():
+        name = f"{prefix}{key}"
+        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "fiub":
+            series.setdefault(len(value), {})[str(key)] = value
+        elif name not in tables and name != "summary" and (table := _table(value)):
+            tables[name] = table
+        elif isinstance(value, Mapping):
+            _gather(value, f"{name}.", tables, rest)
+        else:
+            rest[name] = value
+    for columns in series.values():
+        tables["rows" if "rows" not in tables else f"rows of {prefix}{next(iter(columns))}"] = columns
+
+
+def _is_record(value: Any) -> bool:
+    """Not a result within a result, which has series or tables of its own."""
+    if not isinstance(value, Mapping):
+        return False
+    return not any(
+        isinstance(item, np.ndarray) or (_is_list(item) and len(item) > _LONGEST_IN_A_ROW)
+        for item in value.values()
+    )
+
+
+def _table(value: Any) -> Columns:
+    """Empty unless the value has rows."""
+    if isinstance(value, Mapping):
+        items = list(value.values())
+        if all(map(_is_record, items)) or all(isinstance(i, list | tuple) and len(i) == 2 for i in items):
+            return _labelled("name", list(map(str, value)), _records(items))
+        return {}
+    if not _is_list(value):
+        return {}
+    if all(isinstance(item, Mapping) for item in value):
+        return _records(value)
+    if not all(map(_is_list, value)):
+        return {}
+    if all(isinstance(row, Mapping) for rows in value for row in rows):
+        numbers = np.array([number for number, rows in enumerate(value, 1) for _ in rows])
+        return _labelled("number", numbers, _records(row for rows in value for row in rows))
+    return _records(value)
+
+
+def _labelled(heading: str, labels: Any, records: Columns) -> Columns:
+    while heading in records:
+        heading = f"_{heading}"
+    return {heading: labels, **records} if records else {}

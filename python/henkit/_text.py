@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any, Protocol
 
-from henkit._tables import Columns, long_form, tables_of
+from henkit._tables import MAIN_TABLES, Columns, long_form, tables_of
 from henkit.errors import InputError, UnknownName
 
 ROWS_SHOWN = 60
@@ -19,13 +19,10 @@ class Result(Protocol):
 class Printable(ABC):
     """A result that prints as tables, of which `str` and `repr` show the first rows.
 
-    Its tables for files and pandas are made from `to_dict()`. CSV and Parquet hold one table: the only one,
-    or the one that `_main_table` names, or the series of equal length, or else every value under its
-    dotted name.
+    Its tables for files and pandas are made from `to_dict()`, unless it has a `to_tables` of its own.
     """
 
     __slots__ = ()
-    _main_table = ""
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -56,13 +53,13 @@ def all_tables(result: Result) -> dict[str, Columns]:
 
 
 def one_table(result: Result, name: str | None) -> Columns:
-    """The main one, unless another is named."""
+    """The one named, or the main one, or else every value under its dotted name."""
     if name is not None and not isinstance(name, str):
         raise InputError(f"must be the name of a table, not {name!r:.60}", "table")
     tables = all_tables(result)
     if name is None:
-        name = next(iter(tables)) if len(tables) == 1 else getattr(result, "_main_table", "") or "rows"
-        return tables[name] if name in tables else long_form(result.to_dict())
+        main = [name for name in (tables if len(tables) == 1 else MAIN_TABLES) if name in tables]
+        return tables[main[0]] if main else long_form(result.to_dict())
     if name not in tables:
         raise UnknownName(f"the result has no such table; it has {listing(tables)}", name)
     return tables[name]

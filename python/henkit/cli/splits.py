@@ -79,7 +79,11 @@ def _measured(
         )
         for chunk in source.chunks(_ROWS_A_CHUNK):
             given = {name: chunk[name] for name in source.parameters}
-            found = hk.jaeschke_temperatures(network, given, splits=splits, threshold=threshold)
+            try:
+                found = hk.jaeschke_temperatures(network, given, splits=splits, threshold=threshold)
+            except hk.InputError as error:
+                error.file = str(source.path) if error.place == "measurements" else error.file
+                raise
             length = len(chunk[source.parameters[0]])
             results = {name: np.broadcast_to(values, length) for name, values in found.items()}
             if write:

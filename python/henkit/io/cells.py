@@ -98,7 +98,11 @@ def _ascii(text: str) -> str:
 
 def is_numeric(cell: Cell) -> bool:
     """Whether it begins as a number does."""
-    return not isinstance(cell, str) or cell == UNCALCULATED or bool(re.match(r"[+-]?[.,]?\d", _ascii(cell)))
+    return (
+        not isinstance(cell, str)
+        or cell == UNCALCULATED
+        or bool(re.match(r"(?:[$€£] ?)?[+-]?[.,]?\d", _ascii(cell)))
+    )
 
 
 def split_unit(cell: Cell) -> tuple[Cell, str]:
@@ -108,6 +112,10 @@ def split_unit(cell: Cell) -> tuple[Cell, str]:
     text = _ascii(cell)
     parts = None if _PLAIN.fullmatch(text.replace(",", ".")) else _WITH_UNIT.fullmatch(text)
     return (parts[1], parts[2]) if parts and not _GROUPED.fullmatch(text) else (cell, "")
+
+
+def without_currency(cell: Cell) -> Cell:
+    return cell.strip("$€£ \N{NO-BREAK SPACE}") if isinstance(cell, str) and is_numeric(cell) else cell
 
 
 def _marks(text: str) -> tuple[str, str] | None:

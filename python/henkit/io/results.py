@@ -111,6 +111,14 @@ def table_writer(path: Path) -> Iterator[Callable[[Columns], None]]:
             yield write
 
 
+def _with_gaps(columns: Columns) -> Columns:
+    """NaN stands for a value that a row does not have, unless the row is a scenario that failed."""
+    return {
+        name: np.ma.masked_where(np.isnan(column), column) if isinstance(column, np.ndarray) else column
+        for name, column in columns.items()
+    }
+
+
 def write_result(result: Result, path: Path, table: str | None = None) -> None:
     """A workbook gets a sheet for each table, and CSV and Parquet the main one."""
     kind = path.suffix.lower()
@@ -126,8 +134,9 @@ def write_result(result: Result, path: Path, table: str | None = None) -> None:
         with writing(path) as file:
             book.write(file)
     elif kind in (".csv", ".parquet") or table is not None:
+        columns = one_table(result, table)
         with table_writer(path) as write:
-            write(one_table(result, table))
+            write(_with_gaps(columns) if kind == ".csv" and "ok" not in columns else columns)
     else:
         with writing(path) as file:
             file.write((json_text(result.to_dict()) if kind == ".json" else result.to_text() + "\n").encode())

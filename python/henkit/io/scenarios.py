@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from henkit._arguments import Floats
-from henkit._text import listing
+from henkit._text import counted, listing
 from henkit.errors import InputError
 from henkit.io.cells import (
     SUMMARY,
@@ -36,6 +36,10 @@ _SIMPLE = re.compile(r"[\d.eE+\n-]*", re.ASCII)
 _CONVERT = "--set table.convert=C or =K if it is in kW and in °C or K, or =no to take the numbers as they are"
 
 
+def _folded(name: str) -> str:
+    return tidy(name).casefold().replace(" ", "_")
+
+
 class ScenarioFile:
     """Columns that name parameters are numbers. Others, such as a timestamp, pass through as text."""
 
@@ -51,7 +55,7 @@ class ScenarioFile:
         convert: str | None = None,
     ) -> None:
         """With `results`, as in a table of measurements, their names head columns of numbers too."""
-        self._path, self._network, self._results, self._convert = path, network, results, convert
+        self.path, self._network, self._results, self._convert = path, network, results, convert
         with naming(path):
             if convert not in (None, "C", "K", "no"):
                 raise InputError(f"must be C, K or no, not {convert!r:.60}", "convert")
@@ -68,7 +72,7 @@ class ScenarioFile:
     def _by_case(self) -> dict[str, list[str]]:
         spellings: dict[str, list[str]] = {}
         for name in filter(self._is_parameter, self._network.names()):
-            spellings.setdefault(tidy(name).casefold(), []).append(name)
+            spellings.setdefault(_folded(name), []).append(name)
         return spellings
 
     def _heading(self, cell: Cell) -> tuple[str, str]:
@@ -78,7 +82,7 @@ class ScenarioFile:
             return text, ""
         with_unit = _WITH_UNIT.fullmatch(tidy(text))
         for name, unit in [(tidy(text), ""), *([with_unit.groups()] if with_unit else [])]:
-            matches = [name] if self._is_parameter(name) else self._by_case.get(name.casefold(), [])
+            matches = [name] if self._is_parameter(name) else self._by_case.get(_folded(name), [])
             if len(matches) == 1:
                 return matches[0], unit[1:-1]
         return text, ""
@@ -112,13 +116,18 @@ class ScenarioFile:
         self._indices = {name: i for i, name in enumerate(self.headings) if self._is_parameter(name)}
         self.parameters, self._last_heading = list(self._indices), header.number
         cells = [below[0].at(i) for i in self._indices.values()] if below else []
-        if not any(map(is_numeric, cells)) and any(unit_of(text_of(cell)) for cell in cells):
+        texts = [text_of(cell) for cell in cells if cell != ""]
+        # A scenario with all its values missing has at least a label.
+        without_units = below and all(cell in ("", "-", "[-]", "(-)") for cell in below[0].cells)
+        if without_units or (not any(map(is_numeric, texts)) and any(map(unit_of, texts))):
             row = below.pop(0)
             self._last_heading = row.number
             units = [unit or text_of(row.at(i)) for i, unit in enumerate(units)]
         if not self.headings[0] and any(row.at(0) != "" for row in below):
             self.headings[0] = "column A"
-        self._written = {name: units[i] for name, i in self._indices.items() if not is_missing(units[i])}
+        self._written = {
+            name: units[i] for name, i in self._indices.items() if not is_missing(units[i].strip("[]()"))
+        }
         self._units = {name: unit for name, text in self._written.items() if (unit := self._unit(name, text))}
 
     def _unit(self, name: str, text: str) -> Unit | None:
@@ -133,22 +142,35 @@ class ScenarioFile:
             raise self._error(cause, self._last_heading, name)
         return unit
 
+    @cached_property
+    def _known_parts(self) -> tuple[set[str], ...]:
+        """Of all names: without their punctuation, before their last dot, and after it."""
+        parts = [name.casefold().rpartition(".") for name in self._network._model.names("") if "." in name]
+        bare = {re.sub(r"[\W_]", "", item + key) for item, _, key in parts}
+        return bare, {item for item, _, _ in parts}, {key for _, _, key in parts}
+
+    def _is_misspelt(self, heading: str) -> bool:
+        """H1.suply, H9.supply and H1 supply are; an instrument's tag, such as TI101.PV, is not."""
+        from difflib import get_close_matches
+
+        bare, items, keys = self._known_parts
+        name = re.split(r"[(\[]", heading)[0].strip().casefold()
+        item, _, key = name.rpartition(".")
+        if re.sub(r"[\W_]", "", name) in bare:
+            return True
+        return bool(item and key) and (
+            item.strip() in items or bool(get_close_matches(key[:40], keys, 1, 0.75))
+        )
+
     def _check_headings(self, headings: list[str], line: int) -> None:
         """A misspelt parameter must not pass for a column of text."""
-        model, seen = self._network._model, set()
-        simplified = None
+        seen = set()
         for heading in filter(None, headings):
             if heading in seen:
                 raise InputError("heads two columns", heading, line=line)
             seen.add(heading)
-            if self._is_parameter(heading):
-                continue
-            simplified = simplified or {
-                re.sub(r"[\W_]", "", name).lower() for name in model.names("") if "." in name
-            }
-            bare = re.sub(r"[\W_]", "", re.split(r"[(\[]", heading)[0]).lower()
-            if re.search(r"\w\.[A-Za-z]{2}", heading) or bare in simplified:
-                error = names.unknown(model, tidy(heading), parameters=not self._results)
+            if not self._is_parameter(heading) and self._is_misspelt(heading):
+                error = names.unknown(self._network._model, tidy(heading), parameters=not self._results)
                 error.line = line
                 raise error
 
@@ -179,7 +201,7 @@ class ScenarioFile:
 
     def chunks(self, size: int) -> Iterator[dict[str, Any]]:
         """Arrays for the parameters and lists of text for the rest."""
-        with naming(self._path):
+        with naming(self.path):
             rows, first = self._rows(), True
             while chunk := list(islice(rows, size)):
                 columns = self._columns(chunk)
@@ -214,7 +236,9 @@ class ScenarioFile:
             if self._sheet.name:
                 cells.extend([""] * (width - len(cells)))
             if len(cells) < width:
-                raise self._error(f"has {len(cells)} cells, which do not match the {width} headings", line)
+                raise self._error(
+                    f"has {counted(len(cells), 'cell')}, which do not match the {width} headings", line
+                )
             for i in (*unnamed, *range(width, len(cells))):
                 if cells[i] != "":
                     cause = f"has {len(cells)} cells, and that in column {letters(i)} has no heading"
@@ -225,7 +249,11 @@ class ScenarioFile:
         columns: dict[str, Any] = {}
         for i, heading in enumerate(self.headings):
             if heading in self._indices:
-                columns[heading] = self._converted(heading, self._values(rows, i))
+                columns[heading] = values = self._converted(heading, self._values(rows, i))
+                for row in np.flatnonzero(np.isinf(values)) if self._results else ():
+                    raise self._error(
+                        "a measurement must be finite, or else empty", rows[row].number, heading
+                    )
             elif heading:
                 columns[heading] = texts = [text_of(cells[i]) for _, cells in rows]
                 if UNCALCULATED in texts:

@@ -57,13 +57,19 @@ class Workbook:
 
         book = openpyxl.Workbook(write_only=True)
         for name, chunks in self._chunks.items():
-            sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]'\x00-\x1f]", " ", name)[:28].strip() or "table")
+            sheet = book.create_sheet(_title(name))
             try:
                 for row in _rows(sheet, chunks):
                     sheet.append(row)
             finally:
                 sheet.close()
         book.save(file)
+
+
+def _title(name: str) -> str:
+    """With room for the number that tells two apart. Excel keeps the title History for itself."""
+    title = re.sub(r"[\\/*?:\[\]'\x00-\x1f]", " ", name)[:28].strip() or "table"
+    return f"{title}_" if title.lower() == "history" else title
 
 
 def _escaped(text: str) -> str:

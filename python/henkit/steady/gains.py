@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from henkit import _core
 from henkit._arguments import Floats, finite_matrix, patterns
 from henkit._plottable import Plottable
+from henkit._tables import Columns, tables_of
 from henkit._text import Printable, counted, listing, paragraphs, table
 from henkit.errors import Infeasible, InputError, UnknownName, suggestion
 from henkit.model import names
@@ -83,6 +84,16 @@ class Gains(Printable, Plottable):
         for output, name, gain in self._entries():
             gains[output][name] = gain
         return {"outputs": self.outputs, "inputs": self.inputs, "closed": self.closed, "gains": gains}
+
+    def to_tables(self) -> dict[str, Columns]:
+        """A row for each gain that is not zero."""
+        entries, outputs, inputs = self._matrix.tocoo(), self.outputs, self.inputs
+        gains = {"output": [outputs[i] for i in entries.row], "input": [inputs[j] for j in entries.col]}
+        content = {
+            "outputs": [{"name": name} for name in outputs],
+            "inputs": [{"name": name} for name in inputs],
+        }
+        return tables_of(content | {"closed": self.closed}, {"gains": gains | {"gain": entries.data}})
 
     def to_text(self, max_rows: int | None = None) -> str:
         note = (

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit._arguments import Floats, frozen
-from henkit._tables import Columns, tables_of
 from henkit._text import Printable, counted, paragraphs, table
 from henkit.errors import UnknownName, suggestion
 
@@ -62,11 +61,6 @@ class Table(Printable, Mapping[str, Floats]):
     def to_dict(self) -> dict[str, Any]:
         """The outputs and `ok`, as `pandas.DataFrame` takes them."""
         return {**self, "ok": self.ok}
-
-    def to_tables(self) -> dict[str, Columns]:
-        content = self.to_dict()
-        rows = {**self, **({"ok": self.ok} if "ok" in content else {})}
-        return tables_of({key: value for key, value in content.items() if key not in rows}, {"rows": rows})
 
     def to_text(self, max_rows: int | None = None) -> str:
         good = int(self.ok.sum())

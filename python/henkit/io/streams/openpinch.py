@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from henkit.errors import InputError, suggestion
-from henkit.io.cells import Cell, Row, Sheet, tidy
+from henkit.io.cells import Cell, Row, Sheet, is_missing, tidy
 from henkit.io.streams.columns import Column, Header
 from henkit.io.streams.headings import Kind, kind_of
 from henkit.io.streams.layout import MAX_COLUMNS, MAX_ROWS
@@ -50,7 +50,7 @@ def _cell(value: Any, place: str) -> Cell:
         value, unit = value["value"], value.get("unit", value.get("units"))
     if isinstance(value, dict | list):
         raise InputError(f"must be a single value, perhaps with its unit, not {reprlib.repr(value)}", place)
-    if value is None:
+    if value is None or is_missing(value := value.strip() if isinstance(value, str) else value):
         return ""
     if isinstance(value, float) and not unit:
         return value

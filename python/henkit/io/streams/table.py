@@ -35,8 +35,6 @@ class StreamTable(Printable):
     notes: tuple[str, ...]
     """What was assumed, renamed or passed over."""
 
-    _main_table = "columns"
-
     def to_dict(self) -> dict[str, Any]:
         columns = [column._asdict() for column in self.columns]
         return {"columns": columns, "notes": self.notes, "problem": self.problem.to_dict()}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from henkit._text import listing
 from henkit.errors import InputError
-from henkit.io.cells import Cell, Numbers, Row, how_to_give, is_missing, split_unit, tidy
+from henkit.io.cells import Cell, Numbers, Row, how_to_give, is_missing, split_unit, tidy, without_currency
 from henkit.io.streams.columns import Column
 from henkit.io.streams.headings import DIMENSIONS, NUMERIC, fits
 from henkit.io.streams.layout import Setting
@@ -64,9 +64,9 @@ class Values:
 
     def _cells(self) -> Iterator[Cell]:
         for section in self._sections:
-            positions = [column.position for role, column in section.columns.items() if role in NUMERIC]
-            yield from (split_unit(row.at(i))[0] for row in section.rows for i in positions)
-        yield from (split_unit(setting.value)[0] for setting in self._settings)
+            columns = [column for role, column in section.columns.items() if role in NUMERIC]
+            yield from (_parts(row.at(c.position), c.role)[0] for row in section.rows for c in columns)
+        yield from (_parts(setting.value, setting.role)[0] for setting in self._settings)
 
     def _column_unit(self, section: Section, column: Column) -> Unit | None:
         """From the user, the headings or the title."""
@@ -91,12 +91,12 @@ class Values:
 
     def _cell_unit(self, section: Section, row: Row, column: Column) -> str:
         """After the number, or in a column of units next to it."""
-        beside = row.at(column.position + 1)
+        own, beside = _parts(row.at(column.position), column.role)[1], row.at(column.position + 1)
         if isinstance(beside, str) and beside and fits(column.role, beside):
             headings = [c.words for c in section.header.columns if c.position == column.position + 1]
             if headings in ([], ["unit"], ["units"], ["uom"]):
-                return split_unit(row.at(column.position))[1] or beside
-        return split_unit(row.at(column.position))[1]
+                return own or beside
+        return own
 
     def _scales(self, section: Section) -> Iterator[Unit]:
         for role in _TEMPERATURES:
@@ -116,7 +116,7 @@ class Values:
             text = self._cell_unit(section, row, column)
             if text and role in DIMENSIONS and not fits(role, text):
                 raise InputError(f"{row.at(column.position)!r:.60} is not a number in a known unit")
-            value = self._numbers.read(split_unit(row.at(column.position))[0])
+            value = self._numbers.read(_parts(cell, role)[0])
             if role not in DIMENSIONS:
                 return _checked(value, role)
             unit = (unit_of(text) if text else self._units[id(section), role]) or self._implied(role)
@@ -179,7 +179,7 @@ class Values:
         return scaled(value, unit.size * 3600 * hours)
 
     def setting(self, setting: Setting) -> float:
-        cell, text = split_unit(setting.value)
+        cell, text = _parts(setting.value, setting.role)
         text, is_approach = text or setting.unit, setting.role == "min_approach"
         try:
             if is_approach and text and not fits(setting.role, text):
@@ -235,6 +235,10 @@ class Values:
             hours = self._options.hours
             hint = "" if hours else f" (to change it: {how_to_give('hours', '8000').replace(chr(39), '')})"
             yield f"Prices of energy count for {hours or HOURS_A_YEAR:,g} hours a year{hint}."
+
+
+def _parts(cell: Cell, role: str) -> tuple[Cell, str]:
+    return split_unit(without_currency(cell) if role in ("price", "fixed", "area") else cell)
 
 
 def _checked(value: float, role: str) -> float:
