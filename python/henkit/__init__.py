@@ -14,7 +14,8 @@ from henkit.errors import Infeasible, InputError
 from henkit.flexibility.index import Flexibility, flexibility_index
 from henkit.flexibility.sampled import OperableShare, operable_share
 from henkit.io.export import export
-from henkit.io.networks import load, save
+from henkit.io.networks import load, read_stream_table, save
+from henkit.io.streams.table import StreamTable
 from henkit.model.exchanger import effectiveness, effectiveness_derivatives, log_mean, ntu
 from henkit.model.network import Network, Problem
 from henkit.model.parts import (
@@ -86,6 +87,7 @@ __all__ = [
     "SplitRangeStructure",
     "SsdPairing",
     "Stream",
+    "StreamTable",
     "StructuralPairing",
     "SubnetworkTradeoff",
     "Synthesis",
@@ -114,6 +116,7 @@ __all__ = [
     "pair_by_ssd",
     "pair_by_structure",
     "pair_split_range",
+    "read_stream_table",
     "relative_gain_array",
     "save",
     "simulate",

@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from henkit import plot
 from henkit._text import Result as Result
 from henkit._text import listing
 from henkit.control.structure import ControlStructure
@@ -22,8 +23,8 @@ from henkit.model.network import Network, Problem, as_network, as_problem
 from henkit.model.parts import Design
 from henkit.operation.regions import Regions
 
-ENDINGS = ".csv, .xlsx, .parquet, .json or .txt"
-"""Of the files that every result can be written to, for help texts."""
+ENDINGS = ".csv, .xlsx, .parquet, .json, .txt, .svg, .png or .pdf"
+"""Of the files that results can be written to, for help texts."""
 
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="The network, in TOML or JSON.", show_default=False)
@@ -190,6 +191,8 @@ def present(
         export(result, output)
     elif output and kind in RESULT_SUFFIXES:
         write_result(result, output)
+    elif output and kind in plot.ENDINGS:
+        plot.save_picture(result, output)
     elif output:
         raise InputError(
             f"cannot write {output.name!r}; --help lists the endings for this command", "--output"

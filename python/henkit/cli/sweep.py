@@ -10,7 +10,7 @@ import typer
 
 from henkit._sweep import default_outputs, sweep
 from henkit._text import listing, table
-from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, refuse_to_overwrite
+from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, scenario_file
 from henkit.cli.sampling import MAX_SCENARIOS, Grid, Ranges, Samples, Seed
 from henkit.cli.statistics import Statistics
 from henkit.errors import InputError
@@ -31,13 +31,14 @@ def _source(
     ranges: list[str] | None,
     seed: int,
     scenarios: Path | None,
+    changes: list[str] | None,
 ) -> Grid | Samples | ScenarioFile:
     if sum(map(bool, (grid, random, sobol, scenarios))) != 1:
         raise InputError("give exactly one of these", "--grid, --random, --sobol, --scenarios")
     if ranges and (grid or scenarios):
         raise InputError("goes with --random or --sobol", "--range")
     if scenarios:
-        return ScenarioFile(scenarios, network)
+        return scenario_file(scenarios, network, changes)
     return Grid(network, grid) if grid else Samples(network, ranges, random or sobol or 0, bool(sobol), seed)
 
 
@@ -79,9 +80,8 @@ def sweep_verb(
 
     It prints up to 200 rows, and statistics for more or with -o. With --json alone it prints all rows.
     """
-    with opened(file, changes, output) as network, contextlib.ExitStack() as stack:
-        refuse_to_overwrite(scenarios, output)
-        source = _source(network, grid, random, sobol, ranges, seed, scenarios)
+    with opened(file, changes, output, scenarios) as network, contextlib.ExitStack() as stack:
+        source = _source(network, grid, random, sobol, ranges, seed, scenarios, changes)
         names = tuple(network._select(tuple(outputs or default_outputs(balance))).rows)
         texts = source.passed_through if isinstance(source, ScenarioFile) else []
         for clash in set(texts) & {*names, "ok"}:

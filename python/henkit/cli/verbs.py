@@ -6,7 +6,17 @@ from typing import Annotated, Literal
 import typer
 
 import henkit as hk
-from henkit.cli.common import Changes, File, Json, OutputOrLaw, TimeLimit, opened, present, progress_bar
+from henkit.cli.common import (
+    ENDINGS,
+    Changes,
+    File,
+    Json,
+    OutputOrLaw,
+    TimeLimit,
+    opened,
+    present,
+    progress_bar,
+)
 from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains, pair
 from henkit.cli.splits import balance
@@ -46,7 +56,7 @@ def simulate(
     changes: Changes = None,
     as_json: Json = False,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write to this .json, .csv or .txt file.")
+        Path | None, typer.Option("--output", "-o", help=f"Write to this {ENDINGS} file.")
     ] = None,
 ) -> None:
     """Rate a network as it stands."""
@@ -71,7 +81,7 @@ def operate(
         typer.Option(
             "--output",
             "-o",
-            help="Write to this .json, .csv or .txt file, or the network with its settings to .toml.",
+            help=f"Write to this {ENDINGS} file, or the network with its settings to .toml.",
         ),
     ] = None,
 ) -> None:

@@ -16,7 +16,7 @@ UNCALCULATED = "#UNCALCULATED"
 SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|average:?", re.IGNORECASE)
 
 _MISSING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "nan", "na", "n/a", "#n/a", "null", "none"}
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d++(\.\d*+)?|\.\d++)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)([,.])\d*)?", re.ASCII)
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 _WITH_UNIT = re.compile(r"([+-]?[.,]?\d(?:[\d.,' ]*\d)?(?:[eE][+-]?\d+)?) ?([^\d\s.,+-].*)")

@@ -15,6 +15,8 @@ from henkit.io.files import encoding_of, reading
 
 DELIMITERS = ",;\t|"
 MAX_LINE = 16 * 2**20
+MAX_EMPTY_ROWS = 2**21
+"""Beyond one for each row that is filled. A spreadsheet may save all of its 2**20."""
 TITLE_ROWS = 100
 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -47,7 +49,7 @@ class TextSheet(Sheet):
 
     def _split(self, lines: Iterator[str], whole: bool) -> Iterator[Row]:
         reader = csv.reader(chain(lines, [_END]), delimiter=self.delimiter, skipinitialspace=True)
-        first = 1
+        first, empty = 1, 0
         try:
             for row in reader:
                 if row and row[-1].endswith(_END):
@@ -56,7 +58,10 @@ class TextSheet(Sheet):
                     return
                 cells: list[Cell] = [cell.strip() for cell in row]
                 if any(cells):
+                    empty -= 1
                     yield Row(first, cells)
+                elif (empty := empty + 1) > MAX_EMPTY_ROWS:
+                    raise InputError(f"has more than the limit of {MAX_EMPTY_ROWS:,} empty rows", line=first)
                 first = reader.line_num + 1
         except csv.Error as error:
             raise _Malformed(f"is not valid CSV: {error}", line=first) from None

@@ -31,6 +31,7 @@ from henkit.io.units import NUMBER, TEMPERATURE, Unit, unit_of
 from henkit.model import names
 from henkit.model.network import Network
 
+MAX_OTHER_COLUMNS = 2**14
 _WITH_UNIT = re.compile(r"(.*?\S) ?([(\[（].*[)\]）])")  # noqa: RUF001
 _SIMPLE = re.compile(r"[\d.eE+\n-]*", re.ASCII)
 _CONVERT = "--set table.convert=C or =K if it is in kW and in °C or K, or =no to take the numbers as they are"
@@ -165,6 +166,11 @@ class ScenarioFile:
     def _check_headings(self, headings: list[str], line: int) -> None:
         """A misspelt parameter must not pass for a column of text."""
         seen = set()
+        # A table may name every parameter, and has only so many columns of text.
+        if sum(not self._is_parameter(heading) for heading in filter(None, headings)) > MAX_OTHER_COLUMNS:
+            raise InputError(
+                f"has more than the limit of {MAX_OTHER_COLUMNS:,} columns that name no parameter", line=line
+            )
         for heading in filter(None, headings):
             if heading in seen:
                 raise InputError("heads two columns", heading, line=line)
@@ -236,9 +242,7 @@ class ScenarioFile:
             if self._sheet.name:
                 cells.extend([""] * (width - len(cells)))
             if len(cells) < width:
-                raise self._error(
-                    f"has {counted(len(cells), 'cell')}, which do not match the {width} headings", line
-                )
+                raise self._error(f"has {counted(len(cells), 'cell')} under {width} headings", line)
             for i in (*unnamed, *range(width, len(cells))):
                 if cells[i] != "":
                     cause = f"has {len(cells)} cells, and that in column {letters(i)} has no heading"

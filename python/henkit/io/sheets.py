@@ -25,6 +25,8 @@ def open_sheets(
         raise InputError("is empty")
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old .xls workbook, or has a password; save it as .xlsx or .csv, without one")
+    if start.startswith(b"PAR1\x15"):
+        raise InputError("is a Parquet file, which henkit writes but does not read; save it as .csv")
     if not start.startswith(b"PK\x03\x04"):
         if names is not None:
             raise InputError("is for workbooks, and this is a text file", "sheet")

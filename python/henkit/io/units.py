@@ -102,6 +102,8 @@ def unit_of(text: str) -> Unit | None:
     text = text.strip()
     while text[:1] + text[-1:] in ("()", "[]"):
         text = text[1:-1].strip()
+    if text in ("of", "Of", "OF"):  # A word, where oF is a unit.
+        return None
     plain = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).lower().replace("\N{MINUS SIGN}", "-")
     first, *others = (_product(text, option) for option in plain.split(" or "))
     if first is None or any(other is None or other[1:3] != first[1:3] for other in others):

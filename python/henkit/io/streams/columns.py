@@ -10,6 +10,8 @@ from henkit.io.streams.headings import COSTS, DIMENSIONS, MATCHES, NUMERIC, Head
 from henkit.io.streams.options import Options
 from henkit.io.units import unit_of
 
+MAX_COLUMNS = 1_000
+_OPENING_CELLS = 2_000
 _CHOSEN, _WRONG_UNIT = -1, 10
 _MOST_BELOW = 3
 
@@ -98,6 +100,17 @@ def _as_told(column: Column, headings: set[str], options: Options, by_letter: bo
         if wanted and (key == column.heading.casefold() or is_letter):
             return column._replace(role=role, rank=_CHOSEN)
     return column._replace(role="") if options.columns.get(column.role, "") is None else column
+
+
+def opening(sheet: Sheet) -> list[Row]:
+    """The first rows, as far as it is quick to try each as the row of headings."""
+    rows, cells = list[Row](), 0
+    for number, all_cells in sheet.start():
+        if cells > _OPENING_CELLS:
+            break
+        rows.append(Row(number, all_cells[:MAX_COLUMNS]))
+        cells += sum(cell != "" for cell in rows[-1].cells)
+    return rows
 
 
 def header_at(rows: Sequence[Row], at: int, options: Options, by_letter: bool) -> Header:
@@ -245,9 +258,9 @@ def no_header(sheets: Sequence[Sheet], options: Options) -> InputError:
     """Says what the likeliest row lacks."""
     best = max(
         (
-            (header_at(sheet.start(), at, options, True), sheet)
-            for sheet in sheets
-            for at in range(len(sheet.start()))
+            (header_at(rows, at, options, True), sheet)
+            for sheet, rows in zip(sheets, map(opening, sheets), strict=True)
+            for at in range(len(rows))
         ),
         key=lambda found: len(found[0].roles),
         default=None,

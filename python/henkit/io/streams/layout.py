@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from henkit.errors import InputError
 from henkit.io.cells import SUMMARY, Cell, Row, Sheet, is_missing, is_numeric, tidy
-from henkit.io.streams.columns import Column, Header, choose, header_at, side_columns
+from henkit.io.streams.columns import MAX_COLUMNS, Column, Header, choose, header_at, opening, side_columns
 from henkit.io.streams.headings import (
     COSTS,
     LONGEST,
@@ -27,9 +27,9 @@ from henkit.io.streams.sections import (
 )
 from henkit.io.units import unit_of
 
-MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 100_000, 1_000, 4_000_000
-MAX_OTHER_ROWS = 2_000
-"""Of text alone, each of which is tried as a row of headings."""
+MAX_ROWS, MAX_CELLS = 100_000, 4_000_000
+MAX_TEXTS = 10_000
+"""Cells in rows of text alone, each of which is tried as a heading."""
 
 _STATED = re.compile(
     r"(?<![a-z])(?:(?:[dδ∆]|delta)?[ _]?t[ _,]?min|emat|hrat"
@@ -76,7 +76,7 @@ def _all_rows(sheet: Sheet) -> list[Row]:
 
 def score(sheet: Sheet, options: Options) -> int:
     """How many columns the first table has that mean something."""
-    rows = [Row(row.number, row.cells[:MAX_COLUMNS]) for row in sheet.start()]
+    rows = opening(sheet)
     headers = (header_at(rows, at, options, True) for at in range(len(rows)) if _wordy(rows[at]))
     return next((len(h.roles) for h in headers if h.holds_streams or h.holds_costs), 0)
 
@@ -187,10 +187,10 @@ class Layout:
         """Sorts one row. Returns how many further rows went with it."""
         row, section = self._rows[at], self.sections[-1] if self.sections else None
         if _wordy(row) and not (section and self._is_complete(section, row)):
-            self._tried += 1
-            if self._tried > MAX_OTHER_ROWS:
+            self._tried += len(row.cells) - row.cells.count("")
+            if self._tried > MAX_TEXTS:
                 raise self.sheet.error(
-                    f"has more than the limit of {MAX_OTHER_ROWS:,} rows of text", row.number
+                    f"has more than the limit of {MAX_TEXTS:,} cells of text outside its tables", row.number
                 )
             header = header_at(self._rows, at, self._options, by_letter=section is None)
             if header.holds_streams or header.holds_costs:

@@ -6,9 +6,9 @@ from typing import Any
 
 from henkit.errors import InputError, suggestion
 from henkit.io.cells import Cell, Row, Sheet, is_missing, tidy
-from henkit.io.streams.columns import Column, Header
+from henkit.io.streams.columns import MAX_COLUMNS, Column, Header
 from henkit.io.streams.headings import Kind, kind_of
-from henkit.io.streams.layout import MAX_COLUMNS, MAX_ROWS
+from henkit.io.streams.layout import MAX_ROWS
 from henkit.io.streams.options import Options
 from henkit.io.streams.sections import Section
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Literal, get_args
 
-from henkit._arguments import amount, choice
+from henkit._arguments import choice
 from henkit.errors import InputError
 from henkit.io.streams.headings import DIMENSIONS, Role
 from henkit.io.units import unit_of
@@ -41,5 +42,8 @@ class Options:
                 raise InputError(f"{text!r:.60} is no known unit of this quantity", f"units.{role}")
         for name, side in self.sides.items():
             choice(side, Side, f"{name}.side")
-        if self.hours is not None and not 0 < amount(self.hours, "hours") <= _HOURS_AT_MOST:
-            raise InputError(f"must be above 0 and at most {_HOURS_AT_MOST:,}, not {self.hours}", "hours")
+        is_number = isinstance(self.hours, Real) and not isinstance(self.hours, bool)
+        if self.hours is not None and not (is_number and 0 < self.hours <= _HOURS_AT_MOST):
+            raise InputError(
+                f"must be above 0 and at most {_HOURS_AT_MOST:,}, not {self.hours!r:.60}", "hours"
+            )
