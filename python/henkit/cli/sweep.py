@@ -13,7 +13,7 @@ from henkit._statistics import Statistics
 from henkit._sweep import default_outputs, sweep
 from henkit._text import listing, table
 from henkit.cli.cluster import check_options, run_on_cluster
-from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, refuse_to_overwrite
+from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, scenario_file
 from henkit.cli.sampling import MAX_SCENARIOS, Ranges, Seed, grid_of, samples_of
 from henkit.cluster.parts import PartedSweep
 from henkit.errors import InputError
@@ -34,13 +34,14 @@ def _source(
     ranges: list[str] | None,
     seed: int,
     scenarios: Path | None,
+    changes: list[str] | None,
 ) -> Grid | Samples | ScenarioFile:
     if sum(map(bool, (grid, random, sobol, scenarios))) != 1:
         raise InputError("give exactly one of these", "--grid, --random, --sobol, --scenarios")
     if ranges and (grid or scenarios):
         raise InputError("goes with --random or --sobol", "--range")
     if scenarios:
-        return ScenarioFile(scenarios, network)
+        return scenario_file(scenarios, network, changes)
     return (
         grid_of(network, grid)
         if grid
@@ -107,9 +108,8 @@ def sweep_verb(
         check_options(scheduler, output)
     elif part_size:
         raise InputError("goes with --scheduler", "--part-size")
-    with opened(file, changes, output) as network, contextlib.ExitStack() as stack:
-        refuse_to_overwrite(scenarios, output)
-        source = _source(network, grid, random, sobol, ranges, seed, scenarios)
+    with opened(file, changes, output, scenarios) as network, contextlib.ExitStack() as stack:
+        source = _source(network, grid, random, sobol, ranges, seed, scenarios, changes)
         names = tuple(network._select(tuple(outputs or default_outputs(balance))).rows)
         if scheduler:
             if isinstance(source, ScenarioFile):
