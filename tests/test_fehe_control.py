@@ -193,13 +193,9 @@ def test_a_pole_at_zero_is_not_stable():
     assert (open_loop(train).unstable_poles, hk.fehe.analyze(train).stable) == (1, False)
 
 
-def test_bypasses_rescue_a_train_that_the_furnace_cannot_hold():
-    train = example(
-        "hda_1", {"reactor.gain": 10, "furnace.lag": 10, "reactor.lags": [4], "furnace.load_lag": 0.01}
-    )
-    with pytest.raises(hk.Infeasible):
-        tune(train, 1)
-    assert tune(train, 2).model.respond({"feed": 1}, 400).settling_time is not None
+def test_a_bypass_brings_the_peak_within_reach():
+    train = example("hda_1", {"reactor.gain": 6})
+    assert [tune(train, loops).reached for loops in (1, 2)] == [False, True]
 
 
 def test_python_control(control):
@@ -256,6 +252,7 @@ def test_results_are_frozen_and_can_be_pickled(tuned):
             "may have 50",
         ),
         (lambda: tune(FULL, 4), "from 1 to 3"),
+        (lambda: tune(example("hda_3", {"exchangers": [0.1] * 16, "steam_generators": None})), "at most 16"),
         (lambda: tune(FULL, []), "one or more"),
         (lambda: tune(FULL, peak=math.nan), "peak: must be"),
         (lambda: tune(FULL.replace({"sensors.lags": [0.1]})), "need 3 lags"),

@@ -26,17 +26,20 @@ def bisect(past: Callable[[Floats], Any], low: Any, high: Any, halvings: int = 1
 def real_root(reactor: "Reactor", loop_gain: Floats) -> Floats:
     """The rightmost root for each steady gain of the loop. Without an inverse response it is real."""
     slowest = max(reactor.lags)
-
-    def past(s: Floats) -> Any:
-        logs = sum(np.log1p(np.maximum(lag * s, -1.0)) for lag in reactor.lags)
-        return logs + reactor.dead_time * s > target
-
-    first_order = (loop_gain - 1) / slowest
-    if len(reactor.lags) == 1 and not reactor.dead_time:
-        return first_order
-    with np.errstate(divide="ignore"):
-        target = np.log(loop_gain)
-        return bisect(past, np.minimum(first_order, 0.0), np.maximum(first_order, 0.0), 80)
+    delay, target = reactor.dead_time / slowest, np.log(np.maximum(loop_gain, 1e-300))
+    # In v = log(1 + slowest s) the equation's logarithm is convex and rising, so Newton's method descends.
+    v = np.maximum(target, 0.0)
+    for _ in range(100):
+        grown = np.exp(v)
+        value, slope = delay * np.expm1(v) - target, delay * grown
+        for ratio in np.divide(reactor.lags, slowest):
+            factor = 1 - ratio + ratio * grown
+            value, slope = value + np.log(factor), slope + ratio * grown / factor
+        lower = np.maximum(v - value / slope, -690.0)
+        settled, v = not (v - lower > 1e-9).any(), lower
+        if settled:
+            break
+    return np.where(loop_gain == 0, -1.0, np.expm1(v)) / slowest
 
 
 def _estimates(reactor: "Reactor", effectiveness: float) -> NDArray[np.complex128]:

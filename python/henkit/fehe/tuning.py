@@ -17,6 +17,7 @@ from henkit.fehe.responses import frequency_grid
 from henkit.fehe.roots import bisect
 from henkit.fehe.train import Train, as_train
 
+MAX_LOOPS = 16
 _ROUNDS = 30
 # From the ultimate gain down. The factor 1 is the setting of Ziegler and Nichols.
 _FACTORS = np.geomspace(1 / 2.2, 200, 100)
@@ -37,7 +38,7 @@ class Tuning(Printable):
 
     @property
     def reached(self) -> bool:
-        """False if a loop's peak is over 0.05 dB above the target. It is then the least that was found."""
+        """False if a loop's peak is over 0.05 dB above the target."""
         return max(self.peaks) <= self.target + 0.05
 
     def to_dict(self) -> dict[str, Any]:
@@ -132,15 +133,25 @@ class _Loop:
         return Controller(*setting(_FACTORS[best]))
 
 
+def _eased(found: Controller, before: Controller | None, rivals: int, turn: int) -> Controller:
+    """Among many loops, a tight start leaves the next no margin, and full steps go in circles."""
+    if before is None:
+        slack = max(1.0, rivals / 3)
+        return Controller(found.gain / slack, found.integral_time * slack)
+    if turn < 4:
+        return found
+    return Controller((found.gain + before.gain) / 2, (found.integral_time + before.integral_time) / 2)
+
+
 def _chosen(train: Train, loops: int | Iterable[str] | str | None) -> list[str]:
-    idle = [loop for loop, gain in zip(train.loops[1:], bypass_gains(train), strict=True) if not gain]
+    idle = {loop for loop, gain in zip(train.loops[1:], bypass_gains(train), strict=True) if not gain}
     usable = [loop for loop in train.loops if loop not in idle]
     if loops is None:
         return usable
     if not isinstance(loops, Iterable):
         return usable[: whole(loops, "loops", 1, len(usable))]
     named = {train._loop(name, "loops") for name in patterns(loops, "loops")}
-    if not named or named & set(idle):
+    if not named or named & idle:
         raise InputError(
             f"must be one or more of {listing(usable)}; an exchanger of no size has no loop", "loops"
         )
@@ -157,20 +168,24 @@ def tune(train: Train, loops: int | Iterable[str] | str | None = None, *, peak: 
     """
     train, target = as_train(train), _PEAK.check(peak, "peak")
     names = _chosen(train, loops)
+    if len(names) > MAX_LOOPS:
+        raise InputError(f"at most {MAX_LOOPS} can be tuned together, not {len(names):,}", "loops")
     least = 2 if names == ["furnace"] else 3
     if len(train._part("sensors").lags) < least:
         raise InputError(
             f"these loops need {least} lags or more to have an ultimate gain to tune from", "sensors.lags"
         )
     controllers: dict[str, Controller] = {}
-    for _ in range(_ROUNDS if len(names) > 1 else 1):
+    for turn in range(_ROUNDS if len(names) > 1 else 1):
         before = dict(controllers)
         for name in names:
             if found := _Loop(train, name, controllers).tuned(target):
-                controllers[name] = found
+                controllers[name] = _eased(
+                    found, before.get(name), 1 if name == "furnace" else len(names), turn
+                )
         if before.keys() == controllers.keys() and all(
-            math.isclose(own.gain, before[name].gain, rel_tol=1e-4)
-            and math.isclose(own.integral_time, before[name].integral_time, rel_tol=1e-4)
+            math.isclose(own.gain, before[name].gain, rel_tol=1e-3)
+            and math.isclose(own.integral_time, before[name].integral_time, rel_tol=1e-3)
             for name, own in controllers.items()
         ):
             break
