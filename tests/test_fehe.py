@@ -192,6 +192,7 @@ def test_a_sweep_equals_single_analyses(train, name, values):
         ({}, "one or more names"),
         ({"exchangers": [0.5]}, r"such as exchangers\[1\]"),
         ({"exchangers[0]": [0.5]}, "count from 1 to 3"),
+        ({"exchangers[1]": [0.5], "exchangers[01]": [0.6]}, "must be a name such as"),
         ({"reactor.dead_time": [1]}, "cannot be swept"),
         ({"reactor.gian": [1]}, "did you mean 'reactor.gain'"),
         ({"duties.feed": [1]}, "not given"),

@@ -130,6 +130,34 @@ def test_each_loop_peaks_at_3_db_with_the_others_closed(tuned, name):
         assert tuning.reached
 
 
+@pytest.mark.parametrize(
+    ("name", "changes", "peaks"),
+    [
+        ("dual_first_order", {"bypasses": [0.15, 0.15]}, "0.68 | 0.30 | 0.23"),
+        ("dual_first_order", {"furnace.load_lag": 0}, "1.39 | 1.39 | 1.39"),
+        ("dual_wrong_way", {"bypasses": [0.1, 0.1]}, "0.41 | 0.21 | 0.17"),
+    ],
+)
+def test_the_peaks_in_the_manual(name, changes, peaks):
+    models = (tune(example(name, changes), loops).model for loops in (1, 2, 3))
+    printed = [float(peak) for peak in peaks.split("|")]
+    assert [model.respond({"feed": 10}).peak for model in models] == approx(printed, abs=0.006)
+    assert peaks in (ROOT / "docs/fehe.md").read_text()
+
+
+def test_a_run_of_the_default_length_keeps_within_the_limit_of_steps(monkeypatch):
+    monkeypatch.setattr("henkit.fehe.system.MAX_STEPS", 20_000)
+    model = tune(example("hda_1", {"reactor.lags": [5000]}), 1).model
+    with pytest.raises(hk.InputError, match="20,000 steps"):
+        model.respond({"feed": 10}, 5000)
+    assert model.respond({"feed": 10}).peak == approx(model.respond({"feed": 10}, 10).peak, rel=1e-3)
+
+
+def test_many_loops_reach_the_peak():
+    tuning = tune(example("hda_3", {"exchangers": [0.3] * 6, "steam_generators": None}))
+    assert tuning.peaks == approx([3] * 7, abs=0.05)
+
+
 def test_a_low_peak_does_not_pass_for_stability():
     train = example("hda_1")
     weak = closed_loop(train, {"furnace": Controller(0.05, 1000)})

@@ -3,6 +3,7 @@
 import csv
 import math
 import pickle
+import shlex
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ import pytest
 from networks import EXAMPLES, ROOT
 from pytest import approx
 from reference_fehe import example
+from test_docs import blocks
 
 import henkit as hk
 from henkit.fehe import Controller, Duties, Furnace, Reactor, Sensors, Sizes, Temperatures, Train
@@ -158,6 +160,8 @@ def test_the_verb_tunes_and_responds(henkit):
         (["--frequency", "--until", 2], 2, "cannot be used with"),
         (["--step", "feed=ten"], 2, "not 'ten'"),
         (["-o", "a.csv"], 2, "cannot write"),
+        (["--grid", "reactor.gain=1:2:3", "-o", "a.toml"], 2, "cannot write"),
+        (["--step", "furnace.setpoint=1"], 2, "its loop is open"),
         (["-o", HDA], 2, "would replace the input"),
         (["--loops", 1, "--set", "reactor.gain=30", "--set", "sensors.lags=[1,1,1]"], 3, "no PI settings"),
     ],
@@ -166,3 +170,11 @@ def test_the_verb_refuses(henkit, arguments, code, message):
     outcome = henkit("fehe", HDA, *arguments)
     assert (outcome.code, outcome.out) == (code, "")
     assert message in outcome.err
+
+
+def test_the_file_and_the_commands_of_the_manual(henkit, tmp_path):
+    (tmp_path / "a.toml").write_text(blocks("docs/fehe.md", "toml")[0])
+    assert hk.fehe.load(tmp_path / "a.toml").overall_effectiveness == example("hda_5").overall_effectiveness
+    for line in blocks("docs/fehe.md", "sh")[0].splitlines():
+        words = (ROOT / word if word.startswith("examples/") else word for word in shlex.split(line)[1:])
+        assert henkit(*words).code == 0

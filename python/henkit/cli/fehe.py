@@ -186,7 +186,7 @@ def fehe(
         else:
             result = hk.fehe.analyze(train)
         kind = output.suffix.lower() if output else ""
-        if output and kind == ".toml":
+        if output and kind == ".toml" and not grid:
             hk.fehe.save(train, output)
         elif output and columns and kind in (".csv", ".parquet"):
             with table_writer(output) as write:

@@ -4,6 +4,7 @@ Exchangers are numbered from the reactor outwards. The public interface is the n
 """
 
 from henkit.fehe.analysis import Analysis, Ranking, analyze, rank
+from henkit.fehe.files import load, save
 from henkit.fehe.model import Model, closed_loop, open_loop
 from henkit.fehe.parts import Controller, Duties, Furnace, Sensors, Sizes, Temperatures
 from henkit.fehe.reactor import Reactor
@@ -12,7 +13,6 @@ from henkit.fehe.stages import overall_effectiveness
 from henkit.fehe.sweeps import sweep
 from henkit.fehe.train import Train
 from henkit.fehe.tuning import Tuning, tune
-from henkit.io.trains import load, save
 
 __all__ = [
     "Analysis",

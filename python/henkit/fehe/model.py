@@ -83,15 +83,19 @@ class Model(Printable):
     ) -> TimeResponse:
         """After steps at time 0: `{"feed": 10}` for the load, `{"furnace.setpoint": 10}` for the set point.
 
-        By default it runs for five times the sum of the model's time constants. Nothing saturates.
+        By default it runs for five times the sum of the model's time constants, or less if that would take
+        too many steps. Nothing saturates.
         """
         if not isinstance(steps, Mapping) or not steps:
             raise InputError(f"must map inputs to the sizes of their steps, not {steps!r:.60}", "steps")
         sizes = np.zeros(len(self.inputs))
+        unheld = [f"{loop}.setpoint" for loop in self.train.loops if loop not in self.controllers]
         for name, size in steps.items():
+            if name in unheld:
+                raise InputError("its loop is open; tune it, or give it a controller", name)
             sizes[position(name, self.inputs, "inputs")] = NUMBER.check(size, str(name))
         until = (
-            5 * sum(times_of(self.train, self.controllers))
+            min(5 * sum(times_of(self.train, self.controllers)), self._system.reach)
             if until is None
             else POSITIVE.check(until, "until")
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -106,15 +107,23 @@ class System:
         passes = 2 * (starts.sum() - ends.sum()) + (round(2 * phase[0]) - 1 if outside[0] else 0)
         return int((cut_poles.real > -shift).sum() + passes)
 
+    @cached_property
+    def _longest_step(self) -> float:
+        both = (self.rates, self._undelayed(self.rates))
+        return float(0.1 / max(abs(np.linalg.eigvals(rows[:, : self.order])).max() for rows in both))
+
+    @property
+    def reach(self) -> float:
+        """A length of run that keeps within the limit of steps, even if the dead time halves them."""
+        return MAX_STEPS / 2 * min(self._longest_step, self.dead_time or math.inf)
+
     def run(self, steps: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
         """The outputs at the times; and the times and values of the first output at every step."""
         n, until = self.order, float(times[-1])
-        closed = self._undelayed(self.rates)
-        fastest = max(abs(np.linalg.eigvals(rows[:, :n])).max() for rows in (self.rates, closed))
-        step, delay = min(0.1 / fastest, until / 1000), MAX_STEPS + 2
+        step, delay = min(self._longest_step, until / 1000), MAX_STEPS + 2
         rates, outputs = self.rates, self.outputs
         if not self.dead_time:
-            rates, outputs = closed, self._undelayed(outputs)
+            rates, outputs = self._undelayed(rates), self._undelayed(outputs)
         elif self.dead_time <= until + step:
             delay = math.ceil(self.dead_time / step)
             step = self.dead_time / delay

@@ -113,7 +113,7 @@ class Train(Record):
     def overall_effectiveness(self) -> float:
         return float(returned(self._stages))
 
-    @property
+    @cached_property
     def loops(self) -> tuple[str, ...]:
         """The loops that can be closed, each named for the unit whose outlet it holds."""
         return ("furnace", *(f"E{i}" for i in range(1, len(self._stages) + 1)))
@@ -183,7 +183,9 @@ class Train(Record):
 
 def locate(content: dict[str, Any], name: Any) -> tuple[Any, Any]:
     """The table or list that holds a name such as `sizes.ua[2]`, and its key or index there."""
-    parts = re.fullmatch(r"([\w.]+)((?:\[\d{1,9}\]){0,2})", name) if isinstance(name, str) else None
+    # One spelling an entry, or a sweep could vary it twice.
+    pattern = r"([\w.]+)((?:\[(?:0|[1-9][0-9]{0,8})\]){0,2})"
+    parts = re.fullmatch(pattern, name) if isinstance(name, str) else None
     if not parts:
         raise InputError("must be a name such as reactor.gain or exchangers[1]", str(name))
     known = [field.name for field in fields(Train)]
