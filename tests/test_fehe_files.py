@@ -123,6 +123,25 @@ def test_the_verb_analyses_and_ranks(henkit):
     assert [entry["name"] for entry in ranked] == ["HDA 6", "HDA 1"]
 
 
+def test_results_as_tables(tmp_path):
+    tuning = hk.fehe.tune(example("hda_1"))
+    train, model = tuning.model.train, tuning.model
+    for result, column, count in [
+        (model.respond({"feed": 10}, samples=2), "time", 2),
+        (model.frequency_response([0.1, 1, 10]), "reactor.inlet/feed.imag", 3),
+        (tuning, "integral_time", 2),
+        (hk.fehe.rank([train, example("hda_6"), example("hda_7")]), "gain_margin", 3),
+    ]:
+        hk.save(result, tmp_path / "a.xlsx")
+        hk.save(result, tmp_path / "a.csv")
+        with open(tmp_path / "a.csv") as file:
+            assert len([float(row[column]) for row in csv.DictReader(file)]) == count
+    hk.save(hk.fehe.analyze(example("hda_6")), tmp_path / "a.csv")
+    with open(tmp_path / "a.csv") as file:
+        values = {row["name"]: row["value"] for row in csv.DictReader(file)}
+    assert float(values["gain_margin"]) == approx(0.55, abs=0.005)
+
+
 def test_the_verb_sweeps(henkit):
     sweep = ["fehe", TRAINS / "steam.toml", "--grid", "duties.steam_duties[1]=0:160:3"]
     assert henkit(*sweep, "--json").json()["overall_effectiveness"] == approx([0.75, 0.65, None], abs=0.005)
@@ -159,7 +178,7 @@ def test_the_verb_tunes_and_responds(henkit):
         (["--peak", 2], 2, "needs --loops"),
         (["--frequency", "--until", 2], 2, "cannot be used with"),
         (["--step", "feed=ten"], 2, "not 'ten'"),
-        (["-o", "a.csv"], 2, "cannot write"),
+        (["-o", "a.doc"], 2, "cannot write"),
         (["--grid", "reactor.gain=1:2:3", "-o", "a.toml"], 2, "cannot write"),
         (["--step", "furnace.setpoint=1"], 2, "its loop is open"),
         (["-o", HDA], 2, "would replace the input"),

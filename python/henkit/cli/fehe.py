@@ -12,8 +12,17 @@ import typer
 
 import henkit as hk
 from henkit._text import listing, paragraphs, table
-from henkit.cli.common import Json, Result, _value, assignments, present, refuse_to_overwrite
-from henkit.errors import Infeasible, InputError
+from henkit.cli.common import (
+    ENDINGS,
+    Json,
+    Result,
+    _naming,
+    _value,
+    assignments,
+    present,
+    refuse_to_overwrite,
+)
+from henkit.errors import InputError
 from henkit.fehe import Model, Train
 from henkit.io.results import table_writer
 
@@ -50,17 +59,11 @@ class _Designs:
 @contextlib.contextmanager
 def _opened(file: Path, changes: list[str] | None) -> Iterator[Train]:
     """The train with its changes. Errors from inside name the file."""
-    try:
+    with _naming(file):
         texts = assignments(changes, "--set", "NAME=VALUE")
         yield hk.fehe.load(file).replace(
             {name: None if text == "none" else _value(text) for name, text in texts.items()}
         )
-    except InputError as error:
-        if not error.place.startswith("--"):
-            error.file = error.file or str(file)
-        raise
-    except Infeasible as error:
-        raise Infeasible(f"{file}: {error}", conflict=error.conflict) from None
 
 
 def _grid(texts: list[str]) -> dict[str, Any]:
@@ -140,8 +143,7 @@ def fehe(
         typer.Option(
             "--output",
             "-o",
-            help="Write to this .json or .txt file, a sweep or response to .csv or .parquet,"
-            " or the train with its controllers to .toml.",
+            help=f"Write to this {ENDINGS} file, or the train with its controllers to .toml.",
         ),
     ] = None,
 ) -> None:
@@ -188,7 +190,7 @@ def fehe(
         kind = output.suffix.lower() if output else ""
         if output and kind == ".toml" and not grid:
             hk.fehe.save(train, output)
-        elif output and columns and kind in (".csv", ".parquet"):
+        elif output and columns and kind in (".csv", ".xlsx", ".parquet"):
             with table_writer(output) as write:
                 write(columns)
         else:

@@ -26,6 +26,8 @@ class Analysis(Printable):
     zeros: tuple[complex, ...] = ()
     """Those of the outermost exchanger's feedback, which are the poles of the train inside it."""
 
+    _main_table = "summary"
+
     @property
     def stable(self) -> bool | None:
         return None if self.gain_margin is None else self.gain_margin > 1

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from henkit._arguments import Floats, floats, frozen
+from henkit._tables import Columns, tables_of
 from henkit._text import Printable, listing, number, paragraphs, table
 from henkit.errors import InputError, UnknownName, suggestion
 
@@ -139,6 +140,10 @@ class TimeResponse(Printable):
     def to_dict(self) -> dict[str, Any]:
         figures = {key: getattr(self, key) for key in ("stable", "peak", "settling_time", "band")}
         return {"steps": dict(self.steps), **figures, "columns": self.columns}
+
+    def to_tables(self) -> dict[str, Columns]:
+        figures = {key: value for key, value in self.to_dict().items() if key != "columns"}
+        return tables_of(figures, {"rows": self.columns})
 
     def to_text(self, max_rows: int | None = None) -> str:
         steps = listing(f"{size:+g} in {name}" for name, size in self.steps)

@@ -32,6 +32,8 @@ class Tuning(Printable):
     """For each controller, the peak of L / (1 + L) in dB, with the other loops closed."""
     target: float
 
+    _main_table = "loops"
+
     @property
     def controllers(self) -> Mapping[str, Controller]:
         return self.model.controllers
