@@ -100,5 +100,6 @@ void register_pairing(py::module_& module);
 void register_splits(py::module_& module);
 void register_flexibility(py::module_& module);
 void register_synthesis(py::module_& module);
+void register_fehe(py::module_& module);
 
 }  // namespace henkit::bindings

@@ -3,6 +3,7 @@
 The public interface is the names listed here. The modules inside the package are private.
 """
 
+from henkit import fehe
 from henkit._core import instruction_set, instruction_sets
 from henkit._sweep import sweep
 from henkit.control.design import design_control
@@ -99,6 +100,7 @@ __all__ = [
     "effectiveness_derivatives",
     "energy_targets",
     "export",
+    "fehe",
     "find_regions",
     "flexibility_index",
     "gains",

@@ -7,6 +7,7 @@ import typer
 
 import henkit as hk
 from henkit.cli.common import Changes, File, Json, OutputOrLaw, TimeLimit, opened, present, progress_bar
+from henkit.cli.fehe import fehe
 from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains, pair
 from henkit.cli.splits import balance
@@ -122,3 +123,4 @@ app.command()(gains)
 app.command()(pair)
 app.command()(balance)
 app.command()(flexibility)
+app.command()(fehe)

@@ -11,6 +11,7 @@ from henkit.io.results import json_text, write_result
 from henkit.io.sheets import SUFFIXES
 from henkit.io.streams.openpinch import is_openpinch
 from henkit.io.streams.table import StreamTable, from_openpinch, from_sheets
+from henkit.io.trains import unless_train
 from henkit.model.network import Network, Problem, from_content
 
 
@@ -23,7 +24,7 @@ def read_any(
     def build(content: Any) -> Network | Problem | StreamTable:
         if is_openpinch(content):
             return from_openpinch(content, for_table)
-        plant = from_content(content)
+        plant = from_content(unless_train(content))
         return plant.from_dict(supplied(plant.to_dict(), keywords)) if keywords else plant
 
     file = as_path(path)
