@@ -18,6 +18,7 @@ from henkit.cli.common import (
     present,
     progress_bar,
 )
+from henkit.cli.fehe import fehe
 from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains, pair
 from henkit.cli.splits import balance
@@ -152,5 +153,6 @@ app.command()(gains)
 app.command()(pair)
 app.command()(balance)
 app.command()(flexibility)
+app.command()(fehe)
 app.command()(targets)
 app.command()(synthesize)
