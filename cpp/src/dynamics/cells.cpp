@@ -1,0 +1,43 @@
+#include "dynamics/cells.hpp"
+
+#include <algorithm>
+
+#include "henkit/model/exchanger.hpp"
+
+namespace henkit {
+
+Chain chain_of(Law law) {
+    if (law.arrangement == Arrangement::parallel) return Chain::parallel;
+    return law.arrangement == Arrangement::arithmetic ? Chain::even : Chain::counter;
+}
+
+double cell_conductance(Law law, double ua, int cells, double hot_flow, double cold_flow) {
+    if (law.arrangement == Arrangement::counterflow || law.arrangement == Arrangement::parallel)
+        return conductance(law, ua / cells, hot_flow, cold_flow);
+    const double whole = conductance(law, ua, hot_flow, cold_flow);
+    const auto [least, most] = std::minmax(hot_flow, cold_flow);
+    if (cells == 1 || whole == 0 || least == HUGE_VAL || chain_of(law) == Chain::even) return whole / cells;
+    // Nearer to 1, the root of the remainder would be round-off.
+    const double share = std::min(whole / least, 1 - 1e-11), slack = 1 - least / most;
+    const double odds = share / (1 - share), x = slack * odds;
+    const double each = x < 1e-100 ? odds / cells : std::expm1(std::log1p(x) / cells) / slack;
+    return least * each / (1 + each);
+}
+
+double duty_ratio(Chain chain, double k, double hot_flow, double cold_flow) {
+    if (k == 0 || chain == Chain::even) return 1;
+    const double hot_kept = std::max(1 - k / hot_flow, 0.0), cold_kept = std::max(1 - k / cold_flow, 0.0);
+    if (chain == Chain::parallel) return std::max(hot_kept + cold_kept - 1, 0.0);
+    return hot_kept == cold_kept ? 1 : hot_kept / cold_kept;
+}
+
+Characteristic Characteristic::of(Law law, double ua, double hot_flow, double cold_flow, bool hot_side) {
+    const double flow = hot_side ? hot_flow : cold_flow, whole = conductance(law, ua, hot_flow, cold_flow);
+    if (whole == 0 || flow == HUGE_VAL) return {};
+    constexpr double cut = 1e-4, steepest = 20;
+    const double less =
+        conductance(law, ua, hot_flow * (hot_side ? 1 - cut : 1), cold_flow * (hot_side ? 1 : 1 - cut));
+    return {1 / std::max((1 - less / whole) / cut, 1 / steepest), std::max(whole / flow, 1 / steepest)};
+}
+
+}  // namespace henkit

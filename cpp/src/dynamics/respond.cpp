@@ -1,0 +1,220 @@
+#include "henkit/dynamics/respond.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <thread>
+
+#include "common/parallel.hpp"
+#include "dynamics/stepper.hpp"
+#include "henkit/common/errors.hpp"
+
+namespace henkit {
+namespace {
+
+/// Applies a step, with the checks that a file would get.
+void apply(const Network& net, const Step& step, std::vector<double>& parameters) {
+    // A duty that was set earlier is a command, which a lower `max_duty` merely caps.
+    std::vector<double> checked = parameters;
+    for (const auto& unit : net.utility_units) checked[unit.duty] = 0;
+    for (const auto& [slot, value] : step.changes) checked[slot] = parameters[slot] = value;
+    try {
+        net.check(checked);
+    } catch (const InputError& error) {
+        throw InputError("step at " + number_text(step.time) + ": " + error.place(), error.cause());
+    }
+    net.complete(parameters);
+}
+
+/// Carries out one run and keeps its record.
+class Runner {
+  public:
+    Runner(const Network& network, const Equipment& equipment, const Recording& recording, const Run& run,
+           System system)
+        : net_(network), equipment_(equipment), recording_(recording), run_(run), system_(std::move(system)) {
+        watched_ = recording.slots;
+        for (int slot : watched_) {
+            const bool setting = slot < count_of(net_.parameters) &&
+                                 (net_.fields[slot] == Field::bypass || net_.fields[slot] == Field::duty);
+            ranges_.push_back(setting ? finite_range(net_.fields[slot]) : Range{-HUGE_VAL, HUGE_VAL});
+        }
+        for (int stream : recording.streams) judged_.push_back({none, stream});
+        for (int c = 0; c < count_of(system_.loops); ++c)
+            if (equipment.controllers[c].stream == none) {
+                judged_.push_back({count_of(watched_), none});
+                watched_.push_back(system_.loops[c].signal);
+                ranges_.push_back({-HUGE_VAL, HUGE_VAL});
+            }
+        const int intervals =
+            1 + static_cast<int>(std::ranges::count(run.steps, true, &Step::opens_interval));
+        const double missing = std::nan("");
+        result_.table = {count_of(watched_), count_of(run.times), missing};
+        result_.integral = result_.peak = {intervals, count_of(judged_), 0.0};
+        result_.last = result_.outside = {intervals, count_of(judged_), missing};
+        result_.limits = {intervals, count_of(equipment.actuators)};
+        result_.spent.assign(intervals, 0), result_.cost.assign(intervals, missing);
+        for (Judged& output : judged_)
+            if (output.stream != none) {
+                output.watched = count_of(watched_);
+                watched_.push_back(net_.temperature_slot(net_.streams[output.stream].pass.outlet));
+            }
+        watched_.push_back(net_.cost_slot());
+    }
+
+    Response finish(std::span<const double> steady, std::vector<double> parameters,
+                    const std::function<void()>& poll) {
+        const bool everything = std::ranges::any_of(recording_.slots, [&](int slot) {
+            return slot >= net_.duty_slot(0) && slot != net_.cost_slot();
+        });
+        Stepper stepper(system_, equipment_, system_.rest_at(steady), watched_, everything,
+                        recording_.tolerance);
+        for (int i = 0; i < result_.table.rows; ++i) result_.table(i, 0) = stepper.now(i);
+        auto step = run_.steps.begin();
+        system_.load(parameters);
+        stepper.restart();
+        for (double stop : stops()) {
+            while (stepper.time < stop) {
+                if (!stepper.advance(stop)) return std::move(result_);
+                record(stepper, parameters);
+                if (++result_.steps % poll_period() == 0) poll();
+            }
+            close_interval(stepper, parameters);
+            for (; step != run_.steps.end() && step->time <= stop; ++step) {
+                apply(net_, *step, parameters);
+                system_.load(parameters);
+                interval_ += step->opens_interval;
+            }
+            stepper.restart();
+        }
+        return std::move(result_);
+    }
+
+  private:
+    struct Judged {
+        int watched, stream;
+    };
+
+    std::size_t poll_period() const { return 1 + 10'000 / (1 + system_.state_count); }
+
+    /// The times at which something jumps.
+    std::vector<double> stops() const {
+        std::vector<double> delays{0}, times{run_.times.back()};
+        for (const Controller& controller : equipment_.controllers) delays.push_back(controller.dead_time);
+        const auto tidy = [](std::vector<double>& list) {
+            std::ranges::sort(list);
+            list.erase(std::unique(list.begin(), list.end()), list.end());
+        };
+        tidy(delays);
+        for (const Step& step : run_.steps)
+            for (double delay : delays) times.push_back(std::min(step.time + delay, run_.times.back()));
+        tidy(times);
+        return times;
+    }
+
+    Range target_of(const Judged& output, std::span<const double> parameters) const {
+        return output.stream == none ? Range{0, 0} : net_.target_of(output.stream, parameters);
+    }
+    static double error_of(double value, Range target) {
+        return value - std::clamp(value, target.low, target.high);
+    }
+
+    void record(const Stepper& stepper, std::span<const double> parameters) {
+        const double size = stepper.time - stepper.before;
+        const int first = row_;
+        while (row_ < count_of(run_.times) && run_.times[row_] <= stepper.time) ++row_;
+        for (int i = 0; i < result_.table.rows && first < row_; ++i) {
+            const Cubic curve = stepper.curve(i);
+            for (int r = first; r < row_; ++r)
+                result_.table(i, r) = std::clamp(curve((run_.times[r] - stepper.before) / size),
+                                                 ranges_[i].low, ranges_[i].high);
+        }
+        for (int j = 0; j < count_of(judged_); ++j) judge(j, stepper, target_of(judged_[j], parameters));
+        result_.spent[interval_] += size * stepper.curve(count_of(watched_) - 1).mean();
+        result_.reached = stepper.time;
+    }
+
+    void judge(int j, const Stepper& stepper, Range target) {
+        constexpr int parts = 8;
+        const Cubic curve = stepper.curve(judged_[j].watched);
+        const double part = (stepper.time - stepper.before) / parts, band = recording_.band;
+        double &peak = result_.peak(interval_, j), &outside = result_.outside(interval_, j), sum = 0,
+               earlier = 0;
+        for (int i = 0; i <= parts; ++i) {
+            const double error = error_of(curve(static_cast<double>(i) / parts), target),
+                         size = std::abs(error);
+            sum += size * (i == 0 || i == parts ? 1 : i % 2 ? 4 : 2);  // Simpson's rule
+            if (size > std::abs(peak)) peak = error;
+            if (size > band) {
+                outside = i == parts ? stepper.time : stepper.before + i * part;
+            } else if (earlier > band) {
+                outside += part * (earlier - band) / (earlier - size);
+            }
+            earlier = size;
+        }
+        result_.integral(interval_, j) += sum * part / 3;
+    }
+
+    void close_interval(const Stepper& stepper, std::span<const double> parameters) {
+        for (int j = 0; j < count_of(judged_); ++j)
+            result_.last(interval_, j) =
+                error_of(stepper.now(judged_[j].watched), target_of(judged_[j], parameters));
+        for (int a = 0; a < result_.limits.columns; ++a)
+            result_.limits(interval_, a) = static_cast<std::int8_t>(system_.limit_of(a));
+        result_.cost[interval_] = stepper.now(count_of(watched_) - 1);
+    }
+
+    const Network& net_;
+    const Equipment& equipment_;
+    const Recording& recording_;
+    const Run& run_;
+    System system_;
+    std::vector<int> watched_;  ///< the rows of the table, the judged outlets and the cost
+    std::vector<Range> ranges_;
+    std::vector<Judged> judged_;
+    Response result_;
+    int interval_ = 0, row_ = 1;
+};
+
+struct Abandoned {};
+
+}  // namespace
+
+std::vector<Response> respond(const Network& net, const Plan& plan, const Equipment& equipment,
+                              std::span<const double> parameters, std::span<const Run> runs,
+                              const Recording& recording, int threads, const Poll& poll) {
+    const std::vector<double> steady = steady_start(net, plan, equipment, parameters);
+    std::vector<double> start(steady.begin(), steady.begin() + count_of(net.parameters));
+    for (const auto& unit : net.utility_units) start[unit.duty] = parameters[unit.duty];
+    for (const Run& run : runs) {
+        std::vector<double> trial = start;
+        for (const Step& step : run.steps) apply(net, step, trial);
+    }
+    const System system(net, equipment, steady);
+    std::vector<Response> responses(runs.size());
+    // A run may be long, so the caller's thread polls from inside it, and the others watch for its failure.
+    const auto caller = std::this_thread::get_id();
+    std::atomic<bool> failed = false;
+    std::atomic<std::size_t> done = 0;
+    Poller poller(poll);
+    const auto check = [&] {
+        if (failed) throw Abandoned{};
+        if (std::this_thread::get_id() == caller) poller(done);
+    };
+    for_chunks(runs.size(), 1, threads, {}, [&]() -> RangeWorker {
+        return [&](std::size_t index, std::size_t) {
+            try {
+                check();
+                responses[index] =
+                    Runner(net, equipment, recording, runs[index], system).finish(steady, start, check);
+                ++done;
+            } catch (const Abandoned&) {
+            } catch (...) {
+                failed = true;
+                throw;
+            }
+        };
+    });
+    return responses;
+}
+
+}  // namespace henkit

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <array>
+#include <deque>
+#include <vector>
+
+#include "dynamics/system.hpp"
+
+namespace henkit {
+
+/// A quantity during one time step, whose position `s` goes from 0 to 1.
+struct Cubic {
+    double a, b, c, d;
+
+    /// From the values at 0, 1/3, 2/3 and 1. A constant stays exact.
+    static Cubic through(double first, double second, double third, double last) {
+        const double p = second - first, q = third - first, r = last - first;
+        return {first, 9 * p - 4.5 * q + r, -22.5 * p + 18 * q - 4.5 * r, 13.5 * (p - q) + 4.5 * r};
+    }
+    double operator()(double s) const { return a + s * (b + s * (c + s * d)); }
+    double mean() const { return a + b / 2 + c / 3 + d / 4; }
+};
+
+/// Integrates a System by RODAS (Hairer and Wanner, 1996): linearly implicit, L-stable, of order 4. Dead
+/// times are true delays, read from the earlier steps.
+class Stepper {
+  public:
+    /// `watched` are variables; `everything` is as for System::observe.
+    Stepper(System& system, const Equipment& equipment, std::vector<double> states, std::vector<int> watched,
+            bool everything, double tolerance);
+
+    /// To be called after each jump in the parameters or in a delayed measurement.
+    void restart();
+    /// Takes one step, to `limit` at most. Fails if the states have grown out of all bounds.
+    bool advance(double limit);
+    /// A watched variable during the last step.
+    Cubic curve(int i) const { return Cubic::through(seen_[0][i], seen_[1][i], seen_[2][i], seen_[3][i]); }
+    double now(int i) const { return seen_[3][i]; }
+
+    double before = 0, time = 0;  ///< the ends of the last step
+
+  private:
+    /// What a sensor has seen, by the time at which the controller gets it.
+    struct Delay {
+        struct Piece {
+            double from, to;
+            Cubic curve;
+        };
+        int reading, watched;
+        double length;
+        std::deque<Piece> pieces;
+    };
+
+    void read_delays(double at);
+    void look(const double* states, int point);
+    /// The error of a step as a share of what is allowed.
+    double attempt(double size);
+    void accept(double end);
+
+    System& system_;
+    std::vector<int> watched_;
+    bool everything_;
+    double tolerance_, first_size_, longest_, size_ = 0;
+    std::vector<Delay> delays_;
+    std::vector<double> states_, next_, rates_, drift_, between_;
+    std::array<std::vector<double>, 6> stages_;
+    std::array<std::vector<double>, 4> seen_;
+};
+
+}  // namespace henkit

@@ -1,0 +1,326 @@
+#include "dynamics/system.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "henkit/model/exchanger.hpp"
+#include "henkit/steady/rater.hpp"
+
+namespace henkit {
+namespace {
+
+/// A branch keeps some flow, or its thermometers would say nothing.
+Range share_limits(const Network& net, int slot) {
+    const Network::Split& split = net.splits[net.owners[slot].index];
+    return {0.02 / (split.first_fraction + split.branches - slot), 0.99};
+}
+
+double bounded(double value) { return std::clamp(value, -max_magnitude, max_magnitude); }
+
+}  // namespace
+
+std::vector<double> steady_start(const Network& net, const Plan& plan, const Equipment& equipment,
+                                 std::span<const double> parameters) {
+    std::vector<double> state(net.slots()), left(net.splits.size(), 1.0), was_left = left;
+    std::copy_n(parameters.begin(), net.parameters.size(), state.begin());
+    for (const Actuator& actuator : equipment.actuators) {
+        if (net.fields[actuator.slot] != Field::fraction) continue;
+        const int split = net.owners[actuator.slot].index;
+        const Range range = share_limits(net, actuator.slot);
+        const double share = was_left[split] > 1e-12 ? state[actuator.slot] / was_left[split] : 0.5;
+        was_left[split] -= state[actuator.slot];
+        state[actuator.slot] = left[split] * std::clamp(share, range.low, range.high);
+        left[split] -= state[actuator.slot];
+    }
+    net.check(state);
+    Rater(net, plan).rate(state);
+    return state;
+}
+
+int relative_direction(const Controller& controller, int index) {
+    const Stage& stage = controller.stages[index];
+    return stage.after == none ? 1 : -stage.at * stage.leaves * relative_direction(controller, stage.after);
+}
+
+System::System(const Network& network, const Equipment& equipment, std::span<const double> start,
+               bool limited)
+    : first_state(network.slots()),
+      x(start.begin(), start.end()),
+      net_(network),
+      equipment_(equipment),
+      limited_(limited),
+      drive_of_(network.parameters.size(), none),
+      utility_k_(network.utility_units.size()) {
+    net_.capacities(start, capacity_);
+    lay_out_states();
+    lay_out_drives(start);
+    lay_out_controllers();
+    analyse(start);
+}
+
+void System::lay_out_states() {
+    for (int e = 0; e < count_of(net_.exchangers); ++e) {
+        const auto& exchanger = net_.exchangers[e];
+        Unit& unit = units_.emplace_back(Unit{chain_of(exchanger.law), equipment_.cells[e]});
+        for (int side : {0, 1}) {
+            if (x[net_.streams[net_.flows[exchanger.pass[side].flow].stream].mcp] == HUGE_VAL) continue;
+            unit.first[side] = count_of(x);
+            x.resize(x.size() + unit.cells);
+        }
+    }
+    for (const Actuator& actuator : equipment_.actuators) {
+        drive_of_[actuator.slot] = count_of(drives_);
+        drives_.push_back({.position = variable()});
+    }
+    for (const Controller& controller : equipment_.controllers) {
+        Loop& loop = loops.emplace_back();
+        loop.integral = variable();
+        if (controller.sensor_lag > 0) loop.sensed = variable();
+    }
+    state_count = count_of(x) - first_state;
+    scales.assign(state_count, equipment_.span);
+}
+
+void System::lay_out_drives(std::span<const double> start) {
+    for (int a = 0; a < count_of(drives_); ++a) {
+        Drive& drive = drives_[a];
+        const int slot = equipment_.actuators[a].slot, owner = net_.owners[slot].index;
+        drive.low = variable(), drive.high = variable();
+        x[drive.high] = 1;
+        scales[drive.position - first_state] = net_.fields[slot] == Field::duty ? 0 : 1;
+        if (net_.fields[slot] == Field::bypass) {
+            const auto& exchanger = net_.exchangers[owner];
+            const int side = slot == exchanger.bypass[0] ? 0 : 1;
+            const auto flow = [&](int s) {
+                return flow_through(capacity_[exchanger.pass[s].flow],
+                                    s == side ? 0 : start[exchanger.bypass[s]]);
+            };
+            drive.characteristic = Characteristic::of(exchanger.law, start[exchanger.ua], flow(0),
+                                                      flow(1) / net_.line_of(owner, start).slope, side == 0);
+            units_[owner].valve[side] = drive.position;
+            units_[owner].movers.push_back({drive.position, side, true});
+        } else if (net_.fields[slot] == Field::fraction) {
+            const Range range = share_limits(net_, slot);
+            x[drive.low] = range.low, x[drive.high] = range.high;
+            if (slot == net_.splits[owner].first_fraction) dividers_.push_back({owner});
+            Divider& divider = dividers_.back();
+            divider.drives.push_back(a);
+            for (auto* list : {&divider.left, &divider.later, &divider.imbalance})
+                list->push_back(variable());
+        }
+    }
+    for (int e = 0; e < count_of(units_); ++e)
+        for (int side : {0, 1}) {
+            const Network::Flow& flow = net_.flows[net_.exchangers[e].pass[side].flow];
+            if (flow.parent == none) continue;
+            if (drive_of_[net_.splits[net_.owners[flow.slot].index].first_fraction] == none) continue;
+            units_[e].share[side] = flow.slot;
+            units_[e].movers.push_back({flow.slot, side, false});
+        }
+}
+
+void System::lay_out_controllers() {
+    std::vector<int> imbalance_of(drives_.size(), none);
+    for (const Divider& divider : dividers_)
+        for (int b = 0; b < count_of(divider.drives); ++b)
+            imbalance_of[divider.drives[b]] = divider.imbalance[b];
+    for (int c = 0; c < count_of(loops); ++c) {
+        const Controller& controller = equipment_.controllers[c];
+        Loop& loop = loops[c];
+        loop.signal = controller.stream == none
+                          ? imbalance_of[controller.stages[0].actuator]
+                          : net_.temperature_slot(net_.streams[controller.stream].pass.outlet);
+        if (loop.sensed == none) loop.sensed = loop.signal;
+        loop.reading = controller.dead_time > 0 ? variable() : loop.sensed;
+        loop.error = variable();
+        loop.first_stage = count_of(links_);
+        for (const Stage& stage : controller.stages) {
+            Link link{c, stage.actuator, stage.after, stage.at, stage.leaves};
+            link.low = link.drive == none ? variable() : drives_[link.drive].low;
+            link.high = link.drive == none ? variable() : drives_[link.drive].high;
+            link.shifted = link.level = link.after == none ? loop.integral : variable();
+            if (link.drive != none) drives_[link.drive].users.push_back(count_of(links_));
+            if (link.after != none) {
+                link.after += loop.first_stage;
+                link.last[link.leaves > 0] = links_[link.after].last[link.at > 0] = false;
+            }
+            links_.push_back(link);
+        }
+    }
+    for (Link& link : links_)
+        if (link.drive != none && drives_[link.drive].users.size() > 1) link.others = variable();
+    for (int l = 0; l < count_of(links_); ++l) {
+        Link& link = links_[l];
+        if (link.others != none) continue;
+        const int first = loops[link.controller].first_stage;
+        for (int s = first; s < count_of(links_) && links_[s].controller == link.controller; ++s) {
+            int before = l;
+            while (before != none && before != s) before = links_[before].after;
+            if (links_[s].others != none && before == none) link.yields_to.push_back(s);
+        }
+        if (!link.yields_to.empty()) link.shifted = variable();
+    }
+}
+
+void System::load(std::span<const double> parameters) {
+    std::copy_n(parameters.begin(), net_.parameters.size(), x.begin());
+    net_.capacities(parameters, capacity_);
+    for (int e = 0; e < count_of(units_); ++e) {
+        Unit& unit = units_[e];
+        unit.line = net_.line_of(e, parameters);
+        unit.through = {-1, -1};
+        for (int side : {0, 1})
+            if (const double flow = capacity_[net_.exchangers[e].pass[side].flow];
+                unit.per_holdup[side] == 0 && flow > 0)
+                unit.per_holdup[side] = unit.cells / (flow * equipment_.residence_times[e]);
+    }
+    for (int a = 0; a < count_of(drives_); ++a) drives_[a].setting = x[equipment_.actuators[a].slot];
+    for (int i = 0; i < count_of(net_.utility_units); ++i) {
+        const auto& unit = net_.utility_units[i];
+        const double flow = capacity_[unit.pass.flow];
+        if (unit.ua != none) utility_k_[i] = conductance({}, x[unit.ua], flow, HUGE_VAL);
+        scales[drives_[drive_of_[unit.duty]].position - first_state] =
+            flow > 0 && flow < HUGE_VAL ? flow * equipment_.span : 1 + x[unit.duty];
+    }
+    for (int c = 0; c < count_of(loops); ++c) {
+        const Controller& controller = equipment_.controllers[c];
+        Link* link = &links_[loops[c].first_stage];
+        for (int s = 0; s < count_of(controller.stages); ++s) {
+            link[s].gain = controller.stages[s].gain, link[s].rate = controller.stages[s].rate;
+            if (link[s].drive == none) link[s].gain = 0, link[s].rate = -1 / equipment_.tracking_time;
+            link[s].ratio = s == 0 ? 1 : link[s].rate / link[0].rate;
+        }
+        if (link->drive == none) {
+            const Range band = net_.target_of(controller.stream, parameters);
+            x[link->low] = bounded(band.low), x[link->high] = bounded(band.high);
+        } else {
+            scales[loops[c].integral - first_state] = scales[drives_[link->drive].position - first_state];
+        }
+    }
+}
+
+void System::fill_cells(int e, std::span<const double> steady) {
+    const auto& exchanger = net_.exchangers[e];
+    const Unit& unit = units_[e];
+    update_conductance(e, false);
+    // The duties of the cells are a geometric series, summed from its larger end.
+    const double ratio = duty_ratio(unit.chain, unit.k, unit.through[0], unit.through[1] / unit.line.slope);
+    std::vector<double> duties(unit.cells);
+    double term = 1, sum = 0;
+    for (int i = 0; i < unit.cells; ++i, term *= ratio > 1 ? 1 / ratio : ratio)
+        sum += duties[ratio > 1 ? unit.cells - 1 - i : i] = term;
+    const auto inlet = [&](int side) { return steady[net_.temperature_slot(exchanger.pass[side].inlet)]; };
+    for (int side : {0, 1}) {
+        if (unit.first[side] == none) continue;
+        double value = inlet(side);
+        // What stands behind an open bypass has come to equilibrium with the other side.
+        if (unit.through[side] == 0 && unit.through[1 - side] > 0 && steady[exchanger.ua] > 0)
+            value = side == 0 ? unit.line(inlet(1)) : (inlet(0) - unit.line.intercept) / unit.line.slope;
+        for (int i = 0; i < unit.cells; ++i) {
+            const int cell = side == 1 && unit.chain != Chain::parallel ? unit.cells - 1 - i : i;
+            if (unit.through[side] > 0)
+                value += (2 * side - 1) * steady[net_.duty_slot(e)] * duties[cell] / sum / unit.through[side];
+            x[unit.first[side] + i] = value;
+        }
+    }
+}
+
+double System::signal_of(const Link& link) const {
+    if (link.drive == none) return x[loops[link.controller].signal];
+    const Drive& drive = drives_[link.drive];
+    const bool valve = net_.fields[equipment_.actuators[link.drive].slot] == Field::bypass;
+    return valve ? drive.characteristic.signal(x[drive.position]) : x[drive.position];
+}
+
+bool System::has_left(const Link& link) const {
+    const double scale = scales[drives_[link.drive].position - first_state];
+    return link.leaves * (x[link.limit(link.leaves)] - signal_of(link)) > 1e-12 * scale;
+}
+
+int System::acting_stage(int c) const {
+    const int first = loops[c].first_stage;
+    int acting = first;
+    for (int s = first + 1; s < count_of(links_) && links_[s].controller == c; ++s) {
+        const Link &link = links_[s], &before = links_[acting];
+        const double scale =
+            before.drive == none ? equipment_.span : scales[drives_[before.drive].position - first_state];
+        const bool saturated = link.at * (x[before.limit(link.at)] - signal_of(before)) <= 1e-9 * scale;
+        if (link.after == acting && saturated && has_left(link)) acting = s;
+    }
+    return acting - first;
+}
+
+std::vector<double> System::rest_at(std::span<const double> steady) {
+    load(steady);
+    for (int a = 0; a < count_of(drives_); ++a) x[drives_[a].position] = drives_[a].setting;
+    for (const Divider& divider : dividers_) {
+        double left = 1;
+        for (int a : divider.drives) x[drives_[a].position] /= left, left -= drives_[a].setting;
+    }
+    for (int e = 0; e < count_of(units_); ++e) fill_cells(e, steady);
+    const auto states = [&] {
+        return std::vector(x.begin() + first_state, x.begin() + first_state + state_count);
+    };
+    observe(states().data(), false);
+    for (int c = 0; c < count_of(loops); ++c) {
+        const Loop& loop = loops[c];
+        x[loop.reading] = x[loop.sensed] = x[loop.signal];
+        const Link* link = &links_[loop.first_stage + acting_stage(c)];
+        double level = signal_of(*link);
+        for (int s : link->yields_to)
+            level +=
+                link->ratio / links_[s].ratio * (signal_of(links_[s]) - x[links_[s].limit(links_[s].leaves)]);
+        for (; link->after != none; link = &links_[link->after])
+            level = x[links_[link->after].limit(link->at)] +
+                    (level - x[link->limit(link->leaves)]) * links_[link->after].ratio / link->ratio;
+        x[loop.integral] = level;
+    }
+    return states();
+}
+
+int System::limit_of(int a) const {
+    const Drive& drive = drives_[a];
+    const double close = 1e-6 * scales[drive.position - first_state], position = x[drive.position];
+    return position <= x[drive.low] + close ? -1 : position >= x[drive.high] - close ? 1 : 0;
+}
+
+double System::flow_of(int e, int side) const {
+    const int flow = net_.exchangers[e].pass[side].flow, share = units_[e].share[side];
+    return share == none ? capacity_[flow] : x[share] * capacity_[net_.flows[flow].parent];
+}
+
+void System::update_conductance(int e, bool slopes) {
+    const auto& exchanger = net_.exchangers[e];
+    Unit& unit = units_[e];
+    const std::array through{flow_through(flow_of(e, 0), x[exchanger.bypass[0]]),
+                             flow_through(flow_of(e, 1), x[exchanger.bypass[1]])};
+    const auto k_at = [&](std::array<double, 2> flows) {
+        return cell_conductance(exchanger.law, x[exchanger.ua], unit.cells, flows[0],
+                                flows[1] / unit.line.slope);
+    };
+    if (through != unit.through) unit.through = through, unit.k = k_at(through), unit.sloped = false;
+    if (!slopes || std::exchange(unit.sloped, true)) return;
+    for (const Mover& mover : unit.movers) {
+        const double step = 1e-6 * (through[mover.side] + 1e-3 * flow_of(e, mover.side));
+        auto moved = through;
+        moved[mover.side] += step;
+        unit.k_by_flow[mover.side] = step > 0 ? (k_at(moved) - unit.k) / step : 0;
+    }
+}
+
+void System::factor(double shift) {
+    std::ranges::fill(lu_.values, 0.0);
+    for (int i = 0; i < count_of(diagonal_); ++i) lu_.values[diagonal_[i]] = i < state_count ? shift : 1;
+    for (const auto& [from, to] : gather_) lu_.values[to] -= derivatives_[from];
+    lu_.factor();
+}
+
+void System::solve(double* vector) {
+    const int* place = place_.data() + first_state;
+    std::ranges::fill(work_, 0.0);
+    for (int i = 0; i < state_count; ++i) work_[place[i]] = vector[i];
+    lu_.solve(work_.data());
+    for (int i = 0; i < state_count; ++i) vector[i] = work_[place[i]];
+}
+
+}  // namespace henkit

@@ -1,0 +1,156 @@
+#pragma once
+
+#include <array>
+#include <span>
+#include <vector>
+
+#include "dynamics/cells.hpp"
+#include "dynamics/sparse_lu.hpp"
+#include "henkit/dynamics/equipment.hpp"
+#include "henkit/steady/plan.hpp"
+
+namespace henkit {
+
+/// The steady state of these parameters, with a least flow in each branch that a controller moves.
+std::vector<double> steady_start(const Network& network, const Plan& plan, const Equipment& equipment,
+                                 std::span<const double> parameters);
+
+/// The sign of a stage's rate over that of its controller's first stage.
+int relative_direction(const Controller& controller, int stage);
+
+/// The differential equations of a network with its controllers: a workspace, one a thread.
+///
+/// All its quantities are *variables* in the array `x`: the network's slots, then the states, then what
+/// follows from the states. The last stay unknowns of the linear systems, which keeps those as sparse as the
+/// network.
+class System {
+  public:
+    /// Keeps references to the network and the equipment. `start` is a steady state, whose flows size the
+    /// holdups and the valves. Without `limited` no input saturates, as a linearisation needs.
+    System(const Network& network, const Equipment& equipment, std::span<const double> start,
+           bool limited = true);
+
+    /// Takes complete parameters, and the present gains and rates of the controllers.
+    void load(std::span<const double> parameters);
+    /// Loads a steady state and gives the states that rest there.
+    std::vector<double> rest_at(std::span<const double> steady);
+    /// After `rest_at`: the stage that holds a controller's output.
+    int acting_stage(int controller) const;
+
+    /// Updates all of `x` but the exchangers' duties, the cost and the value.
+    void rates(const double* states, double* rates);
+    /// The same, and it keeps the Jacobian.
+    void linearise(const double* states, double* rates);
+    /// Updates the inputs, temperatures, measurements and the cost, and if asked all other slots.
+    void observe(const double* states, bool everything);
+    /// After `rates`: the limit at which an actuator is, or 0.
+    int limit_of(int actuator) const;
+
+    /// Factors `shift - Jacobian`, and solves with it in place.
+    void factor(double shift);
+    void solve(double* vector);
+    /// After `solve`: the change of any variable that goes with that of the states.
+    double change_of(int variable) const { return place_[variable] == none ? 0 : work_[place_[variable]]; }
+
+    /// The variables of a controller: what it holds, that behind the sensor's lag, and that behind the dead
+    /// time, which the caller sets if there is one.
+    struct Loop {
+        int signal = none, sensed = none, reading = none, error = none;
+        int first_stage = 0, integral = none;
+    };
+
+    int first_state = 0, state_count = 0;
+    std::vector<double> x;
+    std::vector<double> scales;  ///< a large change of each state
+    std::vector<Loop> loops;
+
+  private:
+    /// A variable that changes the flow through one side of an exchanger.
+    struct Mover {
+        int variable, side;
+        bool bypass;
+    };
+    struct Unit {
+        Chain chain;
+        int cells;
+        std::array<int, 2> first{none, none};  ///< cell of each side; none if it condenses or boils
+        std::array<int, 2> valve{none, none};  ///< states
+        std::array<int, 2> share{none, none};  ///< the slot of the fraction, if a controller moves it
+        std::vector<Mover> movers{};
+        std::array<double, 2> per_holdup{};
+        Line line{};
+        /// The flows inside, the `k` of a cell for them, and its slopes if they are known.
+        std::array<double, 2> through{}, k_by_flow{};
+        double k = 0;
+        bool sloped = false;
+    };
+    struct Drive {
+        int position = none, low = none, high = none;  ///< variables; the limits are those of the signal
+        double setting = 0;
+        Characteristic characteristic{};
+        std::vector<int> users{};  ///< stages
+    };
+    /// A stage. Its `level` is the integral part of its command, were there no other controllers.
+    struct Link {
+        int controller, drive, after, at, leaves;
+        int low = none, high = none, level = none, shifted = none, others = none;
+        double gain = 0, rate = 0, ratio = 1;  ///< the last is the rate over that of the first stage
+        std::array<bool, 2> last{true, true};  ///< whether nothing takes over at the lower and upper limit
+        std::vector<int> yields_to{};          ///< the shared stages whose other users shift it
+
+        int limit(int which) const { return which < 0 ? low : high; }
+    };
+    /// A split whose branches each take a controlled share of what the earlier ones leave.
+    struct Divider {
+        int split;
+        std::vector<int> drives{}, left{}, later{}, imbalance{};
+    };
+
+    int variable() { return x.push_back(0), count_of(x) - 1; }
+    void lay_out_states();
+    void lay_out_drives(std::span<const double> start);
+    void lay_out_controllers();
+    void analyse(std::span<const double> start);
+    void fill_cells(int exchanger, std::span<const double> steady);
+    double signal_of(const Link& link) const;
+    bool has_left(const Link& link) const;
+    double flow_of(int exchanger, int side) const;
+    void update_conductance(int exchanger, bool slopes);
+
+    // The equations. Each tells its sink the derivatives, always the same ones in the same order.
+    template <class Sink>
+    void evaluate(const double* states, double* rates, Sink& sink);
+    template <class Sink>
+    void set_inputs(const double* states, Sink& sink);
+    template <class Sink>
+    void follow_streams(Sink& sink);
+    template <class Sink>
+    void pass_utility(int index, Sink& sink);
+    template <class Sink>
+    void compare_branches(Sink& sink);
+    template <class Sink>
+    double exchange(int exchanger, double* rates, Sink& sink);
+    template <class Sink>
+    void find_levels(Sink& sink);
+    template <class Sink>
+    void control(int controller, double* rates, Sink& sink);
+    template <class Sink>
+    void actuate(int actuator, double* rates, Sink& sink);
+
+    const Network& net_;
+    const Equipment& equipment_;
+    bool limited_;
+    std::vector<Unit> units_;
+    std::vector<Drive> drives_;
+    std::vector<Link> links_;
+    std::vector<Divider> dividers_;
+    std::vector<int> drive_of_;  ///< each parameter, or none
+    std::vector<double> capacity_, utility_k_;
+
+    SparseLu lu_;
+    std::vector<double> derivatives_, work_;
+    std::vector<std::pair<int, int>> gather_;  ///< from `derivatives_` to the matrix
+    std::vector<int> diagonal_, place_;        ///< of each unknown in the matrix; of each variable, or none
+};
+
+}  // namespace henkit

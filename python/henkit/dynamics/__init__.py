@@ -1,0 +1,1 @@
+"""Responses in time, with the loops open or closed."""

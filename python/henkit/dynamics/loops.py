@@ -1,0 +1,170 @@
+"""From a control structure to the kernel's actuators and controllers."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+from henkit import _core
+from henkit._text import listing
+from henkit.control.region_table import code_of
+from henkit.control.structure import ControlStructure, Loop
+from henkit.dynamics.steps import duration
+from henkit.errors import InputError, UnknownName
+from henkit.model import names
+from henkit.model.network import Network
+
+
+class Tuning(NamedTuple):
+    """A PI setting: the input moves by `gain * (error + integral of error / integral_time)`.
+
+    The error is the set point less the measurement, so a cooler has a negative gain. A bypass is moved
+    through its characteristic, from 0 (closed) to 1.
+    """
+
+    gain: float
+    integral_time: float
+
+
+Tunings: TypeAlias = Mapping[str, Mapping[str, tuple[float, float]]]
+PerLoop: TypeAlias = float | Mapping[str, float]
+
+
+@dataclass
+class Stage:
+    """`input` is None for an outlet that floats. The rest is as in the kernel."""
+
+    input: str | None
+    after: int = -1
+    at: int = 0
+    leaves: int = 0
+    direction: int = 1
+    """Of its gain, relative to that of the first stage."""
+    tuning: Tuning | None = None
+
+
+@dataclass
+class Controller:
+    output: str
+    stream: int
+    stages: list[Stage] = field(default_factory=list)
+    end: int = -1
+    sensor_lag: float = 0.0
+    dead_time: float = 0.0
+
+    @property
+    def inputs(self) -> dict[str, Stage]:
+        return {stage.input: stage for stage in self.stages if stage.input}
+
+    def row(self, actuators: Mapping[str, int]) -> tuple[Any, ...]:
+        def settings(tuning: Tuning | None) -> tuple[float, float]:
+            return (tuning.gain, tuning.gain / tuning.integral_time) if tuning else (0.0, 0.0)
+
+        stages = [
+            (actuators[s.input] if s.input else -1, s.after, s.at, s.leaves, *settings(s.tuning))
+            for s in self.stages
+        ]
+        return self.stream, self.end, self.sensor_lag, self.dead_time, stages
+
+
+def _foreign(cause: str) -> InputError:
+    return InputError(f"does not fit this network: {cause}", "structure")
+
+
+def _stages(loop: Loop) -> list[Stage]:
+    stages, index = [Stage(None if loop.primary == loop.output else loop.primary)], {loop.primary: 0}
+    for handover in loop.handovers:
+        after, at, leaves = index.get(handover.after, -1), code_of(handover.at), code_of(handover.leaves)
+        used = after >= 0 and (
+            stages[after].leaves == at or any((s.after, s.at) == (after, at) for s in stages)
+        )
+        if after < 0 or used or handover.input in index:
+            raise InputError(f"the inputs of {loop.output} do not form a chain at '{handover}'", "structure")
+        index[handover.input] = len(stages)
+        stages.append(Stage(handover.input, after, at, leaves, -at * leaves * stages[after].direction))
+    return stages
+
+
+def outlet_controllers(
+    network: Network, structure: ControlStructure, inputs: Sequence[str]
+) -> list[Controller]:
+    streams = {f"{name}.outlet": (index, s.target) for index, (name, s) in enumerate(network.streams.items())}
+    ends = structure.regions[0].bands if structure.loops and structure.regions else {}
+    controllers, rests, known = [], dict[str, int](), set(inputs)
+    for loop in structure.loops:
+        index, target = streams.get(loop.output, (-1, None))
+        if target is None:
+            raise _foreign(f"{loop.output} has no target here")
+        controller = Controller(loop.output, index, _stages(loop), code_of(ends.get(loop.output, "lower")))
+        if isinstance(target, tuple) and loop.primary != loop.output and loop.output not in ends:
+            raise _foreign(f"{loop.output} has a band here")
+        for name, stage in controller.inputs.items():
+            if name in structure.held or (
+                name in rests and (not stage.leaves or rests[name] != stage.leaves)
+            ):
+                raise InputError(f"{name} has two jobs that no selector can join", "structure")
+            rests[name] = stage.leaves
+        controllers.append(controller)
+    for name in (*rests, *structure.held):
+        if name not in known:
+            raise _foreign(f"{name} is not one of its inputs")
+    return controllers
+
+
+def split_controllers(network: Network, splits: Sequence[int]) -> list[Controller]:
+    """One for each branch but the last."""
+    every, controllers = list(network.splits.items()), []
+    for index in splits:
+        name, split = every[index]
+        if objection := _core.jaeschke_cover(network._model, index)[0]:
+            raise InputError(f"has no Jäschke temperatures: {objection}", f"splits.{name}")
+        controllers += [
+            Controller(f"{name}.imbalance{b}", -1, [Stage(f"{name}.fraction{b}")])
+            for b in range(1, len(split.branches))
+        ]
+    return controllers
+
+
+def _named(controllers: Sequence[Controller], pattern: Any, place: str) -> list[Controller]:
+    from fnmatch import fnmatchcase
+
+    found = [c for c in controllers if c.output == pattern] or [
+        c for c in controllers if isinstance(pattern, str) and fnmatchcase(c.output, pattern)
+    ]
+    if not found:
+        outputs = listing(c.output for c in controllers)
+        raise UnknownName(f"no loop holds {pattern!r:.60}; the loops' outputs are {outputs}", place)
+    return found
+
+
+def set_sensors(controllers: Sequence[Controller], key: str, given: PerLoop) -> None:
+    """`key` is "sensor_lag" or "dead_time"."""
+    for pattern, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
+        time = duration(value, key if pattern is None else f"{key}: {pattern}", zero=True)
+        for controller in controllers if pattern is None else _named(controllers, pattern, key):
+            setattr(controller, key, time)
+
+
+def _tuning(given: Any, place: str) -> Tuning:
+    if not isinstance(given, Sequence) or isinstance(given, str) or len(given) != 2:
+        raise InputError(f"must be (gain, integral time), not {given!r:.60}", place)
+    gain = given[0]
+    if isinstance(gain, bool) or not isinstance(gain, numbers.Real) or not 1e-30 <= abs(gain) <= 1e30:
+        raise InputError(f"the gain must be from 1e-30 to 1e30 in size, not {gain!r:.60}", place)
+    return Tuning(float(gain), duration(given[1], f"{place}: integral time"))
+
+
+def set_tunings(controllers: Sequence[Controller], tunings: Tunings) -> None:
+    for output, settings in names.as_mapping(tunings, "tuning").items():
+        if not isinstance(settings, Mapping):
+            raise InputError("must map each input to (gain, integral time)", f"tuning: {output}")
+        for controller in _named(controllers, output, "tuning"):
+            place, stages = f"tuning: {controller.output}", controller.inputs
+            for name, given in settings.items():
+                if name not in stages:
+                    raise UnknownName(f"the loop moves {listing(stages)}, not {name!r:.60}", place)
+                stages[name].tuning = _tuning(given, f"{place}: {name}")
+            signs = {math.copysign(1, s.tuning.gain) * s.direction for s in stages.values() if s.tuning}
+            if len(signs | (set() if controller.stages[0].input else {-1.0})) > 1:
+                raise InputError("the signs of the gains contradict the loop's handovers", place)

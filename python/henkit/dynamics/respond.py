@@ -1,0 +1,156 @@
+"""What a network does in time."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from henkit import _core
+from henkit._arguments import Progress, amount, patterns, thread_count
+from henkit.control.structure import ControlStructure
+from henkit.dynamics.loops import PerLoop, Tunings
+from henkit.dynamics.response import Layout, Record, Response
+from henkit.dynamics.rig import CELLS, Rig, Start
+from henkit.dynamics.steps import MAX_NUMBERS, Schedule, Steps, schedule_of, times_of, values_of
+from henkit.errors import InputError
+from henkit.model.network import Network, as_network
+from henkit.steady.gains import manipulated
+
+MAX_DEAD_TIMES = 10_000_000
+
+
+def respond(
+    network: Network,
+    steps: Steps = (),
+    until: float | None = None,
+    *,
+    structure: ControlStructure | None = None,
+    open_loop: bool = False,
+    start: Start = "optimum",
+    jaeschke: bool | Iterable[str] | str = False,
+    tuning: Tunings | None = None,
+    sensor_lag: PerLoop = 0.0,
+    dead_time: PerLoop = 0.0,
+    valve_lag: float = 5.0,
+    utility_lag: float = 10.0,
+    cells: int = CELLS,
+    spacing: float | None = None,
+    outputs: Iterable[str] | str = (),
+    band: float | None = None,
+    tolerance: float = 1e-6,
+) -> Response:
+    """The response to steps such as `[(100.0, {"H1.supply": 80.0})]`, whose values are absolute.
+
+    The run starts at rest at the `"optimum"`, or at the `"present"` settings, and lasts `until` a time, by
+    default 240 residence times after the last step. The result has `"time"`, every outlet, every input,
+    `"cost"` and any further `outputs`, in rows `spacing` apart, and says how each loop did.
+
+    - `structure` is by default that of `hk.design_control`. With `open_loop` the inputs stay where they
+      are unless they are stepped.
+    - `jaeschke` adds loops that hold equal Jäschke temperatures, for all splits or the named ones.
+    - `tuning`, as `{output: {input: (gain, integral_time)}}`, replaces the SIMC settings that it names.
+    - `sensor_lag` and `dead_time` are one time for all loops, or times by output.
+    - `valve_lag` and `utility_lag` are those of the inputs. `cells` is for exchangers that state none.
+    - `band` is the error within which an output has settled, by default 0.05 or, if that is less, 0.05 % of
+      the span of the supplies and targets. `tolerance` bounds the error of a time step, as a share of that span.
+    """
+    keywords = {key: value for key, value in locals().items() if key in _DEFAULTS}
+    return _run(network, {"steps": steps}, until, 1, None, **keywords)[0]
+
+
+_DEFAULTS = dict(respond.__kwdefaults__ or {})
+
+
+def respond_many(
+    network: Network,
+    runs: Iterable[Steps],
+    until: float | None = None,
+    *,
+    threads: int | None = None,
+    progress: Progress = None,
+    **keywords: Any,
+) -> tuple[Response, ...]:
+    """The response to each list of steps in `runs`, with the keywords of `respond`.
+
+    The loops are designed and tuned once, and the runs are spread over `threads`, by default all processors.
+    `progress` is called now and then with the number of runs done.
+    """
+    for key in keywords.keys() - _DEFAULTS.keys():
+        raise TypeError(f"respond_many() got an unexpected keyword argument {key!r}")
+    if not isinstance(runs, Iterable) or isinstance(runs, str | Mapping):
+        raise InputError(f"must be a list with a list of steps for each run, not {runs!r:.60}", "runs")
+    named = {f"runs[{index}]": steps for index, steps in enumerate(runs)}
+    return _run(network, named, until, thread_count(threads), progress, **(_DEFAULTS | keywords))
+
+
+def _held_ends(rig: Rig) -> dict[str, int]:
+    return {c.output: int(c.end > 0) for c in rig.controllers if c.stream >= 0 and c.stages[0].input}
+
+
+def _check_run(rig: Rig, schedule: Schedule, until: float) -> None:
+    shortest = min((c.dead_time for c in rig.controllers if c.dead_time), default=math.inf)
+    if until > MAX_DEAD_TIMES * shortest:
+        raise InputError(
+            f"must be 0 or at least {until / MAX_DEAD_TIMES:g}, as a run may last {MAX_DEAD_TIMES:,} of them; "
+            "use sensor_lag for so short a time",
+            "dead_time",
+        )
+    values, streams = values_of(rig.network, schedule), rig.network.streams
+    for output, end in _held_ends(rig).items():
+        stream = output.removesuffix(".outlet")
+        name = f"{stream}.target_{('low', 'high')[end]}"
+        banded = isinstance(streams[stream].target, tuple)
+        if banded and any(map(math.isinf, values.get(name, [rig.network[name]]))):
+            raise InputError("is the set point of a loop, and must be finite", name)
+
+
+def _run(
+    network: Network,
+    runs: Mapping[str, Steps],
+    until: float | None,
+    threads: int,
+    progress: Progress,
+    *,
+    spacing: float | None,
+    outputs: Iterable[str] | str,
+    band: float | None,
+    tolerance: float,
+    **equipment: Any,
+) -> tuple[Response, ...]:
+    if not 1e-12 <= amount(tolerance, "tolerance") <= 1e-2:
+        raise InputError(f"must be from 1e-12 to 0.01, not {tolerance!r}", "tolerance")
+    if band is not None and amount(band, "band") == 0:
+        raise InputError("must be more than 0", "band")
+    extra = as_network(network)._select(patterns(outputs, "outputs")).rows
+    rig = Rig(network, **equipment)
+    network, model = rig.network, rig.network._model
+    outlets = [f"{name}.outlet" for name in network.streams]
+    streams = [s for s, stream in enumerate(network.streams.values()) if stream.target is not None]
+    finite = [name for name in extra if math.isfinite(rig.start[model.slot(name)])]
+    columns = list(dict.fromkeys([*outlets, *manipulated(network), *rig.inputs, "cost", *finite]))
+    imbalances = [controller.output for controller in rig.controllers if controller.stream < 0]
+    layout = Layout(
+        network,
+        rig.structure,
+        {name: row for row, name in enumerate(columns + imbalances)},
+        tuple(rig.inputs),
+        (*(outlets[s] for s in streams), *imbalances),
+        {c.output: {name: s.tuning for name, s in c.inputs.items() if s.tuning} for c in rig.controllers},
+        _held_ends(rig),
+        min(0.05, 5e-4 * rig.span) if band is None else float(band),
+    )
+    schedules, jobs, rows = [], [], 0
+    for place, steps in runs.items():
+        schedules.append(schedule := schedule_of(network, steps, rig.taken, place))
+        times = times_of(schedule, until, spacing, rig.settling, len(layout.rows) + 1)
+        if (rows := rows + len(times)) * (len(layout.rows) + 1) > 5 * MAX_NUMBERS:
+            raise InputError(f"the runs would hold over {5 * MAX_NUMBERS:,} numbers; widen it", "spacing")
+        _check_run(rig, schedule, times[-1])
+        jobs.append((rig.kernel_steps(schedule, times[-1]), times))
+    slots = model.slots(columns).tolist()
+    records = _core.respond(
+        model, rig.equipment(), rig.start, jobs, slots, streams, layout.band, tolerance, threads, progress
+    )
+    return tuple(
+        Response(layout, schedule, times, Record(*record))
+        for schedule, (_, times), record in zip(schedules, jobs, records, strict=True)
+    )

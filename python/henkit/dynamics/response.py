@@ -1,0 +1,342 @@
+"""The record of one run."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from henkit._arguments import Floats, frozen
+from henkit._text import Printable, counted, listing, number, paragraphs, table
+from henkit.control.structure import ControlStructure
+from henkit.dynamics.loops import Tuning
+from henkit.dynamics.rig import optimal
+from henkit.dynamics.steps import Schedule, values_of
+from henkit.errors import UnknownName, suggestion
+from henkit.model.network import Network
+from henkit.operation.activity import Limit, limit_of, limits_in_words
+
+QUIET_SHARE = 0.1
+"""An output has settled if it stays in its band for this last share of an interval."""
+
+
+class Record(NamedTuple):
+    """What the kernel returns; see its `Response`."""
+
+    table: Floats
+    integral: Floats
+    peak: Floats
+    last: Floats
+    outside: Floats
+    limits: NDArray[np.int8]
+    spent: Floats
+    cost: Floats
+    reached: float
+    steps: int
+
+
+class Layout(NamedTuple):
+    """What the runs of one call share."""
+
+    network: Network
+    structure: ControlStructure | None
+    rows: dict[str, int]
+    inputs: tuple[str, ...]
+    judged: tuple[str, ...]
+    tuning: dict[str, dict[str, Tuning]]
+    ends: dict[str, int]
+    """Of each outlet that a loop holds all the time: 0 if at the low end of its band, 1 at the high."""
+    band: float
+
+
+@dataclass(frozen=True, eq=False)
+class LoopResponse:
+    """How one output was held. An error is the output less its target, and zero inside a band."""
+
+    output: str
+    inputs: tuple[str, ...]
+    """In the order of the handovers; none in open loop and under a law."""
+    integral_error: float
+    """Of its absolute value, over the whole run."""
+    peak: float
+    """The error of largest size."""
+    final_error: float
+    settling_time: float
+    """The longest that it took after a step to settle; inf if it has not settled by the end."""
+    settled: bool
+    set_point: Floats = field(repr=False)
+    """At each time; NaN for an outlet that floats in its band."""
+    target: tuple[Floats, Floats] = field(repr=False)
+    """The low and the high end of the band at each time, which are equal for an exact target."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("set_point", "target")}
+
+
+@dataclass(frozen=True)
+class Interval:
+    """From the start or a step until the next step or the end."""
+
+    start: float
+    end: float
+    changes: Mapping[str, float]
+    active: Mapping[str, Limit]
+    """The saturated inputs at its end, as `hk.operate` names them."""
+    cost: float
+    """At its end."""
+    optimal_cost: float
+    """That of `hk.operate`; NaN where the targets cannot be met."""
+    excess_cost: float
+    """The integral over time of the cost less the optimal cost."""
+    unsettled: tuple[str, ...]
+    """The outputs that had not settled by its end."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+class Response(Printable, Mapping[str, Floats]):
+    """One read-only array for each column, with an entry a time: `response["H1.outlet"]`.
+
+    A row at the time of a step is from just before it.
+    """
+
+    def __init__(self, layout: Layout, schedule: Schedule, times: Floats, record: Record) -> None:
+        self._layout, self._schedule, self._times, self._record = layout, schedule, frozen(times), record
+        frozen(record.table)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Response, (self._layout, self._schedule, self._times, self._record)
+
+    def __getitem__(self, name: str) -> Floats:
+        if name == "time":
+            return self._times
+        if name not in self._layout.rows:
+            hint = suggestion(str(name), self.names[:2000]) or "; ask for more with outputs="
+            raise UnknownName(f"is not among the response's columns{hint}", str(name))
+        column: Floats = self._record.table[self._layout.rows[name]]
+        return column
+
+    def __contains__(self, name: object) -> bool:
+        return name == "time" or name in self._layout.rows
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return 1 + len(self._layout.rows)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Response)
+            and self.names == other.names
+            and all(np.array_equal(self[name], other[name], equal_nan=True) for name in self)
+        )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("time", *self._layout.rows)
+
+    @property
+    def network(self) -> Network:
+        """Before any step."""
+        return self._layout.network
+
+    @property
+    def structure(self) -> ControlStructure | None:
+        """None in open loop."""
+        return self._layout.structure
+
+    @property
+    def tuning(self) -> dict[str, dict[str, Tuning]]:
+        """For each loop's output, the setting of each input. `respond` takes it back as `tuning`."""
+        return {output: dict(settings) for output, settings in self._layout.tuning.items()}
+
+    @property
+    def band(self) -> float:
+        """The error up to which an output counts as settled."""
+        return self._layout.band
+
+    @property
+    def diverged(self) -> float | None:
+        """The time at which an unstable run outgrew all bounds, after which it is NaN; else None."""
+        return self._record.reached if self._record.reached < self._times[-1] else None
+
+    @property
+    def settled(self) -> bool:
+        """Whether every output has settled by the end."""
+        return self.diverged is None and bool(self._quiet[-1].all())
+
+    @cached_property
+    def _edges(self) -> Floats:
+        return np.array([0.0, *(time for time, _ in self._schedule), self._times[-1]])
+
+    @cached_property
+    def _quiet(self) -> NDArray[np.bool_]:
+        """Intervals by outputs."""
+        ends, lengths = self._edges[1:, None], np.diff(self._edges)[:, None]
+        late = self._record.outside > ends - QUIET_SHARE * lengths
+        quiet: NDArray[np.bool_] = ~late & (ends <= self._record.reached)
+        return quiet
+
+    @cached_property
+    def _values(self) -> dict[str, Floats]:
+        return values_of(self.network, self._schedule)
+
+    def _settling_time(self, column: int) -> float:
+        longest, since = 0.0, None
+        latest = np.fmax.accumulate(self._record.outside[:, column])
+        for start, outside, quiet in zip(self._edges, latest, self._quiet[:, column], strict=False):
+            since = start if since is None else since
+            if quiet:
+                longest, since = float(np.fmax(longest, outside - since)), None
+        return longest if since is None else math.inf
+
+    @cached_property
+    def loops(self) -> tuple[LoopResponse, ...]:
+        """One for each outlet that has a target, and for each branch that a Jäschke loop moves."""
+        layout, record, streams = self._layout, self._record, self.network.streams
+        interval = np.searchsorted(self._edges[1:-1], self._times)
+
+        def course(name: str) -> Floats:
+            if name in self._values:
+                return frozen(self._values[name][interval])
+            return np.broadcast_to(self.network[name] if name else 0.0, interval.shape)
+
+        def loop(column: int, output: str) -> LoopResponse:
+            stream = output.removesuffix(".outlet")
+            banded = stream != output and isinstance(streams[stream].target, tuple)
+            keys = ("target_low", "target_high") if banded else ("target", "target")
+            low, high = (course(f"{stream}.{key}" if stream != output else "") for key in keys)
+            floats = banded and output not in layout.ends
+            peaks = record.peak[:, column]
+            return LoopResponse(
+                output,
+                tuple(layout.tuning.get(output, ())),
+                math.inf if self.diverged is not None else float(record.integral[:, column].sum()),
+                float(peaks[np.argmax(abs(peaks))]),
+                math.nan if self.diverged is not None else float(record.last[-1, column]),
+                self._settling_time(column),
+                bool(self._quiet[-1, column]),
+                np.broadcast_to(np.nan, low.shape) if floats else (low, high)[layout.ends.get(output, 0)],
+                (low, high),
+            )
+
+        return tuple(loop(column, output) for column, output in enumerate(layout.judged))
+
+    def loop(self, output: str) -> LoopResponse:
+        if output not in self._layout.judged:
+            raise UnknownName(f"is not held; the outputs are {listing(self._layout.judged)}", str(output))
+        return self.loops[self._layout.judged.index(output)]
+
+    @cached_property
+    def intervals(self) -> tuple[Interval, ...]:
+        """The time before the first step, and then that after each step."""
+        layout, record, edges = self._layout, self._record, self._edges.tolist()
+        best = optimal(self.network, self._values, ["cost"], len(edges) - 1)[0].tolist()
+
+        def interval(i: int, changes: Mapping[str, float]) -> Interval:
+            whole = edges[i + 1] <= record.reached
+            limits = zip(layout.inputs, record.limits[i].tolist(), strict=True)
+            return Interval(
+                edges[i],
+                edges[i + 1],
+                dict(changes),
+                {name: limit_of(code) for name, code in limits if code and whole},
+                float(record.cost[i]) if whole else math.nan,
+                best[i],
+                float(record.spent[i]) - best[i] * (edges[i + 1] - edges[i]) if whole else math.nan,
+                tuple(layout.judged[j] for j in np.flatnonzero(~self._quiet[i])),
+            )
+
+        return tuple(interval(i, changes) for i, (_, changes) in enumerate([(0.0, {}), *self._schedule]))
+
+    @property
+    def active(self) -> dict[str, Limit]:
+        """The saturated inputs at the end."""
+        return dict(self.intervals[-1].active)
+
+    @property
+    def excess_cost(self) -> float:
+        """The integral over time of the cost less that of `hk.operate`; NaN if that fails somewhere."""
+        return sum(interval.excess_cost for interval in self.intervals if interval.end > interval.start)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The columns and the summary. `dict(response)` has the columns alone."""
+        tuning = {
+            output: {name: setting._asdict() for name, setting in settings.items()}
+            for output, settings in self._layout.tuning.items()
+        }
+        return {
+            "settled": self.settled,
+            "diverged": self.diverged,
+            "band": self.band,
+            "excess_cost": self.excess_cost,
+            "loops": [loop.to_dict() for loop in self.loops],
+            "intervals": [interval.to_dict() for interval in self.intervals],
+            "tuning": tuning,
+            **self,
+        }
+
+    def _verdict(self) -> str:
+        if self.diverged is not None:
+            return f"The run is unstable, and diverged at {number(self.diverged)}."
+        if late := [loop.output for loop in self.loops if not loop.settled]:
+            hopeless = math.isnan(self.intervals[-1].optimal_cost)
+            return f"Not settled within {self.band:.3g}: {listing(late)}." + (
+                " No operation meets the targets at the end." if hopeless else ""
+            )
+        return f"All outputs settle within {self.band:.3g}." if self.loops else ""
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        def short(value: float, noise: float = 0.0) -> float | None:
+            return None if math.isnan(value) else 0.0 if abs(value) < noise else float(f"{value:.4g}")
+
+        noise, until = 1e-4 * self.band, float(self._times[-1])
+        loops = (
+            [
+                loop.output,
+                short(loop.integral_error, noise * until),
+                short(loop.peak, noise),
+                short(loop.final_error, noise),
+                short(loop.settling_time) if loop.settled else "not settled",
+            ]
+            for loop in self.loops
+        )
+        intervals = (
+            [
+                i.start,
+                float(f"{i.cost:.6g}")
+                if abs(i.cost) > 1e-9 * np.nanmax(abs(self["cost"]))
+                else short(0 * i.cost),
+                "infeasible" if math.isnan(i.optimal_cost) else float(f"{i.optimal_cost:.6g}"),
+                listing(limits_in_words(i.active), 4),
+                listing(i.unsettled, 4) if i.unsettled else "",
+            ]
+            for i in self.intervals
+            if i.end > i.start
+        )
+        settings = (
+            [output, name, short(gain), short(time)]
+            for output, inputs in self._layout.tuning.items()
+            for name, (gain, time) in inputs.items()
+        )
+        ranges = ([n, *(float(f(self[n])) for f in (np.nanmin, np.nanmax))] for n in self._layout.rows)
+        kind = f"Closed loop ({self.structure.kind})" if self.structure else "Open loop"
+        excess = self.excess_cost
+        spent = (
+            ""
+            if math.isnan(excess)
+            else f"Cost above the optimum, times time: {short(excess, 1e-9 * abs(self._record.spent).sum())}"
+        )
+        return paragraphs(
+            f"{kind}: {counted(len(self._schedule), 'step')}, until {number(until)}, {len(self._times):,} rows",
+            table(["output", "integral error", "peak", "final error", "settling time"], loops, max_rows)
+            or table(["column", "min", "max"], ranges, max_rows),
+            table(["from", "final cost", "optimum", "saturated", "not settled"], intervals, max_rows),
+            table(["output", "input", "gain", "integral time"], settings, max_rows),
+            "\n".join(filter(None, [self._verdict(), spent])),
+        )
