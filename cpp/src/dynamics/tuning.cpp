@@ -144,7 +144,8 @@ class Tuner {
         direction_[c] = direction;
         // Smooth, not tight: the gains change with the operating point, and the loops interact.
         const double delay = model.delay + controller.dead_time;
-        const double closed = std::max({2 * delay, 2 * model.lag, equipment_.tracking_time});
+        const double closed = std::max(
+            {2 * delay, model.lag / 2, std::min(2 * model.lag, 2 * slowest_), equipment_.tracking_time});
         const double rate = 1 / (model.gain * (closed + delay));
         Stage& stage = controller.stages[s];
         if (stage.rate == 0 || std::abs(rate) < std::abs(stage.rate))
