@@ -99,6 +99,7 @@ void register_operation(py::module_& module);
 void register_pairing(py::module_& module);
 void register_splits(py::module_& module);
 void register_flexibility(py::module_& module);
+void register_dynamics(py::module_& module);
 void register_synthesis(py::module_& module);
 
 }  // namespace henkit::bindings

@@ -51,7 +51,7 @@ void register_dynamics(py::module_& module) {
     });
     module.def("respond", [](Model& model, const py::tuple& row, const Array<double>& start,
                              const std::vector<std::pair<std::vector<StepRow>, Array<double>>>& rows,
-                             const std::vector<int>& slots, const std::vector<int>& streams, double band,
+                             const std::vector<int>& slots, const std::vector<int>& streams, const std::vector<double>& bands,
                              double tolerance, int threads, const py::object& progress) {
         const Equipment equipment = equipment_of(row);
         std::vector<Run> runs;
@@ -63,7 +63,7 @@ void register_dynamics(py::module_& module) {
         const Plan& plan = model.plan();
         auto responses = without_gil([&] {
             return respond(model.network, plan, equipment, to_span(start), runs,
-                           {slots, streams, band, tolerance}, threads, python_poll(progress));
+                           {slots, streams, bands, tolerance}, threads, python_poll(progress));
         });
         py::list results;
         for (Response& r : responses)

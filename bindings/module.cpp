@@ -12,4 +12,5 @@ PYBIND11_MODULE(_core, module) {
     register_splits(module);
     register_flexibility(module);
     register_synthesis(module);
+    register_dynamics(module);
 }

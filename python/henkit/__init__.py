@@ -10,6 +10,9 @@ from henkit.control.split_range import SplitRangePairing, SplitRangeStructure, p
 from henkit.control.ssd import SsdPairing, pair_by_ssd
 from henkit.control.structural import StructuralPairing, pair_by_structure
 from henkit.control.structure import ControlStructure, Handover, Loop, Selector
+from henkit.dynamics.loops import Tuning
+from henkit.dynamics.respond import respond, respond_many
+from henkit.dynamics.response import Interval, LoopResponse, Response
 from henkit.errors import Infeasible, InputError
 from henkit.flexibility.index import Flexibility, flexibility_index
 from henkit.flexibility.sampled import OperableShare, operable_share
@@ -68,7 +71,9 @@ __all__ = [
     "Infeasible",
     "InputError",
     "LeanStream",
+    "Interval",
     "Loop",
+    "LoopResponse",
     "Network",
     "OperableShare",
     "Operation",
@@ -79,6 +84,7 @@ __all__ = [
     "Region",
     "Regions",
     "RichStream",
+    "Response",
     "Selector",
     "Split",
     "SplitLosses",
@@ -92,6 +98,7 @@ __all__ = [
     "SynthesisProgress",
     "Table",
     "Targets",
+    "Tuning",
     "Utility",
     "balance_splits",
     "design_control",
@@ -115,6 +122,8 @@ __all__ = [
     "pair_by_structure",
     "pair_split_range",
     "relative_gain_array",
+    "respond",
+    "respond_many",
     "save",
     "simulate",
     "split_losses",

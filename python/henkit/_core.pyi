@@ -159,3 +159,19 @@ class Relaxation:
     def __init__(self, search: StructureSearch, /) -> None: ...
     def build(self, scale: float, /) -> tuple[Any, _Slots]: ...
     def refine(self, search: StructureSearch, solution: _Floats, error: float, /) -> bool: ...
+def tune(
+    model: Model, equipment: tuple[Any, ...], start: _Floats, points: list[list[float]], /
+) -> list[list[tuple[float, float]]]: ...
+def respond(
+    model: Model,
+    equipment: tuple[Any, ...],
+    start: _Floats,
+    runs: list[tuple[list[tuple[float, list[tuple[int, float]], bool]], _Floats]],
+    slots: list[int],
+    streams: list[int],
+    bands: list[float],
+    tolerance: float,
+    threads: int,
+    progress: _Progress,
+    /,
+) -> list[tuple[Any, ...]]: ...

@@ -136,7 +136,7 @@ class Runner {
     void judge(int j, const Stepper& stepper, Range target) {
         constexpr int parts = 8;
         const Cubic curve = stepper.curve(judged_[j].watched);
-        const double part = (stepper.time - stepper.before) / parts, band = recording_.band;
+        const double part = (stepper.time - stepper.before) / parts, band = recording_.bands[j];
         double &peak = result_.peak(interval_, j), &outside = result_.outside(interval_, j), sum = 0,
                earlier = 0;
         for (int i = 0; i <= parts; ++i) {

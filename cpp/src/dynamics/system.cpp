@@ -58,27 +58,33 @@ System::System(const Network& network, const Equipment& equipment, std::span<con
     analyse(start);
 }
 
+double System::span_of(int stream) const {
+    const int slope = stream == none ? none : net_.streams[stream].slope;
+    return equipment_.span / (slope == none ? 1 : x[slope]);
+}
+
 void System::lay_out_states() {
+    const auto add_state = [&](int stream) { return scales.push_back(span_of(stream)), variable(); };
     for (int e = 0; e < count_of(net_.exchangers); ++e) {
         const auto& exchanger = net_.exchangers[e];
         Unit& unit = units_.emplace_back(Unit{chain_of(exchanger.law), equipment_.cells[e]});
         for (int side : {0, 1}) {
-            if (x[net_.streams[net_.flows[exchanger.pass[side].flow].stream].mcp] == HUGE_VAL) continue;
+            const int stream = net_.flows[exchanger.pass[side].flow].stream;
+            if (x[net_.streams[stream].mcp] == HUGE_VAL) continue;
             unit.first[side] = count_of(x);
-            x.resize(x.size() + unit.cells);
+            for (int i = 0; i < unit.cells; ++i) add_state(stream);
         }
     }
     for (const Actuator& actuator : equipment_.actuators) {
         drive_of_[actuator.slot] = count_of(drives_);
-        drives_.push_back({.position = variable()});
+        drives_.push_back({.position = add_state(none)});
     }
     for (const Controller& controller : equipment_.controllers) {
         Loop& loop = loops.emplace_back();
-        loop.integral = variable();
-        if (controller.sensor_lag > 0) loop.sensed = variable();
+        loop.integral = add_state(controller.stream);
+        if (controller.sensor_lag > 0) loop.sensed = add_state(controller.stream);
     }
     state_count = count_of(x) - first_state;
-    scales.assign(state_count, equipment_.span);
 }
 
 void System::lay_out_drives(std::span<const double> start) {
@@ -180,7 +186,7 @@ void System::load(std::span<const double> parameters) {
         const double flow = capacity_[unit.pass.flow];
         if (unit.ua != none) utility_k_[i] = conductance({}, x[unit.ua], flow, HUGE_VAL);
         scales[drives_[drive_of_[unit.duty]].position - first_state] =
-            flow > 0 && flow < HUGE_VAL ? flow * equipment_.span : 1 + x[unit.duty];
+            flow > 0 && flow < HUGE_VAL ? flow * span_of(net_.flows[unit.pass.flow].stream) : 1 + x[unit.duty];
     }
     for (int c = 0; c < count_of(loops); ++c) {
         const Controller& controller = equipment_.controllers[c];
@@ -243,7 +249,7 @@ int System::acting_stage(int c) const {
     for (int s = first + 1; s < count_of(links_) && links_[s].controller == c; ++s) {
         const Link &link = links_[s], &before = links_[acting];
         const double scale =
-            before.drive == none ? equipment_.span : scales[drives_[before.drive].position - first_state];
+            before.drive == none ? span_of(equipment_.controllers[c].stream) : scales[drives_[before.drive].position - first_state];
         const bool saturated = link.at * (x[before.limit(link.at)] - signal_of(before)) <= 1e-9 * scale;
         if (link.after == acting && saturated && has_left(link)) acting = s;
     }

@@ -46,6 +46,9 @@ class System {
     /// After `rates`: the limit at which an actuator is, or 0.
     int limit_of(int actuator) const;
 
+    /// A large change of a stream's temperature or composition; for none, of the potential.
+    double span_of(int stream) const;
+
     /// Factors `shift - Jacobian`, and solves with it in place.
     void factor(double shift);
     void solve(double* vector);

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
+#include <random>
 
 #include "dynamics/system.hpp"
 
@@ -30,6 +32,24 @@ Fit fit(const std::vector<double>& times, const std::vector<double>& values, dou
     return {sign * (top + dip), lag, late - lag};
 }
 
+/// Calls `work(batch, left)` until it leaves nothing. A few items go singly and in order. Many go together,
+/// in as few batches as make headway, so that tuning a large network does not take quadratic time.
+template <class Item, class Work>
+void in_batches(std::vector<Item> items, Work work) {
+    constexpr std::size_t few = 24;
+    for (std::size_t batches = 1; !items.empty();) {
+        if (items.size() <= std::max(few, 2 * batches)) batches = items.size();
+        std::vector<Item> left;
+        for (std::size_t b = 0; b < batches; ++b) {
+            std::vector<Item> batch;
+            for (std::size_t i = b; i < items.size(); i += batches) batch.push_back(items[i]);
+            work(batch, left);
+        }
+        if (2 * left.size() > items.size()) batches = 2 * batches + 1;
+        items = std::move(left);
+    }
+}
+
 class Tuner {
   public:
     Tuner(const Network& network, Equipment& equipment, std::span<const double> start, const Poll& poll)
@@ -51,50 +71,61 @@ class Tuner {
 
     bool lacks(int c, int s) const { return !given_[c][s] && equipment_.controllers[c].stages[s].rate == 0; }
 
-    /// Closes the loops in turn. `last` is a controller to keep for the end, and then no other is changed.
-    void close_loops(std::span<const double> point, const std::vector<int>& acting, int last = none) {
-        Equipment trial = equipment_;
-        trial.controllers.clear();
-        std::vector<int> owners;
-        std::vector<char> taken(trial.actuators.size());
-        if (last != none) taken[equipment_.controllers[last].stages[acting[last]].actuator] = true;
-        for (int c = 0; c < count_of(acting); ++c) {
-            Controller single = equipment_.controllers[c];
-            const int actuator = single.stages[acting[c]].actuator;
-            if (actuator == none || (std::exchange(taken[actuator], true) && c != last)) continue;
-            single.stages = {{.actuator = actuator}}, single.dead_time = 0;
-            trial.controllers.push_back(single), owners.push_back(c);
-        }
-        for (Actuator& actuator : trial.actuators) actuator.held = 0;
-        System system(net_, trial, start_, false);
-        const std::vector<double> states = system.rest_at(point);
-        std::vector<int> open(owners.size());
-        std::iota(open.begin(), open.end(), 0);
-        // Utilities are the quickest and disturb the least.
-        std::ranges::stable_partition(open, [&](int i) {
-            return net_.fields[trial.actuators[trial.controllers[i].stages[0].actuator].slot] == Field::duty;
+    /// Closes the loops one after another, each on the stage that acts at this steady state.
+    void close_loops(std::span<const double> point, const std::vector<int>& acting) {
+        Trial trial(*this, point, acting, {});
+        std::vector<int> open;
+        for (int i = 0; i < count_of(trial.owners); ++i) open.push_back(i);
+        // The quickest first: the slow ones will find them closed, and not the other way round.
+        std::vector<double> pace(open.size());
+        trial.probe_each(open, [&](int i, Fit model) {
+            pace[i] = model.gain == 0 ? HUGE_VAL : trial.moves_utility(i) ? 0 : model.lag + 2 * model.delay;
         });
-        std::ranges::stable_partition(open, [&](int i) { return owners[i] != last; });
+        std::ranges::stable_sort(open, {}, [&](int i) { return pace[i]; });
         // An input that has no effect yet, or the wrong one, acts through other loops and waits for them.
         for (std::size_t waiting = 0; waiting != open.size();) {
             waiting = open.size();
-            std::erase_if(open, [&](int i) {
-                const int c = owners[i], s = acting[c];
-                const bool fixed = given_[c][s] || (last != none && c != last);
-                if (!fixed && !adopt(c, s, probe(system, point, states, i))) return false;
-                const Stage& stage = equipment_.controllers[c].stages[s];
-                trial.controllers[i].stages[0].gain = stage.gain,
-                trial.controllers[i].stages[0].rate = stage.rate;
-                return true;
+            trial.probe_each(std::exchange(open, {}), [&](int i, Fit model) {
+                const int c = trial.owners[i];
+                if (given_[c][acting[c]] || adopt(c, acting[c], model)) return trial.close(i);
+                open.push_back(i);
             });
         }
     }
 
+    /// Tunes the stages that act nowhere, each with the other loops closed as at this steady state.
+    void fill_gaps(std::span<const double> point, const std::vector<int>& acting) {
+        std::vector<std::pair<int, int>> gaps;
+        for (int c = 0; c < count_of(acting); ++c)
+            for (int s = 0; s < count_of(given_[c]); ++s)
+                if (lacks(c, s)) gaps.emplace_back(c, s);
+        in_batches(gaps, [&](const auto& batch, auto& left) {
+            std::vector<int> stages = acting, tried;
+            std::vector<char> used(equipment_.actuators.size()), changed(acting.size());
+            for (const auto& [c, s] : batch) {
+                if (changed[c] || std::exchange(used[equipment_.controllers[c].stages[s].actuator], true))
+                    left.emplace_back(c, s);
+                else
+                    changed[c] = true, stages[c] = s, tried.push_back(c);
+            }
+            Trial trial(*this, point, stages, tried);
+            std::vector<int> open(tried.size());
+            std::iota(open.begin(), open.end(), 0);
+            for (int i = count_of(tried); i < count_of(trial.owners); ++i) trial.close(i);
+            const auto models = trial.probe(open);
+            for (int i : open)
+                if (const int c = tried[i]; models[i])
+                    adopt(c, stages[c], *models[i]);
+                else
+                    left.emplace_back(c, stages[c]);
+        });
+    }
+
     /// For an input in which no effect was found: as if its whole range moved the output by the span, slowly.
-    void guess(int c, int s) {
+    void guess(int c, int s, double span) {
         Controller& controller = equipment_.controllers[c];
         const int slot = equipment_.actuators[controller.stages[s].actuator].slot;
-        double gain = equipment_.span;
+        double gain = span;
         if (net_.fields[slot] == Field::duty) {
             const auto& unit = net_.utility_units[net_.owners[slot].index];
             const double flow = start_[net_.streams[net_.flows[unit.pass.flow].stream].mcp];
@@ -105,36 +136,137 @@ class Tuner {
     }
 
   private:
-    /// The linear response of an open loop to a unit step of its input, in steps that keep doubling.
-    Fit probe(System& system, std::span<const double> point, const std::vector<double>& states, int loop) {
-        poller_(0);
-        std::vector<double> change(states.size()), stage(states.size());
-        system.load(point);
-        system.linearise(states.data(), stage.data());
-        const int input = system.loops[loop].integral - system.first_state;
-        change[input] = 1;
-        std::vector<double> times{0}, values{0};
-        const double negligible = 1e-7 * equipment_.span / system.scales[input];
-        constexpr double gamma = 0.2928932188134524;  // of the L-stable two-stage SDIRK method
-        double largest = 0, before = 0;
-        for (double size = equipment_.tracking_time / 16; times.back() < 1e5 * slowest_; size *= 2) {
-            const double shift = 1 / (gamma * size);
-            system.factor(shift);
-            for (int step = 0; step < 3; ++step) {
-                for (std::size_t i = 0; i < change.size(); ++i) stage[i] = shift * change[i];
-                system.solve(stage.data());
-                for (std::size_t i = 0; i < change.size(); ++i)
-                    change[i] = shift * (change[i] + (1 - gamma) / gamma * (stage[i] - change[i]));
-                system.solve(change.data());
-                times.push_back(times.back() + size);
-                values.push_back(system.change_of(system.loops[loop].sensed));
-                largest = std::max(largest, std::abs(values.back()));
-            }
-            const double moved = std::abs(values.back() - std::exchange(before, values.back()));
-            if (times.back() > 30 * slowest_ && moved <= 1e-6 * largest) break;
+    /// The linearised network with one stage of each controller, whose loops start open.
+    class Trial {
+      public:
+        /// The controllers of `first` come first, and so get the inputs that others want too.
+        Trial(Tuner& tuner, std::span<const double> point, const std::vector<int>& acting,
+              const std::vector<int>& first)
+            : tuner_(tuner),
+              point_(point),
+              acting_(acting),
+              equipment_(single_stages(first)),
+              system_(tuner.net_, equipment_, tuner.start_, false),
+              states_(system_.rest_at(point)) {}
+
+        bool moves_utility(int loop) const {
+            const int slot = equipment_.actuators[equipment_.controllers[loop].stages[0].actuator].slot;
+            return tuner_.net_.fields[slot] == Field::duty;
         }
-        return fit(times, values, std::max(negligible, 1e-4 * largest));
-    }
+
+        void close(int loop) {
+            const Stage& tuned = tuner_.equipment_.controllers[owners[loop]].stages[acting_[owners[loop]]];
+            Stage& stage = equipment_.controllers[loop].stages[0];
+            stage.gain = tuned.gain, stage.rate = tuned.rate;
+        }
+
+        template <class Take>
+        void probe_each(std::vector<int> loops, Take take) {
+            in_batches(loops, [&](const auto& batch, auto& left) {
+                const auto models = probe(batch);
+                for (std::size_t i = 0; i < batch.size(); ++i)
+                    models[i] ? take(batch[i], *models[i]) : left.push_back(batch[i]);
+            });
+        }
+
+        /// Steps the inputs of these open loops together. Several are stepped twice, in other proportions,
+        /// and a loop that notices the difference gets no model.
+        std::vector<std::optional<Fit>> probe(const std::vector<int>& loops) {
+            tuner_.poller_(0);
+            std::vector<Experiment> runs;
+            for (int run = 0; run < std::min(count_of(loops), 2); ++run) runs.push_back(prepare(loops, run));
+            const std::vector<double> times = integrate(loops, runs);
+            std::vector<std::optional<Fit>> models(loops.size());
+            for (std::size_t i = 0; i < loops.size(); ++i) {
+                const System::Loop& loop = system_.loops[loops[i]];
+                const std::vector<double>&values = runs[0].values[i], &again = runs.back().values[i];
+                double largest = 0, gap = 0;
+                for (std::size_t t = 0; t < values.size(); ++t)
+                    largest = std::max(largest, std::abs(values[t])),
+                    gap = std::max(gap, std::abs(values[t] - again[t]));
+                const double noise = 1e-7 * system_.span_of(equipment_.controllers[loops[i]].stream) /
+                                     system_.scales[loop.integral - system_.first_state];
+                if (loops.size() == 1 || gap <= noise + 0.03 * largest)
+                    models[i] = fit(times, values, std::max(noise, 1e-4 * largest));
+            }
+            return models;
+        }
+
+        std::vector<int> owners;  ///< the controller behind each loop
+
+      private:
+        /// The change of the states, and of each loop its step and its response to a unit of that.
+        struct Experiment {
+            std::vector<double> change, sizes;
+            std::vector<std::vector<double>> values;
+        };
+
+        Equipment single_stages(std::vector<int> order) {
+            Equipment single = tuner_.equipment_;
+            single.controllers.clear();
+            for (Actuator& actuator : single.actuators) actuator.held = 0;
+            for (int c = 0; c < count_of(acting_); ++c) order.push_back(c);
+            std::vector<char> taken(single.actuators.size());
+            for (int c : order) {
+                Controller controller = tuner_.equipment_.controllers[c];
+                const int actuator = controller.stages[acting_[c]].actuator;
+                if (actuator == none || std::exchange(taken[actuator], true)) continue;
+                controller.stages = {{.actuator = actuator}}, controller.dead_time = 0;
+                single.controllers.push_back(controller), owners.push_back(c);
+            }
+            return single;
+        }
+
+        Experiment prepare(const std::vector<int>& loops, int run) const {
+            Experiment result{std::vector<double>(states_.size()), {}, {loops.size(), {0.0}}};
+            std::minstd_rand random(static_cast<unsigned>(loops.size()));
+            for (int loop : loops) {
+                const int input = system_.loops[loop].integral - system_.first_state;
+                const double draw = static_cast<double>(random() % 1024) / 512 - 1;
+                const double factor = run == 0 ? 1 : draw + std::copysign(0.5, draw);
+                result.sizes.push_back(result.change[input] = factor * system_.scales[input]);
+            }
+            return result;
+        }
+
+        /// By the L-stable two-stage SDIRK method, in steps that keep doubling. Returns the times.
+        std::vector<double> integrate(const std::vector<int>& loops, std::vector<Experiment>& runs) {
+            constexpr double gamma = 0.2928932188134524;
+            constexpr std::size_t repeats = 3;
+            std::vector<double> times{0}, stage(states_.size());
+            system_.load(point_);
+            system_.linearise(states_.data(), stage.data());
+            const auto at_rest = [](const std::vector<double>& values) {
+                const auto [low, high] = std::ranges::minmax(values);
+                return !(std::abs(values.back() - values.end()[-1 - int{repeats}]) > 1e-4 * (high - low));
+            };
+            for (double size = equipment_.tracking_time / 16; times.back() < 1e5 * tuner_.slowest_; size *= 2) {
+                const double shift = 1 / (gamma * size);
+                system_.factor(shift);
+                for (std::size_t step = 0; step < repeats; ++step) {
+                    times.push_back(times.back() + size);
+                    for (auto& [change, sizes, values] : runs) {
+                        for (std::size_t i = 0; i < change.size(); ++i) stage[i] = shift * change[i];
+                        system_.solve(stage.data());
+                        for (std::size_t i = 0; i < change.size(); ++i)
+                            change[i] = shift * (change[i] + (1 - gamma) / gamma * (stage[i] - change[i]));
+                        system_.solve(change.data());
+                        for (std::size_t i = 0; i < loops.size(); ++i)
+                            values[i].push_back(system_.change_of(system_.loops[loops[i]].sensed) / sizes[i]);
+                    }
+                }
+                if (times.back() > 30 * tuner_.slowest_ && std::ranges::all_of(runs[0].values, at_rest)) break;
+            }
+            return times;
+        }
+
+        Tuner& tuner_;
+        std::span<const double> point_;
+        std::vector<int> acting_;
+        Equipment equipment_;
+        System system_;
+        std::vector<double> states_;
+    };
 
     /// Says whether the response has the direction of the loop.
     bool adopt(int c, int s, Fit model) {
@@ -179,15 +311,10 @@ void tune(const Network& net, const Plan& plan, Equipment& equipment, std::span<
     // A loop that was slowed for a later point changes what the loops closed after it saw at earlier ones.
     for (int round = 0; round < (steady.size() > 1 ? 2 : 1); ++round)
         for (std::size_t p = 0; p < steady.size(); ++p) tuner.close_loops(steady[p], acting[p]);
+    for (std::size_t p = 0; p < steady.size(); ++p) tuner.fill_gaps(steady[p], acting[p]);
     for (int c = 0; c < count_of(equipment.controllers); ++c)
-        for (int s = 0; s < count_of(equipment.controllers[c].stages); ++s) {
-            for (std::size_t p = 0; p < steady.size() && tuner.lacks(c, s); ++p) {
-                std::vector<int> stages = acting[p];
-                stages[c] = s;
-                tuner.close_loops(steady[p], stages, c);
-            }
-            if (tuner.lacks(c, s)) tuner.guess(c, s);
-        }
+        for (int s = 0; s < count_of(equipment.controllers[c].stages); ++s)
+            if (tuner.lacks(c, s)) tuner.guess(c, s, system.span_of(equipment.controllers[c].stream));
 }
 
 }  // namespace henkit

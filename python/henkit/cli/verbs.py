@@ -9,6 +9,7 @@ import henkit as hk
 from henkit.cli.common import Changes, File, Json, OutputOrLaw, TimeLimit, opened, present, progress_bar
 from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains, pair
+from henkit.cli.respond import respond
 from henkit.cli.splits import balance
 from henkit.cli.sweep import sweep_verb
 from henkit.control.design import Method
@@ -122,3 +123,4 @@ app.command()(gains)
 app.command()(pair)
 app.command()(balance)
 app.command()(flexibility)
+app.command()(respond)

@@ -2,8 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, TypeAlias
 
 from henkit import _core
@@ -126,24 +127,22 @@ def split_controllers(network: Network, splits: Sequence[int]) -> list[Controlle
     return controllers
 
 
-def _named(controllers: Sequence[Controller], pattern: Any, place: str) -> list[Controller]:
-    from fnmatch import fnmatchcase
-
-    found = [c for c in controllers if c.output == pattern] or [
-        c for c in controllers if isinstance(pattern, str) and fnmatchcase(c.output, pattern)
-    ]
-    if not found:
-        outputs = listing(c.output for c in controllers)
-        raise UnknownName(f"no loop holds {pattern!r:.60}; the loops' outputs are {outputs}", place)
-    return found
+def matching(outputs: Collection[str], pattern: Any, place: str) -> list[str]:
+    """The output of this name, or else those that fit it as a pattern."""
+    if pattern in outputs:
+        return [pattern]
+    if found := [output for output in outputs if isinstance(pattern, str) and fnmatchcase(output, pattern)]:
+        return found
+    raise UnknownName(f"no loop holds {pattern!r:.60}; the loops' outputs are {listing(outputs)}", place)
 
 
 def set_sensors(controllers: Sequence[Controller], key: str, given: PerLoop) -> None:
     """`key` is "sensor_lag" or "dead_time"."""
+    loops = {controller.output: controller for controller in controllers}
     for pattern, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
         time = duration(value, key if pattern is None else f"{key}: {pattern}", zero=True)
-        for controller in controllers if pattern is None else _named(controllers, pattern, key):
-            setattr(controller, key, time)
+        for output in loops if pattern is None else matching(loops, pattern, key):
+            setattr(loops[output], key, time)
 
 
 def _tuning(given: Any, place: str) -> Tuning:
@@ -156,10 +155,11 @@ def _tuning(given: Any, place: str) -> Tuning:
 
 
 def set_tunings(controllers: Sequence[Controller], tunings: Tunings) -> None:
+    loops = {controller.output: controller for controller in controllers}
     for output, settings in names.as_mapping(tunings, "tuning").items():
         if not isinstance(settings, Mapping):
             raise InputError("must map each input to (gain, integral time)", f"tuning: {output}")
-        for controller in _named(controllers, output, "tuning"):
+        for controller in map(loops.__getitem__, matching(loops, output, "tuning")):
             place, stages = f"tuning: {controller.output}", controller.inputs
             for name, given in settings.items():
                 if name not in stages:

@@ -7,7 +7,7 @@ from typing import Any
 from henkit import _core
 from henkit._arguments import Progress, amount, patterns, thread_count
 from henkit.control.structure import ControlStructure
-from henkit.dynamics.loops import PerLoop, Tunings
+from henkit.dynamics.loops import PerLoop, Tunings, matching
 from henkit.dynamics.response import Layout, Record, Response
 from henkit.dynamics.rig import CELLS, Rig, Start
 from henkit.dynamics.steps import MAX_NUMBERS, Schedule, Steps, schedule_of, times_of, values_of
@@ -35,7 +35,7 @@ def respond(
     cells: int = CELLS,
     spacing: float | None = None,
     outputs: Iterable[str] | str = (),
-    band: float | None = None,
+    band: PerLoop | None = None,
     tolerance: float = 1e-6,
 ) -> Response:
     """The response to steps such as `[(100.0, {"H1.supply": 80.0})]`, whose values are absolute.
@@ -50,8 +50,9 @@ def respond(
     - `tuning`, as `{output: {input: (gain, integral_time)}}`, replaces the SIMC settings that it names.
     - `sensor_lag` and `dead_time` are one time for all loops, or times by output.
     - `valve_lag` and `utility_lag` are those of the inputs. `cells` is for exchangers that state none.
-    - `band` is the error within which an output has settled, by default 0.05 or, if that is less, 0.05 % of
-      the span of the supplies and targets. `tolerance` bounds the error of a time step, as a share of that span.
+    - `band` is the error within which an output has settled, for all or by output. The default is 0.05 % of
+      the span of the supplies and targets, and for heat at most 0.05.
+    - `tolerance` bounds the error of a time step, as a share of that span.
     """
     keywords = {key: value for key, value in locals().items() if key in _DEFAULTS}
     return _run(network, {"steps": steps}, until, 1, None, **keywords)[0]
@@ -86,6 +87,20 @@ def _held_ends(rig: Rig) -> dict[str, int]:
     return {c.output: int(c.end > 0) for c in rig.controllers if c.stream >= 0 and c.stages[0].input}
 
 
+def _bands(rig: Rig, outputs: tuple[str, ...], given: PerLoop | None) -> tuple[float, tuple[float, ...]]:
+    """The usual band, and that of each output."""
+    usual = 5e-4 * rig.span if rig.network.medium == "mass" else min(0.05, 5e-4 * rig.span)
+    slopes = {f"{name}.outlet": stream.slope for name, stream in rig.network.lean.items()}
+    bands = {output: usual / slopes.get(output, 1.0) for output in outputs}
+    for pattern, value in given.items() if isinstance(given, Mapping) else [(None, given)] * (given is not None):
+        place = "band" if pattern is None else f"band: {pattern}"
+        if not 0 < (width := amount(value, place)) < math.inf:
+            raise InputError(f"must be finite and more than 0, not {width:g}", place)
+        bands |= dict.fromkeys(outputs if pattern is None else matching(outputs, pattern, "band"), width)
+        usual = width if pattern is None else usual
+    return usual, tuple(bands.values())
+
+
 def _check_run(rig: Rig, schedule: Schedule, until: float) -> None:
     shortest = min((c.dead_time for c in rig.controllers if c.dead_time), default=math.inf)
     if until > MAX_DEAD_TIMES * shortest:
@@ -112,14 +127,12 @@ def _run(
     *,
     spacing: float | None,
     outputs: Iterable[str] | str,
-    band: float | None,
+    band: PerLoop | None,
     tolerance: float,
     **equipment: Any,
 ) -> tuple[Response, ...]:
     if not 1e-12 <= amount(tolerance, "tolerance") <= 1e-2:
         raise InputError(f"must be from 1e-12 to 0.01, not {tolerance!r}", "tolerance")
-    if band is not None and amount(band, "band") == 0:
-        raise InputError("must be more than 0", "band")
     extra = as_network(network)._select(patterns(outputs, "outputs")).rows
     rig = Rig(network, **equipment)
     network, model = rig.network, rig.network._model
@@ -128,15 +141,16 @@ def _run(
     finite = [name for name in extra if math.isfinite(rig.start[model.slot(name)])]
     columns = list(dict.fromkeys([*outlets, *manipulated(network), *rig.inputs, "cost", *finite]))
     imbalances = [controller.output for controller in rig.controllers if controller.stream < 0]
+    judged = (*(outlets[s] for s in streams), *imbalances)
     layout = Layout(
         network,
         rig.structure,
         {name: row for row, name in enumerate(columns + imbalances)},
         tuple(rig.inputs),
-        (*(outlets[s] for s in streams), *imbalances),
+        judged,
         {c.output: {name: s.tuning for name, s in c.inputs.items() if s.tuning} for c in rig.controllers},
         _held_ends(rig),
-        min(0.05, 5e-4 * rig.span) if band is None else float(band),
+        *_bands(rig, judged, band),
     )
     schedules, jobs, rows = [], [], 0
     for place, steps in runs.items():
@@ -148,7 +162,7 @@ def _run(
         jobs.append((rig.kernel_steps(schedule, times[-1]), times))
     slots = model.slots(columns).tolist()
     records = _core.respond(
-        model, rig.equipment(), rig.start, jobs, slots, streams, layout.band, tolerance, threads, progress
+        model, rig.equipment(), rig.start, jobs, slots, streams, list(layout.bands), tolerance, threads, progress
     )
     return tuple(
         Response(layout, schedule, times, Record(*record))

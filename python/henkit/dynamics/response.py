@@ -50,6 +50,8 @@ class Layout(NamedTuple):
     ends: dict[str, int]
     """Of each outlet that a loop holds all the time: 0 if at the low end of its band, 1 at the high."""
     band: float
+    bands: tuple[float, ...]
+    """Of the judged outputs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,8 @@ class LoopResponse:
     settling_time: float
     """The longest that it took after a step to settle; inf if it has not settled by the end."""
     settled: bool
+    band: float
+    """The error up to which it counts as settled."""
     set_point: Floats = field(repr=False)
     """At each time; NaN for an outlet that floats in its band."""
     target: tuple[Floats, Floats] = field(repr=False)
@@ -157,7 +161,7 @@ class Response(Printable, Mapping[str, Floats]):
 
     @property
     def band(self) -> float:
-        """The error up to which an output counts as settled."""
+        """The error up to which an output counts as settled, unless its loop has a `band` of its own."""
         return self._layout.band
 
     @property
@@ -221,6 +225,7 @@ class Response(Printable, Mapping[str, Floats]):
                 math.nan if self.diverged is not None else float(record.last[-1, column]),
                 self._settling_time(column),
                 bool(self._quiet[-1, column]),
+                layout.bands[column],
                 np.broadcast_to(np.nan, low.shape) if floats else (low, high)[layout.ends.get(output, 0)],
                 (low, high),
             )
@@ -284,24 +289,26 @@ class Response(Printable, Mapping[str, Floats]):
     def _verdict(self) -> str:
         if self.diverged is not None:
             return f"The run is unstable, and diverged at {number(self.diverged)}."
+        bands = sorted({f"{band:.3g}" for band in self._layout.bands}, key=float)
+        within = " to ".join(dict.fromkeys(bands[:1] + bands[-1:]))
         if late := [loop.output for loop in self.loops if not loop.settled]:
             hopeless = math.isnan(self.intervals[-1].optimal_cost)
-            return f"Not settled within {self.band:.3g}: {listing(late)}." + (
+            return f"Not settled within {within}: {listing(late)}." + (
                 " No operation meets the targets at the end." if hopeless else ""
             )
-        return f"All outputs settle within {self.band:.3g}." if self.loops else ""
+        return f"All outputs settle within {within}." if self.loops else ""
 
     def to_text(self, max_rows: int | None = None) -> str:
         def short(value: float, noise: float = 0.0) -> float | None:
             return None if math.isnan(value) else 0.0 if abs(value) < noise else float(f"{value:.4g}")
 
-        noise, until = 1e-4 * self.band, float(self._times[-1])
+        until, dearest = float(self._times[-1]), np.nanmax(abs(self["cost"]))
         loops = (
             [
                 loop.output,
-                short(loop.integral_error, noise * until),
-                short(loop.peak, noise),
-                short(loop.final_error, noise),
+                short(loop.integral_error, 1e-4 * loop.band * until),
+                short(loop.peak, 1e-4 * loop.band),
+                short(loop.final_error, 1e-4 * loop.band),
                 short(loop.settling_time) if loop.settled else "not settled",
             ]
             for loop in self.loops
@@ -310,7 +317,7 @@ class Response(Printable, Mapping[str, Floats]):
             [
                 i.start,
                 float(f"{i.cost:.6g}")
-                if abs(i.cost) > 1e-9 * np.nanmax(abs(self["cost"]))
+                if abs(i.cost) > 1e-9 * dearest
                 else short(0 * i.cost),
                 "infeasible" if math.isnan(i.optimal_cost) else float(f"{i.optimal_cost:.6g}"),
                 listing(limits_in_words(i.active), 4),

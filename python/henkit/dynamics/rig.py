@@ -24,6 +24,7 @@ from henkit.dynamics.loops import (
 from henkit.dynamics.steps import Schedule, duration, values_of
 from henkit.errors import InputError
 from henkit.model.network import Network
+from henkit.model.parts import LeanStream
 from henkit.operation import highs
 from henkit.operation.activity import Legend
 from henkit.operation.operate import operate
@@ -52,12 +53,16 @@ def _balanced(network: Network, splits: list[str], start: Start) -> Network:
 
 
 def _span(network: Network) -> float:
-    values = [stream.supply for stream in network.streams.values()]
+    """Of the supplies and targets. A lean composition counts as the rich one in equilibrium with it."""
+    supplies, values = [], []
     for stream in network.streams.values():
+        slope, shift = (stream.slope, stream.intercept) if isinstance(stream, LeanStream) else (1.0, 0.0)
         ends = stream.target if isinstance(stream.target, tuple) else (stream.target,)
-        values += [end for end in ends if end is not None and math.isfinite(end)]
-    supplies = [stream.supply for stream in network.streams.values()] or [0.0]
-    widest = max(values, default=0.0) - min(values, default=0.0)
+        supplies.append(slope * stream.supply + shift)
+        values += [supplies[-1], *(slope * end + shift for end in ends if end is not None and math.isfinite(end))]
+    if not supplies:
+        return 1.0
+    widest = max(values) - min(values)
     # A band that ends at a huge number is merely open.
     return min(widest, 10 * (max(supplies) - min(supplies)) or widest) or abs(supplies[0]) or 1.0
 
@@ -153,7 +158,7 @@ class Rig:
 
     def equipment(self) -> tuple[Any, ...]:
         slot, index = self.network._model.slot, {name: i for i, name in enumerate(self.inputs)}
-        utilities = {*self.network.coolers, *self.network.heaters}
+        utilities = set(self.network._utility_units)
         actuators = [
             (
                 slot(name),

@@ -40,7 +40,7 @@ struct Equipment {
     std::vector<Actuator> actuators;
     std::vector<Controller> controllers;
     double tracking_time = 1;  ///< in which an integral returns from beyond its last limit
-    double span = 1;           ///< a large difference of temperature, which scales all errors
+    double span = 1;           ///< a large difference of potential, which scales all errors
 };
 
 }  // namespace henkit

@@ -27,7 +27,7 @@ struct Run {
 struct Recording {
     std::vector<int> slots;
     std::vector<int> streams;  ///< whose outlets are judged against their targets
-    double band = 0;           ///< the error up to which an output counts as settled
+    std::vector<double> bands; ///< of each judged output: the error up to which it counts as settled
     double tolerance = 1e-6;   ///< of one step, as a share of the span
 };
 
