@@ -14,4 +14,5 @@ PYBIND11_MODULE(_core, module) {
     register_flexibility(module);
     register_synthesis(module);
     register_fehe(module);
+    register_dynamics(module);
 }

@@ -167,3 +167,19 @@ class Evaluator:
 def run_delayed(
     rates: _Floats, source: _Floats, watched: _Floats, step: float, delay: int, times: _Floats, /
 ) -> tuple[_Floats, _Floats]: ...
+def tune(
+    model: Model, equipment: tuple[Any, ...], start: _Floats, points: list[list[float]], /
+) -> list[list[tuple[float, float]]]: ...
+def respond(
+    model: Model,
+    equipment: tuple[Any, ...],
+    start: _Floats,
+    runs: list[tuple[list[tuple[float, list[tuple[int, float]], bool]], _Floats]],
+    slots: list[int],
+    streams: list[int],
+    bands: list[float],
+    tolerance: float,
+    threads: int,
+    progress: _Progress,
+    /,
+) -> list[tuple[Any, ...]]: ...

@@ -21,6 +21,7 @@ from henkit.cli.common import (
 from henkit.cli.fehe import fehe
 from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains, pair
+from henkit.cli.respond import respond
 from henkit.cli.splits import balance
 from henkit.cli.sweep import sweep_verb
 from henkit.cli.synthesis import synthesize, targets
@@ -153,6 +154,7 @@ app.command()(gains)
 app.command()(pair)
 app.command()(balance)
 app.command()(flexibility)
+app.command()(respond)
 app.command()(fehe)
 app.command()(targets)
 app.command()(synthesize)
