@@ -251,10 +251,14 @@ class _Plant:
     def __hash__(self) -> int:
         return hash((self.name, self._order()))
 
-    def __repr__(self) -> str:
+    def _sizes(self) -> list[str]:
+        """Such as "3 exchangers"."""
         tables = ("exchangers", *self._words.utility_tables, "splits")
         sizes = {"stream": len(self.streams)} | {table[:-1]: len(self._table(table)) for table in tables}
-        parts = ", ".join(counted(size, noun) for noun, size in sizes.items() if size)
+        return [counted(size, noun) for noun, size in sizes.items() if size]
+
+    def __repr__(self) -> str:
+        parts = ", ".join(self._sizes())
         return f"<{type(self).__name__}{f' {self.name!r}' if self.name else ''}: {parts}>"
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import henkit as hk
 from henkit._text import listing
 from henkit.errors import InputError, suggestion
-from henkit.plot import distributions, flexibility, gains, grid, regions
+from henkit.plot import design, distributions, flexibility, gains, grid, regions
 from henkit.plot.style import styled
 
 _PICTURES: dict[type, Callable[..., Figure]] = {
@@ -21,6 +21,9 @@ _PICTURES: dict[type, Callable[..., Figure]] = {
     hk.Gains: gains.of_gains,
     hk.Table: distributions.of_table,
     distributions.Distributions: distributions.of_distributions,
+    hk.Targets: design.of_targets,
+    hk.Synthesis: design.of_synthesis,
+    hk.SubnetworkTradeoff: design.of_tradeoff,
 }
 
 

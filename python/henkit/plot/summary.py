@@ -20,11 +20,7 @@ def of_rating(rating: Rating, title: str, loops: int = 0) -> Figure:
     duties = rating.select(f"*.{duty}") if net.exchangers or net._utility_units else {}
     exchanged = {name: duties[f"{name}.{duty}"] for name in net.exchangers}
     bought = {name: duties[f"{name}.{duty}"] for name in net._utility_units}
-    sizes = {"stream": len(net.streams)}
-    sizes |= {
-        table[:-1]: len(net._table(table)) for table in ("exchangers", *net._words.utility_tables, "splits")
-    }
-    parts = ", ".join(counted(size, noun) for noun, size in (sizes | {"loop": loops}).items() if size)
+    parts = ", ".join(net._sizes() + [counted(loops, "loop")] * bool(loops))
     figure = new_figure(title, 9, 6.5)
     figure.supxlabel(
         f"Too large to draw: {parts}.\nExchanged {short(sum(exchanged.values()))}; "
@@ -36,25 +32,13 @@ def of_rating(rating: Rating, title: str, loops: int = 0) -> Figure:
     (largest, spread), (utilities, misses) = figure.subplots(2, 2)
     _bars(largest, exchanged, f"Largest exchangers, by {duty}", GREY)
     _bars(utilities, bought, f"Largest {'utilities' if heat else 'regenerators'}, by {duty}", COLD)
-    _bars(misses, _misses(rating), "Largest misses: outlet less target", HOT)
+    _bars(misses, rating._misses(), "Largest misses: outlet less target", HOT)
     values = np.array(list(exchanged.values()))
     alike = values.size and np.ptp(values) <= 1e-9 * abs(values).max()
     spread.hist(values[:1].repeat(values.size) if alike else values, 1 if alike else 30, color=GREY)
     spread.set(title="All exchangers", xlabel=duty, ylabel="count")
     spread.locator_params(nbins=5)
     return figure
-
-
-def _misses(rating: Rating) -> dict[str, float]:
-    misses = {}
-    for name, stream in rating._network.streams.items():
-        if stream.target is not None:
-            low, high = stream.target if isinstance(stream.target, tuple) else (stream.target,) * 2
-            outlet = rating[f"{name}.outlet"]
-            miss = outlet - min(max(outlet, low), high)
-            if abs(miss) > 1e-7 * (abs(outlet) + abs(stream.supply)):
-                misses[name] = miss
-    return misses
 
 
 def _bars(axes: Axes, values: Mapping[str, float], title: str, color: str) -> None:

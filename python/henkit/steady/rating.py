@@ -52,6 +52,18 @@ class Rating(Printable, Plottable, Mapping[str, float]):
         value = f"; value {number(self['value'])}" if self._network.splits else ""
         return paragraphs(*self._tables(max_rows), f"cost {number(self['cost'])}{value}")
 
+    def _misses(self) -> dict[str, float]:
+        """The outlet less its target, or the nearer end of its band, where that is more than round-off."""
+        misses = {}
+        for name, stream in self._network.streams.items():
+            if stream.target is not None:
+                low, high = stream.target if isinstance(stream.target, tuple) else (stream.target,) * 2
+                outlet = self[f"{name}.outlet"]
+                miss = outlet - min(max(outlet, low), high)
+                if abs(miss) > 1e-7 * (abs(outlet) + abs(stream.supply)):
+                    misses[name] = miss
+        return misses
+
     def _tables(self, max_rows: int | None) -> list[str]:
         net, heat = self._network, self._network.medium == "heat"
 

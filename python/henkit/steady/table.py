@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit._arguments import Floats, frozen
+from henkit._plottable import Plottable
 from henkit._tables import Columns, tables_of
 from henkit._text import Printable, counted, paragraphs, table
 from henkit.errors import UnknownName, suggestion
 
 
-class Table(Printable, Mapping[str, Floats]):
+class Table(Printable, Plottable, Mapping[str, Floats]):
     """One read-only array for each output, with an entry a scenario: `table["H1.outlet"]`."""
 
     __slots__ = ("_array", "_ok", "_rows")

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from henkit._plottable import Plottable
 from henkit._text import Printable, counted, listing, number, paragraphs, table
 from henkit.control.ssd import SsdPairing
 from henkit.flexibility.index import Flexibility
@@ -29,7 +30,7 @@ class DesignRound:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Synthesis(Printable):
+class Synthesis(Printable, Plottable):
     """A designed network. `result["cost"]` is its annual cost, and other names read its rating."""
 
     network: Network
@@ -165,7 +166,7 @@ class Synthesis(Printable):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SubnetworkTradeoff(Printable):
+class SubnetworkTradeoff(Printable, Plottable):
     """The cheapest design for each least number of subnetworks."""
 
     designs: Mapping[int, Synthesis]

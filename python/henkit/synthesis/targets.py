@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from henkit._arguments import Floats, amount, frozen
+from henkit._plottable import Plottable
 from henkit._text import Printable, listing, number, paragraphs, table
 from henkit.errors import UnknownName, suggestion
 from henkit.model.network import Network, Problem, as_problem
@@ -18,7 +19,7 @@ from henkit.synthesis.streams import Medium, Role, media_of
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Targets(Printable):
+class Targets(Printable, Plottable):
     """The least utilities or solvents. Read one as `targets["steam.duty"]` or `targets["S1.flow"]`.
 
     The curves have rows of load and potential, from the lowest up. For mass, the potential is the rich
