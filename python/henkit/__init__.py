@@ -36,6 +36,8 @@ from henkit.operation.operate import Operation, operate
 from henkit.operation.polyhedra import AffineLaw, Polyhedron
 from henkit.operation.region import Region
 from henkit.operation.regions import Regions, find_regions
+from henkit.plot import save_picture
+from henkit.report import write_report
 from henkit.splits.balance import balance_splits
 from henkit.splits.jaeschke import jaeschke_temperature, jaeschke_temperatures
 from henkit.splits.losses import SplitLosses, split_losses
@@ -116,9 +118,11 @@ __all__ = [
     "pair_split_range",
     "relative_gain_array",
     "save",
+    "save_picture",
     "simulate",
     "split_losses",
     "subnetwork_tradeoff",
     "sweep",
     "synthesize",
+    "write_report",
 ]

@@ -18,9 +18,11 @@ from henkit.io.networks import load, read_any, save
 from henkit.io.results import RESULT_SUFFIXES, json_text, write_result
 from henkit.io.scenarios import ScenarioFile
 from henkit.io.streams.table import StreamTable
-from henkit.model.network import Network, Problem, as_network, as_problem
+from henkit.model.network import Network, Problem, _Plant, as_network, as_problem
 from henkit.model.parts import Design
 from henkit.operation.regions import Regions
+from henkit.plot import ENDINGS as PICTURE_ENDINGS
+from henkit.plot import save_picture
 
 ENDINGS = ".csv, .xlsx, .parquet, .json or .txt"
 """Of the files that every result can be written to, for help texts."""
@@ -55,7 +57,7 @@ OutputOrLaw = Annotated[
 TimeLimit = Annotated[float, typer.Option(min=0, help="Of the search, in seconds.")]
 
 
-_Plant = TypeVar("_Plant", Network, Problem)
+_Changed = TypeVar("_Changed", bound=_Plant)
 
 
 def assignments(texts: list[str] | None, option: str, shape: str) -> dict[str, str]:
@@ -120,7 +122,7 @@ def _settings(changes: list[str] | None, known: Sequence[str]) -> tuple[dict[str
     return values, options
 
 
-def _changed(plant: _Plant, values: dict[str, Any]) -> _Plant:
+def _changed(plant: _Changed, values: dict[str, Any]) -> _Changed:
     """The keys of [design] need no prefix, and `disturbances.H1.supply` is a range."""
     changes, ranges = {}, {}
     for name, value in values.items():
@@ -150,8 +152,8 @@ def opened(
 
 
 @contextlib.contextmanager
-def opened_problem(file: Path, changes: list[str] | None, output: Path | None) -> Iterator[Problem]:
-    """As `opened`, for a design problem, a network's streams or a stream table, whose reading it shows."""
+def opened_plant(file: Path, changes: list[str] | None, output: Path | None) -> Iterator[Network | Problem]:
+    """As `opened`, also for a design problem or a stream table, whose reading it shows."""
     refuse_to_overwrite(file, output)
     with _naming(file):
         values, options = _settings(changes, STREAM_OPTIONS)
@@ -165,7 +167,14 @@ def opened_problem(file: Path, changes: list[str] | None, output: Path | None) -
         if isinstance(found, StreamTable):
             print(f"{file}: {found}\n", file=sys.stderr)
             found, values = found.problem, {name: values[name] for name in values if name not in sides}
-        yield as_problem(_changed(found, values)) if isinstance(found, Network) else _changed(found, values)
+        yield _changed(found, values)
+
+
+@contextlib.contextmanager
+def opened_problem(file: Path, changes: list[str] | None, output: Path | None) -> Iterator[Problem]:
+    """A network stands for the problem that its streams pose."""
+    with opened_plant(file, changes, output) as plant:
+        yield as_problem(plant)
 
 
 def scenario_file(
@@ -188,6 +197,8 @@ def present(
         output = None
     elif output and kind in (".c", ".law") and isinstance(result, ControlStructure | Regions):
         export(result, output)
+    elif output and kind in PICTURE_ENDINGS:
+        save_picture(result, output)
     elif output and kind in RESULT_SUFFIXES:
         write_result(result, output)
     elif output:

@@ -9,6 +9,7 @@ import henkit as hk
 from henkit.cli.common import Changes, File, Json, OutputOrLaw, TimeLimit, opened, present, progress_bar
 from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains, pair
+from henkit.cli.report import report
 from henkit.cli.splits import balance
 from henkit.cli.sweep import sweep_verb
 from henkit.cli.synthesis import synthesize, targets
@@ -96,8 +97,8 @@ def regions(
 ) -> None:
     """Map where the saturated inputs change over the disturbances."""
     with opened(file, changes, output) as network:
-        with progress_bar("regions") as report:
-            found = hk.find_regions(network, samples=samples, max_regions=max_regions, progress=report)
+        with progress_bar("regions") as progress:
+            found = hk.find_regions(network, samples=samples, max_regions=max_regions, progress=progress)
         present(found, as_json, output)
 
 
@@ -114,8 +115,8 @@ def control(
 ) -> None:
     """Design the loops that keep the operation optimal."""
     with opened(file, changes, output) as network:
-        with progress_bar("regions") as report:
-            structure = hk.design_control(network, method=method, time_limit=time_limit, progress=report)
+        with progress_bar("regions") as progress:
+            structure = hk.design_control(network, method=method, time_limit=time_limit, progress=progress)
         present(structure, as_json, output)
 
 
@@ -125,3 +126,4 @@ app.command()(balance)
 app.command()(flexibility)
 app.command()(targets)
 app.command()(synthesize)
+app.command()(report)

@@ -17,7 +17,7 @@ def of_targets(targets: Targets) -> Figure:
         f"recovered {short(targets.recovery)}"
         if heat
         else f"Load {short(targets.cold_utility)}, solvent cost {short(targets.cost)}",
-        9,
+        9.5,
     )
     both, grand = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     duty, level, sides = (
@@ -51,7 +51,7 @@ def of_targets(targets: Targets) -> Figure:
         axes.set_xlim(left=0)
         axes.locator_params("x", nbins=5)
         axes.grid(True)
-    both.legend(loc="best", frameon=True, edgecolor="white", framealpha=0.9)
+    charts.legend(grand, list(zip(*both.get_legend_handles_labels(), strict=True)))
     pinches = listing(map(short, targets.pinches), 5)
     approach = "" if targets.min_approach is None else f" Minimum approach {short(targets.min_approach)}."
     charts.footnote(

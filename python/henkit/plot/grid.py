@@ -110,7 +110,7 @@ class _Diagram:
         side = self.words.sides[stop.side]
         valve = self.net.exchangers[stop.name].bypass in (side, "both")
         fraction = self.rating[f"{stop.name}.{side}_bypass"]
-        return (valve, percent(fraction) if fraction > 1e-9 else "") if valve or fraction else None
+        return (valve, percent(fraction) if fraction > 1e-5 else "") if valve or fraction else None
 
     def _half_width(self, stop: Stop) -> float:
         return 1.0 if stop.kind in ("fork", "mix") else _BYPASS if self._bypass(stop) else _RADIUS

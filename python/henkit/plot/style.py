@@ -110,9 +110,10 @@ def label(name: str) -> str:
 
 
 def short(value: float) -> str:
-    """Four digits, and all of those before the point."""
+    """Four digits, and all of those before the point. Values that differ by round-off read alike."""
+    value = float(f"{value:.8g}")
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value + 0.0:.4g}"
 
 
 def percent(fraction: float) -> str:
-    return f"{round(100 * fraction, 1):.3g} %"
+    return "< 0.1 %" if 0 < fraction < 5e-4 else f"{round(100 * fraction, 1):.3g} %"

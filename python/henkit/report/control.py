@@ -1,0 +1,146 @@
+"""The parts about disturbances: regions, the control structure, flexibility and a closed-loop run."""
+
+import math
+from collections.abc import Callable
+
+from henkit._text import counted, listing
+from henkit.control.design import design_control
+from henkit.control.structure import ControlStructure, Loop
+from henkit.flexibility.index import flexibility_index
+from henkit.model.network import Network
+from henkit.operation.activity import in_words
+from henkit.operation.regions import find_regions
+from henkit.report.content import DoesNotApply, Section, figure
+
+Watch = Callable[[int], None]
+"""Raises TimeoutError once the time is over."""
+
+
+def _need_ranges(net: Network, what: str) -> None:
+    if not any(low < high for low, high in net.disturbances.values()):
+        raise DoesNotApply(f"The file gives no ranges in [disturbances], {what}.")
+
+
+def regions(section: Section, net: Network, watch: Watch) -> None:
+    _need_ranges(net, "over which regions are mapped")
+    section.data = found = find_regions(net, progress=watch)
+    if not found:
+        raise DoesNotApply("No part of the disturbance ranges can be operated.")
+    states = [region._saturated() for region in found]
+    always = set.intersection(*map(set, states))
+    section.headline = f"{len(found):,}", "region" + "s" * (len(found) > 1)
+    section.say(
+        "In a region, the optimum has the same inputs at their limits.",
+        f"The ranges hold {counted(len(found), 'region')}.",
+        "They come from samples, so small ones may be missing." if found.sampled else "",
+        f"In every region: {listing(state for state in states[0] if state in always)}." if always else "",
+        f"About {100 * found.infeasible_share:.3g} % of the ranges cannot be operated."
+        if found.infeasible_share
+        else "",
+    )
+    section.show(found, "The regions, and the optimal inputs along one disturbance")
+
+    def where(index: int) -> str:
+        shape, center = found[index].inequalities, found[index].center
+        return shape.to_text(12) if shape else "\n".join(f"{n} = {figure(v)}" for n, v in center.items())
+
+    rows = (
+        [i + 1, "\n".join(state for state in own if state not in always), where(i)]
+        for i, own in enumerate(states)
+    )
+    headers = [
+        "region",
+        "also at a limit" if always else "at a limit",
+        "for example at" if found.sampled else "where",
+    ]
+    section.tabulate("Regions", headers, rows, len(found))
+
+
+def _thing(net: Network, name: str) -> str:
+    """An input, or an outlet, as one would say it."""
+    item, _, key = name.rpartition(".")
+    if key == "outlet":
+        return f"the outlet of {item}"
+    if key.endswith("_bypass"):
+        return f"the {key.removesuffix('_bypass')}-side bypass of {item}"
+    kind = "heater" if item in net.heaters else "cooler" if item in net.coolers else "regenerator"
+    return f"the {kind} {item}"
+
+
+def _loop_in_words(net: Network, loop: Loop) -> str:
+    stream = loop.output.removesuffix(".outlet")
+    target = net.streams[stream].target
+    goal = f"at {figure(target)}" if isinstance(target, float) else "at the cheaper end of its band"
+    head = (
+        f"Let {stream} float in its band."
+        if loop.primary == loop.output
+        else f"Hold {stream} {goal} with {_thing(net, loop.primary)}."
+    )
+    handovers = (
+        f"When {_thing(net, own.after)} is {in_words(own.after, own.at)}, "
+        f"{_thing(net, own.input)} {str(own).rpartition(f'{own.input} ')[2]}."
+        for own in loop.handovers
+    )
+    return " ".join([head, *handovers])
+
+
+def structure(section: Section, net: Network, limit: float, watch: Watch) -> ControlStructure:
+    if all(stream.target is None for stream in net.streams.values()):
+        raise DoesNotApply("No stream has a target, so there is nothing to hold.")
+    section.data = found = design_control(net, time_limit=limit, progress=watch)
+    if found.kind in ("explicit", "online"):
+        section.headline = (
+            "no loops",
+            "an explicit law instead" if found.kind == "explicit" else "optimise on line",
+        )
+        section.say(
+            found.reason,
+            "So measure the disturbances, find their region, and set the inputs by its law."
+            * (found.kind == "explicit"),
+        )
+        return found
+    section.headline = f"{len(found.loops):,}", "control loop" + "s" * (len(found.loops) != 1)
+    section.say(
+        f"With {counted(len(found.loops), 'feedback loop')} the network stays at its least cost",
+        "near the nominal point,"
+        if found.kind == "signs"
+        else f"in {counted(len(found.regions), 'region')},",
+        "without an optimiser and without measuring a disturbance.",
+        "" if found.proved else "The search ended early, so loops with shorter paths may exist.",
+    )
+    shared = [
+        f"The loops of {listing(output.removesuffix('.outlet') for output in own.outputs)} share "
+        f"{_thing(net, own.input)}, which follows the "
+        f"{'largest' if own.kind == 'max' else 'least'} of their signals."
+        for own in found.selectors
+    ]
+    resting: dict[str, list[str]] = {}
+    for name, at in found.held.items():
+        resting.setdefault(in_words(name, at), []).append(_thing(net, name))
+    held = [f"Leave {state}: {listing(things, 30)}." for state, things in resting.items()]
+    section.enumerate([*(_loop_in_words(net, loop) for loop in found.loops), *shared, *held])
+    section.show(found, "The grid diagram with its control loops")
+    return found
+
+
+def flexibility(section: Section, net: Network, limit: float) -> None:
+    _need_ranges(net, "on which the flexibility index is a factor")
+    section.data = found = flexibility_index(net, time_limit=limit)
+    unlimited = math.isinf(found.index)
+    section.headline = "unlimited" if unlimited else f"{found.index:.3g}", "flexibility index"
+    if unlimited:
+        section.say(
+            "No limit was found" if not found.proved else "Nothing limits the plant", "along these ranges."
+        )
+        return
+    section.say(
+        f"The disturbances can go to {found.index:.4g} times their ranges together,",
+        f"so {'all' if found.index >= 1 else 'not all'} of the ranges can be operated.",
+        "" if found.proved else "This is the least that a search found, and the true index may be lower.",
+        f"At the critical point the limits are: {listing(found.limits)}.",
+    )
+    section.show(found, "The ranges, and the ranges times the flexibility index")
+    rows = ([name, found.nominal_point[name], value] for name, value in found.critical_point.items())
+    section.tabulate(
+        "The critical point", ["disturbance", "nominal", "critical"], rows, len(found.critical_point)
+    )

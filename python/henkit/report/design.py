@@ -1,0 +1,63 @@
+"""The parts for a design problem."""
+
+import tomli_w
+
+from henkit._text import counted, listing
+from henkit.model.network import Network, Problem
+from henkit.report.content import Attachment, Section, figure
+from henkit.synthesis.synthesize import synthesize
+from henkit.synthesis.targets import energy_targets
+
+
+def targets(section: Section, problem: Problem) -> None:
+    section.data = found = energy_targets(problem)
+    heat = problem.medium == "heat"
+    if heat:
+        section.headline = figure(found.hot_utility), "least hot utility"
+        least = (
+            f"a hot utility of {figure(found.hot_utility)} and a cold utility of "
+            f"{figure(found.cold_utility)}, "
+            f"at a cost of {figure(found.cost)}. It then recovers {figure(found.recovery)}."
+        )
+    else:
+        section.headline = figure(found.cost), "least solvent cost"
+        least = f"solvents at a cost of {figure(found.cost)}, to take a load of {figure(found.cold_utility)}."
+    pinches = listing(map(found._pinch, found.pinches), 5)
+    section.say(
+        f"Any network that keeps the minimum approach needs at least {least}",
+        f"The pinch is at {pinches}." if found.pinches else "There is no pinch.",
+        f"These targets take {counted(found.units, 'unit')}; the fewest are {found.min_units}.",
+    )
+    section.show(found, "The composite curves and the grand composite curve")
+    rows = ([name + " (assumed)" * (name in found.assumed), used] for name, used in found.utilities.items())
+    headers = ["utility", "duty"] if heat else ["solvent", "flow"]
+    section.tabulate("At the targets", headers, rows, len(found.utilities))
+
+
+def synthesis(section: Section, problem: Problem, limit: float, seed: int) -> Network:
+    section.data = found = synthesize(problem, limit, seed)
+    words, periods = problem._words, len(found.periods)
+    section.headline = figure(found.cost), "annual cost of the design"
+    section.say(
+        f"The design has {counted(len(found.units), 'unit')} and costs {figure(found.cost)} a year:",
+        f"{figure(found.capital_cost)} for the units and {figure(found.operating_cost)} for",
+        "the utilities." if problem.medium == "heat" else "the solvents.",
+        "It is proved the best of its superstructure."
+        if found.proved
+        else f"No design of its superstructure costs less than {figure(found.bound)}, "
+        f"a gap of {100 * found.gap:.3g} %.",
+        "It is sized for the nominal point, not for the disturbances."
+        if problem.disturbances and periods == 1
+        else "",
+        "The parts below are about this design" + (", in its first period." if periods > 1 else "."),
+    )
+    section.show(found, "The cost and the bound during the search")
+    duties = [words.duty] if periods == 1 else [f"{words.duty} {n + 1}" for n in range(periods)]
+    section.tabulate(
+        "Units",
+        ["unit", *words.sides, *duties, found._size(), "annual cost"],
+        ([unit.name, unit.hot, unit.cold, *unit.duties, unit.size, unit.cost] for unit in found.units),
+        len(found.units),
+    )
+    section.blocks.append(Attachment("The design as a network file", tomli_w.dumps(found.network.to_dict())))
+    return found.network

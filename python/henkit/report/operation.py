@@ -1,0 +1,210 @@
+"""The parts about one steady state: the diagram, rated and optimal operation, and the saving."""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+
+from henkit._sweep import sweep
+from henkit._text import counted, listing
+from henkit.errors import Infeasible, InputError
+from henkit.model.network import Network
+from henkit.model.parts import Cooler, Heater
+from henkit.operation.activity import in_words
+from henkit.operation.operate import Operation, operate
+from henkit.operation.polyhedra import Box
+from henkit.report.content import DoesNotApply, Section, figure
+from henkit.splits.balance import balance_splits
+from henkit.steady.rating import Rating, simulate
+
+_SAMPLES, _SOLVES = 4096, 400_000
+
+
+def diagram(section: Section, net: Network) -> None:
+    ranges = [f"{name} by {low:+g} to {high:+g}" for name, (low, high) in net.disturbances.items()]
+    section.data = net.to_dict()
+    section.say(
+        f"The network has {listing(net._sizes())}.",
+        f"Its disturbances move {listing(ranges, 8)}." if ranges else "",
+        "All figures are in the units of its file.",
+    )
+    section.show(net, "The grid diagram, as rated")
+
+
+def _state(section: Section, rating: Rating) -> None:
+    net, misses = rating._network, rating._misses()
+    duty, sides = net._words.duty, net._words.sides
+
+    def stream(name: str) -> list[Any]:
+        target = net.streams[name].target
+        wanted = " to ".join(map(figure, target)) if isinstance(target, tuple) else target
+        return [name, rating[f"{name}.supply"], rating[f"{name}.outlet"], wanted, misses.get(name)]
+
+    headers = ["stream", "supply", "outlet", "target", "miss"][: 4 + bool(misses)]
+    section.tabulate(
+        "Streams", headers, (stream(name)[: len(headers)] for name in net.streams), len(net.streams)
+    )
+    keys = [duty, *(f"{side}_{end}" for side in sides for end in ("in", "out"))]
+    rows = ([name, *(rating[f"{name}.{key}"] for key in keys)] for name in net.exchangers)
+    section.tabulate(
+        "Exchangers", ["exchanger", *(key.replace("_", " ") for key in keys)], rows, len(net.exchangers)
+    )
+
+
+def rated(section: Section, net: Network) -> None:
+    section.data = rating = simulate(net)
+    misses = rating._misses()
+    verdict = f"{listing(misses, 8)} {'miss their targets' if len(misses) > 1 else 'misses its target'}"
+    section.say(
+        f"With its settings as they stand, the network costs {figure(rating['cost'])}"
+        + (f", but {verdict}." if misses else " and meets every target." if _has_targets(net) else ".")
+    )
+    _state(section, rating)
+
+
+def _has_targets(net: Network) -> bool:
+    return any(stream.target is not None for stream in net.streams.values())
+
+
+def optimal(section: Section, net: Network) -> Operation:
+    section.data = best = operate(net)
+    states = {name: in_words(name, limit) for name, limit in best.active.items()}
+    section.headline = figure(best["cost"]), "least operating cost"
+    section.say(
+        f"The cheapest operation that meets every target costs {figure(best['cost'])}."
+        if _has_targets(net)
+        else f"No stream has a target. The cheapest operation costs {figure(best['cost'])}.",
+        f"{listing(best.reversed, 8)} stand{'s' * (len(best.reversed) == 1)} idle, with reversed inlets."
+        if best.reversed
+        else "",
+    )
+    section.show(best, "The grid diagram at the optimum")
+    settings = best.settings
+    rows = ([name, net[name], value, states.get(name, "free")] for name, value in settings.items())
+    section.tabulate("Settings", ["input", "rated", "optimal", "state"], rows, len(settings))
+    _state(section, best)
+    prices = [[name, price] for name, price in best.shadow_prices.items() if price]
+    section.tabulate("Cost of one more unit", ["parameter", "shadow price"], prices, len(prices))
+    return best
+
+
+def _without_valves(net: Network) -> Network:
+    return net.replace({f"{name}.bypass": "none" for name in net.exchangers})
+
+
+def _saved(before: float, after: float) -> tuple[float, str]:
+    saved = before - after if before - after > 1e-7 * max(abs(before), abs(after)) else 0.0
+    share = f" ({100 * saved / before:.3g} %)" if before > 0 else ""
+    return saved, figure(saved) + share if saved else ""
+
+
+def saving(section: Section, best: Operation, seed: int) -> None:
+    """Only operation that meets the targets is compared with the optimum."""
+    net, cost = best._network, best["cost"]
+    utilities = "utilities" if net.medium == "heat" else "regenerators"
+    found: dict[str, Any] = {"optimal_cost": cost}
+    section.data = found
+    if not _has_targets(net):
+        if not net.splits:
+            raise DoesNotApply(
+                "No stream has a target, so the costs of two ways to operate cannot be compared."
+            )
+        return _splits(section, net, found)
+    rating, ways = simulate(net), dict[str, tuple[str, float]]()
+    if rating._misses():
+        section.say("The rated operation misses its targets, so its cost is no basis for a comparison.")
+    else:
+        ways["rated"] = "the rated operation", rating["cost"]
+    try:
+        ways["utilities_alone"] = (
+            f"the rated bypasses, with the {utilities} alone holding the targets",
+            operate(_without_valves(net))["cost"],
+        )
+    except Infeasible:
+        section.say(f"With the bypasses as rated, the {utilities} alone cannot meet the targets.")
+    with contextlib.suppress(Infeasible):
+        idle = _without_valves(net).replace(
+            {f"{name}.{net._words.sides[0]}_bypass": 1.0 for name in net.exchangers}
+        )
+        ways["no_exchange"] = (
+            f"no exchange at all, with the {utilities} doing everything",
+            operate(idle)["cost"],
+        )
+    for key, (way, before) in ways.items():
+        saved, words = _saved(before, cost)
+        found[key] = {"cost": before, "saving": saved}
+        section.say(
+            f"Against {way}, at a cost of {figure(before)},", f"the optimum saves {words or 'nothing'}."
+        )
+        if saved and not section.headline:
+            section.headline = words, f"saved against {way.partition(',')[0]}"
+    if "no_exchange" not in ways and net.heaters and net.coolers:
+        _recovery(section, best, found)
+    _over_ranges(section, best, utilities, seed, found)
+    return None
+
+
+def _recovery(section: Section, best: Operation, found: dict[str, Any]) -> None:
+    """For a network that could not do without its exchangers."""
+    net = best._network
+
+    def price(unit: Cooler | Heater) -> float:
+        fallback = net.utilities[unit.utility].price if unit.utility else 1.0
+        return fallback if unit.price is None else unit.price
+
+    duty = math.fsum(best[f"{name}.duty"] for name in net.exchangers)
+    worth = duty * sum(min(map(price, units.values())) for units in (net.heaters, net.coolers))
+    if worth > 0:
+        found["recovery"] = {"duty": duty, "saving": worth}
+        section.headline = section.headline or (figure(worth), "saved by recovery")
+        section.say(
+            f"At the optimum the exchangers recover a duty of {figure(duty)}.",
+            f"At the lowest prices of the heaters and of the coolers, that saves {figure(worth)}.",
+        )
+
+
+def _over_ranges(section: Section, best: Operation, utilities: str, seed: int, found: dict[str, Any]) -> None:
+    net = best._network
+    box = Box.of(net)
+    if not box.names:
+        return
+    count = int(np.clip(_SOLVES / max(1, len(net.exchangers)) ** 1.5, 64, _SAMPLES))
+    points = np.random.default_rng(seed).uniform(box.low, box.high, (count, len(box.names)))
+    inputs = dict(zip(box.names, points.T, strict=True))
+    moving, fixed = (sweep(own, inputs, "cost", optimal=True) for own in (net, _without_valves(best.network)))
+    both = moving.ok & fixed.ok
+    means = [float(table["cost"][both].mean()) if both.any() else math.nan for table in (fixed, moving)]
+    shares = [float(table.ok.mean()) for table in (fixed, moving)]
+    found["over_ranges"] = {"samples": count} | {
+        way: {"operable_share": share, "mean_cost": mean}
+        for way, share, mean in zip(("fixed_bypasses", "optimal"), shares, means, strict=True)
+    }
+    saved, words = _saved(*means)
+    section.say(
+        f"Over {counted(count, 'random condition')} in the ranges,",
+        f"optimal operation meets the targets in {100 * shares[1]:.4g} % of them.",
+        "With the bypasses left at the nominal optimum,",
+        f"the {utilities} alone do so in {100 * shares[0]:.4g} %.",
+        f"Where both do, moving the bypasses saves {f'{words} on average' if saved else 'nothing'}."
+        if both.any()
+        else "",
+    )
+
+
+def _splits(section: Section, net: Network, found: dict[str, Any]) -> None:
+    try:
+        before, after = simulate(net), simulate(balance_splits(net, "optimal"))
+    except InputError as error:
+        raise DoesNotApply(f"No stream has a target, and the splits cannot be balanced: {error}") from None
+    gain = max(after["value"] - before["value"], 0.0)
+    found["splits"] = {"value": before["value"], "best_value": after["value"]}
+    section.headline = figure(gain), "value gained by the best splits"
+    section.say(
+        f"No stream has a target, so what counts is the value of the exchanged {net._words.duty}.",
+        "The best fractions of the splits raise it",
+        f"from {figure(before['value'])} to {figure(after['value'])}.",
+    )
+    fractions = after.select("*.fraction*")
+    rows = ([name, before[name], value] for name, value in fractions.items())
+    section.tabulate("Splits", ["branch", "rated", "best"], rows, len(fractions))

@@ -1,0 +1,68 @@
+"""The order of a report's parts, and what becomes of one that does not apply."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from henkit._arguments import seconds, whole
+from henkit.errors import Infeasible, InputError
+from henkit.model.network import Network, Problem, as_network
+from henkit.report import control, design, operation
+from henkit.report.content import DoesNotApply, Report, Section, sentence
+
+_Given = TypeVar("_Given")
+_Found = TypeVar("_Found")
+
+
+def compose(
+    plant: Network | Problem,
+    fallback_title: str,
+    time_limit: float | None,
+    seed: int,
+    progress: Callable[[int], None] | None = None,
+) -> Report:
+    """`progress` is called with the number of parts done."""
+    limit, seed = seconds(time_limit), whole(seed, "seed", 0, 2**63 - 1)
+    sections: list[Section] = []
+
+    def part(
+        key: str, title: str, write: Callable[[Section, _Given], _Found], given: _Given | DoesNotApply
+    ) -> _Found | DoesNotApply:
+        """What it found for later parts, or why they do not apply either."""
+        if progress:
+            progress(len(sections))
+        sections.append(section := Section(key, title))
+        if isinstance(given, DoesNotApply):
+            section.reason = str(given)
+            return given
+        try:
+            return write(section, given)
+        except (DoesNotApply, InputError, Infeasible, TimeoutError) as error:
+            section.reason = sentence(str(error))
+            return DoesNotApply(f"It builds on the part “{title}”, which does not apply.")
+
+    def watch() -> Callable[[int], None]:
+        end = time.monotonic() + limit
+
+        def check(_: int) -> None:
+            if time.monotonic() > end:
+                raise TimeoutError(f"the time limit of {limit:g} s came first")
+
+        return check
+
+    net: Network | DoesNotApply
+    if isinstance(plant, Problem):
+        part("targets", "Targets", design.targets, plant)
+        net = part("synthesis", "Synthesis", lambda s, own: design.synthesis(s, own, limit, seed), plant)
+    else:
+        net = as_network(plant)
+    part("network", "The network", operation.diagram, net)
+    part("rated", "Rated operation", operation.rated, net)
+    best = part("optimal", "Optimal operation", operation.optimal, net)
+    part("saving", "The saving", lambda s, own: operation.saving(s, own, seed), best)
+    part("regions", "Regions", lambda s, own: control.regions(s, own, watch()), net)
+    structure = part(
+        "control", "Control structure", lambda s, own: control.structure(s, own, limit, watch()), net
+    )
+    part("flexibility", "Flexibility", lambda s, own: control.flexibility(s, own, limit), net)
+    return Report(plant.name or fallback_title, sections)
