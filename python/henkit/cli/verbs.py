@@ -21,6 +21,7 @@ from henkit.cli.common import (
 from henkit.cli.fehe import fehe
 from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains, pair
+from henkit.cli.report import report
 from henkit.cli.respond import respond
 from henkit.cli.splits import balance
 from henkit.cli.sweep import sweep_verb
@@ -127,8 +128,8 @@ def regions(
 ) -> None:
     """Map where the saturated inputs change over the disturbances."""
     with opened(file, changes, output) as network:
-        with progress_bar("regions") as report:
-            found = hk.find_regions(network, samples=samples, max_regions=max_regions, progress=report)
+        with progress_bar("regions") as progress:
+            found = hk.find_regions(network, samples=samples, max_regions=max_regions, progress=progress)
         present(found, as_json, output)
 
 
@@ -145,8 +146,8 @@ def control(
 ) -> None:
     """Design the loops that keep the operation optimal."""
     with opened(file, changes, output) as network:
-        with progress_bar("regions") as report:
-            structure = hk.design_control(network, method=method, time_limit=time_limit, progress=report)
+        with progress_bar("regions") as progress:
+            structure = hk.design_control(network, method=method, time_limit=time_limit, progress=progress)
         present(structure, as_json, output)
 
 
@@ -158,3 +159,4 @@ app.command()(respond)
 app.command()(fehe)
 app.command()(targets)
 app.command()(synthesize)
+app.command()(report)
