@@ -1,5 +1,6 @@
 """One verb a job."""
 
+import json
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -45,12 +46,26 @@ def _folder(option: typer.CallbackParam, asked: bool) -> None:
         raise typer.Exit
 
 
+def _schema(asked: bool) -> None:
+    if asked:
+        from henkit.io.json_schema import json_schema
+
+        print(json.dumps(json_schema(), indent=1))
+        raise typer.Exit
+
+
 @app.callback()
 def henkit(
     version: Annotated[
         bool,
         typer.Option(
             "--version", callback=_version, is_eager=True, help="Show the version and the instruction set."
+        ),
+    ] = False,
+    schema: Annotated[
+        bool,
+        typer.Option(
+            "--schema", callback=_schema, is_eager=True, help="Show the files' JSON Schema, for editors."
         ),
     ] = False,
     cmake: Annotated[
@@ -66,9 +81,15 @@ def henkit(
         ),
     ] = False,
 ) -> None:
-    """Rate, operate and control heat exchanger networks.
+    """Rate, operate, control and design heat and mass exchanger networks.
 
-    Exits with 2 on bad input and 3 on an infeasible problem.
+    \b
+    From a stream table:  henkit targets streams.csv --min-approach 10
+    From a network:       henkit report plant.toml -o plant.html
+    A command's options:  henkit synthesize --help
+
+    Every command takes a file, and --set NAME=VALUE, --json and -o PATH. It exits with 2 on bad input and
+    3 on an infeasible problem.
     """
 
 

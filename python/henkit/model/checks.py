@@ -5,8 +5,8 @@ import math
 from henkit.errors import InputError, suggestion
 from henkit.model.parts import HEAT, MASS, Design, Document, MassDocument
 
-_HEAT_DESIGN = ("lmtd", "exchanger_cost", "utility_exchanger_cost", "max_hot_utility")
-_MASS_DESIGN = ("stage_cost", "height_cost", "kya_per_height")
+HEAT_DESIGN = ("lmtd", "exchanger_cost", "utility_exchanger_cost", "max_hot_utility")
+MASS_DESIGN = ("stage_cost", "height_cost", "kya_per_height")
 
 
 def check_document(document: Document | MassDocument, routed: bool) -> None:
@@ -25,7 +25,7 @@ def check_document(document: Document | MassDocument, routed: bool) -> None:
         _check_heat(document)
     if document.design is None:
         return
-    for key in _HEAT_DESIGN if words is MASS else _MASS_DESIGN:
+    for key in HEAT_DESIGN if words is MASS else MASS_DESIGN:
         if getattr(document.design, key) != getattr(Design(), key):
             raise InputError(f"is no setting of a {words.medium} network", f"design.{key}")
     sides = {name: side for side in words.sides for name in getattr(document, side)}
