@@ -6,10 +6,13 @@ import pkgutil
 import re
 import shlex
 
+import published
 import pytest
 from networks import ROOT
 
 import henkit as hk
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -54,6 +57,67 @@ def test_commands(henkit, line):
     )
 
 
-def test_the_file_of_the_format_page(tmp_path):
-    (tmp_path / "a.toml").write_text(blocks("docs/file-format.md", "toml")[0])
-    assert len(hk.find_regions(hk.load(tmp_path / "a.toml"))) == 3
+def test_the_files_of_the_format_page(tmp_path):
+    def loaded(text):
+        (tmp_path / "a.toml").write_text(text)
+        return hk.load(tmp_path / "a.toml")
+
+    heat, mass, problem = map(loaded, blocks("docs/file-format.md", "toml"))
+    assert len(hk.find_regions(heat)) == 3
+    assert hk.operate(mass)["RG1.load"] == pytest.approx(0.1 * (0.06 - 0.02))
+    pairs = [(unit.hot, unit.cold) for unit in hk.synthesize(problem, work=200).units]
+    assert ("Vapour", "water") in pairs
+
+
+def words_and_numbers(line):
+    """The last digits of a search's result may differ between compilers."""
+    return [
+        pytest.approx(float(word), rel=1e-3, abs=1e-3) if re.fullmatch(r"-?[\d.]*\d(e-?\d+)?", word) else word
+        for word in re.findall(r"[\w.-]*\w", line)
+        if word.strip("-")
+    ]
+
+
+def test_the_walk(henkit, tmp_path):
+    """In an empty folder. The lines that it shows are printed in that order."""
+    (table,) = blocks("docs/walk.md", "csv")
+    assert table == (ROOT / "examples/streams.csv").read_text()
+    (tmp_path / "streams.csv").write_text(table)
+    for step in "".join(blocks("docs/walk.md", "console")).replace("\\\n", "").split("$ henkit ")[1:]:
+        command, *shown = step.splitlines()
+        outcome = henkit(*shlex.split(command))
+        assert outcome.code == 0, outcome.err
+        printed = (
+            [getattr(word, "expected", word) for word in words_and_numbers(line)]
+            for line in (outcome.err + outcome.out).splitlines()
+        )
+        for line in filter(words_and_numbers, shown):
+            assert words_and_numbers(line) in printed, f"{line}\nis not in\n{outcome.out}"
+    assert {"loops.svg", "response.csv", "plant.html"} <= {path.name for path in tmp_path.iterdir()}
+    exec(blocks("docs/walk.md", "python")[0], names := {})
+    assert (names["table"].ok.all(), names["run"].settled) == (True, True)
+
+
+@pytest.mark.parametrize("rows_of", published.QUICK)
+def test_the_table_of_published_values_is_current(rows_of):
+    section = published.section(rows_of)
+    assert "DIFFERS" not in section
+    assert section in (ROOT / "docs/published.md").read_text()
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / (path or page.name)
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+
+
+def test_the_readme_links_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
