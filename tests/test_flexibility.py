@@ -235,3 +235,10 @@ def test_the_verb(henkit):
     assert henkit("flexibility", file, "--json").json()["index"] == pytest.approx(0.5)
     assert 0.5 < henkit("flexibility", file, "--samples", 500, "--json").json()["share"] < 1
     assert henkit("flexibility", file, "--min-approach", 50).code == 3
+
+
+def test_an_index_of_zero_says_which_way_it_fails():
+    net = example("one_exchanger", {"CU1.max_duty": 0, "HU1.max_duty": 200})
+    found = hk.flexibility_index(with_disturbances(net, {"H1.supply": [-5, 0], "C1.supply": [0, 0]}))
+    assert found.index == 0
+    assert "It fails as soon as H1.supply falls." in str(found)

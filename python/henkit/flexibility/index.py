@@ -43,6 +43,15 @@ class Flexibility(Printable, Plottable):
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
+    def _way_out(self, most: int | None) -> str:
+        """At an index of 0 the critical point is the nominal one, and says nothing."""
+        moves = [
+            f"{name} {'rises' if value > self.nominal_point[name] else 'falls'}"
+            for name, value in self._beyond.items()
+            if self.index == 0 and value != self.nominal_point[name]
+        ]
+        return f"It fails as soon as {listing(moves, most or len(moves))}." if moves else ""
+
     def to_text(self, max_rows: int | None = None) -> str:
         proof = (
             "proved"
@@ -56,7 +65,7 @@ class Flexibility(Printable, Plottable):
         rows = ([name, self.nominal_point[name], value] for name, value in self.critical_point.items())
         return paragraphs(
             f"{head}\n{'All' if self.index >= 1 else 'Not all'} of the ranges can be operated.",
-            table(["disturbance", "nominal", "critical"], rows, max_rows),
+            self._way_out(max_rows) or table(["disturbance", "nominal", "critical"], rows, max_rows),
             table(["split", "fraction"], self.fractions.items(), max_rows),
             f"Limited by: {listing(self.limits, max_rows or len(self.limits))}.",
         )

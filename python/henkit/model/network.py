@@ -323,7 +323,10 @@ def as_network(network: object) -> Network:
     if isinstance(network, Network):
         return network
     if isinstance(network, Problem):
-        raise InputError("this is a design problem, not a network: its streams have no path")
+        raise InputError(
+            "this is a design problem, not a network: its streams have no path; "
+            "hk.synthesize and `henkit synthesize` make a network of it"
+        )
     raise InputError(f"expected a Network, as hk.load returns it, not {network!r:.60}")
 
 
