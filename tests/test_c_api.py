@@ -149,10 +149,16 @@ def test_a_law_of_format_1_and_what_is_no_law(tmp_path):
     law = Law(hk.find_regions(net := hk.Network.from_dict(saved["network"])), tmp_path)
     law.handle = made("law_load", str(ROOT / "tests/data/format1/plant.law"))
     assert_equals_operate(net, law, 5)
+    resorted = json.dumps(saved, sort_keys=True).encode()
+    law.handle = made("law_parse", resorted, len(resorted))
+    assert names("law_inputs", law.handle) == ["H1.supply", "C1.supply"]
+    assert_equals_operate(net, law, 5)
     for content, message in [
         (hk.find_regions(net).to_dict(), "is no explicit law"),
         (saved | {"format": 2}, "upgrade henkit"),
         (saved | {"settings": saved["settings"][1:]}, r"regions\[1\].saturated: must be a list of"),
+        (saved | {"inputs": ["H1.supply"]}, "ranges: must be a list of 1"),
+        (saved | {"inputs": ["H1.supply"] * 2}, "H1.supply is given twice"),
         (saved | {"settings": ["H1.supply"]}, "is no bypass valve or utility duty"),
     ]:
         text = json.dumps(content).encode()

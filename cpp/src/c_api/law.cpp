@@ -1,6 +1,7 @@
 // An explicit law, as henkit.io.export writes it: the network, and affine functions on each piece of a box.
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "c_api/handles.hpp"
 #include "henkit/common/matrix.hpp"
@@ -66,7 +67,8 @@ struct henkit_explicit_law {
         check_format(document);
         if (!document.peek("network"))
             document.refuse("is no explicit law; hk.export(regions, \"plant.law\") saves one");
-        return Record(document, {"format", "network", "ranges", "settings", "regions", "infeasible"});
+        return Record(document,
+                      {"format", "network", "inputs", "ranges", "settings", "regions", "infeasible"});
     }
 
     explicit henkit_explicit_law(const Record& top)
@@ -87,16 +89,18 @@ struct henkit_explicit_law {
     }
 
     void read_names(const Record& top) {
-        std::vector<std::string> names;
+        std::vector<std::string> names = top["inputs"].texts();
         std::vector<int> position(network.parameters.size(), none);
-        top["ranges"].each([&](const std::string& name, const Cursor& range) {
-            const auto [low, high] = range.range();
+        const Cursor limits = top["ranges"];
+        if (limits.length() != names.size()) limits.expected("a list of " + std::to_string(names.size()));
+        for (int i = 0; i < count_of(names); ++i) {
+            const auto [low, high] = limits.item(i).range();
             if (!(-max_magnitude <= low && low <= high && high <= max_magnitude))
-                range.refuse("must be finite values [low, high], in this order");
-            position[parameter_slot(network, name)] = count_of(names);
-            names.push_back(name);
+                limits.item(i).refuse("must be finite values [low, high], in this order");
+            if (std::exchange(position[parameter_slot(network, names[i])], i) != none)
+                top["inputs"].refuse(names[i] + " is given twice");
             ranges.push_back({low, high});
-        });
+        }
         inputs = Names(std::move(names));
         names = top["settings"].texts();
         for (const std::string& name : names) {

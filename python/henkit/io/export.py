@@ -57,7 +57,7 @@ class _Piece(NamedTuple):
 
 
 def _law(regions: Regions) -> tuple[list[str], list[_Piece], list[Floats]]:
-    """The settings, the law of each region, and the sides of the regions and then of the infeasible pieces."""
+    """The settings, the law of each region, and the sides of the regions, then of the infeasible pieces."""
     if not isinstance(found := regions._found, _core.RegionMap):
         raise InputError("sampled regions have no explicit law; disturb only supplies, targets and max_duty")
     network, box, settings = regions._network, regions._box, manipulated(regions._network)
@@ -97,7 +97,9 @@ def _law_text(regions: Regions) -> str:
     content: dict[str, Any] = {
         "format": 1,
         "network": regions._network.to_dict(),
-        "ranges": dict(zip(box.names, np.column_stack([box.low, box.high]).tolist(), strict=True)),
+        # Lists, since tools that rewrite JSON need not keep the order of keys.
+        "inputs": box.names,
+        "ranges": np.column_stack([box.low, box.high]).tolist(),
         "settings": settings,
         "regions": [
             {key: np.asarray(value).tolist() for key, value in (piece._asdict() | {"sides": own}).items()}
