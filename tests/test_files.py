@@ -157,8 +157,14 @@ def test_errors_name_the_file_the_place_and_the_cause(tmp_path, old, new, messag
         ("a.json", '{"hot": {"\\ud800": {"supply": 1, "mcp": 1}}}', "not valid Unicode"),
         ("a.json", '{"hot": {"a\\nb": {"supply": 1, "mcp": 1}}}', "control characters"),
         ("a.json", '{"hot": {"H": {"supply": NaN, "mcp": 1}}}', "not nan"),
+        ("a.toml", "format =\N{NO-BREAK SPACE}1", "line 1: .* column 9; .* no-break space"),
+        ("a.toml", "name = \u201cPlant\u201d", "left double quotation mark"),
+        ("a.toml", "```toml\nformat = 1\n```", "remove the lines with ```"),
+        ("a.toml", "[hot.H1]\nsupply = 90,5", "line 2: .* decimal point"),
+        ("a.json", '// Plant\n{"format": 1}', "JSON has none"),
+        ("a.json", '{"format": 1,\n}', "remove the comma|trailing comma"),
     ],
-    ids=range(12),
+    ids=range(18),
 )
 def test_files_that_hold_no_network(tmp_path, name, content, message):
     with pytest.raises(hk.InputError, match=message):

@@ -63,9 +63,29 @@ def _toml(text: str) -> Any:
         if not place:
             cause = str(error).replace(" (at end of document)", " at its end; is the file cut off?")
             raise InputError(f"is not valid TOML: {cause}") from None
+        number, column = int(place[1]), int(place[2])
+        hint = _hint(text.split("\n")[number - 1], column - 1)
         raise InputError(
-            f"is not valid TOML: {str(error)[: place.start()]} at column {place[2]}", line=int(place[1])
+            f"is not valid TOML: {str(error)[: place.start()]} at column {column}{hint}", line=number
         ) from None
+
+
+def _hint(text: str, at: int) -> str:
+    """What pasting or typing left where the parser stopped; some of it cannot be seen."""
+    import unicodedata
+
+    letter = text[at : at + 1]
+    if text.startswith("```", at):
+        return "; remove the lines with ``` that came with the pasted text"
+    if letter in ("]", "}") and text[:at].rstrip().endswith(","):
+        return "; remove the comma after the last item"
+    if letter == "," and re.fullmatch(r"\d,\d", text[max(at - 1, 0) : at + 2]):
+        return "; write a decimal point, and no thousands separator"
+    if text.startswith(("//", "/*"), at):
+        return "; comments begin with # in TOML, and JSON has none"
+    if not letter.isascii() and not letter.isalnum():
+        return f"; that character is not ASCII: {unicodedata.name(letter, 'a control code').lower()}"
+    return ""
 
 
 def _has_long_key(line: str) -> bool:
@@ -91,7 +111,7 @@ def _json(text: str) -> Any:
         if spelt_out:
             content |= {
                 key: number(value)
-                for key, value in pairs
+                for key, value in content.items()
                 if key.rpartition(".")[2].startswith(_MAY_BE_INFINITE)
             }
         return content
@@ -100,9 +120,9 @@ def _json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=table)
     except json.JSONDecodeError as error:
-        cut = "; is the file cut off?" if error.pos >= len(text.rstrip()) else ""
+        hint = "; is the file cut off?" if error.pos >= len(text.rstrip()) else _hint(text, error.pos)
         raise InputError(
-            f"is not valid JSON: {error.msg} at column {error.colno}{cut}", line=error.lineno
+            f"is not valid JSON: {error.msg} at column {error.colno}{hint}", line=error.lineno
         ) from None
     except InputError:
         raise
