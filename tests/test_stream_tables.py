@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import shlex
 import zipfile
 
 import openpyxl
@@ -65,6 +66,8 @@ def utilities(problem, approach=10):
         "H1,180,80,1000\nC1,20,120,800",
         "name,supplyTempC,targetTempC,heatLoadKW\nH1,180,80,1000\nC1,20,120,800",
         "Name,Tin,Tout,Flow (kg/h),Cp (kJ/kg K)\nH1,180,80,9000,4\nC1,20,120,7200,4",
+        "Strom;Starttemperatur [°C];Zieltemperatur [°C];Wärmestrom [kW]\nH1;180;80;1000\nC1;20;120;800",
+        "Courant;Température initiale;Température finale;Puissance (kW)\nH1;180;80;1000\nC1;20;120;800",
         "Stream,Ts,Tt,CP\nH1,180 °C,80 °C,10 kW/K\nC1,68 °F,393.15 K,8000 W/K",
         "A plant of 300 MW\n\nName,Tin,Tout,Duty\nH1,180,80,1000\nC1,20,120,800\nTotal,,,1800",
         "Name,Tin,Tout,Duty\nH1,180,80,1\nC1,20,120,0.8\nAll duties in MW",
@@ -139,6 +142,20 @@ def test_a_threshold_problem_leaves_a_listed_utility_unused(saved):
     problem = hk.load(saved(f"{HEAD}{BODY}\nUtility,Supply,Target,Price\nSteam,200,200,80\nCW,10,20,5"))
     found = hk.energy_targets(problem, 10)
     assert (dict(found.utilities), len(found.pinches)) == (approx({"Steam": 0, "CW": 200}), 0)
+
+
+def test_a_utility_at_one_temperature_needs_a_side_only_among_the_streams(saved):
+    text = "Stream,Tin,Tout,FCp,Cost\nH1,180,80,10,-\nC1,20,120,8,-\nS1,200,200,-,80\nR1,5,5,-,30\n"
+    assert [own.side for own in hk.load(saved(text)).utilities.values()] == ["hot", "cold"]
+    with pytest.raises(hk.InputError, match="S2 stays at one temperature"):
+        hk.load(saved(text + "S2,150,150,-,50"))
+
+
+def test_an_unknown_heading_is_proposed_by_its_unit(saved):
+    path = saved("Name,Ts,Tt,Effekt [kW],Plats\nH1,180,80,1000,A\nC1,20,120,800,B")
+    with pytest.raises(hk.InputError, match=r"table\.columns\.duty=D"):
+        hk.load(path)
+    assert hk.load(path, columns={"duty": "D"}) == PLAIN
 
 
 def test_missing_and_repeated_names(saved):
@@ -234,6 +251,16 @@ def test_the_command_line_shows_the_reading_and_takes_settings(henkit, saved):
     assert re.search("cell D1 +Size +duty +MW to kW", outcome.err)
     assert "--set 'V.side=hot'" in henkit("targets", path, *options[:-2]).err
     assert "does not apply" in henkit("simulate", EXAMPLES / "loop.toml", "--set", "table.sheet=A").err
+
+
+def test_what_a_table_lacks_can_be_given_as_the_messages_say(henkit, saved):
+    path, options = saved(f"{HEAD}{BODY}CW,10,20,"), []
+    for _ in range(3):
+        outcome = henkit("synthesize", path, "--work", 1, *options)
+        assert outcome.code == 2
+        options += shlex.split(outcome.err.rpartition("such as ")[2])
+    assert {word.partition("=")[0] for word in options[1::2]} == {"min_approach", "exchanger_cost", "*.htc"}
+    assert henkit("synthesize", path, "--work", 1, "--json", *options).json()["cost"] > 2 * 5500
 
 
 def test_from_the_example_table_to_a_network(henkit):

@@ -1,6 +1,7 @@
 """What all verbs share: the file, --set, --json, -o and the progress bar."""
 
 import contextlib
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -58,12 +59,19 @@ TimeLimit = Annotated[float, typer.Option(min=0, help="Of the search, in seconds
 
 
 _Changed = TypeVar("_Changed", bound=_Plant)
+_TABLE_VALUE = re.compile(r"(.+?)=(\s*\{.*\}\s*)")
+_LACKING = {
+    "design.min_approach": "min_approach=10",
+    "design.exchanger_cost": "'exchanger_cost={fixed=5500, area=150, exponent=1}'",
+}
 
 
 def assignments(texts: list[str] | None, option: str, shape: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for text in texts or ():
-        name, _, value = (part.strip() for part in text.rpartition("="))
+        # A name may hold an equals sign, and so may a value that is a table.
+        parts = _TABLE_VALUE.fullmatch(text)
+        name, value = (part.strip() for part in (parts.groups() if parts else text.rpartition("=")[::2]))
         if not name or not value:
             raise InputError(f"must be {shape}, not {text!r}", option)
         found.pop(name, None)
@@ -164,10 +172,25 @@ def opened_plant(file: Path, changes: list[str] | None, output: Path | None) -> 
             if name.endswith(".side") and not name.startswith("utilities.")
         }
         found = read_any(file, options, {name.removesuffix(".side"): side for name, side in sides.items()})
-        if isinstance(found, StreamTable):
-            print(f"{file}: {found}\n", file=sys.stderr)
-            found, values = found.problem, {name: values[name] for name in values if name not in sides}
-        yield _changed(found, values)
+        if not isinstance(found, StreamTable):
+            yield _changed(found, values)
+            return
+        print(f"{file}: {found}\n", file=sys.stderr)
+        problem = _changed(found.problem, {name: values[name] for name in values if name not in sides})
+        try:
+            yield problem
+        except InputError as error:
+            error.cause += _how_to_supply(error)
+            raise
+
+
+def _how_to_supply(error: InputError) -> str:
+    """A stream table has no [design] to add a key to."""
+    if error.cause.startswith("the key 'htc' is missing"):
+        return ". Add a column HTC, or give one for all, such as --set '*.htc=0.5'"
+    if error.place in _LACKING and error.cause.startswith("is missing"):
+        return f". Give it with --set, such as --set {_LACKING[error.place]}"
+    return ""
 
 
 @contextlib.contextmanager

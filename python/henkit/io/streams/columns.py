@@ -277,8 +277,14 @@ def no_header(sheets: Sequence[Sheet], options: Options) -> InputError:
 def lacking(role: str, header: Header, sheet: Sheet) -> InputError:
     what = "mCp or a duty" if role == "mcp" else f"{role} temperature"
     headings = ", ".join(repr(column.heading) for column in header.columns[:20])
+    unknown = [column for column in header.columns if not column.role]
+    # The example names a column that is still free, and one with a fitting unit if there is one.
+    roles = ("mcp", "duty") if role == "mcp" else (role,)
+    choices = [(column, own) for column in unknown for own in roles if fits(own, column.unit)]
+    column, role = next(iter(choices), ((unknown or header.columns)[-1], role))
+    example = how_to_give("columns", letters(column.position), role)
     return sheet.error(
         f"none of the headings {headings} is known as the {what}; rename that column, "
-        f"or name it by its heading or letter (such as {how_to_give('columns', 'C', role)})",
+        f"or name it by its heading or letter (such as {example})",
         header.row.number,
     )

@@ -46,8 +46,8 @@ LONGEST = 120
 
 _FILLER = "stream|spec|specified|of|the|process|utility|individual|total|value|nominal|actual"
 _T = "temperatures?|temperatura|temperatur|temp|t"
-_IN = "supply|supplied|sup|inlet|in|initial|init|start|starting|entry|entering|ein|eintritts?|entree|entrada"
-_OUT = "target|targ|tar|tgt|outlet|out|final|end|ending|exit|leaving|return|aus|austritts?|ziel|sortie|salida"
+_IN = "supply|supplied|sup|inlet|in|initiale?|init|start(?:ing)?|entry|entering|ein|eintritts?|entree|entrada"
+_OUT = "target|targ?|tgt|outlet|out|finale?|end(?:ing)?|exit|leaving|return|aus|austritts?|ziel|sortie|salida"
 
 
 def _words(keys: str, fillers: str = "") -> str:
@@ -79,7 +79,7 @@ _MEANINGS = [
             0,
             _words("duty|load|q|qdot|heatflow|heatrate|dh|dq|enthalpy|power", "heat|change|flow|rate|h"),
         ),
-        ("duty", 1, "heat|energy|heatcontent"),
+        ("duty", 1, "heat|energy|heatcontent|w(?:a|ae)rme(?:strom|leistung)|leistung|puissance|potencia"),
         ("flow", 0, _FLOW),
         ("htc", 0, _words("htc|h|alpha|(?:film|heattransfer|ht)(?:coefficient|coeff?)", "film|convective")),
         ("htc", 1, "u|film|heattransfer"),
@@ -98,7 +98,7 @@ _MEANINGS = [
         ("min_approach", 0, f"(?!tmin$)(?:{_MIN_APPROACH})"),
         ("name", 0, _words("names?")),
         ("name", 1, _words("description|label|tag|service")),
-        ("name", 2, "(?:process|hot|cold)?(?:streams?|utility|utilities)|strom|corriente|flux"),
+        ("name", 2, "(?:process|hot|cold)?(?:streams?|utility|utilities)|strom|corriente|courant|flux"),
         ("side", 0, _words("type|side|kind|designation|class|category|hotcold|hotorcold|hc|typ|tipo")),
         ("name", 4, _words("id|no|nr|number|num|#|index")),
         ("forbidden", 0, "(?:forbidden|prohibited)(?:match|matches)?"),

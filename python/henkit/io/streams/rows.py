@@ -211,6 +211,13 @@ class Streams:
                     "side",
                 )
             entry.side = entry.side or direction
+        ends = [end for entry in self._entries if not entry.utility for end in (entry.supply, entry.target)]
+        low, high = min(ends), max(ends)
+        for entry in self._entries:
+            # It could serve on no other side.
+            if entry.utility and not entry.side and not low <= entry.supply <= high:
+                entry.side = "hot" if entry.supply > high else "cold"
+                self._note(f"Beyond the temperatures of all streams, so {entry.side}", entry.name)
         signed = [entry for entry in self._entries if entry.duty and not entry.utility]
         # Some tables give the heat that a stream takes up, and others the heat that it gives off.
         negative_is_hot = {((entry.duty or 0) < 0) == (entry.side == "hot") for entry in signed if entry.side}

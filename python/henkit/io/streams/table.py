@@ -45,7 +45,12 @@ class StreamTable(Printable):
         rows = (
             [*column[:3], " to ".join(filter(None, column[3:]))] for column in self.columns if column.meaning
         )
-        unused = dict.fromkeys(repr(column.heading) for column in self.columns if not column.meaning)
+        used = {column.heading for column in self.columns if column.meaning}
+        unused = dict.fromkeys(
+            repr(column.heading) + (f" in {column.place}" if column.heading in used else "")
+            for column in self.columns
+            if not column.meaning
+        )
         return paragraphs(
             f"{len(problem.hot):,} hot and {counted(len(problem.cold), 'cold stream')}, {utilities}",
             table(["place", "heading", "taken as", "unit"], rows, max_rows),
