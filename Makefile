@@ -19,6 +19,7 @@ demo: install
 	$(BIN)/henkit operate examples/four_streams.toml
 	$(BIN)/henkit regions examples/four_streams.toml
 	$(BIN)/henkit control examples/four_streams.toml
+	$(BIN)/henkit report examples/four_streams.toml -o build/four_streams.html
 
 # pytest keeps one processor busy, so the sanitizers build beside it.
 test: .venv/group-test install

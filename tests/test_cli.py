@@ -187,7 +187,7 @@ def test_scenario_files(henkit, text, encoding):
         ("H1.supply,h2_supply\n1,2", "did you mean 'H2.supply'"),
         ("H1.supply,h1.SUPPLY\n1,2", "two columns"),
         ("run,H1.supply\na,1\nTotal,1", "line 3: the row 'Total' looks like a summary"),
-        ("H1.supply,E1.ua\n1,2\n3", "line 3: has 1 cells"),
+        ("H1.supply,E1.ua\n1,2\n3", "line 3: has 1 cell under"),
         ("H1.supply,E1.ua\n1,5,2", "line 2: has 3 cells"),
         ("H1.supply\n90\n9o", "line 3: H1.supply: '9o' is not a plain number"),
         ("H1.supply\tE1.ua\n90\t1,500", "line 2: E1.ua: '1,500' could have"),

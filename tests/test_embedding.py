@@ -41,7 +41,10 @@ def printed(folder, program, *arguments):
 
 
 def close(*lines):
-    return [approx(line, rel=1e-10, abs=1e-12) for line in lines]
+    return [
+        [word if isinstance(word, str) else approx(word, rel=1e-10, abs=1e-12) for word in line]
+        for line in lines
+    ]
 
 
 @pytest.fixture(scope="module")

@@ -63,6 +63,3 @@ def samples_of(
     if sobol and len(ranges) > MAX_SOBOL_PARAMETERS:
         raise InputError(f"takes at most {MAX_SOBOL_PARAMETERS:,} parameters; use --random", "--sobol")
     return _sampling.Samples(ranges, count, sobol, seed)
-
-
-Samples = samples_of

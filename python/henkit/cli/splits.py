@@ -11,7 +11,7 @@ import typer
 import henkit as hk
 from henkit._text import table
 from henkit.cli.common import ENDINGS, Changes, File, Json, opened, present, scenario_file
-from henkit.cli.sampling import Ranges, Samples, Seed
+from henkit.cli.sampling import Ranges, Seed, samples_of
 from henkit.io.results import json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
 from henkit.splits.balance import Method
@@ -56,7 +56,7 @@ def balance(
             source = scenario_file(measurements, network, changes, results=True)
             _measured(network, source, splits, threshold, as_json, output)
         elif losses:
-            inputs = next(Samples(network, ranges, losses, False, seed).chunks(losses))
+            inputs = next(samples_of(network, ranges, losses, False, seed).chunks(losses))
             present(hk.split_losses(network, inputs, splits=splits, threshold=threshold), as_json, output)
         else:
             balanced = hk.balance_splits(network, method, splits=splits, threshold=threshold)
