@@ -9,6 +9,8 @@ namespace henkit {
 namespace {
 
 constexpr double precision = 1e-10;
+/// Of the last solve. What the barrier leaves to an idle unit is then well within the others' margins.
+constexpr double last_precision = 1e-13;
 /// Of the branch and bound over trays, which goes depth first and rounds up first.
 constexpr int most_nodes = 300;
 /// On each UA, so that round-off leaves the design point operable.
@@ -44,7 +46,9 @@ bool Sizer::finish(const Part& part, double cutoff, Design& design) {
         open.push_back(trays), open.back()[chosen].low = std::ceil(needed);
     }
     if (!found) return false;
-    if (problem_.with_trays) solve(part, best, precision);
+    const Outcome last = solve(part, best, last_precision);
+    if (!(last.cost < cutoff + 1e-7 * std::abs(cutoff)) || !last.short_streams.empty() || last.over_limit)
+        solve(part, best, precision);
     write(part, design);
     return true;
 }

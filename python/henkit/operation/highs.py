@@ -90,6 +90,18 @@ def minimise(cost: Floats, rows: Floats, lower: Floats, upper: Floats, limits: F
     return np.array(solver.getSolution().col_value) if optimal else None
 
 
+def least_cost(lp: Lp, seconds: float) -> float:
+    """The optimum, or minus infinity if there is none in that time."""
+    import highspy
+
+    solver = _solver(lp)
+    solver.setOptionValue("presolve", "off")
+    solver.setOptionValue("time_limit", max(seconds, 0.0))
+    solver.run()
+    optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return float(solver.getInfo().objective_function_value) if optimal else -np.inf
+
+
 def solve_milp(lp: Lp, columns: NDArray[np.int32], rows: NDArray[np.int32]) -> list[bool] | None:
     """Either each of `columns` is zero or its row is not negative. Says which are zero at the optimum."""
     import highspy
@@ -123,6 +135,7 @@ def bound_milp(
     cutoff: float,
     gap: float,
     nodes: int,
+    seconds: float,
     goes_on: Callable[[float], bool],
 ) -> tuple[float, list[Floats], int]:
     """A bound on the optimum, at most `cutoff`; the solutions found below that; and the nodes taken.
@@ -138,6 +151,7 @@ def bound_milp(
         "mip_rel_gap": 0.0,
         "mip_abs_gap": gap,
         "mip_max_nodes": nodes,
+        "time_limit": max(seconds, 0.0),
         "mip_improving_solution_save": True,
         "mip_heuristic_effort": 0.0,
         "mip_heuristic_run_rins": False,
@@ -155,7 +169,7 @@ def bound_milp(
     info, status, ends = solver.getInfo(), solver.getModelStatus(), highspy.HighsModelStatus
     if status in (ends.kInfeasible, ends.kObjectiveBound):
         return cutoff, [], info.mip_node_count
-    if status not in (ends.kOptimal, ends.kInterrupt, ends.kSolutionLimit):
+    if status not in (ends.kOptimal, ends.kInterrupt, ends.kSolutionLimit, ends.kTimeLimit):
         return -np.inf, [], nodes
     found = [np.array(own.col_value) for own in solver.getSavedMipSolutions() if own.objective < cutoff]
     return min(info.mip_dual_bound, cutoff), found, info.mip_node_count

@@ -13,8 +13,6 @@ from henkit.synthesis.superstructure import Period, Superstructure
 
 CLOSED = 1e-4
 """A relative gap that counts as proof."""
-MOST_PLACES = 260
-"""Of units times periods. A larger relaxation does not beat the targets in minutes."""
 
 
 def _least_operating_cost(period: Period, max_hot_utility: float) -> float:
@@ -36,18 +34,20 @@ def _least_operating_cost(period: Period, max_hot_utility: float) -> float:
     return float(cascade.least(prices) @ prices)
 
 
-def from_targets(superstructure: Superstructure) -> float:
-    """The least operating cost, and the cheapest unit for each stream of the larger side.
-
-    Raises `Infeasible` if the utilities or solvents cannot serve a period.
-    """
-    total = 0.0
+def operating_costs(superstructure: Superstructure) -> list[float]:
+    """The least of each period. Raises `Infeasible` if the utilities or solvents cannot serve one."""
+    costs = []
     for period in superstructure.periods:
         try:
-            total += period.weight * _least_operating_cost(period, superstructure.max_hot_utility)
+            costs.append(_least_operating_cost(period, superstructure.max_hot_utility))
         except Infeasible as error:
             where = f"in {period.name}, " if len(superstructure.periods) > 1 else ""
             raise Infeasible(f"{where}{error}", error.shortfalls, error.conflict) from None
+    return costs
+
+
+def fixed_costs(superstructure: Superstructure) -> float:
+    """The cheapest unit for each stream of the larger side."""
     (fixed, *_), (with_utility, *_), (_, tray, _) = superstructure.laws.tolist()
     unit = min(fixed, with_utility) if superstructure.with_areas else tray
     loaded = {
@@ -57,22 +57,21 @@ def from_targets(superstructure: Superstructure) -> float:
         if own.role is Role.PROCESS and own.load > 0
     }
     givers = sum(loaded.values())
-    return float(total + unit * max(givers, len(loaded) - givers))
-
-
-def can_be_relaxed(superstructure: Superstructure, search: _core.StructureSearch) -> bool:
-    places = sum(search.may_meet()) * superstructure.stages * len(superstructure.periods)
-    return superstructure.problem.medium == "heat" and places <= MOST_PLACES
+    return float(unit * max(givers, len(loaded) - givers))
 
 
 def tighten(
-    search: _core.StructureSearch, gap: float, nodes: float, goes_on: Callable[[float], bool]
+    search: _core.StructureSearch,
+    gap: float,
+    nodes: float,
+    seconds_left: Callable[[], float],
+    goes_on: Callable[[float], bool],
 ) -> None:
     """Solves and refines the relaxation until the gap is closed or the nodes are spent.
 
     `goes_on` is told each bound. The relaxation's own structures are offered to the search.
     """
-    relaxation, bound = _core.Relaxation(search), -math.inf
+    relaxation, bound, slack = _core.Relaxation(search), -math.inf, 1 / 20
     while nodes > 0:
         cost = search.best()[0]
         scale, open_gap = abs(cost) or 1.0, min((cost - bound) / (abs(cost) or 1.0), 0.1)
@@ -80,12 +79,15 @@ def tighten(
         found, solutions, taken = highs.bound_milp(
             *relaxation.build(scale),
             cutoff,
-            open_gap / 20,
+            open_gap * slack,
             int(min(nodes, 2**31 - 1)),
+            seconds_left(),
             lambda now, scale=scale: goes_on(now * scale),  # type: ignore[misc]
         )
         bound, nodes = max(bound, found * scale), nodes - taken - 50
         if not goes_on(bound) or found >= cutoff:
             return
         if not sum(relaxation.refine(search, own, gap * scale / 50) for own in solutions[-4:]):
-            return
+            if slack == 0:
+                return
+            slack = 0  # HiGHS may have stopped within the slack before it found anything to refine

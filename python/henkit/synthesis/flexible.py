@@ -22,7 +22,7 @@ from henkit.synthesis.result import DesignRound
 from henkit.synthesis.solving import Effort, Solver
 from henkit.synthesis.superstructure import MOST_PERIODS, Period, Superstructure
 
-_PUSH = 0.01
+_PUSH = 1e-3
 """How far past the critical point the first period lies, as a factor on the ranges."""
 _MARGIN = 1e-4
 """The same past the ends of the ranges, so that round-off leaves the index at 1 or more."""
@@ -95,7 +95,7 @@ class FlexibleDesign:
         ends = np.where(way > 0, box.high, box.low) - box.nominal
         way /= np.divide(way, ends, out=np.zeros(len(way)), where=ends != 0).max() or 1.0
         # The steps grow, so that a run of designs that each gain little comes to an end.
-        factor = min(found.index + _PUSH * 2 ** max(len(self._points) - 2, 0), 1 + _MARGIN)
+        factor = min(found.index + _PUSH * 4 ** max(len(self._points) - 2, 0), 1 + _MARGIN)
         offsets = factor * way
         if self._approach is None:
             worst = self._worst_trial(network, box, box.nominal + way)
@@ -107,9 +107,11 @@ class FlexibleDesign:
         return point
 
     def _pairing(self, network: Network, point: Mapping[str, float]) -> SsdPairing | None:
+        # A solvent's outlet has a limit, and no target.
+        outputs = [f"{name}.outlet" for name in network.rich] or None
         for band in ((0.5, 4.0), None):
             try:
-                return pair_by_ssd(network, rga=band, points=[point], time_limit=2.0).at_points[0]
+                return pair_by_ssd(network, rga=band, outputs=outputs, points=[point], time_limit=2.0).at_points[0]
             except (Infeasible, InputError, TimeoutError):
                 continue
         return None
@@ -125,7 +127,7 @@ class FlexibleDesign:
             if math.isinf(solver.search.best()[0]):
                 solver.find(share=0.5)
             if before and math.isinf(solver.search.best()[0]) and effort.seconds_left() == 0:
-                solver = before
+                solver, self._rounds[-1] = before, replace(self._rounds[-1], added={})
                 break
             layout, network, found = self._test(solver)
             if found.index >= 1:

@@ -15,6 +15,8 @@ from henkit.synthesis.streams import Medium, Role
 from henkit.synthesis.superstructure import Superstructure
 
 _AT_THE_END = 255
+_IDLE = 1e-10
+"""Of the largest load. The sizing, an interior-point method, leaves less than this to an idle unit."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,9 @@ class Layout:
             heated, process = self._media[int(hot)].role is Role.UTILITY, stage != _AT_THE_END
             kind = "HU" if heated else "CU" if not process else "E" if self._words.medium == "heat" else "M"
             place = int(stage), int(hot), int(cold), bool(trays)
+            most = max(own.load for own in self._media)
+            for service in served:
+                service[0] *= service[0] > _IDLE * most
             self._units.append(_Unit(self._name(kind), *place, *sizes, served))  # type: ignore[call-arg]
         self._splits: dict[str, tuple[bool, list[_Unit]]] = {}
         self._paths = [self._path(stream) for stream in range(superstructure.stream_count)]

@@ -129,14 +129,18 @@ class Synthesis(Printable, Plottable):
         index = self.flexibility.index
         head = f"Flexibility index {number(index)}"
         head += "" if index >= 1 else ": NOT flexible; the limit on time or work came first"
-        rounds = [[n, own.cost, own.index, point(own.critical_point)] for n, own in enumerate(self.rounds, 1)]
+        first = len(self.periods) - sum(bool(own.added) for own in self.rounds)
+        rounds = [
+            [n, own.cost, own.index, *((first + n, point(own.added)) if own.added else (None, ""))]
+            for n, own in enumerate(self.rounds, 1)
+        ]
         pairings = [["nominal", pairs(self.pairing)]]
         pairings += [
-            [f"of round {n}", pairs(own.pairing)] for n, own in enumerate(self.rounds, 1) if own.added
+            [f"period {n}", pairs(own.pairing)] for n, own in enumerate(self.rounds, first + 1) if own.added
         ]
         return paragraphs(
             head,
-            table(["round", "cost", "index", "critical point"], rounds, max_rows),
+            table(["round", "cost", "index", "adds period", "at"], rounds, max_rows),
             table(["point", "SSD pairing"], pairings, max_rows),
         )
 

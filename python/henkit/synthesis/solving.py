@@ -8,10 +8,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from henkit import _core
-from henkit.synthesis import bounds
+from henkit.synthesis import bounds, transport
 from henkit.synthesis.superstructure import Superstructure
 
 _STEPS_A_NODE = 20
+_MOST_PLACES = 80
+"""Of units times periods. A larger relaxation does not beat the transport LP in minutes."""
+_RESERVE = 0.03
+"""The share of the time that is kept for the last sizing and for writing the network."""
 
 
 class SynthesisProgress(NamedTuple):
@@ -39,7 +43,7 @@ class Effort:
     def seconds_left(self) -> float:
         if self.interrupted:
             return 0.0
-        return math.inf if self.work else max(self.start + self.seconds - time.monotonic(), 0.0)
+        return math.inf if self.work else max(self.start + self.seconds * (1 - _RESERVE) - time.monotonic(), 0.0)
 
     def record(self, cost: float, bound: float) -> None:
         now = SynthesisProgress(time.monotonic() - self.start, cost, min(bound, cost))
@@ -52,7 +56,8 @@ class Effort:
 class Solver:
     def __init__(self, superstructure: Superstructure, effort: Effort) -> None:
         self.superstructure, self._effort = superstructure, effort
-        self.bound = bounds.from_targets(superstructure)
+        self._operating = bounds.operating_costs(superstructure)
+        self.bound = bounds.fixed_costs(superstructure) + float(superstructure.weights @ self._operating)
         self.search = _core.StructureSearch(superstructure, effort.seed)
         superstructure.check_required(self.search.may_meet())
         self._pairs = sum(self.search.may_meet())
@@ -84,11 +89,11 @@ class Solver:
             self._improved = self._spent
         self._cost = cost
 
-    def _search(self, patience: float, reserve: float = 0.0) -> None:
+    def _search(self, patience: float) -> None:
         while self._spent == 0 or not (
             self._closed()
             or self._settled(patience)
-            or self._left() <= reserve
+            or self._left() <= 0
             or self._spent >= (self._effort.work or math.inf)
         ):
             self._generation()
@@ -98,14 +103,19 @@ class Solver:
             self.bound = max(self.bound, bound)
             return self._left() > 0 and not self._closed()
 
-        effort = self._effort
-        if math.isfinite(self._cost) and goes_on(self.bound):
-            self._bounding = True
-            try:
+        effort, superstructure = self._effort, self.superstructure
+        places = self._pairs * superstructure.stages * len(superstructure.periods)
+        if math.isinf(self._cost) or superstructure.problem.medium == "mass" or not goes_on(self.bound):
+            return
+        self._bounding = True
+        try:
+            least = transport.least_cost(superstructure, self.search.may_meet(), self._operating, self._left())
+            self.bound = max(self.bound, least)
+            if places <= _MOST_PLACES and goes_on(self.bound):
                 nodes = effort.work / _STEPS_A_NODE if effort.work else math.inf
-                bounds.tighten(self.search, effort.gap, nodes, goes_on)
-            finally:
-                self._bounding = False
+                bounds.tighten(self.search, effort.gap, nodes, self._left, goes_on)
+        finally:
+            self._bounding = False
 
     def _watch(self, *jobs: Callable[[], None]) -> None:
         """The jobs have threads of their own, so that this one can report and take Ctrl-C."""
@@ -130,8 +140,6 @@ class Solver:
 
     def finish(self) -> None:
         """Goes on until the gap is closed, or neither the search nor the bound gains any more."""
-        if not bounds.can_be_relaxed(self.superstructure, self.search):
-            return self.find(patience=4)
         if self._effort.work or self._effort.threads == 1:
             self.find(share=0.5, patience=4 if self._effort.work else 1)
             jobs: list[Callable[[], None]] = [self._tighten]
