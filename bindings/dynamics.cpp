@@ -51,8 +51,9 @@ void register_dynamics(py::module_& module) {
     });
     module.def("respond", [](Model& model, const py::tuple& row, const Array<double>& start,
                              const std::vector<std::pair<std::vector<StepRow>, Array<double>>>& rows,
-                             const std::vector<int>& slots, const std::vector<int>& streams, const std::vector<double>& bands,
-                             double tolerance, int threads, const py::object& progress) {
+                             const std::vector<int>& slots, const std::vector<int>& streams,
+                             const std::vector<double>& bands, double tolerance, int threads,
+                             const py::object& progress) {
         const Equipment equipment = equipment_of(row);
         std::vector<Run> runs;
         for (const auto& [steps, times] : rows) {

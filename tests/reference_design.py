@@ -106,7 +106,9 @@ def audit_heat(periods, weights):
         for name, area in _areas(net, rated):
             areas[name] = max(areas.get(name, 0), area)
         cost += weight * rated["cost"]
-    return cost + sum(_unit_cost(net["design"], area, name not in model.exchangers) for name, area in areas.items())
+    return cost + sum(
+        _unit_cost(net["design"], area, name not in model.exchangers) for name, area in areas.items()
+    )
 
 
 def audit_mass(periods, weights):
@@ -142,11 +144,19 @@ def best_by_enumeration(problem):
 
     def units(matches, duties, served):
         def after(name, passed):
-            taken = sum(q for (k, *pair), q in zip(matches, duties, strict=True) if name in pair and passed(k))
-            return streams[name]["supply"] + (1 if name in problem["cold"] else -1) * taken / streams[name]["mcp"]
+            taken = sum(
+                q for (k, *pair), q in zip(matches, duties, strict=True) if name in pair and passed(k)
+            )
+            return (
+                streams[name]["supply"]
+                + (1 if name in problem["cold"] else -1) * taken / streams[name]["mcp"]
+            )
 
         for (stage, hot, cold), duty in zip(matches, duties, strict=True):
-            ends = [after(hot, lambda k, e=e: k < e) - after(cold, lambda k, e=e: k >= e) for e in (stage, stage + 1)]
+            ends = [
+                after(hot, lambda k, e=e: k < e) - after(cold, lambda k, e=e: k >= e)
+                for e in (stage, stage + 1)
+            ]
             yield duty, ends, streams[hot], streams[cold]
         for name in served:
             own, reached = streams[name], after(name, lambda k: True)
@@ -168,17 +178,31 @@ def best_by_enumeration(problem):
 
         def slacks(x):
             rows = units(matches, x * 1000, served)
-            return np.array([[duty / 1000, *(end - design["min_approach"] for end in ends)] for duty, ends, *_ in rows]).ravel()
+            return np.array(
+                [[duty / 1000, *(end - design["min_approach"] for end in ends)] for duty, ends, *_ in rows]
+            ).ravel()
 
         def left(x):
-            return np.array([loads[n] / 1000 - sum(q for m, q in zip(matches, x, strict=True) if n in m) for n in streams if n not in served])
+            return np.array(
+                [
+                    loads[n] / 1000 - sum(q for m, q in zip(matches, x, strict=True) if n in m)
+                    for n in streams
+                    if n not in served
+                ]
+            )
 
         x = np.array([min(loads[hot], loads[cold]) / 2000 for _, hot, cold in matches])
         if len(x) < len(left(x)):
             return math.inf
         if matches:
             rules = [{"type": "ineq", "fun": slacks}] + [{"type": "eq", "fun": left}] * bool(len(left(x)))
-            x = minimize(lambda x: cost(x) / 1e5, x, method="SLSQP", constraints=rules, options={"ftol": 1e-11, "maxiter": 40}).x
+            x = minimize(
+                lambda x: cost(x) / 1e5,
+                x,
+                method="SLSQP",
+                constraints=rules,
+                options={"ftol": 1e-11, "maxiter": 40},
+            ).x
         return cost(x) if slacks(x).min() > -1e-7 and np.abs(left(x)).max(initial=0) < 1e-8 else math.inf
 
     def subsets(items):

@@ -67,7 +67,14 @@ class Stage:
     """An input of a loop; `input` is None for the set point of an outlet that floats."""
 
     def __init__(self, moved, gain, rate, after=None, at=0, leaves=0):
-        self.input, self.gain, self.rate, self.after, self.at, self.leaves = moved, gain, rate, after, at, leaves
+        self.input, self.gain, self.rate, self.after, self.at, self.leaves = (
+            moved,
+            gain,
+            rate,
+            after,
+            at,
+            leaves,
+        )
         self.limits, self.ends = moved and moved.limits, {-1, 1} - {leaves}
         self.before = [after, *after.before] if after else []
         if after:
@@ -157,7 +164,9 @@ class Plant:
             else:
                 split = self.net["splits"][name]
                 branches = zip(split["branches"], split["fractions"], strict=True)
-                value = sum(f * self._walk(branch, value, f * flow, side, stream, y) for branch, f in branches)
+                value = sum(
+                    f * self._walk(branch, value, f * flow, side, stream, y) for branch, f in branches
+                )
         return value
 
     def outlets(self, y):
@@ -262,4 +271,6 @@ def plant_of(response, **keywords):
     net = response.network
     inputs = [name for name in response if name.endswith(("bypass", "duty", "load"))]
     content = net.replace({name: float(response[name][0]) for name in inputs}).to_dict()
-    return Plant(content, inputs, response.structure.loops if response.structure else (), response.tuning, **keywords)
+    return Plant(
+        content, inputs, response.structure.loops if response.structure else (), response.tuning, **keywords
+    )

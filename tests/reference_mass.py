@@ -122,7 +122,9 @@ def rate(net):
             slope, intercept = line["slope"], line.get("intercept", 0)
             y, x = found[f"{name}.rich_in"], found[f"{name}.lean_in"]
             if "stages" in column:
-                found[f"{name}.load"] = _load_by_stages(column["stages"], rich, lean, slope, intercept, y, x)
+                found[f"{name}.load"] = _load_by_stages(
+                    int(column["stages"]), rich, lean, slope, intercept, y, x
+                )
             else:
                 growth = math.exp(-column["kya"] * (1 / rich - slope / lean))
                 found[f"{name}.load"] = (

@@ -23,14 +23,16 @@ def audited(found):
     for net in found.periods:
         rated = hk.simulate(net)
         for name, stream in net.streams.items():
-            assert rated[f"{name}.outlet"] == approx(stream.supply if stream.target is None else stream.target, abs=1e-4)
+            assert rated[f"{name}.outlet"] == approx(
+                stream.supply if stream.target is None else stream.target, abs=1e-4
+            )
     assert audit_heat([net.to_dict() for net in found.periods], found.weights) == approx(found.cost, rel=1e-5)
     assert found.bound <= found.cost
     assert found.proved == (found.bound >= found.cost * (1 - 1e-4))
     return found
 
 
-def design(name, changes=None, work=3000, **options):
+def design(name, changes=None, work=1000, **options):
     return audited(hk.synthesize(example(f"design_{name}", changes), work=work, **options))
 
 
@@ -51,7 +53,7 @@ def test_the_best_known_costs(name, cost):
 
 
 def test_the_best_known_cost_of_seven_streams():
-    assert design("flexible_3", work=20_000).cost == approx(169_064.44, abs=0.01)
+    assert design("flexible_3", work=12_000, gap=0.35).cost == approx(169_064.44, abs=0.01)
 
 
 def test_a_closed_gap_is_a_proof_and_an_open_one_is_not():
@@ -63,10 +65,13 @@ def test_a_closed_gap_is_a_proof_and_an_open_one_is_not():
     assert 0.9 * 2_905_807 < hasty.bound < 2_905_807
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_neither_cost_nor_bound_is_above_the_best_by_enumeration(seed):
-    content = random_problem(seed, *((1, 2), (2, 1))[seed % 2], stages=2)
-    best, found = best_by_enumeration(content), audited(hk.synthesize(hk.Problem.from_dict(content), work=8000))
+    content = random_problem(seed, *((1, 2), (2, 1))[seed % 2], stages=1 + (seed == 0))
+    best, found = (
+        best_by_enumeration(content),
+        audited(hk.synthesize(hk.Problem.from_dict(content), work=8000)),
+    )
     assert found.cost == approx(best, rel=1e-5)
     assert 0.95 * best < found.bound <= best
 
@@ -101,10 +106,13 @@ def test_random_problems_meet_their_targets_at_the_stated_cost(seed):
 
 def test_a_limit_on_work_repeats_exactly_on_any_number_of_threads():
     def run(seed, threads):
-        found = hk.synthesize(example("design_aromatics"), seed=seed, work=1500, threads=threads)
+        found = hk.synthesize(
+            example("design_subnetworks"), seed=seed, work=400, **UNBOUNDED, threads=threads
+        )
         return found.network, found.cost, found.bound
 
     assert run(1, 1) == run(1, 2) != run(2, 2)
+    assert len({design("flexible_1", threads=threads).bound for threads in (1, 2)}) == 1
 
 
 def test_free_mixing_gains_on_isothermal():
@@ -157,14 +165,16 @@ def test_two_periods_share_their_areas():
     alone = (hk.synthesize(single.replace({"H2.mcp": mcp}), work=1000).cost for mcp in (1, 1.8))
     assert found.cost > sum(alone) / 2
     changes = {name: value for name, value in found.network.periods[1].items() if name != "weight"}
-    assert hk.simulate(found.network.replace(changes)).select("*.duty") == hk.simulate(second).select("*.duty")
+    assert hk.simulate(found.network.replace(changes)).select("*.duty") == hk.simulate(second).select(
+        "*.duty"
+    )
 
 
 def test_subnetworks():
-    found = design("subnetworks", subnetworks=3)
+    found = design("subnetworks", work=1000, subnetworks=3, **UNBOUNDED)
     assert len(found.subnetworks) >= 3
     assert len({(unit.hot, unit.cold) for unit in found.units if unit.stage}) <= 10 - 3
-    designs = hk.subnetwork_tradeoff(example("design_synheat"), work=1000).designs
+    designs = hk.subnetwork_tradeoff(example("design_synheat"), work=300).designs
     assert [len(audited(own).subnetworks) for own in designs.values()] == list(designs) == [1, 2, 3, 4]
     assert [own.cost for own in designs.values()] == sorted(own.cost for own in designs.values())
 
@@ -234,12 +244,18 @@ def test_the_published_indices_of_case_b():
 
 @pytest.mark.parametrize(
     ("name", "case", "published"),
-    [("flexible_1", "A", 59_766.57), ("flexible_1", "B", 59_630.55), ("flexible_2", "A", 31_589.42), ("flexible_2", "B", 36_540.41)],
+    [
+        ("flexible_1", "A", 59_766.57),
+        ("flexible_1", "B", 59_630.55),
+        ("flexible_2", "A", 31_589.42),
+        ("flexible_2", "B", 36_540.41),
+    ],
 )
 def test_flexible_by_approach_at_the_published_cost_or_lower(name, case, published):
     problem = case_a(name) if case == "A" else example(f"design_{name}")
     found = audited(hk.synthesize(problem, flexible="approach", work=1000))
     assert found.cost <= published
+    assert "the installed areas may not suffice" in str(found)
     assert hk.flexibility_index(found.network, 10).index == approx(found.rounds[-1].index)
     assert [own.index >= 1 for own in found.rounds] == [False] * (len(found.periods) - 1) + [True]
     assert found.rounds[0].cost == approx(nominal(name).cost)

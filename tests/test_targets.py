@@ -15,7 +15,10 @@ def problem(hot, cold, **tables):
     """Streams as (supply, target, mcp), or as they are in a file."""
 
     def streams(prefix, given):
-        plain = (own if isinstance(own, dict) else dict(zip(("supply", "target", "mcp"), own, strict=True)) for own in given)
+        plain = (
+            own if isinstance(own, dict) else dict(zip(("supply", "target", "mcp"), own, strict=True))
+            for own in given
+        )
         return {f"{prefix}{n}": own for n, own in enumerate(plain, 1)}
 
     return hk.Problem.from_dict({"hot": streams("H", hot), "cold": streams("C", cold), **tables})
@@ -62,7 +65,9 @@ def test_a_threshold_problem_leaves_a_listed_utility_idle():
         found["steem.duty"]
 
 
-@pytest.mark.parametrize(("level", "hot", "cold"), [(120, 0, 100), (110, 0, 100), (100, 50, 150), (25, 400, 500)])
+@pytest.mark.parametrize(
+    ("level", "hot", "cold"), [(120, 0, 100), (110, 0, 100), (100, 50, 150), (25, 400, 500)]
+)
 def test_a_stream_that_condenses(level, hot, cold):
     found = hk.energy_targets(problem([{"supply": level, "mcp": math.inf, "duty": 500}], [(20, 100, 5)]), 10)
     assert (found.hot_utility, found.cold_utility) == approx((hot, cold))
@@ -94,7 +99,10 @@ def test_a_contribution_for_each_stream():
 
 
 def test_the_area_of_one_match_and_a_cooler():
-    sides = [{"supply": 180, "target": 80, "mcp": 10, "htc": 1}], [{"supply": 20, "target": 120, "mcp": 8, "htc": 0.5}]
+    sides = (
+        [{"supply": 180, "target": 80, "mcp": 10, "htc": 1}],
+        [{"supply": 20, "target": 120, "mcp": 8, "htc": 0.5}],
+    )
     found = hk.energy_targets(problem(*sides, utilities={"water": utility("cold", 10, htc=2)}), 10)
     assert found.area == approx(800 * 3 * math.log(80 / 60) / 20 + 200 * 1.5 * math.log(90 / 70) / 20)
 
@@ -108,7 +116,9 @@ def test_the_area_of_one_match_and_a_cooler():
 )
 def test_a_stream_out_of_reach_is_named(utilities, message):
     with pytest.raises(hk.Infeasible, match=message):
-        hk.energy_targets(problem([(135, 60, 3), (130, 30, 1.5)], [(80, 140, 4)] * 2, utilities=utilities), 10)
+        hk.energy_targets(
+            problem([(135, 60, 3), (130, 30, 1.5)], [(80, 140, 4)] * 2, utilities=utilities), 10
+        )
 
 
 def test_the_solvents_of_the_coke_oven_gas():

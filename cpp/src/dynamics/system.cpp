@@ -186,7 +186,8 @@ void System::load(std::span<const double> parameters) {
         const double flow = capacity_[unit.pass.flow];
         if (unit.ua != none) utility_k_[i] = conductance({}, x[unit.ua], flow, HUGE_VAL);
         scales[drives_[drive_of_[unit.duty]].position - first_state] =
-            flow > 0 && flow < HUGE_VAL ? flow * span_of(net_.flows[unit.pass.flow].stream) : 1 + x[unit.duty];
+            flow > 0 && flow < HUGE_VAL ? flow * span_of(net_.flows[unit.pass.flow].stream)
+                                        : 1 + x[unit.duty];
     }
     for (int c = 0; c < count_of(loops); ++c) {
         const Controller& controller = equipment_.controllers[c];
@@ -248,8 +249,8 @@ int System::acting_stage(int c) const {
     int acting = first;
     for (int s = first + 1; s < count_of(links_) && links_[s].controller == c; ++s) {
         const Link &link = links_[s], &before = links_[acting];
-        const double scale =
-            before.drive == none ? span_of(equipment_.controllers[c].stream) : scales[drives_[before.drive].position - first_state];
+        const double scale = before.drive == none ? span_of(equipment_.controllers[c].stream)
+                                                  : scales[drives_[before.drive].position - first_state];
         const bool saturated = link.at * (x[before.limit(link.at)] - signal_of(before)) <= 1e-9 * scale;
         if (link.after == acting && saturated && has_left(link)) acting = s;
     }

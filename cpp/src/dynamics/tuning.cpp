@@ -240,7 +240,8 @@ class Tuner {
                 const auto [low, high] = std::ranges::minmax(values);
                 return !(std::abs(values.back() - values.end()[-1 - int{repeats}]) > 1e-4 * (high - low));
             };
-            for (double size = equipment_.tracking_time / 16; times.back() < 1e5 * tuner_.slowest_; size *= 2) {
+            for (double size = equipment_.tracking_time / 16; times.back() < 1e5 * tuner_.slowest_;
+                 size *= 2) {
                 const double shift = 1 / (gamma * size);
                 system_.factor(shift);
                 for (std::size_t step = 0; step < repeats; ++step) {
@@ -255,7 +256,8 @@ class Tuner {
                             values[i].push_back(system_.change_of(system_.loops[loops[i]].sensed) / sizes[i]);
                     }
                 }
-                if (times.back() > 30 * tuner_.slowest_ && std::ranges::all_of(runs[0].values, at_rest)) break;
+                if (times.back() > 30 * tuner_.slowest_ && std::ranges::all_of(runs[0].values, at_rest))
+                    break;
             }
             return times;
         }

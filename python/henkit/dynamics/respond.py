@@ -92,7 +92,9 @@ def _bands(rig: Rig, outputs: tuple[str, ...], given: PerLoop | None) -> tuple[f
     usual = 5e-4 * rig.span if rig.network.medium == "mass" else min(0.05, 5e-4 * rig.span)
     slopes = {f"{name}.outlet": stream.slope for name, stream in rig.network.lean.items()}
     bands = {output: usual / slopes.get(output, 1.0) for output in outputs}
-    for pattern, value in given.items() if isinstance(given, Mapping) else [(None, given)] * (given is not None):
+    for pattern, value in (
+        given.items() if isinstance(given, Mapping) else [(None, given)] * (given is not None)
+    ):
         place = "band" if pattern is None else f"band: {pattern}"
         if not 0 < (width := amount(value, place)) < math.inf:
             raise InputError(f"must be finite and more than 0, not {width:g}", place)
@@ -162,7 +164,16 @@ def _run(
         jobs.append((rig.kernel_steps(schedule, times[-1]), times))
     slots = model.slots(columns).tolist()
     records = _core.respond(
-        model, rig.equipment(), rig.start, jobs, slots, streams, list(layout.bands), tolerance, threads, progress
+        model,
+        rig.equipment(),
+        rig.start,
+        jobs,
+        slots,
+        streams,
+        list(layout.bands),
+        tolerance,
+        threads,
+        progress,
     )
     return tuple(
         Response(layout, schedule, times, Record(*record))

@@ -316,9 +316,7 @@ class Response(Printable, Mapping[str, Floats]):
         intervals = (
             [
                 i.start,
-                float(f"{i.cost:.6g}")
-                if abs(i.cost) > 1e-9 * dearest
-                else short(0 * i.cost),
+                float(f"{i.cost:.6g}") if abs(i.cost) > 1e-9 * dearest else short(0 * i.cost),
                 "infeasible" if math.isnan(i.optimal_cost) else float(f"{i.optimal_cost:.6g}"),
                 listing(limits_in_words(i.active), 4),
                 listing(i.unsettled, 4) if i.unsettled else "",

@@ -59,7 +59,10 @@ def _span(network: Network) -> float:
         slope, shift = (stream.slope, stream.intercept) if isinstance(stream, LeanStream) else (1.0, 0.0)
         ends = stream.target if isinstance(stream.target, tuple) else (stream.target,)
         supplies.append(slope * stream.supply + shift)
-        values += [supplies[-1], *(slope * end + shift for end in ends if end is not None and math.isfinite(end))]
+        values += [
+            supplies[-1],
+            *(slope * end + shift for end in ends if end is not None and math.isfinite(end)),
+        ]
     if not supplies:
         return 1.0
     widest = max(values) - min(values)

@@ -106,12 +106,13 @@ class FlexibleDesign:
             point[name.removesuffix("_high")] = float(value if allowed else min(max(value, low), high))
         return point
 
-    def _pairing(self, network: Network, point: Mapping[str, float]) -> SsdPairing | None:
+    @staticmethod
+    def _pairing(network: Network) -> SsdPairing | None:
         # A solvent's outlet has a limit, and no target.
-        outputs = [f"{name}.outlet" for name in network.rich] or None
+        unlimited = {f"{name}.target": None for name, own in network.lean.items() if own.target}
         for band in ((0.5, 4.0), None):
             try:
-                return pair_by_ssd(network, rga=band, outputs=outputs, points=[point], time_limit=2.0).at_points[0]
+                return pair_by_ssd(network.replace(unlimited), rga=band, time_limit=2.0)
             except (Infeasible, InputError, TimeoutError):
                 continue
         return None
@@ -145,12 +146,13 @@ class FlexibleDesign:
                 break
             self._points.append(point)
             self._rounds[-1] = replace(self._rounds[-1], added=point)
+        network, periods = layout.networks()
+        at_points = iter(periods[len(periods) - sum(bool(own.added) for own in self._rounds) :])
         rounds = [
-            replace(own, pairing=self._pairing(network, own.added)) if own.added else own
-            for own in self._rounds
+            replace(own, pairing=self._pairing(next(at_points))) if own.added else own for own in self._rounds
         ]
         return (
             solver,
             layout,
-            {"flexibility": found, "rounds": tuple(rounds), "pairing": self._pairing(network, {})},
+            {"flexibility": found, "rounds": tuple(rounds), "pairing": self._pairing(network)},
         )

@@ -51,6 +51,7 @@ class Synthesis(Printable, Plottable):
     rounds: tuple[DesignRound, ...] = ()
     pairing: SsdPairing | None = None
     """Of a flexible design, at the nominal point; None where it has none."""
+    _by_approach: bool = False
 
     @property
     def gap(self) -> float:
@@ -128,6 +129,8 @@ class Synthesis(Printable, Plottable):
             return ""
         index = self.flexibility.index
         head = f"Flexibility index {number(index)}"
+        if self._by_approach:
+            head += " by the minimum approach alone; the installed areas may not suffice"
         head += "" if index >= 1 else ": NOT flexible; the limit on time or work came first"
         first = len(self.periods) - sum(bool(own.added) for own in self.rounds)
         rounds = [

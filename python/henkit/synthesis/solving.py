@@ -43,7 +43,9 @@ class Effort:
     def seconds_left(self) -> float:
         if self.interrupted:
             return 0.0
-        return math.inf if self.work else max(self.start + self.seconds * (1 - _RESERVE) - time.monotonic(), 0.0)
+        return (
+            math.inf if self.work else max(self.start + self.seconds * (1 - _RESERVE) - time.monotonic(), 0.0)
+        )
 
     def record(self, cost: float, bound: float) -> None:
         now = SynthesisProgress(time.monotonic() - self.start, cost, min(bound, cost))
@@ -109,7 +111,9 @@ class Solver:
             return
         self._bounding = True
         try:
-            least = transport.least_cost(superstructure, self.search.may_meet(), self._operating, self._left())
+            least = transport.least_cost(
+                superstructure, self.search.may_meet(), self._operating, self._left()
+            )
             self.bound = max(self.bound, least)
             if places <= _MOST_PLACES and goes_on(self.bound):
                 nodes = effort.work / _STEPS_A_NODE if effort.work else math.inf

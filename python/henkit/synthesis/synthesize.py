@@ -52,6 +52,7 @@ def _design(superstructure: Superstructure, flexible: bool | str, effort: Effort
         weights=tuple(solver.superstructure.weights.tolist()),
         subnetworks=layout.subnetworks(),
         history=tuple(effort.history),
+        _by_approach=flexible == "approach",
         **more,
     )
 

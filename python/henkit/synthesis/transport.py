@@ -76,7 +76,9 @@ def _period(
     # Rows: each slice's balance, and the operating cost. Columns: the arcs, and each stream's duty.
     arcs, size, total = len(hot), len(streams), sum(own.load for own in media)
     running = np.array([own.price for own in media])
-    cost = np.concatenate([_prices(superstructure, period, streams[hot], streams[cold], differences[hot, cold]), running])
+    cost = np.concatenate(
+        [_prices(superstructure, period, streams[hot], streams[cold], differences[hot, cold]), running]
+    )
     scale, dearest = np.median(np.abs(cost)) or 1.0, np.abs(running).max() or 1.0
     rows = np.concatenate([hot, cold, np.arange(size), np.full(len(media), size)])
     columns = np.concatenate([np.tile(np.arange(arcs), 2), arcs + streams, arcs + np.arange(len(media))])

@@ -26,9 +26,9 @@ struct Run {
 
 struct Recording {
     std::vector<int> slots;
-    std::vector<int> streams;  ///< whose outlets are judged against their targets
-    std::vector<double> bands; ///< of each judged output: the error up to which it counts as settled
-    double tolerance = 1e-6;   ///< of one step, as a share of the span
+    std::vector<int> streams;   ///< whose outlets are judged against their targets
+    std::vector<double> bands;  ///< of each judged output: the error up to which it counts as settled
+    double tolerance = 1e-6;    ///< of one step, as a share of the span
 };
 
 /// An *interval* lasts from the start or a step until the next step. The *judged* outputs are those of the

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from networks import EXAMPLES, example, points_in_ranges
+from pytest import approx
+from reference_design import audit_mass
+from scipy.optimize import brentq, minimize_scalar
+
+import henkit as hk
+
+CASES = ["mass_coke_oven_gas", "mass_copper", "mass_phenols"]
+PACKED = {"design.stage_cost": None, "design.height_cost": 4245, "design.kya_per_height": 0.5}
+
+
+def design(problem, work=600, **options):
+    found = hk.synthesize(problem, work=work, **options)
+    for net in found.periods:
+        rated = hk.simulate(net)
+        for name, stream in net.rich.items():
+            assert rated[f"{name}.outlet"] == approx(stream.target, rel=1e-6)
+    assert audit_mass([net.to_dict() for net in found.periods], found.weights) == approx(found.cost, rel=1e-6)
+    assert hk.energy_targets(problem).cost * found.weights[0] <= found.bound <= found.cost
+    return found
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, PACKED, PACKED | {"design.stage_cost": 4552}, {"design.splits": False}]
+)
+@pytest.mark.parametrize("name", CASES)
+def test_designs_meet_every_rich_target_at_the_stated_cost(name, changes):
+    found = design(example(name, changes | {"design.stages": 4}))
+    assert found.bound > 0.5 * found.cost
+    assert not (found.network.splits and "design.splits" in changes)
+
+
+def one_column(**design):
+    return hk.Problem.from_dict(
+        {
+            "rich": {"R": {"supply": 0.05, "target": 0.004, "flow": 2}},
+            "lean": {"S": {"supply": 0.001, "slope": 1.2, "intercept": 0.0005, "price": 20_000}},
+            "design": {"min_approach": 1e-5} | design,
+        }
+    )
+
+
+LEFT = (0.004 - 0.0017) / (0.05 - 0.0017)
+"""Of the driving force at the inlets, at the rich outlet."""
+
+
+def test_the_best_whole_number_of_trays():
+    def cost(trays):
+        factor = brentq(lambda a: 1 / sum(a**n for n in range(trays + 1)) - LEFT, 0.01, 100)
+        return 3000 * trays + 20_000 * factor * 1.2 * 2
+
+    best, found = min(range(1, 30), key=cost), design(one_column(stage_cost=3000))
+    assert (found.units[0].size, found.cost) == (best, approx(cost(best), rel=1e-7))
+
+
+def test_the_best_packed_height():
+    def cost(factor):
+        units = np.log((1 - 1 / factor) / LEFT + 1 / factor) / (1 - 1 / factor)
+        return 900 * units * 2 / 0.5 + 20_000 * factor * 1.2 * 2
+
+    best = minimize_scalar(cost, bounds=(1.001, 5), method="bounded")
+    assert design(one_column(height_cost=900, kya_per_height=0.5)).cost == approx(best.fun, rel=1e-7)
+
+
+def test_periods_share_trays_and_have_their_own_solvent_flows():
+    content = example("mass_copper").to_dict() | {
+        "periods": [{"weight": 0.7}, {"weight": 0.3, "R1.flow": 0.4}]
+    }
+    first, second = design(hk.Problem.from_dict(content)).periods
+    assert second["S1.flow"] > first["S1.flow"]
+    assert [own.stages for own in first.exchangers.values()] == [
+        own.stages for own in second.exchangers.values()
+    ]
+
+
+def test_a_flexible_design_can_be_operated_everywhere():
+    found = design(example("mass_coke_oven_gas"), flexible=True)
+    assert found.flexibility.index >= 1 > found.rounds[0].index
+    points = points_in_ranges(found.network, 2000)
+    assert np.isfinite(hk.sweep(found.network, points, "cost", optimal=True)["cost"]).all()
+    assert set(found.pairing.pairing) == {"R1.outlet", "R2.outlet"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "message"),
+    [
+        ({"design.stage_cost": None}, {}, "design: needs 'stage_cost' for trays, or 'height_cost'"),
+        ({"S1.target": 0.01}, {}, "lean.S1.target: is the highest outlet, and 0.01 is below the supply"),
+        ({}, {"flexible": "approach"}, "flexible: 'approach' is a test of heat networks"),
+    ],
+)
+def test_bad_problems_are_named(changes, options, message):
+    with pytest.raises(hk.InputError, match=message):
+        hk.synthesize(example("mass_copper", changes), work=100, **options)
+
+
+def test_the_verb_speaks_of_mass(henkit):
+    done = henkit("synthesize", EXAMPLES / "mass_copper.toml", "--work", 300, "--flexible")
+    assert "trays" in done.out
+    assert not [word for word in ("hot", "cold", "duty", "area", "utilit") if word in done.out]
