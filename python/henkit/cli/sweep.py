@@ -20,6 +20,8 @@ from henkit.errors import InputError
 from henkit.io.results import Columns, json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
 from henkit.model.network import Network
+from henkit.plot import ENDINGS as PICTURE_ENDINGS
+from henkit.plot import save_picture
 from henkit.splits.balance import Method
 
 _OBJECTS_A_CHUNK = 2**18
@@ -94,7 +96,8 @@ def sweep_verb(
         typer.Option(
             "--output",
             "-o",
-            help="Write all rows to this .csv, .xlsx, .parquet or .json file; "
+            help="Write all rows to this .csv, .xlsx, .parquet or .json file, "
+            "or the distributions to .svg, .png or .pdf; "
             "with --scheduler, to this folder of Parquet parts.",
         ),
     ] = None,
@@ -104,6 +107,11 @@ def sweep_verb(
     It prints up to 200 rows, and statistics for more or with -o. With --json alone it prints all rows.
     With --scheduler it always prints statistics, and a rerun skips the parts that are finished.
     """
+    picture = output if output and output.suffix.lower() in PICTURE_ENDINGS else None
+    if picture and scheduler is not None:
+        raise InputError("with --scheduler it is a folder of parts, and cannot be a picture", "--output")
+    if picture and not picture.parent.is_dir():
+        raise InputError(f"there is no folder {picture.parent}", "--output")
     if scheduler is not None:
         check_options(scheduler, output)
     elif part_size:
@@ -135,7 +143,11 @@ def sweep_verb(
             print(f"henkit: passing through as text: {listing(texts)}", file=sys.stderr)
         rows_as_json = as_json and not (stats or output)
         write: Callable[[Columns], None] | None = None
-        if output or rows_as_json:
+        if picture:
+            from henkit.plot.distributions import Distributions
+
+            distributions = Distributions(names)
+        elif output or rows_as_json:
             write = stack.enter_context(table_writer(output) if output else json_rows(sys.stdout.buffer))
         as_objects = rows_as_json or scenarios or (output and output.suffix.lower() == ".json")
         width = len(names) + len(source.parameters) + len(texts)
@@ -155,9 +167,13 @@ def sweep_verb(
             if write:
                 write(rows)
             statistics.add(results)
+            if picture:
+                distributions.add(results)
             if done:
                 report(done + len(results.ok))
             done += len(results.ok)
+        if picture:
+            save_picture(distributions, picture)
     if stats or output or (done > _ROWS_PRINTED and not as_json):
         present(statistics, as_json, None)
     elif not as_json:
