@@ -8,8 +8,9 @@ SITE = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('pur
 C_FILES := $(shell find cpp bindings examples bench tests -name '*.[ch]pp' -o -name '*.[ch]')
 BUILD_FILES := CMakeLists.txt $(shell find cpp bindings -type f)
 PYTHON_FILES := $(shell find python -name '*.py')
-# Warnings are errors in the tests alone, so that a new compiler cannot stop the demo.
-WERROR := $(if $(filter test% lint,$(MAKECMDGOALS)),ON,OFF)
+# CI makes warnings errors; otherwise a new compiler could stop the demo. A change compiles everything again,
+# so the setting stays.
+WERROR := $(if $(wildcard .venv/installed-ON),ON,OFF)
 
 .PHONY: demo test lint format test-core test-python bench install clean
 
@@ -19,6 +20,7 @@ demo: install
 	$(BIN)/henkit operate examples/four_streams.toml
 	$(BIN)/henkit regions examples/four_streams.toml
 	$(BIN)/henkit control examples/four_streams.toml
+	@mkdir -p build
 	$(BIN)/henkit report examples/four_streams.toml -o build/four_streams.html
 
 # pytest keeps one processor busy, so the sanitizers build beside it.
@@ -67,5 +69,6 @@ clean:
 
 .venv/installed-$(WERROR): .venv/group-build $(BUILD_FILES) $(PYTHON_FILES)
 	@echo "Building henkit; the first time takes a few minutes."
+	@rm -f .venv/installed-*
 	$(PIP) --no-build-isolation --editable . -Cbuild-dir=build/python -Ccmake.define.HENKIT_WERROR=$(WERROR)
 	touch $@
