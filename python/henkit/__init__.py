@@ -1,4 +1,4 @@
-"""Rate, operate and control heat exchanger networks.
+"""Rate, operate, control and design heat and mass exchanger networks.
 
 The public interface is the names listed here. The modules inside the package are private.
 """
@@ -11,9 +11,9 @@ from henkit.control.split_range import SplitRangePairing, SplitRangeStructure, p
 from henkit.control.ssd import SsdPairing, pair_by_ssd
 from henkit.control.structural import StructuralPairing, pair_by_structure
 from henkit.control.structure import ControlStructure, Handover, Loop, Selector
-from henkit.dynamics.loops import Tuning
+from henkit.dynamics.loops import LoopTuning
 from henkit.dynamics.respond import respond, respond_many
-from henkit.dynamics.response import Interval, LoopResponse, Response
+from henkit.dynamics.response import LoopResponse, Response, ResponseInterval
 from henkit.errors import Infeasible, InputError
 from henkit.flexibility.index import Flexibility, flexibility_index
 from henkit.flexibility.sampled import OperableShare, operable_share
@@ -76,10 +76,10 @@ __all__ = [
     "Heater",
     "Infeasible",
     "InputError",
-    "Interval",
     "LeanStream",
     "Loop",
     "LoopResponse",
+    "LoopTuning",
     "Network",
     "OperableShare",
     "Operation",
@@ -90,6 +90,7 @@ __all__ = [
     "Region",
     "Regions",
     "Response",
+    "ResponseInterval",
     "RichStream",
     "Selector",
     "Split",
@@ -105,7 +106,6 @@ __all__ = [
     "SynthesisProgress",
     "Table",
     "Targets",
-    "Tuning",
     "Utility",
     "balance_splits",
     "design_control",

@@ -7,10 +7,9 @@ from typing import Annotated, Any
 import typer
 
 import henkit as hk
-from henkit.cli.common import Changes, File, Json, opened, present
+from henkit.cli.common import ENDINGS, Changes, File, Json, opened, present
 from henkit.control.design import Method
 from henkit.dynamics.rig import CELLS, Start
-from henkit.io.results import table_writer
 
 
 def _number(text: str, option: str, shape: str, whole: str) -> float:
@@ -106,11 +105,7 @@ def respond(
     as_json: Json = False,
     output: Annotated[
         Path | None,
-        typer.Option(
-            "--output",
-            "-o",
-            help="Write the rows to .csv or .parquet, the summary to .txt, or both to .json.",
-        ),
+        typer.Option("--output", "-o", help=f"Write to this {ENDINGS} file. CSV and Parquet get the rows."),
     ] = None,
 ) -> None:
     """Simulate the response to steps, with the loops closed."""
@@ -137,10 +132,8 @@ def respond(
             outputs=outputs or (),
             band=band,
         )
-        if output and output.suffix.lower() in (".csv", ".parquet"):
-            with table_writer(output) as write:
-                write(response)
-            output = None
         present(response, as_json, output)
-        if output and not as_json and not response.settled and response.structure:
+        if output and not as_json and output.suffix.lower() in (".csv", ".parquet"):
+            present(response, False, None)  # the summary, which these files lack
+        elif output and not as_json and not response.settled and response.structure:
             print("henkit: not every loop has settled", file=sys.stderr)

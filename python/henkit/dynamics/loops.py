@@ -17,7 +17,7 @@ from henkit.model import names
 from henkit.model.network import Network
 
 
-class Tuning(NamedTuple):
+class LoopTuning(NamedTuple):
     """A PI setting: the input moves by `gain * (error + integral of error / integral_time)`.
 
     The error is the set point less the measurement, so a cooler has a negative gain. A bypass is moved
@@ -42,7 +42,7 @@ class Stage:
     leaves: int = 0
     direction: int = 1
     """Of its gain, relative to that of the first stage."""
-    tuning: Tuning | None = None
+    tuning: LoopTuning | None = None
 
 
 @dataclass
@@ -59,7 +59,7 @@ class Controller:
         return {stage.input: stage for stage in self.stages if stage.input}
 
     def row(self, actuators: Mapping[str, int]) -> tuple[Any, ...]:
-        def settings(tuning: Tuning | None) -> tuple[float, float]:
+        def settings(tuning: LoopTuning | None) -> tuple[float, float]:
             return (tuning.gain, tuning.gain / tuning.integral_time) if tuning else (0.0, 0.0)
 
         stages = [
@@ -145,13 +145,13 @@ def set_sensors(controllers: Sequence[Controller], key: str, given: PerLoop) -> 
             setattr(loops[output], key, time)
 
 
-def _tuning(given: Any, place: str) -> Tuning:
+def _tuning(given: Any, place: str) -> LoopTuning:
     if not isinstance(given, Sequence) or isinstance(given, str) or len(given) != 2:
         raise InputError(f"must be (gain, integral time), not {given!r:.60}", place)
     gain = given[0]
-    if isinstance(gain, bool) or not isinstance(gain, numbers.Real) or not 1e-30 <= abs(gain) <= 1e30:
+    if isinstance(gain, bool) or not isinstance(gain, numbers.Real) or not 1e-30 <= abs(given[0]) <= 1e30:
         raise InputError(f"the gain must be from 1e-30 to 1e30 in size, not {gain!r:.60}", place)
-    return Tuning(float(gain), duration(given[1], f"{place}: integral time"))
+    return LoopTuning(float(gain), duration(given[1], f"{place}: integral time"))
 
 
 def set_tunings(controllers: Sequence[Controller], tunings: Tunings) -> None:

@@ -89,12 +89,17 @@ def _held_ends(rig: Rig) -> dict[str, int]:
 
 def _bands(rig: Rig, outputs: tuple[str, ...], given: PerLoop | None) -> tuple[float, tuple[float, ...]]:
     """The usual band, and that of each output."""
-    usual = 5e-4 * rig.span if rig.network.medium == "mass" else min(0.05, 5e-4 * rig.span)
-    slopes = {f"{name}.outlet": stream.slope for name, stream in rig.network.lean.items()}
-    bands = {output: usual / slopes.get(output, 1.0) for output in outputs}
-    for pattern, value in (
-        given.items() if isinstance(given, Mapping) else [(None, given)] * (given is not None)
-    ):
+    network = rig.network
+    usual = 5e-4 * rig.span if network.medium == "mass" else min(0.05, 5e-4 * rig.span)
+    scales = {f"{name}.outlet": 1 / stream.slope for name, stream in network.lean.items()}
+    for output in outputs:
+        if (split := output.rpartition(".")[0]) in network.splits:
+            branches = network.splits[split].branches
+            scales[output] = max((abs(network[f"{e}.value"]) for b in branches for e in b), default=0) or 1.0
+    bands = {output: usual * scales.get(output, 1.0) for output in outputs}
+    if given is None:
+        return usual, tuple(bands.values())
+    for pattern, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
         place = "band" if pattern is None else f"band: {pattern}"
         if not 0 < (width := amount(value, place)) < math.inf:
             raise InputError(f"must be finite and more than 0, not {width:g}", place)
@@ -107,8 +112,8 @@ def _check_run(rig: Rig, schedule: Schedule, until: float) -> None:
     shortest = min((c.dead_time for c in rig.controllers if c.dead_time), default=math.inf)
     if until > MAX_DEAD_TIMES * shortest:
         raise InputError(
-            f"must be 0 or at least {until / MAX_DEAD_TIMES:g}, as a run may last {MAX_DEAD_TIMES:,} of them; "
-            "use sensor_lag for so short a time",
+            f"must be 0 or at least {until / MAX_DEAD_TIMES:g}, as a run may last "
+            f"{MAX_DEAD_TIMES:,} of them; use sensor_lag for so short a time",
             "dead_time",
         )
     values, streams = values_of(rig.network, schedule), rig.network.streams

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit._arguments import Floats, frozen
+from henkit._plottable import Plottable
 from henkit._text import Printable, counted, listing, number, paragraphs, table
 from henkit.control.structure import ControlStructure
-from henkit.dynamics.loops import Tuning
+from henkit.dynamics.loops import LoopTuning
 from henkit.dynamics.rig import optimal
 from henkit.dynamics.steps import Schedule, values_of
 from henkit.errors import UnknownName, suggestion
@@ -46,7 +47,7 @@ class Layout(NamedTuple):
     rows: dict[str, int]
     inputs: tuple[str, ...]
     judged: tuple[str, ...]
-    tuning: dict[str, dict[str, Tuning]]
+    tuning: dict[str, dict[str, LoopTuning]]
     ends: dict[str, int]
     """Of each outlet that a loop holds all the time: 0 if at the low end of its band, 1 at the high."""
     band: float
@@ -81,7 +82,7 @@ class LoopResponse:
 
 
 @dataclass(frozen=True)
-class Interval:
+class ResponseInterval:
     """From the start or a step until the next step or the end."""
 
     start: float
@@ -102,7 +103,7 @@ class Interval:
         return dict(vars(self))
 
 
-class Response(Printable, Mapping[str, Floats]):
+class Response(Printable, Plottable, Mapping[str, Floats]):
     """One read-only array for each column, with an entry a time: `response["H1.outlet"]`.
 
     A row at the time of a step is from just before it.
@@ -155,7 +156,7 @@ class Response(Printable, Mapping[str, Floats]):
         return self._layout.structure
 
     @property
-    def tuning(self) -> dict[str, dict[str, Tuning]]:
+    def tuning(self) -> dict[str, dict[str, LoopTuning]]:
         """For each loop's output, the setting of each input. `respond` takes it back as `tuning`."""
         return {output: dict(settings) for output, settings in self._layout.tuning.items()}
 
@@ -238,15 +239,15 @@ class Response(Printable, Mapping[str, Floats]):
         return self.loops[self._layout.judged.index(output)]
 
     @cached_property
-    def intervals(self) -> tuple[Interval, ...]:
+    def intervals(self) -> tuple[ResponseInterval, ...]:
         """The time before the first step, and then that after each step."""
         layout, record, edges = self._layout, self._record, self._edges.tolist()
         best = optimal(self.network, self._values, ["cost"], len(edges) - 1)[0].tolist()
 
-        def interval(i: int, changes: Mapping[str, float]) -> Interval:
+        def interval(i: int, changes: Mapping[str, float]) -> ResponseInterval:
             whole = edges[i + 1] <= record.reached
             limits = zip(layout.inputs, record.limits[i].tolist(), strict=True)
-            return Interval(
+            return ResponseInterval(
                 edges[i],
                 edges[i + 1],
                 dict(changes),
@@ -298,11 +299,22 @@ class Response(Printable, Mapping[str, Floats]):
             )
         return f"All outputs settle within {within}." if self.loops else ""
 
-    def to_text(self, max_rows: int | None = None) -> str:
-        def short(value: float, noise: float = 0.0) -> float | None:
-            return None if math.isnan(value) else 0.0 if abs(value) < noise else float(f"{value:.4g}")
+    def _cost_in_words(self) -> str:
+        until, excess = float(self._times[-1]), self.excess_cost
+        mean = float(self._record.spent.sum()) / until
+        if math.isnan(excess) or not (mean or excess):
+            return ""
+        if abs(excess) <= 1e-9 * abs(mean) * until:
+            return f"The mean cost is the optimal {mean:.6g}."
+        side = "above the optimum" if excess > 0 else "below the optimum, as outlets were off target"
+        return f"The mean cost is {mean:.6g}, which is {abs(excess) / until:.4g} {side}."
 
-        until, dearest = float(self._times[-1]), np.nanmax(abs(self["cost"]))
+    def to_text(self, max_rows: int | None = None) -> str:
+        def short(value: float, noise: float = 0.0, digits: int = 4) -> float | None:
+            return None if math.isnan(value) else 0.0 if abs(value) < noise else float(f"{value:.{digits}g}")
+
+        until = float(self._times[-1])
+        dearest = max((abs(i.optimal_cost) for i in self.intervals if i.optimal_cost > -math.inf), default=0)
         loops = (
             [
                 loop.output,
@@ -316,8 +328,8 @@ class Response(Printable, Mapping[str, Floats]):
         intervals = (
             [
                 i.start,
-                float(f"{i.cost:.6g}") if abs(i.cost) > 1e-9 * dearest else short(0 * i.cost),
-                "infeasible" if math.isnan(i.optimal_cost) else float(f"{i.optimal_cost:.6g}"),
+                short(i.cost, 1e-9 * dearest, 6),
+                "infeasible" if math.isnan(i.optimal_cost) else short(i.optimal_cost, 1e-9 * dearest, 6),
                 listing(limits_in_words(i.active), 4),
                 listing(i.unsettled, 4) if i.unsettled else "",
             ]
@@ -331,17 +343,12 @@ class Response(Printable, Mapping[str, Floats]):
         )
         ranges = ([n, *(float(f(self[n])) for f in (np.nanmin, np.nanmax))] for n in self._layout.rows)
         kind = f"Closed loop ({self.structure.kind})" if self.structure else "Open loop"
-        excess = self.excess_cost
-        spent = (
-            ""
-            if math.isnan(excess)
-            else f"Cost above the optimum, times time: {short(excess, 1e-9 * abs(self._record.spent).sum())}"
-        )
+        steps = counted(len(self._schedule), "step")
         return paragraphs(
-            f"{kind}: {counted(len(self._schedule), 'step')}, until {number(until)}, {len(self._times):,} rows",
+            f"{kind}: {steps}, until {number(until)}, {len(self._times):,} rows",
             table(["output", "integral error", "peak", "final error", "settling time"], loops, max_rows)
             or table(["column", "min", "max"], ranges, max_rows),
             table(["from", "final cost", "optimum", "saturated", "not settled"], intervals, max_rows),
             table(["output", "input", "gain", "integral time"], settings, max_rows),
-            "\n".join(filter(None, [self._verdict(), spent])),
+            "\n".join(filter(None, [self._verdict(), self._cost_in_words()])),
         )

@@ -13,8 +13,8 @@ from henkit.control.design import design_control
 from henkit.control.region_table import code_of
 from henkit.control.structure import ControlStructure
 from henkit.dynamics.loops import (
+    LoopTuning,
     PerLoop,
-    Tuning,
     Tunings,
     outlet_controllers,
     set_sensors,
@@ -28,6 +28,7 @@ from henkit.model.parts import LeanStream
 from henkit.operation import highs
 from henkit.operation.activity import Legend
 from henkit.operation.operate import operate
+from henkit.operation.region import Region
 from henkit.splits.balance import balance_splits
 from henkit.splits.jaeschke import split_indices
 from henkit.steady.gains import manipulated
@@ -177,7 +178,7 @@ class Rig:
         """The optimum at the centre of some regions: enough for every input to be free in one."""
         if self.structure is None or not self.structure.regions.parameters or not self.structure.loops:
             return []
-        unseen, chosen, points = {name for c in self.controllers for name in c.inputs}, [], []
+        unseen, chosen, points = {name for c in self.controllers for name in c.inputs}, list[Region](), []
         for region in self.structure.regions:
             saturated = unseen & set(region.active)
             if len(chosen) < _REGIONS_TUNED or saturated != unseen:
@@ -199,7 +200,7 @@ class Rig:
         for controller, settings in zip(self.controllers, found, strict=True):
             for stage, (gain, rate) in zip(controller.stages, settings, strict=True):
                 if stage.input and not stage.tuning:
-                    stage.tuning = Tuning(gain, gain / rate)
+                    stage.tuning = LoopTuning(gain, gain / rate)
 
     def kernel_steps(self, schedule: Schedule, until: float) -> KernelSteps:
         slot = self.network._model.slot
@@ -211,7 +212,7 @@ class Rig:
         return sorted(steps, key=lambda step: step[0])
 
     def _law(self, schedule: Schedule) -> list[list[tuple[int, float]]]:
-        """The optimal settings at the start and after each step, or else those that miss the targets least."""
+        """The settings at the start and after each step: the optimal ones, or those that miss least."""
         inputs = [name for name in Legend.of(self.network).inputs if name]
         slots, columns = self.network._model.slots(inputs), values_of(self.network, schedule)
         if not inputs:

@@ -104,6 +104,6 @@ def times_of(schedule: Schedule, until: Any, spacing: Any, settling: float, colu
             f"the limits are {MAX_ROWS:,} rows and {MAX_NUMBERS:,} numbers",
             "spacing",
         )
-    times = np.arange(count + 1.0) * spacing
+    times: Floats = np.arange(count + 1.0) * spacing
     times[-1] = end
     return times
