@@ -1,3 +1,5 @@
+import runpy
+
 import numpy as np
 import pytest
 from networks import EXAMPLES, example, points_in_ranges
@@ -100,3 +102,17 @@ def test_the_verb_speaks_of_mass(henkit):
     done = henkit("synthesize", EXAMPLES / "mass_copper.toml", "--work", 300, "--flexible")
     assert "trays" in done.out
     assert not [word for word in ("hot", "cold", "duty", "area", "utilit") if word in done.out]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_procedure_of_the_thesis(name, capsys):
+    flexible, plant, response = runpy.run_path(EXAMPLES / "mass_procedure.py")["run"](name, work=600)
+    assert "not comparable" in capsys.readouterr().out
+    assert flexible.flexibility.index >= 1
+    assert response.settled
+    # Just before the step back from the high ends of the ranges.
+    row = np.searchsorted(response["time"], 9 * 3600) - 1
+    best = hk.operate(plant.replace({key: plant[key] + ends[1] for key, ends in plant.disturbances.items()}))
+    assert response["cost"][row] == approx(best["cost"], rel=1e-4)
+    for stream, own in plant.rich.items():
+        assert response[f"{stream}.outlet"][row] == approx(own.target, rel=1e-3)

@@ -173,6 +173,13 @@ def _samples(box: Box, count: int) -> Floats:
     return np.asarray(box.low + unit * (box.high - box.low), np.float64)
 
 
+def _near_corners(box: Box, most: int) -> Floats:
+    """Designs are tight at corners, so small regions sit there. Exactly on one, limits often coincide."""
+    count = len(box.names)
+    ends = np.arange(2**count if 0 < count < most.bit_length() else 0)[:, None] >> np.arange(count) & 1
+    return np.asarray(box.low + np.clip(ends, 1e-4, 1 - 1e-4) * (box.high - box.low), np.float64)
+
+
 def _exact(network: Network, box: Box, max_regions: int, progress: Progress) -> Regions | None:
     model, ranges = network._model, list(zip(box.low.tolist(), box.high.tolist(), strict=True))
     found = _core.find_regions(
@@ -189,10 +196,12 @@ def _sampled(network: Network, box: Box, samples: int, progress: Progress) -> Re
     )
     seen: dict[bytes, tuple[Codes, Floats]] = {}
     chunk, feasible = max(1, _SAMPLE_BYTES // len(network.names())), 0
-    for part in np.split(points, range(chunk, len(points), chunk)):
+    every = np.vstack([points, _near_corners(box, samples)])
+    for first in range(0, len(every), chunk):
+        part = every[first : first + chunk]
         columns = dict(zip(box.names, part.T, strict=True))
         codes, ok = _core.sweep_activity(network._model, columns, as_column, thread_count(None), highs)
-        feasible += int(ok.sum())
+        feasible += int(ok[: max(len(points) - first, 0)].sum())
         for row, point in zip(codes[ok], part[ok], strict=True):
             seen.setdefault(row.tobytes(), (row.copy(), point))
         if progress:
@@ -210,8 +219,9 @@ def find_regions(
     """Maps optimal operation over the ranges in `[disturbances]`, without gaps or overlaps.
 
     With supplies, targets and `max_duty` alone the regions are polyhedra and exact. With other parameters,
-    or where very many exchangers may have to reverse, they come from `samples` Sobol points, and the
-    result says so. `progress` is called now and then with the number of regions done.
+    or where very many exchangers may have to reverse, they come from `samples` Sobol points, and from the
+    corners unless those are more; the result says so. `progress` is called now and then with the number of
+    regions done.
     """
     network = as_network(network)
     samples, max_regions = whole(samples, "samples", 1, 10_000_000), whole(max_regions, "max_regions", 1)
