@@ -35,7 +35,11 @@ def first(found, reached):
 def show(report, what, values, unit="a year", target=math.inf):
     missed = " MISSED" * (max(values) > target)
     report(f"{what}, least", min(values), unit)
-    report(f"{what}, greatest", max(values), unit + (f" (target {target:,.7g}{missed})" if target < math.inf else ""))
+    report(
+        f"{what}, greatest",
+        max(values),
+        unit + (f" (target {target:,.7g}{missed})" if target < math.inf else ""),
+    )
 
 
 def beside_scip(report, name, problem, designs, seconds):
@@ -71,7 +75,9 @@ def test_ten_streams(report, name):
     problem = hk.Problem.from_dict(random_problem(int(seed), 5, 5)) if seed else example(f"design_{kind}")
     costs = [design(problem, 10, seed)[0].cost for seed in SEEDS]
     best = min(design(problem, 60, len(SEEDS))[0].cost, *costs)
-    show(report, f"{name}: above the best after 10 s", [1e6 * (cost / best - 1) for cost in costs], "ppm", 100)
+    show(
+        report, f"{name}: above the best after 10 s", [1e6 * (cost / best - 1) for cost in costs], "ppm", 100
+    )
 
 
 @pytest.mark.parametrize("case", "AB")
@@ -93,7 +99,13 @@ def test_aromatics(report):
     problem = example("design_aromatics")
     designs = [design(problem, 60, seed)[0] for seed in SEEDS]
     beside_scip(report, "aromatics", problem, designs, 60)
-    show(report, "aromatics: over the best known", [100 * (own.cost / 2_905_807 - 1) for own in designs], "%", 1)
+    show(
+        report,
+        "aromatics: over the best known",
+        [100 * (own.cost / 2_905_807 - 1) for own in designs],
+        "%",
+        1,
+    )
     for stages in (4, 8):
         wider = problem.replace({"design.stages": stages})
         costs = [design(wider, 60, seed, isothermal=False)[0].cost for seed in SEEDS]
@@ -160,4 +172,6 @@ def test_a_mass_sweep_against_its_heat_twin(race, exchangers, size):
     single = hk.simulate(mass.replace({name: values[0] for name, values in twin.items()})).select("*.outlet")
     assert_allclose([ours[name][0] for name in single], list(single.values()), rtol=1e-10)
     for name in single if size == "kya" else ():
-        assert_allclose(ours[name] * slope + intercept if name[0] == "C" else ours[name], theirs[name], rtol=1e-10)
+        assert_allclose(
+            ours[name] * slope + intercept if name[0] == "C" else ours[name], theirs[name], rtol=1e-10
+        )
