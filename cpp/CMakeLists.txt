@@ -10,6 +10,23 @@ target_link_libraries(henkit_core PUBLIC Threads::Threads PRIVATE Eigen3::Eigen)
 target_compile_definitions(henkit_core PRIVATE EIGEN_DONT_VECTORIZE)
 target_precompile_headers(henkit_core PRIVATE ${standard_headers})
 
+# Under CMAKE_UNITY_BUILD the files of a folder compile as one, so their local names must differ. Unoptimised,
+# most of a file's time goes into the templates that it shares with its neighbours.
+function(henkit_join_by_folder target)
+  if(NOT CMAKE_UNITY_BUILD)
+    return()
+  endif()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
+  get_target_property(files ${target} SOURCES)
+  foreach(file ${files})
+    if(NOT file MATCHES "/src/(pairing/.*|steady/kernel)\\.cpp$" AND file MATCHES "/src/([a-z_]+)/[^/]+$")
+      set_source_files_properties(${file} PROPERTIES UNITY_GROUP ${CMAKE_MATCH_1})
+    endif()
+  endforeach()
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+endfunction()
+henkit_join_by_folder(henkit_core)
+
 # One object for each instruction set. Each has xsimd in a namespace of its own and is always optimised,
 # so that it emits no inline function that the linker could hand to code for another set.
 function(henkit_add_kernel name)

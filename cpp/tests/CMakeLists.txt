@@ -39,6 +39,7 @@ if(HENKIT_THREAD_SANITIZER)
   endforeach()
   list(APPEND threaded ../src/operation/operate.cpp ../src/operation/operating_lp.cpp ../src/operation/rows.cpp)
   target_sources(test_c_api_threads PRIVATE ${threaded})
+  henkit_join_by_folder(test_c_api_threads)
   target_link_libraries(test_c_api_threads PRIVATE Threads::Threads henkit_xsimd)
   target_compile_definitions(test_c_api_threads PRIVATE HENKIT_KERNEL=kernel_baseline HENKIT_KERNEL_baseline
                                                         HENKIT_VERSION="${PROJECT_VERSION}")

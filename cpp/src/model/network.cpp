@@ -1,7 +1,6 @@
 #include "henkit/model/network.hpp"
 
 #include <cmath>
-#include <limits>
 
 #include "henkit/common/errors.hpp"
 #include "henkit/model/exchanger.hpp"
@@ -9,8 +8,6 @@
 
 namespace henkit {
 namespace {
-
-constexpr double infinity = std::numeric_limits<double>::infinity();
 
 bool may_be_unlimited(Field field) {
     return field == Field::mcp || field == Field::ua || field == Field::max_duty ||
@@ -50,8 +47,8 @@ Range finite_range(Field field) {
 
 bool allows(Field field, double value) {
     const Range range = finite_range(field);
-    return (value >= range.low && value <= range.high) || (value == infinity && may_be_unlimited(field)) ||
-           (value == -infinity && field == Field::target_low);
+    return (value >= range.low && value <= range.high) || (value == HUGE_VAL && may_be_unlimited(field)) ||
+           (value == -HUGE_VAL && field == Field::target_low);
 }
 
 Range Network::range_of(int slot) const {
@@ -123,7 +120,7 @@ bool Network::consistent(std::span<double> state, bool explain) const {
         return false;
     };
     const auto endless = [&](const Pass& pass) {
-        return state[streams[flows[pass.flow].stream].mcp] == infinity;
+        return state[streams[flows[pass.flow].stream].mcp] == HUGE_VAL;
     };
     const auto unbounded = [&] {
         return std::string(
@@ -145,7 +142,7 @@ bool Network::consistent(std::span<double> state, bool explain) const {
                           [] { return std::string("a band is [low, high], in this order"); });
     for (const Exchanger& exchanger : exchangers) {
         const bool staged = exchanger.law.arrangement == Arrangement::stages;
-        if ((staged ? state[exchanger.ua] > 0 : state[exchanger.ua] == infinity) &&
+        if ((staged ? state[exchanger.ua] > 0 : state[exchanger.ua] == HUGE_VAL) &&
             endless(exchanger.pass[0]) && endless(exchanger.pass[1]))
             return refuse(exchanger.ua, nullptr, unbounded);
     }
@@ -155,7 +152,7 @@ bool Network::consistent(std::span<double> state, bool explain) const {
                 return "must be at most " + key_of(*this, unit.max_duty) + ", " +
                        number_text(state[unit.max_duty]) + ", not " + number_text(state[unit.duty]);
             });
-        if (unit.ua != none && state[unit.ua] == infinity && endless(unit.pass))
+        if (unit.ua != none && state[unit.ua] == HUGE_VAL && endless(unit.pass))
             return refuse(unit.ua, "ua", unbounded);
     }
     return true;

@@ -6,7 +6,7 @@
 namespace henkit {
 namespace {
 
-constexpr int missing = -1;
+constexpr int absent = -1;
 /// A pivot is at least this share of its column's largest entry, and at least `singular`.
 constexpr double threshold = 0.1, singular = 1e-13;
 /// Entries of a solution below this are round-off; the matrix has entries near 1.
@@ -26,12 +26,12 @@ void Factors::factor(const Lp& lp, std::vector<int>& basic) {
     gather(lp, basic);
     while (true) {
         const auto [column, entry] = choose_pivot();
-        if (column == missing) break;
+        if (column == absent) break;
         ordered_[active_[column][entry].row] = basic[column];
         eliminate(column, entry);
     }
     for (int row = 0; row < lp.rows; ++row) {
-        if (ordered_[row] != missing) continue;
+        if (ordered_[row] != absent) continue;
         ordered_[row] = lp.columns() + row;
         pivots_.push_back({row, -1});
         upper_.close();
@@ -43,8 +43,8 @@ void Factors::gather(const Lp& lp, const std::vector<int>& basic) {
     const int rows = lp.rows, count = count_of(basic);
     reset(active_, count), reset(finished_, count), reset(in_row_, rows), reset(by_length_, rows + 1);
     row_length_.assign(rows, 0);
-    entry_at_.assign(rows, missing);
-    ordered_.assign(rows, missing);
+    entry_at_.assign(rows, absent);
+    ordered_.assign(rows, absent);
     column_done_.assign(count, false);
     single_rows_.clear();
     shortest_ = 0;
@@ -62,7 +62,7 @@ void Factors::gather(const Lp& lp, const std::vector<int>& basic) {
         for (int e = lp.pattern.start[basic[c]]; e < lp.pattern.start[basic[c] + 1]; ++e) {
             const int row = lp.pattern.items[e];
             if (lp.value[e] == 0) continue;
-            if (ordered_[row] != missing) {
+            if (ordered_[row] != absent) {
                 finished_[c].push_back({row, lp.value[e]});
                 continue;
             }
@@ -88,20 +88,20 @@ std::pair<int, int> Factors::choose_pivot() {
         const auto& entries = active_[column];
         double largest = 0;
         for (const Entry& entry : entries) largest = std::max(largest, std::abs(entry.value));
-        int best = missing;
+        int best = absent;
         for (int e = 0; e < count_of(entries); ++e)
             if (std::abs(entries[e].value) >= std::max(threshold * largest, singular) &&
-                (best == missing || row_length_[entries[e].row] < row_length_[entries[best].row]))
+                (best == absent || row_length_[entries[e].row] < row_length_[entries[best].row]))
                 best = e;
         return best;
     };
     while (!single_rows_.empty()) {
         const int row = single_rows_.back();
         single_rows_.pop_back();
-        if (row_length_[row] != 1 || ordered_[row] != missing) continue;
+        if (row_length_[row] != 1 || ordered_[row] != absent) continue;
         const int column = *std::ranges::find_if(in_row_[row], [&](int c) { return !column_done_[c]; });
         const int entry = best_entry(column);
-        if (entry != missing && row_length_[active_[column][entry].row] == 1) return {column, entry};
+        if (entry != absent && row_length_[active_[column][entry].row] == 1) return {column, entry};
     }
     for (; shortest_ < count_of(by_length_); ++shortest_) {
         for (auto& columns = by_length_[shortest_]; !columns.empty();) {
@@ -109,12 +109,12 @@ std::pair<int, int> Factors::choose_pivot() {
             columns.pop_back();
             if (column_done_[column] || count_of(active_[column]) != shortest_) continue;
             const int entry = best_entry(column);
-            if (entry != missing) return {column, entry};
+            if (entry != absent) return {column, entry};
             column_done_[column] = true;
             for (const Entry& dropped : active_[column]) --row_length_[dropped.row];
         }
     }
-    return {missing, missing};
+    return {absent, absent};
 }
 
 void Factors::eliminate(int column, int entry) {
@@ -146,7 +146,7 @@ void Factors::eliminate(int column, int entry) {
             for (int e = 0; e < count_of(entries); ++e) entry_at_[entries[e].row] = e;
             for (const Entry& multiplier : below) {
                 const double change = -multiplier.value * moved.value;
-                if (entry_at_[multiplier.row] != missing) {
+                if (entry_at_[multiplier.row] != absent) {
                     entries[entry_at_[multiplier.row]].value += change;
                 } else {
                     entries.push_back({multiplier.row, change});
@@ -154,7 +154,7 @@ void Factors::eliminate(int column, int entry) {
                     ++row_length_[multiplier.row];
                 }
             }
-            for (const Entry& kept : entries) entry_at_[kept.row] = missing;
+            for (const Entry& kept : entries) entry_at_[kept.row] = absent;
         }
         file(other);
     }
