@@ -48,11 +48,17 @@ class Exchanger:
     def balance(self, y, rates):
         n, (h, c), (slope, intercept) = self.cells, self.first, self.line
         hot_flow, cold_flow = (f * (1 - u) for f, u in zip(self.flows, self.bypasses, strict=True))
-        k = conductance(self.kind, self.spec[self.key] / n, hot_flow, cold_flow / slope)
+        size, capacities = self.spec[self.key] / n, (hot_flow, cold_flow / slope)
+        k, (small, large) = conductance(self.kind, size, *capacities), sorted(capacities)
+        share, pull = k / small if small > 0 else 1.0, 0.0
+        if large > small and (k or self.kind != "stages"):
+            pull = 1 / (((1 + 1e-6 - share) / k if self.kind == "stages" else 1 / size) + 1 / (large - small))
         hot, cold = [self.inlets[0], *y[h : h + n]], [self.inlets[1], *y[c : c + n]]
         hot_holdup, cold_holdup = self.holdups
         for i, j in enumerate(range(n) if self.kind == "parallel" else range(n - 1, -1, -1)):
-            duty = k * (hot[i] - slope * cold[j] - intercept)
+            force = hot[i] - slope * cold[j] - intercept
+            change = hot[i] - hot[i + 1] if hot_flow == small else slope * (cold[j + 1] - cold[j])
+            duty = k * force + pull * (share * force - change)
             rates[h + i] = (hot_flow * (hot[i] - hot[i + 1]) - duty) / hot_holdup
             rates[c + j] = (cold_flow * (cold[j] - cold[j + 1]) + duty) / cold_holdup
 

@@ -11,9 +11,15 @@ Chain chain_of(Law law) {
     return law.arrangement == Arrangement::arithmetic ? Chain::even : Chain::counter;
 }
 
+namespace {
+
+/// Whether a cell is the same kind of exchanger, with its share of the UA.
+bool divisible(Law law) {
+    return law.arrangement == Arrangement::counterflow || law.arrangement == Arrangement::parallel;
+}
+
 double cell_conductance(Law law, double ua, int cells, double hot_flow, double cold_flow) {
-    if (law.arrangement == Arrangement::counterflow || law.arrangement == Arrangement::parallel)
-        return conductance(law, ua / cells, hot_flow, cold_flow);
+    if (divisible(law)) return conductance(law, ua / cells, hot_flow, cold_flow);
     const double whole = conductance(law, ua, hot_flow, cold_flow);
     const auto [least, most] = std::minmax(hot_flow, cold_flow);
     if (cells == 1 || whole == 0 || least == HUGE_VAL || chain_of(law) == Chain::even) return whole / cells;
@@ -22,6 +28,23 @@ double cell_conductance(Law law, double ua, int cells, double hot_flow, double c
     const double odds = share / (1 - share), x = slack * odds;
     const double each = x < 1e-100 ? odds / cells : std::expm1(std::log1p(x) / cells) / slack;
     return least * each / (1 + each);
+}
+
+}  // namespace
+
+CellLaw cell_law(Law law, double ua, int cells, double hot_flow, double cold_flow, double most) {
+    const double k = cell_conductance(law, ua, cells, hot_flow, cold_flow);
+    const auto [small, large] = std::minmax(hot_flow, cold_flow);
+    CellLaw cell{k, k};
+    if (small == large || ua == 0 || most == 0 || chain_of(law) == Chain::even) return cell;
+    if (k == 0 && !divisible(law)) return cell;
+    const double effectiveness = small > 0 ? k / small : 1;
+    // The 1e-6 keeps round-off out of the quotient as the flow dries up.
+    const double resistance = divisible(law) ? cells / ua : (1 + 1e-6 - effectiveness) / k;
+    const double pull = 1 / (resistance + 1 / std::min(large - small, most));
+    cell.by_feeds += pull * effectiveness;
+    cell.by_holdup[cold_flow < hot_flow] = pull;
+    return cell;
 }
 
 double duty_ratio(Chain chain, double k, double hot_flow, double cold_flow) {

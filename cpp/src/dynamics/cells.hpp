@@ -1,7 +1,8 @@
-/// An exchanger as a chain of cells. Each is a small exchanger, `duty = k * (hot feed - cold feed)`, whose
-/// two outlets are mixed holdups. So no rate grows with UA, and any effectiveness up to 1 can be reached.
+/// An exchanger as a chain of cells. At rest each is a small exchanger, `duty = k * (hot feed - cold feed)`,
+/// whose two outlets are mixed holdups. So any effectiveness up to 1 can be reached with any number of cells.
 #pragma once
 
+#include <array>
 #include <cmath>
 
 #include "henkit/model/law.hpp"
@@ -15,8 +16,18 @@ enum class Chain : char {
 };
 Chain chain_of(Law law);
 
-/// The `k` of each cell at which the chain has the conductance of the law.
-double cell_conductance(Law law, double ua, int cells, double hot_flow, double cold_flow);
+/// The duty of a cell is `by_feeds * (hot feed - cold feed)`, plus `by_holdup[0] * (hot holdup - hot feed)`,
+/// plus `by_holdup[1] * (cold feed - cold holdup)`, all as potentials. At rest that is `k` times the first
+/// difference.
+struct CellLaw {
+    double k = 0, by_feeds = 0;
+    std::array<double, 2> by_holdup{};
+};
+
+/// With the `k` at which the chain has the conductance of the law. The holdup of the smaller flow also
+/// exchanges for its distance from rest, or what stands behind an open bypass would stay as it is for ever.
+/// That conductance stays below `most`, and low enough for no holdup to leave the range of the feeds.
+CellLaw cell_law(Law law, double ua, int cells, double hot_flow, double cold_flow, double most);
 
 /// At steady state: the duty of a cell over that of the one before it on the hot side. May be infinite.
 double duty_ratio(Chain chain, double k, double hot_flow, double cold_flow);

@@ -164,33 +164,47 @@ double System::exchange(int e, double* rates, Sink& sink) {
                                 : capacity_[net_.flows[exchanger.pass[side].flow].parent] *
                                       (1 - x[exchanger.bypass[side]]);
         }
-    const double k = unit.k, *value = x.data();
+    const double* value = x.data();
     const Line line = unit.line;
+    const CellLaw law = unit.cell;
     const auto through = unit.through, per_holdup = unit.per_holdup;
     double total = 0;
     for (int i = 0; i < unit.cells; ++i) {
         const int facing = unit.chain == Chain::parallel ? i : unit.cells - 1 - i;
         const int hot = unit.chain == Chain::even ? inlet[0] : feed(0, i);
         const int cold = unit.chain == Chain::even ? inlet[1] : feed(1, facing);
-        const double force = value[hot] - line(value[cold]), duty = k * force;
+        const std::array before{feed(0, i), feed(1, facing)};
+        const std::array own{unit.first[0] == none ? hot : unit.first[0] + i,
+                             unit.first[1] == none ? cold : unit.first[1] + facing};
+        const std::array gap{value[before[0]] - value[own[0]], value[before[1]] - value[own[1]]};
+        const double force = value[hot] - line(value[cold]);
+        const auto duty_by = [&](const CellLaw& cell) {
+            return cell.by_feeds * force - cell.by_holdup[0] * gap[0] +
+                   cell.by_holdup[1] * line.slope * gap[1];
+        };
+        const double duty = duty_by(law);
         total += duty;
-        const auto balance = [&](int side, int cell, double sign) {
+        const auto balance = [&](int side, double sign) {
             if (unit.first[side] == none) return;
-            const int own = unit.first[side] + cell, before = feed(side, cell);
-            const double per = per_holdup[side], gap = value[before] - value[own];
-            rates[own - first_state] = per * (through[side] * gap + sign * duty);
+            const int state = own[side];
+            const double per = per_holdup[side];
+            rates[state - first_state] = per * (through[side] * gap[side] + sign * duty);
             if constexpr (Sink::wanted) {
-                sink(own, before, per * through[side]), sink(own, own, -per * through[side]);
-                sink(own, hot, per * sign * k), sink(own, cold, -per * sign * k * line.slope);
+                const double by_duty = per * sign, by_cold = by_duty * line.slope;
+                sink(state, before[side], per * through[side]), sink(state, state, -per * through[side]);
+                sink(state, hot, by_duty * (law.by_feeds - law.by_holdup[0]));
+                sink(state, cold, -by_cold * (law.by_feeds - law.by_holdup[1]));
+                sink(state, own[0], by_duty * law.by_holdup[0]),
+                    sink(state, own[1], -by_cold * law.by_holdup[1]);
                 for (int m = 0; m < count_of(unit.movers); ++m) {
                     const Mover& mover = unit.movers[m];
-                    const double carried = mover.side == side ? gap : 0;
-                    sink(own, mover.variable,
-                         per * flow_by[m] * (carried + sign * unit.k_by_flow[mover.side] * force));
+                    const double carried = mover.side == side ? gap[side] : 0;
+                    sink(state, mover.variable,
+                         per * flow_by[m] * (carried + sign * duty_by(unit.cell_by_flow[mover.side])));
                 }
             }
         };
-        balance(0, i, -1), balance(1, facing, 1);
+        balance(0, -1), balance(1, 1);
     }
     return total;
 }

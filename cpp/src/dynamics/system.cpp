@@ -211,7 +211,8 @@ void System::fill_cells(int e, std::span<const double> steady) {
     const Unit& unit = units_[e];
     update_conductance(e, false);
     // The duties of the cells are a geometric series, summed from its larger end.
-    const double ratio = duty_ratio(unit.chain, unit.k, unit.through[0], unit.through[1] / unit.line.slope);
+    const double ratio =
+        duty_ratio(unit.chain, unit.cell.k, unit.through[0], unit.through[1] / unit.line.slope);
     std::vector<double> duties(unit.cells);
     double term = 1, sum = 0;
     for (int i = 0; i < unit.cells; ++i, term *= ratio > 1 ? 1 / ratio : ratio)
@@ -301,17 +302,28 @@ void System::update_conductance(int e, bool slopes) {
     Unit& unit = units_[e];
     const std::array through{flow_through(flow_of(e, 0), x[exchanger.bypass[0]]),
                              flow_through(flow_of(e, 1), x[exchanger.bypass[1]])};
-    const auto k_at = [&](std::array<double, 2> flows) {
-        return cell_conductance(exchanger.law, x[exchanger.ua], unit.cells, flows[0],
-                                flows[1] / unit.line.slope);
+    // At most a thousand times the flow that sizes the holdup, and nothing for a side that has none yet.
+    const auto law_at = [&](std::array<double, 2> flows) {
+        const double cold = flows[1] / unit.line.slope, per_holdup = unit.per_holdup[cold < flows[0]];
+        const double sized = per_holdup > 0 ? unit.cells / (per_holdup * equipment_.residence_times[e]) : 0;
+        return cell_law(exchanger.law, x[exchanger.ua], unit.cells, flows[0], cold,
+                        1e3 * sized / (cold < flows[0] ? unit.line.slope : 1));
     };
-    if (through != unit.through) unit.through = through, unit.k = k_at(through), unit.sloped = false;
+    if (through != unit.through) unit.through = through, unit.cell = law_at(through), unit.sloped = false;
     if (!slopes || std::exchange(unit.sloped, true)) return;
     for (const Mover& mover : unit.movers) {
         const double step = 1e-6 * (through[mover.side] + 1e-3 * flow_of(e, mover.side));
+        if (!(step > 0 && step < HUGE_VAL)) {
+            unit.cell_by_flow[mover.side] = {};
+            continue;
+        }
         auto moved = through;
         moved[mover.side] += step;
-        unit.k_by_flow[mover.side] = step > 0 ? (k_at(moved) - unit.k) / step : 0;
+        const CellLaw now = unit.cell, then = law_at(moved);
+        unit.cell_by_flow[mover.side] = {
+            (then.k - now.k) / step,
+            (then.by_feeds - now.by_feeds) / step,
+            {(then.by_holdup[0] - now.by_holdup[0]) / step, (then.by_holdup[1] - now.by_holdup[1]) / step}};
     }
 }
 

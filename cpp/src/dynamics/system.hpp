@@ -82,9 +82,10 @@ class System {
         std::vector<Mover> movers{};
         std::array<double, 2> per_holdup{};
         Line line{};
-        /// The flows inside, the `k` of a cell for them, and its slopes if they are known.
-        std::array<double, 2> through{}, k_by_flow{};
-        double k = 0;
+        /// The flows inside, the law of a cell for them, and its slopes if they are known.
+        std::array<double, 2> through{};
+        CellLaw cell{};
+        std::array<CellLaw, 2> cell_by_flow{};
         bool sloped = false;
     };
     struct Drive {

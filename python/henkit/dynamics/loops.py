@@ -91,6 +91,8 @@ def outlet_controllers(
     network: Network, structure: ControlStructure, inputs: Sequence[str]
 ) -> list[Controller]:
     streams = {f"{name}.outlet": (index, s.target) for index, (name, s) in enumerate(network.streams.items())}
+    if structure.kind in ("explicit", "online") and {*structure.regions._legend.inputs} - {None} != {*inputs}:
+        raise _foreign("its law sets other inputs")
     ends = structure.regions[0].bands if structure.loops and structure.regions else {}
     controllers, rests, known = [], dict[str, int](), set(inputs)
     for loop in structure.loops:

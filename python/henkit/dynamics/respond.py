@@ -145,8 +145,7 @@ def _run(
     network, model = rig.network, rig.network._model
     outlets = [f"{name}.outlet" for name in network.streams]
     streams = [s for s, stream in enumerate(network.streams.values()) if stream.target is not None]
-    finite = [name for name in extra if math.isfinite(rig.start[model.slot(name)])]
-    columns = list(dict.fromkeys([*outlets, *manipulated(network), *rig.inputs, "cost", *finite]))
+    columns = list(dict.fromkeys([*outlets, *manipulated(network), *rig.inputs, "cost", *extra]))
     imbalances = [controller.output for controller in rig.controllers if controller.stream < 0]
     judged = (*(outlets[s] for s in streams), *imbalances)
     layout = Layout(
@@ -157,6 +156,7 @@ def _run(
         judged,
         {c.output: {name: s.tuning for name, s in c.inputs.items() if s.tuning} for c in rig.controllers},
         _held_ends(rig),
+        rig.transit,
         *_bands(rig, judged, band),
     )
     schedules, jobs, rows = [], [], 0

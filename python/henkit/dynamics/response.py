@@ -50,6 +50,8 @@ class Layout(NamedTuple):
     tuning: dict[str, dict[str, LoopTuning]]
     ends: dict[str, int]
     """Of each outlet that a loop holds all the time: 0 if at the low end of its band, 1 at the high."""
+    transit: float
+    """The least time after a step in which an output can be seen to have settled."""
     band: float
     bands: tuple[float, ...]
     """Of the judged outputs."""
@@ -184,6 +186,7 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
         """Intervals by outputs."""
         ends, lengths = self._edges[1:, None], np.diff(self._edges)[:, None]
         late = self._record.outside > ends - QUIET_SHARE * lengths
+        late[1:] |= lengths[1:] < self._layout.transit
         quiet: NDArray[np.bool_] = ~late & (ends <= self._record.reached)
         return quiet
 
@@ -272,10 +275,11 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
 
     def to_dict(self) -> dict[str, Any]:
         """The columns and the summary. `dict(response)` has the columns alone."""
-        tuning = {
-            output: {name: setting._asdict() for name, setting in settings.items()}
+        tuning = [
+            {"output": output, "input": name, **setting._asdict()}
             for output, settings in self._layout.tuning.items()
-        }
+            for name, setting in settings.items()
+        ]
         return {
             "settled": self.settled,
             "diverged": self.diverged,
@@ -293,10 +297,12 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
         bands = sorted({f"{band:.3g}" for band in self._layout.bands}, key=float)
         within = " to ".join(dict.fromkeys(bands[:1] + bands[-1:]))
         if late := [loop.output for loop in self.loops if not loop.settled]:
-            hopeless = math.isnan(self.intervals[-1].optimal_cost)
-            return f"Not settled within {within}: {listing(late)}." + (
-                " No operation meets the targets at the end." if hopeless else ""
-            )
+            last, why = self.intervals[-1], ""
+            if math.isnan(last.optimal_cost):
+                why = " No operation meets the targets at the end."
+            elif self._schedule and last.end - last.start < self._layout.transit:
+                why = " The run ends too soon after the last step."
+            return f"Not settled within {within}: {listing(late)}.{why}"
         return f"All outputs settle within {within}." if self.loops else ""
 
     def _cost_in_words(self) -> str:
@@ -341,7 +347,7 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
             for output, inputs in self._layout.tuning.items()
             for name, (gain, time) in inputs.items()
         )
-        ranges = ([n, *(float(f(self[n])) for f in (np.nanmin, np.nanmax))] for n in self._layout.rows)
+        ranges = ([n, *(float(f.reduce(self[n])) for f in (np.fmin, np.fmax))] for n in self._layout.rows)
         kind = f"Closed loop ({self.structure.kind})" if self.structure else "Open loop"
         steps = counted(len(self._schedule), "step")
         return paragraphs(

@@ -160,6 +160,11 @@ class Rig:
         sensors = max((c.sensor_lag + c.dead_time for c in self.controllers), default=self._law_delay)
         return 240 * self._pace + 100 * sensors
 
+    @property
+    def transit(self) -> float:
+        """Enough time for a step to show at the outlets."""
+        return 5 * self._pace
+
     def equipment(self) -> tuple[Any, ...]:
         slot, index = self.network._model.slot, {name: i for i, name in enumerate(self.inputs)}
         utilities = set(self.network._utility_units)

@@ -50,8 +50,8 @@ def _checked(network: Network, name: str, value: Any, taken: Mapping[str, str]) 
             raise InputError(
                 "step target for an exact target, and target_low or target_high for a band", name
             )
-    if key == "mcp" and math.isinf(new) != math.isinf(network[name]):
-        raise InputError("a stream cannot start or stop condensing or boiling during a run", name)
+    if key in ("mcp", "flow") and math.isinf(new) != math.isinf(network[name]):
+        raise InputError("cannot become infinite, or cease to be, during a run", name)
     return new
 
 
