@@ -25,6 +25,7 @@ from henkit.cli.common import (
 from henkit.errors import InputError
 from henkit.fehe import Model, Train
 from henkit.io.results import table_writer
+from henkit.plot import ENDINGS as PICTURE_ENDINGS
 
 MAX_DESIGNS = 1_000_000
 _ROWS_PRINTED = 200
@@ -169,8 +170,10 @@ def fehe(
     with _opened(files[0], changes) as train:
         result: Result
         columns: Mapping[str, Any] | None = None
+        pictured: object
         if grid:
-            result = _Designs(hk.fehe.sweep(train, _grid(grid)))
+            pictured = designs = hk.fehe.sweep(train, _grid(grid))
+            result = _Designs(designs)
             columns = result.to_dict()
         elif dynamic:
             model, parts = _model(train, loops, peak)
@@ -178,18 +181,21 @@ def fehe(
             if frequency:
                 parts["frequency_response"] = model.frequency_response()
                 columns = parts["frequency_response"].to_dict()
+                pictured = model
             else:
                 sizes = {
                     name: _value(text) for name, text in assignments(step, "--step", "INPUT=SIZE").items()
                 }
                 parts["response"] = response = model.respond(sizes or {"feed": 10.0}, until)
-                columns = response.columns
+                columns, pictured = response.columns, response
             result = _Parts(parts)
         else:
-            result = hk.fehe.analyze(train)
+            pictured = result = hk.fehe.analyze(train)
         kind = output.suffix.lower() if output else ""
         if output and kind == ".toml" and not grid:
             hk.fehe.save(train, output)
+        elif output and kind in PICTURE_ENDINGS:
+            hk.save_picture(pictured, output)
         elif output and columns and kind in (".csv", ".xlsx", ".parquet"):
             with table_writer(output) as write:
                 write(columns)

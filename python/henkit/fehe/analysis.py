@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from henkit._plottable import Plottable
 from henkit._text import Printable, number, paragraphs, table
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.fehe.stages import returned, without_outermost
@@ -12,7 +13,7 @@ from henkit.fehe.train import Train, as_train
 
 
 @dataclass(frozen=True, repr=False)
-class Analysis(Printable):
+class Analysis(Printable, Plottable):
     """Without a reactor, what depends on it is None or empty."""
 
     train: Train
@@ -84,7 +85,7 @@ def analyze(train: Train, count: int = 5) -> Analysis:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Ranking(Printable, Mapping[str, Analysis]):
+class Ranking(Printable, Plottable, Mapping[str, Analysis]):
     """The analyses by name, the easiest to control first."""
 
     names: tuple[str, ...]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from henkit._arguments import Floats, patterns, whole
+from henkit._plottable import Plottable
 from henkit._text import Printable, counted, listing, paragraphs, table
 from henkit.errors import InputError
 from henkit.fehe.parts import Controller
@@ -30,7 +31,7 @@ def held_by(loop: str) -> str:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Model(Printable):
+class Model(Printable, Plottable):
     """Transfer functions between changes from the steady state, with exact dead time."""
 
     train: Train

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from henkit._arguments import Floats, floats, frozen
 from henkit._tables import Columns, tables_of
+from henkit._plottable import Plottable
 from henkit._text import Printable, listing, number, paragraphs, table
 from henkit.errors import InputError, UnknownName, suggestion
 
@@ -48,7 +49,7 @@ def control_names(names: Sequence[str]) -> list[str]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FrequencyResponse(Printable):
+class FrequencyResponse(Printable, Plottable):
     """`response["reactor.inlet", "feed"]` is that output's complex response to that input."""
 
     frequencies: Floats
@@ -104,7 +105,7 @@ class FrequencyResponse(Printable):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class TimeResponse(Printable):
+class TimeResponse(Printable, Plottable):
     """Changes from the steady state: `response["reactor.inlet"]`, at the times `response["time"]`."""
 
     time: Floats

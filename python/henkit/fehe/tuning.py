@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from henkit._arguments import Floats, patterns, whole
+from henkit._plottable import Plottable
 from henkit._text import Printable, counted, listing, paragraphs, table
 from henkit.errors import Infeasible, InputError
 from henkit.fehe.model import Model, build, bypass_gains, held_by, moved_by, times_of
@@ -25,7 +26,7 @@ _PEAK = Rule("from 0.1 to 20 dB", lambda x: 0.1 <= x <= 20)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Tuning(Printable):
+class Tuning(Printable, Plottable):
     model: Model
     """The closed loop, which is stable."""
     peaks: tuple[float, ...]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import henkit as hk
 from henkit._text import listing
 from henkit.errors import InputError, suggestion
-from henkit.plot import design, distributions, flexibility, gains, grid, regions
+from henkit.plot import design, distributions, flexibility, gains, grid, regions, responses, trains
 from henkit.plot.style import styled
 
 _PICTURES: dict[type, Callable[..., Figure]] = {
@@ -24,6 +24,13 @@ _PICTURES: dict[type, Callable[..., Figure]] = {
     hk.Targets: design.of_targets,
     hk.Synthesis: design.of_synthesis,
     hk.SubnetworkTradeoff: design.of_tradeoff,
+    hk.Response: responses.of_response,
+    hk.fehe.Analysis: trains.of_analysis,
+    hk.fehe.Ranking: trains.of_ranking,
+    hk.fehe.Model: trains.of_model,
+    hk.fehe.Tuning: trains.of_tuning,
+    hk.fehe.FrequencyResponse: trains.of_frequencies,
+    hk.fehe.TimeResponse: trains.of_time,
 }
 
 

@@ -1,8 +1,10 @@
-"""The parts about disturbances: regions, the control structure, flexibility and a closed-loop run."""
+"""The parts about disturbances: regions, the control structure and flexibility."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
+from henkit import _core
 from henkit._text import counted, listing
 from henkit.control.design import design_control
 from henkit.control.structure import ControlStructure, Loop
@@ -11,9 +13,20 @@ from henkit.model.network import Network
 from henkit.operation.activity import in_words
 from henkit.operation.regions import find_regions
 from henkit.report.content import DoesNotApply, Section, figure
+from henkit.splits.balance import balance_splits
+from henkit.steady.rating import simulate
 
 Watch = Callable[[int], None]
 """Raises TimeoutError once the time is over."""
+
+
+class Controlled(NamedTuple):
+    """A network with what controls it."""
+
+    network: Network
+    structure: ControlStructure | None = None
+    splits: tuple[str, ...] = ()
+    """Those that hold equal Jäschke temperatures."""
 
 
 def _need_ranges(net: Network, what: str) -> None:
@@ -84,9 +97,26 @@ def _loop_in_words(net: Network, loop: Loop) -> str:
     return " ".join([head, *handovers])
 
 
-def structure(section: Section, net: Network, limit: float, watch: Watch) -> ControlStructure:
-    if all(stream.target is None for stream in net.streams.values()):
+def _balancing(section: Section, net: Network) -> Controlled:
+    """Where no stream has a target, only the splits are left to control."""
+    splits = tuple(name for i, name in enumerate(net.splits) if not _core.jaeschke_cover(net._model, i)[0])
+    if not splits:
         raise DoesNotApply("No stream has a target, so there is nothing to hold.")
+    held, best = (simulate(balance_splits(net, way, splits=splits))["value"] for way in ("jaeschke", "optimal"))
+    loops = sum(len(net.splits[name].branches) - 1 for name in splits)
+    section.data = {"kind": "jaeschke", "splits": splits, "value": held, "best_value": best}
+    section.headline = f"{loops:,}", "control loop" + "s" * (loops != 1)
+    section.say(
+        f"No stream has a target. Move the fractions of {listing(splits)} until the branches have equal",
+        "Jäschke temperatures, which are worked out from measured temperatures alone.",
+        f"That gives a value of {figure(held)}, where the best fractions give {figure(best)}.",
+    )
+    return Controlled(net, splits=splits)
+
+
+def structure(section: Section, net: Network, limit: float, watch: Watch) -> Controlled:
+    if all(stream.target is None for stream in net.streams.values()):
+        return _balancing(section, net)
     section.data = found = design_control(net, time_limit=limit, progress=watch)
     if found.kind in ("explicit", "online"):
         section.headline = (
@@ -98,7 +128,7 @@ def structure(section: Section, net: Network, limit: float, watch: Watch) -> Con
             "So measure the disturbances, find their region, and set the inputs by its law."
             * (found.kind == "explicit"),
         )
-        return found
+        return Controlled(net, found)
     section.headline = f"{len(found.loops):,}", "control loop" + "s" * (len(found.loops) != 1)
     section.say(
         f"With {counted(len(found.loops), 'feedback loop')} the network stays at its least cost",
@@ -120,7 +150,7 @@ def structure(section: Section, net: Network, limit: float, watch: Watch) -> Con
     held = [f"Leave {state}: {listing(things, 30)}." for state, things in resting.items()]
     section.enumerate([*(_loop_in_words(net, loop) for loop in found.loops), *shared, *held])
     section.show(found, "The grid diagram with its control loops")
-    return found
+    return Controlled(net, found)
 
 
 def flexibility(section: Section, net: Network, limit: float) -> None:

@@ -7,7 +7,7 @@ from typing import TypeVar
 from henkit._arguments import seconds, whole
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem, as_network
-from henkit.report import control, design, operation
+from henkit.report import closed_loop, control, design, operation
 from henkit.report.content import DoesNotApply, Report, Section, sentence
 
 _Given = TypeVar("_Given")
@@ -65,4 +65,5 @@ def compose(
         "control", "Control structure", lambda s, own: control.structure(s, own, limit, watch()), net
     )
     part("flexibility", "Flexibility", lambda s, own: control.flexibility(s, own, limit), net)
+    part("response", "Closed-loop run", lambda s, own: closed_loop.run(s, own, watch()), structure)
     return Report(plant.name or fallback_title, sections)

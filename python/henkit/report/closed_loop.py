@@ -1,0 +1,163 @@
+"""The closed-loop run: which steps to make, and how the loops did."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from henkit._sweep import sweep
+from henkit._text import counted, listing
+from henkit.dynamics.respond import respond_many
+from henkit.dynamics.response import Response
+from henkit.model.network import Network
+from henkit.operation.activity import limits_in_words
+from henkit.report.content import DoesNotApply, Section, figure
+from henkit.report.control import Controlled, Watch
+
+_STEPPED, _TRIED, _ROWS = 4, 40, 150
+"""Disturbances that are stepped, and that are candidates; rows of the run for each step."""
+_SHARES = np.array([1.0, 0.75, 0.5, 0.25, 0.1])
+_NUDGE = 0.02
+"""Of the span of the supplies: the step where the file gives no ranges."""
+
+
+def _ranges(net: Network) -> dict[str, tuple[float, float]]:
+    return {name: ends for name, ends in net.disturbances.items() if any(ends)}
+
+
+def _nudges(net: Network) -> dict[str, tuple[float, float]]:
+    """A solvent's compositions are on a scale of their own, so only the rich streams of a mass network move."""
+    supplies = {f"{name}.supply": own.supply for name, own in (net.rich or net.streams).items()}
+    size = _NUDGE * float(np.ptp([*supplies.values(), *[0.0] * bool(net.rich)]))
+    return dict.fromkeys(supplies, (-float(f"{size:.1g}"), float(f"{size:.1g}"))) if size else {}
+
+
+def _tour(net: Network, ranges: dict[str, tuple[float, float]]) -> tuple[dict[str, list[float]], bool]:
+    """The values to visit, for the disturbances that move the cost most, and whether any was cut short.
+
+    Beyond what can be operated no controller holds the targets, so a step there would say nothing of the loops.
+    """
+    names = list(ranges)[:_TRIED]
+    tried = np.array([net[name] + np.outer(ranges[name], _SHARES) for name in names])
+    owner = np.repeat(names, tried[0].size)
+    columns = {name: np.where(owner == name, tried.ravel(), net[name]) for name in names}
+    costs = sweep(net, columns, "cost", optimal=True)["cost"].reshape(tried.shape)
+    stops: dict[str, list[float]] = {}
+    swings, whole = {}, {}
+    for name, values, cost in zip(names, tried, costs, strict=True):
+        ends = [end for end in (0, 1) if ranges[name][end]]
+        farthest = [(end, int(ok.argmax())) for end in ends if (ok := np.isfinite(cost[end])).any()]
+        if farthest:
+            stops[name] = [float(values[place]) for place in farthest]
+            swings[name] = np.ptp(cost[np.isfinite(cost)])
+            whole[name] = farthest == [(end, 0) for end in ends]
+    kept = sorted(stops, key=lambda name: -swings[name])[:_STEPPED]
+    return {name: own for name, own in stops.items() if name in kept}, not all(whole[name] for name in kept)
+
+
+def _rounded_up(time: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(time))
+    return next(decade * step for step in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if decade * step >= time)
+
+
+def _toured(plan: Controlled, points: list[dict[str, float]], apart: float, watch: Watch) -> Response:
+    steps = [(apart * (number + 0.25), point) for number, point in enumerate(points)]
+    options: dict[str, Any] = {"structure": plan.structure, "jaeschke": plan.splits or False}
+    until = apart * (len(points) + 0.25)
+    return respond_many(plan.network, [steps], until, spacing=apart / _ROWS, progress=watch, **options)[0]
+
+
+def run(section: Section, plan: Controlled, watch: Watch) -> None:
+    net = plan.network
+    ranges = _ranges(net) or _nudges(net)
+    stops, cut = _tour(net, ranges) if ranges else ({}, False)
+    if not stops:
+        raise DoesNotApply("No step in a disturbance was found after which the targets can be met.")
+    nominal = {name: net[name] for name in stops}
+    points = [*(nominal | {name: value} for name, values in stops.items() for value in values), nominal]
+    # A first run with ample time tells how close together the steps can be for the picture.
+    pace = max((unit.residence_time for unit in net.exchangers.values()), default=30.0)
+    found = _toured(plan, points, apart := _rounded_up(240 * pace), watch)
+    slowest = max((loop.settling_time for loop in found.loops), default=0.0)
+    if 2 * slowest < apart / 1.5:
+        closer = _toured(plan, points, shorter := _rounded_up(max(2 * slowest, 20 * pace)), watch)
+        if not any(interval.unsettled for interval in closer.intervals):
+            found, apart = closer, shorter
+    section.data = {key: value for key, value in found.to_dict().items() if key not in found}
+    section.say(
+        f"In turn, {listing(stops)} step{'s' * (len(stops) == 1)}",
+        f"to the ends of {'its range' if len(stops) == 1 else 'their ranges'}"
+        if _ranges(net)
+        else f"by {figure(next(iter(ranges.values()))[1])} each way (the file gives no ranges)",
+        "or as far as can be operated," * cut,
+        f"and then back. The steps are {figure(apart)} apart, in the unit of the residence times.",
+        f"Among {counted(min(len(ranges), _TRIED), 'disturbance')}, these move the cost most."
+        if len(stops) == _STEPPED < len(ranges)
+        else "",
+        "The law sets the inputs from the measured disturbances, without feedback."
+        if plan.structure and plan.structure.kind in ("explicit", "online")
+        else "The controllers are PI, tuned by the SIMC rule.",
+    )
+    _verdict(section, found, plan)
+    section.show(found, "The steps, and the outlets, the inputs and the cost in time")
+    _tables(section, found, nominal)
+
+
+def _verdict(section: Section, found: Response, plan: Controlled) -> None:
+    late = list(dict.fromkeys(output for interval in found.intervals for output in interval.unsettled))
+    if found.diverged is not None:
+        section.headline = "unstable", "in closed loop"
+        section.say(f"With these settings the loops are unstable, and diverge at {figure(found.diverged)}.")
+    elif late:
+        section.headline = "not settled", "in closed loop"
+        section.say(f"After one step or more, {listing(late)} did not settle in that time.")
+    else:
+        slowest = float(f"{max((loop.settling_time for loop in found.loops), default=0.0):.3g}")
+        section.headline = figure(slowest), "longest settling time"
+        costs = np.array([(interval.cost, interval.optimal_cost) for interval in found.intervals])
+        above, largest = (costs[:, 0] - costs[:, 1]).max(), abs(costs).max()
+        section.say(
+            f"After each step, every output settles within a time of {figure(slowest)}.",
+            ""
+            if plan.splits or not largest
+            else "The cost ends at the optimum each time."
+            if above <= 1e-3 * largest
+            else f"The cost ends up to {above:.3g} above the optimum.",
+        )
+
+
+def _tables(section: Section, found: Response, nominal: dict[str, float]) -> None:
+    def rounded(value: float, noise: float = 0.0) -> float | None:
+        return None if math.isnan(value) else 0.0 if abs(value) < noise else float(f"{value:.3g}")
+
+    loops = (
+        [
+            loop.output,
+            rounded(loop.peak, 1e-3 * loop.band),
+            rounded(loop.settling_time) if loop.settled else "not settled",
+            rounded(loop.band),
+        ]
+        for loop in found.loops
+    )
+    section.tabulate("Outputs", ["output", "largest error", "settling time", "to within"], loops, len(found.loops))
+    settings = [
+        [output, name, *map(rounded, own)] for output, inputs in found.tuning.items() for name, own in inputs.items()
+    ]
+    section.tabulate("Controllers", ["output", "input", "gain", "integral time"], settings, len(settings))
+    always = set.intersection(*(set(limits_in_words(interval.active)) for interval in found.intervals))
+    largest = float(np.nanmax(abs(found["cost"])))
+    steps = (
+        [
+            interval.start,
+            listing(f"{n} = {figure(v)}" for n, v in interval.changes.items() if v != nominal[n])
+            if any(value != nominal[name] for name, value in interval.changes.items())
+            else "nominal",
+            *(0.0 if abs(cost) < 1e-6 * largest else cost for cost in (interval.cost, interval.optimal_cost)),
+            ", ".join([state for state in limits_in_words(interval.active) if state not in always][:6]),
+        ]
+        for interval in found.intervals
+        if not math.isnan(interval.cost)
+    )
+    if largest:
+        headers = ["from", "condition", "final cost", "optimum", "also at a limit" if always else "at a limit"]
+        section.tabulate("Steps", headers, steps, sum(not math.isnan(own.cost) for own in found.intervals))
