@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from henkit._arguments import Floats, floats, frozen
-from henkit._tables import Columns, tables_of
 from henkit._plottable import Plottable
+from henkit._tables import Columns, tables_of
 from henkit._text import Printable, listing, number, paragraphs, table
 from henkit.errors import InputError, UnknownName, suggestion
 

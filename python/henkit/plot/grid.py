@@ -180,7 +180,10 @@ class _Diagram:
         )
         left = -self.signals.margin(1) - names - 10
         key = "Temperatures on the streams, duties" if heat else "Compositions on the streams, loads"
-        lines = [f"{key} under the names. Cost {short(self.rating['cost'])}.", *notes]
+        closed = any(self._bypass(stop) == (True, "") for stop in self.grid.stops)
+        cost = f" Cost {short(self.rating['cost'])}." * bool(self.net._utility_units)
+        valves = " A black valve is closed." * closed
+        lines = [f"{key} under the names.{valves}{cost}", *notes]
         texts = max(width_of(title[:200], TYPE_SIZE + 2, True), *(width_of(line, _SMALL) for line in lines))
         width = max(self.length + self.signals.margin(0) - left, min(texts, 520.0), 360.0)
         self._stretch(width + left - self.signals.margin(0))

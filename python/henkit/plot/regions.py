@@ -54,7 +54,15 @@ def of_regions(
         if along:
             axes[0].axhline(point[shown[1]], color=INK, linewidth=0.8, linestyle=(0, (4, 3)))
             notes.append("The curves are the optimum along the dashed line.")
-        axes[0].plot(*box.nominal[shown], "+", color=INK, markersize=9, scalex=False, scaley=False)
+        axes[0].plot(
+            *box.nominal[shown],
+            "+",
+            color=INK,
+            markersize=9,
+            scalex=False,
+            scaley=False,
+            clip_on=bool(box.outside(box.nominal)),
+        )
         notes.append("The cross is the nominal point.")
     if along:
         points = np.where(np.arange(len(point)) == shown[0], x[:, None], near)
@@ -74,7 +82,7 @@ def _optimal_inputs(regions: Regions, point: Floats, index: int, x: Floats) -> d
     inputs = manipulated(net)
     table = sweep(net, {**box.named(point), box.names[index]: x}, [*inputs, "cost"], optimal=True)
     groups = charts.input_groups({name: table[name] for name in inputs}, net._words.duty)
-    return groups | {"Cost": {"cost": table["cost"]}}
+    return groups if groups and not net._utility_units else groups | {"Cost": {"cost": table["cost"]}}
 
 
 def _color(number: int) -> tuple[float, float, float, float]:

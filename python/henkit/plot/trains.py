@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -37,7 +38,7 @@ def of_frequencies(response: FrequencyResponse, inputs: Names = None, outputs: N
 
 
 def _signals(of: Model | FrequencyResponse, inputs: Names, outputs: Names) -> tuple[list[str], list[str]]:
-    """By default the first output, which for a model is the reactor's inlet, and the feed among the inputs."""
+    """By default the first output, which for a model is the reactor's inlet. The feed leads the inputs."""
     usual = sorted(of.inputs, key=lambda name: name != "feed")[: len(SERIES)]
     return (
         charts.chosen(usual if inputs is None else inputs, of.inputs, "inputs", len(SERIES)),
@@ -67,7 +68,7 @@ def _gain_and_phase(gain: Axes, phase: Axes, frequencies: Floats, columns: dict[
     lowest, highest = charts.extent(decibels)
     floor = max(lowest, highest - _DECIBELS)
     for values, levels, color in zip(columns.values(), decibels, SERIES, strict=False):
-        look = {"color": color, "linewidth": 1.3, "marker": marker, "markersize": 3}
+        look: dict[str, Any] = {"color": color, "linewidth": 1.3, "marker": marker, "markersize": 3}
         gain.plot(at, levels, **look)
         phase.plot(at, _degrees(values[kept], levels >= floor), **look)
     if floor > lowest:
@@ -161,7 +162,9 @@ def of_analysis(analysis: Analysis) -> Figure:
 def of_ranking(ranking: Ranking) -> Figure:
     names = list(ranking)[:_RANKED]
     margins = [ranking[name].gain_margin for name in names]
-    values = [ranking[n].overall_effectiveness if m is None else m for n, m in zip(names, margins, strict=True)]
+    values = [
+        ranking[n].overall_effectiveness if m is None else m for n, m in zip(names, margins, strict=True)
+    ]
     some = f": the first {len(names)} of {len(ranking):,}" if len(ranking) > len(names) else ""
     figure = new_figure(f"Trains, the easiest to control first{some}", 7, 0.3 * len(names) + 1.4)
     axes = figure.subplots()

@@ -18,16 +18,22 @@ def page_path(path: PathLike) -> Path:
 
 
 def write_report(
-    plant: Network | Problem, path: PathLike, *, time_limit: float | None = 60.0, seed: int = 0
+    plant: Network | Problem,
+    path: PathLike,
+    *,
+    time_limit: float | None = 60.0,
+    seed: int = 0,
+    flexible: bool = True,
 ) -> None:
     """Writes one HTML page that needs no other file and no connection.
 
     It has the diagram, rated and optimal operation, the saving, regions, control, flexibility and a
     closed-loop run; for a design problem, first the targets and a synthesis. A part that does not apply says
-    why. `time_limit` is in seconds, for each part that searches.
+    why. `time_limit` is in seconds, for each part that searches. A problem with `[disturbances]` is
+    designed to be operated over them, unless `flexible` is False.
     """
     from henkit.report.outline import compose
     from henkit.report.page import save_page
 
     path = page_path(path)
-    save_page(compose(plant, path.stem, time_limit, seed), path)
+    save_page(compose(plant, path.stem, time_limit, seed, flexible), path)

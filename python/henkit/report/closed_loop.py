@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from henkit._sweep import sweep
-from henkit._text import counted, listing
+from henkit._text import listing
 from henkit.dynamics.respond import respond_many
 from henkit.dynamics.response import Response
 from henkit.model.network import Network
@@ -14,7 +14,7 @@ from henkit.operation.activity import limits_in_words
 from henkit.report.content import DoesNotApply, Section, figure
 from henkit.report.control import Controlled, Watch
 
-_STEPPED, _TRIED, _ROWS = 4, 40, 150
+_STEPPED, _TRIED, _ROWS = 4, 40, 400
 """Disturbances that are stepped, and that are candidates; rows of the run for each step."""
 _SHARES = np.array([1.0, 0.75, 0.5, 0.25, 0.1])
 _NUDGE = 0.02
@@ -25,19 +25,22 @@ def _ranges(net: Network) -> dict[str, tuple[float, float]]:
     return {name: ends for name, ends in net.disturbances.items() if any(ends)}
 
 
-def _nudges(net: Network) -> dict[str, tuple[float, float]]:
-    """A solvent's compositions are on a scale of their own, so only the rich streams of a mass network move."""
-    supplies = {f"{name}.supply": own.supply for name, own in (net.rich or net.streams).items()}
-    size = _NUDGE * float(np.ptp([*supplies.values(), *[0.0] * bool(net.rich)]))
-    return dict.fromkeys(supplies, (-float(f"{size:.1g}"), float(f"{size:.1g}"))) if size else {}
+def _nudges(net: Network, key: str) -> dict[str, tuple[float, float]]:
+    """Of the supplies or the exact targets. A solvent's are on a scale of their own, and stay."""
+    streams = net.rich or net.streams
+    span = np.ptp([own.supply for own in streams.values()] + [0.0] * bool(net.rich))
+    size = float(f"{_NUDGE * span:.1g}")
+    names = (name for name, own in streams.items() if isinstance(getattr(own, key), float))
+    return {f"{name}.{key}": (-size, size) for name in names if size}
 
 
 def _tour(net: Network, ranges: dict[str, tuple[float, float]]) -> tuple[dict[str, list[float]], bool]:
     """The values to visit, for the disturbances that move the cost most, and whether any was cut short.
 
-    Beyond what can be operated no controller holds the targets, so a step there would say nothing of the loops.
+    Beyond what can be operated no controller holds the targets, so a step there says nothing of the loops.
     """
-    names = list(ranges)[:_TRIED]
+    if not (names := list(ranges)[:_TRIED]):
+        return {}, False
     tried = np.array([net[name] + np.outer(ranges[name], _SHARES) for name in names])
     owner = np.repeat(names, tried[0].size)
     columns = {name: np.where(owner == name, tried.ravel(), net[name]) for name in names}
@@ -69,10 +72,14 @@ def _toured(plan: Controlled, points: list[dict[str, float]], apart: float, watc
 
 def run(section: Section, plan: Controlled, watch: Watch) -> None:
     net = plan.network
-    ranges = _ranges(net) or _nudges(net)
-    stops, cut = _tour(net, ranges) if ranges else ({}, False)
+    ranges = _ranges(net) or _nudges(net, "supply")
+    stops, cut = _tour(net, ranges)
+    why = "" if _ranges(net) else "The file gives no ranges in [disturbances]."
+    if not stops:  # as in a design that is sized exactly
+        why = f"The network has no room for a step in a {'disturbance' if _ranges(net) else 'supply'}."
+        stops, cut = _tour(net, ranges := _nudges(net, "target"))
     if not stops:
-        raise DoesNotApply("No step in a disturbance was found after which the targets can be met.")
+        raise DoesNotApply("No step was found after which the targets can still be met.")
     nominal = {name: net[name] for name in stops}
     points = [*(nominal | {name: value} for name, values in stops.items() for value in values), nominal]
     # A first run with ample time tells how close together the steps can be for the picture.
@@ -85,15 +92,14 @@ def run(section: Section, plan: Controlled, watch: Watch) -> None:
             found, apart = closer, shorter
     section.data = {key: value for key, value in found.to_dict().items() if key not in found}
     section.say(
-        f"In turn, {listing(stops)} step{'s' * (len(stops) == 1)}",
-        f"to the ends of {'its range' if len(stops) == 1 else 'their ranges'}"
-        if _ranges(net)
-        else f"by {figure(next(iter(ranges.values()))[1])} each way (the file gives no ranges)",
+        why,
+        f"The run moves {listing(stops)}{' in turn' * (len(stops) > 1)}",
+        f"by {figure(next(iter(ranges.values()))[1])} each way,"
+        if why
+        else f"to the ends of {'its range' if len(stops) == 1 else 'their ranges'},",
         "or as far as can be operated," * cut,
         f"and then back. The steps are {figure(apart)} apart, in the unit of the residence times.",
-        f"Among {counted(min(len(ranges), _TRIED), 'disturbance')}, these move the cost most."
-        if len(stops) == _STEPPED < len(ranges)
-        else "",
+        f"That is {len(stops)} of the {len(ranges):,} disturbances." * (not why and len(stops) < len(ranges)),
         "The law sets the inputs from the measured disturbances, without feedback."
         if plan.structure and plan.structure.kind in ("explicit", "online")
         else "The controllers are PI, tuned by the SIMC rule.",
@@ -139,9 +145,13 @@ def _tables(section: Section, found: Response, nominal: dict[str, float]) -> Non
         ]
         for loop in found.loops
     )
-    section.tabulate("Outputs", ["output", "largest error", "settling time", "to within"], loops, len(found.loops))
+    section.tabulate(
+        "Outputs", ["output", "largest error", "settling time", "to within"], loops, len(found.loops)
+    )
     settings = [
-        [output, name, *map(rounded, own)] for output, inputs in found.tuning.items() for name, own in inputs.items()
+        [output, name, *map(rounded, own)]
+        for output, inputs in found.tuning.items()
+        for name, own in inputs.items()
     ]
     section.tabulate("Controllers", ["output", "input", "gain", "integral time"], settings, len(settings))
     always = set.intersection(*(set(limits_in_words(interval.active)) for interval in found.intervals))
@@ -159,5 +169,11 @@ def _tables(section: Section, found: Response, nominal: dict[str, float]) -> Non
         if not math.isnan(interval.cost)
     )
     if largest:
-        headers = ["from", "condition", "final cost", "optimum", "also at a limit" if always else "at a limit"]
+        headers = [
+            "from",
+            "condition",
+            "final cost",
+            "optimum",
+            "also at a limit" if always else "at a limit",
+        ]
         section.tabulate("Steps", headers, steps, sum(not math.isnan(own.cost) for own in found.intervals))

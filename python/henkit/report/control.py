@@ -102,7 +102,9 @@ def _balancing(section: Section, net: Network) -> Controlled:
     splits = tuple(name for i, name in enumerate(net.splits) if not _core.jaeschke_cover(net._model, i)[0])
     if not splits:
         raise DoesNotApply("No stream has a target, so there is nothing to hold.")
-    held, best = (simulate(balance_splits(net, way, splits=splits))["value"] for way in ("jaeschke", "optimal"))
+    held, best = (
+        simulate(balance_splits(net, way, splits=splits))["value"] for way in ("jaeschke", "optimal")
+    )
     loops = sum(len(net.splits[name].branches) - 1 for name in splits)
     section.data = {"kind": "jaeschke", "splits": splits, "value": held, "best_value": best}
     section.headline = f"{loops:,}", "control loop" + "s" * (loops != 1)
@@ -131,7 +133,8 @@ def structure(section: Section, net: Network, limit: float, watch: Watch) -> Con
         return Controlled(net, found)
     section.headline = f"{len(found.loops):,}", "control loop" + "s" * (len(found.loops) != 1)
     section.say(
-        f"With {counted(len(found.loops), 'feedback loop')} the network stays at its least cost",
+        f"With {counted(len(found.loops), 'feedback loop')} the network",
+        "stays at its least cost" if net._utility_units else "holds its targets",
         "near the nominal point,"
         if found.kind == "signs"
         else f"in {counted(len(found.regions), 'region')},",

@@ -3,8 +3,10 @@
 import tomli_w
 
 from henkit._text import counted, listing
+from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem
-from henkit.report.content import Attachment, Section, figure
+from henkit.report.content import Attachment, Section, figure, sentence
+from henkit.synthesis.result import Synthesis
 from henkit.synthesis.synthesize import synthesize
 from henkit.synthesis.targets import energy_targets
 
@@ -34,9 +36,26 @@ def targets(section: Section, problem: Problem) -> None:
     section.tabulate("At the targets", headers, rows, len(found.utilities))
 
 
-def synthesis(section: Section, problem: Problem, limit: float, seed: int) -> Network:
-    section.data = found = synthesize(problem, limit, seed)
-    words, periods = problem._words, len(found.periods)
+def _designed(problem: Problem, limit: float, seed: int, flexible: bool) -> tuple[Synthesis, str]:
+    """With what it is sized for."""
+    ranged = any(map(any, problem.disturbances.values()))
+    scope = "It is not sized for the disturbances." * ranged
+    if ranged and flexible:
+        try:
+            found = synthesize(problem, limit, seed, flexible=True)
+        except (Infeasible, InputError) as error:
+            scope = f"It is not sized for the disturbances, as that failed: {sentence(str(error))}"
+        else:
+            if found.flexibility and found.flexibility.index < 1:
+                return found, "The time ran out before it could be operated over all of the ranges."
+            return found, "It is sized to be operated over all of the disturbance ranges."
+    return synthesize(problem, limit, seed), scope
+
+
+def synthesis(section: Section, problem: Problem, limit: float, seed: int, flexible: bool) -> Network:
+    found, scope = _designed(problem, limit, seed, flexible)
+    section.data = found
+    words = problem._words
     section.headline = figure(found.cost), "annual cost of the design"
     section.say(
         f"The design has {counted(len(found.units), 'unit')} and costs {figure(found.cost)} a year:",
@@ -46,17 +65,20 @@ def synthesis(section: Section, problem: Problem, limit: float, seed: int) -> Ne
         if found.proved
         else f"No design of its superstructure costs less than {figure(found.bound)}, "
         f"a gap of {100 * found.gap:.3g} %.",
-        "It is sized for the nominal point, not for the disturbances."
-        if problem.disturbances and periods == 1
-        else "",
-        "The parts below are about this design" + (", in its first period." if periods > 1 else "."),
+        scope,
+        "The parts below are about this design" + (", in its first period." if problem.periods else "."),
     )
     section.show(found, "The cost and the bound during the search")
+    # A flexible design adds its critical points as periods, after those of the file.
+    periods = max(1, len(problem.periods))
     duties = [words.duty] if periods == 1 else [f"{words.duty} {n + 1}" for n in range(periods)]
     section.tabulate(
         "Units",
         ["unit", *words.sides, *duties, found._size(), "annual cost"],
-        ([unit.name, unit.hot, unit.cold, *unit.duties, unit.size, unit.cost] for unit in found.units),
+        (
+            [unit.name, unit.hot, unit.cold, *unit.duties[:periods], unit.size, unit.cost]
+            for unit in found.units
+        ),
         len(found.units),
     )
     section.blocks.append(Attachment("The design as a network file", tomli_w.dumps(found.network.to_dict())))

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from henkit._sweep import sweep
 from henkit._text import counted, listing
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network
-from henkit.model.parts import Cooler, Heater
+from henkit.model.parts import Cooler, Heater, Regenerator
 from henkit.operation.activity import in_words
 from henkit.operation.operate import Operation, operate
 from henkit.operation.polyhedra import Box
@@ -22,7 +23,10 @@ _SAMPLES, _SOLVES = 4096, 400_000
 
 
 def diagram(section: Section, net: Network) -> None:
-    ranges = [f"{name} by {low:+g} to {high:+g}" for name, (low, high) in net.disturbances.items()]
+    ranges = [
+        f"{name} by {' to '.join(f'{end:+g}' if end else '0' for end in ends)}"
+        for name, ends in net.disturbances.items()
+    ]
     section.data = net.to_dict()
     section.say(
         f"The network has {listing(net._sizes())}.",
@@ -32,8 +36,21 @@ def diagram(section: Section, net: Network) -> None:
     section.show(net, "The grid diagram, as rated")
 
 
+def _reader(rating: Rating) -> Callable[[str], float]:
+    """Reads values without the round-off that stands for a closed valve or an idle unit."""
+    net = rating._network
+    duty = f".{net._words.duty}"
+    largest = max((abs(rating[name + duty]) for name in (*net.exchangers, *net._utility_units)), default=0.0)
+
+    def read(name: str) -> float:
+        size = largest if name.endswith(duty) else float(name.endswith("_bypass"))
+        return rating[name] if abs(rating[name]) > 1e-7 * size else 0.0
+
+    return read
+
+
 def _state(section: Section, rating: Rating) -> None:
-    net, misses = rating._network, rating._misses()
+    net, misses, read = rating._network, rating._misses(), _reader(rating)
     duty, sides = net._words.duty, net._words.sides
 
     def stream(name: str) -> list[Any]:
@@ -46,7 +63,7 @@ def _state(section: Section, rating: Rating) -> None:
         "Streams", headers, (stream(name)[: len(headers)] for name in net.streams), len(net.streams)
     )
     keys = [duty, *(f"{side}_{end}" for side in sides for end in ("in", "out"))]
-    rows = ([name, *(rating[f"{name}.{key}"] for key in keys)] for name in net.exchangers)
+    rows = ([name, *(read(f"{name}.{key}") for key in keys)] for name in net.exchangers)
     section.tabulate(
         "Exchangers", ["exchanger", *(key.replace("_", " ") for key in keys)], rows, len(net.exchangers)
     )
@@ -56,10 +73,11 @@ def rated(section: Section, net: Network) -> None:
     section.data = rating = simulate(net)
     misses = rating._misses()
     verdict = f"{listing(misses, 8)} {'miss their targets' if len(misses) > 1 else 'misses its target'}"
-    section.say(
-        f"With its settings as they stand, the network costs {figure(rating['cost'])}"
-        + (f", but {verdict}." if misses else " and meets every target." if _has_targets(net) else ".")
-    )
+    if net._utility_units:
+        end = f", but {verdict}." if misses else " and meets every target." if _has_targets(net) else "."
+        section.say(f"With its settings as they stand, the network costs {figure(rating['cost'])}{end}")
+    elif _has_targets(net):
+        section.say(f"With the settings as they stand, {verdict if misses else 'every target is met'}.")
     _state(section, rating)
 
 
@@ -67,21 +85,33 @@ def _has_targets(net: Network) -> bool:
     return any(stream.target is not None for stream in net.streams.values())
 
 
+def _costless(net: Network) -> str:
+    if net.medium == "mass":
+        return "The solvent flows are fixed and there is no regenerator, so no setting changes the cost."
+    return "There is no heater or cooler, so no setting changes the cost."
+
+
 def optimal(section: Section, net: Network) -> Operation:
     section.data = best = operate(net)
     states = {name: in_words(name, limit) for name, limit in best.active.items()}
-    section.headline = figure(best["cost"]), "least operating cost"
+    if not net._utility_units:
+        summary = _costless(net) + " These settings meet every target." * _has_targets(net)
+    else:
+        section.headline = figure(best["cost"]), "least operating cost"
+        summary = (
+            f"The cheapest operation that meets every target costs {figure(best['cost'])}."
+            if _has_targets(net)
+            else f"No stream has a target. The cheapest operation costs {figure(best['cost'])}."
+        )
     section.say(
-        f"The cheapest operation that meets every target costs {figure(best['cost'])}."
-        if _has_targets(net)
-        else f"No stream has a target. The cheapest operation costs {figure(best['cost'])}.",
+        summary,
         f"{listing(best.reversed, 8)} stand{'s' * (len(best.reversed) == 1)} idle, with reversed inlets."
         if best.reversed
         else "",
     )
     section.show(best, "The grid diagram at the optimum")
-    settings = best.settings
-    rows = ([name, net[name], value, states.get(name, "free")] for name, value in settings.items())
+    settings, read = best.settings, _reader(best)
+    rows = ([name, net[name], read(name), states.get(name, "free")] for name in settings)
     section.tabulate("Settings", ["input", "rated", "optimal", "state"], rows, len(settings))
     _state(section, best)
     prices = [[name, price] for name, price in best.shadow_prices.items() if price]
@@ -111,6 +141,8 @@ def saving(section: Section, best: Operation, seed: int) -> None:
                 "No stream has a target, so the costs of two ways to operate cannot be compared."
             )
         return _splits(section, net, found)
+    if not net._utility_units:
+        raise DoesNotApply(_costless(net))
     rating, ways = simulate(net), dict[str, tuple[str, float]]()
     if rating._misses():
         section.say("The rated operation misses its targets, so its cost is no basis for a comparison.")
@@ -122,7 +154,8 @@ def saving(section: Section, best: Operation, seed: int) -> None:
             operate(_without_valves(net))["cost"],
         )
     except Infeasible:
-        section.say(f"With the bypasses as rated, the {utilities} alone cannot meet the targets.")
+        if not ways:
+            section.say(f"With the bypasses as rated, the {utilities} alone cannot meet the targets.")
     with contextlib.suppress(Infeasible):
         idle = _without_valves(net).replace(
             {f"{name}.{net._words.sides[0]}_bypass": 1.0 for name in net.exchangers}
@@ -134,27 +167,54 @@ def saving(section: Section, best: Operation, seed: int) -> None:
     for key, (way, before) in ways.items():
         saved, words = _saved(before, cost)
         found[key] = {"cost": before, "saving": saved}
+        if key == "utilities_alone" and "rated" in ways and not _saved(ways["rated"][1], before)[0]:
+            continue  # it is the rated operation
         section.say(
             f"Against {way}, at a cost of {figure(before)},", f"the optimum saves {words or 'nothing'}."
         )
         if saved and not section.headline:
             section.headline = words, f"saved against {way.partition(',')[0]}"
+    if not ways:
+        _dearest(section, best, found)
     if "no_exchange" not in ways and net.heaters and net.coolers:
         _recovery(section, best, found)
     _over_ranges(section, best, utilities, seed, found)
     return None
 
 
+def _dearest(section: Section, best: Operation, found: dict[str, Any]) -> None:
+    """What is at stake where loops hold the targets without regard to cost."""
+    net = best._network
+    prices = {f"{name}.price": -_price(net, unit) for name, unit in net._utility_units.items()}
+    try:
+        most = -operate(net.replace(prices))["cost"]
+    except (Infeasible, InputError):  # a heater and a cooler can work against each other without limit
+        return
+    saved, words = _saved(most, best["cost"])
+    found["dearest"] = {"cost": most, "saving": saved}
+    if saved:
+        section.headline = words, "saved against the dearest settings"
+    section.say(
+        f"Other settings that meet the targets cost up to {figure(most)}. "
+        f"Against those, the optimum saves {words}."
+        if saved
+        else "All settings that meet the targets cost the same."
+    )
+
+
+def _price(net: Network, unit: Cooler | Heater | Regenerator) -> float:
+    if unit.price is not None:
+        return unit.price
+    return net.utilities[name].price if (name := getattr(unit, "utility", None)) else 1.0
+
+
 def _recovery(section: Section, best: Operation, found: dict[str, Any]) -> None:
     """For a network that could not do without its exchangers."""
     net = best._network
-
-    def price(unit: Cooler | Heater) -> float:
-        fallback = net.utilities[unit.utility].price if unit.utility else 1.0
-        return fallback if unit.price is None else unit.price
-
     duty = math.fsum(best[f"{name}.duty"] for name in net.exchangers)
-    worth = duty * sum(min(map(price, units.values())) for units in (net.heaters, net.coolers))
+    worth = duty * sum(
+        min(_price(net, unit) for unit in units.values()) for units in (net.heaters, net.coolers)
+    )
     if worth > 0:
         found["recovery"] = {"duty": duty, "saving": worth}
         section.headline = section.headline or (figure(worth), "saved by recovery")

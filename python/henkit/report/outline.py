@@ -19,10 +19,13 @@ def compose(
     fallback_title: str,
     time_limit: float | None,
     seed: int,
+    flexible: bool,
     progress: Callable[[int], None] | None = None,
 ) -> Report:
     """`progress` is called with the number of parts done."""
     limit, seed = seconds(time_limit), whole(seed, "seed", 0, 2**63 - 1)
+    if not isinstance(flexible, bool):
+        raise InputError(f"must be True or False, not {flexible!r:.60}", "flexible")
     sections: list[Section] = []
 
     def part(
@@ -53,7 +56,9 @@ def compose(
     net: Network | DoesNotApply
     if isinstance(plant, Problem):
         part("targets", "Targets", design.targets, plant)
-        net = part("synthesis", "Synthesis", lambda s, own: design.synthesis(s, own, limit, seed), plant)
+        net = part(
+            "synthesis", "Synthesis", lambda s, own: design.synthesis(s, own, limit, seed, flexible), plant
+        )
     else:
         net = as_network(plant)
     part("network", "The network", operation.diagram, net)
