@@ -10,7 +10,7 @@ import henkit as hk
 from henkit._text import listing
 from henkit.errors import InputError, suggestion
 from henkit.plot import design, distributions, flexibility, gains, grid, regions, responses, trains
-from henkit.plot.style import styled
+from henkit.plot.style import group_thousands, styled
 
 _PICTURES: dict[type, Callable[..., Figure]] = {
     hk.Network: grid.of_network,
@@ -48,4 +48,5 @@ def drawn(result: object, options: Mapping[str, Any]) -> Figure:
                 name,
             )
     with styled():
-        return picture(result, **options)
+        group_thousands(figure := picture(result, **options))
+    return figure

@@ -68,14 +68,15 @@ def curves(
 ) -> None:
     """Of too many, those that move most."""
     movement = {name: np.ptp(extent(values)) for name, values in columns.items()}
-    kept = set(sorted(columns, key=lambda name: -movement[name])[:most])
+    ranked = sorted(columns, key=lambda name: -movement[name])[:most]
+    if len(columns) > most:
+        ranked[1:] = [name for name in ranked[1:] if movement[name] > 1e-9 * movement[ranked[0]]]
+        title += f": the {len(ranked)} of {len(columns):,} that move{'s' * (len(ranked) == 1)} most"
     entries = [
         (axes.plot(x, columns[name], color=SERIES[i % len(SERIES)], linewidth=1.3, **look)[0], label(name))
-        for i, name in enumerate(name for name in columns if name in kept)
+        for i, name in enumerate(name for name in columns if name in ranked)
     ]
-    axes.set_title(
-        title if len(columns) <= most else f"{title}: the {most} of {len(columns):,} that move most"
-    )
+    axes.set_title(title)
     axes.grid(True)
     axes.margins(x=0)
     hide_round_off(axes)

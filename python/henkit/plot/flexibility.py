@@ -31,7 +31,8 @@ def of_flexibility(found: Flexibility, over: Iterable[str] | str | None = None) 
     )
     mapped = len(names) > 1
     heights = [3.6] * mapped + [0.3 * len(names) + (0.2 if mapped else 0.7)]
-    index = f"flexibility index {short(found.index)}{'' if found.proved else ' (the least found)'}"
+    value = min(found.index, 0.9999) if found.index < 1 else found.index  # never rounded up to 1
+    index = f"flexibility index {short(value)}{'' if found.proved else ' (the least found)'}"
     figure = new_figure(f"{net.name}: {index}" if net.name else index.capitalize(), 8, sum(heights) + 1.7)
     axes = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     entries: list[tuple[Any, str]] = [(Patch(**_RANGES), "the ranges")]

@@ -103,6 +103,8 @@ def _map(axes: Axes, regions: Regions, point: Floats, pair: tuple[int, int]) -> 
     largest, taken = sorted(places, key=lambda n: -places[n][0]), list[Floats]()
     for number in largest:
         share, middle = places[number]
+        if number > 0 and share > 0.003:
+            middle = _off_the_line(regions, point, pair, middle, number)
         spot = (middle - low) / (high - low)
         if number > 0 and share > 0.003 and all((abs(spot - other) > 0.06).any() for other in taken):
             ground = {"facecolor": _color(number), "linewidth": 0, "pad": 0.5}
@@ -113,6 +115,19 @@ def _map(axes: Axes, regions: Regions, point: Floats, pair: tuple[int, int]) -> 
     if slices.UNLISTED in places and places[slices.UNLISTED][0] < 0.003:  # points right on a border
         largest.remove(slices.UNLISTED)
     charts.legend(axes, _entries(regions, largest, _IN_LEGEND))
+
+
+def _off_the_line(
+    regions: Regions, point: Floats, pair: tuple[int, int], middle: Floats, number: int
+) -> Floats:
+    """A place in the same region where its number hides neither the dashed line nor the cross."""
+    box, up = regions._box, pair[1]
+    clear = 0.05 * (box.high[up] - box.low[up])
+    if abs(middle[1] - point[up]) >= clear:
+        return middle
+    heights = np.clip(point[up] + np.array([clear, -clear]), box.low[up] + clear, box.high[up] - clear)
+    inside = slices.numbers_at(regions, slices.raster(middle[:1], heights, point, pair)) == number
+    return np.array([middle[0], heights[inside.argmax()]]) if inside.any() else middle
 
 
 def _outlined(

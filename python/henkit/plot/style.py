@@ -4,6 +4,7 @@ import contextlib
 import functools
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +14,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import ScalarFormatter
 
 HOT, COLD, INK, GREY, FAINT = "#c8402f", "#2468b0", "#222222", "#6b6b6b", "#dddddd"
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6f4c9b", "#8c6d31")
@@ -27,6 +29,19 @@ class Picture(Figure):
 
     def _repr_png_(self) -> bytes:
         return rendered(self, "png", 100)
+
+
+class _Grouped(ScalarFormatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return re.sub(r"(?<![.\d])\d{4,}", lambda digits: f"{int(digits[0]):,}", super().__call__(x, pos))
+
+
+def group_thousands(figure: Figure) -> None:
+    """On every plain axis, as `short` does."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if type(axis.get_major_formatter()) is ScalarFormatter:
+                axis.set_major_formatter(_Grouped())
 
 
 @functools.cache

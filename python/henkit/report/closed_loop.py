@@ -116,7 +116,12 @@ def _verdict(section: Section, found: Response, plan: Controlled) -> None:
         section.say(f"With these settings the loops are unstable, and diverge at {figure(found.diverged)}.")
     elif late:
         section.headline = "not settled", "in closed loop"
-        section.say(f"After one step or more, {listing(late)} did not settle in that time.")
+        section.say(
+            f"After one step or more, {listing(late)} did not settle in that time.",
+            "Without ranges in [disturbances], the loops were chosen for the nominal point alone."
+            if plan.structure and plan.structure.kind == "signs"
+            else "",
+        )
     else:
         slowest = float(f"{max((loop.settling_time for loop in found.loops), default=0.0):.3g}")
         section.headline = figure(slowest), "longest settling time"
@@ -126,7 +131,7 @@ def _verdict(section: Section, found: Response, plan: Controlled) -> None:
             f"After each step, every output settles within a time of {figure(slowest)}.",
             ""
             if plan.splits or not largest
-            else "The cost ends at the optimum each time."
+            else "Each time the cost ends at the optimum, to within 0.1 %."
             if above <= 1e-3 * largest
             else f"The cost ends up to {above:.3g} above the optimum.",
         )

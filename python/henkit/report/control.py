@@ -45,7 +45,7 @@ def regions(section: Section, net: Network, watch: Watch) -> None:
     section.say(
         "In a region, the optimum has the same inputs at their limits.",
         f"The ranges hold {counted(len(found), 'region')}.",
-        "They come from samples, so small ones may be missing." if found.sampled else "",
+        "The regions come from samples, so small ones may be missing." if found.sampled else "",
         f"In every region: {listing(state for state in states[0] if state in always)}." if always else "",
         f"About {100 * found.infeasible_share:.3g} % of the ranges cannot be operated."
         if found.infeasible_share
@@ -160,14 +160,15 @@ def flexibility(section: Section, net: Network, limit: float) -> None:
     _need_ranges(net, "on which the flexibility index is a factor")
     section.data = found = flexibility_index(net, time_limit=limit)
     unlimited = math.isinf(found.index)
-    section.headline = "unlimited" if unlimited else f"{found.index:.3g}", "flexibility index"
+    index = f"{min(found.index, 0.9999) if found.index < 1 else found.index:.4g}"  # never rounded up to 1
+    section.headline = "unlimited" if unlimited else index, "flexibility index"
     if unlimited:
         section.say(
             "No limit was found" if not found.proved else "Nothing limits the plant", "along these ranges."
         )
         return
     section.say(
-        f"The disturbances can go to {found.index:.4g} times their ranges together,",
+        f"The disturbances can go to {index} times their ranges together,",
         f"so {'all' if found.index >= 1 else 'not all'} of the ranges can be operated.",
         "" if found.proved else "This is the least that a search found, and the true index may be lower.",
         f"At the critical point the limits are: {listing(found.limits)}.",

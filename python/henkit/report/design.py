@@ -71,15 +71,20 @@ def synthesis(section: Section, problem: Problem, limit: float, seed: int, flexi
     section.show(found, "The cost and the bound during the search")
     # A flexible design adds its critical points as periods, after those of the file.
     periods = max(1, len(problem.periods))
-    duties = [words.duty] if periods == 1 else [f"{words.duty} {n + 1}" for n in range(periods)]
+
+    def by_period(noun: str) -> list[str]:
+        return [noun] if periods == 1 else [f"{noun} {n + 1}" for n in range(periods)]
+
     section.tabulate(
         "Units",
-        ["unit", *words.sides, *duties, found._size(), "annual cost"],
+        ["unit", *words.sides, *by_period(words.duty), found._size(), "annual cost"],
         (
             [unit.name, unit.hot, unit.cold, *unit.duties[:periods], unit.size, unit.cost]
             for unit in found.units
         ),
         len(found.units),
     )
+    flows = [[name, *own[:periods]] for name, own in found._flows().items()]
+    section.tabulate("Solvents", ["solvent", *by_period("flow")], flows, len(flows))
     section.blocks.append(Attachment("The design as a network file", tomli_w.dumps(found.network.to_dict())))
     return found.network

@@ -36,26 +36,34 @@ def diagram(section: Section, net: Network) -> None:
     section.show(net, "The grid diagram, as rated")
 
 
-def _reader(rating: Rating) -> Callable[[str], float]:
-    """Reads values without the round-off that stands for a closed valve or an idle unit."""
+def _cleaner(rating: Rating) -> Callable[[str, float], float]:
+    """Takes from a named value the round-off that stands for a closed valve or an idle unit."""
     net = rating._network
-    duty = f".{net._words.duty}"
-    largest = max((abs(rating[name + duty]) for name in (*net.exchangers, *net._utility_units)), default=0.0)
+    duty = net._words.duty
+    largest = max(
+        (abs(rating[f"{name}.{duty}"]) for name in (*net.exchangers, *net._utility_units)), default=0.0
+    )
 
-    def read(name: str) -> float:
-        size = largest if name.endswith(duty) else float(name.endswith("_bypass"))
-        return rating[name] if abs(rating[name]) > 1e-7 * size else 0.0
+    def clean(name: str, value: float) -> float:
+        noise = 1e-7 * largest if name.endswith(duty) else 1e-5 * name.endswith("_bypass")
+        return value if abs(value) > noise else 0.0
 
-    return read
+    return clean
+
+
+def _band(low: float, high: float) -> str:
+    if math.isinf(low) != math.isinf(high):
+        return f"at most {figure(high)}" if math.isinf(low) else f"at least {figure(low)}"
+    return f"{figure(low)} to {figure(high)}"
 
 
 def _state(section: Section, rating: Rating) -> None:
-    net, misses, read = rating._network, rating._misses(), _reader(rating)
+    net, misses, clean = rating._network, rating._misses(), _cleaner(rating)
     duty, sides = net._words.duty, net._words.sides
 
     def stream(name: str) -> list[Any]:
         target = net.streams[name].target
-        wanted = " to ".join(map(figure, target)) if isinstance(target, tuple) else target
+        wanted = _band(*target) if isinstance(target, tuple) else target
         return [name, rating[f"{name}.supply"], rating[f"{name}.outlet"], wanted, misses.get(name)]
 
     headers = ["stream", "supply", "outlet", "target", "miss"][: 4 + bool(misses)]
@@ -63,7 +71,7 @@ def _state(section: Section, rating: Rating) -> None:
         "Streams", headers, (stream(name)[: len(headers)] for name in net.streams), len(net.streams)
     )
     keys = [duty, *(f"{side}_{end}" for side in sides for end in ("in", "out"))]
-    rows = ([name, *(read(f"{name}.{key}") for key in keys)] for name in net.exchangers)
+    rows = ([name, *(clean(key, rating[f"{name}.{key}"]) for key in keys)] for name in net.exchangers)
     section.tabulate(
         "Exchangers", ["exchanger", *(key.replace("_", " ") for key in keys)], rows, len(net.exchangers)
     )
@@ -110,8 +118,11 @@ def optimal(section: Section, net: Network) -> Operation:
         else "",
     )
     section.show(best, "The grid diagram at the optimum")
-    settings, read = best.settings, _reader(best)
-    rows = ([name, net[name], read(name), states.get(name, "free")] for name in settings)
+    settings, clean = best.settings, _cleaner(best)
+    rows = (
+        [name, clean(name, net[name]), clean(name, value), states.get(name, "free")]
+        for name, value in settings.items()
+    )
     section.tabulate("Settings", ["input", "rated", "optimal", "state"], rows, len(settings))
     _state(section, best)
     prices = [[name, price] for name, price in best.shadow_prices.items() if price]
