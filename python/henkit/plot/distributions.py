@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 from henkit._arguments import Floats
 from henkit._text import counted
 from henkit.plot import charts
-from henkit.plot.style import INK, SERIES, label, new_figure, short
+from henkit.plot.style import INK, SERIES, label, new_figure, short, width_of
 from henkit.steady.table import Table
 
 MOST_OUTPUTS = 24
 _BINS, _CHUNK = 64, 2**20
+_WIDTH = 150.0
+"""Of a chart, at the least, in points."""
 
 
 class Histogram:
@@ -94,4 +96,9 @@ def _bars(axes: Axes, histogram: Histogram) -> None:
     else:
         axes.stairs(100 * histogram.counts / count, histogram.edges, fill=True, color=SERIES[0])
         axes.axvline(histogram.total / count, color=INK, linewidth=1)
-        axes.locator_params("x", nbins=4 if 1e-2 < high - low < 1e5 else 2)
+        axes.locator_params("x", nbins=4)
+        left, right = axes.get_xlim()
+        ticks = [tick for tick in axes.get_xticks() if left <= tick <= right]
+        # Long numbers would run into each other.
+        widest = max(width_of(f"{tick:,.10g}") for tick in ticks) + 8
+        axes.set_xticks(ticks[:: math.ceil(widest * (right - left) / (ticks[1] - ticks[0]) / _WIDTH)])

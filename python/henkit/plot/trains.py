@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from henkit._arguments import Floats
 from henkit._text import counted, listing
@@ -73,14 +73,18 @@ def _gain_and_phase(gain: Axes, phase: Axes, frequencies: Floats, columns: dict[
         phase.plot(at, _degrees(values[kept], levels >= floor), **look)
     if floor > lowest:
         gain.set_ylim(floor, highest + 0.05 * _DECIBELS)
-    gain.set(xscale="log", ylabel="gain, dB")
+    gain.set(ylabel="gain, dB")
     phase.set(xlabel="frequency, radians per unit of time", ylabel="phase, degrees")
     charts.hide_round_off(gain, 2)
     charts.hide_round_off(phase, 20)
     phase.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.8, 3.6, 4.5, 9, 10]))
-    # matplotlib would write these as formulas, which are switched off.
-    phase.xaxis.set_major_formatter(plain := FuncFormatter(lambda value, _: f"{value:g}"))
-    phase.xaxis.set_minor_formatter(plain if at[-1] < 10 * at[0] else NullFormatter())
+    if at[-1] > 5 * at[0]:
+        phase.set_xscale("log")
+        if at[-1] < 100 * at[0]:
+            phase.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        # matplotlib would write these as formulas, which are switched off.
+        phase.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        phase.xaxis.set_minor_formatter(NullFormatter())
     for axes in (gain, phase):
         axes.margins(x=0.03 if marker else 0)
         axes.grid(True)
@@ -118,9 +122,10 @@ def of_time(response: TimeResponse, outputs: Names = None) -> Figure:
     if response.settling_time is not None:
         end = f"settles within {response.band:g} at time {short(response.settling_time)}"
     else:
-        end = "has not settled" if response.stable else "is unstable"
+        end = "has not settled"
+    verdict = f"The reactor's inlet peaks at {response.peak:+.4g} and {end}."
     charts.footnote(
-        figure, f"Changes from the steady state. The reactor's inlet peaks at {response.peak:+.4g} and {end}."
+        figure, "Changes from the steady state.", verdict if response.stable else "The train is unstable."
     )
     return figure
 
@@ -143,20 +148,27 @@ def of_analysis(analysis: Analysis) -> Figure:
     gain.legend(gain.lines, list(columns), loc="lower left", fontsize=8)
     gain.axhline(0, color=INK, linewidth=0.8, linestyle=(0, (4, 3)))
     gain.set_title("Once around the feedback")
-    roots.set(title="Rightmost poles and zeros" if train.reactor.dead_time else "Poles and zeros")
+    roots.set_title("Rightmost poles and zeros" if train.reactor.dead_time else "Poles and zeros")
+    _roots(roots, analysis)
+    charts.footnote(figure, "Unstable if the feedback is above 0 dB where its phase is 0 or a whole turn.")
+    return figure
+
+
+def _roots(axes: Axes, analysis: Analysis) -> None:
+    if not analysis.poles:
+        return charts.remark(axes, "none: the reactor has no lag")
     for found, marker, color, name in (
         (analysis.poles, "x", HOT, "poles"),
         (analysis.zeros, "o", COLD, "zeros"),
     ):
-        roots.plot(np.real(found), np.imag(found), marker, color=color, fillstyle="none", label=name)
-    roots.axvline(0, color=INK, linewidth=0.8)
-    roots.set(xlabel="real part", ylabel="imaginary part")
-    roots.margins(0.12)
-    roots.locator_params("x", nbins=5)
-    roots.grid(True)
-    charts.legend(roots, list(zip(*roots.get_legend_handles_labels(), strict=True)))
-    charts.footnote(figure, "Unstable if the feedback is above 0 dB where its phase is 0 or a whole turn.")
-    return figure
+        axes.plot(np.real(found), np.imag(found), marker, color=color, fillstyle="none", label=name)
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.set(xlabel="real part", ylabel="imaginary part")
+    axes.margins(0.12)
+    axes.locator_params("x", nbins=5)
+    axes.grid(True)
+    charts.legend(axes, list(zip(*axes.get_legend_handles_labels(), strict=True)))
+    return None
 
 
 def of_ranking(ranking: Ranking) -> Figure:
