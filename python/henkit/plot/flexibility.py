@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from henkit._arguments import Floats
+from henkit._deadline import deadline
 from henkit._sweep import sweep
 from henkit._text import listing
 from henkit.flexibility.index import Flexibility
@@ -18,6 +19,8 @@ from henkit.plot import charts, slices
 from henkit.plot.style import HOT, INK, SERIES, label, new_figure, short
 
 _BARS = 12
+_HATCHING = 5.0
+"""Seconds. Where exchangers reverse, each point of it is a mixed-integer problem."""
 _RANGES: dict[str, Any] = {"edgecolor": INK, "fill": False, "linestyle": (0, (4, 3)), "linewidth": 1.1}
 _REACHED: dict[str, Any] = {"edgecolor": SERIES[0], "facecolor": (SERIES[0], 0.2), "linewidth": 1.3}
 _CRITICAL: dict[str, Any] = {"color": HOT, "marker": "o", "linestyle": "", "zorder": 4}
@@ -39,7 +42,12 @@ def of_flexibility(found: Flexibility, over: Iterable[str] | str | None = None) 
     if found.critical_point:
         entries += [(Patch(**_REACHED), "times the index"), (Line2D([], [], **_CRITICAL), "critical point")]
     notes = [f"Limited by {listing(found.limits, 3)}." if found.limits else "Nothing limits the plant."]
-    if mapped and _box(axes[0], found, names[:2]):
+    try:
+        hatched = mapped and _box(axes[0], found, names[:2])
+    except TimeoutError:
+        hatched = False
+        notes.append("What cannot be operated is not hatched, as that would take too long.")
+    if hatched:
         entries.append((Patch(**charts.UNWORKABLE), "cannot be operated"))
         if len(net.disturbances) > 2:
             notes.append("The hatching is for the other disturbances at the critical point.")
@@ -82,9 +90,8 @@ def _box(axes: Axes, found: Flexibility, names: list[str]) -> bool:
     if not found._as_operated:
         return False
     x, y = np.meshgrid(*np.linspace(low, high, slices.resolution(net, 2)).T)
-    ok = sweep(
-        net, {**found.critical_point, names[0]: x.ravel(), names[1]: y.ravel()}, "cost", optimal=True
-    ).ok
+    inputs = {**found.critical_point, names[0]: x.ravel(), names[1]: y.ravel()}
+    ok = sweep(net, inputs, "cost", optimal=True, progress=deadline(_HATCHING)).ok
     if not ok.all():
         look = charts.UNWORKABLE
         hatched = axes.contourf(

@@ -1,10 +1,12 @@
 """The closed-loop run: which steps to make, and how the loops did."""
 
+import contextlib
 import math
 from typing import Any
 
 import numpy as np
 
+from henkit._deadline import Watch
 from henkit._sweep import sweep
 from henkit._text import listing
 from henkit.dynamics.respond import respond_many
@@ -12,7 +14,7 @@ from henkit.dynamics.response import Response
 from henkit.model.network import Network
 from henkit.operation.activity import limits_in_words
 from henkit.report.content import DoesNotApply, Section, figure
-from henkit.report.control import Controlled, Watch
+from henkit.report.control import Controlled
 
 _STEPPED, _TRIED, _ROWS = 4, 40, 400
 """Disturbances that are stepped, and that are candidates; rows of the run for each step."""
@@ -34,7 +36,9 @@ def _nudges(net: Network, key: str) -> dict[str, tuple[float, float]]:
     return {f"{name}.{key}": (-size, size) for name in names if size}
 
 
-def _tour(net: Network, ranges: dict[str, tuple[float, float]]) -> tuple[dict[str, list[float]], bool]:
+def _tour(
+    net: Network, ranges: dict[str, tuple[float, float]], watch: Watch
+) -> tuple[dict[str, list[float]], bool]:
     """The values to visit, for the disturbances that move the cost most, and whether any was cut short.
 
     Beyond what can be operated no controller holds the targets, so a step there says nothing of the loops.
@@ -44,7 +48,7 @@ def _tour(net: Network, ranges: dict[str, tuple[float, float]]) -> tuple[dict[st
     tried = np.array([net[name] + np.outer(ranges[name], _SHARES) for name in names])
     owner = np.repeat(names, tried[0].size)
     columns = {name: np.where(owner == name, tried.ravel(), net[name]) for name in names}
-    costs = sweep(net, columns, "cost", optimal=True)["cost"].reshape(tried.shape)
+    costs = sweep(net, columns, "cost", optimal=True, progress=watch)["cost"].reshape(tried.shape)
     stops: dict[str, list[float]] = {}
     swings, whole = {}, {}
     for name, values, cost in zip(names, tried, costs, strict=True):
@@ -73,11 +77,11 @@ def _toured(plan: Controlled, points: list[dict[str, float]], apart: float, watc
 def run(section: Section, plan: Controlled, watch: Watch) -> None:
     net = plan.network
     ranges = _ranges(net) or _nudges(net, "supply")
-    stops, cut = _tour(net, ranges)
+    stops, cut = _tour(net, ranges, watch)
     why = "" if _ranges(net) else "The file gives no ranges in [disturbances]."
     if not stops:  # as in a design that is sized exactly
         why = f"The network has no room for a step in a {'disturbance' if _ranges(net) else 'supply'}."
-        stops, cut = _tour(net, ranges := _nudges(net, "target"))
+        stops, cut = _tour(net, ranges := _nudges(net, "target"), watch)
     if not stops:
         raise DoesNotApply("No step was found after which the targets can still be met.")
     nominal = {name: net[name] for name in stops}
@@ -87,9 +91,10 @@ def run(section: Section, plan: Controlled, watch: Watch) -> None:
     found = _toured(plan, points, apart := _rounded_up(240 * pace), watch)
     slowest = max((loop.settling_time for loop in found.loops), default=0.0)
     if 2 * slowest < apart / 1.5:
-        closer = _toured(plan, points, shorter := _rounded_up(max(2 * slowest, 20 * pace)), watch)
-        if not any(interval.unsettled for interval in closer.intervals):
-            found, apart = closer, shorter
+        with contextlib.suppress(TimeoutError):
+            closer = _toured(plan, points, shorter := _rounded_up(max(2 * slowest, 20 * pace)), watch)
+            if not any(interval.unsettled for interval in closer.intervals):
+                found, apart = closer, shorter
     section.data = {key: value for key, value in found.to_dict().items() if key not in found}
     section.say(
         why,

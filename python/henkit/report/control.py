@@ -1,10 +1,10 @@
 """The parts about disturbances: regions, the control structure and flexibility."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 from henkit import _core
+from henkit._deadline import Watch
 from henkit._text import counted, listing
 from henkit.control.design import design_control
 from henkit.control.structure import ControlStructure, Loop
@@ -15,9 +15,6 @@ from henkit.operation.regions import find_regions
 from henkit.report.content import DoesNotApply, Section, figure
 from henkit.splits.balance import balance_splits
 from henkit.steady.rating import simulate
-
-Watch = Callable[[int], None]
-"""Raises TimeoutError once the time is over."""
 
 
 class Controlled(NamedTuple):

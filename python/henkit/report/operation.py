@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from henkit._deadline import Watch
 from henkit._sweep import sweep
 from henkit._text import counted, listing
 from henkit.errors import Infeasible, InputError
@@ -15,7 +16,7 @@ from henkit.model.parts import Cooler, Heater, Regenerator
 from henkit.operation.activity import in_words
 from henkit.operation.operate import Operation, operate
 from henkit.operation.polyhedra import Box
-from henkit.report.content import DoesNotApply, Section, figure
+from henkit.report.content import DoesNotApply, Section, figure, sentence
 from henkit.splits.balance import balance_splits
 from henkit.steady.rating import Rating, simulate
 
@@ -140,7 +141,7 @@ def _saved(before: float, after: float) -> tuple[float, str]:
     return saved, figure(saved) + share if saved else ""
 
 
-def saving(section: Section, best: Operation, seed: int) -> None:
+def saving(section: Section, best: Operation, seed: int, watch: Watch) -> None:
     """Only operation that meets the targets is compared with the optimum."""
     net, cost = best._network, best["cost"]
     utilities = "utilities" if net.medium == "heat" else "regenerators"
@@ -189,7 +190,10 @@ def saving(section: Section, best: Operation, seed: int) -> None:
         _dearest(section, best, found)
     if "no_exchange" not in ways and net.heaters and net.coolers:
         _recovery(section, best, found)
-    _over_ranges(section, best, utilities, seed, found)
+    try:
+        _over_ranges(section, best, utilities, seed, watch, found)
+    except (InputError, TimeoutError) as error:
+        section.say("The saving over the ranges was not worked out.", sentence(str(error)))
     return None
 
 
@@ -235,7 +239,9 @@ def _recovery(section: Section, best: Operation, found: dict[str, Any]) -> None:
         )
 
 
-def _over_ranges(section: Section, best: Operation, utilities: str, seed: int, found: dict[str, Any]) -> None:
+def _over_ranges(
+    section: Section, best: Operation, utilities: str, seed: int, watch: Watch, found: dict[str, Any]
+) -> None:
     net = best._network
     box = Box.of(net)
     if not box.names:
@@ -243,7 +249,10 @@ def _over_ranges(section: Section, best: Operation, utilities: str, seed: int, f
     count = int(np.clip(_SOLVES / max(1, len(net.exchangers)) ** 1.5, 64, _SAMPLES))
     points = np.random.default_rng(seed).uniform(box.low, box.high, (count, len(box.names)))
     inputs = dict(zip(box.names, points.T, strict=True))
-    moving, fixed = (sweep(own, inputs, "cost", optimal=True) for own in (net, _without_valves(best.network)))
+    moving, fixed = (
+        sweep(own, inputs, "cost", optimal=True, progress=watch)
+        for own in (net, _without_valves(best.network))
+    )
     both = moving.ok & fixed.ok
     means = [float(table["cost"][both].mean()) if both.any() else math.nan for table in (fixed, moving)]
     shares = [float(table.ok.mean()) for table in (fixed, moving)]

@@ -1,10 +1,10 @@
 """The order of a report's parts, and what becomes of one that does not apply."""
 
-import time
 from collections.abc import Callable
 from typing import TypeVar
 
 from henkit._arguments import seconds, whole
+from henkit._deadline import deadline
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem, as_network
 from henkit.report import closed_loop, control, design, operation
@@ -44,15 +44,6 @@ def compose(
             section.reason = sentence(str(error))
             return DoesNotApply(f"It builds on the part “{title}”, which does not apply.")
 
-    def watch() -> Callable[[int], None]:
-        end = time.monotonic() + limit
-
-        def check(_: int) -> None:
-            if time.monotonic() > end:
-                raise TimeoutError(f"the time limit of {limit:g} s came first")
-
-        return check
-
     net: Network | DoesNotApply
     if isinstance(plant, Problem):
         part("targets", "Targets", design.targets, plant)
@@ -64,11 +55,11 @@ def compose(
     part("network", "The network", operation.diagram, net)
     part("rated", "Rated operation", operation.rated, net)
     best = part("optimal", "Optimal operation", operation.optimal, net)
-    part("saving", "The saving", lambda s, own: operation.saving(s, own, seed), best)
-    part("regions", "Regions", lambda s, own: control.regions(s, own, watch()), net)
+    part("saving", "The saving", lambda s, own: operation.saving(s, own, seed, deadline(limit)), best)
+    part("regions", "Regions", lambda s, own: control.regions(s, own, deadline(limit)), net)
     structure = part(
-        "control", "Control structure", lambda s, own: control.structure(s, own, limit, watch()), net
+        "control", "Control structure", lambda s, own: control.structure(s, own, limit, deadline(limit)), net
     )
     part("flexibility", "Flexibility", lambda s, own: control.flexibility(s, own, limit), net)
-    part("response", "Closed-loop run", lambda s, own: closed_loop.run(s, own, watch()), structure)
+    part("response", "Closed-loop run", lambda s, own: closed_loop.run(s, own, deadline(limit)), structure)
     return Report(plant.name or fallback_title, sections)
