@@ -62,4 +62,14 @@ def readable(figure):
 
 
 def designed(name):
-    return hk.synthesize(example(name), work=200, threads=1)
+    return hk.synthesize(example(name), work=500, threads=1)
+
+
+def curves(figure):
+    """By their entries in the legends."""
+    return {
+        text.get_text(): line.get_xydata()
+        for axes in figure.axes
+        if axes.get_legend()
+        for text, line in zip(axes.get_legend().get_texts(), axes.lines, strict=False)
+    }

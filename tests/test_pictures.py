@@ -10,24 +10,15 @@ import pytest
 from generators import make_site
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.image import imread
 from matplotlib.path import Path
 from networks import EXAMPLES, example, points_in_ranges, with_disturbances
-from pictures import FORMULA, MARKUP, awkward_network, designed, labels, readable
+from pictures import FORMULA, MARKUP, awkward_network, curves, designed, labels, readable
 
 import henkit as hk
 from henkit.plot.distributions import Histogram
 
 FOUR = EXAMPLES / "four_streams.toml"
-
-
-def curves(figure):
-    """By their entries in the legends."""
-    return {
-        text.get_text(): line.get_xydata()
-        for axes in figure.axes
-        if axes.get_legend()
-        for text, line in zip(axes.get_legend().get_texts(), axes.lines, strict=False)
-    }
 
 
 def test_the_map_of_the_regions_agrees_with_operate():
@@ -167,6 +158,7 @@ def test_names_stay_text_whatever_the_settings(tmp_path):
         hk.flexibility_index(net),
         hk.gains(net),
         table,
+        hk.respond(net, [(10, {"*.supply": 95})], 100),
     ):
         with matplotlib.rc_context({"text.usetex": True}):
             hk.save_picture(result, tmp_path / "a.svg")
@@ -185,6 +177,33 @@ def test_the_command_writes_the_same_picture_each_time(henkit, tmp_path, ending,
     first, second = (path.read_bytes() for path in tmp_path.iterdir())
     assert first.startswith(start)
     assert first == second
+
+
+def test_a_sweep_in_chunks_draws_what_the_whole_table_does(henkit, tmp_path, monkeypatch):
+    monkeypatch.setattr("henkit.cli.sweep.chunk_size", lambda *_: 16)
+    assert (
+        henkit("sweep", FOUR, "--grid", "H1.supply=80:112:65", "--outputs", "C1.outlet", "-o", "a.png").code
+        == 0
+    )
+    table = hk.sweep(example("four_streams"), {"H1.supply": np.linspace(80, 112, 65)}, "C1.outlet")
+    hk.save_picture(table, tmp_path / "b.png")
+    assert np.abs(imread(tmp_path / "a.png") - imread(tmp_path / "b.png")).max() < 0.01
+
+
+def test_hatching_that_takes_too_long_is_left_out(monkeypatch):
+    monkeypatch.setattr("henkit.plot.flexibility._HATCHING", -1.0)
+    figure = hk.flexibility_index(example("mass_network")).plot()
+    assert not figure.axes[0].collections
+    assert "is not hatched" in figure.get_supxlabel()
+
+
+def test_the_picture_of_the_readme_is_current(tmp_path):
+    hk.save_picture(hk.design_control(example("four_streams")), tmp_path / "a.svg")
+    new, kept = (
+        [element.text for element in ElementTree.parse(path).iterfind(".//{*}text")]
+        for path in (tmp_path / "a.svg", EXAMPLES.parent / "docs" / "four_streams.svg")
+    )
+    assert new == kept != []
 
 
 def test_a_refused_picture_leaves_the_old_file(henkit, tmp_path):

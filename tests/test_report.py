@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,11 +14,13 @@ from generators import make_site
 from matplotlib.image import imread
 from networks import EXAMPLES, example
 from pictures import FORMULA, MARKUP, awkward_network
+from scipy.optimize import brentq
 
 import henkit as hk
+from henkit.report import closed_loop
 
 FOUR = EXAMPLES / "four_streams.toml"
-PARTS = ["network", "rated", "optimal", "saving", "regions", "control", "flexibility"]
+PARTS = ["network", "rated", "optimal", "saving", "regions", "control", "flexibility", "response"]
 
 PROBE = """<script>addEventListener("load", () => {
   const all = selector => [...document.querySelectorAll(selector)];
@@ -74,7 +77,7 @@ def test_the_page_in_a_browser(chromium, tmp_path):
     assert (seen["title"], seen["parts"]) == (net.name, PARTS)
     assert (seen["foreign"], seen["fetched"], seen["repeated"], seen["broken"]) == (0, 0, 0, [])
     assert seen["overflow"] <= 0
-    assert [height > 200 for height in seen["pictures"]] == [True] * 5
+    assert [height > 200 for height in seen["pictures"]] == [True] * 6
     assert {MARKUP, FORMULA} <= set(seen["drawn"]) & set(seen["cells"])
 
 
@@ -106,12 +109,83 @@ def test_the_saving_is_against_operation_that_meets_the_targets(henkit):
             "Hold H2 at 100 with the cooler CU2. When the cooler CU2 is off, the heater HU1 starts.",
         ),
         ("mass_network", "When the regenerator RG2 is off, the rich-side bypass of M2 opens."),
-        ("split_four_and_one", "Does not apply. No stream has a target, so there is nothing to hold."),
+        ("split_four_and_one", "Move the fractions of S1 until the branches have equal Jäschke temperatures"),
+        ("split_four_and_one", "Does not apply. The file gives no ranges in [disturbances]"),
         ("split_four_and_one", "The best fractions of the splits raise it from 3,834.8 to 3,938.8."),
     ],
 )
 def test_plain_words(henkit, name, words):
     assert words in " ".join(henkit("report", EXAMPLES / f"{name}.toml").out.split())
+
+
+def test_the_closed_loop_run_visits_the_ends_of_the_ranges_and_finds_the_optimum(henkit):
+    net = example("four_streams")
+    run = henkit("report", FOUR, "--json").json()["response"]["result"]
+    visited = {
+        (name, value - net[name]) for own in run["intervals"] for name, value in own["changes"].items()
+    }
+    assert visited == {(name, end) for name, ends in net.disturbances.items() for end in (*ends, 0)}
+    for interval in run["intervals"]:
+        best = hk.operate(net.replace(interval["changes"]))
+        assert interval["cost"] == pytest.approx(best["cost"], abs=0.01)
+        assert (interval["active"], interval["unsettled"]) == (best.active, [])
+
+
+def test_the_run_stays_within_what_can_be_operated(henkit):
+    wide = ("report", FOUR, "--set", "disturbances.H1.supply=[-60,10]")
+    intervals = henkit(*wide, "--json").json()["response"]["result"]["intervals"]
+    assert min(own["changes"].get("H1.supply", 90) for own in intervals) == 60
+    with pytest.raises(hk.Infeasible):
+        hk.operate(example("four_streams").replace({"H1.supply": 45}))
+    assert "or as far as can be operated" in " ".join(henkit(*wide).out.split())
+
+
+def test_a_run_that_does_not_settle_says_so(henkit, monkeypatch):
+    monkeypatch.setattr(closed_loop, "respond_many", partial(hk.respond_many, band=1e-30, tolerance=1e-3))
+    words = " ".join(henkit("report", FOUR).out.split())
+    assert "did not settle in that time" in words
+    assert "every output settles" not in words
+
+
+def test_without_targets_the_splits_are_controlled(henkit):
+    parts = henkit("report", EXAMPLES / "split_one_each.toml", "--json").json()
+    balanced = hk.balance_splits(example("split_one_each"), "jaeschke")
+    assert parts["control"]["result"]["value"] == pytest.approx(hk.simulate(balanced)["value"])
+    (loop,) = parts["response"]["result"]["loops"]
+    assert (loop["inputs"], loop["settled"], abs(loop["peak"]) > loop["band"]) == (
+        ["S1.fraction1"],
+        True,
+        True,
+    )
+
+
+def test_the_dearest_settings_are_the_top_of_all_that_meet_the_targets(henkit):
+    """R1 and R2 give up 0.0075 and 0.004. At worst the dear solvent takes all that M3 can pass."""
+    net = example("mass_network")
+    saving = henkit("report", EXAMPLES / "mass_network.toml", "--json").json()["saving"]["result"]
+    bypass = brentq(lambda b: hk.simulate(net.replace({"M2.rich_bypass": b}))["R2.outlet"] - 0.02, 0, 1)
+    dear = hk.simulate(net.replace({"M2.rich_bypass": bypass}))["M3.load"]
+    assert saving["dearest"]["cost"] == pytest.approx(12 * dear + (0.0115 - dear))
+
+
+@pytest.mark.parametrize("name", ["mass_network", "mass_copper"])
+def test_a_mass_page_has_no_word_of_heat(tmp_path, name):
+    hk.write_report(example(name), tmp_path / "a.html", time_limit=5)
+    page = (tmp_path / "a.html").read_text("utf-8").partition("<body>")[2]
+    words = set(re.findall("[a-z]+", re.sub("<[^>]*>", " ", page).lower()))
+    assert {"rich", "lean", "load", "compositions", "settling"} <= words
+    assert not {
+        word for word in words if re.fullmatch("hot|cold|mcp|tc|(dut|heat|cool|temperat|utilit).*", word)
+    }
+
+
+def test_a_design_is_sized_for_its_disturbances_unless_told_otherwise(henkit):
+    flexible, nominal = (
+        henkit("report", EXAMPLES / "mass_copper.toml", "--json", *more).json()
+        for more in ([], ["--nominal"])
+    )
+    assert nominal["flexibility"]["result"]["index"] < 1 <= flexible["flexibility"]["result"]["index"]
+    assert nominal["synthesis"]["result"]["cost"] < flexible["synthesis"]["result"]["cost"]
 
 
 def test_a_plant_that_cannot_be_operated_still_gets_its_page(henkit, tmp_path):
@@ -121,9 +195,10 @@ def test_a_plant_that_cannot_be_operated_still_gets_its_page(henkit, tmp_path):
     assert (tmp_path / "a.html").read_text("utf-8").count("Does not apply.") == len(why)
 
 
-@pytest.mark.parametrize("name", ["design_synheat", "mass_copper"])
-def test_a_design_problem_begins_with_targets_and_synthesis(henkit, tmp_path, name):
-    parts = henkit("report", EXAMPLES / f"{name}.toml", "--time-limit", 0.3, "--json", "-o", "a.html").json()
+def test_a_design_problem_begins_with_targets_and_synthesis(henkit, tmp_path):
+    parts = henkit(
+        "report", EXAMPLES / "design_synheat.toml", "--time-limit", 0.3, "--json", "-o", "a.html"
+    ).json()
     assert list(parts) == ["title", "targets", "synthesis", *PARTS]
     assert not reasons(parts).keys() & {"targets", "synthesis", "optimal"}
     attached = re.search("<pre>(.*)</pre>", (tmp_path / "a.html").read_text("utf-8"), re.DOTALL)[1]

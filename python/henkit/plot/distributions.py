@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from henkit._arguments import Floats
 from henkit._text import counted
@@ -17,6 +18,11 @@ MOST_OUTPUTS = 24
 _BINS, _CHUNK = 64, 2**20
 _WIDTH = 150.0
 """Of a chart, at the least, in points."""
+
+
+def _bins(values: Floats, power: int) -> NDArray[np.int64]:
+    bins = np.floor(np.ldexp(values, -power)).astype(np.int64)
+    return np.asarray(bins - ((bins == 0) & (values < 0)))  # a tiny negative value underflows to zero
 
 
 class Histogram:
@@ -34,10 +40,8 @@ class Histogram:
         self.total += float(values.sum())
         width = max((self.high - self.low) / _BINS, 1e-12 * max(-self.low, self.high), 1e-300)
         power = max(self.power, math.ceil(math.log2(width)))
-        first, last = (math.floor(math.ldexp(end, -power)) for end in (self.low, self.high))
-        counts = np.bincount(
-            np.floor(np.ldexp(values, -power)).astype(np.int64) - first, minlength=last - first + 1
-        )
+        first, last = _bins(np.array([self.low, self.high]), power).tolist()
+        counts = np.bincount(_bins(values, power) - first, minlength=last - first + 1)
         old = (self.first + np.arange(len(self.counts))) >> min(power - self.power, 63)
         np.add.at(counts, old - first, self.counts)
         self.power, self.first, self.counts = power, first, counts

@@ -18,7 +18,7 @@ from henkit.flexibility.index import Flexibility
 from henkit.plot import charts, slices
 from henkit.plot.style import HOT, INK, SERIES, label, new_figure, short
 
-_BARS = 12
+_BARS, _PARTS = 12, 64
 _HATCHING = 5.0
 """Seconds. Where exchangers reverse, each point of it is a mixed-integer problem."""
 _RANGES: dict[str, Any] = {"edgecolor": INK, "fill": False, "linestyle": (0, (4, 3)), "linewidth": 1.1}
@@ -90,8 +90,12 @@ def _box(axes: Axes, found: Flexibility, names: list[str]) -> bool:
     if not found._as_operated:
         return False
     x, y = np.meshgrid(*np.linspace(low, high, slices.resolution(net, 2)).T)
-    inputs = {**found.critical_point, names[0]: x.ravel(), names[1]: y.ravel()}
-    ok = sweep(net, inputs, "cost", optimal=True, progress=deadline(_HATCHING)).ok
+    watch, parts = deadline(_HATCHING), []
+    for own_x, own_y in zip(*(np.array_split(own.ravel(), _PARTS) for own in (x, y)), strict=True):
+        watch(0)  # a sweep of so few points would not report its progress
+        inputs: dict[str, Any] = {**found.critical_point, names[0]: own_x, names[1]: own_y}
+        parts.append(sweep(net, inputs, "cost", optimal=True).ok)
+    ok = np.concatenate(parts)
     if not ok.all():
         look = charts.UNWORKABLE
         hatched = axes.contourf(
