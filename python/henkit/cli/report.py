@@ -20,9 +20,9 @@ def report(
     ],
     time_limit: Annotated[float, typer.Option(min=0, help="Of each part that searches, in seconds.")] = 60.0,
     seed: Annotated[int, typer.Option(min=0, help="Of the synthesis and the random conditions.")] = 0,
-    flexible: Annotated[
-        bool, typer.Option("--flexible/--nominal", help="Whether a design is sized for its disturbances.")
-    ] = True,
+    nominal: Annotated[
+        bool, typer.Option("--nominal", help="Do not size a design for its disturbances.")
+    ] = False,
     changes: Changes = None,
     as_json: Json = False,
     output: Annotated[
@@ -33,7 +33,7 @@ def report(
     """Put the diagram, operation, control and flexibility on one page."""
     page = page_path(output) if output else None
     with opened_plant(file, changes, output) as plant, progress_bar("parts") as progress:
-        found = compose(plant, file.stem, time_limit, seed, flexible, progress)
+        found = compose(plant, file.stem, time_limit, seed, not nominal, progress)
         if page:
             save_page(found, page)
     if as_json or not page:

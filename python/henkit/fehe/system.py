@@ -56,13 +56,13 @@ class System:
         b = basis.conj().T @ (self.rates[:, columns] / scale[:, None])
         c = np.vstack([self.source, self.outputs[outputs, :n]]) * scale @ basis
         through = np.vstack([np.zeros(len(columns)), self.outputs[outputs][:, columns]])
-        blocks = []
+        blocks = []  # by einsum, since the threads of BLAS cost more than products so small
         for block in np.array_split(s, 1 + len(s) * n * len(columns) // 2**20):
             states = np.zeros((n, len(columns), len(block)), complex)
             for i in reversed(range(n)):
-                later = np.tensordot(triangle[i, i + 1 :], states[i + 1 :], 1)
+                later = np.einsum("k,kcs->cs", triangle[i, i + 1 :], states[i + 1 :])
                 states[i] = (b[i, :, None] + later) / (block - triangle[i, i])
-            blocks.append(np.tensordot(c, states, 1) + through[..., None])
+            blocks.append(np.einsum("ok,kcs->ocs", c, states) + through[..., None])
         return np.concatenate(blocks, axis=2)
 
     def transfer(self, s: NDArray[Any], outputs: Sequence[int], inputs: Sequence[int]) -> NDArray[Any]:
