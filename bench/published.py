@@ -266,17 +266,17 @@ def synthesis() -> Iterator[Row]:
         (2, "30,304.21", "31,589.42", "36,540.41"),
         (3, "169,064.44", "177,328.89", "177,793.82"),
     ):
-        name, work = f"design_flexible_{which}", 100_000 if which == 3 else 5000
+        name, work = f"design_flexible_{which}", 10_000 if which == 3 else 2000
         yield cost(f"`{name}`", nominal, example(name), work)
         for case, printed in (("A", case_a), ("B", case_b)):
             yield cost(f"`{name}`, case {case}", printed, braccia(which, case), work, flexible="approach")
-    yield cost("`design_synheat`", "154,997.33", example("design_synheat"), 5000)
+    yield cost("`design_synheat`", "154,997.33", example("design_synheat"), 2000)
     aromatics = example("design_aromatics", {"design.lmtd": "chen"})
     yield cost(
-        "`design_aromatics`, Chen's mean, not isothermal", "2,905,807", aromatics, 300_000, isothermal=False
+        "`design_aromatics`, Chen's mean, not isothermal", "2,905,807", aromatics, 40_000, isothermal=False
     )
     for name, printed in (("coke_oven_gas", "936,650"), ("copper", "614,299"), ("phenols", "703,490")):
-        yield cost(f"`mass_{name}`", printed, example(f"mass_{name}"), 5000)._replace(
+        yield cost(f"`mass_{name}`", printed, example(f"mass_{name}"), 2000)._replace(
             verdict="not comparable"
         )
 
