@@ -191,7 +191,9 @@ def flexibility() -> Iterator[Row]:
     """Flexibility
 
     Grossmann and Floudas (1987), and Braccia et al. (2018) for the cheapest networks of their examples 1 and
-    2, with `min_approach=10`. Case B is the file's; in case A only the supplies are disturbed.
+    2, with `min_approach=10`. Case B is the file's; in case A only the supplies are disturbed. In
+    example 1, case B, the cooler's duty 120 - 556 d - 4 d² ends at the index d = 0.21549; without its last
+    term, at 0.216.
     """
     yield number(
         "`flexibility_linear`", "index", "0.5", hk.flexibility_index(example("flexibility_linear")).index

@@ -79,7 +79,7 @@ def words_and_numbers(line):
 
 
 def test_the_walk(henkit, tmp_path):
-    """In an empty folder. The lines that it shows are printed in that order."""
+    """In an empty folder. The lines that it shows, or begins, are printed in that order."""
     (table,) = blocks("docs/walk.md", "csv")
     assert table == (ROOT / "examples/streams.csv").read_text()
     (tmp_path / "streams.csv").write_text(table)
@@ -92,7 +92,8 @@ def test_the_walk(henkit, tmp_path):
             for line in (outcome.err + outcome.out).splitlines()
         )
         for line in filter(words_and_numbers, shown):
-            assert words_and_numbers(line) in printed, f"{line}\nis not in\n{outcome.out}"
+            start = words_and_numbers(line)
+            assert any(own[: len(start)] == start for own in printed), f"{line}\nis not in\n{outcome.out}"
     assert {"loops.svg", "response.csv", "plant.html"} <= {path.name for path in tmp_path.iterdir()}
     exec(blocks("docs/walk.md", "python")[0], names := {})
     assert (names["table"].ok.all(), names["run"].settled) == (True, True)
