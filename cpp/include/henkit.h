@@ -1,7 +1,8 @@
 /* henkit: heat and mass exchanger networks. The C interface, in C99.
  *
  * These rules hold for every function:
- * - It returns a status. After a failure, henkit_message() has the place and the cause.
+ * - If it can fail, it returns a status. Then henkit_message() has the place and the cause, and the results
+ *   mean nothing unless the function says otherwise.
  * - An array is followed by its size, which is checked. A matrix is stored by rows. Positions start at 0.
  * - No pointer may be null, except that of an array of size 0 and the argument of a _free function.
  * - Text is UTF-8. Nothing of the caller's is kept, and results must not overlap arguments.
@@ -10,7 +11,8 @@
  * - Any number of threads may use a handle that is passed as const. Others need one thread at a time.
  * - The caller's floating-point traps, flags and rounding mode neither matter nor change.
  *
- * Later releases add functions and constants, and change none.
+ * Later releases add functions and constants, and change none. They may reword messages, and networks may
+ * get more parameters and results: ask for the size of a list, and of a plan made from patterns.
  */
 #ifndef HENKIT_H
 #define HENKIT_H
@@ -112,9 +114,9 @@ void henkit_plan_free(henkit_plan* plan);
 int henkit_plan_inputs(const henkit_plan* plan, const char* const** names, size_t* count);
 int henkit_plan_outputs(const henkit_plan* plan, const char* const** names, size_t* count);
 
-/* Rates many scenarios in the SIMD lanes, on up to `threads` threads. Input i of scenario s is
- * inputs[i * scenarios + s], and likewise the outputs; the counts are those of the whole arrays. A scenario
- * with a value that is not allowed gets NaN and is not `ok`, which is no failure of the call. */
+/* Rates many scenarios in the SIMD lanes, on up to `threads` threads, from 1 to 4096. Input i of scenario s
+ * is inputs[i * scenarios + s], and likewise the outputs; the counts are those of the whole arrays. A
+ * scenario with a value that is not allowed gets NaN and is not `ok`, which is no failure of the call. */
 int henkit_sweep(const henkit_plan* plan, int threads, const double* inputs, size_t input_count,
                  double* outputs, size_t output_count, bool* ok, size_t scenarios);
 
