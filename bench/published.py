@@ -198,11 +198,13 @@ def flexibility() -> Iterator[Row]:
     yield number(
         "`flexibility_linear`", "index", "0.5", hk.flexibility_index(example("flexibility_linear")).index
     )
-    for which, case, printed in ((1, "A", "0.267"), (1, "B", "0.216"), (2, "A", "0.250"), (2, "B", "0.131")):
-        network = hk.synthesize(braccia(which, case), work=2000).network
-        index = hk.flexibility_index(network, 10).index
-        near = "differs in the last digit" * (abs(index - float(printed)) < 1e-3)
-        yield number(f"`design_flexible_{which}`, case {case}", "index", printed, index, why=near)
+    for which, indices in ((1, ("0.267", "0.216")), (2, ("0.250", "0.131"))):
+        content = hk.synthesize(braccia(which, "B"), work=1000).network.to_dict()
+        for case, printed in zip("AB", indices, strict=True):
+            network = hk.Network.from_dict(content | {"disturbances": braccia(which, case).disturbances})
+            index = hk.flexibility_index(network, 10).index
+            near = "differs in the last digit" * (abs(index - float(printed)) < 1e-3)
+            yield number(f"`design_flexible_{which}`, case {case}", "index", printed, index, why=near)
 
 
 def trains() -> Iterator[Row]:
