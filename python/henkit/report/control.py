@@ -166,7 +166,9 @@ def flexibility(section: Section, net: Network, limit: float) -> None:
         return
     section.say(
         f"The disturbances can go to {index} times their ranges together,",
-        f"so {'all' if found.index >= 1 else 'not all'} of the ranges can be operated.",
+        "so not all of the ranges can be operated."
+        if found.index < 1
+        else f"so all of the ranges {'can be operated' if found.proved else 'appear to be operable'}.",
         "" if found.proved else "This is the least that a search found, and the true index may be lower.",
         f"At the critical point the limits are: {listing(found.limits)}.",
     )
