@@ -73,6 +73,7 @@ void System::pass_utility(int index, Sink& sink) {
         most = std::clamp(passed, 0.0, most);
     }
     const bool capped = limited_ && x[drive.position] > most;
+    note(capped);
     const double warming = flow > 0 ? sign / flow : 0;
     x[unit.duty] = capped ? most : x[drive.position];
     x[outlet] = x[inlet] + warming * x[unit.duty];
@@ -168,6 +169,7 @@ double System::exchange(int e, double* rates, Sink& sink) {
     const Line line = unit.line;
     const CellLaw law = unit.cell;
     const auto through = unit.through, per_holdup = unit.per_holdup;
+    note(law.by_holdup[0] > 0);
     double total = 0;
     for (int i = 0; i < unit.cells; ++i) {
         const int facing = unit.chain == Chain::parallel ? i : unit.cells - 1 - i;
@@ -228,6 +230,7 @@ void System::find_levels(Sink& sink) {
                 taken = level;
         if (const int far = link.limit(-link.leaves); link.leaves * (x[far] - x[taken]) > 0) taken = far;
         x[link.others] = x[taken];
+        note(taken);
         for (int user : drives_[link.drive].users)
             if (const int level = links_[user].level; level != link.level)
                 sink(link.others, level, taken == level);
@@ -262,6 +265,7 @@ void System::control(int c, double* rates, Sink& sink) {
     double set_point = 0;
     if (first.drive == none) {
         set_point = std::clamp(x[first.shifted], x[first.low], x[first.high]);
+        note(set_point == x[first.shifted]);
         sink(loop.error, first.shifted, set_point == x[first.shifted]);
     } else if (controller.stream != none) {
         const Range band = net_.target_of(controller.stream, x);
@@ -278,6 +282,7 @@ void System::control(int c, double* rates, Sink& sink) {
             const double beyond = x[link.shifted] - x[link.limit(at)];
             const double pull = at * beyond > 0 ? 1 / (link.ratio * equipment_.tracking_time) : 0;
             rate -= pull * beyond;
+            note(pull != 0);
             sink(loop.integral, link.shifted, -pull), sink(loop.integral, link.limit(at), pull);
         }
     rates[loop.integral - first_state] = rate;
@@ -296,6 +301,7 @@ void System::actuate(int a, double* rates, Sink& sink) {
     }
     const bool below = limited_ && command < x[drive.low], above = limited_ && command > x[drive.high];
     command = std::clamp(command, x[drive.low], x[drive.high]);
+    note(below ? 0 : above ? 1 : 2 + (chosen ? chosen->controller : 0));
     const double speed = 1 / actuator.lag;
     double slope = below || above ? 0 : speed;
     if (chosen && net_.fields[actuator.slot] == Field::bypass) {
@@ -313,6 +319,7 @@ void System::actuate(int a, double* rates, Sink& sink) {
 
 template <class Sink>
 void System::evaluate(const double* states, double* rates, Sink& sink) {
+    mode = 0;
     set_inputs(states, sink);
     follow_streams(sink);
     compare_branches(sink);

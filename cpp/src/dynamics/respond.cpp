@@ -124,12 +124,15 @@ class Runner {
         while (row_ < count_of(run_.times) && run_.times[row_] <= stepper.time) ++row_;
         for (int i = 0; i < result_.table.rows && first < row_; ++i) {
             const Cubic curve = stepper.curve(i);
-            for (int r = first; r < row_; ++r) {
-                const double value = curve((run_.times[r] - stepper.before) / size);
-                // A parameter may be infinite, which no cubic is.
-                result_.table(i, r) =
-                    std::isinf(curve.a) ? curve.a : std::clamp(value, ranges_[i].low, ranges_[i].high);
+            const Range range = ranges_[i];
+            const double *times = run_.times.data(), from = stepper.before, per_time = 1 / size;
+            double* row = &result_.table(i, 0);
+            if (std::isinf(curve.a)) {  // a parameter may be, and no cubic is
+                std::fill(row + first, row + row_, curve.a);
+                continue;
             }
+            for (int r = first; r < row_; ++r)
+                row[r] = std::min(std::max(curve((times[r] - from) * per_time), range.low), range.high);
         }
         for (int j = 0; j < count_of(judged_); ++j) judge(j, stepper, target_of(judged_[j], parameters));
         result_.spent[interval_] += size * stepper.curve(count_of(watched_) - 1).mean();

@@ -3,37 +3,45 @@
 #include <algorithm>
 #include <cmath>
 
+#include "dynamics/tableaus.hpp"
+
 namespace henkit {
 namespace {
 
-// The method's coefficients, for stages that are increments of the states. The last two stages are at the
-// end of the step, and the last is the error.
-constexpr double diagonal = 0.25;
-constexpr double stage_times[6]{0, 0.386, 0.21, 0.63, 1, 1};
-constexpr double drift_weights[6]{0.25, -0.1043, 0.1035, -0.0362, 0, 0};
-constexpr double arguments[6][5]{
-    {},
-    {1.544},
-    {0.9466785280815826, 0.2557011698983284},
-    {3.314825187068521, 2.896124015972201, 0.9986419139977817},
-    {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950},
-    {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950, 1}};
-constexpr double couplings[6][5]{
-    {},
-    {-5.6688},
-    {-2.430093356833875, -0.2063599157091915},
-    {-0.1073529058151375, -9.594562251023355, -20.47028614809616},
-    {7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
-    {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054}};
-constexpr double dense[2][5]{
-    {10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662},
-    {-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872}};
+using Vector = std::vector<double>;
 
 /// A state this many times its scale has diverged.
 constexpr double runaway = 1e15;
+/// The longest stable explicit step, times the fastest rate.
+constexpr double explicit_reach = 1.5;
 
-void add(std::vector<double>& sum, double factor, const std::vector<double>& term) {
-    for (std::size_t i = 0; i < sum.size(); ++i) sum[i] += factor * term[i];
+/// Of an implicit step, in explicit ones; and how many explicit ones come in a row.
+constexpr double implicit_cost = 3;
+constexpr int least_explicit = 8, most_explicit = 50;
+/// Across a kink the explicit pair underrates its error by up to this.
+constexpr double kink_factor = 100;
+/// Stages keep this far from the end of a step, where a delayed jump may arrive.
+constexpr double just_short = 1 - 1e-10;
+
+/// `sum = base + weights · terms`, in one pass. `base` may be null, and `sum` is none of the others.
+template <int count>
+void combine(Vector& sum, const double* base, const double* weights, const double* const* terms) {
+    std::array<double, count> weight;
+    std::copy_n(weights, count, weight.begin());
+    double* __restrict out = sum.data();
+    for (std::size_t i = 0, size = sum.size(); i < size; ++i) {
+        double value = 0;
+        for (int j = 0; j < count; ++j) value += weight[j] * terms[j][i];
+        out[i] = base ? base[i] + value : value;
+    }
+}
+
+/// Calls `work` with each of 0 to `count - 1` as a constant.
+template <int count, class Work>
+void unrolled(Work work) {
+    [&]<int... i>(std::integer_sequence<int, i...>) {
+        (work(std::integral_constant<int, i>{}), ...);
+    }(std::make_integer_sequence<int, count>{});
 }
 
 }  // namespace
@@ -63,7 +71,7 @@ Stepper::Stepper(System& system, const Equipment& equipment, std::vector<double>
 }
 
 void Stepper::restart() {
-    size_ = first_size_;
+    size_ = first_size_, has_rates_ = false, explicit_steps_ = 0;
     look(states_.data(), 3);
 }
 
@@ -80,43 +88,102 @@ void Stepper::read_delays(double at) {
     }
 }
 
-double Stepper::attempt(double size) {
-    system_.factor(1 / (diagonal * size));
-    for (int s = 0; s < 6; ++s) {
-        std::vector<double>& stage = stages_[s];
-        if (s == 0) {
-            stage = rates_;
-        } else {
-            if (s < 5) next_ = states_;
-            for (int j = s < 5 ? 0 : 4; j < s; ++j) add(next_, arguments[s][j], stages_[j]);
-            // Just short of the end, where a delayed jump may arrive.
-            read_delays(time + stage_times[s] * size * (1 - 1e-10));
-            system_.rates(next_.data(), stage.data());
-            for (int j = 0; j < s; ++j) add(stage, couplings[s][j] / size, stages_[j]);
-        }
-        if (!delays_.empty()) add(stage, size * drift_weights[s], drift_);
-        system_.solve(stage.data());
-    }
-    add(next_, 1, stages_[5]);
+double Stepper::error_of(const Vector& estimate) const {
     double error = 0, sum = 0;
-    for (std::size_t i = 0; i < next_.size(); ++i) {
-        const double share = std::abs(stages_[5][i]) / (system_.scales[i] + 0.01 * std::abs(states_[i]));
+    for (std::size_t i = 0; i < estimate.size(); ++i) {
+        const double share = std::abs(estimate[i]) / (system_.scales[i] + 0.01 * std::abs(states_[i]));
         error = std::max(error, share), sum += share;
     }
     return std::isfinite(sum) ? error / tolerance_ : HUGE_VAL;
 }
 
-void Stepper::accept(double end) {
+std::array<const double*, 7> Stepper::terms() const {
+    std::array<const double*, 7> list{rates_.data()};
+    for (int s = 0; s < 6; ++s) list[s + 1] = stages_[s].data();
+    return list;
+}
+
+double Stepper::try_explicit(double size) {
+    using namespace dormand_prince;
+    const auto rates = terms();
+    std::array<double, 7> weights;
+    bool smooth = true;
+    unrolled<6>([&](auto s) {
+        for (int j = 0; j <= s; ++j) weights[j] = size * arguments[s][j];
+        combine<s + 1>(next_, states_.data(), weights.data(), rates.data());
+        read_delays(time + stage_times[s] * size * just_short);
+        system_.rates(next_.data(), stages_[s].data());
+        smooth &= (next_mode_ = system_.mode) == mode_;
+    });
+    combine<7>(between_, nullptr, errors, rates.data());
+    return size * error_of(between_) * (smooth ? 1 : kink_factor);
+}
+
+double Stepper::try_implicit(double size) {
+    using namespace rodas;
+    system_.factor(1 / (diagonal * size));
+    const auto all = terms();
+    const double* const* increments = all.data() + 1;
+    unrolled<6>([&](auto s) {
+        Vector& stage = stages_[s];
+        if constexpr (s == 0) {
+            stage = rates_;
+        } else {
+            combine<s>(next_, states_.data(), arguments[s], increments);
+            read_delays(time + stage_times[s] * size * just_short);
+            system_.rates(next_.data(), between_.data());
+            std::array<double, s> weights;
+            for (int j = 0; j < s; ++j) weights[j] = couplings[s][j] / size;
+            combine<s>(stage, between_.data(), weights.data(), increments);
+        }
+        if (!delays_.empty())
+            for (std::size_t i = 0; i < stage.size(); ++i) stage[i] += size * drift_weights[s] * drift_[i];
+        system_.solve(stage.data());
+    });
+    for (std::size_t i = 0; i < next_.size(); ++i) next_[i] += stages_[5][i];
+    return error_of(stages_[5]);
+}
+
+void Stepper::linearise() {
+    const double ahead = 1e-6 * std::min(size_, longest_);
+    if (!delays_.empty()) {
+        read_delays(time + ahead);
+        system_.rates(states_.data(), drift_.data());
+    }
+    read_delays(time);
+    system_.linearise(states_.data(), rates_.data());
+    if (!delays_.empty())
+        for (std::size_t i = 0; i < drift_.size(); ++i) drift_[i] = (drift_[i] - rates_[i]) / ahead;
+    has_rates_ = true, mode_ = system_.mode;
+}
+
+void Stepper::interpolate(double s, double size, bool was_explicit) {
+    const auto all = terms();
+    const double both = s * (1 - s);
+    std::array<double, 7> weights{};
+    if (was_explicit) {
+        using namespace dormand_prince;
+        for (int j = 0; j < 7; ++j)
+            weights[j] = size * (s * s * (3 - 2 * s) * arguments[5][j] + both * both * bulge[j]);
+        weights[0] += size * both * (1 - s), weights[6] -= size * both * s;
+    } else {
+        using namespace rodas;
+        for (int j = 0; j < 5; ++j)
+            weights[j + 1] = s * arguments[5][j] + both * (dense[0][j] + s * dense[1][j]);
+        weights[6] = s;
+    }
+    combine<7>(between_, states_.data(), weights.data(), all.data());
+}
+
+void Stepper::accept(double end, bool was_explicit) {
     std::swap(seen_[0], seen_[3]);
     for (int point : {1, 2}) {
-        const double s = point / 3.0;
-        for (std::size_t i = 0; i < states_.size(); ++i)
-            between_[i] = states_[i] + s * (next_[i] - states_[i]);
-        for (int j = 0; j < 5; ++j) add(between_, s * (1 - s) * (dense[0][j] + s * dense[1][j]), stages_[j]);
+        interpolate(point / 3.0, end - time, was_explicit);
         look(between_.data(), point);
     }
     std::swap(states_, next_);
     look(states_.data(), 3);
+    if ((has_rates_ = was_explicit)) std::swap(rates_, stages_[5]), mode_ = next_mode_;
     before = std::exchange(time, end);
     for (Delay& delay : delays_) {
         if (time + delay.length > before + delay.length)
@@ -127,22 +194,32 @@ void Stepper::accept(double end) {
 
 bool Stepper::advance(double limit) {
     const double shortest = std::max(1e-14 * time, 1e-30 * first_size_);
-    if (!delays_.empty()) {
-        read_delays(time + 1e-6 * std::min(size_, longest_));
-        system_.rates(states_.data(), drift_.data());
-    }
-    read_delays(time);
-    system_.linearise(states_.data(), rates_.data());
-    if (!delays_.empty())
-        for (std::size_t i = 0; i < drift_.size(); ++i)
-            drift_[i] = (drift_[i] - rates_[i]) / (1e-6 * std::min(size_, longest_));
+    const double stable = explicit_reach / system_.fastest_rate();
+    bool linearised = false;
     for (double growth = 6;; growth = 1) {
-        const double wanted = std::max(std::min(size_, longest_), shortest);
+        double wanted = std::min(size_, longest_);
+        // An implicit step must be long to pay, and is not tried again at once. It also has a turn now and
+        // then, since a high gain is a stiffness that `stable` knows nothing of.
+        const bool pays =
+            wanted > implicit_cost * stable && (explicit_steps_ == 0 || explicit_steps_ >= least_explicit);
+        const bool is_explicit = !pays && explicit_steps_ < most_explicit && stable > shortest;
+        if (is_explicit) {
+            wanted = std::min(wanted, stable);
+            if (!std::exchange(has_rates_, true)) {
+                read_delays(time);
+                system_.rates(states_.data(), rates_.data());
+                mode_ = system_.mode;
+            }
+        } else if (!std::exchange(linearised, true)) {
+            linearise();
+        }
+        wanted = std::max(wanted, shortest);
         const double end = limit - time <= wanted * (1 + 1e-9) ? limit : time + wanted;
-        const double error = attempt(end - time), change = 0.9 / std::sqrt(std::sqrt(error));
-        size_ = (end - time) * std::clamp(change, 0.15, growth);
+        const double error = is_explicit ? try_explicit(end - time) : try_implicit(end - time);
+        size_ = (end - time) * std::clamp(0.9 * std::pow(error, is_explicit ? -0.2 : -0.25), 0.15, growth);
         if (error <= 1 || (wanted == shortest && error < HUGE_VAL)) {
-            accept(end);
+            accept(end, is_explicit);
+            explicit_steps_ = is_explicit ? explicit_steps_ + 1 : 0;
             break;
         }
         if (wanted == shortest) return false;

@@ -21,8 +21,10 @@ struct Cubic {
     double mean() const { return a + b / 2 + c / 3 + d / 4; }
 };
 
-/// Integrates a System by RODAS (Hairer and Wanner, 1996): linearly implicit, L-stable, of order 4. Dead
-/// times are true delays, read from the earlier steps.
+/// Integrates a System. Long steps are by RODAS (Hairer and Wanner, 1996): linearly implicit, L-stable, of
+/// order 4. Where accuracy keeps the steps short anyway, as after a jump or at a limit, they are by the
+/// explicit pair of Dormand and Prince (1980), at a third of the cost. Dead times are true delays, read from
+/// the earlier steps.
 class Stepper {
   public:
     /// `watched` are variables; `everything` is as for System::observe.
@@ -53,14 +55,24 @@ class Stepper {
 
     void read_delays(double at);
     void look(const double* states, int point);
-    /// The error of a step as a share of what is allowed.
-    double attempt(double size);
-    void accept(double end);
+    /// Each sets `next_`, and returns the error of the step as a share of what is allowed.
+    double try_explicit(double size);
+    double try_implicit(double size);
+    double error_of(const std::vector<double>& estimate) const;
+    void linearise();
+    /// The rates at the start of the step, and its stages.
+    std::array<const double*, 7> terms() const;
+    /// Sets `between_` to the states at a position in the step.
+    void interpolate(double s, double size, bool was_explicit);
+    void accept(double end, bool was_explicit);
 
     System& system_;
     std::vector<int> watched_;
     bool everything_;
     double tolerance_, first_size_, longest_, size_ = 0;
+    bool has_rates_ = false;                  ///< whether `rates_` are those of the present states
+    std::uint64_t mode_ = 0, next_mode_ = 0;  ///< the system's, at the two ends of a step
+    int explicit_steps_ = 0;                  ///< in a row
     std::vector<Delay> delays_;
     std::vector<double> states_, next_, rates_, drift_, between_;
     std::array<std::vector<double>, 6> stages_;

@@ -49,6 +49,7 @@ System::System(const Network& network, const Equipment& equipment, std::span<con
       net_(network),
       equipment_(equipment),
       limited_(limited),
+      shortest_lag_(equipment.tracking_time),
       drive_of_(network.parameters.size(), none),
       utility_k_(network.utility_units.size()) {
     net_.capacities(start, capacity_);
@@ -78,11 +79,14 @@ void System::lay_out_states() {
     for (const Actuator& actuator : equipment_.actuators) {
         drive_of_[actuator.slot] = count_of(drives_);
         drives_.push_back({.position = add_state(none)});
+        shortest_lag_ = std::min(shortest_lag_, actuator.lag);
     }
     for (const Controller& controller : equipment_.controllers) {
         Loop& loop = loops.emplace_back();
         loop.integral = add_state(controller.stream);
-        if (controller.sensor_lag > 0) loop.sensed = add_state(controller.stream);
+        if (controller.sensor_lag == 0) continue;
+        loop.sensed = add_state(controller.stream);
+        shortest_lag_ = std::min(shortest_lag_, controller.sensor_lag);
     }
     state_count = count_of(x) - first_state;
 }
@@ -290,6 +294,17 @@ int System::limit_of(int a) const {
     const Drive& drive = drives_[a];
     const double close = 1e-6 * scales[drive.position - first_state], position = x[drive.position];
     return position <= x[drive.low] + close ? -1 : position >= x[drive.high] - close ? 1 : 0;
+}
+
+double System::fastest_rate() const {
+    double rate = 1 / shortest_lag_;
+    for (const Unit& unit : units_)
+        for (int side : {0, 1})
+            if (unit.first[side] != none) {
+                const double pull = unit.cell.by_holdup[side] * (side ? unit.line.slope : 1);
+                rate = std::max(rate, unit.per_holdup[side] * (unit.through[side] + pull));
+            }
+    return rate;
 }
 
 double System::flow_of(int e, int side) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 #include <span>
 #include <vector>
 
@@ -46,6 +47,9 @@ class System {
     /// After `rates`: the limit at which an actuator is, or 0.
     int limit_of(int actuator) const;
 
+    /// After `rates`: the fastest rate at which a holdup, an actuator or a sensor decays on its own.
+    double fastest_rate() const;
+
     /// A large change of a stream's temperature or composition; for none, of the potential.
     double span_of(int stream) const;
 
@@ -66,6 +70,8 @@ class System {
     std::vector<double> x;
     std::vector<double> scales;  ///< a large change of each state
     std::vector<Loop> loops;
+    /// After `rates`: a hash of the side of each limit and selector. Where it changes, the rates have a kink.
+    std::uint64_t mode = 0;
 
   private:
     /// A variable that changes the flow through one side of an exchanger.
@@ -111,6 +117,7 @@ class System {
     };
 
     int variable() { return x.push_back(0), count_of(x) - 1; }
+    void note(int branch) { mode = mode * 1'000'003 + static_cast<std::uint64_t>(branch); }
     void lay_out_states();
     void lay_out_drives(std::span<const double> start);
     void lay_out_controllers();
@@ -144,6 +151,7 @@ class System {
     const Network& net_;
     const Equipment& equipment_;
     bool limited_;
+    double shortest_lag_;
     std::vector<Unit> units_;
     std::vector<Drive> drives_;
     std::vector<Link> links_;

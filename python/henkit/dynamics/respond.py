@@ -10,7 +10,7 @@ from henkit.control.structure import ControlStructure
 from henkit.dynamics.loops import PerLoop, Tunings, matching
 from henkit.dynamics.response import Layout, Record, Response
 from henkit.dynamics.rig import CELLS, Rig, Start
-from henkit.dynamics.steps import MAX_NUMBERS, Schedule, Steps, schedule_of, times_of, values_of
+from henkit.dynamics.steps import MAX_NUMBERS, Schedule, Steps, schedule_of, times_of
 from henkit.errors import InputError
 from henkit.model.network import Network, as_network
 from henkit.steady.gains import manipulated
@@ -116,12 +116,13 @@ def _check_run(rig: Rig, schedule: Schedule, until: float) -> None:
             f"{MAX_DEAD_TIMES:,} of them; use sensor_lag for so short a time",
             "dead_time",
         )
-    values, streams = values_of(rig.network, schedule), rig.network.streams
+    streams = rig.network.streams
     for output, end in _held_ends(rig).items():
         stream = output.removesuffix(".outlet")
+        if not isinstance(streams[stream].target, tuple):
+            continue
         name = f"{stream}.target_{('low', 'high')[end]}"
-        banded = isinstance(streams[stream].target, tuple)
-        if banded and any(map(math.isinf, values.get(name, [rig.network[name]]))):
+        if any(map(math.isinf, [rig.network[name], *(changes.get(name, 0) for _, changes in schedule)])):
             raise InputError("is the set point of a loop, and must be finite", name)
 
 

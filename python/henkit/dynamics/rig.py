@@ -141,7 +141,8 @@ class Rig:
             )
         lags = duration(valve_lag, "valve_lag", zero=True), duration(utility_lag, "utility_lag", zero=True)
         self._pace = max(*self._residence, *lags) or 1.0
-        typical = float(np.median(self._residence)) if units else self._pace
+        ranked = sorted(self._residence) or [self._pace]
+        typical = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
         self._tracking = max(typical / 4, min(lags))
         # A trace of lag breaks the algebraic loop from an input through its outlet back to it.
         self._valve_lag, self._utility_lag = (max(lag, 1e-6 * self._tracking) for lag in lags)
