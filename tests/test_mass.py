@@ -185,6 +185,30 @@ def test_the_flexibility_index_ends_where_a_composition_reaches_zero():
     assert (found.index, found.critical_point) == (approx(3), {"S.supply": approx(0, abs=1e-12)})
 
 
+@pytest.mark.parametrize("factor", [1e-12, 1e-6, 1e4])
+def test_the_unit_of_composition_plays_no_part(factor):
+    def scaled(net):
+        names = [f"{name}.{key}" for name in net.streams for key in ("supply", "target")]
+        names += [f"{name}.intercept" for name in net.lean]
+        ranges = {name: [factor * end for end in ends] for name, ends in net.disturbances.items()}
+        return with_disturbances(net.replace({name: factor * net[name] for name in names}), ranges)
+
+    net = example("mass_network")
+    assert hk.operate(scaled(net))["cost"] == approx(factor * hk.operate(net)["cost"], rel=1e-10, abs=0)
+    assert [own.active for own in hk.find_regions(scaled(net))] == [
+        own.active for own in hk.find_regions(net)
+    ]
+    # A column that is only just large enough.
+    tight = net.replace(
+        {"M3.kya": 0, "R2.target": 1.0001 * hk.simulate(net.replace({"M3.kya": 0}))["R2.outlet"]}
+    )
+    for plant in (net, tight):
+        assert hk.flexibility_index(scaled(plant)).index == approx(
+            hk.flexibility_index(plant).index, rel=1e-6
+        )
+        assert hk.flexibility_index(plant).index > 0
+
+
 def test_the_minimum_approach_is_in_lean_composition():
     net = with_disturbances(column(4.0, 2.0, stages=2).replace({"R.target": 0.04}), {"S.supply": [0, 0.001]})
     assert hk.flexibility_index(net, min_approach=0.002).index == approx(

@@ -66,6 +66,13 @@ def test_the_best_packed_height():
     assert design(one_column(height_cost=900, kya_per_height=0.5)).cost == approx(best.fun, rel=1e-7)
 
 
+@pytest.mark.parametrize("changes", [{}, {"S1.target": None}])
+def test_a_free_solvent_has_a_finite_flow(changes):
+    found = design(example("mass_copper", {"S1.price": 0} | changes))
+    assert 0 < found.network["S1.flow"] < 100
+    assert hk.operate(found.network)["R2.outlet"] == approx(0.02)
+
+
 def test_periods_share_trays_and_have_their_own_solvent_flows():
     content = example("mass_copper").to_dict() | {
         "periods": [{"weight": 0.7}, {"weight": 0.3, "R1.flow": 0.4}]

@@ -162,7 +162,15 @@ class Search {
 
 WorstCorner worst_corner(const Conditions& conditions, const CornerProblem& problem, const Backend& backend,
                          SearchClock& clock, std::optional<double> enough) {
-    return Search(conditions, problem, backend, clock, enough).run();
+    // The simplex wants entries near 1, and compositions may be parts in a billion. So the potentials are
+    // brought to the size of temperatures, by a power of two, which is exact.
+    const double factor = std::exp2(std::round(std::log2(256 / conditions.scale)));
+    CornerProblem scaled = problem;
+    for (double& slack : scaled.slack) slack *= factor;
+    for (Range& range : scaled.offsets) range.low *= factor, range.high *= factor;
+    WorstCorner worst = Search(conditions, scaled, backend, clock, enough).run();
+    for (double& offset : worst.offset) offset /= factor;
+    return worst;
 }
 
 }  // namespace henkit

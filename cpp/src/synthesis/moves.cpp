@@ -159,6 +159,15 @@ bool Mover::start(Structure& structure) {
         structure.push_back({utility ? Unit::at_the_end : byte(pick(problem_.stages)), byte(hot), byte(cold),
                              problem_.with_trays});
     }
+    // No utility finishes a rich stream, so half of the starts give each the solvent that reaches lowest.
+    if (problem_.streams.back().role == Superstructure::Role::solvent && pick(2) == 0) {
+        for (int rich : streams_) {
+            if (problem_.streams[rich].side != Side::hot || partners_[rich].empty()) continue;
+            const int lean = std::ranges::max(partners_[rich], {},
+                                              [&](int other) { return problem_.force(0, rich, other); });
+            structure.push_back({byte(problem_.stages - 1), byte(rich), byte(lean), problem_.with_trays});
+        }
+    }
     return keeps_rules(structure) && normalise(problem_, structure);
 }
 

@@ -11,6 +11,11 @@ namespace {
 using Role = Superstructure::Role;
 /// Missing a whole load costs this many times the stream's worth.
 constexpr double penalty = 40;
+/// A solvent whose usual flow costs less than this share of a part's worth is nearly free. Its flow gets a
+/// limit, as a multiple of the usual, and a small price, or the barrier would raise it without end.
+constexpr double nearly_free = 1e-3, most_free_flow = 30, least_price = 5e-5;
+/// Of a stream's tolerance. Whole trays leave no other margin for what the barrier misses.
+constexpr double overshoot = 2e-9;
 
 }  // namespace
 
@@ -163,7 +168,13 @@ void Sizer::add_settings(int stream, int period, double loads) {
         (!solvent && (problem_.isothermal || condition.flow == Superstructure::unlimited)))
         return;
     const double usual = solvent ? std::min(0.9 * condition.flow, loads / room_[stream]) : 1;
-    if (solvent && !copies) program_.set_floor(whole = form_of(program_.variable(1, false), usual), 0);
+    if (solvent && !copies) {
+        program_.set_floor(whole = form_of(program_.variable(1, false), usual), 0);
+        const double price = problem_.periods[period].weight * condition.price / scale_;
+        program_.add_price(whole, std::max(least_price / usual - price, 0.0));
+        if (price * usual < nearly_free && condition.flow > most_free_flow * usual)
+            program_.set_floor(form(most_free_flow * usual, {{whole, -1}}), 0);
+    }
     for (int first = 0; first < count_of(along_[stream]);) {
         const auto units = group(stream, first);
         if (units.empty()) break;
@@ -244,7 +255,8 @@ void Sizer::follow_utilities(int stream, int period, int taken) {
         if (last) return;
     }
     if (condition.load == 0) return;
-    const int miss = form(condition.load / tolerance_[stream], {{taken, -1 / tolerance_[stream]}});
+    const double margin = problem_.streams.back().role == Role::solvent ? overshoot : 0;
+    const int miss = form(condition.load / tolerance_[stream] + margin, {{taken, -1 / tolerance_[stream]}});
     program_.set_floor(miss, 0);
     program_.add_price(miss, penalty * worth_[stream] / scale_);
     misses_.push_back({stream, miss});
@@ -315,11 +327,12 @@ Sizer::Outcome Sizer::solve(const Part& part, std::span<const Range> trays, doub
         }
         if (most < 1e-5 * problem_.load_between(unit.hot, unit.cold)) outcome.idle_units.push_back(u);
     }
+    const double allowed = 20 * std::max(precision, 1e-10);
     for (const auto& [stream, miss] : misses_)
-        if (program_.value(miss) > 20 * precision && !std::ranges::count(outcome.short_streams, stream))
+        if (program_.value(miss) > allowed && !std::ranges::count(outcome.short_streams, stream))
             outcome.short_streams.push_back(stream);
     for (double used : outcome.hot_utility)
-        outcome.over_limit |= part.limited && used > problem_.max_hot_utility * (1 + 20 * precision);
+        outcome.over_limit |= part.limited && used > problem_.max_hot_utility * (1 + allowed);
     return outcome;
 }
 

@@ -211,4 +211,9 @@ class Layout:
                 joined = groups[unit.hot] | groups[unit.cold]
                 groups = [joined if stream in joined else own for stream, own in enumerate(groups)]
         distinct = dict.fromkeys(tuple(sorted(group)) for group in groups)
+        if (
+            self._superstructure.subnetworks == 1
+        ):  # otherwise an unused solvent counts, as it did in the search
+            used = [own for own in distinct if own[1:] or self._media[own[0]].role is Role.PROCESS]
+            distinct = dict.fromkeys(used)
         return tuple(tuple(self._media[stream].name for stream in group) for group in distinct)
