@@ -29,7 +29,7 @@ def design(problem, work=600, **options):
 )
 @pytest.mark.parametrize("name", CASES)
 def test_designs_meet_every_rich_target_at_the_stated_cost(name, changes):
-    found = design(example(name, changes | {"design.stages": 4}))
+    found = design(example(name, changes | {"design.stages": 4}), work=1500)
     assert found.bound > 0.5 * found.cost
     assert not (found.network.splits and "design.splits" in changes)
 

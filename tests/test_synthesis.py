@@ -86,7 +86,7 @@ def test_the_transport_bound_is_below_every_design(seed):
     found = audited(hk.synthesize(problem, work=200, isothermal=False, **UNBOUNDED))
     whole = Superstructure(problem, periods_of(problem))
     meets, operating = hk._core.StructureSearch(whole, 0).may_meet(), bounds.operating_costs(whole)
-    bound = transport.least_cost(whole, meets, operating, math.inf)
+    bound = transport.least_cost(whole, meets, operating, transport.FINE, math.inf)
     assert whole.weights @ operating <= bound <= found.cost
     assert bound > 0.8 * found.cost or seed % 4 > 1
 
@@ -168,6 +168,16 @@ def test_two_periods_share_their_areas():
     assert hk.simulate(found.network.replace(changes)).select("*.duty") == hk.simulate(second).select(
         "*.duty"
     )
+
+
+def test_steam_that_condenses_in_one_period_does_so_in_all(tmp_path):
+    content = example("design_flexible_1", {"C1.target": 430}).to_dict() | {
+        "periods": [{}, {"steam.supply": 450}]
+    }
+    found = audited(hk.synthesize(hk.Problem.from_dict(content), work=300))
+    assert [own.utilities["steam"].target for own in found.periods] == [473, 450]
+    hk.save(found.network, tmp_path / "plant.toml")
+    assert hk.load(tmp_path / "plant.toml") == found.network
 
 
 def test_subnetworks():

@@ -183,8 +183,10 @@ class Layout:
         )
         network = each[next(nominal, 0)]
         if problem.periods:
+            implied = {f"{name}.target" for name in problem.utilities}
             listed = [
-                {key: value for key, value in period.items() if key == "weight"} | own
+                {key: value for key, value in period.items() if key == "weight"}
+                | {key: value for key, value in own.items() if key not in implied}
                 for period, own in zip(problem.periods, values, strict=False)
             ]
             network = Network.from_dict(network.to_dict() | {"periods": listed})

@@ -111,10 +111,10 @@ class Solver:
             return
         self._bounding = True
         try:
-            least = transport.least_cost(
-                superstructure, self.search.may_meet(), self._operating, self._left()
-            )
-            self.bound = max(self.bound, least)
+            meets = self.search.may_meet()
+            for arcs in (transport.QUICK, transport.FINE)[: 1 + (places > _MOST_PLACES / 4)]:
+                least = transport.least_cost(superstructure, meets, self._operating, arcs, self._left())
+                self.bound = max(self.bound, least)
             if places <= _MOST_PLACES and goes_on(self.bound):
                 nodes = effort.work / _STEPS_A_NODE if effort.work else math.inf
                 bounds.tighten(self.search, effort.gap, nodes, self._left, goes_on)

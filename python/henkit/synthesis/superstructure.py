@@ -24,6 +24,13 @@ class Period(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, name: str, weight: float, changes: Mapping[str, float]) -> "Period":
+        # A utility at one temperature stays at one.
+        ends = {
+            f"{utility}.target": changes[f"{utility}.supply"]
+            for utility, own in problem.utilities.items()
+            if own.target == own.supply and f"{utility}.supply" in changes
+        }
+        changes = {**changes, **{key: value for key, value in ends.items() if key not in changes}}
         try:
             return cls(name, weight, changes, media_of(problem.replace(changes) if changes else problem))
         except InputError as error:

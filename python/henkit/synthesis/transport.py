@@ -23,8 +23,8 @@ from henkit.synthesis.superstructure import Superstructure
 
 Indices = NDArray[np.intp]
 
-_ARCS = 60_000
-"""Over all periods, before those that run uphill are left out."""
+QUICK, FINE = 4000, 60_000
+"""Arcs over all periods, before those that run uphill are left out."""
 _MOST_SLICES = 40
 
 
@@ -95,12 +95,16 @@ def _period(
 
 
 def least_cost(
-    superstructure: Superstructure, may_meet: Sequence[bool], operating_costs: Sequence[float], seconds: float
+    superstructure: Superstructure,
+    may_meet: Sequence[bool],
+    operating_costs: Sequence[float],
+    arcs: int,
+    seconds: float,
 ) -> float:
     """`operating_costs` are the periods' targets."""
     periods = superstructure.periods
     meets = np.reshape(may_meet, (len(superstructure.media), -1))
-    count = min(max(math.isqrt(_ARCS // max(len(periods) * int(meets.sum()), 1)), 1), _MOST_SLICES)
+    count = min(max(math.isqrt(arcs // max(len(periods) * int(meets.sum()), 1)), 1), _MOST_SLICES)
     # The largest of a unit's areas is at least their weighted mean.
     return sum(
         period.weight * _period(superstructure, number, meets, count, least, seconds / len(periods))
