@@ -1,10 +1,12 @@
 import dataclasses
 import functools
+import time
 import timeit
 from pathlib import Path
 
 import numpy as np
 import pytest
+from generators import make_site
 from reference_dynamics import plant_of
 
 import henkit as hk
@@ -50,7 +52,8 @@ def test_against_solve_ivp(race, report, name, accuracy):
 
     def tried(method):
         tolerance = loosest(lambda tolerance: plant.run(steps, times, tolerance, method))
-        return timeit.timeit(lambda: plant.run(steps, times, tolerance, method), number=1), method, tolerance
+        run = functools.partial(plant.run, steps, times, tolerance, method)
+        return timeit.timeit(run, timer=time.process_time, number=1), method, tolerance
 
     own, (_, method, theirs) = loosest(ours), min(map(tried, ("LSODA", "BDF", "Radau")))
     answers = race(
