@@ -27,6 +27,14 @@ foreach(topic ${tests})
   add_test(NAME ${topic} COMMAND test_${topic} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
 endforeach()
 
+# All headers in one file. Two types of one name would otherwise link silently, and share their templates.
+file(GLOB_RECURSE headers CONFIGURE_DEPENDS ../include/*.hpp ../src/*.hpp)
+list(FILTER headers EXCLUDE REGEX "/src/steady/lanes\\.hpp$")
+list(JOIN headers "\"\n#include \"" includes)
+file(CONFIGURE OUTPUT all_headers.cpp CONTENT "#include \"@includes@\"\n" @ONLY)
+add_library(all_headers OBJECT ${CMAKE_CURRENT_BINARY_DIR}/all_headers.cpp)
+target_include_directories(all_headers PRIVATE ../include ../src)
+
 add_executable(test_c_api_threads test_c_api_threads.cpp)
 target_include_directories(test_c_api_threads PRIVATE ../include ../src)
 add_test(NAME c_api_threads COMMAND test_c_api_threads)

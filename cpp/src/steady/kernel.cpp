@@ -19,7 +19,7 @@ class Machine {
         : block_(block), word_(block.words), constant_(block.constants), registers_(block.registers) {}
 
     HENKIT_INLINE std::uint64_t run() {
-        for (const Run* run = block_.runs; run->op != Op::end; ++run) {
+        for (const OpRun* run = block_.runs; run->op != Op::end; ++run) {
 #define HENKIT_CASE(op, terms, call)                         \
     case static_cast<int>(Op::op) + (terms) - 1:             \
         for (int left = run->length; left > 0; --left) call; \

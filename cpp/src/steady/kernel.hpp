@@ -45,14 +45,14 @@ enum class Op : std::uint8_t {
 };
 
 /// Instructions of one kind in a row: one jump serves them all.
-struct Run {
+struct OpRun {
     Op op;
     std::uint16_t length;
 };
 
 /// One segment of a program on the scenarios from `first` on, of which `count` <= block_lanes exist.
 struct Block {
-    const Run* runs;  ///< up to Op::end
+    const OpRun* runs;  ///< up to Op::end
     const std::uint32_t* words;
     const double* constants;
     double* const* arrays;  ///< of the loads and stores, in order; null for an input that needs converting

@@ -93,7 +93,7 @@ class Assembler {
 
     /// Moves each instruction to the earliest recent run of its kind that its operands allow.
     std::vector<int> gather_runs(std::span<const int> order) {
-        std::vector<Run>& runs = program_.runs;
+        std::vector<OpRun>& runs = program_.runs;
         const int first = count_of(runs);
         Lists<int> run_at;
         for (int i : order) {

@@ -26,7 +26,7 @@ struct Program {
     explicit Program(Tape tape);
 
     std::vector<Segment> segments;
-    std::vector<Run> runs;
+    std::vector<OpRun> runs;
     std::vector<std::uint32_t> words;
     std::vector<double> constants;
     std::vector<Transfer> transfers;
