@@ -22,6 +22,7 @@ demo: install
 	$(BIN)/henkit control examples/four_streams.toml
 	@mkdir -p build
 	$(BIN)/henkit report examples/four_streams.toml -o build/four_streams.html
+	@echo "The report is in build/four_streams.html."
 
 # pytest keeps one processor busy, so the sanitizers build beside it.
 test: .venv/group-test install
