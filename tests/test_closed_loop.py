@@ -321,3 +321,9 @@ def test_progress_can_stop_one_long_run():
     net, steps = table_21(1e5)
     with pytest.raises(TimeoutError, match="0"):
         hk.respond_many(net, [steps], dead_time=0.1, progress=stop)
+
+
+def test_a_very_high_gain_takes_few_steps():
+    run = hk.respond(heated(), [(0, {"C.supply": 19})], tuning={"C.outlet": {"HU.duty": (1e8, 10)}})
+    assert run["HU.duty"][1:] == approx(82)
+    assert run._record.steps < 500

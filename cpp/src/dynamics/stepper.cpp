@@ -71,7 +71,7 @@ Stepper::Stepper(System& system, const Equipment& equipment, std::vector<double>
 }
 
 void Stepper::restart() {
-    size_ = first_size_, has_rates_ = false, explicit_steps_ = 0;
+    size_ = first_size_, has_rates_ = false, explicit_steps_ = 0, crawl_ = HUGE_VAL;
     look(states_.data(), 3);
 }
 
@@ -198,10 +198,10 @@ bool Stepper::advance(double limit) {
     bool linearised = false;
     for (double growth = 6;; growth = 1) {
         double wanted = std::min(size_, longest_);
-        // An implicit step must be long to pay, and is not tried again at once. It also has a turn now and
-        // then, since a high gain is a stiffness that `stable` knows nothing of.
-        const bool pays =
-            wanted > implicit_cost * stable && (explicit_steps_ == 0 || explicit_steps_ >= least_explicit);
+        // An implicit step must be long to pay, and is not tried again at once. A high gain is a stiffness
+        // that `stable` knows nothing of: so after many explicit steps, it need only beat the last of them.
+        const bool pays = wanted > implicit_cost * std::min(stable, crawl_) &&
+                          (explicit_steps_ == 0 || explicit_steps_ >= least_explicit);
         const bool is_explicit = !pays && explicit_steps_ < most_explicit && stable > shortest;
         if (is_explicit) {
             wanted = std::min(wanted, stable);
@@ -220,6 +220,7 @@ bool Stepper::advance(double limit) {
         if (error <= 1 || (wanted == shortest && error < HUGE_VAL)) {
             accept(end, is_explicit);
             explicit_steps_ = is_explicit ? explicit_steps_ + 1 : 0;
+            if (is_explicit) crawl_ = explicit_steps_ == most_explicit ? time - before : HUGE_VAL;
             break;
         }
         if (wanted == shortest) return false;
