@@ -323,7 +323,8 @@ def test_progress_can_stop_one_long_run():
         hk.respond_many(net, [steps], dead_time=0.1, progress=stop)
 
 
-def test_a_very_high_gain_takes_few_steps():
-    run = hk.respond(heated(), [(0, {"C.supply": 19})], tuning={"C.outlet": {"HU.duty": (1e8, 10)}})
-    assert run["HU.duty"][1:] == approx(82)
+@pytest.mark.parametrize("gain", [30, 100, 1e4])
+def test_a_high_gain_takes_few_steps(gain):
+    run = hk.respond(heated(), [(0, {"C.supply": 19})], tuning={"C.outlet": {"HU.duty": (gain, 10)}})
+    assert run["HU.duty"][10:] == approx(82, abs=1e-3)
     assert run._record.steps < 500

@@ -18,6 +18,8 @@ constexpr double explicit_reach = 1.5;
 /// Of an implicit step, in explicit ones; and how many explicit ones come in a row.
 constexpr double implicit_cost = 3;
 constexpr int least_explicit = 8, most_explicit = 50;
+/// After the most: enough to damp what explicit steps at the edge of stability leave behind.
+constexpr int least_implicit = 3;
 /// Across a kink the explicit pair underrates its error by up to this.
 constexpr double kink_factor = 100;
 /// Stages keep this far from the end of a step, where a delayed jump may arrive.
@@ -71,7 +73,7 @@ Stepper::Stepper(System& system, const Equipment& equipment, std::vector<double>
 }
 
 void Stepper::restart() {
-    size_ = first_size_, has_rates_ = false, explicit_steps_ = 0, crawl_ = HUGE_VAL;
+    size_ = first_size_, has_rates_ = false, explicit_steps_ = owed_ = 0, crawl_ = HUGE_VAL;
     look(states_.data(), 3);
 }
 
@@ -202,7 +204,7 @@ bool Stepper::advance(double limit) {
         // that `stable` knows nothing of: so after many explicit steps, it need only beat the last of them.
         const bool pays = wanted > implicit_cost * std::min(stable, crawl_) &&
                           (explicit_steps_ == 0 || explicit_steps_ >= least_explicit);
-        const bool is_explicit = !pays && explicit_steps_ < most_explicit && stable > shortest;
+        const bool is_explicit = !pays && owed_ == 0 && stable > shortest;
         if (is_explicit) {
             wanted = std::min(wanted, stable);
             if (!std::exchange(has_rates_, true)) {
@@ -220,7 +222,13 @@ bool Stepper::advance(double limit) {
         if (error <= 1 || (wanted == shortest && error < HUGE_VAL)) {
             accept(end, is_explicit);
             explicit_steps_ = is_explicit ? explicit_steps_ + 1 : 0;
-            if (is_explicit) crawl_ = explicit_steps_ == most_explicit ? time - before : HUGE_VAL;
+            if (explicit_steps_ == most_explicit) {
+                crawl_ = time - before, owed_ = least_implicit;
+            } else if (is_explicit) {
+                crawl_ = HUGE_VAL;
+            } else if (owed_ > 0) {
+                --owed_;
+            }
             break;
         }
         if (wanted == shortest) return false;

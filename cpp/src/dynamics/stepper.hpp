@@ -74,6 +74,7 @@ class Stepper {
     std::uint64_t mode_ = 0, next_mode_ = 0;  ///< the system's, at the two ends of a step
     int explicit_steps_ = 0;                  ///< in a row
     double crawl_ = 0;                        ///< the last of too many explicit steps in a row, or infinite
+    int owed_ = 0;                            ///< implicit steps that must follow those
     std::vector<Delay> delays_;
     std::vector<double> states_, next_, rates_, drift_, between_;
     std::array<std::vector<double>, 6> stages_;
