@@ -41,7 +41,7 @@ CellLaw cell_law(Law law, double ua, int cells, double hot_flow, double cold_flo
     const double effectiveness = small > 0 ? k / small : 1;
     // The 1e-6 keeps round-off out of the quotient as the flow dries up.
     const double resistance = divisible(law) ? cells / ua : (1 + 1e-6 - effectiveness) / k;
-    const double pull = 1 / (resistance + 1 / std::min(large - small, most));
+    const double spare = std::min(large - small, most), pull = spare / (1 + spare * resistance);
     cell.by_feeds += pull * effectiveness;
     cell.by_holdup[cold_flow < hot_flow] = pull;
     return cell;

@@ -149,7 +149,6 @@ void System::compare_branches(Sink& sink) {
 
 template <class Sink>
 double System::exchange(int e, double* rates, Sink& sink) {
-    update_conductance(e, Sink::wanted);
     const auto& exchanger = net_.exchangers[e];
     const Unit& unit = units_[e];
     const std::array inlet{net_.temperature_slot(exchanger.pass[0].inlet),
@@ -262,14 +261,11 @@ void System::control(int c, double* rates, Sink& sink) {
         sink(loop.sensed, loop.sensed, -1 / controller.sensor_lag);
     }
     const Link& first = links[0];
-    double set_point = 0;
+    double set_point = loop.set_point;
     if (first.drive == none) {
         set_point = std::clamp(x[first.shifted], x[first.low], x[first.high]);
         note(set_point == x[first.shifted]);
         sink(loop.error, first.shifted, set_point == x[first.shifted]);
-    } else if (controller.stream != none) {
-        const Range band = net_.target_of(controller.stream, x);
-        set_point = controller.end < 0 ? band.low : band.high;
     }
     x[loop.error] = set_point - x[loop.reading];
     sink(loop.error, loop.reading, -1);
@@ -321,6 +317,8 @@ template <class Sink>
 void System::evaluate(const double* states, double* rates, Sink& sink) {
     mode = 0;
     set_inputs(states, sink);
+    // All of them first, so that their chains of divisions overlap.
+    for (int e = 0; e < count_of(units_); ++e) update_conductance(e, Sink::wanted);
     follow_streams(sink);
     compare_branches(sink);
     for (int e = 0; e < count_of(units_); ++e) exchange(e, rates, sink);
@@ -344,10 +342,18 @@ void System::observe(const double* states, bool everything) {
     set_inputs(states, sink);
     follow_streams(sink);
     compare_branches(sink);
+    total(everything);
+}
+
+void System::total(bool everything) {
     double& cost = x[net_.cost_slot()] = 0;
     for (const auto& unit : net_.utility_units) cost += x[unit.price] * x[unit.duty];
     if (!everything) return;
-    for (int e = 0; e < count_of(units_); ++e) x[net_.duty_slot(e)] = exchange(e, work_.data(), sink);
+    NoDerivatives sink;
+    for (int e = 0; e < count_of(units_); ++e) {
+        update_conductance(e, false);
+        x[net_.duty_slot(e)] = exchange(e, work_.data(), sink);
+    }
     net_.summarise(x);
 }
 

@@ -78,6 +78,7 @@ class Runner {
                 record(stepper, parameters);
                 if (++result_.steps % poll_period() == 0) poll();
             }
+            stepper.observe();
             close_interval(stepper, parameters);
             for (; step != run_.steps.end() && step->time <= stop; ++step) {
                 apply(net_, *step, parameters);

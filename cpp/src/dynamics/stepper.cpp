@@ -79,6 +79,10 @@ void Stepper::restart() {
 
 void Stepper::look(const double* states, int point) {
     system_.observe(states, everything_);
+    copy_watched(point);
+}
+
+void Stepper::copy_watched(int point) {
     for (std::size_t i = 0; i < watched_.size(); ++i) seen_[point][i] = system_.x[watched_[i]];
 }
 
@@ -179,12 +183,14 @@ void Stepper::interpolate(double s, double size, bool was_explicit) {
 
 void Stepper::accept(double end, bool was_explicit) {
     std::swap(seen_[0], seen_[3]);
+    // The last explicit stage was at the end, so the system is there already.
+    if (was_explicit) system_.total(everything_), copy_watched(3);
     for (int point : {1, 2}) {
         interpolate(point / 3.0, end - time, was_explicit);
         look(between_.data(), point);
     }
     std::swap(states_, next_);
-    look(states_.data(), 3);
+    if (!was_explicit) look(states_.data(), 3);
     if ((has_rates_ = was_explicit)) std::swap(rates_, stages_[5]), mode_ = next_mode_;
     before = std::exchange(time, end);
     for (Delay& delay : delays_) {

@@ -35,6 +35,8 @@ class Stepper {
     void restart();
     /// Takes one step, to `limit` at most. Fails if the states have grown out of all bounds.
     bool advance(double limit);
+    /// Brings the system's variables to the end of the last step.
+    void observe() { look(states_.data(), 3); }
     /// A watched variable during the last step.
     Cubic curve(int i) const { return Cubic::through(seen_[0][i], seen_[1][i], seen_[2][i], seen_[3][i]); }
     double now(int i) const { return seen_[3][i]; }
@@ -55,6 +57,7 @@ class Stepper {
 
     void read_delays(double at);
     void look(const double* states, int point);
+    void copy_watched(int point);
     /// Each sets `next_`, and returns the error of the step as a share of what is allowed.
     double try_explicit(double size);
     double try_implicit(double size);

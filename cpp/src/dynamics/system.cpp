@@ -183,6 +183,11 @@ void System::load(std::span<const double> parameters) {
             if (const double flow = capacity_[net_.exchangers[e].pass[side].flow];
                 unit.per_holdup[side] == 0 && flow > 0)
                 unit.per_holdup[side] = unit.cells / (flow * equipment_.residence_times[e]);
+        unit.per_slope = 1 / unit.line.slope;
+        // A thousand times the flow that sizes the holdup, and nothing for a side that has none yet.
+        for (int side : {0, 1})
+            if (const double per = unit.per_holdup[side] * (side ? unit.line.slope : 1); per > 0)
+                unit.most_pull[side] = 1e3 * unit.cells / (per * equipment_.residence_times[e]);
     }
     for (int a = 0; a < count_of(drives_); ++a) drives_[a].setting = x[equipment_.actuators[a].slot];
     for (int i = 0; i < count_of(net_.utility_units); ++i) {
@@ -201,8 +206,10 @@ void System::load(std::span<const double> parameters) {
             if (link[s].drive == none) link[s].gain = 0, link[s].rate = -1 / equipment_.tracking_time;
             link[s].ratio = s == 0 ? 1 : link[s].rate / link[0].rate;
         }
+        const Range band =
+            controller.stream == none ? Range{0, 0} : net_.target_of(controller.stream, parameters);
+        loops[c].set_point = controller.end < 0 ? band.low : band.high;
         if (link->drive == none) {
-            const Range band = net_.target_of(controller.stream, parameters);
             x[link->low] = bounded(band.low), x[link->high] = bounded(band.high);
         } else {
             scales[loops[c].integral - first_state] = scales[drives_[link->drive].position - first_state];
@@ -317,12 +324,10 @@ void System::update_conductance(int e, bool slopes) {
     Unit& unit = units_[e];
     const std::array through{flow_through(flow_of(e, 0), x[exchanger.bypass[0]]),
                              flow_through(flow_of(e, 1), x[exchanger.bypass[1]])};
-    // At most a thousand times the flow that sizes the holdup, and nothing for a side that has none yet.
     const auto law_at = [&](std::array<double, 2> flows) {
-        const double cold = flows[1] / unit.line.slope, per_holdup = unit.per_holdup[cold < flows[0]];
-        const double sized = per_holdup > 0 ? unit.cells / (per_holdup * equipment_.residence_times[e]) : 0;
+        const double cold = flows[1] * unit.per_slope;
         return cell_law(exchanger.law, x[exchanger.ua], unit.cells, flows[0], cold,
-                        1e3 * sized / (cold < flows[0] ? unit.line.slope : 1));
+                        unit.most_pull[cold < flows[0]]);
     };
     if (through != unit.through) unit.through = through, unit.cell = law_at(through), unit.sloped = false;
     if (!slopes || std::exchange(unit.sloped, true)) return;

@@ -44,7 +44,9 @@ class System {
     void linearise(const double* states, double* rates);
     /// Updates the inputs, temperatures, measurements and the cost, and if asked all other slots.
     void observe(const double* states, bool everything);
-    /// After `rates`: the limit at which an actuator is, or 0.
+    /// After `rates`: what `observe` would add.
+    void total(bool everything);
+    /// After `observe`: the limit at which an actuator is, or 0.
     int limit_of(int actuator) const;
 
     /// After `rates`: the fastest rate at which a holdup, an actuator or a sensor decays on its own.
@@ -64,6 +66,7 @@ class System {
     struct Loop {
         int signal = none, sensed = none, reading = none, error = none;
         int first_stage = 0, integral = none;
+        double set_point = 0;  ///< unless the outlet floats
     };
 
     int first_state = 0, state_count = 0;
@@ -86,8 +89,9 @@ class System {
         std::array<int, 2> valve{none, none};  ///< states
         std::array<int, 2> share{none, none};  ///< the slot of the fraction, if a controller moves it
         std::vector<Mover> movers{};
-        std::array<double, 2> per_holdup{};
+        std::array<double, 2> per_holdup{}, most_pull{};
         Line line{};
+        double per_slope = 1;
         /// The flows inside, the law of a cell for them, and its slopes if they are known.
         std::array<double, 2> through{};
         CellLaw cell{};

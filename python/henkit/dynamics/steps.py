@@ -22,7 +22,7 @@ MAX_TIME = 1e12
 
 
 def duration(value: Any, place: str, zero: bool = False) -> float:
-    time = amount(value, place)
+    time = value if type(value) is float and 0 <= value < math.inf else amount(value, place)
     if not (1 / MAX_TIME <= time <= MAX_TIME or (zero and time == 0)):
         allowed = f"{'0, or ' if zero else ''}from {1 / MAX_TIME:g} to {MAX_TIME:g}"
         raise InputError(f"must be {allowed}, not {time:g}", place)
@@ -30,7 +30,7 @@ def duration(value: Any, place: str, zero: bool = False) -> float:
 
 
 def _checked(network: Network, name: str, value: Any, taken: Mapping[str, str]) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise InputError(f"must be a number, not {value!r:.60}", name)
     if name in taken:
         raise InputError(f"cannot be stepped, since {taken[name]}; open the loops for that", name)
@@ -61,6 +61,7 @@ def schedule_of(network: Network, steps: Any, taken: Mapping[str, str], place: s
     if not isinstance(steps, Iterable) or isinstance(steps, str | Mapping):
         raise InputError(f"{shape}, not {steps!r:.60}", place)
     merged: dict[float, dict[str, float]] = {}
+    known: set[str] = set()
     for index, step in enumerate(steps):
         if index == MAX_STEPS:
             raise InputError(f"has more than the limit of {MAX_STEPS:,} steps", place)
@@ -68,7 +69,11 @@ def schedule_of(network: Network, steps: Any, taken: Mapping[str, str], place: s
             raise InputError(f"{shape}, but it holds {step!r:.60}", place)
         try:
             changes = merged.setdefault(duration(step[0], "time", zero=True), {})
-            for name, value in names.expanded(network._model, names.as_mapping(step[1], "values")).items():
+            values = names.as_mapping(step[1], "values")
+            if not known.issuperset(values):
+                values = names.expanded(network._model, values)
+                known.update(values)
+            for name, value in values.items():
                 changes[name] = _checked(network, name, value, taken)
         except InputError as error:
             raise type(error)(error.cause, f"{place}[{index}]: {error.place}".rstrip(": ")) from None
