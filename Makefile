@@ -42,11 +42,12 @@ format: .venv/group-test
 # The core without Python, with warnings as errors, under the sanitizers.
 test-core: .venv/group-build
 	$(BIN)/cmake --preset sanitize -DCMAKE_PREFIX_PATH="$(SITE)"
-	nice $(BIN)/cmake --build --preset sanitize
+	MAKEFLAGS= nice $(BIN)/cmake --build --preset sanitize
 	nice $(BIN)/ctest --preset sanitize --parallel 2
 
+# A test that hangs ends the run, with its traceback.
 test-python: .venv/group-test install
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
 
 # These two variables, where set, tie OpenBLAS to an older processor and would slow the peers.
 bench: .venv/group-bench install

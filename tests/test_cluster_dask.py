@@ -1,6 +1,7 @@
 """Sweeps on a real Dask cluster, with worker processes on this machine."""
 
 import contextlib
+import gc
 import importlib
 import json
 import os
@@ -99,6 +100,19 @@ def test_a_client_gives_the_local_result_and_each_worker_gets_the_network_once(c
         table = hk.sweep(case, given, **options, executor=client)
         assert table.ok.any()
         assert_allclose(table.array, hk.sweep(case, given, **options).array, rtol=1e-9)
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_results_leave_the_cluster_without_a_garbage_collection(client, wrapped):
+    executor = client.get_executor() if wrapped else client
+    before = set(client.cluster.scheduler.tasks)
+    gc.disable()
+    try:
+        hk.sweep(example("four_streams"), {"E1.ua": np.linspace(1, 99, 50_000)}, executor=executor)
+        # Dask's own threads may each hold on to the last future that they saw.
+        until(lambda: len(set(client.cluster.scheduler.tasks) - before) <= 2)
+    finally:
+        gc.enable()
 
 
 def test_an_interrupt_cancels_the_tasks(client):
@@ -240,7 +254,10 @@ def test_a_folder_that_the_workers_do_not_see(remote, monkeypatch):
     assert (outcome.code, "must be on a shared file system" in outcome.err) == (2, True)
 
 
-def test_ctrl_c_stops_the_workers_within_their_parts(client, tmp_path):
+@pytest.mark.parametrize(("end", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
+def test_the_end_of_the_client_stops_the_workers_within_their_parts(client, tmp_path, end, code):
+    scheduler = client.cluster.scheduler
+    before = set(scheduler.tasks)
     words = ["--random", 10**13, "--part-size", 10**9, "--range", "E1.ua=60:80", "--optimal", "-o", tmp_path]
     line = [sys.executable, "-m", "henkit", "sweep", FOUR, "--scheduler", client.scheduler.address, *words]
     # The disposition is inherited, and a job in the background starts with it set to ignore.
@@ -249,13 +266,16 @@ def test_ctrl_c_stops_the_workers_within_their_parts(client, tmp_path):
     with subprocess.Popen(list(map(str, line)), env=patient, stderr=subprocess.PIPE, text=True) as process:
         try:
             until(lambda: list(tmp_path.glob(".part-*")) or process.poll() is not None)
-            assert 0 < len(client.cluster.scheduler.tasks) <= 6
-            process.send_signal(signal.SIGINT)
-            assert (process.wait(120), "Traceback" in process.stderr.read()) == (130, False)
+            assert 0 < len(set(scheduler.tasks) - before) <= 6
+            process.send_signal(end)
+            assert (process.wait(120), "Traceback" in process.stderr.read()) == (code, False)
         finally:
             process.kill()
             signal.signal(signal.SIGINT, previous)
     until(lambda: os.listdir(tmp_path) == ["_sweep.json"])
+    if end == signal.SIGKILL:
+        [left] = [name for name in scheduler.worker_plugins if name.startswith("henkit")]
+        client.unregister_worker_plugin(left)
 
 
 def killer(client):

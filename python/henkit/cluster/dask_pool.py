@@ -38,7 +38,10 @@ class _PluginOffer:
         return plugin.payload if plugin else None
 
     def stands(self) -> bool:
-        return self.name in distributed.get_worker().plugins
+        """A client that is killed cannot withdraw the plugin, but the scheduler cancels its tasks."""
+        worker = distributed.get_worker()
+        task = worker.state.tasks.get(worker.get_current_task())
+        return self.name in worker.plugins and not (task and task.state == "cancelled")
 
 
 class DaskPool(Pool):

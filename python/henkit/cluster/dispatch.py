@@ -55,7 +55,7 @@ def dispatch(pool: Pool, job: Job, tasks: Iterable[Any], take: Callable[[Any, An
     def send(ticket: Ticket, task: Any) -> None:
         future = pool.submit(partial(sweep_task, ticket, task))
         in_flight[future] = task
-        future.add_done_callback(lambda _: finished.put(future))
+        future.add_done_callback(finished.put)
 
     with pool.offering(payload) as offer:
         ticket, next_count = Ticket(digest_of(payload), henkit.__version__, offer), 0.0
