@@ -33,7 +33,7 @@ def case(name):
 @pytest.mark.parametrize("accuracy", [1e-2, 1e-4])
 @pytest.mark.parametrize("name", ["four_streams", "crude_train"])
 def test_against_solve_ivp(race, report, name, accuracy):
-    """Each gets the loosest tolerance that keeps every outlet within `accuracy`, and SciPy its best method."""
+    """Each gets the loosest tolerance that keeps the outlets within `accuracy`, and SciPy its best method."""
     net, steps = case(name)
     until, structure = 5 * APART, hk.design_control(net)
     exact = hk.respond(net, steps, until, spacing=10, tolerance=1e-12)
@@ -102,4 +102,5 @@ def test_two_threads(race):
         per=len(runs),
         rounds=5,
     )
-    assert two == one and all(run.settled for run in two)
+    assert two == one
+    assert all(run.settled for run in two)

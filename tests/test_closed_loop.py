@@ -224,14 +224,17 @@ def test_targets_that_cannot_be_met_are_reported():
     net = example("four_streams")
     for method in ("auto", "explicit"):
         run = hk.respond(net, [(10, {"C2.target": 95})], structure=hk.design_control(net, method))
-        assert not run.settled and not run.loop("C2.outlet").settled
-        assert math.isnan(run.excess_cost) and run.loop("C2.outlet").final_error < -5
+        assert not run.settled
+        assert not run.loop("C2.outlet").settled
+        assert math.isnan(run.excess_cost)
+        assert run.loop("C2.outlet").final_error < -5
         assert "No operation meets the targets" in str(run)
 
 
 def test_a_run_that_diverges_says_so():
     run = hk.respond(heated(), [(0, {"C.target": 59})], 1e5, tuning={"C.outlet": {"HU.duty": (-1, 10)}})
-    assert run.diverged > 0 and not run.settled
+    assert run.diverged > 0
+    assert not run.settled
     assert np.isnan(run["C.outlet"][run["time"] > run.diverged]).all()
     assert "diverged" in str(run)
 
@@ -248,7 +251,8 @@ def test_the_loops_take_over_from_the_present_settings():
     net = example("four_streams")
     run = hk.respond(net, start="present")
     assert (run["H2.outlet"][0], run["cost"][-1]) == approx((97.61512, 3))
-    assert run.settled and run.active == hk.operate(net).active
+    assert run.settled
+    assert run.active == hk.operate(net).active
 
 
 def test_the_law_acts_after_the_delay_of_the_sensors():
@@ -274,7 +278,8 @@ def test_a_structure_of_ones_own():
     loops = (hk.Loop("H1.outlet", "CU1.duty", 1), hk.Loop("C1.outlet", "HU1.duty", 1))
     plain = dataclasses.replace(hk.design_control(net), loops=loops, held={})
     run = hk.respond(net, [(0, {"C1.supply": 50})], structure=plain)
-    assert run.settled and run["cost"][-1] > 1.5 * run.intervals[-1].optimal_cost
+    assert run.settled
+    assert run["cost"][-1] > 1.5 * run.intervals[-1].optimal_cost
     assert run.excess_cost > 0
 
 
@@ -303,14 +308,16 @@ def test_jaeschke_loops_on_three_branches_beside_an_outlet_loop():
     run = hk.respond(net, [(0, {"H0.supply": 200})], jaeschke="S")
     balanced = hk.balance_splits(net.replace({"H0.supply": 200}), "jaeschke")
     assert [run[f"S.fraction{b}"][-1] for b in (1, 2)] == approx(balanced.splits["S"].fractions[:2], abs=1e-5)
-    assert run.settled and run["cost"][-1] == approx(hk.operate(balanced)["cost"])
+    assert run.settled
+    assert run["cost"][-1] == approx(hk.operate(balanced)["cost"])
 
 
 def test_many_runs_equal_single_ones_on_any_number_of_threads():
     net = example("four_streams")
     runs = [[(10.0, point)] for point in corners(net)]
     one, three = (hk.respond_many(net, runs, 500, threads=threads, dead_time=5) for threads in (1, 3))
-    assert one == three and len(one) == 16
+    assert one == three
+    assert len(one) == 16
     assert one[5] == hk.respond(net, runs[5], 500, dead_time=5) != one[6]
 
 

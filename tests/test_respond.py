@@ -20,7 +20,8 @@ def test_the_table():
     net = example("four_streams")
     run, best = hk.respond(net, steps=STEP, until=7200.0), hk.operate(net)
     assert run.names == ("time", *net.names("*.outlet"), *best.settings, "cost") == tuple(dict(run))
-    assert (run["time"][0], run["time"][-1]) == (0, 7200) and (np.diff(run["time"]) > 0).all()
+    assert (run["time"][0], run["time"][-1]) == (0, 7200)
+    assert (np.diff(run["time"]) > 0).all()
     assert {name: run[name][0] for name in run.names[1:]} == approx({n: best[n] for n in run.names[1:]})
     assert pickle.loads(pickle.dumps(run)) == run
     assert list(run.to_tables()["tuning"]) == ["output", "input", "gain", "integral_time"]
@@ -35,7 +36,8 @@ def test_further_columns():
     run = hk.respond(
         example("four_streams"), steps, outputs=["E1.*", "H2.supply", "CU1.max_duty"], spacing=10
     )
-    assert list(run["E1.ua"][:3]) == [80, 80, math.inf] and run["CU1.max_duty"][-1] == math.inf
+    assert list(run["E1.ua"][:3]) == [80, 80, math.inf]
+    assert run["CU1.max_duty"][-1] == math.inf
     assert list(run["H2.supply"][:3]) == [130, 130, 125]
     assert run["E1.duty"][-1] == approx(50 * (125 - run["E1.hot_out"][-1]))
 
@@ -49,7 +51,8 @@ def test_steps_come_in_any_order_and_those_at_one_time_merge():
 def test_a_run_that_ends_before_the_step_shows_has_not_settled():
     run = hk.respond(example("four_streams"), STEP, 11)
     assert all(abs(loop.peak) < loop.band for loop in run.loops)
-    assert not run.settled and "too soon" in str(run)
+    assert not run.settled
+    assert "too soon" in str(run)
 
 
 def test_a_band_of_ones_own():
@@ -137,7 +140,8 @@ def test_the_verb(henkit):
 
 def test_a_tour_to_a_file(henkit, tmp_path):
     done = henkit("respond", FILE, "--tour", 3600, "--spacing", 3600, "--column", "E1.duty", "-o", "run.csv")
-    assert "9 steps" in done.out and "All outputs settle" in done.out
+    assert "9 steps" in done.out
+    assert "All outputs settle" in done.out
     with (tmp_path / "run.csv").open() as file:
         found = list(csv.DictReader(file))
     assert [float(row["C1.outlet"]) for row in found] == approx([80] * 12)
@@ -164,4 +168,5 @@ def test_the_verb_warns_of_a_loop_that_does_not_settle(henkit):
 )
 def test_bad_options(henkit, words):
     done = henkit("respond", FILE, *words)
-    assert (done.code, done.out) == (2, "") and words[0] in done.err
+    assert (done.code, done.out) == (2, "")
+    assert words[0] in done.err
