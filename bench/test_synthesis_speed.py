@@ -68,7 +68,7 @@ def test_small_problems(report, name):
         show(report, f"{name}: to a gap of {gap:g}", times, "s", target)
 
 
-@pytest.mark.parametrize("name", ["subnetworks", "random 1", "random 2"])
+@pytest.mark.parametrize("name", ["subnetworks", "random 1", "random 2", "random 3"])
 def test_ten_streams(report, name):
     """No best cost is known, so a run of six times the length stands for it."""
     kind, _, seed = name.partition(" ")
