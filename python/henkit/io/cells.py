@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
@@ -34,26 +35,15 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-class Sheet:
-    """A text file, or one sheet of a workbook. Its rows can be read more than once."""
+class Origin:
+    """Where some cells come from, for messages about them."""
 
     name = ""
     """Empty for a text file, whose rows are lines."""
     delimiter = ""
-    hidden = False
-    size = 0
-    """Of a sheet's XML, in bytes."""
 
     def __init__(self) -> None:
         self.notes: list[str] = []
-
-    def start(self) -> list[Row]:
-        """The first rows, among which the headings must be."""
-        raise NotImplementedError
-
-    def rows(self) -> Iterator[Row]:
-        """Those that are not empty."""
-        raise NotImplementedError
 
     def place(self, row: int, column: int | None = None) -> str:
         where = f"row {row}" if column is None else f"cell {letters(column)}{row}"
@@ -64,6 +54,22 @@ class Sheet:
         if self.name:
             return InputError(cause, place)
         return InputError(cause, "" if column is None else place, line=row)
+
+
+class Sheet(Origin, ABC):
+    """A text file, or one sheet of a workbook. Its rows can be read more than once."""
+
+    hidden = False
+    size = 0
+    """Of a sheet's XML, in bytes."""
+
+    @abstractmethod
+    def start(self) -> list[Row]:
+        """The first rows, among which the headings must be."""
+
+    @abstractmethod
+    def rows(self) -> Iterator[Row]:
+        """Those that are not empty."""
 
 
 def letters(column: int) -> str:

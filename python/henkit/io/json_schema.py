@@ -157,7 +157,7 @@ class _Networks:
                 required = [field.name for field in kind.fields if field.required]
                 self.definitions[kind.cls.__name__] = _table(self.keys_of(kind), required)
                 return {"allOf": [{"$ref": f"#/definitions/{kind.cls.__name__}"}]}
-        raise NotImplementedError(kind)
+        raise TypeError(f"{key} has a type that no file holds: {kind}")
 
 
 def _rule(rule: Rule) -> _Schema:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from henkit.errors import InputError
-from henkit.io.cells import Row, Sheet, how_to_give, is_missing, is_numeric, letters, tidy
+from henkit.io.cells import Origin, Row, Sheet, how_to_give, is_missing, is_numeric, letters, tidy
 from henkit.io.streams.headings import COSTS, DIMENSIONS, MATCHES, NUMERIC, Heading, fits, heading_of, kind_of
 from henkit.io.streams.options import Options
 from henkit.io.units import unit_of
@@ -274,7 +274,7 @@ def no_header(sheets: Sequence[Sheet], options: Options) -> InputError:
     return lacking("target" if "supply" in best[0].roles else "supply", *best)
 
 
-def lacking(role: str, header: Header, sheet: Sheet) -> InputError:
+def lacking(role: str, header: Header, sheet: Origin) -> InputError:
     what = "mCp or a duty" if role == "mcp" else f"{role} temperature"
     headings = ", ".join(repr(column.heading) for column in header.columns[:20])
     unknown = [column for column in header.columns if not column.role]

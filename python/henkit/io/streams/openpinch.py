@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from henkit.errors import InputError, suggestion
-from henkit.io.cells import Cell, Row, Sheet, is_missing, tidy
+from henkit.io.cells import Cell, Origin, Row, is_missing, tidy
 from henkit.io.streams.columns import MAX_COLUMNS, Column, Header
 from henkit.io.streams.headings import Kind, kind_of
 from henkit.io.streams.layout import MAX_ROWS
@@ -28,7 +28,7 @@ _KEYS = {
 _LISTS = ("streams", "utilities")
 
 
-class _List(Sheet):
+class _List(Origin):
     def __init__(self, name: str, keys: list[str]) -> None:
         super().__init__()
         self.name, self._keys = name, keys

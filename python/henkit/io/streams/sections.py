@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from henkit.io.cells import Row, Sheet, is_missing, text_of, tidy
+from henkit.io.cells import Origin, Row, is_missing, text_of, tidy
 from henkit.io.streams.columns import Column, Header
 from henkit.io.streams.headings import NUMERIC, UTILITY_NAME, Kind, compact, kind_of
 
@@ -21,7 +21,7 @@ _BEFORE_COMMA, _AFTER_COMMA = re.compile(r"[+-]?\d{1,3}"), re.compile(r"\d{3}(\.
 class Section:
     """One table."""
 
-    sheet: Sheet
+    sheet: Origin
     header: Header
     title: str = ""
     """The text above the sheet's first table, and footnotes on units."""
