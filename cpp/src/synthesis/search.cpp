@@ -17,6 +17,15 @@ constexpr std::size_t designs_kept = 6, steps_of_a_long_run = 1500;
 
 double since(Clock::time_point start) { return std::chrono::duration<double>(Clock::now() - start).count(); }
 
+/// A run's first and last temperature, in units of the mean cost of a unit. Where a cost law is nearly
+/// linear, the best structures differ by less than a thousandth of that, so long runs go colder.
+std::pair<double, double> cooling(bool from_nothing, std::size_t steps, double chance) {
+    const auto between = [&](double low, double high) { return low * std::pow(high / low, chance); };
+    if (steps < steps_of_a_long_run) return {from_nothing ? between(0.03, 0.24) : between(0.01, 0.1), 0.002};
+    const double hottest = from_nothing ? between(0.03, 0.24) : between(0.0005, 0.1);
+    return {hottest, std::min(0.0007, hottest / 20)};
+}
+
 }  // namespace
 
 class StructureSearch::Run {
@@ -30,13 +39,7 @@ class StructureSearch::Run {
         // Rounding the trays changes the order of the best structures.
         finalists_ = search_.problem_.with_trays ? 3 + steps / 1000 : 2;
         begin(parents);
-        // In units of the mean cost of a unit. Where a cost law is nearly linear, the best structures differ
-        // by less than a thousandth of that, so long runs go colder. Short ones still look for the right
-        // valley.
-        const bool fine = steps >= steps_of_a_long_run;
-        const double low = parents.empty() ? 0.03 : fine ? 0.0005 : 0.01, high = parents.empty() ? 0.24 : 0.1;
-        const double hottest = low * std::pow(high / low, mover_.chance());
-        const double coldest = fine ? std::min(0.0007, hottest / 20) : 0.002;
+        const auto [hottest, coldest] = cooling(parents.empty(), steps, mover_.chance());
         double worth = pricer_.unit_worth();
         Structure trial;
         for (std::size_t step = 0; step < steps && !search_.stopped_; ++step) {
