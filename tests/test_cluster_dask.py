@@ -105,12 +105,10 @@ def test_a_client_gives_the_local_result_and_each_worker_gets_the_network_once(c
 @pytest.mark.parametrize("wrapped", [False, True])
 def test_results_leave_the_cluster_without_a_garbage_collection(client, wrapped):
     executor = client.get_executor() if wrapped else client
-    before = set(client.cluster.scheduler.tasks)
     gc.disable()
     try:
         hk.sweep(example("four_streams"), {"E1.ua": np.linspace(1, 99, 50_000)}, executor=executor)
-        # Dask's own threads may each hold on to the last future that they saw.
-        until(lambda: len(set(client.cluster.scheduler.tasks) - before) <= 2)
+        until(lambda: not client.cluster.scheduler.tasks)
     finally:
         gc.enable()
 
@@ -257,7 +255,6 @@ def test_a_folder_that_the_workers_do_not_see(remote, monkeypatch):
 @pytest.mark.parametrize(("end", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
 def test_the_end_of_the_client_stops_the_workers_within_their_parts(client, tmp_path, end, code):
     scheduler = client.cluster.scheduler
-    before = set(scheduler.tasks)
     words = ["--random", 10**13, "--part-size", 10**9, "--range", "E1.ua=60:80", "--optimal", "-o", tmp_path]
     line = [sys.executable, "-m", "henkit", "sweep", FOUR, "--scheduler", client.scheduler.address, *words]
     # The disposition is inherited, and a job in the background starts with it set to ignore.
@@ -266,7 +263,7 @@ def test_the_end_of_the_client_stops_the_workers_within_their_parts(client, tmp_
     with subprocess.Popen(list(map(str, line)), env=patient, stderr=subprocess.PIPE, text=True) as process:
         try:
             until(lambda: list(tmp_path.glob(".part-*")) or process.poll() is not None)
-            assert 0 < len(set(scheduler.tasks) - before) <= 6
+            assert 0 < len(scheduler.tasks) <= 6
             process.send_signal(end)
             assert (process.wait(120), "Traceback" in process.stderr.read()) == (code, False)
         finally:
