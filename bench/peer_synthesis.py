@@ -1,7 +1,8 @@
-"""The stage-wise superstructure as a MINLP on SCIP, for problems in the shape of a file, in one period."""
+"""The stage-wise superstructure as a MINLP on SCIP, for problems in the shape of a file."""
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pyscipopt import Model, log, quicksum, sqrt
@@ -33,9 +34,19 @@ def _mean(model: Model, kind: str, first: Any, second: Any, least: float, most: 
     return mean
 
 
-def heat_model(problem: dict) -> Model:
-    """Yee and Grossmann (1990), with one hot and one cold utility."""
-    model, design, hot, cold = Model(), problem["design"], problem["hot"], problem["cold"]
+def heat_model(periods: Sequence[dict], weights: Sequence[float]) -> Model:
+    """Yee and Grossmann (1990), with one hot and one cold utility. The periods share units and areas."""
+    model, units = Model(), {}
+    model.setObjective(quicksum(_period(model, units, *own) for own in zip(periods, weights, strict=True)))
+    return model
+
+
+def _period(model: Model, units: dict, problem: dict, weight: float) -> Any:
+    """The cost of its utilities, and of the units that no earlier period had.
+
+    The order in which the variables are made can double or halve SCIP's time.
+    """
+    design, hot, cold = problem["design"], problem["hot"], problem["cold"]
     steam, water = (next(u for u in problem["utilities"].values() if u["side"] == s) for s in ("hot", "cold"))
     stages, least = design.get("stages", max(len(hot), len(cold))), design["min_approach"]
     streams, costs, duties = hot | cold, [], {}
@@ -45,29 +56,33 @@ def heat_model(problem: dict) -> Model:
         for name, ends in ((name, (own["supply"], own["target"])) for name, own in streams.items())
     }
 
-    def unit(giver: dict, taker: dict, most_duty: float, gaps: list, law: dict) -> Any:
+    def unit(key: Any, giver: dict, taker: dict, most_duty: float, gaps: list, law: dict) -> Any:
         most = giver["supply"] - taker["supply"]
         if most < least:
             return 0
-        duty, exists = model.addVar(ub=most_duty), model.addVar(vtype="B")
+        duty, known = model.addVar(ub=most_duty), units.get(key)
+        exists = known[0] if known else model.addVar(vtype="B")
         model.addCons(duty <= most_duty * exists)
         slack = max(0, least + taker["target"] - giver["target"])
         ends = [model.addVar(lb=least, ub=most) for _ in gaps]
         for end, gap in zip(ends, gaps, strict=True):
             model.addCons(end <= gap + slack * (1 - exists))
         resistance = 1 / giver["htc"] + 1 / taker["htc"]
-        area, cost = model.addVar(ub=most_duty * resistance / least), model.addVar()
+        area, cost = known[1:] if known else (model.addVar(ub=0), model.addVar())
+        model.chgVarUb(area, max(area.getUbOriginal(), most_duty * resistance / least))
         model.addCons(
             duty * resistance <= area * _mean(model, design.get("lmtd", "exact"), *ends, least, most)
         )
-        model.addCons(cost >= law["area"] * area ** law.get("exponent", 1))
-        costs.append(design.get("annual_factor", 1) * (law.get("fixed", 0) * exists + cost))
+        if not known:
+            units[key] = exists, area, cost
+            model.addCons(cost >= law["area"] * area ** law.get("exponent", 1))
+            costs.append(design.get("annual_factor", 1) * (law.get("fixed", 0) * exists + cost))
         return duty
 
     law = design["exchanger_cost"]
     for h, c, k in itertools.product(hot, cold, range(stages)):
         gaps = [levels[h][end] - levels[c][end] for end in (k, k + 1)]
-        duties[h, c, k] = unit(hot[h], cold[c], min(loads[h], loads[c]), gaps, law)
+        duties[h, c, k] = unit((h, c, k), hot[h], cold[c], min(loads[h], loads[c]), gaps, law)
     law, heating = design.get("utility_exchanger_cost", law), []
     for name, own in streams.items():
         level = levels[name]
@@ -76,18 +91,17 @@ def heat_model(problem: dict) -> Model:
             model.addCons(own["mcp"] * (level[k] - level[k + 1]) == quicksum(duties[*p, k] for p in pairs))
         if name in hot:
             gaps = [level[-1] - water["target"], own["target"] - water["supply"]]
-            duty, left = unit(own, water, loads[name], gaps, law), level[-1] - own["target"]
+            duty, left = unit(name, own, water, loads[name], gaps, law), level[-1] - own["target"]
         else:
             gaps = [steam["target"] - level[0], steam["supply"] - own["target"]]
-            duty, left = unit(steam, own, loads[name], gaps, law), own["target"] - level[0]
+            duty, left = unit(name, steam, own, loads[name], gaps, law), own["target"] - level[0]
             heating.append(duty)
         model.addCons(level[0 if name in hot else -1] == own["supply"])
         model.addCons(own["mcp"] * left == duty)
-        costs.append((water if name in hot else steam)["price"] * duty)
+        costs.append(weight * (water if name in hot else steam)["price"] * duty)
     if "max_hot_utility" in design:
         model.addCons(quicksum(heating) <= design["max_hot_utility"])
-    model.setObjective(quicksum(costs))
-    return model
+    return quicksum(costs)
 
 
 def mass_model(problem: dict, most_trays: int = 15, scale: float = 1000) -> Model:

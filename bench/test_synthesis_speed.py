@@ -43,8 +43,13 @@ def show(report, what, values, unit="a year", target=math.inf):
 
 
 def beside_scip(report, name, problem, designs, seconds):
-    """Each side's bound must hold for the other's design."""
-    theirs = solve((heat_model if problem.medium == "heat" else mass_model)(problem.to_dict()), seconds)
+    """Each side's bound must hold for the other's design. The designs must have the same periods."""
+    if problem.medium == "heat":
+        periods = [{side: own.to_dict()[side] for side in ("hot", "cold")} for own in designs[0].periods]
+        model = heat_model([problem.to_dict() | own for own in periods], designs[0].weights)
+    else:
+        model = mass_model(problem.to_dict())
+    theirs = solve(model, seconds)
     for found in designs:
         assert found.bound <= theirs.cost * (1 + 1e-5)
         assert theirs.bound <= found.cost * (1 + 1e-5)
@@ -73,11 +78,13 @@ def test_ten_streams(report, name):
     """No best cost is known, so a run of six times the length stands for it."""
     kind, _, seed = name.partition(" ")
     problem = hk.Problem.from_dict(random_problem(int(seed), 5, 5)) if seed else example(f"design_{kind}")
-    costs = [design(problem, 10, seed)[0].cost for seed in SEEDS]
+    designs = [design(problem, 10, seed)[0] for seed in SEEDS]
+    costs = [own.cost for own in designs]
     best = min(design(problem, 60, len(SEEDS))[0].cost, *costs)
     show(
         report, f"{name}: above the best after 10 s", [1e6 * (cost / best - 1) for cost in costs], "ppm", 100
     )
+    beside_scip(report, name, problem, designs, 60)
 
 
 @pytest.mark.parametrize("case", "AB")
@@ -93,6 +100,8 @@ def test_flexible(report, number, case):
     published = FLEXIBLE[number]["AB".index(case)]
     show(report, f"flexible {number}{case}: cost", [found.cost for found, _ in runs], target=published)
     show(report, f"flexible {number}{case}: time", [taken for _, taken in runs], "s", 60)
+    # SCIP is given the periods that the first seed ended with, and need not find them.
+    beside_scip(report, f"flexible {number}{case}, first seed", problem, [runs[0][0]], 60)
 
 
 def test_aromatics(report):
