@@ -22,8 +22,11 @@ class Reader {
   private:
     void read_heat(py::handle document, Description& result) {
         for (Side side : {Side::hot, Side::cold}) {
-            each(document, side == Side::hot ? "hot" : "cold",
-                 [&](std::string name) { get("mcp", add_stream(result, std::move(name), side).mcp); });
+            each(document, side == Side::hot ? "hot" : "cold", [&](std::string name) {
+                auto& stream = add_stream(result, std::move(name), side);
+                get("mcp", stream.mcp);
+                get("duty", stream.duty);
+            });
             each(document, side == Side::hot ? "coolers" : "heaters", [&](std::string name) {
                 auto& unit =
                     result.utility_units.emplace_back(Description::UtilityUnit{std::move(name), side});
@@ -147,6 +150,13 @@ void register_model(py::module_& module) {
                  const bool supply = is_parameter(net, slot) && net.fields[slot] == Field::supply &&
                                      net.owners[slot].kind == Network::Item::Kind::stream;
                  return supply ? net.temperature_slot(net.streams[net.owners[slot].index].pass.inlet) : slot;
+             })
+        .def("latent_slots",
+             [](const Model& model) {
+                 std::vector<int> slots;
+                 for (const auto& stream : model.network.streams)
+                     if (stream.duty != none) slots.push_back(stream.duty);
+                 return std::pair(slots, model.network.slots());
              })
         .def("objection",
              [](const Model& model, std::string_view name) {

@@ -85,10 +85,12 @@ class Reader {
         for (Side side : {Side::hot, Side::cold}) {
             top_.each(side == Side::hot ? "hot" : "cold", [&](Text name, const Cursor& entry) {
                 const Record keys(entry, {"supply", "mcp"}, {"target", "duty", "htc", "approach", "path"});
-                const double mcp = add_stream(name, side, entry, keys).mcp = keys["mcp"].number();
+                auto& stream = add_stream(name, side, entry, keys);
+                stream.mcp = keys["mcp"].number();
                 keys.check("duty", &Cursor::amount), keys.check("approach", &Cursor::amount);
                 keys.check("htc", &Cursor::positive);
-                if (keys.find("duty") && std::isfinite(mcp))
+                stream.duty = keys.number("duty");
+                if (stream.duty && std::isfinite(stream.mcp))
                     keys["duty"].refuse("is for a stream that condenses or boils, with mcp = inf");
             });
             top_.each(side == Side::hot ? "coolers" : "heaters", [&](Text name, const Cursor& entry) {

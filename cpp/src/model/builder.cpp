@@ -41,6 +41,7 @@ class NetworkBuilder {
         require_all_placed();
         link();
         if (mass()) assign_lines();
+        add_latent_duties();
         net_.check(net_.parameters);
         for (int split = 0; split < count_of(net_.splits); ++split) add_jaeschke(split);
     }
@@ -275,6 +276,12 @@ class NetworkBuilder {
                 found != special.end() ? found->second
                                        : std::pair(net_.streams[lean].slope, net_.streams[lean].intercept);
         }
+    }
+
+    void add_latent_duties() {
+        for (item_ = {Kind::stream, 0}; item_.index < count_of(net_.streams); ++item_.index)
+            if (const auto& duty = from_.streams[item_.index].duty)
+                net_.streams[item_.index].duty = parameter(Field::latent_duty, *duty);
     }
 
     void add_jaeschke(int index) {

@@ -28,6 +28,7 @@ void for_each_key(const Network& net, Item item, Visit visit) {
             visit("slope", stream.slope);
             visit("intercept", stream.intercept);
         }
+        if (stream.duty != none) visit("duty", stream.duty);
         visit("target", stream.target);
         if (stream.banded) {
             visit("target_low", stream.target_low);
@@ -121,7 +122,8 @@ std::vector<std::string> all_names(const Network& net, std::string_view wanted) 
     std::vector<std::string> names;
     const auto add = [&](Item::Kind kind, int count) {
         for (Item item{kind, 0}; item.index < count; ++item.index)
-            for_each_key(net, item, [&](std::string_view key, int) {
+            for_each_key(net, item, [&](std::string_view key, int slot) {
+                if (is_parameter(net, slot) && net.fields[slot] == Field::latent_duty) return;
                 if (wanted.empty() || key == own_word(net, wanted))
                     names.push_back((net.name_of(item) + ".").append(wanted.empty() ? key : wanted));
             });

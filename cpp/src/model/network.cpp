@@ -37,6 +37,7 @@ Range finite_range(Field field) {
         case Field::ua:
         case Field::duty:
         case Field::max_duty:
+        case Field::latent_duty:
             return {0, max_magnitude};
         case Field::slope:
             return {1 / max_magnitude, max_magnitude};
@@ -165,6 +166,18 @@ void Network::capacities(std::span<const double> state, std::vector<double>& out
         const double flow = flows[i].parent == none || own == 0 ? own : own * out[flows[i].parent];
         out[i] = flow < least_flow ? 0 : flow;
     }
+}
+
+Network::UtilityLimit Network::limit_of(const UtilityUnit& unit, std::span<const double> state,
+                                        double flow) const {
+    const int potential = potential_slot(unit);
+    return {potential == none ? 0 : state[potential],
+            unit.ua == none ? flow : conductance({}, state[unit.ua], flow, HUGE_VAL)};
+}
+
+double Network::latent_duty(int index, std::span<const double> state) const {
+    const Stream& stream = streams[index];
+    return stream.duty != none && state[stream.mcp] == HUGE_VAL ? state[stream.duty] : HUGE_VAL;
 }
 
 Range Network::target_of(int index, std::span<const double> state) const {

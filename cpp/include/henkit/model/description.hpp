@@ -36,6 +36,7 @@ struct Description {
         std::optional<std::pair<double, double>> band{};
         double slope = 1, intercept = 0;  ///< of a lean stream, whose `mcp` is its flow
         std::vector<Equilibrium> equilibrium{};
+        std::optional<double> duty{};  ///< the latent heat of a stream that condenses or boils
     };
     struct Exchanger {
         std::string name;

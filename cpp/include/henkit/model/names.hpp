@@ -19,7 +19,8 @@ bool is_parameter(const Network& network, int slot);
 std::string key_of(const Network& network, int parameter);
 std::string name_of(const Network& network, int parameter);
 
-/// All names, in the order of the file; or only those that end in `key`.
+/// All names, in the order of the file; or only those that end in `key`. The duty of a stream is left
+/// out, so that "*.duty" selects the units.
 std::vector<std::string> all_names(const Network& network, std::string_view key = {});
 
 }  // namespace henkit

@@ -42,6 +42,7 @@ enum class Field : std::uint8_t {
     last_fraction,  ///< follows from the others
     slope,
     intercept,
+    latent_duty,  ///< all that a stream that condenses or boils can give or take
 };
 
 struct Range {
@@ -85,6 +86,7 @@ class Network {
         bool banded;
         Pass pass;
         int slope = none, intercept = none;  ///< slots of a lean stream's own line
+        int duty = none;  ///< slot of its latent heat; these slots are the last of the parameters
     };
     struct Exchanger {
         std::string name;
@@ -98,7 +100,7 @@ class Network {
     struct UtilityUnit {
         std::string name;
         Side side;
-        int duty, max_duty, price, ua;  ///< slots; `ua` is none unless it limits the duty
+        int duty, max_duty, price, ua;  ///< slots; `ua` is none unless the file gives one
         int utility;
         bool own_price;
         Pass pass;
@@ -113,6 +115,12 @@ class Network {
         std::string name;
         int supply, price;  ///< slots
         double glide;       ///< from its supply to its outlet
+    };
+    /// A cooler, heater or regenerator delivers at most `conductance * sign_of(side) * (potential - inlet)`,
+    /// and never less than 0. The potential is in the units of the stream's own nodes. The conductance is
+    /// infinite on an infinite flow without a UA: then the sign of the difference alone decides.
+    struct UtilityLimit {
+        double potential, conductance;
     };
     /// One exchanger of a branch, with the nodes that the branch's Jäschke temperature reads.
     struct JaeschkeStep {
@@ -182,6 +190,16 @@ class Network {
         const Stream& stream = streams[flows[nodes[node].flow].stream];
         return stream.slope == none ? Line{} : Line{state[stream.slope], state[stream.intercept]};
     }
+    /// Whether a potential limits the unit: it names a utility, or is a regenerator.
+    bool is_limited(const UtilityUnit& unit) const { return unit.utility != none || medium == Medium::mass; }
+    /// The slot of that potential; none for a regenerator, whose limit is the composition 0.
+    int potential_slot(const UtilityUnit& unit) const {
+        return unit.utility == none ? none : utilities[unit.utility].supply;
+    }
+    /// The limit of a unit that `is_limited`, with this capacity flow through it.
+    UtilityLimit limit_of(const UtilityUnit& unit, std::span<const double> state, double flow) const;
+    /// The latent heat that a stream's units share; infinite unless it has a duty and an infinite flow.
+    double latent_duty(int stream, std::span<const double> state) const;
     /// The limits of a stream's outlet; infinite if it is free.
     Range target_of(int stream, std::span<const double> state) const;
 
