@@ -207,7 +207,7 @@ def test_what_is_ambiguous_is_asked_and_can_be_settled(saved, text, message, rem
         ("Name,Ts,Tt,CP (Btu/h-F)\nH,356,176,1e4", "cell B2 .*no unit, while other values are in Btu"),
         ("Name,Ts,Tt,Duty MBtu\nH,180,80,1", "'MBtu' is no known unit"),
         ("Name,Ts,Tt,Flow (kg/s),Enthalpy\nH,180,80,4,250", "of the flow or of a kilogram"),
-        ("Name,Ts,Tt,CP,Period\nH,180,80,10,1\nH,185,80,10,2", "cell E3 .*second case"),
+        ("Name,Ts,Tt,CP,Period\nH,180,80,10,1\nG,185,80,10,2", "cell E3 .*second case"),
         (f"{HEAD}{BODY}\n{HEAD}{BODY}", "second table repeats 'H1'"),
         (f"{HEAD}{BODY}\nTag,In,Out,Q\nE1,100,50,400", "line 5: begins a second table"),
         (f"{HEAD}{BODY}\nH2,tbd,x,?\nH3,100,50,2", "cell B5 .*'tbd'"),

@@ -14,6 +14,8 @@ from henkit.io.cells import Cell, Row, Sheet, how_to_give
 from henkit.io.files import encoding_of, reading
 
 DELIMITERS = ",;\t|"
+SPACES = ("  ", " ")
+"""As delimiters: gaps of two spaces or more, which leave words together, and then any gap."""
 MAX_LINE = 16 * 2**20
 MAX_EMPTY_ROWS = 2**21
 """Beyond one for each row that is filled. A spreadsheet may save all of its 2**20."""
@@ -23,6 +25,12 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4,}")
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _WINDOWS_NOTE = "The text is not UTF-8, and is read as Windows-1252."
+_GAPS = {
+    "  ": re.compile(r'("[^"]*")|[ \t]{2,}|\t'),
+    # A unit in brackets stays with its heading.
+    " ": re.compile(r'("[^"]*"|[ \t]*(?:\((?:[^()]|\([^()]*\))*\)|\[[^][]*\]))|[ \t]+'),
+}
+_LONGEST_SPACED_LINE = 2**16
 _END = "\ud800"  # No decoded text has this.
 
 
@@ -48,7 +56,10 @@ class TextSheet(Sheet):
         return self._split(self._lines(), whole=True)
 
     def _split(self, lines: Iterator[str], whole: bool) -> Iterator[Row]:
-        reader = csv.reader(chain(lines, [_END]), delimiter=self.delimiter, skipinitialspace=True)
+        delimiter = self.delimiter
+        if delimiter in SPACES:
+            lines, delimiter = map(self._with_tabs, lines), "\t"
+        reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
         first, empty = 1, 0
         try:
             for row in reader:
@@ -65,6 +76,12 @@ class TextSheet(Sheet):
                 first = reader.line_num + 1
         except csv.Error as error:
             raise _Malformed(f"is not valid CSV: {error}", line=first) from None
+
+    def _with_tabs(self, line: str) -> str:
+        if len(line) > _LONGEST_SPACED_LINE:
+            raise csv.Error(f"a line of cells between spaces has at most {_LONGEST_SPACED_LINE:,} characters")
+        line = line.replace("\N{NO-BREAK SPACE}", " ").strip()
+        return _GAPS[self.delimiter].sub(lambda gap: (gap[1] or "").replace("\t", " ") or "\t", line)
 
     def _lines(self) -> Iterator[str]:
         with reading(self._path) as file:

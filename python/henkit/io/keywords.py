@@ -9,7 +9,7 @@ from henkit.model.names import as_mapping
 from henkit.model.parts import Design
 
 _WHOLE = ("name", "disturbances", "periods")
-STREAM_OPTIONS = ("sheet", "decimal", "encoding", "columns", "units", "sides", "hours")
+STREAM_OPTIONS = ("sheet", "decimal", "encoding", "columns", "units", "sides", "hours", "case")
 SCENARIO_OPTIONS = ("sheet", "decimal", "encoding", "convert")
 
 

@@ -39,13 +39,16 @@ def read_any(
         try:
             return from_sheets(file, for_table)
         except InputError as other:
-            raise (error if other.cause.startswith("has no row of headings") else other) from None
+            if not other.cause.startswith("has no row of headings"):
+                raise
+            error.cause += f". As a stream table, it {other.cause}"
+            raise error from None
 
 
 def load(path: PathLike, **keywords: Any) -> Any:
     """Reads a `Network` from a TOML or JSON file, or a `Problem` if its streams have no path.
 
-    A stream table in CSV, TSV or XLSX, or OpenPinch's JSON, gives a `Problem` too; see `read_stream_table`.
+    A stream table as text or XLSX, or OpenPinch's JSON, gives a `Problem` too; see `read_stream_table`.
     Keywords supply what the file lacks: any key of `[design]`, such as `min_approach` or `exchanger_cost`;
     `utilities`, `disturbances`, `periods` and `name`; and `htc` for all that have none.
 
@@ -61,7 +64,8 @@ def read_stream_table(path: PathLike, **keywords: Any) -> StreamTable:
     Numbers are converted to kW, kW/K, kW/(m² K) and °C, or stay in K if all are. Besides those of `load`,
     these keywords settle what a table leaves open: `sheet`, `decimal`, `encoding`,
     `columns={"supply": "T1", "duty": None}`, `units={"mcp": "MW/K"}`, `sides={"Reboiler": "cold"}`,
-    and `hours`, those of a year's operation, for prices of energy.
+    `hours`, those of a year's operation, for prices of energy, and `case`, which picks one of several
+    operating cases. Without it they become the problem's periods.
     """
     found = read_any(path, keywords)
     if not isinstance(found, StreamTable):

@@ -26,6 +26,7 @@ from henkit.io.cells import (
     tidy,
 )
 from henkit.io.files import naming
+from henkit.io.quantities import other_quantity
 from henkit.io.sheets import choice_of_sheet, open_sheets
 from henkit.io.units import NUMBER, TEMPERATURE, Unit, unit_of
 from henkit.model import names
@@ -35,6 +36,7 @@ MAX_OTHER_COLUMNS = 2**14
 _WITH_UNIT = re.compile(r"(.*?\S) ?([(\[（].*[)\]）])")  # noqa: RUF001
 _SIMPLE = re.compile(r"[\d.eE+\n-]*", re.ASCII)
 _CONVERT = "--set table.convert=C or =K if it is in kW and in °C or K, or =no to take the numbers as they are"
+_AS_THEY_ARE = "--set table.convert=no to take the numbers as they are"
 
 
 def _folded(name: str) -> str:
@@ -138,6 +140,12 @@ class ScenarioFile:
             return None
         if unit is None:
             raise self._error(f"the unit {text!r:.60} is not known", self._last_heading, name)
+        if wanted := other_quantity(name.rpartition(".")[2], unit, self._network.medium):
+            cause = f"{unit.text} is no unit of {wanted}; correct the heading, or convert the column"
+            raise self._error(cause, self._last_heading, name)
+        if name.endswith(".price") and unit.size != 1:
+            cause = f"is in {unit.text}, and a network's prices have no known unit; give {_AS_THEY_ARE}"
+            raise self._error(cause, self._last_heading, name)
         if not self._convert and unit.size != 1 and unit.dimension != NUMBER:
             cause = f"is in {unit.text}, and the network's units are not known; give {_CONVERT}"
             raise self._error(cause, self._last_heading, name)

@@ -1,5 +1,6 @@
 """Opens a table in any of the kinds of file that hold one."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -7,10 +8,18 @@ from henkit._arguments import patterns
 from henkit._text import listing
 from henkit.errors import InputError
 from henkit.io.cells import Sheet
-from henkit.io.delimited import DELIMITERS, TextSheet
+from henkit.io.delimited import DELIMITERS, SPACES, TextSheet
 from henkit.io.files import reading
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+
+
+def _merit(sheet: Sheet) -> int:
+    """Breaks ties between delimiters: the most cells, or between spaces the fewest ragged rows."""
+    widths = [len(row.cells) for row in sheet.start()]
+    if sheet.delimiter not in SPACES:
+        return sum(widths)
+    return max(Counter(widths).values(), default=0) - len(widths)
 
 
 def open_sheets(
@@ -30,8 +39,14 @@ def open_sheets(
     if not start.startswith(b"PK\x03\x04"):
         if names is not None:
             raise InputError("is for workbooks, and this is a text file", "sheet")
-        splits = [TextSheet(path, delimiter, encoding) for delimiter in DELIMITERS]
-        return [max(splits, key=lambda sheet: (score(sheet), sum(len(row.cells) for row in sheet.start())))]
+        # Titles and names have spaces too, so these count only if no other delimiter gives a table.
+        splits = []
+        for delimiters in (DELIMITERS, SPACES):
+            texts = [TextSheet(path, delimiter, encoding) for delimiter in delimiters]
+            splits += [(score(sheet), sheet) for sheet in texts]
+            if any(points for points, _ in splits):
+                break
+        return [max(splits, key=lambda split: (split[0], _merit(split[1])))[1]]
 
     from henkit.io.workbooks import worksheets
 

@@ -12,7 +12,9 @@ from henkit.io.units import unit_of
 
 MAX_COLUMNS = 1_000
 _OPENING_CELLS = 2_000
-_CHOSEN, _WRONG_UNIT = -1, 10
+CHOSEN = -1
+"""The rank of a column that the user has named."""
+_WRONG_UNIT = 10
 _MOST_BELOW = 3
 
 
@@ -93,12 +95,12 @@ def _is_unit(text: str, roles: Sequence[str]) -> bool:
     return bool(unit_of(text) or re.search(r"[/°$€£(\[]|^deg|10|btu|cal", text.lower()))
 
 
-def _as_told(column: Column, headings: set[str], options: Options, by_letter: bool) -> Column:
+def as_told(column: Column, headings: set[str], options: Options, by_letter: bool) -> Column:
     for role, wanted in options.columns.items():
         key = tidy(wanted or "").casefold()
         is_letter = by_letter and key not in headings and key == letters(column.position).lower()
         if wanted and (key == column.heading.casefold() or is_letter):
-            return column._replace(role=role, rank=_CHOSEN)
+            return column._replace(role=role, rank=CHOSEN)
     return column._replace(role="") if options.columns.get(column.role, "") is None else column
 
 
@@ -137,9 +139,9 @@ def header_at(rows: Sequence[Row], at: int, options: Options, by_letter: bool) -
         ]
         headings = {column.heading.casefold() for column in found}
         lettered = by_letter and not any(map(is_numeric, row.cells))
-        found = [_as_told(column, headings, options, lettered) for column in found]
+        found = [as_told(column, headings, options, lettered) for column in found]
         return [
-            column._replace(unit=_unit_below(column, below)) if column.rank == _CHOSEN else column
+            column._replace(unit=_unit_below(column, below)) if column.rank == CHOSEN else column
             for column in found
         ]
 
@@ -165,7 +167,7 @@ def choose(header: Header, sheet: Sheet, rows: Sequence[Row]) -> dict[str, Colum
     columns = list(header.columns)
     if header.holds_costs:
         columns = [c._replace(role="fixed", rank=1) if c.role == "price" else c for c in columns]
-    wanted = COSTS if header.holds_costs else {*DIMENSIONS, *MATCHES, "name", "active"}
+    wanted = COSTS if header.holds_costs else {*DIMENSIONS, *MATCHES, "name", "active", "case", "latent"}
     by_role: dict[str, list[Column]] = {}
     for column in sorted(columns, key=lambda column: column.rank):
         if column.role in wanted and any(not is_missing(row.at(column.position)) for row in rows):
@@ -174,16 +176,23 @@ def choose(header: Header, sheet: Sheet, rows: Sequence[Row]) -> dict[str, Colum
         if column.role in ("supply", "target", "mcp", "duty") and column.role in wanted:
             by_role.setdefault(column.role, [column])
     _settle_capacity(by_role, sheet, header)
-    for role, (first, *others) in by_role.items():
-        rivals = [c for c in others if c.rank == first.rank and not _agree(first, c, rows)]
-        if rivals and role != "name":
-            raise sheet.error(
-                f"{first.heading!r} in column {letters(first.position)} also gives the {role}; "
-                f"choose one ({how_to_give('columns', letters(first.position), role)})",
-                header.row.number,
-                rivals[0].position,
-                rivals[0].heading,
-            )
+    disputed = [
+        (role, first, rival)
+        for role, (first, *others) in by_role.items()
+        for rival in others
+        if rival.rank == first.rank and role not in ("name", "latent") and not _agree(first, rival, rows)
+    ]
+    if disputed:
+        role, first, rival = disputed[0]
+        choices = {role: letters(first.position) for role, first, _ in disputed}
+        flags = " ".join(f"--set table.columns.{role}={letter}" for role, letter in choices.items())
+        raise sheet.error(
+            f"{first.heading!r} in column {letters(first.position)} also gives the {role}; "
+            f"choose one ({flags}, or columns={choices} in Python)",
+            header.row.number,
+            rival.position,
+            rival.heading,
+        )
     return {role: found[0] for role, found in by_role.items()}
 
 
@@ -212,7 +221,9 @@ def _settle_capacity(by_role: dict[str, list[Column]], sheet: Sheet, header: Hea
         if "CP" in mcp.heading:
             raise sheet.error(
                 f"may be the mCp or the specific heat, since there is a column {flow.heading!r}; "
-                f"give its unit, or name it ({how_to_give('columns', letters(mcp.position), 'mcp')})",
+                "give its unit, or name it as the specific heat "
+                f"({how_to_give('columns', letters(mcp.position), 'specific_heat')}) "
+                f"or as the mCp ({how_to_give('columns', letters(mcp.position), 'mcp')})",
                 header.row.number,
                 mcp.position,
                 mcp.heading,
@@ -245,7 +256,7 @@ def side_columns(header: Header, rows: Sequence[Row], options: Options) -> list[
     for column in header.columns:
         cells = [cell for row in rows if not is_missing(cell := row.at(column.position))]
         known = sum(kind_of(cell) is not None for cell in cells) if column.role not in NUMERIC else 0
-        if column.role == "side" and column.rank == _CHOSEN:
+        if column.role == "side" and column.rank == CHOSEN:
             return [column]
         if known and (
             column.role == "side" or (known == len(cells) and column.words not in ("unit", "units"))
@@ -279,10 +290,15 @@ def lacking(role: str, header: Header, sheet: Origin) -> InputError:
     headings = ", ".join(repr(column.heading) for column in header.columns[:20])
     unknown = [column for column in header.columns if not column.role]
     # The example names a column that is still free, and one with a fitting unit if there is one.
-    roles = ("mcp", "duty") if role == "mcp" else (role,)
+    per_kilogram = ("specific_heat",) if role == "mcp" and "flow" in header.roles else ()
+    roles = ("mcp", "duty", *per_kilogram) if role == "mcp" else (role,)
     choices = [(column, own) for column in unknown for own in roles if fits(own, column.unit)]
     column, role = next(iter(choices), ((unknown or header.columns)[-1], role))
     example = how_to_give("columns", letters(column.position), role)
+    if per_kilogram and not choices:
+        example += (
+            f"; as the specific heat, {how_to_give('columns', letters(column.position), *per_kilogram)}"
+        )
     return sheet.error(
         f"none of the headings {headings} is known as the {what}; rename that column, "
         f"or name it by its heading or letter (such as {example})",

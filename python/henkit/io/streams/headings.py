@@ -23,6 +23,8 @@ Role = Literal[
     "approach",
     "min_approach",
     "active",
+    "case",
+    "latent",
     "forbidden",
     "required",
     "fixed",
@@ -43,6 +45,8 @@ MATCHES = ("forbidden", "required")
 COSTS = ("fixed", "area", "exponent")
 NUMERIC = (*DIMENSIONS, *COSTS)
 LONGEST = 120
+SHIFTED = 4
+"""The rank of a temperature with a star or a prime, which may be a shifted one."""
 
 _FILLER = "stream|spec|specified|of|the|process|utility|individual|total|value|nominal|actual"
 _T = "temperatures?|temperatura|temperatur|temp|t"
@@ -61,6 +65,7 @@ _MIN_APPROACH = (
     f"min(?:imum)?(?:{_T})?(?:approach|difference|diff|dt)(?:{_T})?(?:difference)?"
 )
 _MCP = "(?:m|mdot|f|w)x?cp|heatcapacity(?:flow|rate)|flow(?:rate)?heatcapacity|capacity(?:rate|flow)|[mfw]c"
+_CASE = "period|case|scenario|season|mode|shift|month|week|day|campaign"
 _FLOW = _words("massflow|flow|massrate|mdot|m", "rate|mass") + "|f|w"
 # Matched without case, spaces and punctuation. Of two columns with one meaning, the lower rank is taken.
 _MEANINGS = [
@@ -104,6 +109,7 @@ _MEANINGS = [
         ("forbidden", 0, "(?:forbidden|prohibited)(?:match|matches)?"),
         ("required", 0, "(?:required|compulsory|mandatory)(?:match|matches)"),
         ("active", 0, "active|included?|enabled"),
+        ("case", 0, f"(?:operating|operation|design)?(?:{_CASE})(?:no|nr|number|id|name)?"),
     )
 ]
 _LOOSE = [
@@ -116,6 +122,9 @@ _LOOSE = [
         ("htc", r"\b(htc|(film|heat transfer) coef)"),
     )
 ]
+_LATENT = re.compile(
+    "latent|^(?=.*(?:heat|enthalp|load|^d?[hq]))(?=.*(?:vap|condens|fg|boil|phasechange))(?!.*(?:coef|capac))"
+)
 _NOT_THE_QUANTITY = re.compile(r"shift|interval|pinch|adjust|correct|modif|cumul|\b(min|max|low|high|range)")
 _SPLIT = re.compile(r"(?<=\S)(?: in (?=\S)|[ ,/_:]+|(?=[(\[°])|(?<=[a-z])(?=[A-Z]))")
 _BRACKETS = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]")
@@ -168,7 +177,7 @@ def _meanings(text: str) -> tuple[tuple[str, int], ...]:
     words = compact(text)
     found = tuple((role, rank) for role, rank, pattern in _MEANINGS if pattern.fullmatch(words))
     if found and found[0][0] in ("supply", "target") and re.search("[*'\N{PRIME}]", text):
-        return ((found[0][0], 4),)  # It may be a shifted temperature.
+        return ((found[0][0], SHIFTED),)
     return found
 
 
@@ -213,7 +222,8 @@ def heading_of(cell: Cell) -> Heading:
         for head, tail in splits if meanings is _meanings else ():
             if _unit_like(tail.split()[0] if tail.strip() else "") and (found := meanings(head)):
                 return Heading(found, tail, compact(head))
-    return Heading((), " ".join(asides), compact(text))
+    latent = (("latent", 0),) if _LATENT.search(compact(outside)) else ()
+    return Heading(latent, " ".join(asides), compact(text))
 
 
 def _unit_like(word: str) -> bool:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from henkit.errors import InputError
 from henkit.io.cells import SUMMARY, Cell, Row, Sheet, is_missing, is_numeric, tidy
+from henkit.io.delimited import SPACES
+from henkit.io.streams import benchmark
 from henkit.io.streams.columns import MAX_COLUMNS, Column, Header, choose, header_at, opening, side_columns
 from henkit.io.streams.headings import (
     COSTS,
@@ -21,7 +23,6 @@ from henkit.io.streams.options import Options
 from henkit.io.streams.sections import (
     Section,
     continues,
-    refuse_several_cases,
     refuse_split_numbers,
     side_by_side,
 )
@@ -78,7 +79,8 @@ def score(sheet: Sheet, options: Options) -> int:
     """How many columns the first table has that mean something."""
     rows = opening(sheet)
     headers = (header_at(rows, at, options, True) for at in range(len(rows)) if _wordy(rows[at]))
-    return next((len(h.roles) for h in headers if h.holds_streams or h.holds_costs), 0)
+    found = next((len(h.roles) for h in headers if h.holds_streams or h.holds_costs), 0)
+    return found or benchmark.score(rows)
 
 
 def _wordy(row: Row) -> bool:
@@ -100,14 +102,20 @@ class Layout:
         self._rows = [row for row in self._rows if row.cells.count("") < len(row.cells)]
         self._group, self._title, self._tried = Kind(), list[str](), 0
         self._foreign: Row | None = None
+        self._caption = ""
         at = 0
         while at < len(self._rows):
             at += 1 + self._take(at)
-        self._drop_other_subjects()
+        if self.sections:
+            self._drop_other_subjects()
+        elif benchmark.score(self._rows):
+            self.sections = benchmark.sections_of(sheet, self._rows, options)
+            taken = {row.number for section in self.sections for row in section.rows}
+            self.skipped = [number for number in self.skipped if number not in taken]
+            self._title = []
         self.sections = [half for section in self.sections for half in side_by_side(section)]
         for section in self.sections:
             refuse_split_numbers(section)
-            refuse_several_cases(section)
             section.title = " ".join(self._title)
             section.columns = choose(section.header, sheet, section.rows)
             section.sides = (
@@ -196,6 +204,8 @@ class Layout:
             if header.holds_streams or header.holds_costs:
                 self._begin(header, at)
                 return header.below
+        if self.sheet.delimiter == " ":
+            self._join_words(section, row)
         filled = [(i, cell) for i, cell in enumerate(row.cells) if cell != ""]
         if self._is_remark(row, filled):
             return 0
@@ -203,15 +213,30 @@ class Layout:
             self._check_width(section, row)
             section.rows.append(row)
             section.groups.append(self._group)
+            section.captions[row.number] = self._caption
             return 0
         caption = kind_of(filled[0][1]) if len(filled) == 1 else None
         if len(filled) == 1:
             self._group = caption or Kind()
+            self._caption = self._caption if caption else tidy(filled[0][1])
         if not section or (len(filled) == 1 and _ON_UNITS.search(tidy(filled[0][1]))):
             self._title += [tidy(cell) for _, cell in filled]
         if not caption:
             self.skipped.append(row.number)
         return 0
+
+    def _join_words(self, section: Section | None, row: Row) -> None:
+        """Where a space parts the cells, it also parts the words of a caption or a name."""
+        names = section.headed("name") if section else []
+        if not any(map(is_numeric, row.cells)):
+            start, end = 0, len(row.cells)
+        elif section and len(names) == 1:
+            start = names[0].position
+            end = start + 1 + len(row.cells) - len(section.header.row.cells)
+        else:
+            return
+        if end > start and not any(map(is_numeric, row.cells[start:end])):
+            row.cells[start:end] = [" ".join(map(tidy, row.cells[start:end]))]
 
     def _begin(self, header: Header, at: int) -> None:
         before = [cell for cell in self._rows[at - 1].cells if cell != ""] if at else []
@@ -219,6 +244,7 @@ class Layout:
         captions = [kind_of(before[0]) if len(before) == 1 else None, *named, kind_of(self.sheet.name)]
         self._group = next((kind for kind in captions if kind and any(kind)), Kind())
         self._foreign = None
+        self._caption = ""
         self.sections.append(Section(self.sheet, header, caption=tidy(before[0]) if len(before) == 1 else ""))
 
     def _is_remark(self, row: Row, filled: list[tuple[int, Cell]]) -> bool:
@@ -282,6 +308,13 @@ class Layout:
     def _check_width(self, section: Section, row: Row) -> None:
         width = len(section.header.row.cells)
         last = max(column.position for column in section.header.columns)
+        # Between spaces an empty cell leaves no trace, and those after it would move to the wrong columns.
+        if self.sheet.delimiter in SPACES and len(row.cells) != width:
+            raise self.sheet.error(
+                f"has {len(row.cells)} cells under {width} headings; between spaces, write - for an empty "
+                "cell, and put a name of several words in quotes",
+                row.number,
+            )
         if self.sheet.delimiter and len(row.cells) > width and any(row.cells[last + 1 :]):
             hint = "; put a number with a decimal comma in quotes" if self.sheet.delimiter == "," else ""
             raise self.sheet.error(f"has {len(row.cells)} cells under {width} headings{hint}", row.number)

@@ -6,7 +6,8 @@ from typing import Any
 
 from henkit.errors import InputError, suggestion
 from henkit.io.cells import Cell, Origin, Row, is_missing, tidy
-from henkit.io.streams.columns import MAX_COLUMNS, Column, Header
+from henkit.io.streams.cases import MAX_CASES
+from henkit.io.streams.columns import CHOSEN, MAX_COLUMNS, Column, Header
 from henkit.io.streams.headings import Kind, kind_of
 from henkit.io.streams.layout import MAX_ROWS
 from henkit.io.streams.options import Options
@@ -64,21 +65,63 @@ def _option(content: dict[str, Any], *endings: str) -> Any:
     return next((value for key, value in found if key.upper().endswith(endings)), None)
 
 
-def _section(name: str, entries: Any, defaults: dict[str, Any], options: Options) -> Section:
+def _by_period(value: Any) -> list[Any] | None:
+    """Of {"values": [...], "unit": ...}, each in the form of a single value."""
+    if not isinstance(value, dict) or not isinstance(value.get("values"), list):
+        return None
+    return [value | {"value": own} for own in value["values"]]
+
+
+def _periods(content: dict[str, Any]) -> dict[str, float]:
+    """Their names and weights. Empty if no value is given by period."""
+    entries = (entry for name in _LISTS if isinstance(content.get(name), list) for entry in content[name])
+    values = (value for entry in entries if isinstance(entry, dict) for value in entry.values())
+    count = max((len(_by_period(value) or ()) for value in values), default=0)
+    if count < 2:
+        return {}
+    if count > MAX_CASES:
+        raise InputError(f"has more than the limit of {MAX_CASES:,} periods")
+    names = _option(content, "PERIOD_IDS") or list(range(1, count + 1))
+    weights = _option(content, "PERIOD_WEIGHTS") or 1.0
+    weights = weights if isinstance(weights, list) else [weights]
+    weights = weights * count if len(weights) == 1 else weights
+    if not isinstance(names, list) or {len(names), len({str(n).casefold() for n in names})} != {count}:
+        raise InputError(f"must name each of the {count} periods once", "options.PROBLEM_PERIOD_IDS")
+    if len(weights) != count or not all(type(weight) in (int, float) for weight in weights):
+        raise InputError(f"must be one number or {count}", "options.PROBLEM_PERIOD_WEIGHTS")
+    return dict(zip(map(str, names), weights, strict=True))
+
+
+def _in_period(entry: dict[str, Any], period: int, count: int, place: str) -> dict[str, Any]:
+    found = dict(entry)
+    for key, value in entry.items():
+        if key in _KEYS and (values := _by_period(value)) is not None:
+            if len(values) not in (1, count):
+                raise InputError(f"has {len(values)} values for {count} periods", f"{place}.{key}")
+            found[key] = values[period % len(values)]
+    return found
+
+
+def _section(
+    name: str, entries: Any, defaults: dict[str, Any], periods: list[str], options: Options
+) -> Section:
+    """It has a row for each entry in each period."""
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f"must be a list of objects, not {reprlib.repr(entries)}", name)
     keys = list(
         dict.fromkeys([*(key for entry in entries for key in entry), "t_supply", "t_target", *defaults])
     )
-    if len(entries) > MAX_ROWS or len(keys) > MAX_COLUMNS // 10:
+    if len(entries) * len(periods) > MAX_ROWS or len(keys) > MAX_COLUMNS // 10:
         raise InputError(f"has more than the limit of {MAX_ROWS:,} entries or {MAX_COLUMNS // 10} keys", name)
     if name == "streams" and not {"heat_flow", "heat_capacity_flowrate"} & {*keys}:
         keys.append("heat_flow")
-    sheet = _List(name, keys)
+    sheet = _List(name, [*keys, "period"])
     meanings = [_KEYS.get(key, ("", "")) for key in keys]
     columns = [Column(i, tidy(keys[i]), role, unit=unit) for i, (role, unit) in enumerate(meanings)]
     used = {c.role: c for c in columns if c.role and options.columns.get(c.role, "") is not None}
     section = Section(sheet, Header(Row(0, []), columns, 0), columns=used)
+    if periods != [""]:
+        used["case"] = Column(len(keys), "values", "case", CHOSEN)
     section.sides = [used.pop("side")] if "side" in used else []
     for number, entry in enumerate(entries, 1):
         for key in entry:
@@ -86,15 +129,17 @@ def _section(name: str, entries: Any, defaults: dict[str, Any], options: Options
                 raise InputError("is not read; list each segment as a stream", f"{name}[{number}].{key}")
             if key.lower() in _KEYS and key not in _KEYS:
                 raise InputError("unknown key" + suggestion(key, _KEYS), f"{name}[{number}].{key}")
-        cells = {
-            key: _cell(entry.get(key), sheet.place(number, i)) if key in _KEYS else ""
-            for i, key in enumerate(keys)
-        }
-        cells |= {key: _cell(value, "options") for key, value in defaults.items() if cells[key] == ""}
-        if name == "utilities":
-            _order_ends(cells, entry)
-        section.rows.append(Row(number, list(cells.values())))
-        section.groups.append(Kind("", name == "utilities"))
+        for period, label in enumerate(periods):
+            own = _in_period(entry, period, len(periods), sheet.place(number))
+            cells = {
+                key: _cell(own.get(key), sheet.place(number, i)) if key in _KEYS else ""
+                for i, key in enumerate(keys)
+            }
+            cells |= {key: _cell(value, "options") for key, value in defaults.items() if cells[key] == ""}
+            if name == "utilities":
+                _order_ends(cells, own)
+            section.rows.append(Row(number, [*cells.values(), label]))
+            section.groups.append(Kind("", name == "utilities"))
     return section
 
 
@@ -119,19 +164,21 @@ def _refuse_multipliers(zone: Any) -> None:
             _refuse_multipliers(child)
 
 
-def sections_of(content: dict[str, Any], options: Options) -> tuple[list[Section], Options]:
-    """With the options that the file implies."""
+def sections_of(content: dict[str, Any], options: Options) -> tuple[list[Section], Options, list[float]]:
+    """With the options that the file implies, and the weights of its periods."""
     if options.sheet or options.encoding or any(options.columns.values()):
         raise InputError("is JSON, for which a sheet, an encoding or a column cannot be chosen")
     _refuse_multipliers(content.get("zone_tree"))
     approach = _option(content, "DT_CONT", "DTCONT")
     defaults = {} if approach is None else {"dt_cont": approach}
+    periods = _periods(content)
     sections = [
-        _section(name, content[name], defaults, options)
+        _section(name, content[name], defaults, list(periods) or [""], options)
         for name in _LISTS
         if name == "streams" or content.get(name)
     ]
     if len({str(stream.get("zone")) for stream in content["streams"]}) > 1:
         sections[0].sheet.notes.append("The streams of all zones are taken together.")
     hours = options.hours or _option(content, "ANNUAL_OP_TIME")
-    return sections, replace(options, decimal=options.decimal or ".", hours=hours)
+    weights = list(periods.values()) if len(set(periods.values())) > 1 else []
+    return sections, replace(options, decimal=options.decimal or ".", hours=hours), weights

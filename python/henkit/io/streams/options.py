@@ -24,6 +24,7 @@ class Options:
     units: Mapping[str, str] = field(default_factory=dict)
     sides: Mapping[str, str] = field(default_factory=dict)
     hours: float | None = None
+    case: str | int | None = None
 
     def __post_init__(self) -> None:
         for name in ("columns", "units", "sides"):
@@ -42,6 +43,8 @@ class Options:
                 raise InputError(f"{text!r:.60} is no known unit of this quantity", f"units.{role}")
         for name, side in self.sides.items():
             choice(side, Side, f"{name}.side")
+        if isinstance(self.case, bool) or not isinstance(self.case, str | int | None):
+            raise InputError(f"must be a name or a whole number, not {self.case!r:.60}", "case")
         is_number = isinstance(self.hours, Real) and not isinstance(self.hours, bool)
         if self.hours is not None and not (is_number and 0 < self.hours <= _HOURS_AT_MOST):
             raise InputError(

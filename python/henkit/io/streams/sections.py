@@ -3,17 +3,18 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
-from henkit.io.cells import Origin, Row, is_missing, text_of, tidy
-from henkit.io.streams.columns import Column, Header
-from henkit.io.streams.headings import NUMERIC, UTILITY_NAME, Kind, compact, kind_of
+from henkit.io.cells import Origin, Row, text_of
+from henkit.io.streams.columns import MAX_COLUMNS, Column, Header
+from henkit.io.streams.headings import NUMERIC, SHIFTED, UTILITY_NAME, Kind, compact, kind_of
 
 _FLOWS = {"mcp", "duty", "flow"}
+_STREAM_DATA = {"supply", "target", *_FLOWS}
 _OTHER_SUBJECT = re.compile(
     "exchanger|equipment|heater|cooler|match|interval|problem table|cascade|composite|shifted|result",
     re.IGNORECASE,
 )
-_CASE = re.compile("(operating)?(period|case|scenario|season|mode)(no|id|name)?")
 _BEFORE_COMMA, _AFTER_COMMA = re.compile(r"[+-]?\d{1,3}"), re.compile(r"\d{3}(\.\d*)?")
 
 
@@ -30,6 +31,8 @@ class Section:
     rows: list[Row] = field(default_factory=list)
     groups: list[Kind] = field(default_factory=list)
     """For each row, what a caption such as 'Hot streams' says of it."""
+    captions: dict[int, str] = field(default_factory=dict)
+    """By the number of a row, the last caption above it within the table."""
     columns: dict[str, Column] = field(default_factory=dict)
     sides: list[Column] = field(default_factory=list)
 
@@ -48,20 +51,35 @@ class Section:
         return [column for column in self.header.columns if column.role in roles]
 
 
-def side_by_side(section: Section) -> Iterator[Section]:
-    """Hot and cold streams may stand next to each other, each with all its headings and its names."""
-    supplies, columns = section.headed("supply"), section.header.columns
-    period = supplies[1].position - supplies[0].position if len(supplies) == 2 else 0
-    halves = [
-        [c for c in columns if (c.position >= columns[0].position + period) == right] for right in (0, 1)
+def _blocks(section: Section) -> list[list[Column]]:
+    """The columns from each heading of names to the next, if all such blocks have the same quantities."""
+    columns, supplies = section.header.columns, section.headed("supply")
+    heads = [c for c in columns if c.role == "name" or kind_of(c.heading)]
+    if not heads or len(supplies) < 2:
+        return []
+    starts = [supply.position - supplies[0].position + heads[0].position for supply in supplies]
+    if not {*starts} <= {head.position for head in heads}:
+        return []
+    blocks = [
+        [c for c in columns if start <= c.position < end] for start, end in pairwise([*starts, MAX_COLUMNS])
     ]
-    left, right = ([c.role for c in half] for half in halves)
-    if left != right or not all(half[0].role == "name" or kind_of(half[0].heading) for half in halves):
+    quantities = {tuple(c.role for c in block if c.role in _STREAM_DATA) for block in blocks}
+    return blocks if len(quantities) == 1 else []
+
+
+def side_by_side(section: Section) -> Iterator[Section]:
+    """Tables may stand next to each other, each with all its headings and its names."""
+    blocks = _blocks(section)
+    if not blocks:
         yield section
         return
-    for first, *others in halves:
-        rows = [row for row in section.rows if any(row.at(column.position) != "" for column in others)]
-        header = section.header._replace(columns=[first._replace(role="name"), *others])
+    ranks = [next(c.rank for c in block if c.role == "supply") for block in blocks]
+    plain = [block for block, rank in zip(blocks, ranks, strict=True) if rank != SHIFTED] or blocks
+    common = [c for c in section.header.columns if c.position < blocks[0][0].position]
+    unused = [c._replace(role="") for block in blocks if block not in plain for c in block]
+    for first, *others in plain:
+        rows = [row for row in section.rows if any(row.at(c.position) != "" for c in others if c.role)]
+        header = section.header._replace(columns=[first._replace(role="name"), *others, *common, *unused])
         yield replace(
             section, header=header, rows=rows, groups=[kind_of(first.heading) or Kind()] * len(rows)
         )
@@ -72,7 +90,7 @@ def continues(first: Section, later: Section) -> bool:
     labels = [later.caption, later.header.columns[0].heading]
     if later.header.holds_costs or any(map(kind_of, labels)):
         return not _OTHER_SUBJECT.search(later.caption) or later.header.holds_costs
-    if any(_OTHER_SUBJECT.search(label) for label in labels) or later.headed("supply")[0].rank == 4:
+    if any(_OTHER_SUBJECT.search(label) for label in labels) or later.headed("supply")[0].rank == SHIFTED:
         return False
     cells = [cell for row in later.rows for cell in row.cells if isinstance(cell, str)]
     words = [[c.words for c in s.headed("name", "supply", "target")] for s in (first, later)]
@@ -88,18 +106,6 @@ def continues(first: Section, later: Section) -> bool:
         "'Streams' or 'Utilities' above it, and if not, 'Results'",
         later.header.row.number,
     )
-
-
-def refuse_several_cases(section: Section) -> None:
-    """The streams of summer and winter must not be added up."""
-    for column in section.header.columns:
-        if _CASE.fullmatch(column.words):
-            cells = [(row, row.at(column.position)) for row in section.rows]
-            cases = [(row, tidy(cell)) for row, cell in cells if not is_missing(cell)]
-            for row, case in cases:
-                if case != cases[0][1]:
-                    cause = f"{case!r:.60} is a second case; give each case a sheet or a file of its own"
-                    raise section.sheet.error(cause, row.number, column.position, column.heading)
 
 
 def refuse_split_numbers(section: Section) -> None:

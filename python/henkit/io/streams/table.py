@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from henkit._text import Printable, counted, listing, paragraphs, table
-from henkit.errors import InputError
+from henkit.errors import InputError, suggestion
 from henkit.io.cells import Sheet
 from henkit.io.files import naming
 from henkit.io.keywords import STREAM_OPTIONS, supplied
 from henkit.io.sheets import choice_of_sheet, open_sheets
 from henkit.io.streams import openpinch
+from henkit.io.streams.cases import cases_of, with_periods
 from henkit.io.streams.columns import no_header
 from henkit.io.streams.design import design_of
+from henkit.io.streams.entries import Notes, entries_of
 from henkit.io.streams.layout import Layout, Setting, check_options, score
 from henkit.io.streams.options import Options
 from henkit.io.streams.rows import Streams
@@ -86,8 +88,8 @@ def from_sheets(path: Path, keywords: dict[str, Any]) -> StreamTable:
 
 def from_openpinch(content: dict[str, Any], keywords: dict[str, Any]) -> StreamTable:
     options, additions = _split(keywords)
-    sections, options = openpinch.sections_of(content, options)
-    return _build(sections, [], options, additions, list(sections[0].sheet.notes))
+    sections, options, weights = openpinch.sections_of(content, options)
+    return _build(sections, [], options, additions, list(sections[0].sheet.notes), weights)
 
 
 def _check_size(size: int) -> None:
@@ -132,10 +134,20 @@ def _build(
     options: Options,
     additions: dict[str, Any],
     notes: list[str],
+    weights: Sequence[float] = (),
 ) -> StreamTable:
     values = Values(sections, settings, options)
-    streams = Streams([section for section in sections if not section.header.holds_costs], values, options)
-    design = design_of(sections, settings, values, notes) | streams.matches
-    content = streams.content | ({"design": design} if design else {})
+    noted = Notes()
+    entries = entries_of([section for section in sections if not section.header.holds_costs], values, noted)
+    cases = {
+        label: Streams(some, values, options, noted).content
+        for label, some in cases_of(entries, options).items()
+    }
+    content = with_periods(cases, weights, noted)
+    names = [name for table in ("hot", "cold", "utilities") for name in content[table]]
+    for name in options.sides.keys() - names:
+        raise InputError(f"the table has no such stream{suggestion(str(name), names)}", f"{name}.side")
+    if design := design_of(sections, settings, values, notes) | content.pop("design"):
+        content["design"] = design
     problem = Problem.from_dict(supplied(content, additions))
-    return StreamTable(problem, tuple(values.taken()), (*values.notes(), *streams.notes, *notes))
+    return StreamTable(problem, tuple(values.taken()), (*values.notes(), *noted, *notes))

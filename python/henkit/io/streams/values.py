@@ -9,13 +9,15 @@ from henkit._text import listing
 from henkit.errors import InputError
 from henkit.io.cells import Cell, Numbers, Row, how_to_give, is_missing, split_unit, tidy, without_currency
 from henkit.io.streams.columns import Column
-from henkit.io.streams.headings import DIMENSIONS, NUMERIC, fits
+from henkit.io.streams.headings import DIMENSIONS, LONGEST, NUMERIC, fits
 from henkit.io.streams.layout import Setting
 from henkit.io.streams.options import Options
 from henkit.io.streams.sections import Section
 from henkit.io.units import ABSOLUTE_ZERO, ENERGY_PRICE, HOURS_A_YEAR, Unit, scaled, unit_of
 
 _TEMPERATURES, _DIFFERENCES = ("supply", "target"), ("approach", "min_approach")
+_END = r"([-+\N{MINUS SIGN}]?\d+(?:[.,]\d+)?) ?((?:[°º]|deg)? ?[CFK])?"
+_RANGE = re.compile(rf"{_END} ?(?:[-\N{{EN DASH}}\N{{EM DASH}}/→…~]|->|to|\.\.\.?) ?{_END}")
 _OURS = {
     "mcp": "kW/K",
     "duty": "kW",
@@ -128,6 +130,15 @@ class Values:
             seen[unit] = seen.get(unit, False) or converted != value
         return converted
 
+    def end_of_range(self, section: Section, row: Row) -> float | None:
+        """The second temperature of a supply such as 15-25, whose `number` is the first."""
+        position = section.columns["supply"].position
+        ends = _ends(row.at(position))
+        if ends is None:
+            return None
+        cells = [*row.cells[:position], ends[1], *row.cells[position + 1 :]]
+        return self.number(section, Row(row.number, cells), "supply")
+
     def refuse_bare(self, section: Section, row: Row, role: str) -> None:
         """Next to a duty in MW, an mCp without a unit may be in kW/K or in MW/K; and the reverse."""
         column, other = section.columns.get(role), "duty" if role == "mcp" else "mcp"
@@ -237,7 +248,18 @@ class Values:
             yield f"Prices of energy count for {hours or HOURS_A_YEAR:,g} hours a year{hint}."
 
 
+def _ends(cell: Cell) -> tuple[str, str] | None:
+    """Of a range of temperatures, each with its unit."""
+    found = _RANGE.fullmatch(cell) if isinstance(cell, str) and len(cell) < LONGEST else None
+    if not found:
+        return None
+    first, first_unit, second, unit = found.groups("")
+    return f"{first} {first_unit or unit}".strip(), f"{second} {unit or first_unit}".strip()
+
+
 def _parts(cell: Cell, role: str) -> tuple[Cell, str]:
+    if role == "supply" and (ends := _ends(cell)):
+        cell = ends[0]
     return split_unit(without_currency(cell) if role in ("price", "fixed", "area") else cell)
 
 
