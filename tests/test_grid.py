@@ -130,3 +130,27 @@ def test_the_picture_of_the_readme_is_current(tmp_path):
     )
     assert "TC" in now
     assert now == saved
+
+
+@pytest.mark.parametrize("ending", ["png", "html"])
+def test_a_cooler_on_a_cold_stream(henkit, tmp_path, ending):
+    file = ROOT / "tests/data/faults/cooler_on_cold_stream.toml"
+    assert henkit("simulate" if ending == "png" else "report", file, "-o", f"d.{ending}").code == 0
+    assert (tmp_path / f"d.{ending}").stat().st_size > 10_000
+    at = centres(hk.load(file).plot())
+    assert at["157.2"][0] < at["Desalter"][0] < at["162.2"][0]
+
+
+def test_heaters_on_a_hot_stream_and_regenerators_on_both_sides():
+    heat = hk.Network(
+        hot={"H": {"supply": 200, "mcp": 10, "path": ["Boost", "SP", "Last"]}},
+        heaters={"Boost": {"duty": 100}, "Trim": {"duty": 40}, "Last": {"duty": 10}},
+        splits={"SP": {"branches": [["Trim"], []]}},
+    )
+    assert {"210", "218", "214", "215"} <= set(clear(heat.plot()))
+    mass = hk.Network(
+        rich={"R": {"supply": 0.5, "flow": 1, "path": ["A", "B"]}},
+        lean={"S": {"supply": 0.3, "flow": 2, "slope": 1, "path": ["D", "E"]}},
+        regenerators={name: {"load": 0.04} for name in "ABDE"},
+    )
+    assert {"0.46", "0.42", "0.28", "0.26"} <= set(clear(mass.plot()))

@@ -65,6 +65,7 @@ class _Diagram:
     def __init__(self, rating: Rating, grid: Grid, loops: Sequence[Loop]) -> None:
         self.rating, self.grid, self.net = rating, grid, rating._network
         self.words = self.net._words
+        self._utility_sides = dict.fromkeys(self.net.coolers, 0) | dict.fromkeys(self.net.heaters, 1)
         self.signals = Signals(grid, loops, self.words.sides)
         units = (*self.net.exchangers, *self.net._utility_units)
         self.largest_duty = max((abs(rating[f"{name}.{self.words.duty}"]) for name in units), default=0.0)
@@ -81,11 +82,16 @@ class _Diagram:
         level = self.rating[name]
         return short(level if abs(level) > 1e-12 * self.largest_supply else 0.0)
 
+    def _end(self, unit: str, side: int, end: str) -> str:
+        """A cooler has `hot_in` and a heater `cold_in`, on whichever stream it stands."""
+        side = self._utility_sides.get(unit, side)
+        return self._level(f"{unit}.{self.words.sides[side]}_{end}")
+
     def _inlet(self, path: Sequence[str], side: int) -> str:
         """The temperature at the start of a path, as its first unit has it."""
         for name in path:
             if name not in self.net.splits:
-                return self._level(f"{name}.{self.words.sides[side]}_in")
+                return self._end(name, side, "in")
             if found := next(
                 filter(None, (self._inlet(b, side) for b in self.net.splits[name].branches)), ""
             ):
@@ -101,7 +107,7 @@ class _Diagram:
             return [self._inlet(stop.downstream, stop.side)]
         if stop.outermost and not stop.downstream:
             return []  # the outlet has it
-        return [self._level(f"{stop.name}.{self.words.sides[stop.side]}_out")]
+        return [self._end(stop.name, stop.side, "out")]
 
     def _bypass(self, stop: Stop) -> tuple[bool, str] | None:
         """Whether it has a valve, and its fraction unless it is closed."""
