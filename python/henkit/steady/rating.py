@@ -11,6 +11,7 @@ from henkit._text import Printable, number, paragraphs, table
 from henkit.errors import UnknownName
 from henkit.model import names
 from henkit.model.network import Network, as_network
+from henkit.model.states import restored
 
 
 class Rating(Printable, Plottable, Mapping[str, float]):
@@ -20,6 +21,11 @@ class Rating(Printable, Plottable, Mapping[str, float]):
 
     def __init__(self, network: Network, state: Floats) -> None:
         self._network, self._state = network, state
+
+    def __setstate__(self, state: tuple[dict[str, Any] | None, dict[str, Any]]) -> None:
+        for key, value in ((state[0] or {}) | state[1]).items():
+            setattr(self, key, value)
+        self._state = restored(self._network._model, self._state)
 
     def __getitem__(self, name: str) -> float:
         value: float = self._state.item(names.slot_of(self._network._model, name))
