@@ -209,3 +209,59 @@ def best_by_enumeration(problem):
         return [own for count in range(len(items) + 1) for own in itertools.combinations(items, count)]
 
     return min(size(matches, served) for matches in subsets(places) for served in subsets(list(streams)))
+
+
+def varied_problem(seed):
+    """A small heat problem with some of everything that a design can have."""
+    rng = random.Random(f"varied {seed}")
+    content = random_problem(seed, rng.randint(1, 2), rng.randint(1, 2), stages=rng.randint(1, 2))
+    design, utilities = content["design"], content["utilities"]
+    design |= {"splits": rng.random() < 0.7, "min_approach": rng.choice([1, 10, 10, 20])}
+    design["exchanger_cost"]["exponent"] = rng.choice([0.5, 0.8, 1, 1.2])
+    if rng.random() < 0.3:
+        design["utility_exchanger_cost"] = {"fixed": rng.choice([0, 12000]), "area": 100, "exponent": 0.7}
+    if rng.random() < 0.4:
+        supply = rng.randint(120, 260)
+        target = supply - rng.choice([0, 50])
+        utilities["low"] = {"side": "hot", "supply": supply, "target": target, "htc": 3, "price": 30}
+    if rng.random() < 0.3:
+        utilities["raised"] = {"side": "cold", "supply": rng.randint(90, 180), "htc": 3, "price": -20}
+    for side, name in (("hot", "Vapour"), ("cold", "Boiler")):
+        if rng.random() < 0.25:
+            content[side][name] = {"supply": rng.randint(90, 220), "mcp": math.inf, "duty": 600, "htc": 4}
+    if rng.random() < 0.2:
+        content["hot"]["H1"]["approach"] = rng.choice([0, 12])
+    if rng.random() < 0.3:
+        design[rng.choice(["forbidden", "required"])] = [["H1", "C1"]]
+    if rng.random() < 0.3:
+        changes = rng.choice([{"H1.mcp": 12}, {"C1.mcp": 0}, {"H1.mcp": 0}, {"steam.price": 200}])
+        content["periods"] = [{"weight": 3}, {"weight": rng.choice([0, 1]), **changes}]
+    return content
+
+
+def random_mass_problem(seed):
+    rng = random.Random(f"mass {seed}")
+    rich = {
+        f"R{i}": {
+            "supply": rng.uniform(0.04, 0.1),
+            "target": rng.uniform(0.004, 0.03),
+            "flow": rng.uniform(0.2, 3),
+        }
+        for i in range(1, rng.randint(2, 4))
+    }
+    lean = {"S1": {"supply": 0.0005, "slope": rng.uniform(0.2, 1.5), "price": rng.uniform(2e4, 2e5)}}
+    for i in range(2, rng.randint(2, 4)):
+        own = {
+            "supply": rng.uniform(0, 0.02),
+            "slope": rng.uniform(0.5, 2),
+            "price": rng.choice([0, 5e3, 3e4]),
+        }
+        own |= rng.choice([{}, {"intercept": 0.002}, {"equilibrium": {"R1": {"slope": rng.uniform(0.3, 2)}}}])
+        lean[f"S{i}"] = own | rng.choice([{}, {"max_flow": rng.uniform(0.5, 3)}])
+    for own in lean.values():
+        own |= rng.choice([{}, {"target": own["supply"] + rng.uniform(0.01, 0.08)}])
+    trays, packing = {"stage_cost": rng.choice([1, 4552])}, {"height_cost": rng.choice([1, 4245])}
+    design = {"min_approach": rng.choice([1e-5, 1e-3]), "stages": 3, "splits": rng.random() < 0.7}
+    periods = rng.choice([[], [], [{"weight": 2}, {"weight": 1, "R1.flow": rng.uniform(0.2, 3)}]])
+    design |= rng.choice([trays, packing, trays | packing])
+    return {"rich": rich, "lean": lean, "design": design, "periods": periods}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from networks import EXAMPLES, example, points_in_ranges
 from pytest import approx
-from reference_design import audit_mass
+from reference_design import audit_mass, random_mass_problem
 from scipy.optimize import brentq, minimize_scalar
 
 import henkit as hk
@@ -32,6 +32,13 @@ def test_designs_meet_every_rich_target_at_the_stated_cost(name, changes):
     found = design(example(name, changes | {"design.stages": 4}), work=1500)
     assert found.bound > 0.5 * found.cost
     assert not (found.network.splits and "design.splits" in changes)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_bound_of_random_problems(seed):
+    found = hk.synthesize(hk.Problem.from_dict(random_mass_problem(seed)), work=300)
+    audited = audit_mass([net.to_dict() for net in found.periods], found.weights)
+    assert 0 < found.bound <= audited * (1 + 1e-6)
 
 
 def one_column(**design):

@@ -9,10 +9,11 @@ import pytest
 from networks import EXAMPLES, example, points_in_ranges, rows, with_disturbances
 from pytest import approx
 from reference import Operating
-from reference_design import audit_heat, best_by_enumeration, random_problem
+from reference_design import audit_heat, best_by_enumeration, random_problem, varied_problem
 
 import henkit as hk
 from henkit.synthesis import bounds, transport
+from henkit.synthesis.solving import Effort, Solver
 from henkit.synthesis.superstructure import Superstructure, periods_of
 
 UNBOUNDED = {"gap": 10.0}
@@ -74,6 +75,45 @@ def test_neither_cost_nor_bound_is_above_the_best_by_enumeration(seed):
     )
     assert found.cost == approx(best, rel=1e-5)
     assert 0.95 * best < found.bound <= best
+
+
+@pytest.mark.parametrize("job", [hk.synthesize, hk.subnetwork_tradeoff])
+def test_a_bound_above_a_cost_is_an_error_and_no_proof(monkeypatch, job):
+    monkeypatch.setattr(bounds, "fixed_costs", lambda superstructure: 1e6)
+    with pytest.raises(RuntimeError, match=r"internal error: the lower bound 1067\S+ is above the cost"):
+        job(example("design_synheat"), work=100)
+
+
+def test_only_round_off_is_taken_off_a_bound():
+    assert (bounds.checked(99.0, 100.0), bounds.checked(100 + 1e-8, 100.0)) == (99, 100)
+    with pytest.raises(RuntimeError, match="internal error"):
+        bounds.checked(100.001, 100.0)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_bound_holds_for_designs_that_its_own_search_has_not_seen(seed):
+    """The relaxation is cut off at the best cost known, so only a better design can show it wrong."""
+    problem = hk.Problem.from_dict(varied_problem(seed))
+    whole = Superstructure(problem, periods_of(problem), isothermal=seed % 3 > 0)
+    thorough, hasty = (Solver(whole, Effort(60, work, 1, work, 1e-4, None)) for work in (1000, 4))
+    thorough.find(patience=4)
+    hasty.find()
+    hasty._effort.work = 1500
+    hasty._tighten()
+    best = thorough.search.best()[0]
+    assert best - 0.5 * abs(best) < hasty.bound <= best + 1e-7 * abs(best)
+
+
+@pytest.mark.parametrize("off", [{"H1.mcp": 0}, {"C2.mcp": 0}, {"C1.target": 410}])
+def test_a_stream_that_is_off_in_one_period(off):
+    content = example("design_synheat").to_dict() | {"periods": [{}, off]}
+    found = hk.synthesize(hk.Problem.from_dict(content), work=300, **UNBOUNDED)
+    for net in found.periods:
+        rated, running = hk.simulate(net), [name for name in net.streams if net[f"{name}.mcp"] > 0]
+        assert [rated[f"{name}.outlet"] for name in running] == approx(
+            [net[f"{name}.target"] for name in running], abs=1e-4
+        )
+    assert found.operating_cost == approx(np.mean([hk.simulate(net)["cost"] for net in found.periods]))
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -1,8 +1,9 @@
 import math
+import re
 
 import numpy as np
 import pytest
-from networks import EXAMPLES, example
+from networks import EXAMPLES, ROOT, example
 from pytest import approx
 from reference_design import problem_table, random_problem
 from scipy import sparse
@@ -90,6 +91,74 @@ def test_cheap_levels_are_used_as_far_as_they_reach():
     # The grand composite curve has 1.5 kW/K above the pinch at 85, and 2.5 below it.
     assert found.utilities == approx({"high": 12.5, "low": 7.5, "water": 35, "raised": 25})
     assert (found.cost, found.utility_pinches) == (approx(1650), (75, 90))
+
+
+def table(name):
+    return hk.load(ROOT / "tests/data/faults" / name, min_approach=10)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_at_equal_prices_the_mildest_level_comes_first(order):
+    content = table("steam_levels_no_price.csv").to_dict()
+    content["utilities"] = dict(list(content["utilities"].items())[::order])
+    found = hk.energy_targets(hk.Problem.from_dict(content))
+    assert found.utilities == approx({"HP steam": 400, "MP steam": 500, "LP steam": 800, "cooling": 0})
+    levels = dict([("chilled", utility("cold", 5)), ("water", utility("cold", 25))][::order])
+    found = hk.energy_targets(problem([(80, 20, 2)], [], utilities=levels), 10)
+    assert (found["water.duty"], found["chilled.duty"]) == approx((90, 30))
+
+
+def test_a_utility_serves_only_if_it_can_glide_to_its_return():
+    plant = table("gliding_utility.csv")
+    found = hk.energy_targets(plant)
+    assert (found["Steam.duty"], found["Hot water.duty"], found.remarks) == (approx(500), 0, ())
+    assert hk.energy_targets(plant.replace({"Hot water.target": 70}))["Hot water.duty"] == approx(500)
+    alone = hk.energy_targets(plant.replace({"utilities.Steam": None}))
+    assert alone["Hot water.duty"] == approx(500)
+    assert "Hot water must return at 70 or more, not at 40" in str(alone)
+    water = {"water": utility("cold", 20, target=60)}
+    assert "return at 45 or less" in str(hk.energy_targets(problem([(55, 30, 2)], [], utilities=water), 10))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_utilities_as_streams_leave_nothing_to_supply(seed):
+    """With its duty, and the return that a remark gives it, a utility is a stream like any other."""
+    random = np.random.default_rng(seed)
+    content = random_problem(seed, 1 + seed % 4, 1 + seed % 3)
+    ends = [
+        own[key] for side in ("hot", "cold") for own in content[side].values() for key in ("supply", "target")
+    ]
+    low, high = min(ends) - 20, max(ends) + 20
+    content["utilities"] = {}
+    for name, supply in zip("ABCD", (high, low, *random.uniform(low, high, 2)), strict=True):
+        side, sign = ("hot", -1) if name in "AC" else ("cold", 1)
+        glide = sign * random.uniform(1, high - low) / 2
+        content["utilities"][name] = utility(side, supply, random.integers(1, 4), target=supply + glide)
+    found = hk.energy_targets(hk.Problem.from_dict(content), 10)
+    assert (found.hot_utility, found.cold_utility) == approx(problem_table(content, 10)[:2], abs=1e-5)
+    returns = dict(re.findall(r"(\w) must return at (\S+)", " ".join(found.remarks)))
+    for name, own in content["utilities"].items():
+        target = float(returns.get(name, own["target"]))
+        target += 1e-6 * (target == approx(own["supply"], abs=1e-3)) * (1 if own["side"] == "cold" else -1)
+        mcp = found.utilities[name] / abs(own["supply"] - target)
+        content[own["side"]][name] = {"supply": own["supply"], "target": target, "mcp": mcp}
+    assert problem_table(content, 10)[:2] == approx((0, 0), abs=0.05)
+
+
+def test_the_targets_are_given_though_a_utility_is_out_of_reach():
+    with pytest.raises(hk.Infeasible, match="hot utility 145; cold utility 440, of which 5 needs a colder"):
+        hk.energy_targets(table("utility_out_of_reach.csv"))
+
+
+def test_a_period_out_of_reach_leaves_the_others_their_targets():
+    periods = [{"H1.mcp": 4}, {"C2.target": 300}]
+    found = hk.energy_targets(problem(*KEMP, utilities={"steam": utility("hot", 200)}, periods=periods), 10)
+    assert (found.hot_utility, found.periods[0].cold_utility, found.periods[1]) == (
+        approx(20),
+        approx(150),
+        None,
+    )
+    assert "Period 2 has no targets: C2 must reach 300" in str(found)
 
 
 def test_a_contribution_for_each_stream():

@@ -29,11 +29,13 @@ def targets(section: Section, problem: Problem) -> None:
         f"Any network that keeps the minimum approach needs at least {least}",
         f"The pinch is at {pinches}." if found.pinches else "There is no pinch.",
         f"These targets take {counted(found.units, 'unit')}; the fewest are {found.min_units}.",
+        *found.remarks,
     )
     section.show(found, "The composite curves and the grand composite curve")
     rows = ([name + " (assumed)" * (name in found.assumed), used] for name, used in found.utilities.items())
     headers = ["utility", "duty"] if heat else ["solvent", "flow"]
     section.tabulate("At the targets", headers, rows, len(found.utilities))
+    section.tabulate("In each period", *found._period_table(), len(found.periods))
 
 
 def _designed(problem: Problem, limit: float, seed: int, flexible: bool) -> tuple[Synthesis, str]:

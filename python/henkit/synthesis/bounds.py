@@ -13,6 +13,18 @@ from henkit.synthesis.superstructure import Period, Superstructure
 
 CLOSED = 1e-4
 """A relative gap that counts as proof."""
+ROUND_OFF = 1e-6
+"""Of the costs: how far HiGHS's tolerances and the sizing's together may lift a bound above a design."""
+
+
+def checked(bound: float, cost: float, scale: float = 0.0) -> float:
+    """A bound, rid of round-off. `scale` is the size of the terms that may cancel in the cost."""
+    if bound > cost + ROUND_OFF * (abs(cost) + scale):
+        raise RuntimeError(
+            f"internal error: the lower bound {bound!r} is above the cost {cost!r} of a design, "
+            "so one of them is wrong. Please report this with the problem's file"
+        )
+    return min(bound, cost)
 
 
 def _least_operating_cost(period: Period, max_hot_utility: float) -> float:

@@ -24,7 +24,10 @@ class Cascade:
     """Levels are shifted temperatures, or rich compositions. Rich streams with the same equilibrium lines
     form a *group*, and a row has a level for each group."""
 
-    def __init__(self, media: Sequence[Medium]) -> None:
+    def __init__(self, media: Sequence[Medium], gliding: bool = False) -> None:
+        """A utility works at its supply temperature, or if `gliding` evenly from there to its target."""
+        if not gliding:
+            media = [own._replace(target=own.supply) if own.role is Role.UTILITY else own for own in media]
         self.streams = [own for own in media if own.role is Role.PROCESS and own.load > 0]
         self.agents = [own for own in media if own.role is not Role.PROCESS]
         self.solvents = [own for own in self.agents if own.role is Role.SOLVENT]
@@ -49,7 +52,7 @@ class Cascade:
 
     def _points(self) -> tuple[Floats, NDArray[np.bool_]]:
         if not self.solvents:
-            at_agents = [self.level(own, own.supply) for own in self.agents]
+            at_agents = [end for own in self.agents for end in self.span(own)[:2]]
             levels, closed = points_at([*self.given[0].levels, *self.taken.levels, *at_agents])
             return levels[:, None], closed
         slopes, intercepts = self.lines[..., 0], self.lines[..., 1]
@@ -85,7 +88,7 @@ class Cascade:
                 lean = np.where(given.T > 0, (levels - intercepts) / slopes, low).max(1)
                 matrix[:, column] = (np.clip(lean, low, high) - low).round(self._digits - 1)
             else:
-                below = np.where(closed, low <= levels[:, 0], low < levels[:, 0])
+                below = Profile([(low, high, 1.0)]).below(levels[:, 0], closed)
                 matrix[:, column] = below * (-1.0 if own.gives else 1.0)
         return matrix, given.sum(0) - self.taken.below(levels[:, 0], closed)
 
@@ -118,6 +121,10 @@ class Cascade:
             upper = np.append(upper, cost @ found)
         assert found is not None
         return np.asarray(np.where(found > TOLERANCE / 1000, found * units, 0.0))
+
+    def passing(self, amounts: Floats) -> tuple[Floats, Floats]:
+        """The levels of a heat cascade, and what passes down through each at these duties."""
+        return self.levels[:, 0], self.matrix @ amounts - self.need
 
     def _check_reach(self) -> None:
         usable = np.array([own.flow > 0 for own in self.agents], bool)

@@ -48,7 +48,7 @@ class Effort:
         )
 
     def record(self, cost: float, bound: float) -> None:
-        now = SynthesisProgress(time.monotonic() - self.start, cost, min(bound, cost))
+        now = SynthesisProgress(time.monotonic() - self.start, cost, bound)
         if math.isfinite(cost) and (not self.history or self.history[-1][1:] != now[1:]):
             self.history.append(now)
         if self.progress:
@@ -65,6 +65,10 @@ class Solver:
         self._pairs = sum(self.search.may_meet())
         self._steps, self._spent, self._improved, self._cost = 100, 0, 0, math.inf
         self._deadline, self._bounding = 0.0, False
+
+    def bound_below(self, cost: float) -> float:
+        """The bound, checked against the cost of a design."""
+        return bounds.checked(self.bound, cost, max(map(abs, self._operating)))
 
     def _closed(self) -> bool:
         return self._cost - self.bound <= self._effort.gap * abs(self._cost) < math.inf
@@ -130,7 +134,8 @@ class Solver:
                     done, running = wait(running, 0.05, FIRST_EXCEPTION)
                     for job in done:
                         job.result()
-                    self._effort.record(self.search.state()[0], self.bound)
+                    cost = self.search.state()[0]
+                    self._effort.record(cost, self.bound_below(cost))
             except BaseException as error:
                 self._effort.interrupted = True
                 self.search.stop()

@@ -108,6 +108,7 @@ def media_of(problem: Problem, min_approach: float | None = None) -> list[Medium
     media += [_process(name, f"rich.{name}", stream, True) for name, stream in problem.rich.items()]
     if not any(medium.load > 0 for medium in media):
         raise InputError(f"no stream has a {problem._words.duty} between its supply and its target")
+    streams_alone = list(media)
     media += [_solvent(name, stream, approach(None, 1.0)) for name, stream in problem.lean.items()]
     for name, own in problem.utilities.items():
         place, gives = f"utilities.{name}", own.side == "hot"
@@ -118,7 +119,9 @@ def media_of(problem: Problem, min_approach: float | None = None) -> list[Medium
                 f"its supply of {own.supply:g}",
                 f"{place}.target",
             )
-        shift = approach(own.approach)
+        # Without a minimum approach, it has the largest of the streams' contributions.
+        unset = own.approach is None and least is None
+        shift = max(stream.approach for stream in streams_alone) if unset else approach(own.approach)
         media.append(
             Medium(
                 name, place, gives, Role.UTILITY, own.supply, target, math.inf, 0, own.price, own.htc, shift

@@ -14,6 +14,18 @@ from henkit.model.parts import CostLaw, Design
 from henkit.synthesis.streams import Medium, Role, media_of, settings_of
 
 MOST_STREAMS, MOST_STAGES, MOST_PERIODS = 250, 100, 50
+_TRACE = 1e-9
+"""Of a stream's largest load: too little to show in any cost or outlet."""
+
+
+def with_returns(problem: Problem, changes: Mapping[str, float]) -> dict[str, float]:
+    """The changes of a period, in which a utility at one temperature stays at one."""
+    returns = {
+        f"{utility}.target": changes[f"{utility}.supply"]
+        for utility, own in problem.utilities.items()
+        if own.target == own.supply and f"{utility}.supply" in changes
+    }
+    return {**changes, **{key: value for key, value in returns.items() if key not in changes}}
 
 
 class Period(NamedTuple):
@@ -24,13 +36,7 @@ class Period(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, name: str, weight: float, changes: Mapping[str, float]) -> "Period":
-        # A utility at one temperature stays at one.
-        ends = {
-            f"{utility}.target": changes[f"{utility}.supply"]
-            for utility, own in problem.utilities.items()
-            if own.target == own.supply and f"{utility}.supply" in changes
-        }
-        changes = {**changes, **{key: value for key, value in ends.items() if key not in changes}}
+        changes = with_returns(problem, changes)
         try:
             return cls(name, weight, changes, media_of(problem.replace(changes) if changes else problem))
         except InputError as error:
@@ -52,6 +58,19 @@ def periods_of(problem: Problem) -> list[Period]:
         Period.of(problem, f"period {number}", weight / sum(weights), own)
         for number, (weight, own) in enumerate(zip(weights, changes, strict=True), 1)
     ]
+
+
+def _with_trace(own: Medium, largest: float) -> Medium:
+    """The sizing works strictly inside its bounds, so a stream that is off in a period keeps a trace."""
+    if own.load > 0 or largest == 0:
+        return own
+    load, change = _TRACE * largest, abs(own.supply - own.target)
+    if math.isinf(own.flow):
+        return own._replace(load=load)
+    if change > 0:
+        return own._replace(flow=load / change, load=load)
+    flow = own.flow or largest
+    return own._replace(target=own.supply + (-load if own.gives else load) / flow, flow=flow, load=load)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,11 +167,10 @@ class Superstructure:
 
     @property
     def conditions(self) -> Floats:
+        largest = np.max([[own.load for own in period.media] for period in self.periods], axis=0).tolist()
+        traced = (map(_with_trace, period.media, largest) for period in self.periods)
         return np.array(
-            [
-                [(own.supply, own.target, own.flow, own.load, own.price) for own in p.media]
-                for p in self.periods
-            ]
+            [[(own.supply, own.target, own.flow, own.load, own.price) for own in media] for media in traced]
         )
 
     @property

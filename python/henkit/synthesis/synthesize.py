@@ -7,7 +7,7 @@ from typing import Any, Literal
 from henkit._arguments import amount, seconds, thread_count, whole
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem, as_problem
-from henkit.synthesis.bounds import CLOSED
+from henkit.synthesis.bounds import CLOSED, checked
 from henkit.synthesis.flexible import FlexibleDesign
 from henkit.synthesis.networks import Layout
 from henkit.synthesis.result import SubnetworkTradeoff, Synthesis
@@ -41,12 +41,13 @@ def _design(superstructure: Superstructure, flexible: bool | str, effort: Effort
         solver = Solver(superstructure, effort)
         solver.finish()
         layout = Layout(superstructure, solver.search)
-    effort.record(layout.cost, solver.bound)
+    bound = solver.bound_below(layout.cost)
+    effort.record(layout.cost, bound)
     network, periods = layout.networks()
     return Synthesis(
         network=network,
         cost=layout.cost,
-        bound=min(solver.bound, layout.cost),
+        bound=bound,
         units=layout.units(),
         periods=periods,
         weights=tuple(solver.superstructure.weights.tolist()),
@@ -91,6 +92,10 @@ def synthesize(
     return _design(Superstructure(problem, periods_of(problem), mixing, subnetworks=least), flexible, effort)
 
 
+def _with_bound(design: Synthesis, bound: float) -> Synthesis:
+    return replace(design, bound=checked(bound, design.cost, abs(design.operating_cost)))
+
+
 def subnetwork_tradeoff(
     problem: Problem | Network,
     time_limit: float | None = 10.0,
@@ -118,7 +123,7 @@ def subnetwork_tradeoff(
     # A design with more subnetworks also serves for fewer, and a bound for fewer holds for more.
     for least in reversed(range(1, len(designs))):
         if (more := designs[least + 1]).cost < designs[least].cost:
-            designs[least] = replace(more, bound=min(designs[least].bound, more.cost))
+            designs[least] = _with_bound(more, designs[least].bound)
     for least in range(2, len(designs) + 1):
-        designs[least] = replace(designs[least], bound=max(designs[least].bound, designs[least - 1].bound))
+        designs[least] = _with_bound(designs[least], max(designs[least].bound, designs[least - 1].bound))
     return SubnetworkTradeoff(designs)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -11,11 +11,13 @@ import numpy as np
 from henkit._arguments import Floats, amount, frozen
 from henkit._plottable import Plottable
 from henkit._text import Printable, listing, number, paragraphs, table
-from henkit.errors import UnknownName, suggestion
+from henkit.errors import Infeasible, InputError, UnknownName, suggestion
 from henkit.model.network import Network, Problem, as_problem
 from henkit.synthesis.cascade import TOLERANCE, Cascade
 from henkit.synthesis.profiles import Profile, Span, corners, points_at, vertical_area
-from henkit.synthesis.streams import Medium, Role, media_of
+from henkit.synthesis.streams import Medium, Role, media_of, settings_of
+from henkit.synthesis.superstructure import MOST_PERIODS, with_returns
+from henkit.synthesis.utilities import assumed_utilities, least_utilities
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -52,6 +54,10 @@ class Targets(Printable, Plottable):
     """Of a connected network."""
     units: int
     """Of a network that meets these targets, and so passes nothing through a pinch."""
+    remarks: tuple[str, ...] = ()
+    """What these targets assume beyond the problem, such as a utility that returns sooner than it says."""
+    periods: "tuple[Targets | None, ...]" = ()
+    """The targets of each of the problem's periods; None for one that has none, as a remark explains."""
 
     def _values(self) -> dict[str, float]:
         key = "duty" if self.medium == "heat" else "flow"
@@ -68,12 +74,27 @@ class Targets(Printable, Plottable):
         keys = ("duty", "temperature") if heat else ("load", "composition")
         for name in ("hot_composite", "cold_composite", "grand_composite"):
             content[name] = [dict(zip(keys, row, strict=True)) for row in content[name].tolist()]
+        content["periods"] = [
+            {"period": number} | ({key: getattr(own, key) for key in self._headline()} if own else {})
+            for number, own in enumerate(self.periods, 1)
+        ]
         if heat:
             return content
         words = {"utilities": "solvents", "cold_utility": "load"}
         words |= {"hot_composite": "rich_composite", "cold_composite": "lean_composite"}
         unused = ("hot_utility", "assumed", "recovery", "utility_pinches", "area")
         return {words.get(name, name): value for name, value in content.items() if name not in unused}
+
+    def _headline(self) -> dict[str, str]:
+        """The fields that sum a period up, with their headings."""
+        if self.medium == "mass":
+            return {"cost": "solvent cost"}
+        return {"hot_utility": "hot utility", "cold_utility": "cold utility", "cost": "cost"}
+
+    def _period_table(self) -> tuple[list[str], list[list[Any]]]:
+        fields = self._headline()
+        rows = [[n, *(getattr(own, key, None) for key in fields)] for n, own in enumerate(self.periods, 1)]
+        return ["period", *fields.values()], rows
 
     def _pinch(self, level: float) -> str:
         if self.medium == "mass":
@@ -100,22 +121,11 @@ class Targets(Printable, Plottable):
             lines.append(f"Area for vertical heat transfer: {number(self.area)}")
         rows = [[name + " (assumed)" * (name in self.assumed), own] for name, own in self.utilities.items()]
         return paragraphs(
-            least,
+            least + " (at the problem's own values; its periods follow)" * bool(self.periods),
             table(["utility", "duty"] if heat else ["solvent", "flow"], rows, max_rows),
-            "\n".join(lines),
+            "\n".join([*lines, *self.remarks]),
+            table(*self._period_table(), max_rows),
         )
-
-
-def _assumed(media: Sequence[Medium]) -> list[Medium]:
-    reach = 1 + 2 * max(own.approach for own in media)
-    ends = [end for own in media for end in (own.supply, own.target)]
-    taken, found = {own.name for own in media}, []
-    for gives, name, supply in ((True, "heating", max(ends) + reach), (False, "cooling", min(ends) - reach)):
-        if not any(own.role is Role.UTILITY and own.gives == gives for own in media):
-            while name in taken:
-                name += "_"
-            found.append(Medium(name, "", gives, Role.UTILITY, supply, supply, math.inf, price=1.0))
-    return found
 
 
 def _zeros(curve: Floats, total: float) -> tuple[float, ...]:
@@ -137,17 +147,16 @@ def _units(cascade: Cascade, used: Sequence[Span], amounts: Floats) -> int:
     return sum(max(every.count_between(low, high) - 1, 0) for low, high in pairwise(edges))
 
 
-def _heat(cascade: Cascade) -> dict[str, Any]:
+def _heat(cascade: Cascade, duties: Floats) -> dict[str, Any]:
     agents = cascade.agents
-    duties = cascade.least([1.0] * len(agents), [own.price for own in agents])
     used = [own._replace(load=duty) for own, duty in zip(agents, duties.tolist(), strict=True) if duty > 0]
     hot, cold = (math.fsum(own.load for own in used if own.gives == gives) for gives in (True, False))
     levels, closed = points_at([*cascade.given[0].levels, *cascade.taken.levels])
     matrix, need = cascade.rows(levels[:, None], closed)
     grand = corners(np.maximum(cold - need, 0), levels)
     pinches = _zeros(grand, cascade.total)
-    spans = [(level := cascade.level(own, own.supply), level, own.load) for own in used]
-    levels, closed = points_at([*levels, *(span[0] for span in spans)])
+    spans = list(map(cascade.span, used))
+    levels, closed = points_at([*levels, *(end for span in spans for end in span[:2])])
     matrix, need = cascade.rows(levels[:, None], closed)
     balanced = _zeros(corners(matrix @ duties - need, levels), cascade.total)
     sides = [[own for own in (*cascade.streams, *used) if own.gives == gives] for gives in (True, False)]
@@ -216,8 +225,8 @@ def energy_targets(problem: Problem | Network, min_approach: float | None = None
     """The least utilities and their least cost, or the cheapest solvents, by the cascade.
 
     `min_approach` stands for the one in `[design]`; a stream with an `approach` of its own keeps it. For mass
-    it is in lean composition. A utility delivers at its supply temperature. Periods and forbidden matches
-    play no part. Raises `Infeasible` if a stream is out of reach.
+    it is in lean composition. At equal prices the mildest utility is used first. `periods` has the targets of
+    each period. Forbidden matches play no part. Raises `Infeasible` if a stream is out of reach.
 
     >>> from henkit import Stream
     >>> problem = Problem(
@@ -228,10 +237,36 @@ def energy_targets(problem: Problem | Network, min_approach: float | None = None
     (0.0, 200.0, ())
     """
     problem = as_problem(problem)
-    media = media_of(problem, None if min_approach is None else amount(min_approach, "min_approach"))
-    assumed = _assumed(media) if problem.medium == "heat" else []
-    cascade = Cascade([*media, *assumed])
-    found = _heat(cascade) if problem.medium == "heat" else _mass(cascade)
+    least = None if min_approach is None else amount(min_approach, "min_approach")
+    nominal = _targets(problem, least)
+    if len(problem.periods) > MOST_PERIODS:
+        remark = f"The periods are left out, as there are more than {MOST_PERIODS}."
+        return replace(nominal, remarks=(*nominal.remarks, remark))
+    periods, remarks = list[Targets | None](), list(nominal.remarks)
+    for count, period in enumerate(problem.periods, 1):
+        changes = {name: value for name, value in period.items() if name != "weight"}
+        try:
+            periods.append(found := _targets(problem.replace(with_returns(problem, changes)), least))
+            remarks += [f"In period {count}: {own}" for own in found.remarks if own not in nominal.remarks]
+        except (Infeasible, InputError) as error:
+            periods.append(None)
+            remarks.append(f"Period {count} has no targets: {error}.")
+    return replace(nominal, periods=tuple(periods), remarks=tuple(remarks))
+
+
+def _targets(problem: Problem, min_approach: float | None) -> Targets:
+    media = media_of(problem, min_approach)
+    assumed, remarks = list[Medium](), list[str]()
+    if problem.medium == "heat":
+        assumed = assumed_utilities(media)
+        cascade, duties, remarks = least_utilities([*media, *assumed])
+        found = _heat(cascade, duties)
+    else:
+        cascade = Cascade(media)
+        found = _mass(cascade)
+    unset = [name for name, own in problem.utilities.items() if own.approach is None]
+    if unset and min_approach is None and settings_of(problem).min_approach is None:
+        remarks.append(f"The largest contribution of the streams is taken for {listing(unset)}.")
     amounts = list(zip(cascade.agents, found.pop("amounts").tolist(), strict=True))
     for name in ("hot_composite", "cold_composite", "grand_composite"):
         frozen(found[name])
@@ -241,5 +276,6 @@ def energy_targets(problem: Problem | Network, min_approach: float | None = None
         utilities={own.name: used for own, used in amounts},
         assumed=tuple(own.name for own in assumed),
         min_units=len(cascade.streams) + sum(used > 0 for _, used in amounts) - 1,
+        remarks=tuple(remarks),
         **found,
     )
