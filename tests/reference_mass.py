@@ -126,10 +126,10 @@ def rate(net):
                     int(column["stages"]), rich, lean, slope, intercept, y, x
                 )
             else:
-                growth = math.exp(-column["kya"] * (1 / rich - slope / lean))
-                found[f"{name}.load"] = (
-                    (y - slope * x - intercept) * (1 - growth) / (1 / rich - growth * slope / lean)
-                )
+                # (1 - growth) / (1 / rich - growth * slope / lean), without its 0 / 0 at balanced flows.
+                imbalance = 1 / rich - slope / lean
+                size = -math.expm1(-column["kya"] * imbalance) / imbalance if imbalance else column["kya"]
+                found[f"{name}.load"] = (y - slope * x - intercept) * size / (1 + size * slope / lean)
         return found
 
     def loads_of(found):

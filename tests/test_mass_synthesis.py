@@ -38,7 +38,8 @@ def test_designs_meet_every_rich_target_at_the_stated_cost(name, changes):
 def test_the_bound_of_random_problems(seed):
     found = hk.synthesize(hk.Problem.from_dict(random_mass_problem(seed)), work=300)
     audited = audit_mass([net.to_dict() for net in found.periods], found.weights)
-    assert 0 < found.bound <= audited * (1 + 1e-6)
+    assert audited == approx(found.cost, rel=1e-6)
+    assert found.bound <= audited * (1 + 1e-6)
 
 
 def one_column(**design):

@@ -73,7 +73,7 @@ def side_by_side(section: Section) -> Iterator[Section]:
     if not blocks:
         yield section
         return
-    ranks = [next(c.rank for c in block if c.role == "supply") for block in blocks]
+    ranks = [min(c.rank for c in block if c.role in ("supply", "target")) for block in blocks]
     plain = [block for block, rank in zip(blocks, ranks, strict=True) if rank != SHIFTED] or blocks
     common = [c for c in section.header.columns if c.position < blocks[0][0].position]
     unused = [c._replace(role="") for block in blocks if block not in plain for c in block]
