@@ -12,19 +12,12 @@ Backend python_backend(py::handle solver) {
     Backend backend;
     backend.solve_lp = [solver](const Lp& lp) -> std::optional<Basis> {
         const py::gil_scoped_acquire gil;
-        const py::object places = solver.attr("solve_lp")(lp_to_python(lp));
+        const py::object places = solver.attr("solve_lp")(lp_to_python(lp), py::cpp_function(&Watch::look));
         if (places.is_none()) return std::nullopt;
         Basis basis;
         for (int place : places.cast<std::vector<int>>())
             basis.push_back(place <= 3 ? static_cast<Place>(place) : Place::lower);
         return basis;
-    };
-    backend.solve_milp = [solver](const Lp& lp, const std::vector<Disjunction>& choices) {
-        const py::gil_scoped_acquire gil;
-        std::vector<int> columns, rows;
-        for (const auto& [column, row] : choices) columns.push_back(column), rows.push_back(row);
-        return solver.attr("solve_milp")(lp_to_python(lp), to_array(columns), to_array(rows))
-            .cast<std::optional<std::vector<bool>>>();
     };
     return backend;
 }

@@ -12,9 +12,15 @@ template <class Work>
 void solving(Model& model, py::handle solver, Work work) {
     const Backend backend = python_backend(solver);
     Basis start = model.start;
-    without_gil([&] { work(backend, start); });
+    without_gil([&] {
+        Poller poller(python_poll());
+        const Watch watch([&] { poller(0); });
+        work(backend, start);
+    });
     model.start = std::move(start);
 }
+
+Reversal reversal_of(bool if_cheaper) { return if_cheaper ? Reversal::if_cheaper : Reversal::if_needed; }
 
 /// One row: the limits of the inputs, of the inlets and of the bands.
 std::vector<std::int8_t> flat(Activity activity) {
@@ -38,7 +44,7 @@ void register_regions(py::module_& module) {
              [](const RegionMap& map, int index) {
                  const Region& region = map.regions.at(index);
                  const py::object activity =
-                     region.law ? py::object(to_array(flat(region.activity))) : py::none();
+                     region.law ? py::object(to_array(flat(region.law->activity))) : py::none();
                  return py::make_tuple(stacked(region.sides, map.box.size() + 1), to_array(region.centre),
                                        activity);
              })
@@ -47,12 +53,13 @@ void register_regions(py::module_& module) {
         });
     module.def("find_regions", [](Model& model, const std::vector<int>& slots,
                                   const std::vector<std::pair<double, double>>& ranges, py::handle solver,
-                                  int max_regions, const py::object& progress) {
+                                  int max_regions, const py::object& progress, bool if_cheaper) {
         Box box{slots, {}};
         for (const auto& [low, high] : ranges) box.ranges.push_back({low, high});
         std::optional<RegionMap> map;
         solving(model, solver, [&](const Backend& backend, Basis& start) {
-            map = find_regions(model.network, box, backend, start, max_regions, python_poll(progress));
+            map = find_regions(model.network, box, backend, start, max_regions, reversal_of(if_cheaper),
+                               python_poll(progress));
         });
         return map;
     });
@@ -78,14 +85,14 @@ void register_operation(py::module_& module) {
         return slots;
     });
     module.def("degrees_of_freedom", [](const Model& model) { return degrees_of_freedom(model.network); });
-    module.def("operate", [](Model& model, py::handle solver, bool if_cheaper) {
+    module.def("operate", [](Model& model, py::handle solver, bool if_cheaper, double seconds) {
         Operation best;
         solving(model, solver, [&](const Backend& backend, Basis& start) {
             best = operate(model.network, model.network.parameters, backend, start,
-                           if_cheaper ? Reversal::if_cheaper : Reversal::if_needed);
+                           {reversal_of(if_cheaper), seconds});
         });
         return py::make_tuple(best.feasible, to_array(best.state), to_array(flat(best.activity)),
-                              best.shadow_prices);
+                              best.shadow_prices, best.proved, best.bound, best.unspent);
     });
     module.def("holds_optimum", [](Model& model, const std::vector<int>& slots, const Array<double>& points,
                                    const Array<std::int8_t>& limits, py::handle solver) {
@@ -97,30 +104,40 @@ void register_operation(py::module_& module) {
         });
         return holds;
     });
-    module.def("sweep_optimum",
-               [](Model& model, const py::dict& inputs, const Array<int>& outputs,
-                  const py::function& as_array, int threads, const py::object& progress, py::handle solver) {
-                   SweepCall call(model, inputs, outputs, as_array);
-                   solving(model, solver, [&](const Backend& backend, Basis& start) {
-                       sweep_optimum(model.network, call.layout, call.columns, call.count, call.output,
-                                     backend, start, threads, python_poll(progress));
-                   });
-                   return call.results();
-               });
+    module.def("sweep_optimum", [](Model& model, const py::dict& inputs, const Array<int>& outputs,
+                                   const py::function& as_array, int threads, const py::object& progress,
+                                   py::handle solver, bool if_cheaper, double seconds) {
+        SweepCall call(model, inputs, outputs, as_array);
+        Array<std::uint8_t> codes(static_cast<py::ssize_t>(call.count));
+        const OptimalSweepOptions options{{reversal_of(if_cheaper), seconds},
+                                          threads,
+                                          python_poll(progress),
+                                          reinterpret_cast<ScenarioStatus*>(codes.mutable_data())};
+        solving(model, solver, [&](const Backend& backend, Basis& start) {
+            sweep_optimum(model.network, call.layout, call.columns, call.count, call.output, backend, start,
+                          options);
+        });
+        return py::make_tuple(call.values, codes);
+    });
     module.def("sweep_activity", [](Model& model, const py::dict& inputs, const py::function& as_array,
-                                    int threads, py::handle solver) {
+                                    int threads, py::handle solver, bool if_cheaper, double seconds) {
         const Network& net = model.network;
         SweepCall call(model, inputs, Array<int>(0), as_array);
         std::vector<Activity> activities(call.count);
+        Array<std::uint8_t> codes(static_cast<py::ssize_t>(call.count));
+        const OptimalSweepOptions options{{reversal_of(if_cheaper), seconds},
+                                          threads,
+                                          python_poll(),
+                                          reinterpret_cast<ScenarioStatus*>(codes.mutable_data()),
+                                          activities.data()};
         solving(model, solver, [&](const Backend& backend, Basis& start) {
-            sweep_optimum(net, call.layout, call.columns, call.count, call.output, backend, start, threads,
-                          python_poll(), activities.data());
+            sweep_optimum(net, call.layout, call.columns, call.count, call.output, backend, start, options);
         });
         Matrix<std::int8_t> table(
             count_of(activities),
             2 * (count_of(net.exchangers) + count_of(net.utility_units)) + count_of(net.streams));
         for (int s = 0; s < table.rows; ++s) std::ranges::copy(flat(activities[s]), table[s].begin());
-        return py::make_tuple(to_array(table), call.ok);
+        return py::make_tuple(to_array(table), codes);
     });
 }
 

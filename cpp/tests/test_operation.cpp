@@ -49,7 +49,7 @@ static int sweep_regions_and_rating_agree(std::mt19937& random, bool flows) {
     std::vector<double> results(2 * count), state(net.slots());
     const auto ok = std::make_unique<bool[]>(count);
     Basis start;
-    sweep_optimum(net, layout, columns, count, {results.data(), count, ok.get()}, {}, start, 2);
+    sweep_optimum(net, layout, columns, count, {results.data(), count, ok.get()}, {}, start, {.threads = 2});
     const auto map = find_regions(net, box, {}, start, 1000);
     CHECK(map.has_value() != flows);
     int operable = 0;
@@ -59,7 +59,7 @@ static int sweep_regions_and_rating_agree(std::mt19937& random, bool flows) {
         CHECK(best.feasible == ok[s]);
         if (map) {
             const Region& region = map->regions[map->locate({{values[0][s], values[1][s]}})];
-            CHECK(best.feasible ? region.law && region.activity == best.activity : !region.law);
+            CHECK(best.feasible ? region.law && region.law->activity == best.activity : !region.law);
         }
         if (!best.feasible) continue;
         ++operable;

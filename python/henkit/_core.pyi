@@ -56,8 +56,8 @@ def exchanger_lines(model: Model, /) -> list[tuple[int, int]]: ...
 def input_slots(model: Model, /) -> list[int]: ...
 def degrees_of_freedom(model: Model, /) -> int: ...
 def operate(
-    model: Model, solver: object, if_cheaper: bool, /
-) -> tuple[bool, _Floats, _Codes, list[tuple[int, float]]]: ...
+    model: Model, solver: object, if_cheaper: bool, seconds: float, /
+) -> tuple[bool, _Floats, _Codes, list[tuple[int, float]], bool, float, list[tuple[int, float]]]: ...
 def sweep_optimum(
     model: Model,
     inputs: dict[str, Any],
@@ -66,11 +66,20 @@ def sweep_optimum(
     threads: int,
     progress: _Progress,
     solver: object,
+    if_cheaper: bool,
+    seconds: float,
     /,
-) -> tuple[_Floats, _Flags]: ...
+) -> tuple[_Floats, NDArray[np.uint8]]: ...
 def sweep_activity(
-    model: Model, inputs: dict[str, Any], as_column: _AsColumn, threads: int, solver: object, /
-) -> tuple[_Codes, _Flags]: ...
+    model: Model,
+    inputs: dict[str, Any],
+    as_column: _AsColumn,
+    threads: int,
+    solver: object,
+    if_cheaper: bool,
+    seconds: float,
+    /,
+) -> tuple[_Codes, NDArray[np.uint8]]: ...
 def find_regions(
     model: Model,
     slots: list[int],
@@ -78,6 +87,7 @@ def find_regions(
     solver: object,
     max_regions: int,
     progress: _Progress,
+    if_cheaper: bool,
     /,
 ) -> RegionMap | None: ...
 def holds_optimum(

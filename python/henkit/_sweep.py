@@ -59,11 +59,11 @@ def sweep(
     if not optimal:
         return rate_scenarios(network, inputs, wanted, threads, progress)
     selection, workers = network._select(wanted), thread_count(threads)
-    values, ok = with_scenarios(
+    values, status = with_scenarios(
         network,
         inputs,
         lambda columns: _core.sweep_optimum(
-            network._model, columns, selection.slots, as_column, workers, progress, highs
+            network._model, columns, selection.slots, as_column, workers, progress, highs, True, 60.0
         ),
     )
-    return Table(selection.rows, values, ok)
+    return Table(selection.rows, values, status == 0)

@@ -45,7 +45,8 @@ class Approach final : public Conditions {
     Role role_of(int slot) const override {
         const Field field = net_.fields[slot];
         if (field == Field::mcp || field == Field::slope) return Role::matrix;
-        return field <= Field::target_high || field == Field::max_duty || field == Field::intercept
+        return field <= Field::target_high || field == Field::max_duty || field == Field::intercept ||
+                       field == Field::latent_duty
                    ? Role::constant
                    : Role::ignored;
     }
@@ -122,6 +123,25 @@ class Approach final : public Conditions {
             missable.push_back(rows());
             row({Kind::target, index}, Sense::zero, -target.low, {{outlet, 1}});
         }
+        if (stream.duty != none) emit_latent_heat(index, state);
+    }
+
+    /// What the units leave of it, over the largest of their flows.
+    void emit_latent_heat(int index, std::span<const double> state) {
+        const auto& stream = net_.streams[index];
+        const auto nodes =
+            std::span(net_.nodes).subspan(stream.pass.inlet + 1, stream.pass.outlet - stream.pass.inlet);
+        double flow = 0;
+        for (const Network::Node& node : nodes)
+            if (node.kind != NodeKind::mixer) flow = std::max(flow, flows_[unit_of(node)]);
+        if (flow == 0) flow = 1;
+        const bool spent = stream.banded || !std::isnan(state[stream.target]);
+        missable.push_back(rows());
+        row({Kind::latent_heat, index}, spent ? Sense::zero : Sense::not_negative,
+            net_.latent_duty(index, state) / flow, {});
+        for (const Network::Node& node : nodes)
+            if (node.kind != NodeKind::mixer)
+                term(unit_of(node), (node.side == stream.side ? -1 : 1) * flows_[unit_of(node)] / flow);
     }
 
     void emit_unit(int unit, std::span<const double> state) {
@@ -138,6 +158,8 @@ class Approach final : public Conditions {
         }
         const auto& own = net_.utility_units[unit - exchangers_];
         row({Kind::max_duty, unit}, kind, state[own.max_duty] / flows_[unit], {{unit, -1}});
+        if (net_.medium == Medium::mass)
+            row({Kind::full_duty, unit}, kind, 0, {{after_[own.pass.outlet], 1}});
         if (own.utility == none) return;
         const auto& medium = net_.utilities[own.utility];
         const double sign = sign_of(own.side), supply = state[medium.supply];

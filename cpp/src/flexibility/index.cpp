@@ -13,6 +13,7 @@ using Point = Space::Point;
 using Role = Conditions::Role;
 /// Of one proof by parts, and of the proofs that one index takes.
 constexpr int max_parts = 3000, max_depth = 120, max_proofs = 60;
+constexpr std::chrono::milliseconds long_solve{500};
 
 /// Proves that boxes of the parameters that enter only the constants can be operated. With a given set of
 /// idle gates that is a question of corners. A box that needs several sets is cut into parts.
@@ -187,6 +188,9 @@ Flexibility flexibility_index(const Network& network, const FlexibilityProblem& 
     const bool moving = problem.move_splits && !problem.min_approach && !network.splits.empty();
     Margin margin(network, *conditions, backend, moving);
     SearchClock clock(limits);
+    // The clock hears of Ctrl-C first, and keeps the best so far, unless one solve is very long.
+    Poller poller(limits.poll, long_solve);
+    const Watch watch([&] { poller(0); });
     Space space(network, problem, *conditions, margin, clock);
     Flexibility result;
     if (const double violation = space.violation(Point(space.size())); !margin.operable(violation)) {

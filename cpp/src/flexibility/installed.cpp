@@ -16,6 +16,7 @@ class Installed final : public Conditions {
     Installed(const Network& network, const Backend& backend)
         : net_(network),
           optimizer_(network, backend),
+          search_(optimizer_),
           model_(optimizer_.model),
           lp_(model_.lp),
           rows_of_(lp_.variables()) {
@@ -35,6 +36,12 @@ class Installed final : public Conditions {
             add(model_.outlet_rows[s], 1, {net_.streams[s].banded ? Kind::band_low : Kind::target, s});
             if (net_.streams[s].banded) add(model_.outlet_rows[s], -1, {Kind::band_high, s});
         }
+        for (const auto& store : model_.stores) {
+            for (int row : store.rows) {
+                missable.push_back(rows());
+                add(row, 1, {Kind::latent_heat, store.stream});
+            }
+        }
         for (int variable = lp_.columns(); variable < lp_.variables(); ++variable)
             if (rows_of_[variable].empty()) add(variable, 1, {Kind::balance, none});
         for (int column = 0; column < lp_.columns(); ++column) {
@@ -53,7 +60,7 @@ class Installed final : public Conditions {
 
     void load(std::span<const double> state, const Mode& idle) override {
         optimizer_.load(state);
-        for (int gate : idle) optimizer_.idle(gate);
+        for (int choice : idle) optimizer_.model.release(choice);
         scale = lp_.tolerance / OperatingLp::relative_tolerance;
         for (std::size_t e = 0; e < value.size(); ++e)
             value[e] = signs_[pattern.items[e]] * (sources_[e] == none ? 1 : lp_.value[sources_[e]]);
@@ -68,7 +75,8 @@ class Installed final : public Conditions {
         const auto close = [&](int unit) {
             for (int row : rows_of_[unit]) sense[row] = signs_[row] > 0 ? Sense::zero : Sense::absent;
         };
-        for (int gate : idle) close(model_.gates[gate].column);
+        for (int choice : idle)
+            if (model_.choices[choice].sign < 0) close(model_.choices[choice].zero);
         for (int unit = 0; unit < count_of(model_.scale); ++unit)
             if (model_.scale[unit] == 0) close(unit);
         for (int column : fixed_)
@@ -94,12 +102,9 @@ class Installed final : public Conditions {
     std::optional<Mode> reversal_at(std::span<const double> state) override {
         optimizer_.load(state);
         std::ranges::fill(optimizer_.model.lp.cost, 0.0);
-        if (!optimizer_.solve() && !search_reversals(optimizer_, false)) return std::nullopt;
-        Mode idle;
-        for (int g = 0; g < count_of(model_.gates); ++g)
-            if (model_.scale[model_.gates[g].column] > 0 && lp_.lower[model_.gates[g].row] < 0)
-                idle.push_back(g);
-        return idle;
+        const ModeResult found = search_.any_feasible({});
+        if (!found.finished) throw Unsolved("it could not be settled which units must stand idle");
+        return found.feasible ? std::optional(model_.mode()) : std::nullopt;
     }
 
   private:
@@ -113,6 +118,7 @@ class Installed final : public Conditions {
 
     const Network& net_;
     Optimizer optimizer_;
+    ModeSearch search_;
     const OperatingLp& model_;
     const Lp& lp_;
     std::vector<std::vector<int>> rows_of_;  ///< for each variable of the LP

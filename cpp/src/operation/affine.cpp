@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace henkit {
 
@@ -20,9 +21,19 @@ std::vector<double> Box::corner(std::span<const double> base, bool high) const {
     return parameters;
 }
 
-BasisLaw::BasisLaw(Optimizer& optimizer, const Box& box, bool feasible) {
+bool pinches_bounds(const OperatingLp& model, const Box& box) {
+    for (int i = 0; i < box.size(); ++i) {
+        const auto bound = *model.bound_of(box.slots[i]);
+        if (bound.lower != bound.upper && box.ranges[i].low < box.ranges[i].high &&
+            model.lp.lower[bound.variable] == model.lp.upper[bound.variable])
+            return true;
+    }
+    return false;
+}
+
+BasisLaw::BasisLaw(Optimizer& optimizer, const Box& box, bool feasible)
+    : mode(optimizer.model.mode()), basis(optimizer.simplex.basis()) {
     const Lp& lp = optimizer.model.lp;
-    const Basis& basis = optimizer.simplex.basis();
     const int count = lp.variables(), terms = box.size() + 1;
 
     // A bound is one term of the law: the constant, or a parameter times a factor.
@@ -72,6 +83,9 @@ BasisLaw::BasisLaw(Optimizer& optimizer, const Box& box, bool feasible) {
             }
         }
     }
+    activity = optimizer.model.activity(tight);
+    for (const auto& x : x_)
+        cost.push_back(std::inner_product(lp.cost.begin(), lp.cost.end(), x.begin(), 0.0));
 }
 
 Affine BasisLaw::variable(int index) const {

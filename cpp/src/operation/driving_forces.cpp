@@ -9,6 +9,9 @@ namespace {
 /// A heater or cooler without a limit is taken to stay within this many times the span of the supplies
 /// and targets, since the search over reversals needs finite ranges.
 constexpr double reach = 10;
+/// The passes end when no range narrows by this share of that span.
+constexpr double least_narrowing = 0.05;
+constexpr int max_passes = 12;
 
 Range scaled(Range range, double factor) {
     return factor >= 0 ? Range{factor * range.low, factor * range.high}
@@ -33,11 +36,12 @@ class Intervals {
         const double margin = reach * (all.high - all.low);
         nodes_.assign(net_.nodes.size(), {all.low - margin, all.high + margin});
         // Every pass keeps the ranges valid and narrows them.
-        for (int pass = 0; pass < 12; ++pass) {
-            for (int node = 0; node < count_of(nodes_); ++node) {
-                const Range next = follow(node);
-                nodes_[node] = {std::max(nodes_[node].low, next.low), std::min(nodes_[node].high, next.high)};
-            }
+        for (int pass = 0; pass < max_passes; ++pass) {
+            narrowed_ = 0;
+            for (int node = 0; node < count_of(nodes_); ++node) narrow(node, follow(node));
+            if (model.goal() == OperatingLp::Goal::cost)
+                for (int stream = 0; stream < count_of(net_.streams); ++stream) narrow_from_target(stream);
+            if (narrowed_ < least_narrowing * (all.high - all.low)) break;
         }
     }
 
@@ -48,13 +52,40 @@ class Intervals {
             return plus(nodes_[pass[0].inlet], scaled(as_hot(unit, nodes_[pass[1].inlet]), -1));
         }
         const auto& utility = net_.utility_units[unit - exchangers];
-        const Range gap =
-            plus(parameter(net_.utilities[utility.utility].supply), scaled(nodes_[utility.pass.inlet], -1));
+        const Range gap = plus(potential_of(utility), scaled(nodes_[utility.pass.inlet], -1));
         return scaled(gap, sign_of(utility.side));
     }
 
   private:
     Range parameter(int slot) const { return {low_[slot], high_[slot]}; }
+    Range potential_of(const Network::UtilityUnit& unit) const {
+        const int slot = net_.potential_slot(unit);
+        return slot == none ? Range{0, 0} : parameter(slot);
+    }
+
+    /// Limits that contradict each other mean that no operation meets the targets; the old range stays.
+    void narrow(int node, Range limits) {
+        Range& range = nodes_[node];
+        const Range next{std::max(range.low, limits.low), std::min(range.high, limits.high)};
+        if (next.low > next.high) return;
+        narrowed_ = std::max({narrowed_, next.low - range.low, range.high - next.high});
+        range = next;
+    }
+
+    /// A unit that can only cool has an inlet at least as hot as its outlet, and likewise for heating.
+    void narrow_from_target(int index) {
+        using Kind = Network::Node::Kind;
+        int at = net_.streams[index].pass.outlet;
+        narrow(at, {net_.target_of(index, low_).low, net_.target_of(index, high_).high});
+        for (; net_.nodes[at].kind != Kind::supply; at = net_.upstream[at][0]) {
+            const Network::Node& node = net_.nodes[at];
+            if (node.kind == Kind::mixer) return;
+            if (node.kind == Kind::exchanger && !model_.gates[node.unit].adjustable) return;
+            narrow(net_.upstream[at][0], node.side == Side::hot ? Range{nodes_[at].low, HUGE_VAL}
+                                                                : Range{-HUGE_VAL, nodes_[at].high});
+        }
+    }
+
     /// Through an exchanger's line, and back.
     Range as_hot(int index, Range cold) const {
         const auto& unit = net_.exchangers[index];
@@ -91,12 +122,12 @@ class Intervals {
             full = node.side == Side::hot ? exchange(node.unit, as_hot(node.unit, nodes_[sources[1]]))
                                           : exchange(node.unit, as_cold(node.unit, nodes_[sources[1]]),
                                                      net_.line_of(node.unit, low_).slope);
-            if (!model_.gates[node.unit].adjustable) return full;
+            // Latent heat may run out.
+            if (!model_.gates[node.unit].adjustable) return model_.stores.empty() ? full : hull(inlet, full);
         } else {
             const auto& utility = net_.utility_units[node.unit];
-            if (utility.ua != none)
-                full = exchange(count_of(net_.exchangers) + node.unit,
-                                parameter(net_.utilities[utility.utility].supply));
+            if (net_.is_limited(utility))
+                full = exchange(count_of(net_.exchangers) + node.unit, potential_of(utility));
             const double most = high_[utility.max_duty] / flow;
             full = {std::max(full.low, inlet.low - most), std::min(full.high, inlet.high + most)};
         }
@@ -108,6 +139,7 @@ class Intervals {
     const Network& net_;
     std::span<const double> low_, high_;
     std::vector<Range> nodes_;
+    double narrowed_ = 0;  ///< the most that a pass has taken from a range
 };
 
 }  // namespace

@@ -7,8 +7,8 @@
 
 namespace henkit {
 
-/// For each gate, limits that its driving force stays within however the plant is run, while the
-/// parameters that are bounds lie between those of two states.
+/// For each gate, limits that its driving force stays within however the plant is run to meet its
+/// targets, while the parameters that are bounds lie between those of two states.
 std::vector<Range> driving_force_ranges(const OperatingLp& model, std::span<const double> low,
                                         std::span<const double> high);
 

@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <cmath>
 
+#include "henkit/common/poll.hpp"
+
 namespace henkit {
 namespace {
 
-constexpr int absent = -1;
+constexpr int absent = -1, steps_between_polls = 64;
 /// A pivot is at least this share of its column's largest entry, and at least `singular`.
 constexpr double threshold = 0.1, singular = 1e-13;
 /// Entries of a solution below this are round-off; the matrix has entries near 1.
@@ -21,10 +23,14 @@ void reset(std::vector<std::vector<T>>& lists, int count) {
 }  // namespace
 
 void Factors::factor(const Lp& lp, std::vector<int>& basic) {
-    pivots_.clear(), update_pivots_.clear(), lower_rows_.clear();
-    lower_.clear(), upper_.clear(), update_columns_.clear();
+    pivots_.clear();
+    lower_rows_.clear();
+    lower_.clear();
+    upper_.clear();
+    drop_updates();
     gather(lp, basic);
-    while (true) {
+    for (int step = 1;; ++step) {
+        if (step % steps_between_polls == 0) Watch::look();
         const auto [column, entry] = choose_pivot();
         if (column == absent) break;
         ordered_[active_[column][entry].row] = basic[column];
@@ -37,6 +43,11 @@ void Factors::factor(const Lp& lp, std::vector<int>& basic) {
         upper_.close();
     }
     basic = ordered_;
+}
+
+void Factors::drop_updates() {
+    update_pivots_.clear();
+    update_columns_.clear();
 }
 
 void Factors::gather(const Lp& lp, const std::vector<int>& basic) {

@@ -56,7 +56,7 @@ std::vector<bool> holds_optimum(const Network& network, std::span<const int> slo
         for (int i = 0; i < points.columns; ++i) state[slots[i]] = points(scenario, i);
         if (!network.complete(state)) continue;
         optimizer.load(state);
-        if (!optimizer.solve() && !search_reversals(optimizer, false)) continue;
+        if (!ModeSearch(optimizer).run({}).feasible) continue;
         const double least = cost_of(optimizer);
         optimizer.model.load_bounds(state);
         saturate(optimizer, limits[scenario]);

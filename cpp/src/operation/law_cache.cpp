@@ -83,10 +83,11 @@ void LawCache::claim(int law) {
     laws_[law].hits += count - waiting_.size();
 }
 
-void LawCache::add(const BasisLaw& law, bool feasible) {
+void LawCache::add(const BasisLaw& law, bool feasible, const std::vector<Affine>& borders) {
     Entry& entry = laws_.emplace_back(Entry{law.limits, feasible});
     // Close to the edge of an infeasible law, the solver decides.
     for (Affine& limit : entry.limits) limit[0] += feasible ? tolerance_ : -1e3 * tolerance_;
+    entry.limits.insert(entry.limits.end(), borders.begin(), borders.end());
     const int terms = box_.size() + 1;
     const auto states = feasible ? law.states(model_, box_) : std::vector<std::vector<double>>();
     std::size_t function = 0;

@@ -21,8 +21,8 @@ class LawCache {
     bool covers(int scenario) const { return law_of_[scenario] != none; }
     /// Whether a law found at this scenario would be worth keeping.
     bool wants(int scenario) const;
-    /// Keeps a law, and applies it to the rest of the block.
-    void add(const BasisLaw& law, bool feasible);
+    /// Keeps a law for where none of the `borders` is negative, and applies it to the rest of the block.
+    void add(const BasisLaw& law, bool feasible, const std::vector<Affine>& borders);
     /// Writes the outputs of the covered scenarios.
     void finish(const SweepOutput& output);
 

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "henkit/model/exchanger.hpp"
-#include "henkit/operation/reversals.hpp"
+#include "henkit/operation/shortfall.hpp"
 
 namespace henkit {
 namespace {
@@ -55,25 +55,50 @@ std::vector<double> state_of(const Optimizer& optimizer) {
     return state;
 }
 
+std::vector<std::pair<int, double>> unspent_heat(const Optimizer& nearest) {
+    const OperatingLp& model = nearest.model;
+    std::vector<std::pair<int, double>> unspent;
+    for (const auto& store : model.stores) {
+        const double heat = model.network.latent_duty(store.stream, model.parameters);
+        if (heat == HUGE_VAL || !model.must_be_spent(store)) continue;
+        const double left = store.units.empty()
+                                ? heat / store.scale
+                                : nearest.simplex.values()[store.rows[store.units.size() - 1]];
+        if (left > Simplex::leniency * model.lp.tolerance)
+            unspent.emplace_back(store.stream, left * store.scale);
+    }
+    return unspent;
+}
+
 }  // namespace
 
 Operation operate(const Network& network, std::span<const double> parameters, const Backend& backend,
-                  Basis& start, Reversal reversal) {
+                  Basis& start, const ReversalSettings& reversals) {
     Optimizer optimizer(network, backend);
     optimizer.load(parameters);
     optimizer.start_from(start);
-    bool feasible = optimizer.solve();
-    if (!feasible || reversal == Reversal::if_cheaper) feasible = search_reversals(optimizer, feasible);
-    if (feasible) {
-        const auto tight = optimizer.model.tight_at(optimizer.simplex.values());
-        return {true, state_of(optimizer), optimizer.model.activity(tight), shadow_prices(optimizer)};
+    ModeSearch search(optimizer);
+    ModeResult found = search.run(reversals);
+    const OperatingLp& model = optimizer.model;
+    if (found.feasible) {
+        if (reversals.when == Reversal::if_needed && model.mode().empty())
+            found.doubt = search.forward_doubt();
+        std::vector<double> state = state_of(optimizer);
+        const double bound = state[network.cost_slot()] - found.doubt * model.cost_scale;
+        return {.feasible = true,
+                .proved = found.doubt == 0,
+                .bound = bound,
+                .state = std::move(state),
+                .activity = model.activity(model.tight_at(optimizer.simplex.values())),
+                .shadow_prices = shadow_prices(optimizer)};
     }
+    if (!found.finished) return {};
     Optimizer nearest(network, backend, OperatingLp::Goal::shortfall);
     nearest.break_ties = false;
     nearest.load(parameters);
     nearest.start_cold();
-    if (!search_reversals(nearest, nearest.solve(), false)) return {};
-    return {false, state_of(nearest), {}, {}};
+    if (!ModeSearch(nearest).run(shortfall_settings(nearest.model)).feasible) return {.proved = true};
+    return {.proved = true, .state = state_of(nearest), .unspent = unspent_heat(nearest)};
 }
 
 std::vector<int> input_slots(const Network& network) {

@@ -31,7 +31,8 @@ double OperatingLp::flow_in(int index, int side) const {
 }
 
 int OperatingLp::intercept_column(int slot) const {
-    return fixed_end() - static_cast<int>(intercepts_.end() - std::ranges::lower_bound(intercepts_, slot));
+    return store_column(0) -
+           static_cast<int>(intercepts_.end() - std::ranges::lower_bound(intercepts_, slot));
 }
 
 bool OperatingLp::is_setting(int slot) const {
@@ -40,38 +41,58 @@ bool OperatingLp::is_setting(int slot) const {
     return has_valve(exchanger.valve, slot == exchanger.bypass[0] ? 0 : 1);
 }
 
-void OperatingLp::load(std::span<const double> state) {
-    parameters.assign(state.begin(), state.begin() + count_of(network.parameters));
-    network.capacities(state, capacity);
-    reciprocal_.resize(capacity.size());
-    for (std::size_t i = 0; i < capacity.size(); ++i) reciprocal_[i] = capacity[i] > 0 ? 1 / capacity[i] : 0;
-
+void OperatingLp::scale_units(std::span<const double> state) {
     const int exchangers = count_of(network.exchangers);
     for (int e = 0; e < exchangers; ++e) {
         const auto& exchanger = network.exchangers[e];
         scale[e] = conductance(exchanger.law, state[exchanger.ua], flow_in(e, 0), flow_in(e, 1));
         gates[e].adjustable = valve_of(e).has_value();
     }
-    lp.cost.assign(lp.columns(), 0);
-    double dearest = 0;
     for (int unit = exchangers; unit < units(); ++unit) {
         const auto& utility = network.utility_units[unit - exchangers];
-        const double flow = capacity[utility.pass.flow];
-        scale[unit] = utility.ua != none ? conductance({}, state[utility.ua], flow, HUGE_VAL)
-                      : flow < HUGE_VAL  ? flow
-                                         : 1;
-        if (goal_ == Goal::cost) lp.cost[unit] = state[utility.price] * scale[unit];
+        scale[unit] = network.limit_of(utility, state, capacity[utility.pass.flow]).conductance;
+        if (gate_of[unit] != none) gates[gate_of[unit]].endless = scale[unit] == HUGE_VAL;
+    }
+    // A duty that changes no temperature is scaled like the largest that does.
+    double largest = 0;
+    for (double own : scale) largest = std::max(largest, own < HUGE_VAL ? own : 0);
+    std::ranges::replace(scale, HUGE_VAL, largest > 0 ? largest : 1.0);
+    for (Store& store : stores) {
+        store.scale = 0;
+        for (int unit : store.units) store.scale = std::max(store.scale, scale[unit]);
+        if (store.scale == 0) store.scale = 1;
+    }
+}
+
+void OperatingLp::load(std::span<const double> state) {
+    parameters.assign(state.begin(), state.begin() + count_of(network.parameters));
+    network.capacities(state, capacity);
+    scale_units(state);
+    reciprocal_.clear();
+    for (double flow : capacity) reciprocal_.push_back(flow > 0 ? 1 / flow : 0);
+    for (const Store& store : stores) reciprocal_.push_back(1 / store.scale);
+
+    const int exchangers = count_of(network.exchangers);
+    lp.cost.assign(lp.columns(), 0);
+    double dearest = 0;
+    for (int unit = exchangers; unit < units() && goal_ == Goal::cost; ++unit) {
+        lp.cost[unit] = state[network.utility_units[unit - exchangers].price] * scale[unit];
         dearest = std::max(dearest, std::abs(lp.cost[unit]));
     }
     cost_scale = dearest > 0 ? dearest : 1;
     for (int unit = exchangers; unit < units(); ++unit) lp.cost[unit] /= cost_scale;
-    if (goal_ == Goal::shortfall) std::fill_n(lp.cost.begin() + first_miss_, 2 * network.streams.size(), 1.0);
+    if (goal_ == Goal::shortfall) std::fill_n(lp.cost.begin() + first_miss_, misses_, 1.0);
 
     lp.value.assign(lp.pattern.items.size(), 0);
     for (const Term& term : terms_)
         lp.value[term.entry] +=
             (term.flow == none ? term.sign : term.sign * scale[term.column] * reciprocal_[term.flow]) *
             (term.slope == none ? 1 : state[term.slope]);
+    for (int g = exchangers; g < count_of(gates); ++g) {
+        const auto rows = lp.pattern[gates[g].column];
+        const auto own = std::ranges::find(rows, gates[g].row - lp.columns()) - rows.begin();
+        if (gates[g].endless) lp.value[lp.pattern.start[gates[g].column] + own] = 0;
+    }
     load_bounds(state);
 }
 
@@ -98,22 +119,76 @@ void OperatingLp::load_bounds(std::span<const double> state) {
     }
     for (int slot : intercepts_) set_temperature(intercept_column(slot), {state[slot], state[slot]});
     lp.tolerance = relative_tolerance * (hottest > 0 ? hottest : 1);
-    if (goal_ == Goal::shortfall)
-        std::fill_n(lp.lower.begin() + first_miss_, 2 * network.streams.size(), 0.0);
+    std::fill_n(lp.lower.begin() + first_miss_, misses_, 0.0);
     for (int row : balance_rows_) set(row, 0, 0);
-    const int exchangers = count_of(network.exchangers);
-    for (int unit = 0; unit < units(); ++unit) {
-        const Gate* gate = gate_of[unit] == none ? nullptr : &gates[gate_of[unit]];
-        if (scale[unit] == 0) {
-            set(unit, 0, 0);
-        } else if (gate && !gate->adjustable) {
-            set(gate->row, 0, 0);
-        } else {
-            set(unit, 0,
-                unit < exchangers ? HUGE_VAL
-                                  : state[network.utility_units[unit - exchangers].max_duty] / scale[unit]);
-            if (gate) lp.lower[gate->row] = 0;
+    bound_stores();
+    for (int unit = 0; unit < units(); ++unit) bound_unit(unit);
+    switched_.clear();
+}
+
+bool OperatingLp::must_be_spent(const Store& store) const {
+    const auto& stream = network.streams[store.stream];
+    return stream.banded || !std::isnan(parameters[stream.target]);
+}
+
+void OperatingLp::bound_stores() {
+    for (int s = 0; s < count_of(stores); ++s) {
+        const Store& store = stores[s];
+        const double heat = network.latent_duty(store.stream, parameters);
+        const bool limited = heat < HUGE_VAL;
+        lp.lower[store_column(s)] = limited ? heat / store.scale : 0;
+        lp.upper[store_column(s)] = lp.lower[store_column(s)];
+        for (int row : store.rows) {
+            lp.lower[row] = limited ? 0 : -HUGE_VAL;
+            lp.upper[row] = HUGE_VAL;
         }
+        if (limited && must_be_spent(store)) lp.upper[store.rows.back()] = 0;
+    }
+}
+
+void OperatingLp::bound_unit(int unit) {
+    const int exchangers = count_of(network.exchangers);
+    const Gate* gate = gate_of[unit] == none ? nullptr : &gates[gate_of[unit]];
+    Range duty{0, 0}, unused{-HUGE_VAL, HUGE_VAL};
+    if (scale[unit] > 0 && gate && !gate->adjustable) {
+        duty = {-HUGE_VAL, HUGE_VAL};
+        unused = {0, 0};
+    } else if (scale[unit] > 0) {
+        duty.high = unit < exchangers
+                        ? HUGE_VAL
+                        : parameters[network.utility_units[unit - exchangers].max_duty] / scale[unit];
+        unused.low = 0;
+    }
+    lp.lower[unit] = duty.low;
+    lp.upper[unit] = duty.high;
+    if (!gate) return;
+    lp.lower[gate->row] = unused.low;
+    lp.upper[gate->row] = unused.high;
+}
+
+bool OperatingLp::offers(int index) const {
+    const Choice& choice = choices[index];
+    const Gate& gate = gates[choice.gate];
+    if (scale[gate.column] == 0) return false;
+    return choice.sign < 0 ? gate.adjustable : !gate.adjustable && lp.lower[choice.zero] == 0;
+}
+
+void OperatingLp::release(int index) {
+    const Choice& choice = choices[index];
+    const int row = gates[choice.gate].row;
+    lp.upper[choice.zero] = 0;
+    if (choice.sign < 0) lp.lower[row] = -HUGE_VAL;
+    lp.upper[row] = HUGE_VAL;
+    switched_.push_back(index);
+}
+
+void OperatingLp::set_mode(const Mode& mode) {
+    for (int index : switched_) bound_unit(gates[choices[index].gate].column);
+    bound_stores();
+    switched_.clear();
+    for (int index : mode) {
+        release(index);
+        if (choices[index].sign < 0) lp.upper[gates[choices[index].gate].row] = 0;
     }
 }
 
@@ -138,6 +213,12 @@ std::optional<OperatingLp::Bound> OperatingLp::bound_of(int slot) const {
             const bool idle = gate_of[unit] != none && lp.lower[gates[gate_of[unit]].row] == -HUGE_VAL;
             const bool used = scale[unit] > 0 && !idle;
             return Bound{unit, false, used, used ? 1 / scale[unit] : 0};
+        }
+        case Field::latent_duty: {
+            const auto store = std::ranges::find(stores, index, &Store::stream);
+            const bool used = network.latent_duty(index, parameters) < HUGE_VAL;
+            return Bound{store_column(static_cast<int>(store - stores.begin())), used, used,
+                         used ? 1 / store->scale : 0};
         }
         default:
             return std::nullopt;
@@ -219,11 +300,23 @@ Activity OperatingLp::activity(std::span<const std::uint8_t> tight) const {
     for (int unit = 0; unit < units(); ++unit) {
         const Gate* gate = gate_of[unit] == none ? nullptr : &gates[gate_of[unit]];
         if (gate && !gate->adjustable) continue;
-        const bool idle = tight[unit] & 1, spent = gate && (tight[gate->row] & 1);
+        const bool idle = tight[unit] & 1;
+        const bool spent = gate && !gate->endless && tight[gate->row] != 0;
         const int duty = idle ? -1 : spent || (tight[unit] & 2) ? 1 : 0;
         result.inputs[unit] = static_cast<std::int8_t>(unit < count_of(network.exchangers) ? -duty : duty);
         if (idle && gate && scale[unit] > 0)
             result.inlets[unit] = spent ? 1 : lp.lower[gate->row] < 0 ? -1 : 0;
+    }
+    for (const Store& store : stores) {
+        // The first unit from which on nothing is left.
+        int last = count_of(store.units);
+        while (last > 0 && (tight[store.rows[last - 1]] & 1)) --last;
+        if (last == count_of(store.units)) continue;
+        const int unit = store.units[last], gate = gate_of[unit];
+        const bool adjustable = gate == none || gates[gate].adjustable;
+        const bool wants_more =
+            adjustable ? result.inputs[unit] == 0 && !must_be_spent(store) : !(tight[gates[gate].row] & 1);
+        if (wants_more) result.inlets[unit] = 2;
     }
     for (int s = 0; s < count_of(network.streams); ++s) {
         const int on = std::isnan(parameters[network.streams[s].target]) ? tight[outlet_rows[s]] : 0;

@@ -2,19 +2,26 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <memory>
 
 #include "common/parallel.hpp"
 #include "henkit/common/errors.hpp"
 #include "henkit/model/names.hpp"
-#include "henkit/operation/reversals.hpp"
 #include "operation/law_cache.hpp"
+#include "operation/rivals.hpp"
 
 namespace henkit {
 namespace {
 
 /// With more inputs, or fewer scenarios, hardly any two scenarios share a law.
 constexpr std::size_t max_law_inputs = 32, min_law_scenarios = 32;
+/// A law is given up if another mode has more regions than this inside its own.
+constexpr int max_rival_regions = 12;
+/// So many laws are counted while they wait for their proof.
+constexpr std::size_t max_counted_laws = 4096;
+/// This near to where another mode takes over, in half ranges, the solver decides.
+constexpr double rival_margin = 1e-4;
 
 struct Job {
     const Network& network;
@@ -23,7 +30,7 @@ struct Job {
     const SweepOutput& output;
     const Backend& backend;
     const Basis& start;
-    Activity* activities;
+    const OptimalSweepOptions& options;
     bool bounds_only, break_ties;
     std::optional<Box> box;  ///< if laws are used
 };
@@ -39,7 +46,7 @@ std::optional<Box> bounding_box(const OperatingLp& nominal, const SweepLayout& l
         const Field field = nominal.network.fields[layout.inputs[i]];
         const double usual = 100 * nominal.lp.tolerance / OperatingLp::relative_tolerance;
         const Range valid =
-            field == Field::max_duty
+            field == Field::max_duty || field == Field::latent_duty
                 ? finite_range(field)
                 : Range{std::max(-usual, nominal.network.range_of(layout.inputs[i]).low), usual};
         Range seen{HUGE_VAL, -HUGE_VAL};
@@ -69,29 +76,44 @@ bool sees_ties(const OperatingLp& model, int slot) {
 class Worker {
   public:
     explicit Worker(const Job& job)
-        : job_(job), optimizer_(job.network, job.backend), state_(job.network.slots()) {
+        : job_(job), optimizer_(job.network, job.backend), search_(optimizer_), state_(job.network.slots()) {
         optimizer_.break_ties = job.break_ties;
         optimizer_.load(job.layout.base);
         optimizer_.simplex.set_basis(job.start);
-        if (job.box) laws_.emplace(optimizer_.model, job.layout, *job.box);
+        if (!job.box) return;
+        laws_.emplace(optimizer_.model, job.layout, *job.box);
+        cube_.emplace(*job.box);
+        rivals_.emplace(optimizer_, *cube_, job.break_ties, max_rival_regions);
     }
 
     void run(std::size_t first, std::size_t last) {
         const int count = static_cast<int>(last - first);
+        ScenarioStatus* statuses = job_.options.statuses;
         if (laws_) laws_->begin(job_.columns, first, count);
-        for (int s = 0; s < count; ++s)
-            if (!laws_ || !laws_->covers(s)) solve(first + s, laws_ && laws_->wants(s));
+        for (int s = 0; s < count; ++s) {
+            if (laws_ && laws_->covers(s)) continue;
+            const ScenarioStatus status = solve(first + s);
+            if (status != ScenarioStatus::ok) job_.layout.write({}, first + s, job_.output);
+            if (statuses) statuses[first + s] = status;
+            const bool settled = status == ScenarioStatus::ok || status == ScenarioStatus::infeasible;
+            if (settled && laws_ && laws_->wants(s)) keep_law(status == ScenarioStatus::ok);
+        }
         if (!laws_) return;
         optimizer_.model.load_bounds(job_.layout.base);  // for its tolerance
         laws_->finish(job_.output);
+        for (int s = 0; statuses && s < count; ++s)
+            if (laws_->covers(s))
+                statuses[first + s] =
+                    job_.output.ok[first + s] ? ScenarioStatus::ok : ScenarioStatus::infeasible;
     }
 
   private:
-    void solve(std::size_t scenario, bool keep_law) {
+    /// Writes the outputs if it is ok.
+    ScenarioStatus solve(std::size_t scenario) {
+        Watch::look();
         const SweepLayout& layout = job_.layout;
         OperatingLp& model = optimizer_.model;
-        if (!layout.read(job_.network, job_.columns, scenario, state_))
-            return layout.write({}, scenario, job_.output);
+        if (!layout.read(job_.network, job_.columns, scenario, state_)) return ScenarioStatus::bad_input;
         if (job_.bounds_only) {
             model.load_bounds(state_);
         } else {
@@ -99,16 +121,15 @@ class Worker {
             optimizer_.load(state_);
             optimizer_.simplex.set_basis(job_.start);
         }
-        bool feasible = false;
         try {
-            feasible = optimizer_.solve();
-            if (keep_law && feasible) laws_->add(BasisLaw(optimizer_, *job_.box, true), true);
-            if (!feasible)
-                feasible = !(keep_law && keep_infeasible_law()) && search_reversals(optimizer_, false);
+            const ModeResult found = search_.run(job_.options.reversals);
+            if (!found.finished) return ScenarioStatus::unsolved;
+            if (!found.feasible) return ScenarioStatus::infeasible;
+        } catch (const Unsolved&) {
+            return ScenarioStatus::unsolved;
         } catch (const InputError&) {
-            // An unbounded cost, say, is a bad value of this scenario alone.
+            return ScenarioStatus::bad_input;
         }
-        if (!feasible) return layout.write({}, scenario, job_.output);
         const auto& x = optimizer_.simplex.values();
         model.write_solution(x, state_);
         for (int slot : layout.outputs) {
@@ -119,38 +140,56 @@ class Worker {
             state_[slot] = model.bypass(slot, x[gate.column], x[gate.row]);
         }
         layout.write(state_, scenario, job_.output);
-        if (job_.activities) job_.activities[scenario] = model.activity(model.tight_at(x));
+        if (job_.options.activities) job_.options.activities[scenario] = model.activity(model.tight_at(x));
+        return ScenarioStatus::ok;
     }
 
-    /// Keeps the proof of infeasibility as a law, if no reversal can overturn it anywhere in the box.
-    bool keep_infeasible_law() {
-        if (!reversals_) {
-            Optimizer probe(job_.network, job_.backend);
-            probe.load(job_.layout.base);
-            probe.simplex.set_basis(job_.start);
-            reversals_.emplace(probe, job_.box->corner(job_.layout.base, false),
-                               job_.box->corner(job_.layout.base, true));
-            const auto& modes = reversals_->modes(probe);
-            never_reverses_ = modes && modes->empty();
+    /// Keeps the law of the last solve, or its proof of infeasibility, wherever no other mode does better.
+    void keep_law(bool feasible) {
+        const OperatingLp& model = optimizer_.model;
+        if (pinches_bounds(model, *job_.box)) return;
+        const bool only_if_needed = feasible && job_.options.reversals.when == Reversal::if_needed;
+        if (only_if_needed && !model.mode().empty()) return;
+        const auto law = std::make_shared<const BasisLaw>(optimizer_, *job_.box, feasible);
+        if (only_if_needed || !rivals_->possible()) return laws_->add(*law, feasible, {});
+
+        // A proof costs several solves, so a law gets one when it is met for the second time.
+        const auto key = std::pair(law->mode, law->basis);
+        if ((met_.size() >= max_counted_laws && !met_.contains(key)) || ++met_[key] != 2) return;
+        std::vector<Polytope> parts;
+        std::vector<std::shared_ptr<const BasisLaw>> winners;
+        try {
+            const Polytope shape = region_of(*law, *cube_, Polytope(cube_->dimension()));
+            if (shape.inner_ball()) parts = rivals_->defend({shape, feasible ? law : nullptr}, winners);
+        } catch (const InputError&) {
+            return;  // its scenarios are solved one by one
         }
-        if (!never_reverses_ && !reversals_->proof_is_final(optimizer_)) return false;
-        laws_->add(BasisLaw(optimizer_, *job_.box, false), false);
-        return true;
+        optimizer_.model.load_bounds(job_.layout.base);
+        for (const Polytope& part : parts) {
+            std::vector<Affine> borders;
+            for (Affine side : winners.empty() ? std::vector<Affine>() : part.sides()) {
+                side[0] -= rival_margin;
+                borders.push_back(cube_->on_box(side));
+            }
+            laws_->add(*law, feasible, borders);
+        }
     }
 
     const Job& job_;
     Optimizer optimizer_;
+    ModeSearch search_;
     std::vector<double> state_;
     std::optional<LawCache> laws_;
-    std::optional<BoxReversals> reversals_;
-    bool never_reverses_ = false;
+    std::optional<Cube> cube_;
+    std::optional<Rivals> rivals_;
+    std::map<std::pair<Mode, Basis>, int> met_;
 };
 
 }  // namespace
 
 void sweep_optimum(const Network& network, SweepLayout layout, std::span<const Column> columns,
                    std::size_t count, const SweepOutput& output, const Backend& backend, Basis& start,
-                   int threads, const Poll& poll, Activity* activities) {
+                   const OptimalSweepOptions& options) {
     layout.check(network);
     if (columns.size() != layout.inputs.size())
         throw InputError("", "a sweep needs one column for each input");
@@ -162,24 +201,28 @@ void sweep_optimum(const Network& network, SweepLayout layout, std::span<const C
     for (int slot : layout.inputs)
         if (model.is_setting(slot))
             throw InputError(name_of(network, slot), "cannot be varied: optimal operation chooses it");
-    nominal.start_from(start);
+    {
+        Poller poller(options.poll);
+        const Watch watch([&] { poller(0); });
+        nominal.start_from(start);
+    }
 
     const bool bounds_only =
         std::ranges::all_of(layout.inputs, [&](int slot) { return model.bound_of(slot).has_value(); });
-    const bool ties =
-        activities || std::ranges::any_of(layout.outputs, [&](int slot) { return sees_ties(model, slot); });
+    const bool ties = options.activities ||
+                      std::ranges::any_of(layout.outputs, [&](int slot) { return sees_ties(model, slot); });
     const bool affine =
         std::ranges::all_of(layout.outputs, [&](int slot) { return slot <= network.value_slot(); });
-    const bool laws = bounds_only && affine && !activities && columns.size() <= max_law_inputs &&
+    const bool laws = bounds_only && affine && !options.activities && columns.size() <= max_law_inputs &&
                       count >= min_law_scenarios;
-    const Job job{network,    layout,
-                  columns,    output,
-                  backend,    start,
-                  activities, bounds_only,
-                  ties,       laws ? bounding_box(model, layout, columns, count) : std::nullopt};
+    const Job job{network, layout,
+                  columns, output,
+                  backend, start,
+                  options, bounds_only,
+                  ties,    laws ? bounding_box(model, layout, columns, count) : std::nullopt};
     const std::size_t chunk =
         std::clamp<std::size_t>((job.box ? 1'000'000 : 5'000) / model.lp.variables(), 1, LawCache::block);
-    for_chunks(count, chunk, threads, poll, [&] {
+    for_chunks(count, chunk, options.threads, options.poll, [&] {
         return [worker = std::make_shared<Worker>(job)](std::size_t first, std::size_t last) {
             worker->run(first, last);
         };

@@ -1,7 +1,7 @@
 #include "henkit/operation/optimizer.hpp"
 
 #include <cmath>
-#include <stdexcept>
+#include <numeric>
 
 #include "henkit/common/errors.hpp"
 
@@ -22,9 +22,9 @@ Simplex::Status solve_or_restart(Simplex& simplex, const Lp& lp, const Backend& 
     simplex.set_basis(cold_basis(lp, backend));
     status = simplex.solve(break_ties);
     if (status != Simplex::Status::stalled) return status;
-    throw InputError("",
-                     "the operating LP cannot be solved in double precision; its flows, UA values or prices "
-                     "differ by too many orders of magnitude");
+    throw Unsolved(
+        "the operating LP cannot be solved in double precision; its flows, UA values or prices "
+        "differ by too many orders of magnitude");
 }
 
 void Optimizer::start_cold() { simplex.set_basis(cold_basis(model.lp, backend)); }
@@ -45,9 +45,13 @@ bool Optimizer::solve() {
     return status == Status::optimal;
 }
 
-void Optimizer::idle(int gate) {
-    model.lp.upper[model.gates[gate].column] = 0;
-    model.lp.lower[model.gates[gate].row] = -HUGE_VAL;
+bool Optimizer::solve_in(const Mode& mode) {
+    model.set_mode(mode);
+    return solve();
+}
+
+double Optimizer::objective() const {
+    return std::inner_product(model.lp.cost.begin(), model.lp.cost.end(), simplex.values().begin(), 0.0);
 }
 
 }  // namespace henkit

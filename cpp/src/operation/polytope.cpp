@@ -2,9 +2,18 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
+#include <utility>
+
+#include "henkit/common/errors.hpp"
+#include "henkit/common/poll.hpp"
 
 namespace henkit {
+namespace {
+
+/// Two polytopes may share a facet if the terms of their sides are this near to opposite.
+constexpr double same_plane = 1e-6;
+
+}  // namespace
 
 Affine negated(Affine function) {
     for (double& term : function) term = -term;
@@ -40,6 +49,7 @@ Polytope Polytope::intersection(const Polytope& other) const {
 /// The LP of Chebyshev: every side is at least a radius away, measured within `on_side` if there is one.
 std::optional<Polytope::Ball> Polytope::largest_ball(int on_side) const {
     if (empty_) return std::nullopt;
+    Watch::look();
     std::vector<Affine> rows = sides_;
     for (int i = 1; i <= dimension_; ++i) {
         for (double sign : {-1.0, 1.0}) {
@@ -76,8 +86,7 @@ std::optional<Polytope::Ball> Polytope::largest_ball(int on_side) const {
     Simplex simplex(lp);
     const Simplex::Status status = simplex.solve(false);
     if (status == Simplex::Status::infeasible) return std::nullopt;
-    if (status != Simplex::Status::optimal)
-        throw std::runtime_error("the centre of a region could not be found");
+    if (status != Simplex::Status::optimal) throw Unsolved("the centre of a region could not be found");
     const auto& x = simplex.values();
     if (x[dimension_] < least_radius) return std::nullopt;
     return Ball{{x.begin(), x.begin() + dimension_}, x[dimension_]};
@@ -116,6 +125,13 @@ std::vector<Polytope> Polytope::minus(const Polytope& other) const {
 /// The union is convex if it fills the envelope: the sides of each that the other keeps to
 /// (Bemporad, Fukuda and Torrisi, 2001).
 std::optional<Polytope> Polytope::merged(const Polytope& other) const {
+    const auto faces = [&](const Affine& side) {
+        return std::ranges::any_of(other.sides_, [&](const Affine& opposite) {
+            return std::ranges::equal(side, opposite,
+                                      [](double a, double b) { return std::abs(a + b) < same_plane; });
+        });
+    };
+    if (std::ranges::none_of(sides_, faces)) return std::nullopt;
     Polytope envelope(dimension_);
     for (const auto& [own, partner] : {std::pair(this, &other), std::pair(&other, this)}) {
         for (const Affine& side : own->sides_) {
@@ -128,6 +144,27 @@ std::optional<Polytope> Polytope::merged(const Polytope& other) const {
         if (!piece.minus(other).empty()) return std::nullopt;
     envelope.reduce();
     return envelope;
+}
+
+std::vector<Polytope> minus(const std::vector<Polytope>& parts, const Polytope& other) {
+    std::vector<Polytope> left;
+    for (const Polytope& part : parts)
+        for (Polytope& outside : part.minus(other)) left.push_back(std::move(outside));
+    return left;
+}
+
+void join(std::vector<Polytope>& parts) {
+    for (bool changed = true; std::exchange(changed, false);) {
+        for (std::size_t a = 0; a < parts.size(); ++a) {
+            for (std::size_t b = parts.size() - 1; b > a; --b) {
+                auto both = parts[a].merged(parts[b]);
+                if (!both) continue;
+                parts[a] = std::move(*both);
+                parts.erase(parts.begin() + static_cast<std::ptrdiff_t>(b));
+                changed = true;
+            }
+        }
+    }
 }
 
 double Polytope::depth(std::span<const double> point) const {

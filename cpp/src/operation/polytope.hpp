@@ -47,4 +47,9 @@ class Polytope {
 
 Affine negated(Affine function);
 
+/// What lies in any of the parts and outside `other`.
+std::vector<Polytope> minus(const std::vector<Polytope>& parts, const Polytope& other);
+/// Joins polytopes whose union is convex, two at a time.
+void join(std::vector<Polytope>& parts);
+
 }  // namespace henkit

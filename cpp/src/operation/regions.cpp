@@ -2,109 +2,152 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
+#include <set>
 #include <utility>
 
-#include "operation/explorer.hpp"
+#include "operation/certificate.hpp"
+#include "operation/rivals.hpp"
 
 namespace henkit {
 namespace {
 
-/// Positive where the first law is better than the second: in cost, or else by the rule for ties.
-std::optional<Affine> advantage(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second) {
-    Affine gain(box.size() + 1);
-    const auto add = [&](int column, double weight) {
-        const Affine a = first.variable(column), b = second.variable(column);
-        for (std::size_t t = 0; t < gain.size(); ++t) gain[t] += weight * (b[t] - a[t]);
-    };
-    for (int column = 0; column < lp.columns(); ++column)
-        if (lp.cost[column] != 0) add(column, lp.cost[column]);
-    for (int column = 0;; ++column) {
-        const Range range = box.extent(gain);
-        if (std::max(-range.low, range.high) > 2 * lp.tolerance) return gain;
-        if (column == count_of(lp.tie)) return std::nullopt;
-        std::ranges::fill(gain, 0.0);
-        add(column, lp.tie[column]);
-    }
-}
+/// Each law that is the best somewhere is given its whole region, and keeps what no rival wins. Every point
+/// belongs to a law of the first mode or to an infeasible piece, and passes only to better laws, so the
+/// parts that are kept leave no gap.
+class Mapper {
+  public:
+    Mapper(Optimizer& optimizer, const Cube& cube, int max_regions, std::size_t& done)
+        : optimizer_(optimizer),
+          cube_(cube),
+          rivals_(optimizer, cube, true, max_regions),
+          max_regions_(max_regions),
+          done_(done) {}
 
-/// Gives `rival` those parts of the pieces where it is feasible and better.
-void overlay(std::vector<Piece>& pieces, const Piece& rival, const Lp& lp, const Cube& cube) {
-    std::vector<Piece> result;
-    for (Piece& piece : pieces) {
-        Polytope claimed = rival.shape;
-        const auto gain = piece.law ? advantage(lp, cube.box, *rival.law, *piece.law) : std::nullopt;
-        if (gain) claimed.cut(cube.on_cube(*gain));
-        Polytope won = piece.shape.intersection(claimed);
-        if ((piece.law && !gain) || !won.inner_ball()) {
-            result.push_back(std::move(piece));
-            continue;
+    std::vector<Piece> map(Reversal reversal, const Mode& first) {
+        const Polytope whole(cube_.dimension());
+        std::vector<Piece> pieces = Explorer(optimizer_, cube_, whole, first, max_regions_).explore();
+        if (!rivals_.possible()) return pieces;
+        if (reversal == Reversal::if_cheaper) {
+            settle(std::move(pieces), whole);
+        } else {
+            for (Piece& piece : pieces) {
+                if (piece.law) keep(piece.law, piece.shape);
+                if (!piece.law) settle({piece}, piece.shape);
+            }
         }
-        won.reduce();
-        for (Polytope& kept : piece.shape.minus(claimed))
-            result.push_back({std::move(kept), piece.law, piece.activity});
-        result.push_back({std::move(won), rival.law, rival.activity});
+        part_ties();
+        pieces.clear();
+        for (Holding& holding : holdings_) {
+            if (reversal == Reversal::if_needed) join(holding.parts);
+            for (Polytope& part : holding.parts) pieces.push_back({std::move(part), holding.law});
+        }
+        return pieces;
     }
-    pieces = std::move(result);
-}
 
-/// Joins pieces of one law that the overlays cut apart.
-void join(std::vector<Piece>& pieces) {
-    for (bool changed = true; std::exchange(changed, false);) {
-        for (std::size_t a = 0; a < pieces.size(); ++a) {
-            for (std::size_t b = pieces.size() - 1; b > a; --b) {
-                auto both =
-                    pieces[a].law == pieces[b].law ? pieces[a].shape.merged(pieces[b].shape) : std::nullopt;
-                if (!both) continue;
-                pieces[a].shape = std::move(*both);
-                pieces.erase(pieces.begin() + static_cast<std::ptrdiff_t>(b));
-                changed = true;
+  private:
+    using Law = std::shared_ptr<const BasisLaw>;
+    using Key = std::pair<Mode, std::vector<std::uint8_t>>;
+    struct Holding {
+        Law law;
+        std::vector<Polytope> parts{};
+    };
+
+    static Key key_of(const Law& law) { return law ? Key{law->mode, law->tight} : Key{}; }
+
+    void keep(const Law& law, Polytope part) {
+        const auto [entry, fresh] = index_.emplace(key_of(law), holdings_.size());
+        if (fresh) holdings_.push_back({law});
+        holdings_[entry->second].parts.push_back(std::move(part));
+        if (law && ++done_ > static_cast<std::size_t>(max_regions_)) throw TooManyRegions(max_regions_);
+    }
+
+    /// `waiting` covers the domain.
+    void settle(std::vector<Piece> waiting, const Polytope& domain) {
+        std::set<Key> seen;
+        for (const Piece& piece : waiting) seen.insert(key_of(piece.law));
+        for (std::size_t i = 0; i < waiting.size(); ++i) {
+            std::vector<Law> winners;
+            for (Polytope& part : rivals_.defend(waiting[i], winners)) keep(waiting[i].law, std::move(part));
+            for (const Law& law : winners) {
+                if (!seen.insert(key_of(law)).second) continue;
+                waiting.push_back({region_of(*law, cube_, domain), law});
+                waiting.back().shape.reduce();
             }
         }
     }
-}
+
+    /// Laws of different modes can both be the cheapest only if their costs are the same function.
+    void part_ties() {
+        const Lp& lp = optimizer_.model.lp;
+        Affine difference(cube_.box.size() + 1);
+        for (auto a = holdings_.begin(); a != holdings_.end(); ++a) {
+            for (auto b = a + 1; a->law && b != holdings_.end(); ++b) {
+                if (!b->law || a->law->mode == b->law->mode) continue;
+                std::ranges::transform(a->law->cost, b->law->cost, difference.begin(), std::minus<>());
+                const Range range = cube_.box.extent(difference);
+                if (std::max(-range.low, range.high) > cost_gap * lp.tolerance) continue;
+                const std::optional<Affine> gain = advantage(lp, cube_.box, *a->law, *b->law);
+                take(*b, *a, gain);
+                if (gain) take(*a, *b, negated(*gain));
+            }
+        }
+    }
+
+    /// Takes from one law what the other has too, where the gain is positive.
+    void take(Holding& loser, const Holding& winner, const std::optional<Affine>& gain) {
+        for (Polytope claim : winner.parts) {
+            if (gain) claim.cut(cube_.on_cube(*gain));
+            loser.parts = minus(loser.parts, claim);
+        }
+    }
+
+    Optimizer& optimizer_;
+    const Cube& cube_;
+    Rivals rivals_;
+    int max_regions_;
+    std::size_t& done_;
+    std::vector<Holding> holdings_;  ///< the infeasible pieces are one, without a law
+    std::map<Key, std::size_t> index_;
+};
+
+/// Of the search for the mode that is explored first, which need not be the best.
+constexpr std::size_t first_mode_nodes = 1000;
 
 }  // namespace
 
 std::optional<RegionMap> find_regions(const Network& network, const Box& box, const Backend& backend,
-                                      Basis& start, int max_regions, const Poll& poll) {
+                                      Basis& start, int max_regions, Reversal reversal, const Poll& poll) {
+    std::size_t done = 0;
+    Poller poller(poll);
+    const Watch watch([&] { poller(done); });
     Optimizer optimizer(network, backend);
     optimizer.load(network.parameters);
     if (!std::ranges::all_of(box.slots, [&](int slot) { return optimizer.model.bound_of(slot).has_value(); }))
         return std::nullopt;
-    optimizer.start_from(start);
     const Cube cube(box);
-    BoxReversals reversals(optimizer, box.corner(network.parameters, false),
-                           box.corner(network.parameters, true));
-    Poller poller(poll);
-    const auto explore = [&](const Mode& mode) {
-        return Explorer(optimizer, cube, reversals, mode, max_regions, poller).explore();
-    };
-
-    std::vector<Piece> pieces, open;
-    for (Piece& piece : explore({})) (piece.law || piece.final ? pieces : open).push_back(std::move(piece));
-    if (!open.empty()) {
-        const auto& modes = reversals.modes(optimizer);
-        if (!modes) return std::nullopt;
-        for (const Mode& mode : *modes) {
-            for (const Piece& rival : explore(mode)) {
-                if (rival.law) overlay(open, rival, optimizer.model.lp, cube);
-                if (count_of(open) > max_regions) return std::nullopt;
-                poller(pieces.size());
-            }
-            join(open);
-        }
-        pieces.insert(pieces.end(), open.begin(), open.end());
-    }
-    std::ranges::stable_partition(pieces, [](const Piece& piece) { return piece.law != nullptr; });
-
     RegionMap map{box, {}};
-    for (Piece& piece : pieces) {
-        const auto ball = piece.shape.inner_ball();
-        if (!ball) continue;
-        Region& region = map.regions.emplace_back(
-            Region{{}, cube.to_box(ball->centre), piece.law, std::move(piece.activity)});
-        for (const Affine& side : piece.shape.sides()) region.sides.push_back(cube.on_box(side));
+    try {
+        optimizer.start_from(start);
+        Mode first;
+        if (reversal == Reversal::if_cheaper &&
+            ModeSearch(optimizer).run({.nodes = first_mode_nodes}).feasible)
+            first = optimizer.model.mode();
+        optimizer.model.load_bounds(box.corner(network.parameters, false));
+        for (const Piece& piece : Mapper(optimizer, cube, max_regions, done).map(reversal, first)) {
+            const auto ball = piece.shape.inner_ball();
+            if (!ball) continue;
+            Region& region = map.regions.emplace_back(Region{{}, cube.to_box(ball->centre), piece.law});
+            for (const Affine& side : piece.shape.sides()) region.sides.push_back(cube.on_box(side));
+        }
+    } catch (const Unsolved&) {
+        if (std::getenv("HKDEBUG")) throw;
+        return std::nullopt;
     }
+    std::ranges::stable_partition(map.regions, [](const Region& region) { return region.law != nullptr; });
+    if (map.regions.empty()) return std::nullopt;
+    const auto nominal = map.regions.begin() + map.locate(cube.to_box(cube.nearest(network.parameters)));
+    if (nominal->law) std::rotate(map.regions.begin(), nominal, nominal + 1);
     return map;
 }
 

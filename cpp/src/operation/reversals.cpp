@@ -4,211 +4,187 @@
 #include <cmath>
 #include <utility>
 
+#include "operation/certificate.hpp"
 #include "operation/driving_forces.hpp"
+#include "operation/feasible_mode.hpp"
 
 namespace henkit {
 namespace {
 
-/// The searches give up after solving LPs with this many variables in all, which takes some 0.1 s.
-constexpr long long work_limit = 1'000'000;
-constexpr std::size_t max_modes = 64, max_depth = 2000;
+/// A reduced cost below this is round-off.
+constexpr double least_gain = 1e-11;
+/// In tolerances of the LP: a saving that makes a mode the better one, and a difference that breaks a tie.
+constexpr double least_saving = cost_gap / 10, least_difference = 1e3;
+/// In a larger LP, ties between modes are broken only where a unit is on the border between its sides.
+constexpr int max_variables_for_ties = 5000;
 
-std::vector<int> reversible_gates(const OperatingLp& model, const std::vector<Range>& forces) {
-    std::vector<int> found;
-    for (int g = 0; g < count_of(model.gates); ++g)
-        if (model.gates[g].adjustable && model.scale[model.gates[g].column] > 0 &&
-            forces[g].low < -model.lp.tolerance)
-            found.push_back(g);
-    return found;
-}
-
-/// Widens the bounds of the gates so that they hold both choices.
-void relax(OperatingLp& model, const std::vector<int>& gates, const std::vector<Range>& forces) {
-    for (int g : gates) {
-        double& most = model.lp.upper[model.gates[g].column];
-        most = std::min(most, std::max(forces[g].high, 0.0));
-        model.lp.lower[model.gates[g].row] = forces[g].low;
-    }
-}
-
-/// Changes a bound for as long as it lives.
-class Trial {
+/// Changes a setting for as long as it lives.
+class Override {
   public:
-    Trial(double& bound, double value) : bound_(bound), before_(std::exchange(bound, value)) {}
-    Trial(const Trial&) = delete;
-    ~Trial() { bound_ = before_; }
+    Override(bool& setting, bool value) : setting_(setting), before_(std::exchange(setting, value)) {}
+    Override(const Override&) = delete;
+    ~Override() { setting_ = before_; }
 
   private:
-    double& bound_;
-    double before_;
+    bool& setting_;
+    bool before_;
 };
 
-class Search {
-  public:
-    Search(Optimizer& optimizer, bool forward_feasible)
-        : optimizer_(optimizer), model_(optimizer.model), lp_(model_.lp) {
-        const std::vector<Range> forces = driving_force_ranges(model_, model_.parameters, model_.parameters);
-        gates_ = reversible_gates(model_, forces);
-        if (forward_feasible) best_ = optimizer.simplex.values();
-        // The gates in the proof of infeasibility come first: a local cause then needs a small tree.
-        const auto in_proof = [&](int g) {
-            return !forward_feasible && optimizer.simplex.blocks(model_.gates[g].row);
-        };
-        urgent_ =
-            static_cast<int>(std::stable_partition(gates_.begin(), gates_.end(), in_proof) - gates_.begin());
-        hopeless_ = !forward_feasible && urgent_ == 0;
-        relax(model_, gates_, forces);
-    }
-
-    std::optional<Mode> best_mode(bool prove) {
-        if (hopeless_) return std::nullopt;
-        const bool finished = branch(0);
-        if (!finished && (prove || best_.empty())) return ask_backend();
-        if (best_.empty()) return std::nullopt;
-        Mode mode;
-        for (int g : gates_)
-            if (best_[model_.gates[g].row] < -margin()) mode.push_back(g);
-        return mode;
-    }
-
-  private:
-    double margin() const { return 2 * lp_.tolerance; }
-
-    bool beats_best(const std::vector<double>& x) const {
-        if (best_.empty()) return true;
-        double saving = 0;
-        for (int j = 0; j < lp_.columns(); ++j) saving += lp_.cost[j] * (best_[j] - x[j]);
-        for (int j = 0; optimizer_.break_ties && j < count_of(lp_.tie) && std::abs(saving) <= margin(); ++j)
-            saving = lp_.tie[j] * (best_[j] - x[j]);
-        return saving > margin();
-    }
-
-    /// The gate that has the most duty without the driving force for it.
-    int most_violated(const std::vector<double>& x) const {
-        int worst = none;
-        double most = margin();
-        for (int i = 0; i < count_of(gates_) && (worst == none || i != urgent_); ++i) {
-            const auto& gate = model_.gates[gates_[i]];
-            const double violation = std::min(x[gate.column], -x[gate.row]);
-            if (violation > most && lp_.upper[gate.column] > 0 && lp_.lower[gate.row] < 0)
-                worst = gates_[i], most = violation;
-        }
-        return worst;
-    }
-
-    /// False if it gave up.
-    bool branch(std::size_t depth) {
-        work_ += lp_.variables();
-        if ((depth > max_depth || work_ > work_limit) && optimizer_.backend.solve_milp) return false;
-        if (!optimizer_.solve() || !beats_best(optimizer_.simplex.values())) return true;
-        const auto& x = optimizer_.simplex.values();
-        const int g = most_violated(x);
-        if (g == none) {
-            best_ = x;
-            return true;
-        }
-        const auto& gate = model_.gates[g];
-        const bool reversed = x[gate.column] + x[gate.row] < 0;
-        for (bool idle : {reversed, !reversed}) {
-            const Trial choice(idle ? lp_.upper[gate.column] : lp_.lower[gate.row], 0);
-            if (!branch(depth + 1)) return false;
-        }
-        return true;
-    }
-
-    std::optional<Mode> ask_backend() const {
-        std::vector<Disjunction> choices;
-        for (int g : gates_) choices.push_back({model_.gates[g].column, model_.gates[g].row - lp_.columns()});
-        const auto idle = optimizer_.backend.solve_milp(lp_, choices);
-        if (!idle) return std::nullopt;
-        Mode mode;
-        for (std::size_t i = 0; i < gates_.size(); ++i)
-            if (idle->at(i)) mode.push_back(gates_[i]);
-        return mode;
-    }
-
-    Optimizer& optimizer_;
-    OperatingLp& model_;
-    Lp& lp_;
-    std::vector<int> gates_;
-    int urgent_ = 0;
-    bool hopeless_ = false;
-    std::vector<double> best_;
-    long long work_ = 0;
-};
-
-struct ModeLister {
-    Optimizer& optimizer;
-    const std::vector<int>& gates;
-    std::vector<Mode> modes{};
-    Mode idle{};
-    long long work = 0;
-
-    /// False if it gave up.
-    bool list(std::size_t depth) {
-        Lp& lp = optimizer.model.lp;
-        work += lp.variables();
-        if (work > work_limit || modes.size() > max_modes || depth > max_depth) return false;
-        if (optimizer.simplex.solve(false) == Simplex::Status::infeasible) return true;
-        if (depth == gates.size()) {
-            if (!idle.empty()) modes.push_back(idle);
-            return true;
-        }
-        const auto& gate = optimizer.model.gates[gates[depth]];
-        {
-            const Trial forward(lp.lower[gate.row], 0);
-            if (!list(depth + 1)) return false;
-        }
-        const double clearly = std::max(-1e3 * lp.tolerance, lp.lower[gate.row]);
-        const Trial no_duty(lp.upper[gate.column], 0), reversed(lp.upper[gate.row], clearly);
-        idle.push_back(gates[depth]);
-        const bool finished = list(depth + 1);
-        idle.pop_back();
-        return finished;
-    }
-};
-
-}  // namespace
-
-bool search_reversals(Optimizer& optimizer, bool forward_feasible, bool prove) {
-    const std::vector<double> parameters = optimizer.model.parameters;
-    std::optional<Mode> mode = Search(optimizer, forward_feasible).best_mode(prove);
-    // A gate that the backend left idle with its inlets the right way round goes back into service.
-    while (mode) {
-        optimizer.model.load_bounds(parameters);
-        for (int gate : *mode) optimizer.idle(gate);
-        if (!optimizer.solve()) return false;
-        const auto forward = [&](int g) {
-            return optimizer.simplex.values()[optimizer.model.gates[g].row] > 0;
-        };
-        if (std::erase_if(*mode, forward) == 0) return true;
-    }
+bool wins_tie(const Lp& lp, std::span<const double> x, std::span<const double> rival) {
+    for (int j = 0; j < count_of(lp.tie); ++j)
+        if (std::abs(x[j] - rival[j]) > least_difference * lp.tolerance)
+            return lp.tie[j] * (x[j] - rival[j]) < 0;
     return false;
 }
 
-BoxReversals::BoxReversals(Optimizer& optimizer, std::vector<double> low, std::vector<double> high)
-    : low_(std::move(low)),
-      high_(std::move(high)),
-      forces_(driving_force_ranges(optimizer.model, low_, high_)),
-      reversible_(reversible_gates(optimizer.model, forces_)) {}
+}  // namespace
 
-bool BoxReversals::proof_is_final(const Optimizer& optimizer) const {
-    return std::ranges::none_of(
-        reversible_, [&](int g) { return optimizer.simplex.blocks(optimizer.model.gates[g].row); });
+ModeSearch::ModeSearch(Optimizer& optimizer) : optimizer_(optimizer), model_(optimizer.model) {}
+
+ModeSearch::~ModeSearch() = default;
+
+std::vector<int> ModeSearch::find_open_choices() {
+    forces_ = driving_force_ranges(model_, model_.parameters, model_.parameters);
+    return open_choices(model_, forces_);
 }
 
-const std::optional<std::vector<Mode>>& BoxReversals::modes(Optimizer& optimizer) {
-    if (modes_) return *modes_;
-    OperatingLp& model = optimizer.model;
-    model.load_bounds(low_);
-    const std::vector<double> lower = model.lp.lower;
-    model.load_bounds(high_);
-    model.lp.lower = lower;
-    relax(model, reversible_, forces_);
-    ModeLister lister{optimizer, reversible_};
-    modes_.emplace();
-    if (lister.list(0)) modes_->emplace(std::move(lister.modes));
-    return *modes_;
+ChoiceLp& ModeSearch::loaded_choice_lp() {
+    if (!relaxed_) relaxed_ = std::make_unique<ChoiceLp>(model_);
+    relaxed_->load(forces_);
+    return *relaxed_;
+}
+
+/// Units that cannot be forward start idle.
+ModeResult ModeSearch::find_feasible(SearchClock& clock) {
+    best_.clear();
+    for (int c : open_)
+        if (model_.choices[c].sign < 0 && forces_[model_.choices[c].gate].high < -model_.lp.tolerance)
+            best_.push_back(c);
+    if (optimizer_.solve_in(best_)) return {true, true};
+    if (open_.empty()) return {false, true};
+    ChoiceLp& relaxed = loaded_choice_lp();
+    relaxed.start_from(optimizer_.simplex.basis(), best_);
+    FeasibleMode found = find_feasible_mode(relaxed, best_, clock);
+    if (found.verdict != FeasibleMode::Verdict::found)
+        return {false, found.verdict == FeasibleMode::Verdict::none_exists};
+    best_ = std::move(found.mode);
+    // The two LPs can disagree only about round-off in the data.
+    return {optimizer_.solve_in(best_), true};
+}
+
+ModeResult ModeSearch::any_feasible(const ReversalSettings& settings) {
+    if (optimizer_.solve_in({})) return {true, true};
+    SearchClock clock({.seconds = settings.seconds, .nodes = settings.nodes});
+    open_ = find_open_choices();
+    return find_feasible(clock);
+}
+
+/// The rate at which the last solution's cost falls towards the other side of a choice.
+double ModeSearch::gain_of(int index) const {
+    const auto& choice = model_.choices[index];
+    const auto& reduced = optimizer_.simplex.reduced_costs();
+    const double of_row = reduced[model_.gates[choice.gate].row];
+    if (!std::ranges::binary_search(model_.mode(), index)) return -choice.sign * of_row;
+    return std::max(-reduced[choice.zero], choice.sign < 0 ? -of_row : 0);
+}
+
+double ModeSearch::forward_doubt() {
+    double doubt = 0;
+    for (int c : find_open_choices()) {
+        const Range force = forces_[model_.choices[c].gate];
+        if (gain_of(c) > least_gain)
+            doubt += gain_of(c) * (model_.choices[c].sign < 0 ? -force.low : force.high);
+    }
+    return doubt;
+}
+
+/// The choices whose two sides both hold the last solution.
+std::vector<int> ModeSearch::on_border(bool priced) const {
+    const auto is_zero = [&](int j) {
+        return std::abs(optimizer_.simplex.values()[j]) <= model_.lp.tolerance;
+    };
+    std::vector<int> found;
+    for (int c : open_) {
+        const auto& choice = model_.choices[c];
+        if (is_zero(choice.zero) && is_zero(model_.gates[choice.gate].row) &&
+            (!priced || gain_of(c) > least_gain))
+            found.push_back(c);
+    }
+    return found;
+}
+
+bool ModeSearch::adopt_if_cheaper(const Mode& mode) {
+    if (!optimizer_.solve_in(mode) || optimizer_.objective() > least_ - least_saving * model_.lp.tolerance)
+        return false;
+    best_ = mode;
+    best_basis_ = optimizer_.simplex.basis();
+    least_ = optimizer_.objective();
+    return true;
+}
+
+/// From a solution in the best mode. Flips on the border keep that solution, so they cannot cost anything.
+void ModeSearch::descend(SearchClock& clock) {
+    best_basis_ = optimizer_.simplex.basis();
+    least_ = optimizer_.objective();
+    while (true) {
+        const std::vector<int> flips = on_border(true);
+        if (flips.empty() || !adopt_if_cheaper(flipped(best_, flips)) || clock.tick()) return;
+    }
+}
+
+/// From a solution in the best mode, with its own ties broken, to the same for all modes of that cost.
+void ModeSearch::break_ties(const std::vector<int>& tied, SearchClock& clock) {
+    const double equal = cost_gap * model_.lp.tolerance;
+    for (bool improved = true; std::exchange(improved, false);) {
+        const std::vector<double> x = optimizer_.simplex.values();
+        std::vector<std::vector<int>> trials = tied_flips(tied);
+        if (std::vector<int> flips = on_border(false); !flips.empty()) trials.push_back(std::move(flips));
+        if (trials.empty()) return;
+        for (const std::vector<int>& flips : trials) {
+            if (clock.tick()) break;
+            const Mode mode = flipped(best_, flips);
+            if (const Override quick(optimizer_.break_ties, false);
+                !optimizer_.solve_in(mode) || optimizer_.objective() > least_ + equal)
+                continue;
+            if (!optimizer_.solve() || !wins_tie(model_.lp, optimizer_.simplex.values(), x)) continue;
+            best_ = mode;
+            improved = true;
+            break;
+        }
+        if (!improved) optimizer_.solve_in(best_);
+    }
+}
+
+ModeResult ModeSearch::run(const ReversalSettings& settings) {
+    if (settings.when == Reversal::if_needed && optimizer_.solve_in({})) return {true, true};
+    open_ = find_open_choices();
+    if (open_.empty()) return {optimizer_.solve_in({}), true};
+    SearchClock clock({.seconds = settings.seconds, .nodes = settings.nodes});
+    const bool ties = optimizer_.break_ties;
+    Certificate certificate;
+    {
+        const Override quick(optimizer_.break_ties, false);
+        if (const ModeResult first = find_feasible(clock); !first.feasible) return first;
+        while (true) {
+            descend(clock);
+            const Mode mode = best_;
+            const Basis basis = best_basis_;
+            const auto is_cheaper = [&](std::vector<int> flips) {
+                // Some may have been flipped since the certificate began.
+                const Mode since = flipped(mode, best_);
+                std::erase_if(flips, [&](int c) { return std::ranges::binary_search(since, c); });
+                return adopt_if_cheaper(flipped(best_, flips));
+            };
+            const bool all_ties = ties && model_.lp.variables() <= max_variables_for_ties;
+            certificate = certify(loaded_choice_lp(), {basis, mode, all_ties, is_cheaper, true}, clock);
+            if (optimizer_.simplex.basis() != best_basis_) optimizer_.simplex.set_basis(best_basis_);
+            if (!certificate.beaten) break;
+            optimizer_.solve_in(best_);
+        }
+    }
+    optimizer_.solve_in(best_);
+    if (ties) break_ties(certificate.tied, clock);
+    return {true, certificate.doubt == 0, certificate.doubt};
 }
 
 }  // namespace henkit

@@ -22,18 +22,23 @@ class RowBuilder {
         const int exchangers = count_of(net_.exchangers), streams = count_of(net_.streams);
         for (int slot = 0; net_.medium == Medium::mass && slot < count_of(net_.fields); ++slot)
             if (net_.fields[slot] == Field::intercept) model_.intercepts_.push_back(slot);
+        for (int s = 0; s < streams; ++s)
+            if (net_.streams[s].duty != none) model_.stores.push_back({s});
+        const bool missable = model_.goal_ == OperatingLp::Goal::shortfall;
         model_.first_miss_ = model_.fixed_end();
-        columns_ = model_.first_miss_ + (model_.goal_ == OperatingLp::Goal::shortfall ? 2 * streams : 0);
+        model_.misses_ = missable ? 2 * streams + count_of(model_.stores) : 0;
+        columns_ = model_.first_miss_ + model_.misses_;
         for (int unit = 0; unit < model_.units(); ++unit) {
             const auto* utility = unit < exchangers ? nullptr : &net_.utility_units[unit - exchangers];
-            const bool gated = !utility || utility->ua != none;
+            const bool gated = !utility || net_.is_limited(*utility);
             model_.gate_of.push_back(gated ? rows_ : none);
             if (!gated) continue;
             add(rows_, {{unit, none, -1}}, 1);
-            if (utility)
+            if (utility && utility->utility != none)
                 add(rows_, {{model_.utility_column(utility->utility), none, 1}}, sign_of(utility->side));
             if (!utility && net_.exchangers[unit].intercept != none)
                 add(rows_, {{model_.intercept_column(net_.exchangers[unit].intercept), none, 1}}, -1);
+            model_.choices.push_back({count_of(model_.gates), unit, -1});
             model_.gates.push_back({unit, rows_++, true});
         }
         std::vector<Sum> temperatures(net_.nodes.size());
@@ -41,15 +46,39 @@ class RowBuilder {
             temperatures[node] = shortened(follow(node, temperatures));
         for (int s = 0; s < streams; ++s) {
             add(rows_, temperatures[net_.streams[s].pass.outlet], 1);
-            if (model_.goal_ == OperatingLp::Goal::shortfall)
+            if (missable)
                 add(rows_,
                     {{model_.first_miss_ + 2 * s, none, 1}, {model_.first_miss_ + 2 * s + 1, none, -1}}, 1);
             model_.outlet_rows.push_back(rows_++);
         }
+        for (int store = 0; store < count_of(model_.stores); ++store) draw_on(store, missable);
         compress();
     }
 
   private:
+    /// A row for the latent heat that is left after each unit.
+    void draw_on(int index, bool missable) {
+        using Kind = Network::Node::Kind;
+        OperatingLp::Store& store = model_.stores[index];
+        const auto& stream = net_.streams[store.stream];
+        Sum left{{model_.store_column(index), none, 1}};
+        for (int at = stream.pass.inlet; at <= stream.pass.outlet; ++at) {
+            const Network::Node& node = net_.nodes[at];
+            if (node.kind != Kind::exchanger && node.kind != Kind::utility_unit) continue;
+            const double sign = node.side == stream.side ? -1 : 1;
+            left.push_back({column_of(node), count_of(net_.flows) + index, sign});
+            left = shortened(left);
+            add(rows_, left, 1);
+            if (node.kind == Kind::exchanger) model_.choices.push_back({node.unit, rows_, 1});
+            store.units.push_back(column_of(node));
+            store.rows.push_back(rows_++);
+        }
+        // The last row is the one that a target holds at zero.
+        add(rows_, left, 1);
+        if (missable) add(rows_, {{model_.first_miss_ + 2 * count_of(net_.streams) + index, none, -1}}, 1);
+        store.rows.push_back(rows_++);
+    }
+
     void add(int row, const Sum& sum, double sign, int slope = none) {
         for (const Share& share : sum)
             model_.terms_.push_back({row, share.column, share.flow, slope, sign * share.sign});
@@ -117,6 +146,10 @@ class RowBuilder {
         for (auto& gate : model_.gates) gate.row += columns_;
         for (int& row : model_.outlet_rows) row += columns_;
         for (int& row : model_.balance_rows_) row += columns_;
+        for (auto& store : model_.stores)
+            for (int& row : store.rows) row += columns_;
+        for (auto& choice : model_.choices)
+            if (choice.sign > 0) choice.zero += columns_;
     }
 
     OperatingLp& model_;

@@ -2,12 +2,15 @@
 
 #include <cmath>
 #include <memory>
-#include <numeric>
 
 #include "common/parallel.hpp"
-#include "henkit/operation/reversals.hpp"
 
 namespace henkit {
+
+ReversalSettings shortfall_settings(const OperatingLp& model) {
+    constexpr std::size_t variables_visited = 3'000'000;
+    return {.nodes = 100 + variables_visited / model.lp.variables()};
+}
 
 std::vector<double> sweep_shortfall(const Network& network, const SweepLayout& layout,
                                     std::span<const Column> columns, std::size_t count,
@@ -19,14 +22,12 @@ std::vector<double> sweep_shortfall(const Network& network, const SweepLayout& l
     for_chunks(count, 1 + 5000 / network.slots(), threads, poll, [&] {
         const auto nearest = std::make_shared<Optimizer>(network, backend, OperatingLp::Goal::shortfall);
         nearest->break_ties = false;
-        return [&, nearest, state = layout.base](std::size_t first, std::size_t last) mutable {
+        const auto search = std::make_shared<ModeSearch>(*nearest);
+        return [&, nearest, search, state = layout.base](std::size_t first, std::size_t last) mutable {
             for (std::size_t s = first; s < last; ++s) {
                 if (!idle.read(network, columns, s, state)) continue;
                 nearest->load(state);
-                if (!search_reversals(*nearest, nearest->solve(), false)) continue;
-                const auto& cost = nearest->model.lp.cost;
-                sums[s] =
-                    std::inner_product(cost.begin(), cost.end(), nearest->simplex.values().begin(), 0.0);
+                if (search->run(shortfall_settings(nearest->model)).feasible) sums[s] = nearest->objective();
             }
         };
     });

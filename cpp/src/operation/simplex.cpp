@@ -3,16 +3,17 @@
 #include <algorithm>
 #include <cmath>
 
+#include "henkit/common/poll.hpp"
+
 namespace henkit {
 namespace {
 
 constexpr int missing = -1, max_updates = 40;
 /// For costs and matrix entries near 1.
 constexpr double dual_tolerance = 1e-11, least_pivot = 1e-9;
-/// A bound that cannot be met is accepted within this many tolerances: it is round-off in the data.
-constexpr double leniency = 100;
 /// After so many steps without progress, the rule of Bland (1977) prevents cycling.
 constexpr int patience = 100;
+constexpr unsigned columns_between_polls = 32;
 
 }  // namespace
 
@@ -55,7 +56,64 @@ Simplex::Status Simplex::solve(bool break_ties) {
     return Status::stalled;
 }
 
+void Simplex::evaluate() {
+    if (!factored_) refactor();
+    place_at_bounds();
+    complete(x_);
+    price();
+}
+
+double Simplex::compare_with(double level) {
+    // A variable without a second bound counts as having this range when the entering one is chosen.
+    const double widest = 1e14 * lp_.tolerance;
+    double dearest = 1;
+    for (double cost : lp_.cost) dearest = std::max(dearest, std::abs(cost));
+    const double negligible = std::max(dual_tolerance, 1e-14 * dearest);
+    for (steps_ = 0, idle_steps_ = 0; steps_ <= step_limit_;) {
+        double cost = 0;
+        for (int j = 0; j < count_of(lp_.cost); ++j) cost += lp_.cost[j] * x_[j];
+        if (cost < level) return cost;
+        price();
+        int entering = missing;
+        double possible = 0, largest = 0;
+        for (int j = 0; j < lp_.variables(); ++j) {
+            const double rate = std::abs(reduced_[j]);
+            if (rate <= negligible || -reduced_[j] * freedom(j, -reduced_[j]) <= 0) continue;
+            const double range = lp_.upper[j] - lp_.lower[j];
+            possible += rate * range;
+            const double saving = rate * std::min(range, widest);
+            if (entering != missing && (saving <= largest || idle_steps_ >= patience)) continue;
+            entering = j;
+            largest = saving;
+        }
+        if (cost - possible >= level) return cost - possible;
+        solve_column(entering);
+        if (primal_step(entering, freedom(entering, -reduced_[entering])) == missing) return -HUGE_VAL;
+    }
+    return std::nan("");
+}
+
+void Simplex::mark() {
+    if (!factored_ || factors_.updates() > 0) refactor();
+    mark_.place = place_;
+    mark_.basic = basic_;
+    mark_.x = x_;
+    mark_.factored = true;
+}
+
+void Simplex::rewind() {
+    place_ = mark_.place;
+    x_ = mark_.x;
+    if (!mark_.factored) {
+        factored_ = false;
+        return mark();
+    }
+    basic_ = mark_.basic;
+    factors_.drop_updates();
+}
+
 void Simplex::refactor() {
+    mark_.factored = false;
     basic_.clear();
     for (int j = 0; j < lp_.variables(); ++j) {
         if (place_[j] != Place::basic) continue;
@@ -71,9 +129,9 @@ void Simplex::place_at_bounds() {
     for (int j = 0; j < lp_.variables(); ++j) {
         if (place_[j] == Place::basic) continue;
         const bool below = std::isfinite(lp_.lower[j]), above = std::isfinite(lp_.upper[j]);
-        place_[j] = above && (place_[j] == Place::upper || !below) ? Place::upper
-                    : below                                        ? Place::lower
-                                                                   : Place::zero;
+        // A fixed variable counts as at its lower bound, so it stays put when the upper one rises.
+        const bool stays = place_[j] == Place::upper && lp_.lower[j] != lp_.upper[j];
+        place_[j] = above && (stays || !below) ? Place::upper : below ? Place::lower : Place::zero;
         x_[j] = place_[j] == Place::upper ? lp_.upper[j] : below ? lp_.lower[j] : 0;
     }
 }
@@ -94,7 +152,7 @@ void Simplex::complete(std::vector<double>& x) {
 void Simplex::price() {
     const int columns = lp_.columns();
     work_.resize(lp_.rows);
-    for (int r = 0; r < lp_.rows; ++r) work_[r] = basic_[r] < columns ? lp_.cost[basic_[r]] : 0;
+    for (int r = 0; r < lp_.rows; ++r) work_[r] = cost_of(basic_[r]);
     factors_.solve_transposed(work_);
     for (int j = 0; j < columns; ++j) {
         reduced_[j] = 0;
@@ -105,11 +163,12 @@ void Simplex::price() {
         reduced_[j] = cost;
     }
     for (int r = 0; r < lp_.rows; ++r)
-        reduced_[columns + r] = place_[columns + r] == Place::basic ? 0 : work_[r];
+        reduced_[columns + r] = place_[columns + r] == Place::basic ? 0 : cost_of(columns + r) + work_[r];
 }
 
 /// The basic variables fall by `column_` when this one rises by 1.
 void Simplex::solve_column(int variable) {
+    if (++columns_solved_ % columns_between_polls == 0) Watch::look();
     column_.assign(lp_.rows, 0);
     if (variable >= lp_.columns()) {
         column_[variable - lp_.columns()] = -1;
@@ -136,7 +195,7 @@ void Simplex::solve_row(int row) {
 
 void Simplex::exchange(int entering, int row, Place leaving_to) {
     const int leaving = basic_[row];
-    place_[leaving] = leaving_to;
+    place_[leaving] = lp_.lower[leaving] == lp_.upper[leaving] ? Place::lower : leaving_to;
     x_[leaving] = leaving_to == Place::lower ? lp_.lower[leaving] : lp_.upper[leaving];
     place_[entering] = Place::basic;
     basic_[row] = entering;
@@ -153,9 +212,11 @@ double Simplex::freedom(int variable, double wish) const {
     return place_[variable] == Place::lower ? 1 : -1;
 }
 
-bool Simplex::blocks(int variable) const {
-    return variable == blocked_ ||
-           (place_[variable] != Place::basic && std::abs(row_[variable]) > least_pivot);
+double Simplex::relief(int variable) const {
+    const double toward = need_ > 0 ? 1 : -1;
+    if (variable == blocked_) return -toward;
+    const bool counts = place_[variable] != Place::basic && std::abs(row_[variable]) > least_pivot;
+    return counts ? -toward * row_[variable] : 0;
 }
 
 int Simplex::most_infeasible_row() const {
@@ -179,16 +240,16 @@ int Simplex::dual_ratio_test(double need) {
         count += int{std::abs(row_[j]) > least_pivot} & int{place_[j] != Place::basic} &
                  int{lp_.lower[j] != lp_.upper[j]};
     }
-    const auto cost_of = [&](int j) {
+    const auto entry_cost = [&](int j) {
         const double effect = -row_[j] * need, direction = freedom(j, effect);
         return effect * direction > 0 ? std::max(reduced_[j] * direction, 0.0) : HUGE_VAL;
     };
     double longest = HUGE_VAL, largest = 0;
     for (int j : std::span(candidates_).first(count))
-        longest = std::min(longest, (cost_of(j) + dual_tolerance) / std::abs(row_[j]));
+        longest = std::min(longest, (entry_cost(j) + dual_tolerance) / std::abs(row_[j]));
     int best = missing;
     for (int j : std::span(candidates_).first(longest < HUGE_VAL ? count : 0))
-        if (const double size = std::abs(row_[j]); size > largest && cost_of(j) <= longest * size)
+        if (const double size = std::abs(row_[j]); size > largest && entry_cost(j) <= longest * size)
             best = j, largest = size;
     return best;
 }
@@ -214,6 +275,7 @@ Simplex::Status Simplex::dual_steps() {
         const int entering = dual_ratio_test(need > 0 ? 1 : -1);
         if (entering == missing) {
             blocked_ = leaving;
+            need_ = need;
             if (std::abs(need) > leniency * lp_.tolerance) return Status::infeasible;
             tolerated_[leaving] = true;
             continue;

@@ -21,6 +21,7 @@ from henkit.io.scenarios import ScenarioFile
 from henkit.io.streams.table import StreamTable
 from henkit.model.network import Network, Problem, _Plant, as_network, as_problem
 from henkit.model.parts import Design
+from henkit.operation.operate import Reversal
 from henkit.operation.regions import Regions
 from henkit.plot import ENDINGS as PICTURE_ENDINGS
 from henkit.plot import save_picture
@@ -54,6 +55,9 @@ OutputOrLaw = Annotated[
     typer.Option(
         "--output", "-o", help=f"Write to this {ENDINGS} file, or the explicit law to a .c or .law file."
     ),
+]
+ReversalOption = Annotated[
+    Reversal, typer.Option("--reversal", help="When a unit may stand idle with reversed inlets.")
 ]
 TimeLimit = Annotated[float, typer.Option(min=0, help="Of the search, in seconds.")]
 

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -14,6 +14,7 @@ from henkit.cli.common import (
     File,
     Json,
     OutputOrLaw,
+    ReversalOption,
     TimeLimit,
     opened,
     present,
@@ -113,10 +114,8 @@ app.command("sweep")(sweep_verb)
 @app.command()
 def operate(
     file: File,
-    reversal: Annotated[
-        Literal["if_needed", "if_cheaper"],
-        typer.Option(help="When an exchanger may stand idle with reversed inlets."),
-    ] = "if_needed",
+    reversal: ReversalOption = "if_cheaper",
+    time_limit: TimeLimit = 60.0,
     changes: Changes = None,
     as_json: Json = False,
     output: Annotated[
@@ -130,7 +129,7 @@ def operate(
 ) -> None:
     """Find the cheapest operation that meets the targets."""
     with opened(file, changes, output) as network:
-        best = hk.operate(network, reversal=reversal)
+        best = hk.operate(network, reversal=reversal, time_limit=time_limit)
         present(best, as_json, output, best.network if output else None)
 
 
@@ -143,6 +142,7 @@ def regions(
     max_regions: Annotated[
         int, typer.Option(min=1, max=2**31 - 1, help="Refuse ranges that hold more.")
     ] = 100_000,
+    reversal: ReversalOption = "if_cheaper",
     changes: Changes = None,
     as_json: Json = False,
     output: OutputOrLaw = None,
@@ -150,7 +150,9 @@ def regions(
     """Map where the saturated inputs change over the disturbances."""
     with opened(file, changes, output) as network:
         with progress_bar("regions") as progress:
-            found = hk.find_regions(network, samples=samples, max_regions=max_regions, progress=progress)
+            found = hk.find_regions(
+                network, samples=samples, max_regions=max_regions, progress=progress, reversal=reversal
+            )
         present(found, as_json, output)
 
 

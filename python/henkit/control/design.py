@@ -94,7 +94,7 @@ def _laws_are_optimal(regions: Regions) -> bool:
     model = regions._network._model
     centers = {name: np.array([region.center[name] for region in regions]) for name in regions.parameters}
     solved, _ = _core.sweep_optimum(
-        model, centers, model.slots(["cost"]), as_column, thread_count(None), None, highs
+        model, centers, model.slots(["cost"]), as_column, thread_count(None), None, highs, True, 60.0
     )
     laws = [region.law["cost"] for region in regions if region.law is not None]
     size = max(abs(law.constant) for law in laws) + abs(solved[0]).max()

@@ -194,7 +194,7 @@ class Rig:
             known = {
                 name: value for name, value in region.center.items() if self.network._model.slot(name) >= 0
             }
-            feasible, state, _, _ = _core.operate(self.network.replace(known)._model, highs, False)
+            feasible, state, *_ = _core.operate(self.network.replace(known)._model, highs, True, 60.0)
             if feasible:
                 points.append(state.tolist())
         return points
@@ -230,7 +230,7 @@ class Rig:
                 there = self.network.replace(
                     dict.fromkeys(inputs, 0.0) | {n: v[i] for n, v in columns.items()}
                 )
-                state = _core.operate(there._model, highs, False)[1]
+                state = _core.operate(there._model, highs, True, 60.0)[1]
                 settings = state[slots] if len(state) else settings[:0]
             moves.append(list(zip(slots.tolist(), settings.tolist(), strict=False)))
         return moves

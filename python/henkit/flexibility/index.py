@@ -77,6 +77,8 @@ def _limits_in_words(network: Network, limits: list[tuple[int, int]], approach: 
 
     def words(kind: int, index: int) -> str:
         """The kinds are those of the kernel's Limit."""
+        if kind == 10:
+            return f"the whole duty of {streams[index]}"
         if kind == 8:
             return f"{network._model.name(index)} at the end of the values that it can take"
         if kind >= 5:
@@ -90,6 +92,12 @@ def _limits_in_words(network: Network, limits: list[tuple[int, int]], approach: 
             return f"the minimum approach at the {network._words.sides[kind - 3]} end of {unit}"
         if approach and index < exchangers:
             return f"{unit}.{duty} zero"
+        if kind == 1 and index >= exchangers and getattr(network._utility_units[unit], "ua", None) is None:
+            return (
+                f"{unit} at the temperature of its utility"
+                if network.medium == "heat"
+                else f"{unit} taking out all solute"
+            )
         if kind == 1 and (index >= exchangers or not valve):
             return f"{unit} at the full {duty} of its {'UA' if network.medium == 'heat' else 'size'}"
         name = valve or f"{unit}.{duty}"

@@ -12,6 +12,7 @@ from henkit._text import Printable, counted, number, paragraphs, table
 from henkit.errors import InputError
 from henkit.model.network import Network, as_network
 from henkit.operation import highs
+from henkit.operation.operate import DEFAULT_SECONDS, OK, require_solved
 from henkit.operation.polyhedra import Box
 from henkit.steady.scenarios import as_column
 
@@ -72,9 +73,11 @@ def operable_share(
     for first in range(0, count, size):
         points = random.uniform(box.low, box.high, (min(size, count - first), len(box.names)))
         columns = dict(zip(box.names, points.T, strict=True))
-        (cost,), ok = _core.sweep_optimum(
-            model, columns, model.slots(["cost"]), as_column, workers, None, highs
+        (cost,), status = _core.sweep_optimum(
+            model, columns, model.slots(["cost"]), as_column, workers, None, highs, True, DEFAULT_SECONDS
         )
+        require_solved(columns, status)
+        ok = status == OK
         good += int(ok.sum())
         if ok.all():
             found, at = (0.0, cost.max()), points[cost.argmax()]

@@ -74,6 +74,11 @@ class Limits:
         """The idle units whose inlets are held equal so that they do not reverse, which may cost money."""
         return self._with_inlets(1)
 
+    @property
+    def _short(self) -> tuple[str, ...]:
+        """The units that take the last of a stream's latent heat, and could take more."""
+        return self._with_inlets(2)
+
     def _with_inlets(self, code: int) -> tuple[str, ...]:
         return tuple(
             self._legend.units[i] for i in np.flatnonzero(self._legend.parts(self._codes)[1] == code)

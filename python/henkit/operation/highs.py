@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit._arguments import Floats
-from henkit.errors import InputError
 
-# Larger LPs are solved on a thread of their own, so that Ctrl-C reaches them.
-_QUICK_COLUMNS = 3000
+# HiGHS's presolve pays only on larger LPs.
+_PRESOLVED_COLUMNS = 3000
+_SECONDS_BETWEEN_POLLS = 0.05
 
 
 class Lp(NamedTuple):
@@ -50,26 +50,34 @@ def _solver(lp: Lp) -> Any:
     return solver
 
 
-def _run_interruptibly(solver: Any) -> None:
-    from concurrent.futures import ThreadPoolExecutor
+def _run(solver: Any, poll: Callable[[], None] = lambda: None) -> None:
+    """Solves on a thread of its own; Ctrl-C, or an exception from `poll`, ends that.
 
-    solver.HandleUserInterrupt = True
+    HiGHS fixes its number of threads at the first run on each calling thread, and refuses another number
+    there afterwards. So the caller's thread is left to the caller's own use of HiGHS.
+    """
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    solver.setOptionValue("threads", 1)
     with ThreadPoolExecutor(1) as pool:
         try:
-            pool.submit(solver.run).result()
+            running = pool.submit(solver.run)
+            while not wait([running], _SECONDS_BETWEEN_POLLS).done:
+                poll()
+            running.result()
         except BaseException:
             solver.cancelSolve()
             raise
 
 
-def solve_lp(lp: Lp) -> list[int] | None:
+def solve_lp(lp: Lp, poll: Callable[[], None]) -> list[int] | None:
     """The last basis, optimal or not."""
     solver = _solver(lp)
-    if len(lp.cost) <= _QUICK_COLUMNS:
+    if len(lp.cost) <= _PRESOLVED_COLUMNS:
         solver.setOptionValue("presolve", "off")
-        solver.run()
     else:
-        _run_interruptibly(solver)
+        solver.HandleUserInterrupt = True
+    _run(solver, poll)
     basis = solver.getBasis()
     return [place.value for place in (*basis.col_status, *basis.row_status)] if basis.valid else None
 
@@ -85,7 +93,7 @@ def minimise(cost: Floats, rows: Floats, lower: Floats, upper: Floats, limits: F
     solver.setOptionValue("presolve", "off")
     for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
         solver.setOptionValue(option, 1e-9)
-    solver.run()
+    _run(solver)
     optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return np.array(solver.getSolution().col_value) if optimal else None
 
@@ -97,36 +105,10 @@ def least_cost(lp: Lp, seconds: float) -> float:
     solver = _solver(lp)
     solver.setOptionValue("presolve", "off")
     solver.setOptionValue("time_limit", max(seconds, 0.0))
-    solver.run()
+    solver.HandleUserInterrupt = len(lp.cost) > _PRESOLVED_COLUMNS
+    _run(solver)
     optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return float(solver.getInfo().objective_function_value) if optimal else -np.inf
-
-
-def solve_milp(lp: Lp, columns: NDArray[np.int32], rows: NDArray[np.int32]) -> list[bool] | None:
-    """Either each of `columns` is zero or its row is not negative. Says which are zero at the optimum."""
-    import highspy
-
-    solver = _solver(lp)
-    for option in ("mip_rel_gap", "mip_abs_gap", "mip_feasibility_tolerance"):
-        solver.setOptionValue(option, 1e-9)
-    first, count = len(lp.cost), len(columns)
-    idle, ones = np.arange(first, first + count, dtype=np.int32), np.ones(count)
-    # row - lowest * idle >= 0, and column + most * idle <= most
-    lowest, most = lp.lower[first + rows], lp.upper[columns]
-    solver.addCols(count, 0 * ones, 0 * ones, ones, count, idle - first, rows, -lowest)
-    solver.changeColsIntegrality(count, idle, np.ones(count, np.uint8))
-    solver.changeRowsBounds(count, rows, 0 * ones, np.inf * ones)
-    entries, values = np.column_stack([columns, idle]).ravel(), np.column_stack([ones, most]).ravel()
-    solver.addRows(count, -np.inf * ones, most, 2 * count, 2 * (idle - first), entries, values)
-    _run_interruptibly(solver)
-    status = solver.getModelStatus()
-    if status == highspy.HighsModelStatus.kInfeasible:
-        return None
-    if status != highspy.HighsModelStatus.kOptimal:
-        raise InputError(
-            f"HiGHS could not settle which exchangers reverse: {solver.modelStatusToString(status)}"
-        )
-    return [value > 0.5 for value in solver.getSolution().col_value[first:]]
 
 
 def bound_milp(
@@ -165,7 +147,8 @@ def bound_milp(
     solver.cbMipInterrupt.subscribe(
         lambda event: event.interrupt(not goes_on(min(event.data_out.mip_dual_bound, cutoff)))
     )
-    solver.run()
+    solver.HandleUserInterrupt = True
+    _run(solver)
     info, status, ends = solver.getInfo(), solver.getModelStatus(), highspy.HighsModelStatus
     if status in (ends.kInfeasible, ends.kObjectiveBound):
         return cutoff, [], info.mip_node_count

@@ -1,32 +1,69 @@
 """The cheapest operation of one scenario."""
 
-from typing import Any, Literal
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from henkit import _core
-from henkit._arguments import Floats
+from henkit._arguments import Floats, choice, seconds
 from henkit._text import listing, number, paragraphs, table
-from henkit.errors import Infeasible, InputError
+from henkit.errors import Infeasible
 from henkit.model.network import Network, as_network
 from henkit.operation import highs
 from henkit.operation.activity import Codes, Legend, Limits, in_words
 from henkit.steady.gains import manipulated
 from henkit.steady.rating import Rating
 
+Reversal: TypeAlias = Literal["if_cheaper", "if_needed"]
+DEFAULT_SECONDS = 60.0
+# The codes that the kernel's optimal sweeps give their scenarios.
+OK, BAD_INPUT, INFEASIBLE, UNSOLVED = range(4)
 _MISSES_NAMED = 8
+# Also that of a result which was pickled without one.
+_NO_PROOF = (False, -math.inf)
+
+
+def is_cheaper_asked(reversal: Reversal) -> bool:
+    """The kernel's form of the keyword `reversal`."""
+    return bool(choice(reversal, Reversal, "reversal") == "if_cheaper")
+
+
+def require_solved(columns: Mapping[str, Floats], status: NDArray[np.uint8]) -> None:
+    """For a study that must know of every scenario whether it can be operated."""
+    for scenario in np.flatnonzero(status == UNSOLVED):
+        point = listing([f"{name} = {number(values[scenario])}" for name, values in columns.items()])
+        raise TimeoutError(f"optimal operation could not be settled at {point}")
 
 
 class Operation(Rating, Limits):
     """The steady state at the optimum, by name, with the settings that bring it about."""
 
-    __slots__ = ("_codes", "_legend", "_prices")
+    __slots__ = ("_codes", "_legend", "_prices", "_proof")
 
     def __init__(
-        self, network: Network, state: Floats, codes: Codes, prices: list[tuple[int, float]]
+        self,
+        network: Network,
+        state: Floats,
+        codes: Codes,
+        prices: list[tuple[int, float]],
+        proof: tuple[bool, float] = _NO_PROOF,
     ) -> None:
         super().__init__(network, state)
         self._legend, self._codes, self._prices = Legend.of(network), codes, prices
+        self._proof = proof
+
+    @property
+    def proved(self) -> bool:
+        """Whether it was proved that no operation is cheaper, whichever units stand idle."""
+        return getattr(self, "_proof", _NO_PROOF)[0]
+
+    @property
+    def bound(self) -> float:
+        """No operation costs less. It is the cost itself if that is `proved`."""
+        return getattr(self, "_proof", _NO_PROOF)[1]
 
     @property
     def settings(self) -> dict[str, float]:
@@ -56,6 +93,8 @@ class Operation(Rating, Limits):
             "settings": self.settings,
             "shadow_prices": self.shadow_prices,
             "degrees_of_freedom": self.degrees_of_freedom,
+            "proved": self.proved,
+            "bound": self.bound,
         }
         return super().to_dict() | self._limits_dict() | details
 
@@ -71,9 +110,13 @@ class Operation(Rating, Limits):
         if self.reversed:
             notes.append(f"Idle with reversed inlets: {listing(self.reversed)}.")
         if self.kept_forward:
+            notes.append(f"Idle with inlets held equal: {listing(self.kept_forward)}.")
+        if self._short:
+            notes.append(f"Short of latent heat: {listing(self._short)}.")
+        if not self.proved:
             notes.append(
-                f"Idle with inlets held equal: {listing(self.kept_forward)}. "
-                "The reversal 'if_cheaper' may cost less."
+                f"Not proved cheapest: with other units idle the cost may fall to {number(self.bound)}. "
+                "The reversal 'if_cheaper', given the time, settles that."
             )
         return paragraphs(
             *self._tables(max_rows),
@@ -83,26 +126,32 @@ class Operation(Rating, Limits):
         )
 
 
-def operate(network: Network, *, reversal: Literal["if_needed", "if_cheaper"] = "if_needed") -> Operation:
+def operate(
+    network: Network, *, reversal: Reversal = "if_cheaper", time_limit: float | None = DEFAULT_SECONDS
+) -> Operation:
     """The bypass fractions and utility duties that meet all targets at the least cost.
 
     Among equally cheap solutions it takes the most duty on the first exchanger, then on the second, and so
-    on. The LP of Lersbamrungsuk (2008) keeps every hot inlet the hotter one. An exchanger may stand idle
-    with reversed inlets `"if_needed"` to meet the targets, or also `"if_cheaper"`, which is a MILP and
-    takes seconds for a hundred exchangers.
+    on. A unit may stand idle with its inlets reversed wherever that is cheaper. With `"if_needed"` it may
+    only if the targets cannot be met otherwise, which is the LP of Lersbamrungsuk (2008).
+
+    `time_limit` bounds the search over the idle units, in seconds. After it the result is the best so far,
+    with `proved` false, or a `TimeoutError` if there is none.
 
     Raises `Infeasible` with the streams that miss their targets, and by how much.
     """
     network = as_network(network)
-    if reversal not in ("if_needed", "if_cheaper"):
-        raise InputError(f"must be 'if_needed' or 'if_cheaper', not {reversal!r}", "reversal")
-    feasible, state, codes, prices = _core.operate(network._model, highs, reversal == "if_cheaper")
-    if not feasible:
-        raise _infeasible(network, state)
-    return Operation(network, state, codes, prices)
+    feasible, state, codes, prices, proved, bound, unspent = _core.operate(
+        network._model, highs, is_cheaper_asked(reversal), seconds(time_limit)
+    )
+    if feasible:
+        return Operation(network, state, codes, prices, (proved, bound))
+    if not proved:
+        raise TimeoutError("the search ended before it found a way to meet the targets or ruled one out")
+    raise _infeasible(network, state, unspent)
 
 
-def _infeasible(network: Network, state: Floats) -> Infeasible:
+def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]]) -> Infeasible:
     if not len(state):
         return Infeasible("no setting of the bypasses and utilities meets the targets")
     nearest, misses = Rating(network, state), {}
@@ -110,11 +159,12 @@ def _infeasible(network: Network, state: Floats) -> Infeasible:
         if stream.target is not None:
             outlet = nearest[f"{name}.outlet"]
             misses[name] = float(np.clip(outlet, *np.broadcast_to(stream.target, 2))) - outlet
-    largest = max(map(abs, misses.values()))
+    largest = max(map(abs, misses.values()), default=0.0)
+    round_off = 1e-9 * max(abs(stream.supply) for stream in network.streams.values()) if unspent else 0.0
     shortfalls = {
         name: misses[name]
         for name in sorted(misses, key=lambda name: -abs(misses[name]))
-        if abs(misses[name]) >= 1e-6 * largest
+        if abs(misses[name]) > max(1e-6 * largest, round_off)
     }
 
     def sentence(name: str, miss: float) -> str:
@@ -124,9 +174,14 @@ def _infeasible(network: Network, state: Floats) -> Infeasible:
             f"{'below' if miss > 0 else 'above'} its target of {number(outlet + miss)}"
         )
 
-    text = "; ".join(sentence(name, miss) for name, miss in list(shortfalls.items())[:_MISSES_NAMED])
-    if len(shortfalls) > _MISSES_NAMED:
-        text += f"; {len(shortfalls) - _MISSES_NAMED} more streams miss theirs"
+    streams = list(network.streams)
+    sentences = [sentence(name, miss) for name, miss in shortfalls.items()] + [
+        f"{streams[index]} has {heat:.5g} of its duty of {number(network[f'{streams[index]}.duty'])} left"
+        for index, heat in unspent
+    ]
+    text = "; ".join(sentences[:_MISSES_NAMED])
+    if len(sentences) > _MISSES_NAMED:
+        text += f"; {len(sentences) - _MISSES_NAMED} more streams miss theirs"
     legend = Legend.of(network)
     useless = [
         name

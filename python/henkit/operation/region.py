@@ -10,6 +10,7 @@ from henkit._text import Printable, listing
 from henkit.errors import UnknownName
 from henkit.model import names
 from henkit.model.network import Network
+from henkit.model.states import restored
 from henkit.operation.activity import Codes, Legend, Limits, limits_in_words
 from henkit.operation.polyhedra import AffineLaw, Box, Polyhedron
 
@@ -26,6 +27,9 @@ class Laws(Mapping[str, AffineLaw]):
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_network": self._network, "_box": self._box, "_states": self._states}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _states=restored(state["_network"]._model, state["_states"]))
 
     def __getitem__(self, name: str) -> AffineLaw:
         slot = names.slot_of(self._network._model, name)
@@ -94,6 +98,7 @@ class Region(Printable, Limits):
             *limits_in_words(limits),
             *(f"{name} reversed" for name in self.reversed),
             *(f"{name} kept forward" for name in self.kept_forward),
+            *(f"{name} short of latent heat" for name in self._short),
         ]
 
     def to_text(self, max_rows: int | None = None) -> str:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from henkit import _core
 from henkit._arguments import Floats, Progress, thread_count, whole
@@ -14,20 +15,27 @@ from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
 from henkit.operation import highs
 from henkit.operation.activity import Codes, Legend, limits_in_words
-from henkit.operation.operate import operate
+from henkit.operation.operate import DEFAULT_SECONDS, OK, Reversal, is_cheaper_asked, operate, require_solved
 from henkit.operation.polyhedra import Box, Polyhedron
 from henkit.operation.region import Laws, Region
 from henkit.steady.scenarios import as_column
 
 _SAMPLE_BYTES = 20_000_000
+# Regions that were pickled without their reversal had this one.
+_PICKLED_REVERSAL: Reversal = "if_needed"
 
 
 class Regions(Printable, Plottable, Sequence[Region]):
     """All regions in which the plant can be operated; that of the nominal point comes first."""
 
     def __init__(
-        self, network: Network, box: Box, found: _core.RegionMap | tuple[Codes, Floats, float]
+        self,
+        network: Network,
+        box: Box,
+        found: _core.RegionMap | tuple[Codes, Floats, float],
+        reversal: Reversal = _PICKLED_REVERSAL,
     ) -> None:
+        self._reversal = reversal
         self._network, self._box, self._legend = network, box, Legend.of(network)
         self._found, self._regions, self._infeasible = found, list[Region](), list[Polyhedron]()
         if isinstance(found, tuple):
@@ -48,6 +56,11 @@ class Regions(Printable, Plottable, Sequence[Region]):
     @property
     def parameters(self) -> tuple[str, ...]:
         return self._box.names
+
+    @property
+    def reversal(self) -> Reversal:
+        """When a unit may stand idle with reversed inlets, as for `operate`."""
+        return self._reversal
 
     @property
     def sampled(self) -> bool:
@@ -91,7 +104,7 @@ class Regions(Printable, Plottable, Sequence[Region]):
             index = self._found.locate(values.tolist())
             return self._regions[index] if index < len(self._regions) else None
         try:
-            codes = operate(self._network.replace(box.named(values)))._codes
+            codes = operate(self._network.replace(box.named(values)), reversal=self.reversal)._codes
         except Infeasible:
             return None
         known = (region for region in self if np.array_equal(region._codes, codes))
@@ -109,8 +122,8 @@ class Regions(Printable, Plottable, Sequence[Region]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         if isinstance(self._found, tuple):
-            return Regions, (self._network, self._box, self._found)
-        return _exact, (self._network, self._box, len(self._found) + 1000, None)
+            return Regions, (self._network, self._box, self._found, self.reversal)
+        return _exact, (self._network, self._box, len(self._found) + 1000, None, self.reversal)
 
     def to_dict(self) -> dict[str, Any]:
         box = self._box
@@ -120,6 +133,7 @@ class Regions(Printable, Plottable, Sequence[Region]):
                 for name, low, high in zip(box.names, box.low.tolist(), box.high.tolist(), strict=True)
             },
             "sampled": self.sampled,
+            "reversal": self.reversal,
             "regions": [region.to_dict() for region in self],
             "infeasible": [piece.to_dict() for piece in self.infeasible],
             "infeasible_share": self.infeasible_share,
@@ -180,15 +194,40 @@ def _near_corners(box: Box, most: int) -> Floats:
     return np.asarray(box.low + np.clip(ends, 1e-4, 1 - 1e-4) * (box.high - box.low), np.float64)
 
 
-def _exact(network: Network, box: Box, max_regions: int, progress: Progress) -> Regions | None:
+def _exact(
+    network: Network, box: Box, max_regions: int, progress: Progress, reversal: Reversal = _PICKLED_REVERSAL
+) -> Regions | None:
     model, ranges = network._model, list(zip(box.low.tolist(), box.high.tolist(), strict=True))
     found = _core.find_regions(
-        model, [model.slot(name) for name in box.names], ranges, highs, max_regions, progress
+        model,
+        [model.slot(name) for name in box.names],
+        ranges,
+        highs,
+        max_regions,
+        progress,
+        is_cheaper_asked(reversal),
     )
-    return None if found is None else Regions(network, box, found)
+    return None if found is None else Regions(network, box, found, reversal)
 
 
-def _sampled(network: Network, box: Box, samples: int, progress: Progress) -> Regions:
+def activity_at(
+    network: Network, columns: Mapping[str, Floats], reversal: Reversal
+) -> tuple[Codes, NDArray[np.bool_]]:
+    """The limits of the optimum in each scenario, and whether it can be operated."""
+    codes, status = _core.sweep_activity(
+        network._model,
+        dict(columns),
+        as_column,
+        thread_count(None),
+        highs,
+        is_cheaper_asked(reversal),
+        DEFAULT_SECONDS,
+    )
+    require_solved(columns, status)
+    return codes, status == OK
+
+
+def _sampled(network: Network, box: Box, samples: int, progress: Progress, reversal: Reversal) -> Regions:
     points = (
         np.vstack([np.clip(box.nominal, box.low, box.high), _samples(box, samples)])
         if box.names
@@ -200,7 +239,7 @@ def _sampled(network: Network, box: Box, samples: int, progress: Progress) -> Re
     for first in range(0, len(every), chunk):
         part = every[first : first + chunk]
         columns = dict(zip(box.names, part.T, strict=True))
-        codes, ok = _core.sweep_activity(network._model, columns, as_column, thread_count(None), highs)
+        codes, ok = activity_at(network, columns, reversal)
         feasible += int(ok[: max(len(points) - first, 0)].sum())
         for row, point in zip(codes[ok], part[ok], strict=True):
             seen.setdefault(row.tobytes(), (row.copy(), point))
@@ -210,21 +249,26 @@ def _sampled(network: Network, box: Box, samples: int, progress: Progress) -> Re
         np.array([row for row, _ in seen.values()], np.int8),
         np.array([point for _, point in seen.values()]),
     )
-    return Regions(network, box, (*found, 1 - feasible / len(points)))
+    return Regions(network, box, (*found, 1 - feasible / len(points)), reversal)
 
 
 def find_regions(
-    network: Network, *, samples: int = 4096, max_regions: int = 100_000, progress: Progress = None
+    network: Network,
+    *,
+    samples: int = 4096,
+    max_regions: int = 100_000,
+    progress: Progress = None,
+    reversal: Reversal = "if_cheaper",
 ) -> Regions:
     """Maps optimal operation over the ranges in `[disturbances]`, without gaps or overlaps.
 
-    With supplies, targets and `max_duty` alone the regions are polyhedra and exact. With other parameters,
-    or where very many exchangers may have to reverse, they come from `samples` Sobol points, and from the
-    corners unless those are more; the result says so. `progress` is called now and then with the number of
-    regions done.
+    With supplies, targets and duty limits alone the regions are polyhedra and exact. With other parameters,
+    or where a region's idle units cannot be proved the best, they come from `samples` Sobol points, and from
+    the corners unless those are more; the result says so. `progress` is called now and then with the number
+    of regions done. `reversal` is as for `operate`.
     """
     network = as_network(network)
     samples, max_regions = whole(samples, "samples", 1, 10_000_000), whole(max_regions, "max_regions", 1)
     box = Box.of(network)
-    regions = _exact(network, box, max_regions, progress)
-    return _sampled(network, box, samples, progress) if regions is None else regions
+    regions = _exact(network, box, max_regions, progress, reversal)
+    return _sampled(network, box, samples, progress, reversal) if regions is None else regions

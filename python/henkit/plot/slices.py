@@ -7,15 +7,12 @@ from itertools import combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit import _core
-from henkit._arguments import Floats, thread_count
+from henkit._arguments import Floats
 from henkit._text import listing
 from henkit.model.network import Network
-from henkit.operation import highs
 from henkit.operation.polyhedra import Polyhedron
-from henkit.operation.regions import Regions
+from henkit.operation.regions import Regions, activity_at
 from henkit.plot.style import label, short
-from henkit.steady.scenarios import as_column
 
 UNWORKABLE, UNLISTED = -1, 0
 """In place of a region's number, which counts from 1. Sampling may have missed a region."""
@@ -52,7 +49,7 @@ def numbers_at(regions: Regions, points: Floats) -> NDArray[np.int64]:
         found = np.array([regions._found.locate(point) for point in points.tolist()], np.int64)
         return np.where(found < len(regions), found + 1, UNWORKABLE)
     columns = dict(zip(regions.parameters, points.T, strict=True))
-    codes, ok = _core.sweep_activity(regions._network._model, columns, as_column, thread_count(None), highs)
+    codes, ok = activity_at(regions._network, columns, regions.reversal)
     known = {region._codes.tobytes(): number for number, region in enumerate(regions, 1)}
     return np.where(ok, [known.get(row.tobytes(), UNLISTED) for row in codes], UNWORKABLE)
 

@@ -21,6 +21,12 @@ class InputError : public std::invalid_argument {
     std::string place_, cause_;
 };
 
+/// Good input on which a solver failed, in double precision.
+class Unsolved : public InputError {
+  public:
+    explicit Unsolved(std::string cause) : InputError("", std::move(cause)) {}
+};
+
 /// The shortest text that reads back as the same number, for messages.
 std::string number_text(double value);
 

@@ -13,6 +13,7 @@ struct SearchLimits {
     double seconds = std::numeric_limits<double>::infinity();
     /// If it throws, the search ends with its best so far; without one, the exception is passed on.
     Poll poll{};
+    std::size_t nodes = std::numeric_limits<std::size_t>::max();
 };
 
 struct SearchStatus {
@@ -24,7 +25,8 @@ struct SearchStatus {
 
 class SearchClock {
   public:
-    explicit SearchClock(const SearchLimits& limits) : seconds_(limits.seconds), poller_(limits.poll) {}
+    explicit SearchClock(const SearchLimits& limits)
+        : seconds_(limits.seconds), poller_(limits.poll), max_nodes_(limits.nodes) {}
 
     /// Counts a node, and says whether the search must stop. It looks at the time every `period` nodes.
     bool tick(std::size_t period = 1) {
@@ -34,7 +36,7 @@ class SearchClock {
         } catch (...) {
             interruption_ = std::current_exception();
         }
-        return stopped_ = interruption_ || seconds_left() < 0;
+        return stopped_ = interruption_ || seconds_left() < 0 || nodes_ > max_nodes_;
     }
     bool stopped() const { return stopped_; }
     /// For a search whose inner search was stopped.
@@ -54,7 +56,7 @@ class SearchClock {
     std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
     double seconds_;
     Poller poller_;
-    std::size_t nodes_ = 0;
+    std::size_t max_nodes_, nodes_ = 0;
     bool stopped_ = false;
     std::exception_ptr interruption_;
 };

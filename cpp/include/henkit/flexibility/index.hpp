@@ -26,8 +26,9 @@ struct Limit {
         target,  ///< of a stream
         band_low,
         band_high,
-        range_end,  ///< of a parameter, such as a flow of zero
-        balance,    ///< which only defines a temperature
+        range_end,    ///< of a parameter, such as a flow of zero
+        balance,      ///< which only defines a temperature
+        latent_heat,  ///< of a stream
     };
     Kind kind;
     int index;

@@ -30,6 +30,10 @@ struct Box {
     std::vector<double> corner(std::span<const double> base, bool high) const;
 };
 
+/// Whether, in the loaded scenario alone, a parameter of the box brings a variable's two bounds together, as
+/// a `max_duty` of 0 does. The basis there does not show which bound holds it, so it gives no law.
+bool pinches_bounds(const OperatingLp& model, const Box& box);
+
 class BasisLaw {
   public:
     /// The law of the optimizer's basis, after a solve that was `feasible` or not.
@@ -44,6 +48,10 @@ class BasisLaw {
     std::vector<Affine> limits;
     /// The bounds that each variable is on throughout, as for OperatingLp::activity.
     std::vector<std::uint8_t> tight;
+    Activity activity;
+    Affine cost;  ///< in the LP's units
+    Mode mode;
+    Basis basis;
 
   private:
     std::vector<std::vector<double>> x_;  ///< the constant and the slopes of all variables

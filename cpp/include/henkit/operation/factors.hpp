@@ -23,6 +23,8 @@ class Factors {
     /// Replaces the variable of `row` by one whose solved column is given.
     void update(int row, const std::vector<double>& column);
     int updates() const { return count_of(update_pivots_); }
+    /// Goes back to the basis that `factor` was given.
+    void drop_updates();
 
   private:
     struct Entry {

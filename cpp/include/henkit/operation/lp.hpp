@@ -15,7 +15,7 @@ struct Lp {
     int rows = 0;
     Lists<int> pattern;         ///< the rows of each column
     std::vector<double> value;  ///< of each entry of the pattern
-    std::vector<double> cost;   ///< of each column, the largest near 1
+    std::vector<double> cost;   ///< of each column, or of each variable; the largest near 1
     std::vector<double> lower, upper;
     /// Among equally cheap solutions, the first column that differs decides: +1 prefers less of it and
     /// -1 more. It covers the first columns only.
@@ -30,17 +30,10 @@ struct Lp {
 enum class Place : std::int8_t { lower = 0, basic = 1, upper = 2, zero = 3 };
 using Basis = std::vector<Place>;
 
-/// Either the column is zero or the row is not negative. Their bounds in the LP are finite.
-struct Disjunction {
-    int column, row;
-};
-
-/// A general solver for the cases in which there is no good basis to start from. Both are optional.
+/// A general solver for the cases in which there is no good basis to start from. It is optional.
 struct Backend {
     /// The final basis of the LP, if the solver ends with one.
     std::function<std::optional<Basis>(const Lp&)> solve_lp;
-    /// For each disjunction, whether the optimum has its column at zero; nothing if there is no solution.
-    std::function<std::optional<std::vector<bool>>(const Lp&, const std::vector<Disjunction>&)> solve_milp;
 };
 
 }  // namespace henkit

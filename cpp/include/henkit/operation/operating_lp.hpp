@@ -17,19 +17,22 @@ struct Activity {
     /// Of each stream's outlet in its band.
     std::vector<std::int8_t> bands;
     /// For the same units as `inputs`: 1 if it is idle with its two inlets held equal, -1 if it is idle
-    /// because they are reversed.
+    /// because they are reversed, 2 if it takes the last of a stream's latent heat and could take more.
     std::vector<std::int8_t> inlets;
 
     bool operator==(const Activity&) const = default;
 };
 
+/// The choices that are switched, in rising order; see OperatingLp::Choice. The empty mode is *forward*.
+using Mode = std::vector<int>;
+
 /// The LP of optimal operation (Lersbamrungsuk, 2008) for one network, refilled for each scenario.
 ///
 /// Its first columns are the duties of the *units*, the exchangers and then the coolers and heaters,
 /// each divided by its conductance or flow so that everything is a temperature difference. Supplies are
-/// fixed columns, as are the intercepts of equilibrium lines, so these and the targets are bounds.
-/// A temperature is the supply plus the duties
-/// upstream; after every few it becomes a column itself, so that long streams stay sparse.
+/// fixed columns, as are the intercepts of equilibrium lines, and the latent heats, so these and the targets
+/// are bounds. A temperature is the supply plus the duties upstream; after every few it becomes a column
+/// itself, so that long streams stay sparse. The latent heat that is left after each unit is summed alike.
 class OperatingLp {
   public:
     /// Of the largest supply or target.
@@ -43,6 +46,15 @@ class OperatingLp {
     struct Gate {
         int column, row;  ///< as variables
         bool adjustable;
+        /// It has no UA and its stream an infinite flow, so no duty uses any of the force.
+        bool endless = false;
+    };
+    /// A second way for a gate to work, in which the variable `zero` is 0 and the gate's row has the sign
+    /// `sign`. Either a unit stands idle with its inlets reversed (`zero` is its duty), or an exchanger
+    /// without a valve falls short of its full duty (`zero` is the latent heat that it leaves).
+    struct Choice {
+        int gate, zero;
+        double sign;
     };
     /// A parameter that is `1 / factor` times a variable's bounds.
     struct Bound {
@@ -54,10 +66,19 @@ class OperatingLp {
     /// Keeps a reference to the network.
     OperatingLp(const Network& network, Goal goal);
 
+    Goal goal() const { return goal_; }
+
     /// Takes all numbers from a complete state.
     void load(std::span<const double> state);
-    /// The same, faster, if only parameters that are bounds have changed. All gates are forward again.
+    /// The same, faster, if only parameters that are bounds have changed. The mode is forward again.
     void load_bounds(std::span<const double> state);
+    /// Whether a choice exists with the loaded numbers.
+    bool offers(int choice) const;
+    /// Sets the bounds of a mode. Modes share only their borders.
+    void set_mode(const Mode& mode);
+    const Mode& mode() const { return switched_; }
+    /// Switches one more choice, and lets an idle unit's inlets lie either way round.
+    void release(int choice);
     /// Nothing if the parameter enters the matrix or the costs.
     std::optional<Bound> bound_of(int slot) const;
     /// Whether optimal operation chooses this parameter.
@@ -80,10 +101,24 @@ class OperatingLp {
     double flow_in(int exchanger, int side) const;
 
     /// The columns from `scale.size()` up to this one are fixed at a parameter.
-    int fixed_end() const { return utility_column(count_of(network.utilities)) + count_of(intercepts_); }
+    int fixed_end() const { return store_column(count_of(stores)); }
+    /// The size of the largest supply or target.
+    double temperature_scale() const { return lp.tolerance / relative_tolerance; }
+
+    /// A stream with a latent heat. `rows` are what is left after each of its `units`, over `scale`, and
+    /// then at its outlet.
+    struct Store {
+        int stream;
+        std::vector<int> units{}, rows{};
+        double scale = 1;
+    };
+    /// Whether its stream has a target, and so condenses or boils in full.
+    bool must_be_spent(const Store& store) const;
 
     const Network& network;
     Lp lp;
+    std::vector<Store> stores;
+    std::vector<Choice> choices;   ///< the reversal of each gate, and then the others
     std::vector<Gate> gates;       ///< the exchangers' first
     std::vector<int> gate_of;      ///< of each unit, or none
     std::vector<int> outlet_rows;  ///< of each stream, as variables
@@ -95,7 +130,7 @@ class OperatingLp {
   private:
     friend class RowBuilder;
     /// A share of a matrix entry: sign * scale[column] / capacity[flow], or just the sign without a flow;
-    /// times the parameter `slope`, if there is one.
+    /// times the parameter `slope`, if there is one. The stores' scales follow the network's flows.
     struct Term {
         int entry, column, flow, slope;
         double sign;
@@ -104,11 +139,18 @@ class OperatingLp {
     int supply_column(int stream) const { return units() + stream; }
     int utility_column(int utility) const { return units() + count_of(network.streams) + utility; }
     int intercept_column(int slot) const;
+    int store_column(int store) const {
+        return utility_column(count_of(network.utilities)) + count_of(intercepts_) + store;
+    }
+    void scale_units(std::span<const double> state);
+    void bound_stores();
+    void bound_unit(int unit);
 
     Goal goal_;
     std::vector<int> intercepts_;  ///< their slots, rising
     std::vector<Term> terms_;
-    int first_miss_ = 0;  ///< two columns a stream, for Goal::shortfall
+    int first_miss_ = 0, misses_ = 0;  ///< for Goal::shortfall: two columns a stream, and one a store
+    Mode switched_;
     std::vector<int> balance_rows_;
     std::vector<double> reciprocal_;
 };

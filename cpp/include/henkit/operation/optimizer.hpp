@@ -8,7 +8,7 @@ namespace henkit {
 /// The backend's basis of an LP, or else that of its rows.
 Basis cold_basis(const Lp& lp, const Backend& backend);
 
-/// Solves from the present basis, and again from a cold one if that stalls. Throws InputError if both do.
+/// Solves from the present basis, and again from a cold one if that stalls. Throws Unsolved if both do.
 Simplex::Status solve_or_restart(Simplex& simplex, const Lp& lp, const Backend& backend, bool break_ties);
 
 /// The operating LP of one network with its solver: a workspace, one a thread.
@@ -34,8 +34,13 @@ class Optimizer {
     /// if the cost has no lower bound.
     bool solve();
 
+    /// The same with the bounds of a mode.
+    bool solve_in(const Mode& mode);
+    /// The cost of the last solution, in the LP's units.
+    double objective() const;
+
     /// Takes a gate out of service: no duty, whichever of its inlets is the hotter.
-    void idle(int gate);
+    void idle(int gate) { model.release(gate); }
 
     OperatingLp model;
     Simplex simplex;

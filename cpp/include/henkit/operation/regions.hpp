@@ -6,6 +6,7 @@
 
 #include "henkit/common/poll.hpp"
 #include "henkit/operation/affine.hpp"
+#include "henkit/operation/reversals.hpp"
 
 namespace henkit {
 
@@ -14,7 +15,6 @@ struct Region {
     std::vector<Affine> sides;  ///< none is negative inside; each gives the distance in half ranges
     std::vector<double> centre;
     std::shared_ptr<const BasisLaw> law;  ///< null where the plant cannot be operated
-    Activity activity;
 };
 
 /// The whole box without gaps or overlaps; the operable regions come first.
@@ -29,9 +29,10 @@ struct RegionMap {
 };
 
 /// Maps optimal operation over the box. Returns nothing if the regions need not be polyhedra, because a
-/// parameter is no bound of the LP, or if too many units can reverse to list the combinations. Throws
+/// parameter is no bound of the LP, or if the best mode of some region cannot be settled. Throws
 /// InputError past `max_regions`. `start` is as for `operate`.
 std::optional<RegionMap> find_regions(const Network& network, const Box& box, const Backend& backend,
-                                      Basis& start, int max_regions, const Poll& poll = {});
+                                      Basis& start, int max_regions, Reversal reversal = Reversal::if_cheaper,
+                                      const Poll& poll = {});
 
 }  // namespace henkit

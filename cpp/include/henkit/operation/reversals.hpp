@@ -1,42 +1,70 @@
-/// The LP keeps the hot inlet of every gate the hotter one. A real unit can also stand idle with its
-/// inlets reversed, which is a choice for each gate and so a MILP.
+/// The cheapest mode of one scenario.
+///
+/// The LP keeps the hot inlet of every gate the hotter one. A real unit can also stand idle with its inlets
+/// reversed, or run short of latent heat. Each is a choice, so the true optimum is that of an LP with
+/// complementarity conditions. The search finds a feasible mode (feasible_mode.hpp), flips the choices that
+/// sit on the border between their sides and have a price, and proves the result (certificate.hpp).
 #pragma once
 
-#include <optional>
-#include <span>
-#include <vector>
+#include <memory>
 
+#include "henkit/common/search.hpp"
 #include "henkit/operation/optimizer.hpp"
 
 namespace henkit {
 
-/// The gates that stand idle.
-using Mode = std::vector<int>;
+class ChoiceLp;
 
-/// Call it after `optimizer.solve()` on the loaded scenario, with that answer. It finds the best mode,
-/// leaves the optimizer solved in it, and says whether any is feasible. Branch and bound settles small
-/// cases in microseconds and hands large ones to the backend; unless `prove`, it stops there with the
-/// best that it has.
-bool search_reversals(Optimizer& optimizer, bool forward_feasible, bool prove = true);
+/// When a unit may stand idle with its inlets reversed.
+enum class Reversal { if_needed, if_cheaper };
 
-/// What reversals can do while the parameters that are bounds range over a box.
-class BoxReversals {
+struct ReversalSettings {
+    Reversal when = Reversal::if_cheaper;
+    double seconds = std::numeric_limits<double>::infinity();  ///< for one scenario
+    std::size_t nodes = std::numeric_limits<std::size_t>::max();
+};
+
+struct ModeResult {
+    bool feasible = false;
+    /// The search finished: there is no better operation of the kind asked for, or none at all.
+    bool finished = false;
+    /// By how much, in the LP's units, another mode may be cheaper. It is not worked out for a forward
+    /// optimum that is accepted `if_needed`; see ModeSearch::forward_doubt.
+    double doubt = 0;
+};
+
+/// A workspace, like the optimizer whose reference it keeps.
+class ModeSearch {
   public:
-    /// `low` and `high` are the parameters at two corners. The optimizer is loaded with one of them.
-    BoxReversals(Optimizer& optimizer, std::vector<double> low, std::vector<double> high);
+    explicit ModeSearch(Optimizer& optimizer);
+    ~ModeSearch();
 
-    /// Whether the optimizer's last proof of infeasibility also holds in every other mode.
-    bool proof_is_final(const Optimizer& optimizer) const;
-
-    /// Every mode with an idle gate that is feasible somewhere in the box; nothing if there are too many.
-    /// It leaves the optimizer's bounds changed.
-    const std::optional<std::vector<Mode>>& modes(Optimizer& optimizer);
+    /// For the loaded scenario. If it is feasible, the optimizer is left solved in the best mode found.
+    /// Throws as Optimizer::solve does.
+    ModeResult run(const ReversalSettings& settings);
+    /// Stops at the first feasible mode.
+    ModeResult any_feasible(const ReversalSettings& settings);
+    /// With the optimizer at the forward optimum: a bound on what other modes may save.
+    double forward_doubt();
 
   private:
-    std::vector<double> low_, high_;
+    std::vector<int> find_open_choices();
+    ChoiceLp& loaded_choice_lp();
+    ModeResult find_feasible(SearchClock& clock);
+    double gain_of(int choice) const;
+    std::vector<int> on_border(bool priced) const;
+    bool adopt_if_cheaper(const Mode& mode);
+    void descend(SearchClock& clock);
+    void break_ties(const std::vector<int>& tied, SearchClock& clock);
+
+    Optimizer& optimizer_;
+    OperatingLp& model_;
+    std::unique_ptr<ChoiceLp> relaxed_;
     std::vector<Range> forces_;
-    std::vector<int> reversible_;
-    std::optional<std::optional<std::vector<Mode>>> modes_;
+    std::vector<int> open_;
+    Mode best_;
+    Basis best_basis_;
+    double least_ = 0;
 };
 
 }  // namespace henkit

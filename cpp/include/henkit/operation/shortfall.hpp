@@ -1,10 +1,13 @@
 #pragma once
 
 #include "henkit/common/poll.hpp"
-#include "henkit/operation/lp.hpp"
+#include "henkit/operation/reversals.hpp"
 #include "henkit/steady/scenarios.hpp"
 
 namespace henkit {
+
+/// The least miss only explains a failure, so its search gets a fixed amount of work.
+ReversalSettings shortfall_settings(const OperatingLp& model);
 
 /// For each scenario, the least sum of the misses of the targets; NaN for one that has a bad value.
 std::vector<double> sweep_shortfall(const Network& network, const SweepLayout& layout,

@@ -1,0 +1,307 @@
+#include "operation/certificate.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+namespace henkit {
+namespace {
+
+/// A reduced cost or a payment below these is round-off.
+constexpr double least_price = 1e-11, least_payment = 1e-14;
+/// To find ties, every choice is given this much more gain.
+constexpr double tie_gain = 1e-4;
+/// A branch holds its variables at zero by a penalty, which starts at the largest gain and is raised so.
+/// The steps then stay feasible, and take the largest effects first.
+constexpr double penalty_factor = 8;
+constexpr int max_penalty_rises = 9;
+/// In tolerances of the LP: a variable below this counts as zero.
+constexpr double nearly_zero = 100;
+constexpr int max_branchings = 1000, max_tied_subsets = 5;
+
+class Certifier {
+    enum class Verdict { paid, beaten, short_of_budget, open };
+    struct Cluster {
+        std::vector<int> choices;
+        std::vector<std::pair<int, double>> payments{};
+    };
+    struct Branch {
+        int choice;
+        bool switched;
+    };
+
+  public:
+    Certifier(ChoiceLp& relaxed, const Challenge& challenge, SearchClock& clock)
+        : relaxed_(relaxed),
+          lp_(relaxed.lp),
+          simplex_(relaxed.simplex),
+          challenge_(challenge),
+          clock_(clock) {}
+
+    Certificate run() {
+        Certificate result;
+        std::vector<int> choices = read_prices();
+        if (choices.empty()) return result;
+        const Simplex::Status status = start();
+        if (status == Simplex::Status::infeasible) return result;  // the polytope is thinner than its inset
+        // Those without a gain come first and see the whole budget; then those nearest to flipping.
+        std::ranges::sort(choices, {}, [&](int c) {
+            return std::tuple(gain_of(c) > 0, relaxed_.excess(c, !is_switched(c)), c);
+        });
+        for (int choice : choices) {
+            std::vector<int> cluster{choice};
+            Verdict verdict = Verdict::open;
+            if (status == Simplex::Status::optimal && !clock_.tick()) {
+                if (pay_at_once(choice)) continue;
+                if (challenge_.ties) result.tied.push_back(choice);
+                if (gain_of(choice) == 0) continue;
+                verdict = settle(cluster);
+            }
+            if (verdict == Verdict::open) result.doubt += most_saved(cluster);
+            result.beaten = result.beaten || verdict == Verdict::beaten;
+            if (result.beaten && !challenge_.keep_looking) break;
+        }
+        return result;
+    }
+
+  private:
+    bool is_switched(int choice) const { return std::ranges::binary_search(challenge_.mode, choice); }
+    /// The variables that the mode keeps at zero.
+    ChoiceLp::Zeros held(int choice) const { return relaxed_.zeros(choice, is_switched(choice)); }
+    double gain_of(int choice) const {
+        const auto [first, second] = held(choice);
+        return std::max(gains_[first], second == none ? 0 : gains_[second]);
+    }
+    double most_saved(const std::vector<int>& choices) const {
+        double sum = 0;
+        for (int choice : choices)
+            for (int j : held(choice))
+                if (j != none && gains_[j] + extra_gain_ > 0 && lp_.upper[j] > 0)
+                    sum += (gains_[j] + extra_gain_) * lp_.upper[j];
+        return sum;
+    }
+    double zero() const { return nearly_zero * lp_.tolerance; }
+
+    /// Sorts the reduced costs into budget and gains, and returns the choices to be settled.
+    std::vector<int> read_prices() {
+        relaxed_.start_from(challenge_.basis, challenge_.mode);
+        simplex_.evaluate();
+        budget_.assign(lp_.variables(), 0);
+        gains_.assign(lp_.variables(), 0);
+        used_.assign(lp_.variables(), 0);
+        for (int j = 0; j < lp_.variables(); ++j) {
+            const Place place = simplex_.basis()[j];
+            if (place == Place::basic || lp_.lower[j] == lp_.upper[j] || relaxed_.is_parameter(j)) continue;
+            const double direction = place == Place::upper ? -1 : 1;
+            const double price = direction * simplex_.reduced_costs()[j];
+            if (price < -least_price) gains_[j] = -price;
+            if (price <= least_price || place == Place::zero) continue;
+            budget_[j] = price;
+            slacks_.push_back({j, place, direction, simplex_.values()[j]});
+        }
+        std::vector<int> choices;
+        for (int choice : relaxed_.open)
+            if (challenge_.ties || gain_of(choice) > 0) choices.push_back(choice);
+        return choices;
+    }
+
+    /// Marks a feasible basis at the optimum, from which every branch starts.
+    Simplex::Status start() {
+        set_costs({}, 0);
+        const Simplex::Status status = simplex_.solve(false);
+        if (status == Simplex::Status::optimal) simplex_.mark();
+        return status;
+    }
+
+    /// The budget, less the gains of these choices, plus the penalties of the branch. Returns the cost at
+    /// which budget and gains are even.
+    double set_costs(const std::vector<int>& choices, double penalty) {
+        std::ranges::fill(lp_.cost, 0.0);
+        double even = 0;
+        for (const Slack& slack : slacks_) {
+            lp_.cost[slack.variable] = slack.direction * budget_[slack.variable];
+            even += lp_.cost[slack.variable] * slack.bound;
+        }
+        for (int choice : choices)
+            for (int j : held(choice))
+                if (j != none) lp_.cost[j] -= gains_[j] + extra_gain_;
+        for (const Branch& branch : branches_)
+            for (int j : relaxed_.zeros(branch.choice, branch.switched))
+                if (j != none) lp_.cost[j] += penalty;
+        return even;
+    }
+
+    /// Whether the budget covers the gains of these choices in the present branch, in which case what it
+    /// used is noted. If not, the LP is left at an operation where it does not.
+    Verdict check_branch(const std::vector<int>& choices) {
+        simplex_.rewind();
+        double penalty = 0;
+        for (int choice : choices) penalty = std::max(penalty, gain_of(choice) + extra_gain_);
+        for (int rises = 0;; ++rises) {
+            const double even = set_costs(choices, penalty), level = even - cost_gap * lp_.tolerance;
+            const double cost = simplex_.compare_with(level);
+            if (std::isnan(cost)) return Verdict::open;
+            if (cost >= level) {
+                note_use(std::max(cost - even, 0.0), most_saved(choices));
+                return Verdict::paid;
+            }
+            const bool kept = std::ranges::all_of(branches_, [&](const Branch& own) {
+                return relaxed_.excess(own.choice, own.switched) <= zero();
+            });
+            if (kept || rises == max_penalty_rises) return Verdict::short_of_budget;
+            penalty *= penalty_factor;
+        }
+    }
+
+    /// What a reduced cost has left of the budget was not needed. With a surplus, a share of the rest is
+    /// enough, since the gains are at most `most_gained` without any payment.
+    void note_use(double surplus, double most_gained) {
+        const double share = most_gained < HUGE_VAL ? most_gained / (most_gained + surplus) : 1;
+        std::vector<int> zeros;
+        for (const Branch& branch : branches_)
+            for (int j : relaxed_.zeros(branch.choice, branch.switched)) zeros.push_back(j);
+        for (const Slack& slack : slacks_) {
+            const int j = slack.variable;
+            const double left =
+                simplex_.basis()[j] == slack.place ? slack.direction * simplex_.reduced_costs()[j] : 0;
+            const double used = share * (budget_[j] - std::max(left, 0.0));
+            if (used <= std::max(used_[j], least_payment)) continue;
+            if (slack.bound != 0 || std::ranges::find(zeros, j) == zeros.end()) used_[j] = used;
+        }
+    }
+
+    /// Takes what the branches used from the budget, or forgets it.
+    void close_account(const std::vector<int>& choices, bool pay) {
+        Cluster cluster{choices};
+        for (const Slack& slack : slacks_) {
+            const double used = std::exchange(used_[slack.variable], 0);
+            if (!pay || used == 0) continue;
+            budget_[slack.variable] -= used;
+            cluster.payments.emplace_back(static_cast<int>(&slack - slacks_.data()), used);
+        }
+        if (pay) paid_.push_back(std::move(cluster));
+    }
+
+    /// With one LP, in which all other choices are loose.
+    bool pay_at_once(int choice) {
+        extra_gain_ = challenge_.ties ? tie_gain : 0;
+        branches_ = {{choice, !is_switched(choice)}};
+        const bool paid = check_branch({choice}) == Verdict::paid;
+        close_account({choice}, paid && gain_of(choice) > 0);
+        extra_gain_ = 0;
+        return paid;
+    }
+
+    /// By branching. The cluster takes in those whose payments it needs.
+    Verdict settle(std::vector<int>& cluster) {
+        while (true) {
+            branches_.clear();
+            const Verdict verdict = branch(cluster);
+            close_account(cluster, verdict == Verdict::paid);
+            if (verdict != Verdict::short_of_budget) return verdict;
+            const auto rival = largest_payer();
+            if (rival == paid_.end()) return Verdict::open;
+            for (const auto& [slack, payment] : rival->payments) budget_[slacks_[slack].variable] += payment;
+            cluster.insert(cluster.end(), rival->choices.begin(), rival->choices.end());
+            paid_.erase(rival);
+        }
+    }
+
+    /// The cluster that has spent most of what the LP's present operation would have cost.
+    std::vector<Cluster>::iterator largest_payer() {
+        auto largest = paid_.end();
+        double most = 0;
+        for (auto cluster = paid_.begin(); cluster != paid_.end(); ++cluster) {
+            double spent = 0;
+            for (const auto& [index, payment] : cluster->payments) {
+                const Slack& slack = slacks_[index];
+                spent += payment * slack.direction * (simplex_.values()[slack.variable] - slack.bound);
+            }
+            if (spent <= most) continue;
+            most = spent;
+            largest = cluster;
+        }
+        return largest;
+    }
+
+    /// Of these choices, the one not yet branched on that lies farthest from both of its sides.
+    int most_violated(const std::vector<int>& choices) const {
+        int worst = none;
+        double most = zero();
+        for (int choice : choices) {
+            const double violation = std::min(relaxed_.excess(choice, false), relaxed_.excess(choice, true));
+            if (violation <= most || std::ranges::find(branches_, choice, &Branch::choice) != branches_.end())
+                continue;
+            worst = choice;
+            most = violation;
+        }
+        return worst;
+    }
+
+    /// Tries the flips of the LP's present operation, once.
+    bool finds_cheaper_mode() {
+        std::vector<int> flips;
+        for (int choice : relaxed_.open) {
+            const double kept = relaxed_.excess(choice, is_switched(choice));
+            if (kept > zero() && kept > relaxed_.excess(choice, !is_switched(choice)))
+                flips.push_back(choice);
+        }
+        return !flips.empty() && tried_.insert(flips).second && challenge_.is_cheaper(flips);
+    }
+
+    Verdict branch(const std::vector<int>& cluster) {
+        if (clock_.tick() || count_of(branches_) > max_branchings) return Verdict::open;
+        if (const Verdict verdict = check_branch(cluster); verdict != Verdict::short_of_budget)
+            return verdict;
+        int choice = most_violated(cluster);
+        if (choice == none) choice = most_violated(relaxed_.open);
+        if (choice == none) return finds_cheaper_mode() ? Verdict::beaten : Verdict::short_of_budget;
+        for (bool switched : {is_switched(choice), !is_switched(choice)}) {
+            branches_.push_back({choice, switched});
+            const Verdict verdict = branch(cluster);
+            branches_.pop_back();
+            if (verdict != Verdict::paid) return verdict;
+        }
+        return Verdict::paid;
+    }
+
+    /// A nonbasic variable with a budget: s = direction * (variable - bound).
+    struct Slack {
+        int variable;
+        Place place;
+        double direction, bound;
+    };
+
+    ChoiceLp& relaxed_;
+    Lp& lp_;
+    Simplex& simplex_;
+    const Challenge& challenge_;
+    SearchClock& clock_;
+    std::vector<Slack> slacks_;
+    std::vector<double> budget_, gains_, used_;  ///< by variable
+    double extra_gain_ = 0;
+    std::vector<Cluster> paid_;
+    std::vector<Branch> branches_;
+    std::set<std::vector<int>> tried_;
+};
+
+}  // namespace
+
+Certificate certify(ChoiceLp& relaxed, const Challenge& challenge, SearchClock& clock) {
+    return Certifier(relaxed, challenge, clock).run();
+}
+
+std::vector<std::vector<int>> tied_flips(const std::vector<int>& tied) {
+    std::vector<std::vector<int>> sets;
+    for (int choice : tied) {
+        const std::size_t before = count_of(tied) <= max_tied_subsets ? sets.size() : 0;
+        sets.push_back({choice});
+        for (std::size_t s = 0; s < before; ++s) {
+            sets.push_back(sets[s]);
+            sets.back().push_back(choice);
+        }
+    }
+    return sets;
+}
+
+}  // namespace henkit

@@ -1,0 +1,195 @@
+#include "operation/choice_lp.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+
+namespace henkit {
+namespace {
+
+/// Ranges are widened by this many tolerances, so that they cut off no solution by round-off.
+constexpr double range_padding = 1e4;
+/// A duty that uses no driving force stays within this many times the scale of the temperatures, beyond
+/// the latent heats.
+constexpr double endless_duty = 1e4;
+
+}  // namespace
+
+std::vector<int> open_choices(const OperatingLp& model, std::span<const Range> forces) {
+    std::vector<int> open;
+    for (int c = 0; c < count_of(model.choices); ++c) {
+        const auto& choice = model.choices[c];
+        const Range force = forces[choice.gate];
+        if ((choice.sign < 0 ? -force.low : force.high) > model.lp.tolerance && model.offers(c))
+            open.push_back(c);
+    }
+    return open;
+}
+
+Mode flipped(const Mode& mode, std::vector<int> choices) {
+    std::ranges::sort(choices);
+    Mode result;
+    std::ranges::set_symmetric_difference(mode, choices, std::back_inserter(result));
+    return result;
+}
+
+ChoiceLp::ChoiceLp(OperatingLp& model) : ChoiceLp(model, std::vector<Link>(), {}) {}
+
+ChoiceLp::ChoiceLp(OperatingLp& model, const Cube& cube, const Polytope& shape)
+    : ChoiceLp(model, links_of(model, cube), shape.sides()) {}
+
+ChoiceLp::ChoiceLp(OperatingLp& model, std::vector<Link> links, std::vector<Affine> sides)
+    : model_(model),
+      links_(std::move(links)),
+      sides_(std::move(sides)),
+      first_choice_(model.lp.columns()),
+      first_parameter_(first_choice_ + count_of(model.choices)),
+      unit_(model.temperature_scale()),
+      lp(build()),
+      simplex(lp) {}
+
+std::vector<ChoiceLp::Link> ChoiceLp::links_of(OperatingLp& model, const Cube& cube) {
+    model.set_mode({});
+    std::vector<Link> links;
+    for (int axis = 0; axis < cube.dimension(); ++axis) {
+        const int i = cube.parameter_of(axis);
+        links.push_back({*model.bound_of(cube.box.slots[i]), cube.box.ranges[i]});
+    }
+    return links;
+}
+
+/// The rows are the model's, one for each link, and the polytope's sides.
+Lp ChoiceLp::build() {
+    const Lp& base = model_.lp;
+    const int links = count_of(links_);
+    Lp own;
+    own.rows = base.rows + links + count_of(sides_);
+    const auto put = [&](int row, double value) {
+        own.pattern.push(row);
+        own.value.push_back(value);
+    };
+    const auto put_in_links = [&](int variable, int source) {
+        for (int link = 0; link < links; ++link) {
+            if (links_[link].bound.variable != variable) continue;
+            put(base.rows + link, 1);
+            sources_.push_back(source);
+        }
+    };
+    for (int column = 0; column < base.columns(); ++column) {
+        for (int e = base.pattern.start[column]; e < base.pattern.start[column + 1]; ++e) {
+            put(base.pattern.items[e], 0);
+            sources_.push_back(e);
+            put_in_links(base.columns() + base.pattern.items[e], e);
+        }
+        put_in_links(column, none);
+        own.pattern.close();
+    }
+    for (const auto& choice : model_.choices) {
+        put(model_.gates[choice.gate].row - base.columns(), -choice.sign);
+        own.pattern.close();
+    }
+    for (int link = 0; link < links; ++link) {
+        const auto& [bound, range] = links_[link];
+        put(base.rows + link, -bound.factor * (range.high - range.low) / 2 / unit_);
+        for (int side = 0; side < count_of(sides_); ++side)
+            if (const double slope = sides_[side][link + 1]; slope != 0) put(base.rows + links + side, slope);
+        own.pattern.close();
+    }
+    return own;
+}
+
+int ChoiceLp::variable(int of_model) const {
+    return of_model < first_choice_ ? of_model : of_model - first_choice_ + lp.columns();
+}
+
+void ChoiceLp::load(std::span<const Range> forces, double inset) {
+    model_.set_mode({});
+    const Lp& base = model_.lp;
+    for (int e = 0; e < count_of(sources_); ++e)
+        if (sources_[e] != none) lp.value[e] = base.value[sources_[e]];
+    lp.tolerance = base.tolerance;
+    lp.lower.assign(lp.variables(), 0);
+    lp.upper.assign(lp.variables(), 0);
+    for (int j = 0; j < base.variables(); ++j) {
+        lp.lower[variable(j)] = base.lower[j];
+        lp.upper[variable(j)] = base.upper[j];
+    }
+    lp.cost = base.cost;
+    lp.cost.resize(lp.variables());
+    bound_parameters(inset);
+    open = open_choices(model_, forces);
+    for (int c = 0; c < count_of(model_.choices); ++c)
+        if (model_.offers(c)) bound_choice(c, forces[model_.choices[c].gate]);
+    simplex.matrix_changed();
+}
+
+void ChoiceLp::bound_choice(int index, Range force) {
+    const auto& choice = model_.choices[index];
+    const auto& gate = model_.gates[choice.gate];
+    const double padding = range_padding * lp.tolerance;
+    const double forward = std::max(force.high, 0.0) + padding, backward = -force.low + padding;
+    if (std::ranges::binary_search(open, index))
+        lp.upper[first_choice_ + index] = choice.sign < 0 ? backward : forward;
+    if (choice.sign > 0) return;
+    lp.upper[variable(gate.row)] = forward;
+    double most = forward;
+    if (gate.endless && force.high >= -lp.tolerance) {
+        most = endless_duty * unit_;
+        for (const auto& store : model_.stores)
+            most +=
+                2 * model_.parameters[model_.network.streams[store.stream].duty] / model_.scale[gate.column];
+    }
+    lp.upper[gate.column] = std::min(lp.upper[gate.column], most);
+}
+
+void ChoiceLp::bound_parameters(double inset) {
+    for (int link = 0; link < count_of(links_); ++link) {
+        const auto& [bound, range] = links_[link];
+        const double middle = bound.factor * (range.low + range.high) / 2;
+        lp.lower[first_parameter_ + link] = -unit_;
+        lp.upper[first_parameter_ + link] = unit_;
+        lp.lower[link_row(link)] = bound.lower ? middle : -HUGE_VAL;
+        lp.upper[link_row(link)] = bound.upper ? middle : HUGE_VAL;
+        if (bound.lower) lp.lower[variable(bound.variable)] = -HUGE_VAL;
+        if (bound.upper) lp.upper[variable(bound.variable)] = HUGE_VAL;
+    }
+    for (int side = 0; side < count_of(sides_); ++side) {
+        const int row = link_row(count_of(links_)) + side;
+        lp.lower[row] = (inset - sides_[side][0]) * unit_;
+        lp.upper[row] = HUGE_VAL;
+    }
+}
+
+void ChoiceLp::start_from(const Basis& basis, const Mode& mode) {
+    Basis own(lp.variables(), Place::lower);
+    std::fill(own.begin() + link_row(0), own.end(), Place::basic);
+    for (int j = 0; j < count_of(basis); ++j) own[variable(j)] = basis[j];
+    // A switched row's value is now its choice's column.
+    for (int choice : mode) {
+        Place& row = own[zeros(choice, true)[1]];
+        if (row == Place::basic) own[first_choice_ + choice] = Place::basic;
+        row = Place::lower;
+    }
+    for (int link = 0; link < count_of(links_); ++link) {
+        const auto& bound = links_[link].bound;
+        const Place place = basis[bound.variable];
+        if (!(place == Place::lower && bound.lower) && !(place == Place::upper && bound.upper)) continue;
+        own[variable(bound.variable)] = Place::basic;
+        own[link_row(link)] = place;
+    }
+    simplex.set_basis(own);
+}
+
+ChoiceLp::Zeros ChoiceLp::zeros(int index, bool switched) const {
+    const auto& choice = model_.choices[index];
+    if (!switched) return {first_choice_ + index, none};
+    return {variable(choice.zero), variable(model_.gates[choice.gate].row)};
+}
+
+double ChoiceLp::excess(int choice, bool switched) const {
+    const auto [first, second] = zeros(choice, switched);
+    const auto& x = simplex.values();
+    return second == none ? x[first] : std::max(x[first], x[second]);
+}
+
+}  // namespace henkit

@@ -1,0 +1,126 @@
+#include "operation/rivals.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "operation/certificate.hpp"
+#include "operation/driving_forces.hpp"
+#include "operation/feasible_mode.hpp"
+
+namespace henkit {
+namespace {
+
+/// A rival that only touches a piece wins nothing, so the piece's sides are moved in for the proof: by the
+/// least of these with which the tolerances of the LPs give a clear answer.
+constexpr double insets[] = {1e-7, 1e-6, 1e-5, 1e-4};
+/// Of one proof, and the proofs for one piece.
+constexpr std::size_t max_nodes = 50'000;
+constexpr int max_challenges = 2000;
+
+}  // namespace
+
+std::optional<Affine> advantage(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second) {
+    Affine gain(box.size() + 1);
+    for (std::size_t t = 0; t < gain.size(); ++t) gain[t] = second.cost[t] - first.cost[t];
+    for (int column = 0;; ++column) {
+        const Range range = box.extent(gain);
+        if (std::max(-range.low, range.high) > cost_gap * lp.tolerance) return gain;
+        if (column == count_of(lp.tie)) return std::nullopt;
+        const Affine a = first.variable(column), b = second.variable(column);
+        for (std::size_t t = 0; t < gain.size(); ++t) gain[t] = lp.tie[column] * (b[t] - a[t]);
+    }
+}
+
+Rivals::Rivals(Optimizer& optimizer, const Cube& cube, bool ties, int max_regions)
+    : optimizer_(optimizer), cube_(cube), ties_(ties), max_regions_(max_regions) {
+    const OperatingLp& model = optimizer.model;
+    forces_ = driving_force_ranges(model, cube.box.corner(model.parameters, false),
+                                   cube.box.corner(model.parameters, true));
+    possible_ = !open_choices(model, forces_).empty();
+}
+
+std::vector<Polytope> Rivals::defend(const Piece& piece,
+                                     std::vector<std::shared_ptr<const BasisLaw>>& winners) {
+    if (!possible_) return {piece.shape};
+    winners_.clear();
+    std::vector<Polytope> waiting{piece.shape}, kept;
+    for (int challenges = 0; !waiting.empty(); ++challenges) {
+        if (challenges == max_challenges) throw Unsolved("too many modes share a region");
+        Piece part{std::move(waiting.back()), piece.law};
+        waiting.pop_back();
+        if (Remainder rest = challenge(part)) {
+            waiting.insert(waiting.end(), rest->begin(), rest->end());
+        } else {
+            kept.push_back(std::move(part.shape));
+        }
+    }
+    winners.insert(winners.end(), winners_.begin(), winners_.end());
+    join(kept);
+    return kept;
+}
+
+Rivals::Remainder Rivals::challenge(const Piece& piece) {
+    Watch::look();
+    OperatingLp& model = optimizer_.model;
+    model.load_bounds(cube_.box.corner(model.parameters, true));
+    ChoiceLp relaxed(model, cube_, piece.shape);
+    for (double inset : insets) {
+        model.load_bounds(cube_.box.corner(model.parameters, true));
+        relaxed.load(forces_, inset);
+        SearchClock clock({.nodes = max_nodes});
+        Remainder rest;
+        if (!piece.law) {
+            relaxed.start_from(optimizer_.simplex.basis(), {});
+            const FeasibleMode found = find_feasible_mode(relaxed, {}, clock);
+            if (found.verdict == FeasibleMode::Verdict::none_exists) return std::nullopt;
+            if (found.verdict == FeasibleMode::Verdict::found) rest = contest(piece, found.mode);
+        } else {
+            const auto wins = [&](const std::vector<int>& flips) {
+                rest = contest(piece, flipped(piece.law->mode, flips));
+                return rest.has_value();
+            };
+            const Certificate found =
+                certify(relaxed, {piece.law->basis, piece.law->mode, ties_, wins, false}, clock);
+            if (!found.beaten && found.doubt == 0) {
+                for (const std::vector<int>& flips : tied_flips(found.tied))
+                    if (wins(flips)) break;
+                return rest;
+            }
+        }
+        if (rest) return rest;
+        if (clock.stopped()) break;
+    }
+    throw Unsolved("the best mode of a region could not be proved");
+}
+
+Rivals::Remainder Rivals::contest(const Piece& piece, const Mode& mode) {
+    std::vector<Polytope> claims, rest;
+    bool keeps_some = false;
+    for (Piece& rival : Explorer(optimizer_, cube_, piece.shape, mode, max_regions_).explore()) {
+        if (!rival.law) {
+            rest.push_back(std::move(rival.shape));
+            continue;
+        }
+        if (piece.law) {
+            const auto gain = advantage(optimizer_.model.lp, cube_.box, *rival.law, *piece.law);
+            Polytope lost = rival.shape;
+            if (gain) lost.cut(negated(cube_.on_cube(*gain)));
+            keeps_some = keeps_some || lost.inner_ball();
+            if (gain) rival.shape.cut(cube_.on_cube(*gain));
+            if (!gain || !rival.shape.inner_ball()) continue;
+        }
+        claims.push_back(std::move(rival.shape));
+        winners_.push_back(rival.law);
+    }
+    if (claims.empty()) return std::nullopt;
+    if (!keeps_some) return rest;
+    rest = {piece.shape};
+    for (Polytope& claim : claims) {
+        claim.reduce();
+        rest = minus(rest, claim);
+    }
+    join(rest);
+    return rest;
+}
+
+}  // namespace henkit
