@@ -5,6 +5,7 @@ import random
 from pathlib import Path
 
 import numpy as np
+from generators import make_site
 from hypothesis import strategies as st
 
 import henkit as hk
@@ -159,6 +160,43 @@ def random_plant(seed, extremes=False):
         for name in rng.sample(names, min(len(names), rng.randint(1, 3)))
     }
     return net
+
+
+def limited_plant(seed):
+    """A random plant whose utilities have temperatures, and whose vapours and boiling streams have duties."""
+    rng, net = random.Random(-seed), random_plant(seed)
+    streams = net["hot"] | net["cold"]
+    for table, medium in (("coolers", "water"), ("heaters", "steam")):
+        for unit in net[table].values():
+            if rng.random() < 0.5:
+                unit["utility"] = medium
+    latent = rng.sample(sorted(streams), rng.randint(0, 2))
+    for name in latent:
+        streams[name] |= {"mcp": math.inf, "duty": rng.uniform(0, 1500)}
+        streams[name].pop("target", None)
+        net["disturbances"].pop(f"{name}.target", None)
+        if rng.random() < 0.4:
+            streams[name]["target"] = streams[name]["supply"]
+            net["disturbances"].pop(f"{name}.supply", None)
+        if rng.random() < 0.3:
+            net["disturbances"][f"{name}.duty"] = [-0.8 * streams[name]["duty"], 300]
+    for name, stream in streams.items():
+        if name not in latent and rng.random() < 0.4 and f"{name}.target" not in net["disturbances"]:
+            stream.pop("target", None)
+    return net
+
+
+def awkward_site(size, seed, reach=3):
+    """A site whose prices differ widely, and where some streams are supplied near or beyond their partners."""
+    rng, site = random.Random(seed), make_site(size, seed, reach)
+    for unit in (site["coolers"] | site["heaters"]).values():
+        unit["price"] *= rng.choice([0.1, 1, 1, 5])
+    for stream in site["hot"].values():
+        if rng.random() < 0.3:
+            stream |= {"supply": rng.uniform(70, 200), "target": rng.uniform(25, 60)}
+    for exchanger in site["exchangers"].values():
+        exchanger["ua"] *= rng.choice([1, 1, 3])
+    return site
 
 
 def any_network(**features):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 from reference_laws import effectiveness
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 
 def conductance(spec, hot, cold):
@@ -36,11 +36,21 @@ class Dense:
         self.streams = net.get("hot", {}) | net.get("cold", {})
         self.constant = np.eye(len(self.units) + 1)[-1]
         self.temperatures, self.flows = {}, {}
+        self.latent_heat_left = {}  # for each stream with a duty: at its inlet, and after each unit by name
         for side in ("hot", "cold"):
             for name, stream in net.get(side, {}).items():
+                passed = len(self.flows)
                 self.temperatures[f"{name}.outlet"] = self._walk(
                     stream["path"], stream["supply"] * self.constant, stream["mcp"], side
                 )
+                if "duty" in stream:
+                    left = stream["duty"] * self.constant
+                    self.latent_heat_left[name] = [(None, left)]
+                    for unit, own_side in list(self.flows)[passed:]:
+                        left = (
+                            left - (1 if own_side == side else -1) * np.eye(len(left))[self.units.index(unit)]
+                        )
+                        self.latent_heat_left[name].append((unit, left))
 
     def _walk(self, path, temperature, flow, stream_side):
         for name in path:
@@ -67,7 +77,7 @@ class Dense:
         return temperature
 
     def full_duty(self, name, closed=()):
-        """What a unit moves, as a vector, with the bypasses of these sides closed; None if it has no UA."""
+        """What a unit moves, as a vector, with the bypasses of these sides closed; None if nothing limits it."""
         if name in self.exchangers:
             spec = self.exchangers[name]
             kept = {
@@ -76,15 +86,24 @@ class Dense:
             k = conductance(spec, *(share and share * self.flows[name, side] for side, share in kept.items()))
             return k * (self.temperatures[f"{name}.hot_in"] - self.temperatures[f"{name}.cold_in"])
         spec, side = self.utility_units[name], "hot" if (name, "hot") in self.flows else "cold"
-        if "ua" not in spec:
+        if "utility" not in spec:
             return None if self.flows[name, side] else 0 * self.constant
         gap = (
             self.temperatures[f"{name}.{side}_in"]
             - self.net["utilities"][spec["utility"]]["supply"] * self.constant
         )
-        return conductance({"ua": spec["ua"]}, self.flows[name, side], math.inf) * (
-            gap if side == "hot" else -gap
+        gap = gap if side == "hot" else -gap
+        k = (
+            conductance({"ua": spec["ua"]}, self.flows[name, side], math.inf)
+            if "ua" in spec
+            else self.flows[name, side]
         )
+        if k == math.inf:
+            return None if gap[-1] >= 0 else 0 * self.constant
+        return k * gap
+
+    def least_flow(self, name):
+        return min(flow for (unit, _), flow in self.flows.items() if unit == name)
 
     def prices(self):
         media = self.net.get("utilities", {})
@@ -131,7 +150,7 @@ class Operating:
 
     def __init__(self, net):
         self.model = model = Dense(net)
-        self.limits, self.fixed = {}, []
+        self.limits, self.fixed = {}, {}
         for i, name in enumerate(model.units):
             valve = model.exchangers.get(name, {}).get("bypass", "hot")
             sides = [side for side in ("hot", "cold") if valve in (side, "both")]
@@ -140,14 +159,24 @@ class Operating:
                 continue
             row = np.eye(len(full))[i] - full
             if name in model.exchangers and all(model.flows[name, side] == math.inf for side in sides):
-                self.fixed.append(row)
+                self.fixed[name] = row
             else:
                 self.limits[i] = row
 
-    def solve(self, idle=(), ties=True):
-        """The duties, or None."""
+    def constraints(self, idle=(), starved=()):
+        """Rows that are at most zero, rows that are zero, and the bounds of the duties.
+
+        `starved` holds pairs of a stream and a unit without a valve, after which its latent heat is spent.
+        """
         model = self.model
-        less, equal = [row for i, row in self.limits.items() if i not in idle], list(self.fixed)
+        less, equal = [row for i, row in self.limits.items() if i not in idle], []
+        for name, row in self.fixed.items():
+            (less if any(unit == name for _, unit in starved) else equal).append(row)
+        for name, steps in model.latent_heat_left.items():
+            for unit, left in steps:
+                (equal if (name, unit) in starved else less).append(-left)
+            if "target" in model.streams[name]:
+                equal.append(steps[-1][1])
         for name, stream in model.streams.items():
             outlet = model.temperatures[f"{name}.outlet"]
             low, high = np.broadcast_to(stream.get("target", (-math.inf, math.inf)), 2)
@@ -168,13 +197,18 @@ class Operating:
             )
             for i, name in enumerate(model.units)
         ]
+        a, e = (np.array(rows).reshape(-1, len(model.constant)) for rows in (less, equal))
+        return a, e, bounds
+
+    def solve(self, idle=(), starved=(), ties=True):
+        """The duties, or None."""
+        model, (a, e, bounds) = self.model, self.constraints(idle, starved)
         count, best = len(model.units), None
         later = [
             (-1 if name in model.exchangers else 1) * np.eye(count)[i]
             for i, name in enumerate(model.units)
             if ties
         ]
-        a, e = (np.array(rows).reshape(-1, count + 1) for rows in (less, equal))
         first, limits = len(a), -a[:, -1]
         for objective in [model.prices(), *later]:
             for slack in (1e-11, 1e-9, 1e-7):  # on the objectives before, as little as the solver accepts
@@ -191,13 +225,46 @@ class Operating:
         return best
 
     def cheapest(self):
-        """The least cost over all sets of idle units."""
-        sets = (
-            idle for size in range(len(self.limits) + 1) for idle in itertools.combinations(self.limits, size)
-        )
+        """The least cost over all sets of idle and of starved units."""
+        starvable = [
+            (name, unit)
+            for name, steps in self.model.latent_heat_left.items()
+            for unit, _ in steps
+            if unit in self.fixed
+        ]
         costs = [
             self.model.prices() @ duties
-            for idle in sets
-            if (duties := self.solve(idle, ties=False)) is not None
+            for idle in subsets(self.limits)
+            for starved in subsets(starvable)
+            if (duties := self.solve(idle, starved, ties=False)) is not None
         ]
         return min(costs, default=None)
+
+    def cheapest_by_milp(self, span):
+        """The same without latent heats, by a binary for each unit. No driving force may exceed `span`."""
+        a, e, bounds = self.constraints()
+        units, count = list(self.limits), len(self.model.units)
+        # The first rows are the units' limits.
+        most = np.array([span * self.model.least_flow(self.model.units[i]) for i in units])
+        released = np.zeros((len(a), len(units)))
+        released[range(len(units)), range(len(units))] = -most
+        rows = [
+            LinearConstraint(np.hstack([a[:, :-1], released]), ub=-a[:, -1]),
+            LinearConstraint(np.hstack([e[:, :-1], np.zeros((len(e), len(units)))]), -e[:, -1], -e[:, -1]),
+            LinearConstraint(np.hstack([np.eye(count)[units], np.diag(most)]), ub=most),
+        ]
+        low = [-math.inf if end is None else end for end, _ in bounds] + [0] * len(units)
+        high = [math.inf if end is None else end for _, end in bounds] + [1] * len(units)
+        found = milp(
+            [*self.model.prices(), *[0] * len(units)],
+            constraints=rows,
+            integrality=[0] * count + [1] * len(units),
+            bounds=Bounds(low, high),
+            options={"mip_rel_gap": 1e-9},
+        )
+        assert found.status in (0, 2)
+        return found.fun
+
+
+def subsets(items):
+    return (subset for size in range(len(items) + 1) for subset in itertools.combinations(items, size))

@@ -9,7 +9,6 @@ from networks import example, pair, random_plant
 from pytest import approx
 
 import henkit as hk
-from henkit.operation import highs
 
 OFF, CLOSED, OPEN = "lower", "lower", "upper"
 
@@ -116,10 +115,12 @@ def test_random_plants_agree_with_the_dense_lp(extremes):
             with pytest.raises(hk.Infeasible, match="leaves at"):
                 hk.operate(net)
             continue
-        best, very_best = hk.operate(net), hk.operate(net, reversal="if_cheaper")
+        best, very_best = hk.operate(net, reversal="if_needed"), hk.operate(net)
         seen["reversed" if duties is None else "forward"] += 1
         seen["cheaper"] += very_best["cost"] < best["cost"] - 1e-6
         assert very_best["cost"] == approx(cheapest, rel=1e-7, abs=1e-6)
+        assert (very_best.proved, very_best.bound) == (True, very_best["cost"])
+        assert best.bound <= cheapest + 1e-6
         if duties is None:
             assert best["cost"] == approx(cheapest, rel=1e-7, abs=1e-6)
             assert best.reversed
@@ -136,7 +137,10 @@ def test_random_plants_agree_with_the_dense_lp(extremes):
     ids=["site2", "site5", "long", "wide"],
 )
 def test_larger_networks_with_ties(content):
-    model, best = reference.Operating(content), hk.operate(hk.Network.from_dict(content))
+    model, best = (
+        reference.Operating(content),
+        hk.operate(hk.Network.from_dict(content), reversal="if_needed"),
+    )
     assert [best[f"{unit}.duty"] for unit in model.model.units] == approx(model.solve(), rel=1e-4, abs=0.05)
     assert_settings_hit_the_targets(best)
 
@@ -162,22 +166,10 @@ def test_keeping_an_idle_exchanger_forward_is_reported_and_can_be_dropped():
         coolers={"CU": hk.Cooler()},
         heaters={"HA": hk.Heater(), "HB": hk.Heater()},
     )
-    forward, cheaper = hk.operate(net), hk.operate(net, reversal="if_cheaper")
+    forward, cheaper = hk.operate(net, reversal="if_needed"), hk.operate(net)
     assert (forward["E1.duty"], forward.kept_forward) == (approx(500), ("E2",))
     assert "if_cheaper" in str(forward)
     assert (cheaper["E1.duty"], cheaper.reversed) == (approx(1400), ("E2",))
-
-
-def test_highs_settles_the_reversals_that_are_too_many_to_search(monkeypatch):
-    calls, solve = [], highs.solve_milp
-    monkeypatch.setattr(highs, "solve_milp", lambda *arguments: calls.append(1) or solve(*arguments))
-    net = hk.Network.from_dict(make_site(100, 6))
-    best = hk.operate(net, reversal="if_cheaper")
-    assert calls
-    assert [hk.operate(net)["cost"], best["cost"]] == approx(
-        [2152.038, 2137.203], abs=1e-3
-    )  # from a dense LP and MILP
-    assert_settings_hit_the_targets(best)
 
 
 def test_shadow_prices_are_slopes_of_the_cost():
