@@ -38,6 +38,12 @@ def twins(seed, extremes=False):
         }
         for table, entries in copy.deepcopy(heat).items()
     }
+    # A regenerator stops at the composition 0, as a cooler does at its utility's temperature.
+    heat["utilities"] = {}
+    for name in heat["hot"] | heat["cold"]:
+        heat["utilities"][f"Zero{name}"] = {"side": "cold", "supply": lines.get(name, (1, 0))[1]}
+        for unit in {f"U{name}", f"V{name}"} & set(heat["coolers"]):
+            heat["coolers"][unit]["utility"] = f"Zero{name}"
     for name, (slope, intercept) in lines.items():
         stream = mass["lean"][name]
         stream |= {"slope": slope, "intercept": intercept, "flow": stream["flow"] * slope}
@@ -90,7 +96,21 @@ def _load_by_stages(stages, rich, lean, slope, intercept, y, x):
 
 
 def rate(net):
-    """Every column's inlets and load, and every outlet. The loads are the fixed point of an affine map."""
+    """Every column's inlets and load, and every outlet. No regenerator takes out more than reaches it."""
+    wanted = {name: unit.get("load", 0) for name, unit in net["regenerators"].items()}
+    taken = wanted
+    for _ in range(200):
+        found, solute = _rate_columns(net, taken)
+        possible = {name: min(load, max(solute[name], 0)) for name, load in wanted.items()}
+        if all(abs(possible[name] - taken[name]) < 1e-15 for name in wanted):
+            return found | {f"{name}.load": load for name, load in taken.items()}
+        taken = {name: (taken[name] + possible[name]) / 2 for name in wanted}
+    raise AssertionError("the regenerators do not settle")
+
+
+def _rate_columns(net, taken):
+    """Also the solute that reaches each regenerator. The loads are the fixed point of an affine map."""
+    solute = {}
     names = list(net["exchangers"])
 
     def walk(loads):
@@ -110,7 +130,8 @@ def rate(net):
                     )
                     value += (1 if side == "lean" else -1) * loads[names.index(name)] / flow
                 else:
-                    value -= net["regenerators"][name].get("load", 0) / flow
+                    solute[name] = value * flow
+                    value -= taken[name] / flow
             return value
 
         for side in ("rich", "lean"):
@@ -137,4 +158,4 @@ def rate(net):
 
     start = loads_of(walk(np.zeros(len(names))))
     slopes = np.array([loads_of(walk(unit)) - start for unit in np.eye(len(names))]).T
-    return walk(np.linalg.solve(np.eye(len(names)) - slopes, start))
+    return walk(np.linalg.solve(np.eye(len(names)) - slopes, start)), solute

@@ -80,7 +80,7 @@ def test_rating_agrees_with_stage_by_stage_and_the_balance_closes(seed):
     expected = rate(content)
     assert {name: rated[name] for name in expected} == approx(expected, rel=1e-8, abs=1e-11)
     gained = sum(s.flow * (rated[f"{name}.outlet"] - s.supply) for name, s in net.streams.items())
-    assert gained + sum(unit.load for unit in net.regenerators.values()) == approx(0, abs=1e-12)
+    assert gained + sum(rated[f"{name}.load"] for name in net.regenerators) == approx(0, abs=1e-12)
 
 
 def parameters_of(net):

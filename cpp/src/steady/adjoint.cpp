@@ -6,6 +6,11 @@
 #include "steady/tape.hpp"
 
 namespace henkit {
+namespace {
+
+constexpr double least_differentiated_flow = 1e-50;
+
+}  // namespace
 
 void slopes_in_lanes(Arrangement arrangement, int shells, double* const* registers, std::size_t count) {
     for (std::size_t lane = 0; lane < count; ++lane) {
@@ -24,13 +29,9 @@ void slopes_in_lanes(Arrangement arrangement, int shells, double* const* registe
 }
 
 std::vector<Tape::Value> Tape::slopes(Value result, std::span<const Value> by) {
-    std::vector<Sum> sums(maker.size());
+    std::vector<Sum<Value>> sums(maker.size());
     std::vector<Value> totals(maker.size());
-    const auto named = [](int id) {
-        Value value;
-        value.id = id;
-        return value;
-    };
+    const auto named = [&](int id) { return Value(id, this); };
     if (result.varies()) sums[result.id].add(Value(1), Value(1));
     for (int i = count_of(instructions) - 1; i >= 0; --i) {
         // Copies, since recording moves the lists.
@@ -39,24 +40,30 @@ std::vector<Tape::Value> Tape::slopes(Value result, std::span<const Value> by) {
         const std::vector<double> numbers(constants[i].begin(), constants[i].end());
         const auto [op, when, results, first, integers] = instruction;
         bool needed = false;
-        for (int id = first; id < first + results; ++id)
-            needed |= !(totals[id] = take(sums[id], Value(1))).is(0);
+        for (int id = first; id < first + results; ++id) needed |= !(totals[id] = sums[id].take()).is(0);
         if (!needed) continue;
         Value weight = totals[first];
         const Value own = named(first);
-        if (op == Op::reciprocal || op == Op::pivot) {
-            sums[ids[0]].add(product(weight, own), op == Op::pivot ? own : product(Value(-1), own));
+        if (op == Op::reciprocal || op == Op::inverse || op == Op::pivot) {
+            // Where nothing flows the derivative is one-sided, which takes the Rater's traces.
+            if (op == Op::reciprocal) require_not_negative(named(ids[0]) - Value(least_differentiated_flow));
+            sums[ids[0]].add(weight * own, op == Op::pivot ? own : -own);
+        } else if (op == Op::trim) {
+            sums[ids[0]].add(Value(1), weight);
+        } else if (op == Op::part) {
+            if (is_operand(own, 0, Value(HUGE_VAL)) || is_operand(own, 1, Value(HUGE_VAL))) continue;
+            for (int t : {0, 1}) sums[ids[t]].add(weight, named(ids[1 - t]));
         } else if (op == Op::counterflow || op == Op::conductance || op == Op::packed) {
-            Sum through;
+            Sum<Value> through;
             through.add(Value(1), weight);
             for (int side = 0; op == Op::counterflow && side < 2; ++side) {
-                const Value share = difference(totals[first + 1 + 2 * side], totals[first + 2 + 2 * side]);
+                const Value share = totals[first + 1 + 2 * side] - totals[first + 2 + 2 * side];
                 through.add(share, named(ids[1 + side]));
                 sums[ids[1 + side]].add(share, own);
             }
-            weight = take(through, Value(1));
+            weight = through.take();
             const int slope =
-                record(Op::slopes, 3, ids, {}, op != Op::counterflow ? integers : std::array{0, 1}).id;
+                append(Op::slopes, 3, ids, {}, op != Op::counterflow ? integers : std::array{0, 1}).id;
             for (int t = 0; t < 3; ++t) sums[ids[t]].add(weight, named(slope + t));
         } else if (op >= Op::products) {
             const int onto = op >= Op::accumulate ? 1 : 0;

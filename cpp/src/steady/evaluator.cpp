@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "steady/single_run.hpp"
+
 namespace henkit {
 
 void set_inputs(const Network& network, std::span<const int> inputs, std::span<const double> values,
@@ -22,7 +24,10 @@ Evaluator::Evaluator(const Network& network, const Plan& plan, std::vector<int> 
       outputs_(std::move(outputs)),
       state_(network.slots()),
       rater_(network, plan),
-      gains_(network, plan, inputs_, outputs_) {}
+      gains_(network, plan, inputs_, outputs_),
+      program_(SingleRun::make(network, plan, {network.parameters, inputs_, outputs_})) {}
+
+Evaluator::~Evaluator() = default;
 
 void Evaluator::set(std::span<const double> values, std::span<double> results, std::span<double> matrix) {
     std::ranges::copy(net_.parameters, state_.begin());
@@ -40,6 +45,7 @@ void Evaluator::read(std::span<const double> state, std::span<double> results) c
 }
 
 void Evaluator::rate(std::span<const double> values, std::span<double> results) {
+    if (program_ && program_->rate(values, results)) return;
     set(values, results, {});
     rater_.rate(state_);
     read(state_, results);

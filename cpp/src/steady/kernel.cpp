@@ -1,24 +1,57 @@
 // Runs a program on a block of scenarios. Compiled once for each instruction set.
 #include "steady/kernel.hpp"
 
-#include "steady/lanes.hpp"
+#include "henkit/model/exchanger.hpp"
+#include "steady/lane_laws.hpp"
 
 #if defined(__x86_64__)
 #include <xmmintrin.h>
 #endif
 
-#define HENKIT_EACH_VECTOR(lane) _Pragma("GCC unroll 8") for (int lane = 0; lane < block_lanes; lane += width)
-#define HENKIT_EACH_PACK(lane) for (int lane = 0; lane < block_lanes; lane += Pack::size * width)
+#define HENKIT_EACH_VECTOR(lane) _Pragma("GCC unroll 8") for (int lane = 0; lane < lanes; lane += width)
+#define HENKIT_EACH_PACK(lane) for (int lane = 0; lane < lanes; lane += Values::lanes)
 
 namespace henkit {
 namespace {
 
+/// For GaussSeidel.
+struct SliceMath {
+    using Value = Pack<slice_lanes / width>;
+    static constexpr int lanes = slice_lanes;
+
+    HENKIT_INLINE static Value load(const double* from) { return Value::load(from); }
+    HENKIT_INLINE static void store(double* to, const Value& value) { value.store(to); }
+    HENKIT_INLINE static Value fma(const Value& a, const Value& b, const Value& c) {
+        return henkit::fma(a, b, c);
+    }
+    HENKIT_INLINE static Value abs(const Value& a) {
+        return each([](Vector x) { return xsimd::abs(x); }, a);
+    }
+    HENKIT_INLINE static Value max(const Value& a, const Value& b) { return henkit::max(a, b); }
+};
+
+[[gnu::noinline]] void iterate_slices(const Block& block, const TanglePlace& tangle, LaneFlags& flags) {
+    const std::uint32_t wanted = ~(flags.bad | flags.irregular | flags.diverged);
+    for (std::size_t first = 0; first < block.count; first += slice_lanes) {
+        double* slice = block.carried + first / slice_lanes * block.slice_stride;
+        GaussSeidel<SliceMath> iteration(tangle.pattern, slice + tangle.coefficients, slice + tangle.unknowns,
+                                         wanted >> first & ((1u << slice_lanes) - 1));
+        flags.diverged |= iteration.solve(tangle.guess) << first;
+    }
+}
+
+/// A register has `lanes` values: a block, or one vector that holds a single scenario.
+template <int lanes>
 class Machine {
   public:
-    explicit Machine(const Block& block)
-        : block_(block), word_(block.words), constant_(block.constants), registers_(block.registers) {}
+    Machine(const Block& block, LaneFlags& flags)
+        : block_(block),
+          flags_(flags),
+          word_(block.words),
+          constant_(block.constants),
+          registers_(block.registers) {}
 
-    HENKIT_INLINE std::uint64_t run() {
+    HENKIT_INLINE void run() {
         for (const OpRun* run = block_.runs; run->op != Op::end; ++run) {
 #define HENKIT_CASE(op, terms, call)                         \
     case static_cast<int>(Op::op) + (terms) - 1:             \
@@ -34,48 +67,79 @@ class Machine {
                 HENKIT_CASE(restore, 1, carry<false>())
                 HENKIT_CASE(store, 1, store())
                 HENKIT_CASE(constant, 1, affine<0>())
-                HENKIT_CASE(require, 1, require(next_register(), 0, 1e300))
+                HENKIT_CASE(require, 1, require())
                 HENKIT_CASE(reciprocal, 1, reciprocal<false>())
-                HENKIT_CASE(pivot, 1, reciprocal<true>())
+                HENKIT_CASE(load_reciprocal, 1, reciprocal<true>())
+                HENKIT_CASE(pivot, 1, pivot())
+                HENKIT_CASE(inverse, 1, inverse())
+                HENKIT_CASE(part, 1, combine([](Vector x, Vector y) { return at_least(x * y, Vector(0.0)); }))
+                HENKIT_CASE(trim, 1, combine([](Vector x, Vector y) {
+                                return xsimd::min(at_least(x, Vector(0.0)), y);
+                            }))
+                HENKIT_CASE(compare, 1, compare())
                 HENKIT_CASE(counterflow, 1, counterflow_weights<false>())
-                HENKIT_CASE(load_reciprocal, 1, load_reciprocal())
                 HENKIT_CASE(load_weights, 1, counterflow_weights<true>())
                 HENKIT_CASE(conductance, 1, conductance())
                 HENKIT_CASE(packed, 1, packed())
                 HENKIT_CASE(slopes, 1, slopes())
+                HENKIT_CASE(recall, 1, recall())
+                HENKIT_CASE(revise, 1, revise())
+                HENKIT_CASE(put, 1, move_slices<true>())
+                HENKIT_CASE(iterate, 1, iterate())
+                HENKIT_CASE(get, 1, move_slices<false>())
                 HENKIT_SUMS(1)
                 HENKIT_SUMS(2)
                 HENKIT_SUMS(3)
                 HENKIT_SUMS(4)
             }
         }
-        return void_lanes_;
     }
 
   private:
+    static constexpr bool single = lanes < block_lanes;
+    using Values = Pack<single ? 1 : 4>;
+    using Mask = Vector::batch_bool_type;
+
     HENKIT_INLINE double* next_register() {
         double* place = registers_ + *word_++;
         asm("" : "+r"(place));  // keeps it whole: addresses with an index are slower on x86
         return place;
     }
-    HENKIT_INLINE static Vector get(const double* from) { return Vector::load_aligned(from); }
+    HENKIT_INLINE static Vector get(const double* from) { return Vector::load_unaligned(from); }
+    HENKIT_INLINE static Vector one_if(Mask holds) { return xsimd::select(holds, Vector(1.0), Vector(0.0)); }
 
-    [[gnu::noinline, gnu::cold]] static std::uint64_t lanes_outside(const double* values, double low,
-                                                                    double high) {
-        std::uint64_t lanes = 0;
-        for (int lane = 0; lane < block_lanes; ++lane)
-            if (!(values[lane] >= low && values[lane] <= high)) lanes |= std::uint64_t{1} << lane;
-        return lanes;
+    /// A bit for each lane that passes a test.
+    template <class Test>
+    HENKIT_INLINE static std::uint32_t lanes_where(Test test) {
+        std::uint32_t found = 0;
+        HENKIT_EACH_VECTOR(lane) found |= static_cast<std::uint32_t>(test(lane).mask()) << lane;
+        return found;
     }
 
-    HENKIT_INLINE void require(const double* values, double low, double high) {
-        Vector::batch_bool_type inside(true);
-        HENKIT_EACH_VECTOR(lane) {
-            const Vector value = Vector::load_unaligned(values + lane);
-            inside = inside & (value >= Vector(low)) & (value <= Vector(high));
-        }
-        if (!xsimd::all(inside)) [[unlikely]]
-            void_lanes_ |= lanes_outside(values, low, high);
+    /// The same for a test that seldom fails: a bit for each lane where it does.
+    template <class Test>
+    HENKIT_INLINE static std::uint32_t lanes_failing(Test test) {
+        Mask all(true);
+        HENKIT_EACH_VECTOR(lane) all = all & test(lane);
+        if (xsimd::all(all)) [[likely]]
+            return 0;
+        return lanes_where([&](int lane) { return !test(lane); });
+    }
+
+    [[gnu::noinline]] static void flag_inputs(const double* values, const double* limits, LaneFlags& flags) {
+        const std::uint32_t outside = lanes_where([&](int lane) {
+            const Vector x = get(values + lane);
+            return !(((x >= Vector(limits[0])) & (x <= Vector(limits[1]))) | (x == Vector(limits[2])));
+        });
+        const std::uint32_t infinite =
+            lanes_where([&](int lane) { return xsimd::abs(get(values + lane)) == Vector(__builtin_inf()); });
+        flags.bad |= outside & ~infinite;
+        flags.irregular |= outside & infinite;
+    }
+
+    HENKIT_INLINE void require() {
+        const double* x = next_register();
+        flags_.irregular |= lanes_failing([&](int lane) { return get(x + lane) >= Vector(0.0); });
     }
 
     HENKIT_INLINE void fetch() {
@@ -91,22 +155,29 @@ class Machine {
     /// The checked values of the next input: in place if possible, else in the first register.
     HENKIT_INLINE const double* next_input() {
         double* const& array = *array_++;
-        fetch();
         const double* values = registers_;
-        if (array && block_.count == block_lanes) [[likely]] {
+        if constexpr (single) {
+            Vector(*array).store_aligned(registers_);
+        } else if (fetch(); array && block_.count == block_lanes) [[likely]] {
             values = array + block_.first;
         } else {
             read_column(block_.columns[&array - block_.arrays], block_.first, block_.count, registers_);
             for (std::size_t lane = block_.count; lane < block_lanes; ++lane)
                 registers_[lane] = registers_[0];
         }
-        require(values, constant_[0], constant_[1]);
-        constant_ += 2;
+        Mask inside(true);
+        HENKIT_EACH_VECTOR(lane) {
+            const Vector value = get(values + lane);
+            inside = inside & (value >= Vector(constant_[0])) & (value <= Vector(constant_[1]));
+        }
+        if (!xsimd::all(inside)) [[unlikely]]
+            flag_inputs(values, constant_, flags_);
+        constant_ += 3;
         return values;
     }
 
     HENKIT_INLINE static void copy(const double* from, double* to) {
-        HENKIT_EACH_PACK(lane) put(to + lane, get_pack(from + lane));
+        HENKIT_EACH_PACK(lane) Values::load(from + lane).store(to + lane);
     }
 
     HENKIT_INLINE void load() { copy(next_input(), next_register()); }
@@ -117,42 +188,61 @@ class Machine {
         saves ? copy(own, kept) : copy(kept, own);
     }
 
-    HENKIT_INLINE void load_reciprocal() {
-        double* result = next_register();
-        const double* values = next_input();
-        HENKIT_EACH_PACK(lane)
-        put(result + lane, each([](Vector x) { return quick_reciprocal(x); }, get_pack(values + lane)));
-    }
-
     HENKIT_INLINE void store() {
         const double* from = next_register();
         double* to = *array_++ + block_.first;
-        fetch();
-        if (block_.count == block_lanes) [[likely]] {
-            HENKIT_EACH_VECTOR(lane) get(from + lane).store_unaligned(to + lane);
+        if constexpr (single) {
+            *to = *from;
+        } else if (fetch(); block_.count == block_lanes) [[likely]] {
+            copy(from, to);
         } else {
             for (std::size_t lane = 0; lane < block_.count; ++lane) to[lane] = from[lane];
         }
     }
 
-    template <bool complement>
+    template <bool loads>
     HENKIT_INLINE void reciprocal() {
         double* result = next_register();
-        const double* x = next_register();
-        const Vector least(complement ? least_pivot : least_vector_flow);
-        Vector values[block_lanes / width];
-        Vector::batch_bool_type inside(true);
+        const double* x = loads ? next_input() : next_register();
         HENKIT_EACH_VECTOR(lane) {
-            const Vector value = values[lane / width] =
-                complement ? Vector(1.0) - get(x + lane) : get(x + lane);
-            inside = inside & (value >= least);
+            const Vector flow = get(x + lane);
+            any_reciprocal(xsimd::select(flow >= Vector(least_flow), flow, Vector(0.0)))
+                .store_aligned(result + lane);
         }
-        if (!xsimd::all(inside)) [[unlikely]] {
-            HENKIT_EACH_VECTOR(lane) values[lane / width].store_aligned(result + lane);
-            void_lanes_ |=
-                lanes_outside(result, complement ? least_pivot : least_vector_flow, __builtin_inf());
-        }
-        HENKIT_EACH_VECTOR(lane) quick_reciprocal(values[lane / width]).store_aligned(result + lane);
+    }
+
+    HENKIT_INLINE void pivot() {
+        double* result = next_register();
+        const double* x = next_register();
+        flags_.irregular |= lanes_failing([&](int lane) { return get(x + lane) <= Vector(1 - least_pivot); });
+        HENKIT_EACH_VECTOR(lane) quick_reciprocal(Vector(1.0) - get(x + lane)).store_aligned(result + lane);
+    }
+
+    template <class Function>
+    HENKIT_INLINE void apply(Function function) {
+        double* result = next_register();
+        const double* x = next_register();
+        HENKIT_EACH_VECTOR(lane) function(get(x + lane)).store_aligned(result + lane);
+    }
+
+    template <class Function>
+    HENKIT_INLINE void combine(Function function) {
+        double* result = next_register();
+        const double *x = next_register(), *y = next_register();
+        HENKIT_EACH_VECTOR(lane) function(get(x + lane), get(y + lane)).store_aligned(result + lane);
+    }
+
+    HENKIT_INLINE void inverse() {
+        const Vector threshold(*constant_++);
+        apply([&](Vector x) {
+            return xsimd::select(xsimd::abs(x) <= threshold, Vector(0.0), Vector(1.0) / x);
+        });
+    }
+
+    HENKIT_INLINE void compare() {
+        const Vector sign(constant_[0]), limit(constant_[1]);
+        constant_ += 2;
+        apply([&](Vector x) { return one_if(sign * x > limit); });
     }
 
     template <bool loads>
@@ -162,15 +252,15 @@ class Machine {
         const double *ua = loads ? next_input() : next_register(), *hot = next_register(),
                      *cold = next_register();
         HENKIT_EACH_PACK(lane) {
-            const Pack h = get_pack(hot + lane), c = get_pack(cold + lane);
-            const Pack k = counterflow(get_pack(ua + lane), min(h, c),
-                                       each([](Vector x, Vector y) { return gap_between(x, y); }, h, c));
-            const Pack a = k * h, b = k * c;
-            if constexpr (!loads) put(results[0] + lane, k);
-            put(results[1] + lane, a);
-            put(results[2] + lane, Pack(1) - a);
-            put(results[3] + lane, b);
-            put(results[4] + lane, Pack(1) - b);
+            const Values h = Values::load(hot + lane), c = Values::load(cold + lane);
+            const Values k = counterflow(Values::load(ua + lane), min(h, c),
+                                         each([](Vector x, Vector y) { return gap_between(x, y); }, h, c));
+            const Values a = part(k, h), b = part(k, c);
+            if constexpr (!loads) at_least(k, Values(0)).store(results[0] + lane);
+            a.store(results[1] + lane);
+            (Values(1) - a).store(results[2] + lane);
+            b.store(results[3] + lane);
+            (Values(1) - b).store(results[4] + lane);
         }
     }
 
@@ -179,17 +269,18 @@ class Machine {
         const double *ua = next_register(), *hot = next_register(), *cold = next_register();
         const auto arrangement = static_cast<Arrangement>(*word_++);
         const int shells = static_cast<int>(*word_++);
-        for (int lane = 0; lane < block_lanes; lane += width)
-            any_conductance(arrangement, shells, get(ua + lane), get(hot + lane), get(cold + lane))
-                .store_aligned(result + lane);
+        HENKIT_EACH_PACK(lane)
+        any_conductance(arrangement, shells, Values::load(ua + lane), Values::load(hot + lane),
+                        Values::load(cold + lane))
+            .store(result + lane);
     }
 
     HENKIT_INLINE void packed() {
         double* result = next_register();
         const double *stages = next_register(), *hot = next_register(), *cold = next_register();
         HENKIT_EACH_PACK(lane)
-        put(result + lane,
-            over_log_mean(get_pack(stages + lane), get_pack(hot + lane), get_pack(cold + lane)));
+        packed_size(Values::load(stages + lane), Values::load(hot + lane), Values::load(cold + lane))
+            .store(result + lane);
     }
 
     HENKIT_INLINE void slopes() {
@@ -197,6 +288,40 @@ class Machine {
         for (double*& place : registers) place = next_register();
         slopes_in_lanes(static_cast<Arrangement>(word_[0]), static_cast<int>(word_[1]), registers,
                         block_.count);
+        word_ += 2;
+    }
+
+    HENKIT_INLINE void recall() {
+        double* result = next_register();
+        const double* kept = block_.carried + *word_++;
+        const Vector first(*constant_++);
+        HENKIT_EACH_VECTOR(lane)(block_.round == 0 ? first : get(kept + lane)).store_aligned(result + lane);
+    }
+
+    HENKIT_INLINE void revise() {
+        const double *position = next_register(), *margin = next_register(), *scale = next_register();
+        double* kept = block_.carried + *word_++;
+        flags_.unsettled |= lanes_where([&](int lane) {
+            const Vector x = get(margin + lane), before = get(position + lane);
+            const Mask clear = xsimd::abs(x) > xsimd::abs(get(scale + lane)) * Vector(switch_slack);
+            const Vector after = xsimd::select(clear, one_if(x > Vector(0.0)), before);
+            after.store_aligned(kept + lane);
+            return after != before;
+        });
+    }
+
+    template <bool puts>
+    HENKIT_INLINE void move_slices() {
+        double* own = next_register();
+        if constexpr (!puts) ++word_;
+        double* slice = block_.carried + *word_++;
+        for (int lane = 0; !single && lane < lanes; lane += slice_lanes, slice += block_.slice_stride)
+            SliceMath::store(puts ? slice : own + lane, SliceMath::load(puts ? own + lane : slice));
+    }
+
+    HENKIT_INLINE void iterate() {
+        const Block block = block_;  // a copy, so that the machine's own can stay in registers
+        iterate_slices(block, block.tangles[word_[1]], flags_);
         word_ += 2;
     }
 
@@ -230,25 +355,25 @@ class Machine {
     }
 
     const Block block_;
+    LaneFlags& flags_;
     const std::uint32_t* word_;
     const double* constant_;
     double* const registers_;
     double* const* array_ = block_.arrays;
     std::size_t turn_ = block_.turn;
-    std::uint64_t void_lanes_ = 0;
 };
 
-std::uint64_t run_block(const Block& block) {
+template <int lanes>
+void run_block(const Block& block, LaneFlags& flags) {
 #if defined(__x86_64__)
     // Weights along a long loop can fall below 1e-308, where x86 takes a hundred times as long.
     const unsigned mode = _mm_getcsr();
     _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
 #endif
-    const std::uint64_t void_lanes = Machine(block).run();
+    Machine<lanes>(block, flags).run();
 #if defined(__x86_64__)
     _mm_setcsr(mode);
 #endif
-    return void_lanes;
 }
 
 HENKIT_INLINE void prefetch(const double* values, std::size_t index) {
@@ -256,13 +381,10 @@ HENKIT_INLINE void prefetch(const double* values, std::size_t index) {
         reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(values) + index * sizeof(double)));
 }
 
-HENKIT_INLINE Pack pack_at(const double* values, std::size_t step) {
-    return step ? get_pack(values) : Pack(*values);
-}
-
 bool effectiveness_of(Law law, const double* ntu, std::size_t ntu_step, const double* ratio,
                       std::size_t ratio_step, std::size_t count, double* out) {
-    constexpr std::size_t length = Pack::size * width;
+    using Values = Pack<4>;
+    constexpr std::size_t length = Values::lanes;
     Vector::batch_bool_type inside(true);
     alignas(64) double last_ntu[length] = {}, last_ratio[length] = {}, last_out[length];
     for (std::size_t i = 0; i < count; i += length) {
@@ -272,21 +394,18 @@ bool effectiveness_of(Law law, const double* ntu, std::size_t ntu_step, const do
         // The long formula leaves the processor no room to run ahead to the next loads by itself.
         for (std::size_t j = i + 8 * length; j < i + 9 * length; j += 64 / sizeof(double))
             prefetch(ntu, j * ntu_step), prefetch(ratio, j * ratio_step), prefetch(out, j);
-        const Pack n = whole ? pack_at(ntu + i * ntu_step, ntu_step) : get_pack(last_ntu);
-        const Pack r = whole ? pack_at(ratio + i * ratio_step, ratio_step) : get_pack(last_ratio);
-        const Pack result =
-            law.arrangement == Arrangement::counterflow
-                ? min(counterflow(
-                          n, r, each([](Vector x) { return xsimd::max(Vector(1.0) - x, Vector(1e-30)); }, r)),
-                      Pack(1))
-                : each([law](Vector x,
-                             Vector y) { return any_effectiveness(law.arrangement, law.shells, x, y); },
-                       n, r);
-        for (int p = 0; p < Pack::size; ++p) {
+        const Values n = !whole ? Values::load(last_ntu) : ntu_step ? Values::load(ntu + i) : Values(*ntu);
+        const Values r = !whole       ? Values::load(last_ratio)
+                         : ratio_step ? Values::load(ratio + i)
+                                      : Values(*ratio);
+        // The other laws get copies, so that these can stay in registers.
+        const Values result = law.arrangement == Arrangement::counterflow
+                                  ? min(counterflow(n, r, max(Values(1) - r, Values(1e-30))), Values(1))
+                                  : any_effectiveness(law.arrangement, law.shells, Values(n), Values(r));
+        for (int p = 0; p < Values::size; ++p)
             inside =
                 inside & (n.part[p] >= Vector(0.0)) & (r.part[p] >= Vector(0.0)) & (r.part[p] <= Vector(1.0));
-            result.part[p].store_unaligned((whole ? out + i : last_out) + p * width);
-        }
+        result.store(whole ? out + i : last_out);
         for (std::size_t j = i; !whole && j < count; ++j) out[j] = last_out[j - i];
     }
     return xsimd::all(inside);
@@ -294,6 +413,6 @@ bool effectiveness_of(Law law, const double* ntu, std::size_t ntu_step, const do
 
 }  // namespace
 
-const Kernel HENKIT_KERNEL{run_block, effectiveness_of};
+const Kernel HENKIT_KERNEL{run_block<block_lanes>, run_block<width>, width, effectiveness_of};
 
 }  // namespace henkit

@@ -9,37 +9,52 @@
 
 #include "henkit/common/columns.hpp"
 #include "henkit/model/law.hpp"
+#include "steady/gauss_seidel.hpp"
 
 namespace henkit {
 
 /// Scenarios in a block. A *register* is one value for all of them.
 inline constexpr int block_lanes = 32;
 
-/// The vector path takes flows down to this, and loops that return up to 1 - least_pivot of a change.
-/// Other scenarios go to the Rater.
-inline constexpr double least_vector_flow = 1e-50, least_pivot = 1e-4;
+/// Tangles are iterated on slices of a block, which take less of the cache: a cache line for each entry.
+inline constexpr int slice_lanes = 8;
+
+/// The lanes take loops that return up to 1 - least_pivot of a change. Other scenarios go to the Rater.
+inline constexpr double least_pivot = 1e-4;
+
+/// A margin of a switch within this share of its scale is round-off, and leaves the position as it is.
+inline constexpr double switch_slack = 1e-12;
 
 inline constexpr int max_terms = 4;
 
 /// An instruction is its result registers, its operand registers and then its plain integers, in
-/// `words`, and its numbers in `constants`.
+/// `words`, and its numbers in `constants`. Flows come as reciprocals, from 0 to infinity.
 enum class Op : std::uint8_t {
-    load,                           ///< r = the next input, which should lie from c0 to c1
-    store,                          ///< the next output = x
-    constant,                       ///< r = c0
-    require,                        ///< x should not be negative
-    reciprocal,                     ///< r = 1 / x, of a flow
-    pivot,                          ///< r = 1 / (1 - x)
-    counterflow,                    ///< from UA and the reciprocal flows h, c: k, k h, 1 - k h, k c, 1 - k c
-    conductance,                    ///< k from the same, for arrangement i with j shells
-    packed,                         ///< from stages and the reciprocal flows: the UA that does the same
-    slopes,                         ///< the derivatives of either by those three
-    load_reciprocal,                ///< a load and the reciprocal of it alone
-    load_weights,                   ///< a load of UA and the last four results of counterflow
-    save,                           ///< carried value i = x, for a later segment
-    restore,                        ///< r = carried value i
-    affine,                         ///< r = c0 + sum of c x; the next three have 2, 3 and 4 terms
-    products = affine + max_terms,  ///< r = sum of x y
+    load,             ///< r = the next input, which must lie from c0 to c1, or should be the infinity c2
+    store,            ///< the next output = x
+    constant,         ///< r = c0
+    require,          ///< x should not be negative
+    reciprocal,       ///< r = 1 / x, of a flow
+    pivot,            ///< r = 1 / (1 - x), which should not be large
+    inverse,          ///< r = 1 / x, or 0 if |x| <= c0
+    part,             ///< r = x y, in which zero times infinity is zero
+    compare,          ///< r = 1 if c0 x > c1, and else 0
+    trim,             ///< r = x, held from 0 to y
+    counterflow,      ///< from UA and the flows h, c: k, k h, 1 - k h, k c, 1 - k c
+    conductance,      ///< k from the same, for arrangement i with j shells
+    packed,           ///< from stages and the flows: the UA that does the same
+    slopes,           ///< the derivatives of either by those three
+    load_reciprocal,  ///< a load and the reciprocal of it alone
+    load_weights,     ///< a load of UA and the last four results of counterflow
+    recall,           ///< r = position i of a switch: c0 in the first round, and then as revised
+    revise,           ///< position i, which is x, follows the margin y of the scale z
+    put,              ///< entry i of the tangles = x
+    iterate,          ///< solves tangle i, after all puts before it; r only orders the gets
+    get,              ///< r = entry i of the tangles, after x
+    save,             ///< carried value i = x, for a later segment
+    restore,          ///< r = carried value i
+    affine,           ///< r = c0 + sum of c x; the next three have 2, 3 and 4 terms
+    products = affine + max_terms,      ///< r = sum of x y
     accumulate = products + max_terms,  ///< r = z + sum of x y
     end = accumulate + max_terms,
 };
@@ -48,6 +63,21 @@ enum class Op : std::uint8_t {
 struct OpRun {
     Op op;
     std::uint16_t length;
+};
+
+/// Bits for the lanes of a block whose outputs are void.
+struct LaneFlags {
+    std::uint32_t bad = 0;        ///< an input broke a "must"
+    std::uint32_t irregular = 0;  ///< something broke a "should"
+    std::uint32_t diverged = 0;   ///< a tangle did not converge
+    std::uint32_t unsettled = 0;  ///< a position changed in this round, so it needs another
+};
+
+/// The offsets are those of the first slice in `Block::carried`.
+struct TanglePlace {
+    TanglePattern pattern;
+    std::size_t coefficients, unknowns;
+    const double* guess;
 };
 
 /// One segment of a program on the scenarios from `first` on, of which `count` <= block_lanes exist.
@@ -59,6 +89,9 @@ struct Block {
     const Column* columns;  ///< in the same order
     double *registers, *carried;  ///< aligned to 64 bytes
     std::size_t first, count;
+    int round;
+    const TanglePlace* tangles;
+    std::size_t slice_stride;  ///< from one slice of the tangles to the next
 
     /// Each load and store fetches a block's worth of some array into the cache. The one with the running
     /// number `turn` takes block `turn % 2^burst_bits` from the address `ahead[turn >> burst_bits] + offset`.
@@ -67,8 +100,11 @@ struct Block {
 };
 
 struct Kernel {
-    /// Returns a bit for each lane that broke a "should", and whose outputs are therefore void.
-    std::uint64_t (*run)(const Block& block);
+    void (*run)(const Block& block, LaneFlags& flags);
+    /// For one scenario, with registers of `width` lanes that all hold it. Each array is one value, and there
+    /// are no tangles.
+    void (*run_one)(const Block& block, LaneFlags& flags);
+    int width;
     /// Steps are 1, or 0 to repeat a value. Returns whether all arguments were in range.
     bool (*effectiveness)(Law law, const double* ntu, std::size_t ntu_step, const double* ratio,
                           std::size_t ratio_step, std::size_t count, double* out);

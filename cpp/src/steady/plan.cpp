@@ -5,10 +5,14 @@
 #include <utility>
 
 #include "common/components.hpp"
-#include "henkit/common/errors.hpp"
 
 namespace henkit {
 namespace {
+
+/// Factors of fewer multiply-adds are always taken: they are exact, and cheap enough.
+constexpr std::int64_t least_update_limit = 20'000;
+/// Each fallback accepts factors this many times as dear, up to the cost of `last_break_even` passes.
+constexpr int fallback_growth = 4, last_break_even = 20'000;
 
 /// Takes each component as soon as all its inlets are known, so that few values wait in the cache.
 std::vector<int> eager_order(const Lists<int>& components, const std::vector<int>& component_of,
@@ -46,8 +50,10 @@ class Eliminator {
         add_edge(source, node);
     }
 
-    /// The members of one component, in the order of elimination.
-    std::vector<int> eliminate(std::span<const int> members) {
+    /// The members of one component, in the order of elimination; or nothing, as soon as that promises to
+    /// take more than `limit` multiply-adds.
+    std::vector<int> eliminate(std::span<const int> members, std::int64_t limit) {
+        const std::int64_t before = updates;
         using Candidate = std::pair<std::int64_t, int>;
         std::priority_queue<Candidate, std::vector<Candidate>, std::greater<>> queue;
         for (int node : members) queue.emplace(growth(node), node);
@@ -56,6 +62,13 @@ class Eliminator {
             const auto [cost, pivot] = queue.top();
             queue.pop();
             if (gone_[pivot] || cost != growth(pivot)) continue;
+            // The rest are no cheaper than this one; a dense remainder takes a third of that on average.
+            const auto rest = static_cast<std::int64_t>(members.size() - order.size());
+            if (updates - before + rest * updates_of(pivot) / 3 > limit) {
+                for (int node : members) forget(node);
+                updates = before;
+                return {};
+            }
             remove(pivot);
             order.push_back(pivot);
             for (const auto* neighbours : {&sources[pivot], &users_[pivot]})
@@ -82,6 +95,14 @@ class Eliminator {
         return (row - 1) * (live_users_[node] - 1) * 64 + std::min<std::int64_t>(row, 63);
     }
 
+    std::int64_t updates_of(int pivot) const {
+        return std::int64_t{live_users_[pivot]} * (count_of(sources[pivot]) + 1);
+    }
+
+    void forget(int node) {
+        for (auto* lists : {&sources, &substituted, &users_}) (*lists)[node] = std::vector<int>();
+    }
+
     void remove(int pivot) {
         gone_[pivot] = true;
         for (int source : sources[pivot]) --live_users_[source];
@@ -94,10 +115,7 @@ class Eliminator {
             for (int source : sources[pivot])
                 if (mark_[source] != stamp_) add_edge(source, user);
         }
-        updates += std::int64_t{live_users_[pivot]} * (count_of(sources[pivot]) + 1);
-        if (updates > max_plan_updates)
-            throw InputError("", "its feedback loops are too entangled: one rating would take more than " +
-                                     std::to_string(max_plan_updates) + " multiply-adds");
+        updates += updates_of(pivot);
     }
 
     std::vector<std::vector<int>> users_;
@@ -144,8 +162,8 @@ void append_in_tree_order(const std::vector<int>& order, const Eliminator& fill,
 
 }  // namespace
 
-Plan::Plan(const Network& network) {
-    const Lists<int>& upstream = network.upstream;
+Plan::Plan(const Network& network, int break_even) : unknowns(network), break_even_(break_even) {
+    const Lists<int>& upstream = unknowns.upstream;
     const int count = upstream.size();
     const Lists<int> members = strong_components(upstream);
     std::vector<int> component_of(count);
@@ -153,17 +171,32 @@ Plan::Plan(const Network& network) {
         for (int node : members[c]) component_of[node] = c;
 
     Eliminator fill(count);
-    for (int node = 0; node < count; ++node)
-        for (int source : upstream[node])
-            if (component_of[source] == component_of[node]) fill.connect(source, node);
+    std::vector<std::int64_t> edges(members.size());
+    for (int node = 0; node < count; ++node) {
+        for (int source : upstream[node]) {
+            if (component_of[source] != component_of[node]) continue;
+            fill.connect(source, node);
+            ++edges[component_of[node]];
+        }
+    }
 
     step_of.resize(count);
+    int tangled = 0;
     for (int c : eager_order(members, component_of, upstream)) {
         components.push_back(count_of(order));
+        tangle_of.push_back(none);
         if (members[c].size() == 1) {
             order.push_back(members[c][0]);
+            continue;
+        }
+        const std::int64_t limit =
+            std::min(std::max(break_even * edges[c], least_update_limit), max_plan_updates - fill.updates);
+        if (const std::vector<int> pivots = fill.eliminate(members[c], limit); !pivots.empty()) {
+            append_in_tree_order(pivots, fill, step_of, order);
         } else {
-            append_in_tree_order(fill.eliminate(members[c]), fill, step_of, order);
+            order.insert(order.end(), members[c].begin(), members[c].end());
+            std::sort(order.begin() + components.back(), order.end());
+            tangle_of.back() = tangled++;
         }
     }
     components.push_back(count);
@@ -179,6 +212,44 @@ Plan::Plan(const Network& network) {
         add_row(lower, fill.substituted[node]);
         add_row(upper, fill.sources[node]);
     }
+
+    std::vector<char> placed(unknowns.switching.size());
+    for (int c = 0; c < component_count(); ++c) {
+        for (int step = components[c]; step < components[c + 1]; ++step) {
+            const int unit = unknowns.switching_at[order[step]];
+            if (unit != none && !std::exchange(placed[unit], true)) switching.push(unit);
+        }
+        switching.close();
+        if (tangle_of[c] != none) add_tangle(network, c);
+    }
+}
+
+void Plan::add_tangle(const Network& network, int component) {
+    const Lists<int>& upstream = unknowns.upstream;
+    const int first = components[component];
+    Tangle& tangle = tangles.emplace_back();
+    for (int step = first; step < components[component + 1]; ++step) {
+        for (int edge = upstream.start[order[step]]; edge < upstream.start[order[step] + 1]; ++edge) {
+            if (step_of[upstream.items[edge]] < first) continue;
+            tangle.sources.push(step_of[upstream.items[edge]] - first);
+            tangle.edges.push_back(edge);
+        }
+        tangle.sources.close();
+        tangle.by_unit.push_back(step - first);
+    }
+    std::ranges::stable_sort(tangle.by_unit, {}, [&](int row) {
+        const int node = order[first + row];
+        const bool exchanger =
+            node < count_of(network.nodes) && network.nodes[node].kind == Network::Node::Kind::exchanger;
+        return exchanger ? network.nodes[node].unit : count_of(network.exchangers);
+    });
+}
+
+const Plan* Plan::fallback(const Network& network) const {
+    if (tangles.empty() || break_even_ >= last_break_even) return nullptr;
+    std::call_once(fallback_made_,
+                   [&] { fallback_.reset(new Plan(network, fallback_growth * break_even_)); });
+    return fallback_.get();
 }
 
 }  // namespace henkit

@@ -15,10 +15,10 @@ constexpr int window = 32, longest_run = 16, longest_run_of_loads = 4;
 /// Places for values, of which the one freed last is used first.
 class Places {
   public:
-    explicit Places(std::size_t reserved) : count_(reserved) {}
+    Places(std::size_t reserved, int lanes) : count_(reserved), lanes_(lanes) {}
 
     std::uint32_t take() {
-        if (unused_.empty()) return static_cast<std::uint32_t>(count_++ * block_lanes);
+        if (unused_.empty()) return static_cast<std::uint32_t>(count_++ * lanes_);
         const std::uint32_t place = unused_.back();
         unused_.pop_back();
         return place;
@@ -28,26 +28,34 @@ class Places {
 
   private:
     std::vector<std::uint32_t> unused_;
-    std::size_t count_;
+    std::size_t count_, lanes_;
 };
+
+/// Of the first slice. The tangles follow the positions.
+std::uint32_t entry_offset(const Tape& tape, int entry) {
+    return tape.positions * block_lanes + entry * slice_lanes;
+}
 
 class Assembler {
   public:
-    Assembler(const Tape& tape, Program& program)
+    Assembler(const Tape& tape, Program& program, int lanes)
         : tape_(tape),
+          lanes_(lanes),
           program_(program),
           run_of_(tape.instructions.size(), none),
           reads_left_(tape.maker.size()),
           reads_here_(tape.maker.size()),
           register_of_(tape.maker.size()),
-          carried_at_(tape.maker.size()) {}
+          carried_at_(tape.maker.size()),
+          registers_(1, lanes),
+          carried_(tape.positions + tape.entries, lanes) {}
 
     void assemble() {
         const std::vector<int> order = schedule(tape_);
         for (int i : order)
             for (int id : tape_.operands[i]) ++reads_left_[id];
         int first = 0;
-        for (int last : segment_ends(tape_, order)) {
+        for (int last : lanes_ == block_lanes ? segment_ends(tape_, order) : std::vector{count_of(order)}) {
             mark_segment();
             add_segment(std::span(order).subspan(first, last - first));
             first = last;
@@ -98,8 +106,8 @@ class Assembler {
         Lists<int> run_at;
         for (int i : order) {
             const Op op = tape_.instructions[i].op;
-            const int longest = loads(op) ? longest_run_of_loads : longest_run;
-            int run = std::max(first, count_of(runs) - window);
+            const int longest = loads(op) && lanes_ == block_lanes ? longest_run_of_loads : longest_run;
+            int run = op == Op::iterate ? count_of(runs) : std::max(first, count_of(runs) - window);
             for (int id : tape_.operands[i]) run = std::max(run, run_of_[tape_.maker[id]]);
             while (run < count_of(runs) && (runs[run].op != op || runs[run].length == longest)) ++run;
             if (run == count_of(runs)) runs.push_back({op, 0});
@@ -129,22 +137,44 @@ class Assembler {
             program_.transfers.push_back({instruction.integers[0], instruction.op == Op::store});
         if (instruction.op == Op::conductance || instruction.op == Op::slopes)
             words.insert(words.end(), instruction.integers.begin(), instruction.integers.end());
+        if (instruction.op == Op::recall || instruction.op == Op::revise)
+            words.push_back(instruction.integers[0] * lanes_);
+        if (instruction.op == Op::put || instruction.op == Op::get)
+            words.push_back(entry_offset(tape_, instruction.integers[0]));
+        if (instruction.op == Op::iterate) words.push_back(instruction.integers[0]);
         for (double number : tape_.constants[i]) program_.constants.push_back(number);
     }
 
     const Tape& tape_;
+    const int lanes_;
     Program& program_;
     std::vector<int> run_of_;
     std::vector<int> reads_left_, reads_here_;  ///< in later segments, and in this one
     std::vector<std::uint32_t> register_of_, carried_at_;
-    Places registers_{1}, carried_{0};
+    Places registers_, carried_;
 };
 
 }  // namespace
 
-Program::Program(Tape tape) {
+Program::Program(Tape tape, int lanes) : slice_stride(static_cast<std::size_t>(tape.entries) * slice_lanes) {
     fuse_loads(tape);
-    Assembler(tape, *this).assemble();
+    Assembler(tape, *this, lanes).assemble();
+    for (Tape::Tangle& tangle : tape.tangles)
+        tangles.push_back({tangle.pattern, entry_offset(tape, tangle.first_coefficient),
+                           entry_offset(tape, tangle.first_unknown),
+                           guesses.emplace_back(std::move(tangle.guess)).data()});
+}
+
+Block Program::block(const Segment& segment, double* registers_at, double* carried_at) const {
+    Block block{};
+    block.runs = runs.data() + segment.run;
+    block.words = words.data() + segment.word;
+    block.constants = constants.data() + segment.constant;
+    block.registers = registers_at;
+    block.carried = carried_at;
+    block.tangles = tangles.data();
+    block.slice_stride = slice_stride;
+    return block;
 }
 
 }  // namespace henkit

@@ -7,6 +7,14 @@
 
 namespace henkit {
 
+/// A program is run again while a position changes. A lane that has not settled in this many rounds is
+/// irregular.
+inline constexpr int max_rounds = 12;
+
+struct alignas(64) Register {
+    double lanes[block_lanes];
+};
+
 /// A tape made ready for the kernel: without what no output needs, ordered so that values are used
 /// while they are in the cache, and with registers reused as soon as they are free.
 ///
@@ -23,7 +31,12 @@ struct Program {
         bool stores;
     };
 
-    explicit Program(Tape tape);
+    /// For registers of this many lanes. With fewer than a block it is one segment.
+    explicit Program(Tape tape, int lanes = block_lanes);
+    Program(const Program&) = delete;
+
+    /// A segment, with nothing yet said about its scenarios.
+    Block block(const Segment& segment, double* registers_at, double* carried_at) const;
 
     std::vector<Segment> segments;
     std::vector<OpRun> runs;
@@ -31,7 +44,11 @@ struct Program {
     std::vector<double> constants;
     std::vector<Transfer> transfers;
     std::size_t registers = 0;  ///< the first is scratch
-    std::size_t carried = 0;    ///< values that wait for a later segment, for each block
+    /// Registers that each block has to itself: positions, tangles, and values that wait for a later segment.
+    std::size_t carried = 0;
+    std::vector<TanglePlace> tangles;
+    std::size_t slice_stride = 0;
+    std::vector<std::vector<double>> guesses;  ///< of the tangles
 };
 
 }  // namespace henkit

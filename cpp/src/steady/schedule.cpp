@@ -6,9 +6,22 @@ namespace henkit {
 
 using Timing = Tape::Timing;
 
+/// Those that an output or a check needs. Every load stays, since it also checks its parameter.
+static std::vector<char> live_instructions(const Tape& tape) {
+    std::vector<char> live(tape.instructions.size());
+    for (int i = count_of(live) - 1; i >= 0; --i) {
+        if (tape.instructions[i].results == 0 || loads(tape.instructions[i].op)) live[i] = true;
+        if (!live[i]) continue;
+        for (int id : tape.operands[i]) live[tape.maker[id]] = true;
+    }
+    return live;
+}
+
 void fuse_loads(Tape& tape) {
     std::vector<int> reads(tape.maker.size());
-    for (int id : tape.operands.items) ++reads[id];
+    const std::vector<char> live = live_instructions(tape);
+    for (int i = 0; i < count_of(live); ++i)
+        for (int id : tape.operands[i]) reads[id] += live[i];
     Lists<int> operands;
     Lists<double> constants;
     for (int i = 0; i < count_of(tape.instructions); ++i) {
@@ -16,7 +29,8 @@ void fuse_loads(Tape& tape) {
         auto own = tape.operands[i];
         auto numbers = tape.constants[i];
         const bool weights = instruction.op == Op::counterflow && reads[instruction.first_result] == 0;
-        const int maker = weights || instruction.op == Op::reciprocal ? tape.maker[own[0]] : none;
+        const int maker =
+            live[i] && (weights || instruction.op == Op::reciprocal) ? tape.maker[own[0]] : none;
         if (maker != none && tape.instructions[maker].op == Op::load && reads[own[0]] == 1) {
             instruction.op = weights ? Op::load_weights : Op::load_reciprocal;
             instruction.integers = tape.instructions[maker].integers;
@@ -36,7 +50,7 @@ void fuse_loads(Tape& tape) {
 
 std::vector<int> schedule(const Tape& tape) {
     const int count = count_of(tape.instructions), never = count;
-    std::vector<char> live(count);
+    const std::vector<char> live = live_instructions(tape);
     std::vector<int> time(count, never);
     const auto pull_operands = [&](int i) {
         for (int id : tape.operands[i]) {
@@ -46,12 +60,8 @@ std::vector<int> schedule(const Tape& tape) {
         }
     };
     for (int i = count - 1; i >= 0; --i) {
-        const auto& instruction = tape.instructions[i];
-        // Every load stays, since it also checks its parameter.
-        if (instruction.results == 0 || loads(instruction.op)) live[i] = true;
         if (!live[i]) continue;
-        for (int id : tape.operands[i]) live[tape.maker[id]] = true;
-        if (instruction.timing == Timing::in_order) time[i] = i;
+        if (tape.instructions[i].timing == Timing::in_order) time[i] = i;
         pull_operands(i);
     }
     for (int i = 0; i < count; ++i) {

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
+#include <bit>
 #include <cmath>
 #include <optional>
 
@@ -16,18 +18,11 @@
 namespace henkit {
 namespace {
 
-/// A longer program would take gigabytes, so such a network is rated one scenario at a time.
-constexpr std::int64_t max_recorded_updates = 50'000'000;
-
 /// The work between two looks at the clock and at other threads: about a millisecond.
 constexpr std::size_t words_per_chunk = 200'000;
 
 /// A segment runs on 2^bits blocks in a row, a *stage*.
 constexpr std::size_t max_burst_bits = 2, max_stage_blocks = 1 << max_burst_bits;
-
-struct alignas(64) Register {
-    double lanes[block_lanes];
-};
 
 /// The caller's arrays in the order in which a program uses them, and when to fetch each into the cache.
 /// They are far too many for the processor to follow on its own.
@@ -83,34 +78,48 @@ void touch_pages(const SweepOutput& output, std::size_t rows, std::size_t count,
     });
 }
 
-/// Rates the scenarios that the vector path leaves.
+/// Rates the scenarios that the lanes leave.
 class SlowPath {
   public:
     SlowPath(const Network& network, const Plan& plan, const SweepLayout& layout,
-             std::span<const Column> columns, const SweepOutput& output)
-        : net_(network), plan_(plan), layout_(layout), columns_(columns), output_(output) {}
+             std::span<const Column> columns, const SweepOutput& output, std::atomic<std::size_t>& rated)
+        : net_(network), plan_(plan), layout_(layout), columns_(columns), output_(output), rated_(rated) {}
 
     void operator()(std::size_t first, std::size_t last) {
         state_.resize(net_.slots());
-        for (std::size_t scenario = first; scenario < last; ++scenario) {
-            const bool valid = layout_.read(net_, columns_, scenario, state_);
-            if (!layout_.slopes.empty()) differentiate(scenario, valid);
-            if (valid && !rater_) rater_.emplace(net_, plan_);
-            if (valid) rater_->rate(state_);
-            layout_.write(valid ? state_ : std::span<double>(), scenario, output_);
-        }
+        for (std::size_t scenario = first; scenario < last; ++scenario)
+            if (!layout_.read(net_, columns_, scenario, state_) || !rate(scenario)) fail(scenario);
+    }
+
+    void fail(std::size_t scenario) const {
+        layout_.write({}, scenario, output_);
+        for (std::size_t i = 0; i < layout_.slopes.size(); ++i) slope(i, scenario) = std::nan("");
     }
 
   private:
-    void differentiate(std::size_t scenario, bool valid) {
-        double* first = output_.values + layout_.outputs.size() * output_.stride + scenario;
-        for (std::size_t i = 0; i < layout_.slopes.size(); ++i)
-            first[i * output_.stride] = valid ? 0 : std::nan("");
-        if (!valid) return;
+    double& slope(std::size_t index, std::size_t scenario) const {
+        return output_.values[(layout_.outputs.size() + index) * output_.stride + scenario];
+    }
+
+    bool rate(std::size_t scenario) {
+        ++rated_;
+        if (!rater_) rater_ = std::make_shared<Rater>(net_, plan_);
+        try {
+            if (!layout_.slopes.empty()) differentiate(scenario);
+            rater_->rate(state_);
+        } catch (const InputError&) {
+            return false;  // no plan converges
+        }
+        layout_.write(state_, scenario, output_);
+        return true;
+    }
+
+    void differentiate(std::size_t scenario) {
+        for (std::size_t i = 0; i < layout_.slopes.size(); ++i) slope(i, scenario) = 0;
         // One output is stored as a row, unless there is one input too.
         const Gains found = gains(net_, plan_, state_, layout_.slopes, {layout_.outputs.data(), 1});
         for (std::size_t e = 0; e < found.values.size(); ++e)
-            first[found.pattern.items[e] * output_.stride] = found.values[e];
+            slope(found.pattern.items[e], scenario) = found.values[e];
     }
 
     const Network& net_;
@@ -118,86 +127,155 @@ class SlowPath {
     const SweepLayout& layout_;
     std::span<const Column> columns_;
     SweepOutput output_;
-    std::optional<Rater> rater_;
+    std::atomic<std::size_t>& rated_;
+    std::shared_ptr<Rater> rater_;
     std::vector<double> state_;
 };
 
-class VectorPath {
+/// One thread's share of a sweep in the lanes.
+class LanePath {
   public:
-    VectorPath(const Kernel& kernel, const Program& program, const Arrays& arrays, bool* ok, SlowPath slow)
-        : kernel_(kernel),
+    LanePath(const RatingSweep& sweep, const Program& program, const Kernel& kernel, const Arrays& arrays,
+             std::span<const Column> columns, const SweepOutput& output, SlowPath slow,
+             std::atomic<std::size_t>& rated_singly)
+        : sweep_(sweep),
+          kernel_(kernel),
           program_(program),
           arrays_(arrays),
-          ok_(ok),
+          columns_(columns),
+          output_(output),
+          rated_singly_(rated_singly),
           slow_(std::move(slow)),
-          registers_(new Register[program.registers + max_stage_blocks * program.carried]) {}
+          registers_(new Register[program_.registers + (program_.carried << arrays.burst_bits)]) {}
 
     void operator()(std::size_t first, std::size_t last) {
         for (; first < last; first += arrays_.stage_lanes())
             stage(first, std::min(last, first + arrays_.stage_lanes()));
+        if (!diverged_.empty()) retry_diverged();
+        diverged_.clear();
     }
 
   private:
     void stage(std::size_t first, std::size_t last) {
-        std::array<std::uint64_t, max_stage_blocks> void_lanes{};
+        const std::size_t blocks = (last - first + block_lanes - 1) / block_lanes;
+        std::array<LaneFlags, max_stage_blocks> flags{};
+        unsigned open = (1u << blocks) - 1;
+        for (int round = 0; open != 0 && round < max_rounds; ++round) {
+            for (std::size_t b = 0; b < blocks; ++b) flags[b].unsettled = 0;
+            run_round(first, last, round, open, flags);
+            for (std::size_t b = 0; b < blocks; ++b)
+                if (!(flags[b].unsettled & ~(flags[b].bad | flags[b].irregular | flags[b].diverged)))
+                    open &= ~(1u << b);
+        }
+        std::fill(output_.ok + first, output_.ok + last, true);
+        for (std::size_t b = 0; b < blocks; ++b) finish(first + b * block_lanes, last, flags[b]);
+    }
+
+    /// The whole program, on the blocks that have a bit in `open`.
+    void run_round(std::size_t first, std::size_t last, int round, unsigned open,
+                   std::span<LaneFlags> flags) {
         std::size_t turn = arrays_.lead << arrays_.burst_bits;
         for (auto segment = program_.segments.begin(); segment + 1 != program_.segments.end(); ++segment) {
             for (std::size_t b = 0, start = first; start < last; ++b, start += block_lanes) {
-                void_lanes[b] |=
-                    kernel_.run({.runs = program_.runs.data() + segment->run,
-                                 .words = program_.words.data() + segment->word,
-                                 .constants = program_.constants.data() + segment->constant,
-                                 .arrays = arrays_.plain.data() + segment->transfer,
-                                 .columns = arrays_.columns.data() + segment->transfer,
-                                 .registers = registers_[0].lanes,
-                                 .carried = registers_[0].lanes +
-                                            (program_.registers + b * program_.carried) * block_lanes,
-                                 .first = start,
-                                 .count = std::min<std::size_t>(block_lanes, last - start),
-                                 .ahead = arrays_.ahead.data(),
-                                 .turn = turn,
-                                 .burst_bits = arrays_.burst_bits,
-                                 .offset = first * sizeof(double)});
+                double* registers = registers_[0].lanes;
+                Block block =
+                    program_.block(*segment, registers,
+                                   registers + (program_.registers + b * program_.carried) * block_lanes);
+                block.arrays = arrays_.plain.data() + segment->transfer;
+                block.columns = arrays_.columns.data() + segment->transfer;
+                block.first = start;
+                block.count = std::min<std::size_t>(block_lanes, last - start);
+                block.round = round;
+                block.ahead = arrays_.ahead.data();
+                block.turn = turn;
+                block.burst_bits = arrays_.burst_bits;
+                block.offset = first * sizeof(double);
+                if (open >> b & 1) kernel_.run(block, flags[b]);
                 turn += (segment + 1)->transfer - segment->transfer;
             }
         }
-        std::fill(ok_ + first, ok_ + last, true);
-        if (void_lanes == decltype(void_lanes){}) return;
-        for (std::size_t lane = 0; first + lane < last; ++lane)
-            if (void_lanes[lane / block_lanes] >> lane % block_lanes & 1)
-                slow_(first + lane, first + lane + 1);
     }
 
+    /// Sees to the lanes of a block whose outputs are void.
+    void finish(std::size_t first, std::size_t last, const LaneFlags& flags) {
+        for (std::uint32_t left = flags.bad | flags.irregular | flags.diverged | flags.unsettled; left != 0;
+             left &= left - 1) {
+            const int lane = std::countr_zero(left);
+            if (first + lane >= last) break;
+            if (flags.bad >> lane & 1) {
+                slow_.fail(first + lane);
+            } else if ((flags.diverged & ~flags.irregular) >> lane & 1 && sweep_.fallback()) {
+                diverged_.push_back(first + lane);
+            } else {
+                slow_(first + lane, first + lane + 1);
+            }
+        }
+    }
+
+    void retry_diverged() {
+        const std::size_t count = diverged_.size(), rows = sweep_.layout().outputs.size();
+        std::vector<double> inputs(columns_.size() * count), outputs(rows * count);
+        std::vector<Column> gathered;
+        for (std::size_t i = 0; i < columns_.size(); ++i) {
+            for (std::size_t s = 0; s < count; ++s)
+                read_column(columns_[i], diverged_[s], 1, &inputs[i * count + s]);
+            gathered.push_back({reinterpret_cast<const char*>(&inputs[i * count])});
+        }
+        const auto ok = std::make_unique<bool[]>(count);
+        rated_singly_ += sweep_.fallback()->run(gathered, count, {outputs.data(), count, ok.get()});
+        for (std::size_t row = 0; row < rows; ++row)
+            for (std::size_t s = 0; s < count; ++s)
+                output_.values[row * output_.stride + diverged_[s]] = outputs[row * count + s];
+        for (std::size_t s = 0; s < count; ++s) output_.ok[diverged_[s]] = ok[s];
+    }
+
+    const RatingSweep& sweep_;
     const Kernel& kernel_;
     const Program& program_;
     const Arrays& arrays_;
-    bool* ok_;
+    std::span<const Column> columns_;
+    SweepOutput output_;
+    std::atomic<std::size_t>& rated_singly_;
     SlowPath slow_;
     std::shared_ptr<Register[]> registers_;
+    std::vector<std::size_t> diverged_;
 };
 
 }  // namespace
 
 RatingSweep::RatingSweep(const Network& network, const Plan& plan, SweepLayout layout)
-    : net_(network), plan_(plan), layout_(std::move(layout)) {
+    : net_(network), plan_(&plan), layout_(std::move(layout)) {
     layout_.check(network);
-    if (plan.updates > max_recorded_updates) return;
-    Tape tape = record_rating(network, plan, layout_);
+    Tape tape = record_rating(network, plan_, layout_);
     if (tape.usable) program_ = std::make_shared<Program>(std::move(tape));
 }
 
-void RatingSweep::run(std::span<const Column> columns, std::size_t count, const SweepOutput& output,
-                      int threads, const Poll& poll) const {
+const RatingSweep* RatingSweep::fallback() const {
+    std::call_once(fallback_made_, [&] {
+        if (const Plan* plan = plan_->fallback(net_))
+            fallback_ = std::make_unique<RatingSweep>(net_, *plan, layout_);
+    });
+    return fallback_.get();
+}
+
+std::size_t RatingSweep::run(std::span<const Column> columns, std::size_t count, const SweepOutput& output,
+                             int threads, const Poll& poll) const {
     if (columns.size() != layout_.inputs.size())
         throw InputError("", "a sweep needs one column for each input");
     const Kernel& kernel = chosen_kernel();
-    const SlowPath slow(net_, plan_, layout_, columns, output);
-    if (!program_) return for_chunks(count, 1 + 10'000 / net_.slots(), threads, poll, [&] { return slow; });
+    std::atomic<std::size_t> rated_singly{0};
+    const SlowPath slow(net_, *plan_, layout_, columns, output, rated_singly);
+    if (!program_) {
+        for_chunks(count, 1 + 10'000 / net_.slots(), threads, poll, [&] { return slow; });
+        return rated_singly;
+    }
     touch_pages(output, layout_.outputs.size(), count, threads, poll);
     const Arrays arrays(*program_, columns, output);
     const std::size_t stages = 1 + words_per_chunk / ((program_->words.size() + 100) << arrays.burst_bits);
-    for_chunks(count, stages * arrays.stage_lanes(), threads, poll,
-               [&] { return VectorPath(kernel, *program_, arrays, output.ok, slow); });
+    for_chunks(count, stages * arrays.stage_lanes(), threads, poll, [&] {
+        return LanePath(*this, *program_, kernel, arrays, columns, output, slow, rated_singly);
+    });
+    return rated_singly;
 }
 
 }  // namespace henkit

@@ -9,12 +9,13 @@ Op with_terms(Op op, std::size_t terms) { return static_cast<Op>(static_cast<std
 
 }  // namespace
 
-Tape::Value Tape::record(Op op, int results, std::span<const int> ids, std::span<const double> numbers,
+Tape::Value Tape::append(Op op, int results, std::span<const int> ids, std::span<const double> numbers,
                          std::array<int, 2> integers) {
-    Value first;
-    first.id = count_of(maker);
+    const Value first(count_of(maker), this);
     maker.insert(maker.end(), results, count_of(instructions));
-    const Timing when = op == Op::constant ? Timing::on_demand : results == 0 ? Timing::at_once : timing;
+    const Timing when = op == Op::constant              ? Timing::on_demand
+                        : results == 0 && op != Op::put ? Timing::at_once
+                                                        : timing;
     instructions.push_back({op, when, static_cast<std::uint8_t>(results), first.id, integers});
     for (int id : ids) operands.push(id);
     for (double number : numbers) constants.push(number);
@@ -24,60 +25,44 @@ Tape::Value Tape::record(Op op, int results, std::span<const int> ids, std::span
 }
 
 int Tape::id_of(Value value) {
-    return value.varies() ? value.id : record(Op::constant, 1, {}, {{value.number}}).id;
+    return value.varies() ? value.id : append(Op::constant, 1, {}, {{value.number}}).id;
 }
 
-Tape::Value Tape::load(int column, Range allowed) {
-    return record(Op::load, 1, {}, {{allowed.low, allowed.high}}, {column, 0});
+Tape::Value Tape::record(Op op, int results, std::initializer_list<Value> arguments,
+                         std::initializer_list<double> numbers, std::array<int, 2> integers) {
+    std::array<int, max_terms> ids{};
+    std::ranges::transform(arguments, ids.begin(), [&](Value value) { return id_of(value); });
+    return append(op, results, {ids.data(), arguments.size()}, numbers, integers);
 }
 
-void Tape::store(int output, Value value) { record(Op::store, 0, {{id_of(value)}}, {}, {output, 0}); }
+bool Tape::is_operand(Value value, int place, Value other) const {
+    const int id = operands[maker[value.id]][place];
+    if (other.varies()) return id == other.id;
+    return instructions[maker[id]].op == Op::constant && constants[maker[id]][0] == other.number;
+}
 
 void Tape::require_not_negative(Value value) {
     if (value.varies()) {
-        record(Op::require, 0, {{value.id}});
+        record(Op::require, 0, {value});
     } else if (value.number < 0) {
         usable = false;
     }
 }
 
-Tape::Value Tape::reciprocal(Value flow) {
-    if (flow.varies()) return record(Op::reciprocal, 1, {{flow.id}});
-    if (!(flow.number >= least_vector_flow)) usable = false;
-    return Value(1 / flow.number);
+Tape::Value Tape::sum(std::span<const Term> terms, Value scale) {
+    double total = 0;
+    for (const auto& [a, b] : terms) {
+        if (a.is(0) || b.is(0)) continue;
+        if (a.varies() || b.varies()) return (a.varies() ? a : b).tape->record_sum(terms, scale);
+        total += a.number * b.number;
+    }
+    return scale.varies() ? Value(total) * scale : Value(total * scale.number);
 }
 
-Tape::Value Tape::pivot(Value staying) {
-    if (staying.varies()) return record(Op::pivot, 1, {{staying.id}});
-    if (!(1 - staying.number >= least_pivot)) usable = false;
-    return Value(1 / (1 - staying.number));
-}
-
-std::array<Tape::Value, 5> Tape::counterflow(Value ua, Value hot, Value cold) {
-    std::array<Value, 5> results;
-    results.fill(record(Op::counterflow, 5, {{id_of(ua), id_of(hot), id_of(cold)}}));
-    for (int i = 0; i < 5; ++i) results[i].id += i;
-    return results;
-}
-
-Tape::Value Tape::conductance(Law law, Value ua, Value hot, Value cold) {
-    return record(Op::conductance, 1, {{id_of(ua), id_of(hot), id_of(cold)}}, {},
-                  {static_cast<int>(law.arrangement), law.shells});
-}
-
-Tape::Value Tape::packed(Value stages, Value hot, Value cold) {
-    return record(Op::packed, 1, {{id_of(stages), id_of(hot), id_of(cold)}}, {},
-                  {static_cast<int>(Arrangement::stages), 1});
-}
-
-Tape::Value Tape::sum(std::initializer_list<std::pair<Value, Value>> terms) {
-    for (const auto& [a, b] : terms) scratch_.add(a, b);
-    return take(scratch_, Value(1));
-}
-
-Tape::Value Tape::take(Sum& sum, Value scale) {
+Tape::Value Tape::record_sum(std::span<const Term> terms, Value scale) {
     double offset = 0;
-    for (const auto& [a, b] : sum.terms) {
+    for (const auto& [a, b] : terms) {
+        if (a.is(0) || b.is(0)) continue;
         if (a.varies() && b.varies()) {
             pairs_.insert(pairs_.end(), {a.id, b.id});
         } else if (a.varies() || b.varies()) {
@@ -86,10 +71,9 @@ Tape::Value Tape::take(Sum& sum, Value scale) {
             offset += a.number * b.number;
         }
     }
-    sum.terms.clear();
     if (pairs_.empty() && !scale.varies()) return affine(offset + inline_short_sums(), scale.number);
     const Value total = products(affine(offset, 1));
-    return scale.is(1) ? total : product(total, scale);
+    return scale.is(1) ? total : total * scale;
 }
 
 /// Replaces terms of `linear_` that are short sums themselves by their own terms, as long as all fit into
@@ -125,7 +109,7 @@ double Tape::inline_short_sums() {
 Tape::Value Tape::affine(double offset, double scale) {
     Value total(offset * scale);
     if (linear_.size() == 1 && offset == 0 && linear_[0].first * scale == 1) {
-        total.id = linear_[0].second;
+        total = {linear_[0].second, this};
         linear_.clear();
     }
     for (std::size_t next = 0; next < linear_.size();) {
@@ -136,7 +120,7 @@ Tape::Value Tape::affine(double offset, double scale) {
             ids[terms] = linear_[next].second;
             numbers[terms + 1] = linear_[next].first * scale;
         }
-        total = record(with_terms(Op::affine, terms), 1, {ids.data(), terms}, {numbers.data(), terms + 1});
+        total = append(with_terms(Op::affine, terms), 1, {ids.data(), terms}, {numbers.data(), terms + 1});
     }
     linear_.clear();
     return total;
@@ -149,7 +133,7 @@ Tape::Value Tape::products(Value total) {
         const bool onto = !total.is(0);
         std::array<int, 2 * max_terms + 1> ids{onto ? id_of(total) : none};
         std::copy_n(pairs_.begin() + static_cast<std::ptrdiff_t>(next), 2 * terms, ids.begin() + onto);
-        total = record(with_terms(onto ? Op::accumulate : Op::products, terms), 1,
+        total = append(with_terms(onto ? Op::accumulate : Op::products, terms), 1,
                        {ids.data(), 2 * terms + onto});
     }
     pairs_.clear();

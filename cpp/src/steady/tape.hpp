@@ -8,31 +8,28 @@
 
 #include "henkit/common/lists.hpp"
 #include "henkit/model/network.hpp"
+#include "steady/algebra.hpp"
 #include "steady/kernel.hpp"
 
 namespace henkit {
 
 /// Records arithmetic as instructions. What depends on no varied parameter is worked out at once and
-/// never recorded. An algebra for Elimination.
+/// never recorded. Its values are an algebra; see algebra.hpp.
 class Tape {
   public:
     /// A number, or the recorded result with this id.
     struct Value {
         double number = 0;
         int id = none;
+        Tape* tape = nullptr;
 
         Value() = default;
         explicit Value(double constant) : number(constant) {}
+        Value(int recorded, Tape* on) : id(recorded), tape(on) {}
         bool varies() const { return id != none; }
         bool is(double constant) const { return !varies() && number == constant; }
     };
-    struct Sum {
-        std::vector<std::pair<Value, Value>> terms;
-        void add(Value a, Value b) {
-            if (!a.is(0) && !b.is(0)) terms.emplace_back(a, b);
-        }
-    };
-    static constexpr bool careful = false;
+    using Term = std::pair<Value, Value>;
 
     /// When an instruction runs: just before its first use, in the order recorded, or as soon as it can.
     enum class Timing : char { on_demand, in_order, at_once };
@@ -44,21 +41,23 @@ class Tape {
         int first_result;  ///< the ids follow each other
         std::array<int, 2> integers;
     };
+    /// A tangle, where its coefficients and unknowns lie among the entries of a block, and where it starts.
+    struct Tangle {
+        TanglePattern pattern;
+        int first_coefficient, first_unknown;
+        std::vector<double> guess;
+    };
 
-    Value load(int column, Range allowed);
-    void store(int output, Value value);
+    /// Adds an instruction as kernel.hpp describes it, and returns its first result.
+    Value record(Op op, int results, std::initializer_list<Value> arguments,
+                 std::initializer_list<double> numbers = {}, std::array<int, 2> integers = {});
+    /// `scale * sum(a * b)` in as few instructions as it can.
+    static Value sum(std::span<const Term> terms, Value scale);
     void require_not_negative(Value value);
-    Value reciprocal(Value flow);
-    Value pivot(Value staying);
-    Value take(Sum& sum, Value scale);
-    Value sum(std::initializer_list<std::pair<Value, Value>> terms);
-    Value product(Value a, Value b) { return sum({{a, b}}); }
-    Value difference(Value a, Value b) { return sum({{Value(1), a}, {Value(-1), b}}); }
-    /// The results of Op::counterflow, Op::conductance and Op::packed; some argument varies.
-    std::array<Value, 5> counterflow(Value ua, Value hot, Value cold);
-    Value conductance(Law law, Value ua, Value hot, Value cold);
-    Value packed(Value stages, Value hot, Value cold);
-    /// The exact derivatives of a value by some loads.
+    /// The instruction that made a value, and whether another value is its operand at this place.
+    const Instruction& maker_of(Value value) const { return instructions[maker[value.id]]; }
+    bool is_operand(Value value, int place, Value other) const;
+    /// The exact derivatives of a value by some loads. No tangle may lie between them.
     std::vector<Value> slopes(Value result, std::span<const Value> by);
 
     Timing timing = Timing::on_demand;  ///< of what is recorded next
@@ -67,18 +66,51 @@ class Tape {
     Lists<int> operands;      ///< of each instruction, as ids
     Lists<double> constants;  ///< of each instruction
     std::vector<int> maker;   ///< the instruction of each id
+    int positions = 0;        ///< of switches in loops
+    int entries = 0;          ///< of all tangles
+    std::vector<Tangle> tangles;
 
   private:
-    Value record(Op op, int results, std::span<const int> ids, std::span<const double> numbers = {},
+    Value append(Op op, int results, std::span<const int> ids, std::span<const double> numbers = {},
                  std::array<int, 2> integers = {});
     int id_of(Value value);
+    Value record_sum(std::span<const Term> terms, Value scale);
     double inline_short_sums();
     Value affine(double offset, double scale);
     Value products(Value start);
 
     std::vector<std::pair<double, int>> linear_;
     std::vector<int> pairs_;
-    Sum scratch_;
 };
+
+template <>
+struct Sum<Tape::Value> {
+    std::vector<Tape::Term> terms;
+
+    void add(Tape::Value a, Tape::Value b) {
+        if (!a.is(0) && !b.is(0)) terms.emplace_back(a, b);
+    }
+    Tape::Value take(Tape::Value scale = Tape::Value(1)) {
+        const Tape::Value total = Tape::sum(terms, scale);
+        terms.clear();
+        return total;
+    }
+};
+
+Tape::Value operator+(Tape::Value a, Tape::Value b);
+Tape::Value operator-(Tape::Value a, Tape::Value b);
+Tape::Value operator-(Tape::Value a);
+Tape::Value operator*(Tape::Value a, Tape::Value b);
+Tape::Value reciprocal(Tape::Value x);
+Tape::Value inverse_beyond(Tape::Value x, double threshold);
+Tape::Value part(Tape::Value a, Tape::Value b);
+Tape::Value above(Tape::Value x, double limit);
+Tape::Value below(Tape::Value x, double limit);
+Tape::Value kept_share(Tape::Value exchanged);
+Tape::Value trimmed(Tape::Value x, Tape::Value high);
+inline bool is_always(Tape::Value x, double number) { return x.is(number); }
+Tape::Value conductance(Law law, Tape::Value ua, const Flow<Tape::Value>& hot, const Flow<Tape::Value>& cold);
+/// NaN for a constant loop that is too tight for the lanes.
+Tape::Value pivot_of(Tape::Value staying);
 
 }  // namespace henkit

@@ -10,24 +10,31 @@
 
 namespace henkit {
 
+/// 1 / x, or 0 where x is within the threshold of 0. A missing measurement stays one.
+inline double inverse_beyond(double x, double threshold) { return std::abs(x) <= threshold ? 0 : 1 / x; }
+
 /// Takes a branch's exchangers in order. With temperatures above the split's inlet, each contributes
 /// a = (out - in) (out + in - S) / (partner - in), where S is the sum of all earlier a. The paper's
 /// equation 18 has only the last a there, which is wrong from the third exchanger on.
-struct JaeschkeSum {
-    double inlet;      ///< of the split
+template <class Value>
+struct JaeschkeSumOf {
+    Value inlet;       ///< of the split
     double threshold;  ///< a driving force up to this size contributes nothing
-    double total = 0;
+    Value total{0.0};
 
-    void add(double outlet, double partner_inlet, double value) {
-        const double after = outlet - inlet, force = partner_inlet - inlet - before_;
-        const double share = std::abs(force) <= threshold
-                                 ? 0 * after  // a missing measurement stays one
-                                 : (after - before_) * (after + before_ - earlier_) / force;
-        total += value * share, earlier_ += share, before_ = after;
+    void add(Value outlet, Value partner_inlet, Value value) {
+        const Value after = outlet - inlet;
+        const Value force = partner_inlet - inlet - before_;
+        const Value share =
+            (after - before_) * (after + before_ - earlier_) * inverse_beyond(force, threshold);
+        total = total + value * share;
+        earlier_ = earlier_ + share;
+        before_ = after;
     }
 
-    double before_ = 0, earlier_ = 0;
+    Value before_{0.0}, earlier_{0.0};
 };
+using JaeschkeSum = JaeschkeSumOf<double>;
 
 /// Each branch's steps, or else why the method does not cover the split.
 struct JaeschkeCover {

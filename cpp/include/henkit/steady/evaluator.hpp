@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -19,6 +20,7 @@ class Evaluator {
   public:
     /// Keeps references to the network and the plan. No input may be listed twice.
     Evaluator(const Network& network, const Plan& plan, std::vector<int> inputs, std::vector<int> outputs);
+    ~Evaluator();
 
     /// Throws InputError for values that are not allowed, and leaves NaN.
     void rate(std::span<const double> values, std::span<double> results);
@@ -38,6 +40,7 @@ class Evaluator {
     std::vector<double> state_;
     Rater rater_;
     DenseGains gains_;
+    std::unique_ptr<class SingleRun> program_;  ///< null if every rating takes the Rater
 };
 
 }  // namespace henkit

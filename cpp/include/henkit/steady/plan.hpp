@@ -1,30 +1,61 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
+#include <mutex>
 #include <vector>
 
-#include "henkit/common/lists.hpp"
-#include "henkit/model/network.hpp"
+#include "henkit/steady/unknowns.hpp"
 
 namespace henkit {
 
-/// Planning refuses a network so entangled that one rating would take more multiply-adds.
+/// No factors are planned that would take more multiply-adds.
 inline constexpr std::int64_t max_plan_updates = 4'000'000'000;
 
 /// The symbolic analysis of a network, made once and shared between threads.
 ///
-/// Each temperature is a weighted mean of those upstream. The nodes fall into strongly connected
-/// components, solved one after another; inside each, nodes are eliminated in a fill-reducing order.
-/// The weights sum to one, so no pivoting is needed.
-struct Plan {
-    explicit Plan(const Network& network);
+/// Each temperature is a weighted mean of those upstream. The unknowns fall into strongly connected
+/// components, solved one after another; inside each, they are eliminated in a fill-reducing order.
+/// The weights sum to one, so no pivoting is needed. A component whose factors would cost more than
+/// some passes along its streams is a *tangle*, and is iterated instead.
+class Plan {
+  public:
+    /// A component in the order of its streams. Row `i` is the component's step `i`.
+    struct Tangle {
+        Lists<int> sources;        ///< the rows that each row follows from
+        std::vector<int> edges;    ///< the entry of `upstream` for each of those
+        std::vector<int> by_unit;  ///< the rows, with the two of each exchanger together
+    };
 
-    std::vector<int> order;       ///< the node at each step
+    explicit Plan(const Network& network) : Plan(network, first_break_even) {}
+
+    /// The plan for a scenario whose tangles do not converge in `most_passes()`: it accepts dearer factors,
+    /// and allows more passes where there are still none. It is made on first use. Null after the last.
+    const Plan* fallback(const Network& network) const;
+    int most_passes() const { return 3 * break_even_; }
+    int component_count() const { return count_of(components) - 1; }
+
+    Unknowns unknowns;
+    std::vector<int> order;       ///< the unknown at each step
     std::vector<int> step_of;     ///< the inverse
     std::vector<int> components;  ///< the first step of each, and the number of steps
     Lists<int> lower;             ///< for each step, the earlier ones substituted into it, rising
     Lists<int> upper;             ///< and the later ones that it then still depends on
-    std::int64_t updates = 0;     ///< multiply-adds of one elimination
+    Lists<int> switching;         ///< for each component, the switching units that it is the first to need
+    std::vector<Tangle> tangles;
+    std::vector<int> tangle_of;  ///< for each component, or none
+    std::int64_t updates = 0;    ///< multiply-adds of one elimination
+
+  private:
+    /// Ordinary plants converge in about this many passes.
+    static constexpr int first_break_even = 24;
+
+    Plan(const Network& network, int break_even);
+    void add_tangle(const Network& network, int component);
+
+    int break_even_;  ///< factors may cost as much as this many passes
+    mutable std::once_flag fallback_made_;
+    mutable std::unique_ptr<Plan> fallback_;
 };
 
 }  // namespace henkit

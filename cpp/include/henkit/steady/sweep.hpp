@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <mutex>
 
 #include "henkit/common/poll.hpp"
 #include "henkit/steady/plan.hpp"
@@ -17,17 +18,23 @@ class RatingSweep {
     /// Keeps references to the network and the plan.
     RatingSweep(const Network& network, const Plan& plan, SweepLayout layout);
 
-    /// A scenario with a value that is not allowed gets NaN and is not ok.
-    void run(std::span<const Column> columns, std::size_t count, const SweepOutput& output, int threads = 1,
-             const Poll& poll = {}) const;
+    /// A scenario with a value that is not allowed gets NaN and is not ok. Returns the number of scenarios
+    /// that left the lanes and were rated one at a time.
+    std::size_t run(std::span<const Column> columns, std::size_t count, const SweepOutput& output,
+                    int threads = 1, const Poll& poll = {}) const;
 
     const SweepLayout& layout() const { return layout_; }
 
+    /// The same along the plan's fallback, for the scenarios whose tangles diverge. Null if there is none.
+    const RatingSweep* fallback() const;
+
   private:
     const Network& net_;
-    const Plan& plan_;
+    const Plan* plan_;
     SweepLayout layout_;
-    std::shared_ptr<const Program> program_;  ///< null if no scenario can take the vector path
+    std::shared_ptr<const Program> program_;  ///< null if no scenario can take the lanes
+    mutable std::once_flag fallback_made_;
+    mutable std::unique_ptr<RatingSweep> fallback_;
 };
 
 }  // namespace henkit

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "henkit/common/lists.hpp"
+#include "henkit/model/network.hpp"
+
+namespace henkit {
+
+/// The unknowns of the steady equations, and which follows from which. First come the network's nodes.
+/// Then, between each two units of a stream that has a duty, comes the latent heat drawn so far.
+struct Unknowns {
+    explicit Unknowns(const Network& network);
+
+    /// A unit's place in the queue for a stream's latent heat.
+    struct Draw {
+        int stream = none;
+        int before = none, after = none;  ///< unknowns; none at the ends of the queue
+        double scale = 1;  ///< the heat in one of their units, which makes them like temperatures
+    };
+    /// A unit whose duty is piecewise linear: a potential limits it, or it draws on latent heat.
+    struct Switching {
+        Network::Item unit;
+        std::array<Draw, 2> draws{};  ///< by side; a cooler or heater has only the first
+    };
+
+    Lists<int> upstream;  ///< as the network's, and then the `before` of each draw
+    std::vector<Switching> switching;
+    std::vector<int> switching_at;  ///< for each unknown: the switching unit that it leaves, or none
+};
+
+}  // namespace henkit

@@ -1,0 +1,102 @@
+#include "steady/solution.hpp"
+
+#include <algorithm>
+#include <climits>
+#include <cmath>
+
+#include "steady/gauss_seidel.hpp"
+#include "steady/kernel.hpp"
+
+namespace henkit {
+namespace {
+
+struct OneLane {
+    using Value = double;
+    static constexpr int lanes = 1;
+
+    static double load(const double* from) { return *from; }
+    static void store(double* to, double value) { *to = value; }
+    static double fma(double a, double b, double c) { return a * b + c; }
+    static double abs(double x) { return std::abs(x); }
+    static double max(double a, double b) { return std::max(a, b); }
+};
+
+/// Rounds that may fail to lessen the number of wrong switches, before they are changed one at a time.
+constexpr int patience = 3;
+/// Round-off can exceed the slack where temperatures are near 0. So the slack doubles every so many rounds,
+/// up to 1e-9 of the scale.
+constexpr int rounds_per_doubling = 20, most_doublings = 10;
+
+}  // namespace
+
+SteadySolution::SteadySolution(const Network& network, const Plan& schedule)
+    : plan(schedule),
+      equations(network, plan.unknowns),
+      factors(plan, equations.rows),
+      amplifications(plan.tangles.size()) {
+    for (const Plan::Tangle& tangle : plan.tangles) {
+        iterate_.resize(std::max(iterate_.size(), tangle.by_unit.size()));
+        coefficients_.resize(std::max(coefficients_.size(), tangle.by_unit.size() + tangle.edges.size()));
+    }
+    wrong_.reserve(equations.positions.size());
+}
+
+bool SteadySolution::solve(std::span<const double> parameters) {
+    equations.weigh(parameters);
+    passes = 0;
+    for (int component = 0; component < plan.component_count(); ++component) {
+        const auto units = plan.switching[component];
+        const bool loop = plan.components[component + 1] - plan.components[component] > 1;
+        if (!loop && !units.empty()) equations.decide(units[0]);
+        if (!(loop && !units.empty() ? settle(component) : solve_linear(component))) return false;
+    }
+    return true;
+}
+
+bool SteadySolution::solve_linear(int component) {
+    const int index = plan.tangle_of[component];
+    if (index == none) {
+        factors.solve(component);
+        return true;
+    }
+    const Lists<int>& sources = plan.tangles[index].sources;
+    factors.gather(component, [&](int place, double value) { coefficients_[place] = value; });
+    GaussSeidel<OneLane> iteration(
+        {sources.size(), sources.start.data(), sources.items.data(), plan.most_passes()},
+        coefficients_.data(), iterate_.data(), 1);
+    if (iteration.solve(nullptr) != 0) return false;
+    for (int row = 0; row < sources.size(); ++row)
+        equations.rows.x[plan.order[plan.components[component] + row]] = iterate_[row];
+    amplifications[index] = iteration.amplification[0];
+    passes = std::max(passes, iteration.passes);
+    return true;
+}
+
+/// Switches in a loop make a linear complementarity problem. Changing all that are wrong usually settles it
+/// at once; changing only the first (Murty, 1974) cannot cycle.
+bool SteadySolution::settle(int component) {
+    const auto units = plan.switching[component];
+    std::vector<double>& positions = equations.positions;
+    for (int unit : units) std::ranges::copy(free_positions, &positions[unit * switches_per_unit]);
+    int fewest = INT_MAX, failures = 0;
+    for (int round = 0; round < 1000 + 100 * count_of(units); ++round) {
+        for (int unit : units) equations.weigh_switching(unit);
+        if (!solve_linear(component)) return false;
+        const double slack = std::ldexp(switch_slack, std::min(round / rounds_per_doubling, most_doublings));
+        wrong_.clear();
+        for (int unit : units) {
+            equations.review(unit, [&](int at, double margin, double scale) {
+                const bool clear = margin == 0 || std::abs(margin) > slack * std::abs(scale);
+                if (clear && above(margin, 0) != positions[at]) wrong_.push_back(at);
+            });
+        }
+        if (wrong_.empty()) return true;
+        failures = count_of(wrong_) < fewest ? 0 : failures + 1;
+        fewest = std::min(fewest, count_of(wrong_));
+        if (failures > patience) wrong_.erase(wrong_.begin() + 1, wrong_.end());
+        for (int at : wrong_) positions[at] = 1 - positions[at];
+    }
+    return false;
+}
+
+}  // namespace henkit
