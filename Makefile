@@ -3,6 +3,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+FLOORS := $(CURDIR)/build/floors
 SITE = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
 # python/henkit/io/law.c is a template, whose marker and long lines the formatter would move.
 C_FILES := $(shell find cpp bindings examples bench tests -name '*.[ch]pp' -o -name '*.[ch]')
@@ -12,7 +13,7 @@ PYTHON_FILES := $(shell find python -name '*.py')
 # so the setting stays.
 WERROR := $(if $(wildcard .venv/installed-ON),ON,OFF)
 
-.PHONY: demo test lint format test-core test-python bench install clean
+.PHONY: demo test lint format test-core test-python test-floors bench bench-quick install clean
 
 demo: install
 	$(BIN)/henkit simulate examples/four_streams.toml
@@ -49,10 +50,24 @@ test-core: .venv/group-build
 test-python: .venv/group-test install
 	$(BIN)/python -m pytest -q -o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
 
+# The Python tests on the lowest version of each dependency that pyproject.toml allows. Use the oldest Python.
+test-floors:
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(FLOORS)/bin/python tests/floors.py > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m pip install --quiet "pip>=25.1"
+	$(FLOORS)/bin/python -m pip install --quiet --group build --group test -r $(FLOORS)/floors.txt
+	PATH="$(FLOORS)/bin:$$PATH" $(FLOORS)/bin/python -m pip install --quiet --no-build-isolation --no-deps \
+		--editable . -Cbuild-dir=build/floors-module
+	PATH="$(FLOORS)/bin:$$PATH" $(FLOORS)/bin/python -m pytest -q -o faulthandler_timeout=300 \
+		-o faulthandler_exit_on_timeout=true
+
 # These two variables, where set, tie OpenBLAS to an older processor and would slow the peers.
 bench: .venv/group-bench install
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m pytest -q bench --benchmark-quiet
 	$(BIN)/python bench/plot_growth.py build/growth.png
+
+bench-quick: .venv/group-bench install
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m pytest -q bench --benchmark-quiet -m quick
 
 install: .venv/installed-$(WERROR)
 

@@ -4,6 +4,7 @@ import itertools
 import multiprocessing
 import os
 import pickle
+import re
 import tempfile
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -14,12 +15,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from generators import make_site
-from networks import example, points_in_ranges
+from networks import EXAMPLES, example, points_in_ranges
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
 from workers import arrivals, log_arrivals
 
 import henkit as hk
+from henkit import _sobol
 from henkit._sampling import Grid, Samples
 from henkit._statistics import Statistics
 from henkit.cluster import worker
@@ -282,6 +284,39 @@ def test_a_far_jump_agrees_with_steps(sobol, far):
     assert not np.isin(jumped, drawn(samples, 64, range(64))).any()
     # An aligned block of a Sobol sequence has one point in each slice of each axis.
     assert (np.arange(64) == np.sort((jumped * 64).astype(int), axis=0).T).all() == sobol
+
+
+@pytest.mark.parametrize("private", [None, np.ones((3, 53), np.uint64), np.ones(3)])
+def test_sobol_points_do_not_need_the_private_state_of_scipy(monkeypatch, private):
+    class Engine:
+        """A release that keeps its direction numbers elsewhere, or in another form."""
+
+        def __init__(self, dimensions, seed):
+            inner = qmc.Sobol(dimensions, bits=53, rng=np.random.default_rng(seed))
+            self.d, self.random, self.reset = dimensions, inner.random, inner.reset
+            if private is not None:
+                self._sv = private
+
+    expected = drawn(Samples(RANGES, 5000, True, 7), 512, range(3000, 5000))
+    monkeypatch.setattr(_sobol, "_engine", Engine)
+    assert_array_equal(drawn(Samples(RANGES, 5000, True, 7), 512, range(3000, 5000)), expected)
+    with pytest.raises(hk.InputError, match="points with this release of SciPy"):
+        Samples(RANGES, 2**40, True, 7)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--random", 10**13], "--random: 10,000,000,000,000 scenarios are more than the limit"),
+        (["--sobol", 10**13], "--sobol: .* without --scheduler"),
+        (["--grid", "H*.supply=80:90:1e13"], "--grid: .*more than"),
+        (["--sobol", 10**16], "--sobol.*1000000000000000"),
+        (["--random", 10**12, "--part-size", 10, "--scheduler", "unused"], "100,000,000,000 parts"),
+    ],
+)
+def test_absurd_counts_are_refused_at_once(henkit, words, message):
+    outcome = henkit("sweep", EXAMPLES / "four_streams.toml", *words)
+    assert (outcome.code, bool(re.search(message, outcome.err))) == (2, True), outcome.err
 
 
 @pytest.mark.parametrize(

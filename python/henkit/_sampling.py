@@ -1,6 +1,5 @@
 """Scenarios made a chunk at a time. Each depends on its number alone, however the chunks are cut."""
 
-import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from henkit._arguments import Floats
+from henkit._sobol import Sobol
 
 Spans = Mapping[str, Sequence[float]]
 
@@ -33,31 +33,13 @@ class Grid:
             yield {name: columns[name] for name in self._axes}
 
 
-def _sobol_from(start: Any, first: int) -> Any:
-    """A copy of an unused sequence that goes on at point `first`.
-
-    SciPy's `fast_forward` takes a step a point, and fails with more than 32 bits. But a point is the first
-    one XOR the direction numbers that the Gray code of its index picks (Antonov and Saleev, 1979).
-    """
-    sequence = copy.deepcopy(start)
-    if first:
-        code = (first - 1) ^ (first - 1) >> 1
-        picked = [bit for bit in range(code.bit_length()) if code >> bit & 1]
-        sequence._quasi ^= np.bitwise_xor.reduce(sequence._sv[:, picked], axis=1)
-        sequence.num_generated = first
-    return sequence
-
-
 class Samples:
     """Uniform over ranges `(low, high)`: random, or a scrambled Sobol sequence."""
 
     def __init__(self, ranges: Spans, count: int, sobol: bool, seed: int) -> None:
-        self._ranges, self._seed, self._sobol = dict(ranges), seed, None
+        self._ranges, self._seed = dict(ranges), seed
         self.parameters, self.count = list(ranges), count
-        if sobol:
-            from scipy.stats import qmc
-
-            self._sobol = qmc.Sobol(len(ranges), bits=53, rng=np.random.default_rng(seed))
+        self._sobol = Sobol(len(ranges), count, seed) if sobol else None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -68,21 +50,14 @@ class Samples:
         }
 
     def chunks(self, size: int, rows: range | None = None) -> Iterator[dict[str, Floats]]:
-        """For a Sobol sequence `size` is a power of two."""
         rows, width = rows or range(self.count), len(self._ranges)
-        sequence = _sobol_from(self._sobol, rows.start) if self._sobol else None
         random = np.random.Generator(np.random.PCG64(self._seed).advance(rows.start * width))
         for first in rows[::size]:
             count = min(size, rows.stop - first)
-            # A Sobol sequence wants to start with a power of two.
-            unit = (
-                sequence.random(1 << (count - 1).bit_length() if first == 0 else count)[:count]
-                if sequence
-                else random.random((count, width))
-            )
+            unit = self._sobol.points(first, count) if self._sobol else random.random((count, width)).T
             yield {
                 name: low + (high - low) * column
-                for (name, (low, high)), column in zip(self._ranges.items(), unit.T, strict=True)
+                for (name, (low, high)), column in zip(self._ranges.items(), unit, strict=True)
             }
 
 

@@ -12,7 +12,9 @@ from henkit.model import names
 from henkit.model.network import Network
 from henkit.operation.polyhedra import Box
 
-MAX_SCENARIOS = 2**53
+MAX_SCENARIOS = 10**15
+MAX_LOCAL_SCENARIOS = 10**12
+"""Without a cluster. The smallest network takes hours for these."""
 MAX_SOBOL_PARAMETERS = 21_201
 
 Ranges = Annotated[

@@ -14,7 +14,7 @@ from henkit._sweep import default_outputs, sweep
 from henkit._text import listing, table
 from henkit.cli.cluster import check_options, run_on_cluster
 from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, scenario_file
-from henkit.cli.sampling import MAX_SCENARIOS, Ranges, Seed, grid_of, samples_of
+from henkit.cli.sampling import MAX_LOCAL_SCENARIOS, MAX_SCENARIOS, Ranges, Seed, grid_of, samples_of
 from henkit.cluster.parts import PartedSweep
 from henkit.errors import InputError
 from henkit.io.results import Columns, json_rows, table_writer
@@ -136,6 +136,12 @@ def sweep_verb(
                 path=output,
             )
             return present(run_on_cluster(scheduler, parted, source.count), as_json, None)
+        if not isinstance(source, ScenarioFile) and source.count > MAX_LOCAL_SCENARIOS:
+            raise InputError(
+                f"{source.count:,} scenarios are more than the limit of {MAX_LOCAL_SCENARIOS:,} "
+                "without --scheduler",
+                "--grid" if grid else "--sobol" if sobol else "--random",
+            )
         texts = source.passed_through if isinstance(source, ScenarioFile) else []
         for clash in set(texts) & {*names, "ok"}:
             raise InputError("is also the name of an output; rename the column", clash, str(scenarios))

@@ -13,9 +13,11 @@ from henkit._sweep import sweep
 from henkit.cluster.dispatch import dispatch
 from henkit.cluster.folder import Folder
 from henkit.cluster.pool import Pool
+from henkit.errors import InputError
 from henkit.model.network import Network
 from henkit.splits.balance import Method
 
+MAX_PARTS = 10_000_000
 _SMALLEST_PART, _NUMBERS_A_PART = 1024, 2**24
 _FEW_PARTS, _MANY_PARTS = 64, 1024
 
@@ -51,6 +53,11 @@ class PartedSweep:
         self._width = len(self._outputs) + len(source.parameters)
         self.part_size = part_size or _part_size(source.count, self._width, written=bool(path))
         self.parts = -(-source.count // self.part_size)
+        if self.parts > MAX_PARTS:
+            raise InputError(
+                f"gives {self.parts:,} parts, more than the limit of {MAX_PARTS:,}; make it larger",
+                "--part-size",
+            )
         self._folder = None
         if path:
             # Another release of NumPy or SciPy may draw other samples from the same seed.
