@@ -39,8 +39,10 @@ struct Model {
 
 /// The arguments and the results of a sweep, with the arrays kept alive.
 struct SweepCall {
-    /// `inputs` maps parameter names to numbers or arrays; `as_array` converts what is no array yet.
-    SweepCall(Model& model, const py::dict& inputs, const Array<int>& outputs, const py::function& as_array);
+    /// `inputs` maps parameter names to numbers or arrays; `as_array` converts what is no array yet. The
+    /// values go into `out` unless that is None.
+    SweepCall(Model& model, const py::dict& inputs, const Array<int>& outputs, const py::function& as_array,
+              py::handle out = Py_None);
 
     py::tuple results() const { return py::make_tuple(values, ok); }
 
@@ -52,6 +54,7 @@ struct SweepCall {
 
   private:
     void allocate();
+    void adopt(py::handle out);
     std::vector<py::object> arrays_;
 };
 

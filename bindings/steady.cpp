@@ -9,6 +9,11 @@ namespace {
 
 constexpr std::size_t kept_sweeps = 4;
 
+/// For work that holds the GIL.
+void check_signals() {
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
 bool same(const SweepLayout& a, const SweepLayout& b) {
     return a.inputs == b.inputs && a.outputs == b.outputs &&
            std::memcmp(a.base.data(), b.base.data(), a.base.size() * sizeof(double)) == 0;
@@ -18,6 +23,7 @@ bool same(const SweepLayout& a, const SweepLayout& b) {
 std::shared_ptr<const RatingSweep> prepared(Model& model, SweepLayout layout) {
     for (const auto& sweep : model.sweeps)
         if (same(sweep->layout(), layout)) return sweep;
+    const Watch watch(check_signals);
     model.sweeps.push_front(std::make_shared<RatingSweep>(model.network, model.plan(), std::move(layout)));
     if (model.sweeps.size() > kept_sweeps) model.sweeps.pop_back();
     return model.sweeps.front();
@@ -29,6 +35,7 @@ void register_steady(py::module_& module) {
     module.def("rate", [](Model& model) {
         Array<double> state(model.network.slots());
         std::ranges::copy(model.network.parameters, state.mutable_data());
+        const Watch watch(check_signals);
         Rater(model.network, model.plan())
             .rate({state.mutable_data(), static_cast<std::size_t>(state.size())});
         return state;
@@ -43,14 +50,16 @@ void register_steady(py::module_& module) {
                               py::make_tuple(to_array(found.values), to_array(found.pattern.items),
                                              to_array(found.pattern.start)));
     });
-    module.def("sweep", [](Model& model, const py::dict& inputs, const Array<int>& outputs,
-                           const py::function& as_array, int threads, const py::object& progress) {
-        SweepCall call(model, inputs, outputs, as_array);
-        const auto sweep = prepared(model, std::move(call.layout));
-        without_gil(
-            [&] { sweep->run(call.columns, call.count, call.output, threads, python_poll(progress)); });
-        return call.results();
-    });
+    module.def(
+        "sweep", [](Model& model, const py::dict& inputs, const Array<int>& outputs,
+                    const py::function& as_array, int threads, const py::object& progress, py::handle out) {
+            SweepCall call(model, inputs, outputs, as_array, out);
+            const auto sweep = prepared(model, std::move(call.layout));
+            const SweepTally tally = without_gil([&] {
+                return sweep->run(call.columns, call.count, call.output, threads, python_poll(progress));
+            });
+            return py::make_tuple(call.values, call.ok, tally.rated_singly, tally.unsolved);
+        });
 }
 
 }  // namespace henkit::bindings

@@ -22,6 +22,23 @@ std::optional<Column> view_of(py::handle object) {
     return column;
 }
 
+/// In doubles, for an array that a sweep can fill in place.
+std::optional<std::size_t> row_stride(py::handle object, std::size_t rows, std::size_t count) {
+    if (!py::isinstance<py::array>(object)) return std::nullopt;
+    const auto array = py::reinterpret_borrow<py::array>(object);
+    const bool plain = array.dtype().char_() == 'd' && array.dtype().byteorder() == '=' &&
+                       array.writeable() && (array.flags() & py::detail::npy_api::NPY_ARRAY_ALIGNED_) &&
+                       !py::hasattr(object, "mask");
+    if (!plain || array.ndim() != 2 || std::cmp_not_equal(array.shape(0), rows) ||
+        std::cmp_not_equal(array.shape(1), count))
+        return std::nullopt;
+    if (rows == 0 || count == 0) return count;
+    if (count > 1 && array.strides(1) != sizeof(double)) return std::nullopt;
+    if (rows == 1) return count;
+    if (std::cmp_less(array.strides(0), count * sizeof(double))) return std::nullopt;
+    return array.strides(0) / sizeof(double);
+}
+
 /// The same key in the same position as last time needs no look-up.
 int input_slot(Model& model, std::size_t position, py::handle key) {
     if (model.last_inputs.size() <= position) model.last_inputs.resize(position + 1);
@@ -38,7 +55,7 @@ int input_slot(Model& model, std::size_t position, py::handle key) {
 }  // namespace
 
 SweepCall::SweepCall(Model& model, const py::dict& inputs, const Array<int>& outputs,
-                     const py::function& as_array)
+                     const py::function& as_array, py::handle out)
     : layout{model.network.parameters, {}, {outputs.data(), outputs.data() + outputs.size()}} {
     const Network& network = model.network;
     std::vector<int> fixed;
@@ -64,7 +81,10 @@ SweepCall::SweepCall(Model& model, const py::dict& inputs, const Array<int>& out
         arrays_.push_back(std::move(array));
     }
     if (!fixed.empty()) layout.check_fixed(network, fixed);
-    allocate();
+    out.is_none() ? allocate() : adopt(out);
+    Array<bool> flags(static_cast<py::ssize_t>(count));
+    output.ok = flags.mutable_data();
+    ok = std::move(flags);
 }
 
 /// Rows start on cache lines, an odd number of them apart, so that a block's stores spread over the cache.
@@ -76,9 +96,28 @@ void SweepCall::allocate() {
     double* first = memory.mutable_data();
     first += -(reinterpret_cast<std::uintptr_t>(first) / sizeof(double)) % line;
     values = py::array_t<double>({rows, count}, {stride * sizeof(double), sizeof(double)}, first, memory);
-    Array<bool> flags(static_cast<py::ssize_t>(count));
-    output = {first, stride, flags.mutable_data()};
-    ok = std::move(flags);
+    output = {first, stride};
+}
+
+void SweepCall::adopt(py::handle out) {
+    const std::size_t rows = layout.outputs.size();
+    const std::optional<std::size_t> stride = row_stride(out, rows, count);
+    if (!stride)
+        throw InputError("out", "must be a writable float64 array of the shape (" + std::to_string(rows) +
+                                    ", " + std::to_string(count) +
+                                    "), outputs by scenarios, with contiguous rows");
+    auto array = py::reinterpret_borrow<py::array>(out);
+    output = {static_cast<double*>(array.mutable_data()), *stride};
+    values = array.attr("view")();
+    if (rows == 0 || count == 0) return;
+    const auto begin = reinterpret_cast<std::uintptr_t>(output.values);
+    const std::uintptr_t end = begin + ((rows - 1) * *stride + count) * sizeof(double);
+    for (const Column& column : columns) {
+        const auto first = reinterpret_cast<std::uintptr_t>(column.data);
+        const std::uintptr_t last = first + (count - 1) * column.stride;
+        if (std::max(first, last) >= begin && std::min(first, last) < end)
+            throw InputError("out", "must not share memory with an input");
+    }
 }
 
 }  // namespace henkit::bindings

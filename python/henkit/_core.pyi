@@ -42,8 +42,10 @@ def sweep(
     as_column: _AsColumn,
     threads: int,
     progress: _Progress,
+    out: _Floats | None,
     /,
-) -> tuple[_Floats, _Flags]: ...
+) -> tuple[_Floats, _Flags, int, list[int]]:
+    """Also the number of scenarios that left the lanes, and those that stayed unsolved."""
 
 class RegionMap:
     def __len__(self) -> int: ...

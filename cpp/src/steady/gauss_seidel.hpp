@@ -20,7 +20,7 @@ struct TanglePattern {
 
 namespace {
 
-/// `Math` has a `Value` of `lanes` numbers, and load, store, fma, abs and max for it.
+/// `Math` has a `Value` of `lanes` numbers, and load, store, fma, abs and max for it. Its `poll` may throw.
 template <class Math>
 class GaussSeidel {
   public:
@@ -74,6 +74,7 @@ class GaussSeidel {
     }
 
     Value pass_of_ones() {
+        Math::poll();
         const double* coefficient = coefficients_;
         const int* source = pattern_.sources;
         Value largest(0.0);
@@ -90,6 +91,7 @@ class GaussSeidel {
     }
 
     void pass() {
+        Math::poll();
         alignas(64) double moving[lanes], changes[lanes], sizes[lanes];
         for (int lane = 0; lane < lanes; ++lane) moving[lane] = open_ >> lane & 1;
         const Value moves = Math::load(moving);

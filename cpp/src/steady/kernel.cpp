@@ -19,6 +19,7 @@ struct SliceMath {
     using Value = Pack<slice_lanes / width>;
     static constexpr int lanes = slice_lanes;
 
+    static void poll() { poll_thread(); }
     HENKIT_INLINE static Value load(const double* from) { return Value::load(from); }
     HENKIT_INLINE static void store(double* to, const Value& value) { value.store(to); }
     HENKIT_INLINE static Value fma(const Value& a, const Value& b, const Value& c) {
@@ -363,17 +364,19 @@ class Machine {
     std::size_t turn_ = block_.turn;
 };
 
+/// Weights along a long loop can fall below 1e-308, where x86 takes a hundred times as long.
+struct FlushToZero {
+#if defined(__x86_64__)
+    FlushToZero() { _mm_setcsr(mode | _MM_FLUSH_ZERO_ON); }
+    ~FlushToZero() { _mm_setcsr(mode); }
+    const unsigned mode = _mm_getcsr();
+#endif
+};
+
 template <int lanes>
 void run_block(const Block& block, LaneFlags& flags) {
-#if defined(__x86_64__)
-    // Weights along a long loop can fall below 1e-308, where x86 takes a hundred times as long.
-    const unsigned mode = _mm_getcsr();
-    _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
-#endif
+    [[maybe_unused]] const FlushToZero flush;
     Machine<lanes>(block, flags).run();
-#if defined(__x86_64__)
-    _mm_setcsr(mode);
-#endif
 }
 
 HENKIT_INLINE void prefetch(const double* values, std::size_t index) {

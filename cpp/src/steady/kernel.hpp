@@ -113,6 +113,9 @@ struct Kernel {
 /// Op::slopes, a lane at a time, on its three results and its three operands.
 void slopes_in_lanes(Arrangement arrangement, int shells, double* const* registers, std::size_t count);
 
+/// Watch::look, out of line.
+void poll_thread();
+
 extern const Kernel kernel_baseline, kernel_avx2, kernel_avx512;
 
 /// The kernel of `instruction_set()`.

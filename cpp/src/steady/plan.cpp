@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "common/components.hpp"
+#include "henkit/common/poll.hpp"
 
 namespace henkit {
 namespace {
@@ -69,6 +70,7 @@ class Eliminator {
                 updates = before;
                 return {};
             }
+            if (order.size() % 64 == 63) Watch::look();
             remove(pivot);
             order.push_back(pivot);
             for (const auto* neighbours : {&sources[pivot], &users_[pivot]})

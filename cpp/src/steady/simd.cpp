@@ -4,6 +4,7 @@
 #include <cstdlib>
 
 #include "henkit/common/errors.hpp"
+#include "henkit/common/poll.hpp"
 #include "henkit/model/exchanger.hpp"
 #include "steady/kernel.hpp"
 
@@ -31,6 +32,8 @@ std::string instruction_set() {
     throw InputError("HENKIT_SIMD",
                      "must be one that this processor has (" + known + "), not '" + forced + "'");
 }
+
+void poll_thread() { Watch::look(); }
 
 const Kernel& chosen_kernel() {
     [[maybe_unused]] const std::string name = instruction_set();

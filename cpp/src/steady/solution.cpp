@@ -4,6 +4,7 @@
 #include <climits>
 #include <cmath>
 
+#include "henkit/common/poll.hpp"
 #include "steady/gauss_seidel.hpp"
 #include "steady/kernel.hpp"
 
@@ -14,6 +15,7 @@ struct OneLane {
     using Value = double;
     static constexpr int lanes = 1;
 
+    static void poll() { Watch::look(); }
     static double load(const double* from) { return *from; }
     static void store(double* to, double value) { *to = value; }
     static double fma(double a, double b, double c) { return a * b + c; }

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <atomic>
 #include <bit>
 #include <cmath>
 #include <optional>
@@ -78,12 +77,23 @@ void touch_pages(const SweepOutput& output, std::size_t rows, std::size_t count,
     });
 }
 
+struct SharedTally {
+    void add(const SweepTally& more) {
+        const std::lock_guard guard(lock);
+        total.rated_singly += more.rated_singly;
+        total.unsolved.insert(total.unsolved.end(), more.unsolved.begin(), more.unsolved.end());
+    }
+
+    SweepTally total;
+    std::mutex lock;
+};
+
 /// Rates the scenarios that the lanes leave.
 class SlowPath {
   public:
     SlowPath(const Network& network, const Plan& plan, const SweepLayout& layout,
-             std::span<const Column> columns, const SweepOutput& output, std::atomic<std::size_t>& rated)
-        : net_(network), plan_(plan), layout_(layout), columns_(columns), output_(output), rated_(rated) {}
+             std::span<const Column> columns, const SweepOutput& output, SharedTally& tally)
+        : net_(network), plan_(plan), layout_(layout), columns_(columns), output_(output), tally_(tally) {}
 
     void operator()(std::size_t first, std::size_t last) {
         state_.resize(net_.slots());
@@ -102,14 +112,15 @@ class SlowPath {
     }
 
     bool rate(std::size_t scenario) {
-        ++rated_;
         if (!rater_) rater_ = std::make_shared<Rater>(net_, plan_);
         try {
             if (!layout_.slopes.empty()) differentiate(scenario);
             rater_->rate(state_);
         } catch (const InputError&) {
-            return false;  // no plan converges
+            tally_.add({1, {scenario}});
+            return false;
         }
+        tally_.add({1, {}});
         layout_.write(state_, scenario, output_);
         return true;
     }
@@ -127,7 +138,7 @@ class SlowPath {
     const SweepLayout& layout_;
     std::span<const Column> columns_;
     SweepOutput output_;
-    std::atomic<std::size_t>& rated_;
+    SharedTally& tally_;
     std::shared_ptr<Rater> rater_;
     std::vector<double> state_;
 };
@@ -136,15 +147,14 @@ class SlowPath {
 class LanePath {
   public:
     LanePath(const RatingSweep& sweep, const Program& program, const Kernel& kernel, const Arrays& arrays,
-             std::span<const Column> columns, const SweepOutput& output, SlowPath slow,
-             std::atomic<std::size_t>& rated_singly)
+             std::span<const Column> columns, const SweepOutput& output, SlowPath slow, SharedTally& tally)
         : sweep_(sweep),
           kernel_(kernel),
           program_(program),
           arrays_(arrays),
           columns_(columns),
           output_(output),
-          rated_singly_(rated_singly),
+          tally_(tally),
           slow_(std::move(slow)),
           registers_(new Register[program_.registers + (program_.carried << arrays.burst_bits)]) {}
 
@@ -222,7 +232,9 @@ class LanePath {
             gathered.push_back({reinterpret_cast<const char*>(&inputs[i * count])});
         }
         const auto ok = std::make_unique<bool[]>(count);
-        rated_singly_ += sweep_.fallback()->run(gathered, count, {outputs.data(), count, ok.get()});
+        SweepTally tally = sweep_.fallback()->run(gathered, count, {outputs.data(), count, ok.get()});
+        for (std::size_t& scenario : tally.unsolved) scenario = diverged_[scenario];
+        tally_.add(tally);
         for (std::size_t row = 0; row < rows; ++row)
             for (std::size_t s = 0; s < count; ++s)
                 output_.values[row * output_.stride + diverged_[s]] = outputs[row * count + s];
@@ -235,7 +247,7 @@ class LanePath {
     const Arrays& arrays_;
     std::span<const Column> columns_;
     SweepOutput output_;
-    std::atomic<std::size_t>& rated_singly_;
+    SharedTally& tally_;
     SlowPath slow_;
     std::shared_ptr<Register[]> registers_;
     std::vector<std::size_t> diverged_;
@@ -258,24 +270,23 @@ const RatingSweep* RatingSweep::fallback() const {
     return fallback_.get();
 }
 
-std::size_t RatingSweep::run(std::span<const Column> columns, std::size_t count, const SweepOutput& output,
-                             int threads, const Poll& poll) const {
+SweepTally RatingSweep::run(std::span<const Column> columns, std::size_t count, const SweepOutput& output,
+                            int threads, const Poll& poll) const {
     if (columns.size() != layout_.inputs.size())
         throw InputError("", "a sweep needs one column for each input");
     const Kernel& kernel = chosen_kernel();
-    std::atomic<std::size_t> rated_singly{0};
-    const SlowPath slow(net_, *plan_, layout_, columns, output, rated_singly);
+    SharedTally tally;
+    const SlowPath slow(net_, *plan_, layout_, columns, output, tally);
     if (!program_) {
         for_chunks(count, 1 + 10'000 / net_.slots(), threads, poll, [&] { return slow; });
-        return rated_singly;
+        return tally.total;
     }
     touch_pages(output, layout_.outputs.size(), count, threads, poll);
     const Arrays arrays(*program_, columns, output);
     const std::size_t stages = 1 + words_per_chunk / ((program_->words.size() + 100) << arrays.burst_bits);
-    for_chunks(count, stages * arrays.stage_lanes(), threads, poll, [&] {
-        return LanePath(*this, *program_, kernel, arrays, columns, output, slow, rated_singly);
-    });
-    return rated_singly;
+    for_chunks(count, stages * arrays.stage_lanes(), threads, poll,
+               [&] { return LanePath(*this, *program_, kernel, arrays, columns, output, slow, tally); });
+    return tally.total;
 }
 
 }  // namespace henkit

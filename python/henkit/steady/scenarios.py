@@ -36,12 +36,19 @@ def with_scenarios(network: Network, inputs: Any, call: Callable[[dict[str, Any]
 
 
 def rate_scenarios(
-    network: Network, inputs: Any, outputs: tuple[str, ...], threads: int | None, progress: Progress = None
+    network: Network,
+    inputs: Any,
+    outputs: tuple[str, ...],
+    threads: int | None,
+    progress: Progress = None,
+    out: Floats | None = None,
 ) -> Table:
     selection, workers = network._select(outputs), thread_count(threads)
-    values, ok = with_scenarios(
+    values, ok, _, _ = with_scenarios(
         network,
         inputs,
-        lambda columns: _core.sweep(network._model, columns, selection.slots, as_column, workers, progress),
+        lambda columns: _core.sweep(
+            network._model, columns, selection.slots, as_column, workers, progress, out
+        ),
     )
     return Table(selection.rows, values, ok)

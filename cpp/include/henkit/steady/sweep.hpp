@@ -11,6 +11,12 @@ namespace henkit {
 
 struct Program;
 
+/// What became of the scenarios that left the lanes.
+struct SweepTally {
+    std::size_t rated_singly = 0;
+    std::vector<std::size_t> unsolved;  ///< those of them for which no plan converged, in any order
+};
+
 /// The rating of many scenarios, prepared for one choice of inputs and outputs. Several threads may
 /// run it at once. A scenario's results depend on its own values alone, to the last bit.
 class RatingSweep {
@@ -18,10 +24,9 @@ class RatingSweep {
     /// Keeps references to the network and the plan.
     RatingSweep(const Network& network, const Plan& plan, SweepLayout layout);
 
-    /// A scenario with a value that is not allowed gets NaN and is not ok. Returns the number of scenarios
-    /// that left the lanes and were rated one at a time.
-    std::size_t run(std::span<const Column> columns, std::size_t count, const SweepOutput& output,
-                    int threads = 1, const Poll& poll = {}) const;
+    /// A scenario with a value that is not allowed, or that stays unsolved, gets NaN and is not ok.
+    SweepTally run(std::span<const Column> columns, std::size_t count, const SweepOutput& output,
+                   int threads = 1, const Poll& poll = {}) const;
 
     const SweepLayout& layout() const { return layout_; }
 
