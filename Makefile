@@ -51,6 +51,7 @@ test-python: .venv/group-test install
 	$(BIN)/python -m pytest -q -o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
 
 # The Python tests on the lowest version of each dependency that pyproject.toml allows. Use the oldest Python.
+# Those versions use what their own dependencies have since deprecated.
 test-floors:
 	$(PYTHON) -m venv --clear $(FLOORS)
 	$(FLOORS)/bin/python tests/floors.py > $(FLOORS)/floors.txt
@@ -58,8 +59,8 @@ test-floors:
 	$(FLOORS)/bin/python -m pip install --quiet --group build --group test -r $(FLOORS)/floors.txt
 	PATH="$(FLOORS)/bin:$$PATH" $(FLOORS)/bin/python -m pip install --quiet --no-build-isolation --no-deps \
 		--editable . -Cbuild-dir=build/floors-module
-	PATH="$(FLOORS)/bin:$$PATH" $(FLOORS)/bin/python -m pytest -q -o faulthandler_timeout=300 \
-		-o faulthandler_exit_on_timeout=true
+	PATH="$(FLOORS)/bin:$$PATH" $(FLOORS)/bin/python -m pytest -q -W ignore::DeprecationWarning \
+		-o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
 
 # These two variables, where set, tie OpenBLAS to an older processor and would slow the peers.
 bench: .venv/group-bench install

@@ -105,6 +105,7 @@ void register_splits(py::module_& module);
 void register_flexibility(py::module_& module);
 void register_dynamics(py::module_& module);
 void register_synthesis(py::module_& module);
+void register_csv(py::module_& module);
 void register_fehe(py::module_& module);
 
 }  // namespace henkit::bindings

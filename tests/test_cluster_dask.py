@@ -141,10 +141,10 @@ def test_the_parts_are_the_local_table(henkit, remote, source):
     assert remote(*source, *size, "--stats", "--json").json() == statistics
 
 
-def assert_same_rows(found, expected):
-    np.testing.assert_equal(
-        *(np.array(pyarrow.parquet.read_table(path).columns) for path in (found, expected))
-    )
+def assert_same_rows(*paths):
+    one, other = map(pyarrow.parquet.read_table, paths)
+    assert one.schema.remove_metadata() == other.schema.remove_metadata()
+    np.testing.assert_equal(*([column.to_numpy() for column in table.columns] for table in (one, other)))
 
 
 @pytest.mark.parametrize(

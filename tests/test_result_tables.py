@@ -9,11 +9,15 @@ import numpy as np
 import openpyxl
 import pandas
 import pytest
+from generators import make_site
 from networks import EXAMPLES, example
 from pytest import approx
 
 import henkit as hk
+from henkit import _text
 from henkit.cli.common import present
+from henkit.io import results
+from henkit.io.results import table_writer
 
 FOUR, SPLIT = EXAMPLES / "four_streams.toml", EXAMPLES / "split_one_each.toml"
 
@@ -121,3 +125,42 @@ def test_measurements_with_the_options_of_the_reader(henkit):
     assert (row["time"], row["S1.jaeschke1"], row["S1.jaeschke2"]) == ("6:00", approx(15), approx(10))
     assert "Converted: C1.supply (F)" in outcome.err
     assert "log.csv, line 3: E12.cold_out" in run("inf", "--set", "table.convert=C").err
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_csv_reads_back_bit_for_bit(tmp_path, threads):
+    random = np.random.default_rng(0)
+    edges = [
+        0.0,
+        -0.0,
+        1e-5,
+        9.999999999999999e-6,
+        1e15,
+        1e5,
+        5e-324,
+        np.inf,
+        -np.inf,
+        -1.2345678901234567e-5,
+    ]
+    anything = random.integers(0, 2**64, 30_000, np.uint64).view(float)
+    numbers = np.concatenate([edges, anything, random.normal(0, 100, 10_000)])
+    texts = ['a "b", c', "=1+1", "two\nlines", "", "größer"] * (len(numbers) // 5)
+    with table_writer(tmp_path / "a.csv", threads) as write:
+        for rows in (slice(7), slice(7, None)):
+            write({"x": numbers[rows], "@text": texts[rows], "n": np.arange(len(numbers))[rows]})
+    with (tmp_path / "a.csv").open(encoding="utf-8", newline="") as file:
+        heading, *rows = csv.reader(file)
+    x, text, n = zip(*rows, strict=True)
+    assert (heading, x[5], n[-1]) == (["x", "'@text", "n"], "100000", str(len(numbers) - 1))
+    assert list(map(repr, map(float, x))) == list(map(repr, numbers.tolist()))
+    assert list(text) == [own.replace("=", "'=") for own in texts]
+
+
+def test_a_large_rating_is_shown_and_saved_as_a_small_one_is(monkeypatch, tmp_path):
+    rating = hk.simulate(hk.Network.from_dict(make_site(1200, 1)))
+    text, content = rating.to_text(), json.loads(results.json_text(rating.to_dict()))
+    monkeypatch.setattr(_text, "_FEW_ROWS", 10**9)
+    monkeypatch.setattr(results, "_MANY_VALUES", 10**9)
+    assert text == rating.to_text()
+    assert content == json.loads(results.json_text(dict(rating.select("*"))))
+    assert (len(content) > 10_000, "inf" in content.values()) == (True, True)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 Columns: TypeAlias = Mapping[str, Any]
-"""Arrays of numbers or flags, and lists of text, of equal length."""
+"""Arrays of numbers or flags, lists of text and `Labels`, of equal length."""
 
 MAIN_TABLES = (
     "rows",
@@ -23,6 +25,20 @@ MAIN_TABLES = (
 )
 """CSV and Parquet hold one table: the first of these that a result has."""
 _LONGEST_IN_A_ROW = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A long column of a few texts, each row's given by its code."""
+
+    codes: NDArray[np.uint8]
+    texts: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: slice) -> list[str]:
+        return [self.texts[code] for code in self.codes[rows].tolist()]
 
 
 def _is_list(value: Any) -> bool:
@@ -66,8 +82,15 @@ def _records(rows: Iterable[Any]) -> dict[str, Any]:
     return {name or "value": _column([row.get(name) for row in flat]) for name in names}
 
 
+def is_flat(content: Any) -> bool:
+    """Whether it only names numbers, as a rating does. There may be millions, so they take a shorter way."""
+    return type(content) is dict and set(map(type, content.values())) == {float}
+
+
 def long_form(content: Mapping[str, Any]) -> dict[str, Any]:
     """A row for each value. Text has a column of its own, so that the numbers stay numbers."""
+    if is_flat(content):
+        return {"name": list(content), "value": np.fromiter(content.values(), float, len(content))}
     leaves = list(_leaves(content))
     columns = {
         "name": [name for name, _ in leaves],
@@ -82,6 +105,8 @@ def tables_of(content: Mapping[str, Any], own: Mapping[str, Columns] | None = No
 
     Series of equal length stand side by side as "rows". All that is left goes into the table "summary".
     """
+    if is_flat(content) and not own:
+        return {"summary": long_form(content)}
     tables, rest = dict(own or {}), dict[str, Any]()
     _gather(content, "", tables, rest)
     summary = long_form(rest)

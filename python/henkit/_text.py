@@ -2,13 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from henkit._tables import MAIN_TABLES, Columns, long_form, tables_of
 from henkit.errors import InputError, UnknownName
 
 ROWS_SHOWN = 60
+_FEW_ROWS = 1000
 
 
 class Result(Protocol):
@@ -71,21 +75,49 @@ def number(value: float) -> str:
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[Any]], max_rows: int | None = None) -> str:
     """Nothing if there are no rows. Columns with numbers are aligned right."""
-    from tabulate import tabulate
+    shown = islice(rows, None if max_rows is None else max_rows + 1)
+    return table_of_columns(headers, list(zip(*shown, strict=False)), max_rows)
 
-    rows = iter(rows)
-    shown = list(islice(rows, max_rows))
-    if not shown:
-        return ""
-    numeric = [any(isinstance(row[i], int | float) for row in shown) for i in range(len(headers))]
+
+def _cells(column: Sequence[Any] | NDArray[np.float64]) -> tuple[list[str], bool]:
+    """And whether there are numbers among them."""
+    if isinstance(column, np.ndarray):
+        # One call formats all, as `number` would each.
+        return ("%.7g " * len(column) % tuple((column + 0.0).tolist())).split(), True
+    if set(map(type, column)) == {str}:
+        return list(column), False
     cells = [
-        [number(cell) if isinstance(cell, float) else "" if cell is None else str(cell) for cell in row]
-        for row in shown
+        number(cell) if isinstance(cell, float) else "" if cell is None else str(cell) for cell in column
     ]
-    text = tabulate(
-        cells, headers, disable_numparse=True, colalign=["right" if n else "left" for n in numeric]
-    )
-    return text + ("\n... (more in to_text())" if next(rows, None) is not None else "")
+    return cells, any(isinstance(cell, int | float) for cell in column)
+
+
+def _plain_table(headers: Sequence[str], columns: Sequence[tuple[list[str], bool]]) -> str:
+    """What tabulate gives for cells of one line, 30 times sooner."""
+    widths = [max(len(head) + 2, *map(len, cells)) for head, (cells, _) in zip(headers, columns, strict=True)]
+    line = "  ".join(f"%{'' if right else '-'}{n}s" for n, (_, right) in zip(widths, columns, strict=True))
+    rows = chain([tuple(headers), tuple("-" * n for n in widths)], zip(*(c for c, _ in columns), strict=True))
+    return "\n".join(map(str.rstrip, map(line.__mod__, rows)))
+
+
+def table_of_columns(
+    headers: Sequence[str],
+    columns: Sequence[Sequence[Any] | NDArray[np.float64]],
+    max_rows: int | None = None,
+) -> str:
+    """As `table`. An array is the quickest form of a column of numbers."""
+    shown = [_cells(column[:max_rows]) for column in columns]
+    if not shown or not shown[0][0]:
+        return ""
+    if len(shown[0][0]) > _FEW_ROWS:
+        text = _plain_table(headers, shown)
+    else:
+        from tabulate import tabulate
+
+        rows = list(zip(*(cells for cells, _ in shown), strict=True))
+        sides = ["right" if numeric else "left" for _, numeric in shown]
+        text = tabulate(rows, headers, disable_numparse=True, colalign=sides)
+    return text + ("\n... (more in to_text())" if len(columns[0]) > len(shown[0][0]) else "")
 
 
 def paragraphs(*parts: str) -> str:

@@ -37,6 +37,8 @@ def run_on_cluster(address: str, sweep: PartedSweep, count: int) -> Statistics:
         with connected(address) as pool:
             if finished:
                 _tell(f"skipping {len(finished):,} of {counted(sweep.parts, 'part')}, already finished")
+            if finished and sweep.reversal == "if_needed":
+                _tell("going on with the folder's reversal, if_needed")
             if len(finished) < sweep.parts and not pool.size():
                 _tell(f"waiting for workers to join {address}")
             with progress_bar("scenarios", count) as report:

@@ -10,7 +10,7 @@ import typer
 
 from henkit._sampling import Grid, Samples, chunk_size
 from henkit._statistics import Statistics
-from henkit._sweep import default_outputs, sweep
+from henkit._sweep import Sweeper, default_outputs
 from henkit._text import listing, table
 from henkit.cli.cluster import check_options, run_on_cluster
 from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, scenario_file
@@ -20,6 +20,7 @@ from henkit.errors import InputError
 from henkit.io.results import Columns, json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
 from henkit.model.network import Network
+from henkit.operation.operate import DEFAULT_SECONDS, Reversal
 from henkit.plot import ENDINGS as PICTURE_ENDINGS
 from henkit.plot import save_picture
 from henkit.splits.balance import Method
@@ -73,6 +74,16 @@ def sweep_verb(
     optimal: Annotated[
         bool, typer.Option("--optimal", help="Find the cheapest operation in each scenario.")
     ] = False,
+    reversal: Annotated[
+        Reversal | None,
+        typer.Option(
+            help="With --optimal: when a unit may stand idle with reversed inlets. "
+            "Default: if_cheaper, or that of a folder that is begun."
+        ),
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option(min=0, help="With --optimal: of the search in one scenario, in seconds.")
+    ] = DEFAULT_SECONDS,
     balance: Annotated[
         Method | None, typer.Option(help="Choose the fractions of the splits in each scenario.")
     ] = None,
@@ -112,6 +123,8 @@ def sweep_verb(
         raise InputError("with --scheduler it is a folder of parts, and cannot be a picture", "--output")
     if picture and not picture.parent.is_dir():
         raise InputError(f"there is no folder {picture.parent}", "--output")
+    if reversal and not optimal:
+        raise InputError("goes with --optimal", "--reversal")
     if scheduler is not None:
         check_options(scheduler, output)
     elif part_size:
@@ -131,6 +144,8 @@ def sweep_verb(
                 names,
                 optimal=optimal,
                 balance=balance,
+                reversal=reversal,
+                time_limit=time_limit,
                 threads=threads,
                 part_size=part_size,
                 path=output,
@@ -154,7 +169,9 @@ def sweep_verb(
 
             distributions = Distributions(names)
         elif output or rows_as_json:
-            write = stack.enter_context(table_writer(output) if output else json_rows(sys.stdout.buffer))
+            write = stack.enter_context(
+                table_writer(output, threads) if output else json_rows(sys.stdout.buffer)
+            )
         as_objects = rows_as_json or scenarios or (output and output.suffix.lower() == ".json")
         width = len(names) + len(source.parameters) + len(texts)
         size = chunk_size(width, _OBJECTS_A_CHUNK) if as_objects else chunk_size(width)
@@ -166,10 +183,11 @@ def sweep_verb(
         def progress(within_chunk: int) -> None:
             report(done + within_chunk)
 
+        sweep = Sweeper(network, names, optimal, threads, balance, reversal or "if_cheaper", time_limit)
         for chunk in source.chunks(size):
             inputs = {name: chunk[name] for name in source.parameters}
-            results = sweep(network, inputs, names, optimal, threads, progress=progress, balance=balance)
-            rows = chunk | results.to_dict()
+            results = sweep(inputs, progress)
+            rows = results._written(chunk)
             if write:
                 write(rows)
             statistics.add(results)
@@ -183,5 +201,8 @@ def sweep_verb(
     if stats or output or (done > _ROWS_PRINTED and not as_json):
         present(statistics, as_json, None)
     elif not as_json:
+        heading, status = rows.popitem()
+        if not rows["ok"].all():
+            rows[heading] = status[:]
         rows["ok"] = ["yes" if good else "no" for good in rows["ok"]]
         print(table(list(rows), zip(*rows.values(), strict=True)))

@@ -33,7 +33,7 @@ class _Job:
     def __call__(self, chunk: _Chunk, progress: Progress) -> tuple[Any, Any]:
         inputs = dict(zip(self.varied, chunk.inputs, strict=True)) | self.fixed
         table = self.sweep(inputs, progress=progress)
-        return np.ascontiguousarray(table.array), table.ok
+        return np.ascontiguousarray(table.array), table._status_codes()
 
 
 def _column(name: str, values: Any) -> Any:
@@ -60,12 +60,12 @@ def spread(
     count, done = lengths.pop(), 0
     share = -(-count // (_CHUNKS_A_WORKER * max(pool.size(), 1) * _BLOCK))
     size = _BLOCK * max(1, min(share, _NUMBERS_A_CHUNK // ((len(varied) + len(outputs)) * _BLOCK)))
-    values, ok = np.empty((len(outputs), count)), np.empty(count, np.bool_)
+    values, codes = np.empty((len(outputs), count)), np.empty(count, np.uint8)
 
     def take(chunk: _Chunk, result: tuple[Any, Any]) -> None:
         nonlocal done
         rows = slice(chunk.first, chunk.first + size)
-        values[:, rows], ok[rows] = result
+        values[:, rows], codes[rows] = result
         done += chunk.inputs.shape[1]
         if progress is not None:
             progress(done)
@@ -75,4 +75,4 @@ def spread(
         for first in range(0, count, size)
     )
     dispatch(pool, job, chunks, take)
-    return Table({name: row for row, name in enumerate(outputs)}, values, ok)
+    return Table._coded({name: row for row, name in enumerate(outputs)}, values, codes)

@@ -17,6 +17,7 @@ from henkit._text import listing
 from henkit.errors import InputError
 from henkit.io.files import writing
 from henkit.io.results import json_text
+from henkit.io.rows import ParquetRows
 
 MANIFEST = "_sweep.json"
 _MAX_MANIFEST = 2**16
@@ -30,6 +31,19 @@ def _brief(value: Any) -> Any:
     """A long entry of the manifest is replaced by its hash."""
     text = json_text(value, None)
     return json.loads(text) if len(text) <= 1000 else f"sha256:{hashlib.sha256(text.encode()).hexdigest()}"
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    with (path / MANIFEST).open("rb") as file:
+        return dict(json.loads(file.read(_MAX_MANIFEST)))
+
+
+def manifest_in(path: Path) -> dict[str, Any]:
+    """Empty if there is none that can be read. `Folder` says what is wrong then."""
+    try:
+        return _read_manifest(path)
+    except (OSError, ValueError, TypeError, RecursionError):
+        return {}
 
 
 class Folder:
@@ -49,8 +63,7 @@ class Folder:
     def _is_claimed(self) -> bool:
         """Refuses the manifest of another sweep."""
         try:
-            with (self._path / MANIFEST).open("rb") as file:
-                found = dict(json.loads(file.read(_MAX_MANIFEST)))
+            found = _read_manifest(self._path)
         except FileNotFoundError:
             return False
         except OSError as error:
@@ -61,8 +74,9 @@ class Folder:
             str(key) for key in self._manifest | found if found.get(key) != self._manifest.get(key)
         ]
         if differences:
-            # Whatever else differs changes the samples too.
-            causes = [key for key in differences if key != "samples"] or differences
+            # Whatever else differs changes the samples too, and only an optimal sweep has a reversal.
+            implied = {"samples", "reversal"} if "optimal" in differences else {"samples"}
+            causes = [key for key in differences if key not in implied] or differences
             raise self._error(f"was made by a different sweep, with other {listing(causes)}; {_ADVICE}")
         return True
 
@@ -112,23 +126,12 @@ class Folder:
         self, index: int, statistics: Statistics
     ) -> Iterator[Callable[[Mapping[str, Any]], None]]:
         """On a worker. The footer gets `statistics` as they stand at the end, so a rerun reads no rows."""
-        import pyarrow.parquet
-
         if not self._is_claimed():
             raise self._error("a worker does not see this folder; it must be on a shared file system")
-        with writing(self._part(index)) as file, contextlib.ExitStack() as stack:
-            writers: list[Any] = []
-
-            def write(columns: Mapping[str, Any]) -> None:
-                table = pyarrow.table(dict(columns))
-                if not writers:
-                    writer = pyarrow.parquet.ParquetWriter(file, table.schema, use_dictionary=False)
-                    writers.append(stack.enter_context(writer))
-                writers[0].write_table(table)
-
-            yield write
+        with writing(self._part(index)) as file, ParquetRows(file) as rows:
+            yield rows.write
             note = {"sweep": self._mark, "part": index, "statistics": statistics.state()}
-            writers[0].add_key_value_metadata({_FOOTER_KEY: json.dumps(note)})
+            rows.add_to_footer(_FOOTER_KEY, json.dumps(note))
 
     def remove_drafts(self) -> None:
         """Those of workers that died."""

@@ -2,19 +2,19 @@
 
 import contextlib
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from henkit._sampling import Grid, Samples, chunk_size
 from henkit._statistics import Statistics
-from henkit._sweep import sweep
+from henkit._sweep import Sweeper
 from henkit.cluster.dispatch import dispatch
-from henkit.cluster.folder import Folder
+from henkit.cluster.folder import Folder, manifest_in
 from henkit.cluster.pool import Pool
 from henkit.errors import InputError
 from henkit.model.network import Network
+from henkit.operation.operate import DEFAULT_SECONDS, Reversal
 from henkit.splits.balance import Method
 
 MAX_PARTS = 10_000_000
@@ -40,14 +40,19 @@ class PartedSweep:
         *,
         optimal: bool = False,
         balance: Method | None = None,
+        reversal: Reversal | None = None,
+        time_limit: float | None = DEFAULT_SECONDS,
         threads: int | None = None,
         part_size: int | None = None,
         path: Path | None = None,
     ) -> None:
-        self._source = source
-        self._sweep = partial(
-            sweep, network, outputs=outputs, optimal=optimal, threads=threads or 1, balance=balance
-        )
+        """Without a `reversal` it goes on with that of the folder, so that no folder has parts of both."""
+        self._source, begun = source, manifest_in(path) if path else {}
+        # A folder that records no reversal was made with "if_needed", and its parts have no status.
+        self._with_status = not begun or "reversal" in begun
+        made_with = begun.get("reversal", "if_needed") if begun.get("optimal") else None
+        self.reversal: Reversal = reversal or ("if_needed" if made_with == "if_needed" else "if_cheaper")
+        self._sweep = Sweeper(network, outputs, optimal, threads or 1, balance, self.reversal, time_limit)
         # A sweep of no scenarios finds all mistakes, before any worker is troubled.
         self._outputs = self._sweep(dict.fromkeys(source.parameters, np.empty(0))).names
         self._width = len(self._outputs) + len(source.parameters)
@@ -71,6 +76,8 @@ class PartedSweep:
                 "balance": balance,
                 "part size": self.part_size,
             }
+            if self._with_status or (optimal and self.reversal != "if_needed"):
+                manifest["reversal"] = self.reversal if optimal else None
             self._folder = Folder(path, manifest, self.parts)
 
     def _rows(self, index: int) -> range:
@@ -86,7 +93,7 @@ class PartedSweep:
                 results = self._sweep(chunk, progress=go_on)
                 statistics.add(results)
                 if write:
-                    write(chunk | results.to_dict())
+                    write(results._written(chunk) if self._with_status else chunk | results.to_dict())
         return statistics
 
     def finished(self) -> dict[int, Statistics]:

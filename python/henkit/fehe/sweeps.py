@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,18 @@ def _columns(inputs: Mapping[str, ArrayLike]) -> dict[str, Floats]:
     return {name: np.broadcast_to(column, count) for name, column in columns.items()}
 
 
+def _alone(train: Train, values: dict[str, float]) -> str:
+    """Raises why a design cannot exist."""
+    train.replace(values)
+    return ""
+
+
 def sweep(train: Train, inputs: Mapping[str, ArrayLike]) -> Table:
     """Varies numbers such as `"sizes.ua[1]"` or `"duties.steam_duties[1]"`; arrays have an entry a design.
 
     The table has the inputs, each stage's `E1.effectiveness` and `E1.steam`, and `overall_effectiveness`. A
     reactor adds `gain_margin`; one with lags and no inverse response also the rightmost `pole` and `zero`.
-    A design that cannot exist is NaN and not ok.
+    A design that cannot exist is NaN and not ok; its `status` is "bad_input", and `reason` says why.
     """
     content, columns = as_train(train).to_dict(), _columns(inputs)
     ok = np.ones(len(next(iter(columns.values()))), bool)
@@ -81,4 +88,6 @@ def sweep(train: Train, inputs: Mapping[str, ArrayLike]) -> Table:
                 results["pole"] = real_root(reactor, gain * overall)
                 results["zero"] = real_root(reactor, gain * returned(without_outermost(stages)))
     array = np.array([*columns.values(), *(np.where(ok, values, math.nan) for values in results.values())])
-    return Table({name: row for row, name in enumerate([*columns, *results])}, array, ok)
+    table = Table({name: row for row, name in enumerate([*columns, *results])}, array, ok)
+    table._keep_failures(columns, partial(_alone, train), MAX_VALUES)
+    return table

@@ -3,28 +3,33 @@
 import contextlib
 import json
 import math
-import re
 from collections.abc import Callable, Iterator, Mapping
+from itertools import compress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import msgspec
 import numpy as np
 
 from henkit._tables import Columns as Columns
-from henkit._text import Result, all_tables, one_table
+from henkit._tables import Labels, is_flat
+from henkit._text import Printable, Result, all_tables, one_table
 from henkit.errors import InputError
 from henkit.io.files import writing
+from henkit.io.rows import CsvRows, ParquetRows
 from henkit.io.xlsx import Workbook
+from henkit.steady.table import Table
 
 RESULT_SUFFIXES = (".csv", ".xlsx", ".parquet", ".json", ".txt")
 
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"\s*[+-]?[\d.,]+(e[+-]?\d+)?\s*", re.IGNORECASE)
+_MANY_VALUES = 10_000
 
 
 def _valid(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return _valid(value.tolist())
+    if isinstance(value, Labels):
+        return value[:]
     if isinstance(value, Mapping):
         return {key: _valid(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -34,14 +39,18 @@ def _valid(value: Any) -> Any:
     return value
 
 
+def _flat_json(content: dict[str, float], indent: int) -> str:
+    """The standard encoder indents in Python, which takes seconds for the rating of a large site."""
+    infinite = np.isinf(np.fromiter(content.values(), float, len(content))).tolist()
+    texts = {name: str(content[name]) for name in compress(content, infinite)}
+    return msgspec.json.format(msgspec.json.encode(content | texts), indent=indent).decode() + "\n"
+
+
 def json_text(content: Any, indent: int | None = 2) -> str:
     """Valid JSON: NaN is null, and infinities are "inf" and "-inf"."""
+    if indent and is_flat(content) and len(content) > _MANY_VALUES:
+        return _flat_json(content, indent)
     return json.dumps(_valid(content), indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
-
-
-def as_text(cell: str) -> str:
-    """With a leading apostrophe where a spreadsheet would see a formula."""
-    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
 
 
 @contextlib.contextmanager
@@ -62,34 +71,6 @@ def json_rows(file: BinaryIO) -> Iterator[Callable[[Columns], None]]:
 
 
 @contextlib.contextmanager
-def _arrow_rows(file: BinaryIO, csv: bool) -> Iterator[Callable[[Columns], None]]:
-    import pyarrow
-    import pyarrow.csv
-    import pyarrow.parquet
-
-    writers: list[Any] = []
-
-    def write(columns: Columns) -> None:
-        cells = [
-            [as_text(cell) for cell in column] if csv and isinstance(column, list) else column
-            for column in columns.values()
-        ]
-        table = pyarrow.table(cells, [as_text(name) if csv else name for name in columns])
-        if not writers:
-            parquet = {"use_dictionary": False, "compression": "snappy"}
-            writer = (
-                pyarrow.csv.CSVWriter(file, table.schema)
-                if csv
-                else pyarrow.parquet.ParquetWriter(file, table.schema, **parquet)
-            )
-            writers.append(stack.enter_context(writer))
-        writers[0].write_table(table)
-
-    with contextlib.ExitStack() as stack:
-        yield write
-
-
-@contextlib.contextmanager
 def _sheet_rows(file: BinaryIO, path: Path) -> Iterator[Callable[[Columns], None]]:
     book = Workbook(path)
     yield lambda columns: book.add("rows", columns)
@@ -97,18 +78,20 @@ def _sheet_rows(file: BinaryIO, path: Path) -> Iterator[Callable[[Columns], None
 
 
 @contextlib.contextmanager
-def table_writer(path: Path) -> Iterator[Callable[[Columns], None]]:
+def table_writer(path: Path, threads: int | None = None) -> Iterator[Callable[[Columns], None]]:
     """Takes a table in chunks of rows. The file appears only once all are written."""
     kind = path.suffix.lower()
     if kind not in (".csv", ".xlsx", ".parquet", ".json"):
         raise InputError("the name of a table must end in .csv, .xlsx, .parquet or .json", file=str(path))
     with writing(path) as file:
-        if kind == ".xlsx":
-            rows = _sheet_rows(file, path)
+        if kind == ".csv":
+            yield CsvRows(file, threads).write
+        elif kind == ".parquet":
+            with ParquetRows(file) as rows:
+                yield rows.write
         else:
-            rows = json_rows(file) if kind == ".json" else _arrow_rows(file, kind == ".csv")
-        with rows as write:
-            yield write
+            with _sheet_rows(file, path) if kind == ".xlsx" else json_rows(file) as write:
+                yield write
 
 
 def _with_gaps(columns: Columns) -> Columns:
@@ -119,12 +102,30 @@ def _with_gaps(columns: Columns) -> Columns:
     }
 
 
+class _Written(Printable):
+    """A sweep as a file has it, with the status of each scenario."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._table._written({})
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        return self._table.to_text(max_rows)
+
+    def to_tables(self) -> dict[str, Columns]:
+        return {"rows": self.to_dict()}
+
+
 def write_result(result: Result, path: Path, table: str | None = None) -> None:
     """A workbook gets a sheet for each table, and CSV and Parquet the main one."""
     kind = path.suffix.lower()
     if kind not in RESULT_SUFFIXES or (table is not None and kind == ".txt"):
         endings = ".csv, .xlsx, .parquet or .json" + (", or in .txt" if table is None else "")
         raise InputError(f"the name must end in {endings}", file=str(path))
+    if isinstance(result, Table) and kind != ".txt":
+        result = _Written(result)
     if kind == ".xlsx":
         book = Workbook(path)
         for name, columns in (

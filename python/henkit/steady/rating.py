@@ -1,13 +1,16 @@
 """One scenario: what a network does as it stands."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import compress, islice
 from typing import Any
+
+import numpy as np
 
 from henkit import _core
 from henkit._arguments import Floats
 from henkit._plottable import Plottable
-from henkit._text import Printable, number, paragraphs, table
+from henkit._text import Printable, number, paragraphs, table, table_of_columns
 from henkit.errors import UnknownName
 from henkit.model import names
 from henkit.model.network import Network, as_network
@@ -37,6 +40,11 @@ class Rating(Printable, Plottable, Mapping[str, float]):
         slot = self._network._model.slot(name) if isinstance(name, str) else -1
         return slot >= 0 and not math.isnan(self._state[slot])
 
+    def _values(self, names: list[str]) -> Floats:
+        """NaN for a name that there is not."""
+        slots = self._network._model.slots(names)
+        return np.where(slots < 0, np.nan, self._state[slots])
+
     def select(self, pattern: str) -> dict[str, float]:
         """The values whose names match a glob pattern, such as `"*.outlet"`."""
         selection = self._network._select((pattern,))
@@ -52,7 +60,10 @@ class Rating(Printable, Plottable, Mapping[str, float]):
         return len(self.select("*"))
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(self.select("*"))
+        # Not by `select`, whose look-up tables take as long again and stay with the network.
+        names = self._network._model.names("")
+        values = self._values(names)
+        return dict(compress(zip(names, values.tolist(), strict=True), (~np.isnan(values)).tolist()))
 
     def to_text(self, max_rows: int | None = None) -> str:
         value = f"; value {number(self['value'])}" if self._network.splits else ""
@@ -73,15 +84,20 @@ class Rating(Printable, Plottable, Mapping[str, float]):
     def _tables(self, max_rows: int | None) -> list[str]:
         net, heat = self._network, self._network.medium == "heat"
 
-        def row(name: str, *keys: str) -> list[Any]:
-            return [name, *(self[f"{name}.{key}"] for key in keys)]
+        def first(items: Iterable[str]) -> list[str]:
+            """One more than is shown, so that the table can say that it is cut."""
+            return list(islice(items, None if max_rows is None else max_rows + 1))
+
+        def column(items: list[str], key: str) -> Floats:
+            return self._values([f"{item}.{key}" for item in items])
 
         def target(value: float | tuple[float, float] | None) -> Any:
             return " to ".join(map(number, value)) if isinstance(value, tuple) else value
 
-        def ends(name: str) -> list[Any]:
-            side = next(side for side in sides if f"{name}.{side}_in" in self)
-            return row(name, duty, f"{side}_in", f"{side}_out")
+        def end(key: str) -> Floats:
+            """Of each utility unit, which has one of the two sides."""
+            hot, cold = (column(units, f"{side}_{key}") for side in sides)
+            return np.where(np.isnan(hot), cold, hot)
 
         duty, sides = net._words.duty, net._words.sides
         keys = (
@@ -89,9 +105,9 @@ class Rating(Printable, Plottable, Mapping[str, float]):
             *(f"{side}_{end}" for side in sides for end in ("in", "out")),
             *(f"{side}_bypass" for side in sides),
         )
-        streams = (
-            [*row(name, "supply", "outlet"), target(stream.target)] for name, stream in net.streams.items()
-        )
+        all_streams = net.streams
+        streams, exchangers, units = map(first, (all_streams, net.exchangers, net._utility_units))
+        targets = [target(all_streams[name].target) for name in streams]
         branches = (
             [
                 name,
@@ -103,11 +119,17 @@ class Rating(Printable, Plottable, Mapping[str, float]):
             for b in range(len(split.branches))
         )
         return [
-            table(["stream", "supply", "outlet", "target"], streams, max_rows),
-            table(["exchanger", *keys], (row(name, *keys) for name in net.exchangers), max_rows),
-            table(
+            table_of_columns(
+                ["stream", "supply", "outlet", "target"],
+                [streams, column(streams, "supply"), column(streams, "outlet"), targets],
+                max_rows,
+            ),
+            table_of_columns(
+                ["exchanger", *keys], [exchangers, *(column(exchangers, key) for key in keys)], max_rows
+            ),
+            table_of_columns(
                 ["utility" if heat else "regenerator", duty, "in", "out"],
-                map(ends, net._utility_units),
+                [units, column(units, duty), end("in"), end("out")],
                 max_rows,
             ),
             table(

@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from henkit import _core
 from henkit._arguments import Floats, Progress, floats, thread_count
 from henkit.errors import InputError
 from henkit.model import names
 from henkit.model.network import Network
+from henkit.steady.failures import STATUSES
 from henkit.steady.table import Table
 
 _T = TypeVar("_T")
@@ -44,11 +47,15 @@ def rate_scenarios(
     out: Floats | None = None,
 ) -> Table:
     selection, workers = network._select(outputs), thread_count(threads)
-    values, ok, _, _ = with_scenarios(
+    values, ok, _, unsolved = with_scenarios(
         network,
         inputs,
         lambda columns: _core.sweep(
             network._model, columns, selection.slots, as_column, workers, progress, out
         ),
     )
-    return Table(selection.rows, values, ok)
+    if not len(unsolved):
+        return Table(selection.rows, values, ok)
+    codes = (~ok).astype(np.uint8)
+    codes[unsolved] = STATUSES.index("unsolved")
+    return Table._coded(selection.rows, values, codes)

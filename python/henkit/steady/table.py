@@ -6,24 +6,101 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit._arguments import Floats, frozen
+from henkit._arguments import Floats, frozen, whole
 from henkit._plottable import Plottable
+from henkit._tables import Labels
 from henkit._text import Printable, counted, paragraphs, table
 from henkit.errors import UnknownName, suggestion
+from henkit.steady.failures import STATUSES, Failures, SingleCall, StatusCodes
+
+_IN_GENERAL = {
+    "bad_input": "one of its values is not allowed",
+    "infeasible": "the targets cannot be met",
+    "unsolved": "the sweep found no answer, which does not show that there is none",
+}
+
+
+def by_status(counts: Mapping[str, int]) -> str:
+    """Such as '7 ok, 2 infeasible'."""
+    return ", ".join(f"{count:,} {status.replace('_', ' ')}" for status, count in counts.items() if count)
 
 
 class Table(Printable, Plottable, Mapping[str, Floats]):
     """One read-only array for each output, with an entry a scenario: `table["H1.outlet"]`."""
 
-    __slots__ = ("_array", "_ok", "_rows")
+    __slots__ = ("_array", "_codes", "_failures", "_ok", "_rows", "_status")
 
     def __init__(self, rows: Mapping[str, int], array: Floats, ok: NDArray[np.bool_]) -> None:
+        """A scenario that is not ok has bad input."""
         self._rows, self._array, self._ok = rows, frozen(array), frozen(ok)
+        self._codes: StatusCodes | None = None
+        self._status: NDArray[np.str_] | None = None
+        self._failures: Failures | None = None
+
+    @classmethod
+    def _coded(cls, rows: Mapping[str, int], array: Floats, codes: StatusCodes) -> "Table":
+        """`codes` index `STATUSES`."""
+        found = cls(rows, array, codes == 0)
+        found._codes = codes
+        return found
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, {key: getattr(self, key) for key in Table.__slots__ if key != "_status"}
+
+    def __setstate__(self, state: tuple[Any, dict[str, Any]]) -> None:
+        saved = state[1]
+        Table.__init__(self, saved["_rows"], saved["_array"], saved["_ok"])
+        # A table that was pickled without codes does not know why a scenario failed.
+        unknown = np.uint8(STATUSES.index("unsolved"))
+        self._codes = saved["_codes"] if "_codes" in saved else unknown * ~self._ok
+        self._failures = saved.get("_failures")
 
     @property
     def ok(self) -> NDArray[np.bool_]:
-        """False for a scenario that has a bad value or cannot be operated; its outputs are NaN."""
+        """False for a scenario whose `status` is not "ok"; its outputs are NaN."""
         return self._ok
+
+    def _status_codes(self) -> StatusCodes:
+        return (~self._ok).view(np.uint8) if self._codes is None else self._codes
+
+    @property
+    def status(self) -> NDArray[np.str_]:
+        """For each scenario "ok", "bad_input", "infeasible" or "unsolved".
+
+        "unsolved" says nothing of the plant: the solver failed, or did not finish within the time limit.
+        """
+        if self._status is None:
+            names = np.array(STATUSES)
+            alike = np.broadcast_to(names[:1], self._ok.shape)
+            self._status = alike if self._ok.all() else frozen(names[self._status_codes()])
+        return self._status
+
+    def reason(self, scenario: int) -> str:
+        """The sentence of a single call for a scenario, which it solves again. Empty if it is ok."""
+        count = len(self._ok)
+        index = whole(scenario, "scenario", -count, count - 1) % count
+        if self._ok[index]:
+            return ""
+        general = _IN_GENERAL["bad_input" if self._codes is None else STATUSES[self._codes[index]]]
+        return self._failures.reason(index, general) if self._failures else general
+
+    def _keep_failures(self, inputs: Mapping[str, Any], call: SingleCall, most_values: int) -> None:
+        if not self._ok.all():
+            self._failures = Failures(inputs, self._ok, call, most_values)
+
+    def _counts(self) -> dict[str, int]:
+        """Of each status."""
+        if self._ok.all():
+            return dict.fromkeys(STATUSES, 0) | {"ok": len(self._ok)}
+        codes = self._status_codes()
+        return {status: int(np.count_nonzero(codes == code)) for code, status in enumerate(STATUSES)}
+
+    def _written(self, beside: Mapping[str, Any]) -> dict[str, Any]:
+        """The columns of a file, after others. One of those that is called `status` keeps its name."""
+        columns, heading = {**beside, **self.to_dict()}, "status"
+        while heading in columns:
+            heading += "_"
+        return columns | {heading: Labels(self._status_codes(), STATUSES)}
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -70,6 +147,6 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
             [name, float(values.mean()), float(values.min()), float(values.max())] for name, values in columns
         )
         return paragraphs(
-            f"{counted(len(self.ok), 'scenario')}, {good:,} ok",
+            f"{counted(len(self.ok), 'scenario')}, {by_status(self._counts()) or '0 ok'}",
             table(["output", "mean", "min", "max"], rows, max_rows),
         )
