@@ -75,10 +75,15 @@ BasisLaw::BasisLaw(Optimizer& optimizer, const Box& box, bool feasible)
             if (!std::isfinite(above ? lp.upper[j] : lp.lower[j])) continue;
             set_slack(j, above);
             const Range range = box.extent(slack);
-            // The solver accepts round-off in the data that no input can mend; so does the law.
-            if (range.high <= lp.tolerance && range.low >= -100 * lp.tolerance) {
+            // The solver accepts round-off in the data that no input can mend; so does the law, lest it
+            // exclude its own scenario.
+            const double value = optimizer.simplex.values()[j];
+            const double missed = above ? value - lp.upper[j] : lp.lower[j] - value;
+            const bool round_off = range.low >= -Simplex::leniency * lp.tolerance;
+            if (round_off && range.high <= lp.tolerance) {
                 tight[j] |= above ? 2 : 1;
-            } else if (range.low < -lp.tolerance) {
+            } else if (range.low < -lp.tolerance && !(round_off && missed > 0)) {
+                slack[0] += missed > lp.tolerance ? missed : 0;
                 limits.push_back(slack);
             }
         }

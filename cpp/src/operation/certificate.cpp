@@ -18,6 +18,8 @@ constexpr int max_penalty_rises = 9;
 /// In tolerances of the LP: a variable below this counts as zero.
 constexpr double nearly_zero = 100;
 constexpr int max_branchings = 1000, max_tied_subsets = 5;
+/// With no more choices than this, a mode that only seems cheaper is ruled out by branching on them all.
+constexpr int max_listed_choices = 10;
 
 class Certifier {
     enum class Verdict { paid, beaten, short_of_budget, open };
@@ -61,6 +63,7 @@ class Certifier {
             result.beaten = result.beaten || verdict == Verdict::beaten;
             if (result.beaten && !challenge_.keep_looking) break;
         }
+        result.listed = listed_;
         return result;
     }
 
@@ -200,7 +203,6 @@ class Certifier {
             close_account(cluster, verdict == Verdict::paid);
             if (verdict != Verdict::short_of_budget) return verdict;
             const auto rival = largest_payer();
-            if (rival == paid_.end()) return Verdict::open;
             for (const auto& [slack, payment] : rival->payments) budget_[slacks_[slack].variable] += payment;
             cluster.insert(cluster.end(), rival->choices.begin(), rival->choices.end());
             paid_.erase(rival);
@@ -238,7 +240,7 @@ class Certifier {
         return worst;
     }
 
-    /// Tries the flips of the LP's present operation, once.
+    /// Tries the flips of the LP's present operation.
     bool finds_cheaper_mode() {
         std::vector<int> flips;
         for (int choice : relaxed_.open) {
@@ -246,7 +248,31 @@ class Certifier {
             if (kept > zero() && kept > relaxed_.excess(choice, !is_switched(choice)))
                 flips.push_back(choice);
         }
+        return is_cheaper(flips);
+    }
+
+    bool is_cheaper(std::vector<int> flips) {
+        std::ranges::sort(flips);
         return !flips.empty() && tried_.insert(flips).second && challenge_.is_cheaper(flips);
+    }
+
+    /// For a branch that falls short although its operation is no cheaper and nothing else was paid for:
+    /// round-off, or a mode that wins only on a set without volume. Each of its modes is tried by itself.
+    Verdict try_each_mode() {
+        if (count_of(relaxed_.open) > max_listed_choices) return Verdict::open;
+        listed_ = true;
+        std::vector<std::vector<int>> modes(1);
+        for (int choice : relaxed_.open) {
+            const auto fixed = std::ranges::find(branches_, choice, &Branch::choice);
+            if (fixed != branches_.end() && fixed->switched == is_switched(choice)) continue;
+            const std::size_t count = modes.size();
+            for (std::size_t m = 0; m < count; ++m) {
+                if (fixed == branches_.end()) modes.push_back(modes[m]);
+                modes[m].push_back(choice);
+            }
+        }
+        const bool beaten = std::ranges::any_of(modes, [&](const auto& flips) { return is_cheaper(flips); });
+        return beaten ? Verdict::beaten : Verdict::paid;
     }
 
     Verdict branch(const std::vector<int>& cluster) {
@@ -255,7 +281,10 @@ class Certifier {
             return verdict;
         int choice = most_violated(cluster);
         if (choice == none) choice = most_violated(relaxed_.open);
-        if (choice == none) return finds_cheaper_mode() ? Verdict::beaten : Verdict::short_of_budget;
+        if (choice == none) {
+            if (finds_cheaper_mode()) return Verdict::beaten;
+            return largest_payer() != paid_.end() ? Verdict::short_of_budget : try_each_mode();
+        }
         for (bool switched : {is_switched(choice), !is_switched(choice)}) {
             branches_.push_back({choice, switched});
             const Verdict verdict = branch(cluster);
@@ -280,6 +309,7 @@ class Certifier {
     std::vector<Slack> slacks_;
     std::vector<double> budget_, gains_, used_;  ///< by variable
     double extra_gain_ = 0;
+    bool listed_ = false;
     std::vector<Cluster> paid_;
     std::vector<Branch> branches_;
     std::set<std::vector<int>> tried_;

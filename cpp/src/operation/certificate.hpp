@@ -33,6 +33,8 @@ struct Certificate {
     bool beaten = false;
     /// The most that the choices which could not be settled may save; 0 for a proof.
     double doubt = 0;
+    /// Some modes seemed cheaper, and were ruled out only by `is_cheaper`.
+    bool listed = false;
     /// The choices that may be flipped at no cost, if ties were asked for.
     std::vector<int> tied{};
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <set>
 
 namespace henkit {
@@ -9,13 +10,16 @@ namespace {
 
 /// Keeps the recursion within any thread's stack.
 constexpr int max_flips = 2000;
+constexpr int max_refusals = 64;
+
+using Accept = std::function<bool(const Mode&)>;
 
 class Backjumping {
     using Verdict = FeasibleMode::Verdict;
 
   public:
-    Backjumping(ChoiceLp& relaxed, const Mode& first, SearchClock& clock)
-        : relaxed_(relaxed), lp_(relaxed.lp), clock_(clock), widest_(lp_.upper) {
+    Backjumping(ChoiceLp& relaxed, const Mode& first, SearchClock& clock, const Accept& accept)
+        : relaxed_(relaxed), lp_(relaxed.lp), clock_(clock), accept_(accept), widest_(lp_.upper) {
         std::ranges::fill(lp_.cost, 0.0);
         for (int choice : relaxed.open)
             states_.push_back({choice, std::ranges::binary_search(first, choice)});
@@ -23,11 +27,9 @@ class Backjumping {
 
     FeasibleMode run() {
         std::set<int> culprits;
-        FeasibleMode result{search(culprits, 0)};
-        for (const State& state : states_)
-            if (state.switched) result.mode.push_back(state.choice);
+        const Verdict verdict = search(culprits, 0);
         lp_.upper = widest_;
-        return result;
+        return {verdict, mode()};
     }
 
   private:
@@ -35,6 +37,13 @@ class Backjumping {
         int choice;
         bool switched, fixed = false;
     };
+
+    Mode mode() const {
+        Mode switched;
+        for (const State& state : states_)
+            if (state.switched) switched.push_back(state.choice);
+        return switched;
+    }
 
     /// With the fixed choices on their side, and the others too unless they are `loose`.
     Simplex::Status solve(bool loose) {
@@ -69,10 +78,20 @@ class Backjumping {
     Verdict search(std::set<int>& culprits, int flips) {
         using Status = Simplex::Status;
         const Status status = solve(false);
-        if (status == Status::optimal) return Verdict::found;
-        if (status != Status::infeasible || flips == max_flips) return Verdict::undecided;
+        std::vector<int> blamed;
+        if (status == Status::optimal) {
+            if (!accept_ || accept_(mode())) return Verdict::found;
+            // A refusal comes without a reason, so any flip may help.
+            blamed.resize(states_.size());
+            std::iota(blamed.begin(), blamed.end(), 0);
+            if (++refusals_ > max_refusals) return Verdict::undecided;
+        } else if (status == Status::infeasible && flips < max_flips) {
+            blamed = conflict(false);
+        } else {
+            return Verdict::undecided;
+        }
         std::vector<int> candidates;
-        for (int s : conflict(false)) {
+        for (int s : blamed) {
             if (states_[s].fixed) culprits.insert(s);
             if (!states_[s].fixed) candidates.push_back(s);
         }
@@ -105,14 +124,17 @@ class Backjumping {
     ChoiceLp& relaxed_;
     Lp& lp_;
     SearchClock& clock_;
+    const Accept& accept_;
     const std::vector<double> widest_;
     std::vector<State> states_;
+    int refusals_ = 0;
 };
 
 }  // namespace
 
-FeasibleMode find_feasible_mode(ChoiceLp& relaxed, const Mode& first, SearchClock& clock) {
-    return Backjumping(relaxed, first, clock).run();
+FeasibleMode find_feasible_mode(ChoiceLp& relaxed, const Mode& first, SearchClock& clock,
+                                const Accept& accept) {
+    return Backjumping(relaxed, first, clock, accept).run();
 }
 
 }  // namespace henkit

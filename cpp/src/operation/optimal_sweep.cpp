@@ -164,6 +164,7 @@ class Worker {
         } catch (const InputError&) {
             return;  // its scenarios are solved one by one
         }
+        if (rivals_->met_sliver()) return;
         optimizer_.model.load_bounds(job_.layout.base);
         for (const Polytope& part : parts) {
             std::vector<Affine> borders;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "henkit/common/errors.hpp"
@@ -12,6 +13,46 @@ namespace {
 
 /// Two polytopes may share a facet if the terms of their sides are this near to opposite.
 constexpr double same_plane = 1e-6;
+/// Sides at a smaller angle are parallel, and a smaller slope is round-off.
+constexpr double parallel = 1e-11, negligible_slope = 1e-14;
+
+double dot(std::span<const double> a, std::span<const double> b) {
+    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+}
+
+/// The LP of Chebyshev: the largest r <= 1 with side(x) >= r for all sides, whose slopes have length 1.
+/// The radius may be negative, so x = 0 is feasible and primal steps do all the work. Dual steps would pivot
+/// on the tiny slopes of far-away parameters, and stall.
+std::optional<Polytope::Ball> largest_ball(const std::vector<Affine>& sides, int dimension) {
+    Watch::look();
+    Lp lp;
+    lp.rows = count_of(sides);
+    for (int column = 0; column <= dimension; ++column) {
+        for (int row = 0; row < lp.rows; ++row) {
+            const double value = column < dimension ? sides[row][column + 1] : -1;
+            if (std::abs(value) < negligible_slope) continue;
+            lp.pattern.push(row);
+            lp.value.push_back(value);
+        }
+        lp.pattern.close();
+    }
+    lp.cost.assign(dimension + 1, 0);
+    lp.cost[dimension] = -1;
+    lp.lower.assign(lp.variables(), -HUGE_VAL);
+    lp.upper.assign(lp.variables(), HUGE_VAL);
+    lp.lower[dimension] = 0;
+    lp.upper[dimension] = 1;
+    for (int row = 0; row < lp.rows; ++row) {
+        lp.lower[dimension] = std::min(lp.lower[dimension], sides[row][0]);
+        lp.lower[lp.columns() + row] = -sides[row][0];
+    }
+    Simplex simplex(lp);
+    if (simplex.solve(false) != Simplex::Status::optimal)
+        throw Unsolved("the centre of a region could not be found");
+    const auto& x = simplex.values();
+    if (x[dimension] < Polytope::least_radius) return std::nullopt;
+    return Polytope::Ball{{x.begin(), x.begin() + dimension}, x[dimension]};
+}
 
 }  // namespace
 
@@ -46,59 +87,64 @@ Polytope Polytope::intersection(const Polytope& other) const {
     return both;
 }
 
-/// The LP of Chebyshev: every side is at least a radius away, measured within `on_side` if there is one.
-std::optional<Polytope::Ball> Polytope::largest_ball(int on_side) const {
-    if (empty_) return std::nullopt;
-    Watch::look();
+std::vector<Affine> Polytope::sides_and_faces() const {
     std::vector<Affine> rows = sides_;
     for (int i = 1; i <= dimension_; ++i) {
         for (double sign : {-1.0, 1.0}) {
             Affine& face = rows.emplace_back(dimension_ + 1);
-            face[0] = 1, face[i] = sign;
+            face[0] = 1;
+            face[i] = sign;
         }
     }
-    const auto within = [&](const Affine& row) {
-        if (on_side == none) return 1.0;
-        double along = 0, square = 0;
-        for (int i = 1; i <= dimension_; ++i) along += row[i] * rows[on_side][i];
-        for (int i = 1; i <= dimension_; ++i) square += std::pow(row[i] - along * rows[on_side][i], 2);
-        return std::sqrt(square);
-    };
-    Lp lp;
-    lp.rows = count_of(rows);
-    for (int column = 0; column <= dimension_; ++column) {
-        const bool radius = column == dimension_;
-        for (int r = 0; r < lp.rows; ++r) {
-            const double value = radius ? -within(rows[r]) : rows[r][column + 1];
-            if (std::abs(value) < 1e-14) continue;
-            lp.pattern.push(r);
-            lp.value.push_back(value);
-        }
-        lp.pattern.close();
-        lp.cost.push_back(radius ? -1 : 0);
-        lp.lower.push_back(radius ? 0 : -HUGE_VAL);
-        lp.upper.push_back(radius ? 1 : HUGE_VAL);
-    }
-    for (int r = 0; r < lp.rows; ++r) {
-        lp.lower.push_back(-rows[r][0]);
-        lp.upper.push_back(r == on_side ? -rows[r][0] : HUGE_VAL);
-    }
-    Simplex simplex(lp);
-    const Simplex::Status status = simplex.solve(false);
-    if (status == Simplex::Status::infeasible) return std::nullopt;
-    if (status != Simplex::Status::optimal) throw Unsolved("the centre of a region could not be found");
-    const auto& x = simplex.values();
-    if (x[dimension_] < least_radius) return std::nullopt;
-    return Ball{{x.begin(), x.begin() + dimension_}, x[dimension_]};
+    return rows;
 }
 
-std::optional<Polytope::Ball> Polytope::inner_ball() const { return largest_ball(none); }
+std::optional<Polytope::Ball> Polytope::inner_ball() const {
+    return empty_ ? std::nullopt : largest_ball(sides_and_faces(), dimension_);
+}
+
+/// The other sides are written in coordinates of the side's plane, which makes the facet a polytope of one
+/// dimension less. A Householder reflection that takes the normal to an axis gives those coordinates.
+std::optional<std::vector<double>> Polytope::facet_centre(int side) const {
+    if (empty_) return std::nullopt;
+    const auto normal = std::span(sides_[side]).subspan(1);
+    const auto axis =
+        std::ranges::max_element(normal, {}, [](double term) { return std::abs(term); }) - normal.begin();
+    std::vector<double> mirror(normal.begin(), normal.end()), origin;
+    mirror[axis] += std::copysign(1.0, normal[axis]);
+    const auto reflect = [&](std::span<double> vector) {
+        const double along = 2 * dot(mirror, vector) / dot(mirror, mirror);
+        for (int i = 0; i < dimension_; ++i) vector[i] -= along * mirror[i];
+    };
+    for (double term : normal) origin.push_back(-sides_[side][0] * term);
+
+    // No point of the cube is farther than this from the origin of the plane.
+    const double farthest = std::sqrt(dimension_);
+    std::vector<Affine> rows;
+    for (Affine& row : sides_and_faces()) {
+        row[0] = value_at(row, origin);
+        reflect(std::span(row).subspan(1));
+        row.erase(row.begin() + 1 + axis);
+        const double length = std::sqrt(dot(std::span(row).subspan(1), std::span(row).subspan(1)));
+        if (row[0] < -farthest * length - parallel) return std::nullopt;
+        if (length < parallel || row[0] > (farthest + 1) * length) continue;
+        for (double& term : row) term /= length;
+        rows.push_back(std::move(row));
+    }
+    std::optional<Ball> ball = largest_ball(rows, dimension_ - 1);
+    if (!ball) return std::nullopt;
+    std::vector<double>& centre = ball->centre;
+    centre.insert(centre.begin() + axis, 0);
+    reflect(centre);
+    for (int i = 0; i < dimension_; ++i) centre[i] += origin[i];
+    return centre;
+}
 
 std::vector<std::vector<double>> Polytope::reduce() {
     std::vector<std::vector<double>> centres;
     for (int side = 0; side < count_of(sides_);) {
-        if (auto ball = largest_ball(side)) {
-            centres.push_back(std::move(ball->centre));
+        if (auto centre = facet_centre(side)) {
+            centres.push_back(std::move(*centre));
             ++side;
         } else {
             sides_.erase(sides_.begin() + side);

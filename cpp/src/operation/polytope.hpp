@@ -8,6 +8,7 @@
 namespace henkit {
 
 /// The part of the cube [-1, 1]^dimension in which no side is negative. Sides have slopes of length 1.
+/// Whatever needs an LP throws Unsolved if that stalls.
 class Polytope {
   public:
     /// Anything thinner counts as empty.
@@ -38,7 +39,9 @@ class Polytope {
     const std::vector<Affine>& sides() const { return sides_; }
 
   private:
-    std::optional<Ball> largest_ball(int on_side) const;
+    std::vector<Affine> sides_and_faces() const;
+    /// Nothing if the side is no facet.
+    std::optional<std::vector<double>> facet_centre(int side) const;
 
     int dimension_;
     bool empty_ = false;

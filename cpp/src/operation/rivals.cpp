@@ -43,6 +43,7 @@ std::vector<Polytope> Rivals::defend(const Piece& piece,
                                      std::vector<std::shared_ptr<const BasisLaw>>& winners) {
     if (!possible_) return {piece.shape};
     winners_.clear();
+    met_sliver_ = false;
     std::vector<Polytope> waiting{piece.shape}, kept;
     for (int challenges = 0; !waiting.empty(); ++challenges) {
         if (challenges == max_challenges) throw Unsolved("too many modes share a region");
@@ -69,21 +70,27 @@ Rivals::Remainder Rivals::challenge(const Piece& piece) {
         relaxed.load(forces_, inset);
         SearchClock clock({.nodes = max_nodes});
         Remainder rest;
+        const auto wins = [&](const Mode& mode) {
+            rest = contest(piece, mode);
+            return rest.has_value();
+        };
+        const auto wins_as_promised = [&](const Mode& mode) {
+            met_sliver_ = !wins(mode) || met_sliver_;
+            return rest.has_value();
+        };
         if (!piece.law) {
             relaxed.start_from(optimizer_.simplex.basis(), {});
-            const FeasibleMode found = find_feasible_mode(relaxed, {}, clock);
+            const FeasibleMode found = find_feasible_mode(relaxed, {}, clock, wins_as_promised);
             if (found.verdict == FeasibleMode::Verdict::none_exists) return std::nullopt;
-            if (found.verdict == FeasibleMode::Verdict::found) rest = contest(piece, found.mode);
         } else {
-            const auto wins = [&](const std::vector<int>& flips) {
-                rest = contest(piece, flipped(piece.law->mode, flips));
-                return rest.has_value();
-            };
+            const Mode& mode = piece.law->mode;
+            const auto is_cheaper = [&](const std::vector<int>& flips) { return wins(flipped(mode, flips)); };
             const Certificate found =
-                certify(relaxed, {piece.law->basis, piece.law->mode, ties_, wins, false}, clock);
+                certify(relaxed, {piece.law->basis, mode, ties_, is_cheaper, false}, clock);
+            met_sliver_ = met_sliver_ || found.listed;
             if (!found.beaten && found.doubt == 0) {
                 for (const std::vector<int>& flips : tied_flips(found.tied))
-                    if (wins(flips)) break;
+                    if (wins(flipped(mode, flips))) break;
                 return rest;
             }
         }

@@ -29,6 +29,9 @@ class Rivals {
     /// `winners`. Throws TooManyRegions, or Unsolved if it cannot tell.
     std::vector<Polytope> defend(const Piece& piece, std::vector<std::shared_ptr<const BasisLaw>>& winners);
 
+    /// Whether in the last defence a mode may have won a set without volume, which stays in the parts.
+    bool met_sliver() const { return met_sliver_; }
+
   private:
     /// What a mode leaves of a piece; nothing if it wins no part.
     using Remainder = std::optional<std::vector<Polytope>>;
@@ -38,7 +41,7 @@ class Rivals {
 
     Optimizer& optimizer_;
     const Cube& cube_;
-    bool ties_, possible_;
+    bool ties_, possible_, met_sliver_ = false;
     int max_regions_;
     std::vector<Range> forces_;
     std::vector<std::shared_ptr<const BasisLaw>> winners_;
