@@ -45,7 +45,6 @@ class Certifier {
         std::vector<int> choices = read_prices();
         if (choices.empty()) return result;
         const Simplex::Status status = start();
-        if (status == Simplex::Status::infeasible) return result;  // the polytope is thinner than its inset
         // Those without a gain come first and see the whole budget; then those nearest to flipping.
         std::ranges::sort(choices, {}, [&](int c) {
             return std::tuple(gain_of(c) > 0, relaxed_.excess(c, !is_switched(c)), c);

@@ -33,15 +33,17 @@ Mode flipped(const Mode& mode, std::vector<int> choices) {
     return result;
 }
 
-ChoiceLp::ChoiceLp(OperatingLp& model) : ChoiceLp(model, std::vector<Link>(), {}) {}
+ChoiceLp::ChoiceLp(OperatingLp& model) : ChoiceLp(model, std::vector<Link>(), {}, {}) {}
 
-ChoiceLp::ChoiceLp(OperatingLp& model, const Cube& cube, const Polytope& shape)
-    : ChoiceLp(model, links_of(model, cube), shape.sides()) {}
+ChoiceLp::ChoiceLp(OperatingLp& model, const Cube& cube, const Polytope& shape, std::vector<double> centre)
+    : ChoiceLp(model, links_of(model, cube), shape.sides(), std::move(centre)) {}
 
-ChoiceLp::ChoiceLp(OperatingLp& model, std::vector<Link> links, std::vector<Affine> sides)
+ChoiceLp::ChoiceLp(OperatingLp& model, std::vector<Link> links, std::vector<Affine> sides,
+                   std::vector<double> centre)
     : model_(model),
       links_(std::move(links)),
       sides_(std::move(sides)),
+      centre_(std::move(centre)),
       first_choice_(model.lp.columns()),
       first_parameter_(first_choice_ + count_of(model.choices)),
       unit_(model.temperature_scale()),
@@ -90,10 +92,13 @@ Lp ChoiceLp::build() {
     }
     for (int link = 0; link < links; ++link) {
         const auto& [bound, range] = links_[link];
-        put(base.rows + link, -bound.factor * (range.high - range.low) / 2 / unit_);
-        for (int side = 0; side < count_of(sides_); ++side)
-            if (const double slope = sides_[side][link + 1]; slope != 0) put(base.rows + links + side, slope);
-        own.pattern.close();
+        for (double sign : {1, -1}) {
+            put(base.rows + link, -sign * bound.factor * (range.high - range.low) / 2 / unit_);
+            for (int side = 0; side < count_of(sides_); ++side)
+                if (const double slope = sides_[side][link + 1]; slope != 0)
+                    put(base.rows + links + side, sign * slope);
+            own.pattern.close();
+        }
     }
     return own;
 }
@@ -145,9 +150,9 @@ void ChoiceLp::bound_choice(int index, Range force) {
 void ChoiceLp::bound_parameters(double inset) {
     for (int link = 0; link < count_of(links_); ++link) {
         const auto& [bound, range] = links_[link];
-        const double middle = bound.factor * (range.low + range.high) / 2;
-        lp.lower[first_parameter_ + link] = -unit_;
-        lp.upper[first_parameter_ + link] = unit_;
+        const double middle = bound.factor * std::lerp(range.low, range.high, (1 + centre_[link]) / 2);
+        lp.upper[first_parameter_ + 2 * link] = (1 - centre_[link]) * unit_;
+        lp.upper[first_parameter_ + 2 * link + 1] = (1 + centre_[link]) * unit_;
         lp.lower[link_row(link)] = bound.lower ? middle : -HUGE_VAL;
         lp.upper[link_row(link)] = bound.upper ? middle : HUGE_VAL;
         if (bound.lower) lp.lower[variable(bound.variable)] = -HUGE_VAL;
@@ -155,7 +160,7 @@ void ChoiceLp::bound_parameters(double inset) {
     }
     for (int side = 0; side < count_of(sides_); ++side) {
         const int row = link_row(count_of(links_)) + side;
-        lp.lower[row] = (inset - sides_[side][0]) * unit_;
+        lp.lower[row] = (inset - value_at(sides_[side], centre_)) * unit_;
         lp.upper[row] = HUGE_VAL;
     }
 }

@@ -6,7 +6,7 @@
 ///
 ///     w = 0  (forward)   or   zero = 0 and row = 0  (switched).
 ///
-/// Over a polytope of parameters, these are further columns.
+/// Over a polytope, each parameter has two further columns: how far it lies above and below a point inside.
 #pragma once
 
 #include <array>
@@ -30,8 +30,8 @@ class ChoiceLp {
 
     /// For one scenario at a time. Keeps a reference.
     explicit ChoiceLp(OperatingLp& model);
-    /// For all scenarios in a polytope.
-    ChoiceLp(OperatingLp& model, const Cube& cube, const Polytope& shape);
+    /// For all scenarios in a polytope, which holds `centre`.
+    ChoiceLp(OperatingLp& model, const Cube& cube, const Polytope& shape, std::vector<double> centre);
     ChoiceLp(const ChoiceLp&) = delete;
 
     /// Takes the model's numbers, and leaves it in the forward mode. No complementarity is imposed, and the
@@ -53,7 +53,8 @@ class ChoiceLp {
         Range range;
     };
 
-    ChoiceLp(OperatingLp& model, std::vector<Link> links, std::vector<Affine> sides);
+    ChoiceLp(OperatingLp& model, std::vector<Link> links, std::vector<Affine> sides,
+             std::vector<double> centre);
     static std::vector<Link> links_of(OperatingLp& model, const Cube& cube);
     Lp build();
     int variable(int of_model) const;
@@ -64,8 +65,9 @@ class ChoiceLp {
     OperatingLp& model_;
     const std::vector<Link> links_;
     const std::vector<Affine> sides_;
+    const std::vector<double> centre_;
     const int first_choice_, first_parameter_;
-    const double unit_;         ///< a parameter's column is its coordinate in the cube times this
+    const double unit_;         ///< a parameter's column is a distance in the cube times this
     std::vector<int> sources_;  ///< the model's entry for each entry of the model's columns, or none
 
   public:

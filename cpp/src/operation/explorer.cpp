@@ -9,6 +9,8 @@ namespace henkit {
 namespace {
 
 constexpr int max_seed_attempts = 10'000;
+/// A point is looked up in this many of the latest regions, which is cheaper than a solve.
+constexpr int max_looked_up = 2000;
 /// The first step beyond a facet, in the cube.
 constexpr double first_step = 1e-5;
 
@@ -54,6 +56,9 @@ std::vector<Piece> Explorer::explore() {
 
 int Explorer::visit(const std::vector<double>& point) {
     Watch::look();
+    for (int region = count_of(regions_) - 1; region >= std::max(count_of(regions_) - max_looked_up, 0);
+         --region)
+        if (regions_[region].shape.holds(point, Polytope::least_radius)) return region;
     const std::vector<double> values = cube_.to_box(point);
     for (int i = 0; i < count_of(values); ++i) parameters_[cube_.box.slots[i]] = values[i];
     optimizer_.model.load_bounds(parameters_);

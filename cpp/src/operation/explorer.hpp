@@ -36,6 +36,8 @@ class Explorer {
 
     /// The regions, and then the infeasible pieces. Throws TooManyRegions, or Unsolved.
     std::vector<Piece> explore();
+    /// After that: the part of the domain in which the mode is feasible.
+    const Polytope& feasible_part() const { return uncut_; }
 
   private:
     /// What is at a point: a region, `infeasible`, or `none` if it is too thin to count.

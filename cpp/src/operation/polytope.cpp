@@ -27,6 +27,7 @@ std::optional<Polytope::Ball> largest_ball(const std::vector<Affine>& sides, int
     Watch::look();
     Lp lp;
     lp.rows = count_of(sides);
+    lp.tolerance = Polytope::least_radius / 100;
     for (int column = 0; column <= dimension; ++column) {
         for (int row = 0; row < lp.rows; ++row) {
             const double value = column < dimension ? sides[row][column + 1] : -1;
@@ -47,11 +48,14 @@ std::optional<Polytope::Ball> largest_ball(const std::vector<Affine>& sides, int
         lp.lower[lp.columns() + row] = -sides[row][0];
     }
     Simplex simplex(lp);
-    if (simplex.solve(false) != Simplex::Status::optimal)
+    const bool optimal = simplex.solve(false) == Simplex::Status::optimal;
+    Polytope::Ball ball{{simplex.values().begin(), simplex.values().begin() + dimension}, 1};
+    for (const Affine& side : sides) ball.radius = std::min(ball.radius, value_at(side, ball.centre));
+    // Nearly equal sides can make the last steps go round; the ball before them is as good.
+    if (ball.radius >= Polytope::least_radius) return ball;
+    if (!optimal && !(std::abs(ball.radius - simplex.values()[dimension]) < Polytope::least_radius))
         throw Unsolved("the centre of a region could not be found");
-    const auto& x = simplex.values();
-    if (x[dimension] < Polytope::least_radius) return std::nullopt;
-    return Polytope::Ball{{x.begin(), x.begin() + dimension}, x[dimension]};
+    return std::nullopt;
 }
 
 }  // namespace
@@ -62,9 +66,10 @@ Affine negated(Affine function) {
 }
 
 void Polytope::cut(Affine function) {
-    double length = 0, reach = 0;
-    for (int i = 1; i <= dimension_; ++i)
-        length = std::hypot(length, function[i]), reach += std::abs(function[i]);
+    const auto slopes = std::span(function).subspan(1);
+    const double length = std::sqrt(dot(slopes, slopes));
+    double reach = 0;
+    for (int i = 1; i <= dimension_; ++i) reach += std::abs(function[i]);
     if (function[0] - reach >= -1e-12 * length) return;
     if (function[0] + reach <= 0) {
         empty_ = true;
@@ -211,6 +216,11 @@ void join(std::vector<Polytope>& parts) {
             }
         }
     }
+}
+
+bool Polytope::holds(std::span<const double> point, double depth) const {
+    return !empty_ &&
+           std::ranges::all_of(sides_, [&](const Affine& side) { return value_at(side, point) >= depth; });
 }
 
 double Polytope::depth(std::span<const double> point) const {

@@ -36,6 +36,8 @@ class Polytope {
 
     /// The distance to the nearest side; negative outside.
     double depth(std::span<const double> point) const;
+    /// Whether the point is at least this deep inside.
+    bool holds(std::span<const double> point, double depth) const;
     const std::vector<Affine>& sides() const { return sides_; }
 
   private:

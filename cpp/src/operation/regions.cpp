@@ -6,7 +6,6 @@
 #include <set>
 #include <utility>
 
-#include "operation/certificate.hpp"
 #include "operation/rivals.hpp"
 
 namespace henkit {
@@ -80,13 +79,10 @@ class Mapper {
     /// Laws of different modes can both be the cheapest only if their costs are the same function.
     void part_ties() {
         const Lp& lp = optimizer_.model.lp;
-        Affine difference(cube_.box.size() + 1);
         for (auto a = holdings_.begin(); a != holdings_.end(); ++a) {
             for (auto b = a + 1; a->law && b != holdings_.end(); ++b) {
                 if (!b->law || a->law->mode == b->law->mode) continue;
-                std::ranges::transform(a->law->cost, b->law->cost, difference.begin(), std::minus<>());
-                const Range range = cube_.box.extent(difference);
-                if (std::max(-range.low, range.high) > cost_gap * lp.tolerance) continue;
+                if (!same_cost(lp, cube_.box, *a->law, *b->law)) continue;
                 const std::optional<Affine> gain = advantage(lp, cube_.box, *a->law, *b->law);
                 take(*b, *a, gain);
                 if (gain) take(*a, *b, negated(*gain));

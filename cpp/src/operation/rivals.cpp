@@ -13,22 +13,36 @@ namespace {
 /// A rival that only touches a piece wins nothing, so the piece's sides are moved in for the proof: by the
 /// least of these with which the tolerances of the LPs give a clear answer.
 constexpr double insets[] = {1e-7, 1e-6, 1e-5, 1e-4};
+/// What a rival leaves is dropped below this radius: two laws put their common border in slightly different
+/// places.
+constexpr double least_remainder = 1e-6;
 /// Of one proof, and the proofs for one piece.
 constexpr std::size_t max_nodes = 50'000;
 constexpr int max_challenges = 2000;
 
+Affine difference(Affine function, const Affine& less) {
+    for (std::size_t t = 0; t < function.size(); ++t) function[t] -= less[t];
+    return function;
+}
+
+bool is_negligible(const Lp& lp, const Box& box, const Affine& function) {
+    const Range range = box.extent(function);
+    return std::max(-range.low, range.high) <= cost_gap * lp.tolerance;
+}
+
 }  // namespace
 
+bool same_cost(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second) {
+    return is_negligible(lp, box, difference(second.cost, first.cost));
+}
+
 std::optional<Affine> advantage(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second) {
-    Affine gain(box.size() + 1);
-    for (std::size_t t = 0; t < gain.size(); ++t) gain[t] = second.cost[t] - first.cost[t];
-    for (int column = 0;; ++column) {
-        const Range range = box.extent(gain);
-        if (std::max(-range.low, range.high) > cost_gap * lp.tolerance) return gain;
-        if (column == count_of(lp.tie)) return std::nullopt;
-        const Affine a = first.variable(column), b = second.variable(column);
-        for (std::size_t t = 0; t < gain.size(); ++t) gain[t] = lp.tie[column] * (b[t] - a[t]);
+    if (!same_cost(lp, box, first, second)) return difference(second.cost, first.cost);
+    for (int column = 0; column < count_of(lp.tie); ++column) {
+        const Affine more = difference(second.variable(column), first.variable(column));
+        if (!is_negligible(lp, box, more)) return lp.tie[column] > 0 ? more : negated(more);
     }
+    return std::nullopt;
 }
 
 Rivals::Rivals(Optimizer& optimizer, const Cube& cube, bool ties, int max_regions)
@@ -64,8 +78,14 @@ Rivals::Remainder Rivals::challenge(const Piece& piece) {
     Watch::look();
     OperatingLp& model = optimizer_.model;
     model.load_bounds(cube_.box.corner(model.parameters, true));
-    ChoiceLp relaxed(model, cube_, piece.shape);
+    const auto ball = piece.shape.inner_ball();
+    if (!ball) return std::nullopt;
+    ChoiceLp relaxed(model, cube_, piece.shape, ball->centre);
     for (double inset : insets) {
+        if (inset >= ball->radius) {
+            met_sliver_ = true;
+            return std::nullopt;
+        }
         model.load_bounds(cube_.box.corner(model.parameters, true));
         relaxed.load(forces_, inset);
         SearchClock clock({.nodes = max_nodes});
@@ -101,31 +121,37 @@ Rivals::Remainder Rivals::challenge(const Piece& piece) {
 }
 
 Rivals::Remainder Rivals::contest(const Piece& piece, const Mode& mode) {
-    std::vector<Polytope> claims, rest;
-    bool keeps_some = false;
-    for (Piece& rival : Explorer(optimizer_, cube_, piece.shape, mode, max_regions_).explore()) {
-        if (!rival.law) {
-            rest.push_back(std::move(rival.shape));
-            continue;
-        }
+    const Lp& lp = optimizer_.model.lp;
+    Explorer explorer(optimizer_, cube_, piece.shape, mode, max_regions_);
+    std::vector<Piece> rivals = explorer.explore();
+    // A mode's cost is convex: the largest of its laws. So it is cheaper on one polytope, where they all are.
+    Polytope cheaper = explorer.feasible_part();
+    std::vector<Polytope> claims;
+    bool tied = false;
+    for (Piece& rival : rivals) {
+        if (!rival.law) continue;
         if (piece.law) {
-            const auto gain = advantage(optimizer_.model.lp, cube_.box, *rival.law, *piece.law);
-            Polytope lost = rival.shape;
-            if (gain) lost.cut(negated(cube_.on_cube(*gain)));
-            keeps_some = keeps_some || lost.inner_ball();
-            if (gain) rival.shape.cut(cube_.on_cube(*gain));
-            if (!gain || !rival.shape.inner_ball()) continue;
+            tied = tied || same_cost(lp, cube_.box, *rival.law, *piece.law);
+            const auto gain = advantage(lp, cube_.box, *rival.law, *piece.law);
+            if (!gain) continue;
+            cheaper.cut(cube_.on_cube(*gain));
+            rival.shape.cut(cube_.on_cube(*gain));
+            if (!rival.shape.inner_ball()) continue;
         }
         claims.push_back(std::move(rival.shape));
         winners_.push_back(rival.law);
     }
     if (claims.empty()) return std::nullopt;
-    if (!keeps_some) return rest;
-    rest = {piece.shape};
+    if (!tied && cheaper.inner_ball()) claims = {cheaper};
+    std::vector<Polytope> rest{piece.shape};
     for (Polytope& claim : claims) {
         claim.reduce();
         rest = minus(rest, claim);
     }
+    std::erase_if(rest, [](const Polytope& part) {
+        const auto ball = part.inner_ball();
+        return !ball || ball->radius < least_remainder;
+    });
     join(rest);
     return rest;
 }
