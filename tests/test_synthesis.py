@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from networks import EXAMPLES, example, points_in_ranges, rows, with_disturbances
+from networks import EXAMPLES, ROOT, example, points_in_ranges, rows, with_disturbances
 from pytest import approx
 from reference import Operating
 from reference_design import audit_heat, best_by_enumeration, random_problem, varied_problem
@@ -114,6 +114,28 @@ def test_a_stream_that_is_off_in_one_period(off):
             [net[f"{name}.target"] for name in running], abs=1e-4
         )
     assert found.operating_cost == approx(np.mean([hk.simulate(net)["cost"] for net in found.periods]))
+    assert np.mean([hk.operate(net)["cost"] for net in found.periods]) <= found.operating_cost * (1 + 1e-6)
+
+
+def test_a_design_takes_no_more_steam_than_there_is():
+    found = hk.synthesize(hk.load(ROOT / "tests/data/faults/limited_steam.toml"), flexible=True, work=300)
+    colder = found.network.replace({"Return.supply": 40})
+    assert (found.network["Flash.duty"], found.flexibility.index >= 1) == (500, True)
+    assert [job(colder)["E1.duty"] for job in (hk.simulate, hk.operate)] == approx([500, 500])
+    assert hk.operate(colder)["HU1.duty"] == approx(30 * 55 - 500)
+
+
+@pytest.mark.parametrize("seed", [*range(8), 112, 130, 193])
+def test_a_design_is_rated_and_operated_as_it_was_sized(seed):
+    content = varied_problem(seed)
+    content["hot"]["Vapour"] = {"supply": 190, "target": 190, "mcp": math.inf, "duty": 600, "htc": 4}
+    found = hk.synthesize(hk.Problem.from_dict(content), work=200, **UNBOUNDED)
+    for period, net in enumerate(found.periods):
+        rated, best = hk.simulate(net), hk.operate(net)
+        duties = [rated[f"{unit.name}.duty"] for unit in found.units]
+        assert duties == approx([unit.duties[period] for unit in found.units], abs=1e-3)
+        assert sum(best[f"{unit}.duty"] for unit in net.hot["Vapour"].path) == approx(600)
+        assert best["cost"] <= rated["cost"] + 1e-5 * abs(rated["cost"]) + 1e-3
 
 
 @pytest.mark.parametrize("seed", range(16))

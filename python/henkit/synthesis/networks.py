@@ -127,9 +127,11 @@ class Layout:
         for name, (gives, branches) in self._splits.items():
             for number, unit in enumerate(branches[:-1], 1):
                 found[f"{name}.fraction{number}"] = unit.services[period][5 if gives else 6]
-        for own, flow in zip(self._media, self._flows[period], strict=True):
+        for own, flow in zip(self._superstructure.periods[period].media, self._flows[period], strict=True):
             if own.role is Role.SOLVENT:
                 found[f"{own.name}.flow"] = flow
+            elif own.flow == 0:
+                found[f"{own.name}.target"] = own.supply  # Nothing can move a stream that is off.
         return found
 
     def _tables(self) -> Mapping[str, dict[str, Any]]:

@@ -14,7 +14,7 @@ from henkit.model.parts import CostLaw, Design
 from henkit.synthesis.streams import Medium, Role, media_of, settings_of
 
 MOST_STREAMS, MOST_STAGES, MOST_PERIODS = 250, 100, 50
-_TRACE = 1e-9
+_TRACE = 1e-12
 """Of a stream's largest load: too little to show in any cost or outlet."""
 
 
