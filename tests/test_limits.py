@@ -177,3 +177,25 @@ def test_gains_are_the_slopes_of_ratings():
                 net[name] for name in names[:count]
             ]
             np.testing.assert_allclose(exact, slopes[:, :count], rtol=1e-5, atol=1e-4, err_msg=str(seed))
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_a_vapour_that_boils_a_liquid_with_the_same_duty(count):
+    """A design uses both duties exactly, so its exchangers sit on their switches."""
+    rng, names = np.random.default_rng(count), [f"E{i}" for i in range(count)]
+    for _ in range(100):
+        excess = rng.choice([0, 1e-15, 1e-12, 1e-9, 1e-3, 3]) * rng.uniform(-0.3, 1, count)
+        sizes = 600 / 31 * rng.dirichlet(np.full(count, rng.choice([1, 1e30]))) * (1 + excess)
+        duty = 600 + rng.choice([0, 0, 1e-12, 1e-9, 50]) * rng.uniform(-1, 1)
+        net = hk.Network(
+            hot={"Vapour": hk.Stream(supply=167, mcp=math.inf, duty=600, path=names)},
+            cold={
+                "Boiler": hk.Stream(supply=136, mcp=math.inf, duty=duty, path=rng.permutation(names).tolist())
+            },
+            exchangers={name: hk.Exchanger(ua=size) for name, size in zip(names, sizes, strict=True)},
+        )
+        for rated in each_way(net, "Vapour.supply"):
+            assert_steady(net.to_dict(), rated)
+            assert sum(rated[f"{name}.duty"] for name in names) == approx(
+                min(600, duty, 31 * sizes.sum()), rel=1e-10
+            )

@@ -266,6 +266,14 @@ class Equations {
         return !unit || unit->side == net_.streams[draw.stream].side ? 1 : -1;
     }
 
+    /// Two exchangers that a vapour and a boiling liquid pass in opposite orders each wait for what the other
+    /// leaves, and if the two duties are equal any division fits. Each leaves a trace, which makes it unique.
+    double share_of_rest(int index, int side) const {
+        constexpr double trace = 1e-11;
+        const auto& draws = unknowns_.switching[index].draws;
+        return draws[side].before != none && draws[1 - side].after != none ? 1 - trace : 1;
+    }
+
     Value duty_of(int index, const Piece& piece) const {
         const auto* unit = utility_of(index);
         Sum<Value> duty;
@@ -313,7 +321,7 @@ class Equations {
             const Draw& draw = unknowns_.switching[index].draws[side];
             if (draw.stream == none || direction_of(index, draw) < 0) continue;
             Piece all_left;
-            all_left.rest[side] = one();
+            all_left.rest[side] = Value(share_of_rest(index, side));
             test(
                 first + first_left + side, [&] { return duty(all_left) - duty(piece); },
                 [&] { return latent_heat(draw); });

@@ -1,9 +1,11 @@
-/// Gauss-Seidel iteration on a tangle, with a bound on its error: for one scenario, or for several side by
-/// side. The kernels use it too, so it has internal linkage and calls nothing that other code shares.
+/// Gauss-Seidel iteration on a tangle, x = b + W x, with a bound on its error: for one scenario, or for
+/// several side by side. The kernels use it too, so it has internal linkage and calls nothing that other code
+/// shares.
 ///
-/// A pass is x <- G x + c. Before it iterates, it passes a vector of ones through |G| until the largest entry
-/// is down to some θ <= 1/2. The largest entries on the way, summed and divided by 1 - θ, bound the norm of
-/// G + G² + ..., and so the error after a pass is at most that *amplification* times the change in the pass.
+/// It is iterative refinement. The residual r = b + W x - x is taken in double precision. Passes along the
+/// rows solve d = r + W d for a correction, and they may be in single precision, which halves the memory that
+/// they read. However d was found, the error of x is at most the *amplification*, a bound on the norm of the
+/// inverse of I - W, times the largest residual.
 #pragma once
 
 #include <cstddef>
@@ -20,107 +22,203 @@ struct TanglePattern {
 
 namespace {
 
-/// `Math` has a `Value` of `lanes` numbers, and load, store, fma, abs and max for it. Its `poll` may throw.
+/// `Math` has a `Value` of `lanes` doubles and a `Rough` of as many `RoughNumber`s, with arithmetic for both
+/// and conversions between them. Its `poll` may throw.
 template <class Math>
 class GaussSeidel {
+    using RoughNumber = typename Math::RoughNumber;
+
   public:
     static constexpr int lanes = Math::lanes;
 
-    /// Each coefficient and unknown is `lanes` numbers. A lane that is not `wanted` is left undefined.
-    GaussSeidel(const TanglePattern& pattern, const double* coefficients, double* x, std::uint32_t wanted)
-        : pattern_(pattern), coefficients_(coefficients), x_(x), open_(wanted) {}
+    /// Each entry is `lanes` numbers. The scratch has an entry for each coefficient and each row. A lane that
+    /// is not `wanted` is left undefined.
+    GaussSeidel(const TanglePattern& pattern, const double* coefficients, double* x, RoughNumber* scratch,
+                std::uint32_t wanted)
+        : pattern_(pattern),
+          coefficients_(coefficients),
+          x_(x),
+          corrections_(scratch),
+          rough_(scratch + offset(pattern.rows)),
+          open_(wanted) {}
 
     /// Returns the lanes that did not converge. No lane's result depends on another lane.
     std::uint32_t solve(const double* guess) {
-        bound_errors();
-        for (int row = 0; row < pattern_.rows; ++row) Math::store(at(row), Value(guess ? guess[row] : 0.0));
-        for (passes = 0; open_ != 0 && passes < pattern_.most_passes; ++passes) pass();
-        return failed_ | open_;
+        for (int row = 0; row < pattern_.rows; ++row)
+            Math::store(x_ + offset(row), Value(guess ? guess[row] : 0.0));
+        take_residuals<true>();
+        bound_amplification();
+        for (close_converged(); open_ != 0; close_converged()) {
+            find_corrections();
+            apply_corrections();
+            take_residuals<false>();
+        }
+        return failed_;
     }
 
-    int passes = 0;
+    int passes[lanes] = {};
     double amplification[lanes] = {};
 
   private:
     using Value = typename Math::Value;
+    using Rough = typename Math::Rough;
 
     /// The error allowed, as a share of the largest unknown.
-    static constexpr double tolerance = 1e-13;
-    /// A change of this share is round-off. With the largest amplification it is an error of 1e-10.
+    static constexpr double tolerance = 5e-13;
+    /// A residual of this share is round-off. With the largest amplification it is an error of 1e-10.
     static constexpr double round_off = 1e-15, most_amplification = 1e5;
+    /// A correction is as good as single precision allows when a pass changes it by this share.
+    static constexpr double rough_round_off = 3e-7;
     /// A lane that takes more than this share of the passes to halve its error would not finish.
     static constexpr int passes_per_halving = 8;
 
-    double* at(int row) const { return x_ + static_cast<std::size_t>(row) * lanes; }
+    /// Sources lie anywhere, so each is fetched this many entries ahead.
+    static constexpr int lead = 24;
 
-    void bound_errors() {
-        for (int row = 0; row < pattern_.rows; ++row) Math::store(at(row), Value(1.0));
+    static std::size_t offset(int entry) { return static_cast<std::size_t>(entry) * lanes; }
+    static bool has(std::uint32_t set, int lane) { return set >> lane & 1; }
+
+    void fail(int lane) {
+        failed_ |= open_ & 1u << lane;
+        open_ &= ~(1u << lane);
+    }
+    double allowed_residual(int lane) const {
+        const double share = tolerance / amplification[lane];
+        return (share > round_off ? share : round_off) * sizes_[lane];
+    }
+
+    /// They take the place of the known parts among the rough coefficients. The first call fills in the
+    /// weights.
+    template <bool first>
+    void take_residuals() {
+        const double* coefficient = coefficients_;
+        RoughNumber* rough = rough_;
+        const int* source = pattern_.sources;
+        Rough largest(0), size(0);
+        for (int row = 0; row < pattern_.rows; ++row) {
+            const Value x = Math::load(x_ + offset(row));
+            Value residual = Math::load(coefficient) - x;
+            RoughNumber* place = rough;
+            for (const int* end = pattern_.sources + pattern_.start[row + 1]; source < end;) {
+                const Value weight = Math::load(coefficient += lanes);
+                rough += lanes;
+                residual = Math::fma(weight, Math::load(x_ + offset(*source++)), residual);
+                if constexpr (first) Math::store(rough, Math::narrow(weight));
+            }
+            coefficient += lanes;
+            rough += lanes;
+            Math::store(place, Math::narrow(residual));
+            largest = Math::max(largest, Math::abs(Math::narrow(residual)));
+            size = Math::max(size, Math::abs(Math::narrow(x)));
+        }
+        Math::store(residuals_, largest);
+        Math::store(sizes_, size);
+    }
+
+    /// Passes solve v = 1 + |W| v from 0. If the last one changed no entry by more than θ, and a row's
+    /// weights of later rows sum to at most s, then (I - |W|) v >= 1 - θ s, and the inverse is no larger than
+    /// v over that.
+    void bound_amplification() {
+        fill_corrections();
         std::uint32_t unbounded = open_;
         for (int turn = 0; unbounded != 0 && turn < pattern_.most_passes / passes_per_halving; ++turn) {
-            alignas(64) double largest[lanes];
-            Math::store(largest, pass_of_ones());
+            const Pass pass = take_pass<true>(~0u);
             for (int lane = 0; lane < lanes; ++lane) {
-                if (!(unbounded >> lane & 1)) continue;
-                amplification[lane] += largest[lane];
-                if (largest[lane] > 0.5) continue;
-                amplification[lane] /= 1 - largest[lane];
-                unbounded ^= 1u << lane;
+                const double defect = pass.change[lane] * pass.row_sum[lane];
+                if (!has(unbounded, lane) || !(defect <= 0.5 || pass.size[lane] > most_amplification))
+                    continue;
+                amplification[lane] = defect <= 0.5 ? pass.size[lane] / (1 - defect) : pass.size[lane];
+                unbounded &= ~(1u << lane);
             }
         }
         for (int lane = 0; lane < lanes; ++lane)
-            if (!(amplification[lane] <= most_amplification)) unbounded |= 1u << lane;
-        failed_ = unbounded & open_;
-        open_ &= ~failed_;
+            if (has(unbounded, lane) || !(amplification[lane] <= most_amplification)) fail(lane);
     }
 
-    Value pass_of_ones() {
-        Math::poll();
-        const double* coefficient = coefficients_;
-        const int* source = pattern_.sources;
-        Value largest(0.0);
-        for (int row = 0; row < pattern_.rows; ++row) {
-            Value sum(0.0);
-            coefficient += lanes;
-            for (const int* end = pattern_.sources + pattern_.start[row + 1]; source < end;
-                 coefficient += lanes)
-                sum = Math::fma(Math::abs(Math::load(coefficient)), Math::load(at(*source++)), sum);
-            Math::store(at(row), sum);
-            largest = Math::max(largest, sum);
-        }
-        return largest;
-    }
-
-    void pass() {
-        Math::poll();
-        alignas(64) double moving[lanes], changes[lanes], sizes[lanes];
-        for (int lane = 0; lane < lanes; ++lane) moving[lane] = open_ >> lane & 1;
-        const Value moves = Math::load(moving);
-        const double* coefficient = coefficients_;
-        const int* source = pattern_.sources;
-        Value change(0.0), size(0.0);
-        for (int row = 0; row < pattern_.rows; ++row) {
-            const Value before = Math::load(at(row));
-            Value step = Math::load(coefficient) - before;
-            coefficient += lanes;
-            for (const int* end = pattern_.sources + pattern_.start[row + 1]; source < end;
-                 coefficient += lanes)
-                step = Math::fma(Math::load(coefficient), Math::load(at(*source++)), step);
-            Math::store(at(row), Math::fma(moves, step, before));
-            change = Math::max(change, Math::abs(step));
-            size = Math::max(size, Math::abs(before));
-        }
-        Math::store(changes, change);
-        Math::store(sizes, size);
-        for (int lane = 0; lane < lanes; ++lane)
-            if (changes[lane] * amplification[lane] <= tolerance * sizes[lane] ||
-                changes[lane] <= round_off * sizes[lane])
+    void close_converged() {
+        for (int lane = 0; lane < lanes; ++lane) {
+            if (!has(open_, lane)) continue;
+            if (!Math::in_range(sizes_[lane], residuals_[lane])) {
+                fail(lane);
+            } else if (residuals_[lane] <= allowed_residual(lane)) {
                 open_ &= ~(1u << lane);
+            } else if (passes[lane] >= pattern_.most_passes) {
+                fail(lane);
+            }
+        }
+    }
+
+    /// The residual after a pass is about its change at most.
+    void find_corrections() {
+        fill_corrections();
+        for (std::uint32_t moving = open_; moving != 0;) {
+            const Pass pass = take_pass<false>(moving);
+            for (int lane = 0; lane < lanes; ++lane) {
+                if (!has(moving, lane)) continue;
+                const bool enough = !(pass.change[lane] > allowed_residual(lane) &&
+                                      pass.change[lane] > rough_round_off * pass.size[lane]);
+                if (++passes[lane] >= pattern_.most_passes || enough) moving &= ~(1u << lane);
+            }
+        }
+    }
+
+    void fill_corrections() {
+        for (int row = 0; row < pattern_.rows; ++row) Math::store(corrections_ + offset(row), Rough(0));
+    }
+
+    /// The largest of each over the rows.
+    struct Pass {
+        RoughNumber change[lanes], size[lanes], row_sum[lanes];
+    };
+
+    template <bool of_ones>
+    [[gnu::noinline]] Pass take_pass(std::uint32_t moving) {
+        Math::poll();
+        RoughNumber factors[lanes];
+        for (int lane = 0; lane < lanes; ++lane) factors[lane] = has(moving, lane);
+        const Rough moves = Math::load(factors);
+        const RoughNumber* coefficient = rough_;
+        RoughNumber* const corrections = corrections_;
+        const TanglePattern pattern = pattern_;
+        const int* source = pattern.sources;
+        const int* const last_fetch =
+            source + (pattern.start[pattern.rows] > lead ? pattern.start[pattern.rows] - lead : 0);
+        Rough change(0), size(0), row_sum(0);
+        for (int row = 0; row < pattern.rows; ++row) {
+            const Rough before = Math::load(corrections + offset(row));
+            Rough step = (of_ones ? Rough(1) : Math::load(coefficient)) - before, sum(0);
+            for (const int* end = pattern.sources + pattern.start[row + 1]; source < end; ++source) {
+                coefficient += lanes;
+                if (lanes > 1 && source < last_fetch) __builtin_prefetch(corrections + offset(source[lead]));
+                const Rough weight = of_ones ? Math::abs(Math::load(coefficient)) : Math::load(coefficient);
+                step = Math::fma(weight, Math::load(corrections + offset(*source)), step);
+                if (of_ones && *source > row) sum = sum + weight;
+            }
+            coefficient += lanes;
+            const Rough after = Math::fma(moves, step, before);
+            Math::store(corrections + offset(row), after);
+            change = Math::max(change, Math::abs(step));
+            size = Math::max(size, Math::abs(after));
+            if constexpr (of_ones) row_sum = Math::max(row_sum, sum);
+        }
+        Pass pass;
+        Math::store(pass.change, change);
+        Math::store(pass.size, size);
+        Math::store(pass.row_sum, row_sum);
+        return pass;
+    }
+
+    void apply_corrections() {
+        for (int row = 0; row < pattern_.rows; ++row)
+            Math::add_to(x_ + offset(row), corrections_ + offset(row));
     }
 
     const TanglePattern pattern_;
     const double* const coefficients_;
     double* const x_;
+    RoughNumber *const corrections_, *const rough_;
     std::uint32_t open_, failed_ = 0;
+    RoughNumber residuals_[lanes], sizes_[lanes];  ///< the largest residual and the largest unknown
 };
 
 }  // namespace

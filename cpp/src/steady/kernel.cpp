@@ -3,6 +3,7 @@
 
 #include "henkit/model/exchanger.hpp"
 #include "steady/lane_laws.hpp"
+#include "steady/slice_math.hpp"
 
 #if defined(__x86_64__)
 #include <xmmintrin.h>
@@ -14,29 +15,12 @@
 namespace henkit {
 namespace {
 
-/// For GaussSeidel.
-struct SliceMath {
-    using Value = Pack<slice_lanes / width>;
-    static constexpr int lanes = slice_lanes;
-
-    static void poll() { poll_thread(); }
-    HENKIT_INLINE static Value load(const double* from) { return Value::load(from); }
-    HENKIT_INLINE static void store(double* to, const Value& value) { value.store(to); }
-    HENKIT_INLINE static Value fma(const Value& a, const Value& b, const Value& c) {
-        return henkit::fma(a, b, c);
-    }
-    HENKIT_INLINE static Value abs(const Value& a) {
-        return each([](Vector x) { return xsimd::abs(x); }, a);
-    }
-    HENKIT_INLINE static Value max(const Value& a, const Value& b) { return henkit::max(a, b); }
-};
-
 [[gnu::noinline]] void iterate_slices(const Block& block, const TanglePlace& tangle, LaneFlags& flags) {
     const std::uint32_t wanted = ~(flags.bad | flags.irregular | flags.diverged);
     for (std::size_t first = 0; first < block.count; first += slice_lanes) {
         double* slice = block.carried + first / slice_lanes * block.slice_stride;
         GaussSeidel<SliceMath> iteration(tangle.pattern, slice + tangle.coefficients, slice + tangle.unknowns,
-                                         wanted >> first & ((1u << slice_lanes) - 1));
+                                         block.scratch, wanted >> first & ((1u << slice_lanes) - 1));
         flags.diverged |= iteration.solve(tangle.guess) << first;
     }
 }

@@ -16,8 +16,9 @@ namespace henkit {
 /// Scenarios in a block. A *register* is one value for all of them.
 inline constexpr int block_lanes = 32;
 
-/// Tangles are iterated on slices of a block, which take less of the cache: a cache line for each entry.
-inline constexpr int slice_lanes = 8;
+/// Tangles are iterated on slices of a block, which take less of the cache: a cache line for each float
+/// entry.
+inline constexpr int slice_lanes = 16;
 
 /// The lanes take loops that return up to 1 - least_pivot of a change. Other scenarios go to the Rater.
 inline constexpr double least_pivot = 1e-4;
@@ -91,6 +92,7 @@ struct Block {
     std::size_t first, count;
     int round;
     const TanglePlace* tangles;
+    float* scratch;            ///< for one slice of any tangle, aligned to 64 bytes
     std::size_t slice_stride;  ///< from one slice of the tangles to the next
 
     /// Each load and store fetches a block's worth of some array into the cache. The one with the running

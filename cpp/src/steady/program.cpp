@@ -159,6 +159,9 @@ class Assembler {
 Program::Program(Tape tape, int lanes) : slice_stride(static_cast<std::size_t>(tape.entries) * slice_lanes) {
     fuse_loads(tape);
     Assembler(tape, *this, lanes).assemble();
+    for (const Tape::Tangle& tangle : tape.tangles)
+        largest_tangle = std::max<std::size_t>(
+            largest_tangle, tangle.first_unknown + tangle.pattern.rows - tangle.first_coefficient);
     for (Tape::Tangle& tangle : tape.tangles)
         tangles.push_back({tangle.pattern, entry_offset(tape, tangle.first_coefficient),
                            entry_offset(tape, tangle.first_unknown),

@@ -11,10 +11,6 @@ namespace henkit {
 /// irregular.
 inline constexpr int max_rounds = 12;
 
-struct alignas(64) Register {
-    double lanes[block_lanes];
-};
-
 /// A tape made ready for the kernel: without what no output needs, ordered so that values are used
 /// while they are in the cache, and with registers reused as soon as they are free.
 ///
@@ -48,6 +44,7 @@ struct Program {
     std::size_t carried = 0;
     std::vector<TanglePlace> tangles;
     std::size_t slice_stride = 0;
+    std::size_t largest_tangle = 0;            ///< its entries
     std::vector<std::vector<double>> guesses;  ///< of the tangles
 };
 

@@ -113,7 +113,8 @@ std::vector<int> segment_ends(const Tape& tape, const std::vector<int>& order) {
         transfers.push_back((transfers.empty() ? 0 : transfers.back()) +
                             (loads(instruction.op) || instruction.op == Op::store));
     }
-    if (order.empty() || *std::ranges::max_element(alive) > max_carried) return {count_of(order)};
+    if (order.empty() || !tape.tangles.empty() || *std::ranges::max_element(alive) > max_carried)
+        return {count_of(order)};
     for (int made = 0; transfers.back() - made > max_segment_transfers; made = transfers[ends.back() - 1]) {
         const auto after = [&](int more) {
             return alive.begin() + (std::ranges::lower_bound(transfers, made + more) - transfers.begin());

@@ -9,7 +9,8 @@ namespace henkit {
 
 /// A segment's arrays, for a few blocks of scenarios, fit into a second-level cache of 512 KiB.
 inline constexpr int max_segment_transfers = 320;
-/// A program with more values alive at once stays in one segment: carrying them would cost too much.
+/// A program with more values alive at once stays in one segment: carrying them would cost too much. So does
+/// one with a tangle, of which each block would keep a copy.
 inline constexpr int max_carried = 2000;
 
 inline bool loads(Op op) { return op == Op::load || op == Op::load_reciprocal || op == Op::load_weights; }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "steady/recording.hpp"
+#include "steady/workspace.hpp"
 
 namespace henkit {
 
@@ -19,14 +20,14 @@ SingleRun::SingleRun(Tape tape, const SweepLayout& layout)
       program_(std::move(tape), kernel_.width),
       inputs_(layout.inputs.size()),
       outputs_(layout.outputs.size()),
-      registers_((program_.registers + program_.carried) * kernel_.width / block_lanes + 1) {
+      registers_(workspace_of<double>((program_.registers + program_.carried) * kernel_.width)) {
     for (const auto& [index, stores] : program_.transfers)
         arrays_.push_back(&(stores ? outputs_ : inputs_)[index]);
 }
 
 bool SingleRun::rate(std::span<const double> values, std::span<double> results) {
     std::ranges::copy(values, inputs_.begin());
-    double* registers = registers_[0].lanes;
+    double* registers = registers_.get();
     Block block =
         program_.block(program_.segments[0], registers, registers + program_.registers * kernel_.width);
     block.arrays = arrays_.data();

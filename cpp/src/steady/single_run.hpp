@@ -29,7 +29,7 @@ class SingleRun {
     const Program program_;
     std::vector<double> inputs_, outputs_;
     std::vector<double*> arrays_;
-    std::vector<Register> registers_;
+    std::shared_ptr<double[]> registers_;
 };
 
 }  // namespace henkit

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <climits>
 #include <cmath>
+#include <random>
 
 #include "henkit/common/poll.hpp"
 #include "steady/gauss_seidel.hpp"
@@ -13,9 +14,14 @@ namespace {
 
 struct OneLane {
     using Value = double;
+    using Rough = double;
+    using RoughNumber = double;
     static constexpr int lanes = 1;
 
     static void poll() { Watch::look(); }
+    static bool in_range(double size, double residual) { return size + residual < HUGE_VAL; }
+    static double narrow(double value) { return value; }
+    static void add_to(double* sum, const double* term) { *sum += *term; }
     static double load(const double* from) { return *from; }
     static void store(double* to, double value) { *to = value; }
     static double fma(double a, double b, double c) { return a * b + c; }
@@ -40,6 +46,7 @@ SteadySolution::SteadySolution(const Network& network, const Plan& schedule)
         iterate_.resize(std::max(iterate_.size(), tangle.by_unit.size()));
         coefficients_.resize(std::max(coefficients_.size(), tangle.by_unit.size() + tangle.edges.size()));
     }
+    scratch_.resize(iterate_.size() + coefficients_.size());
     wrong_.reserve(equations.positions.size());
 }
 
@@ -65,21 +72,24 @@ bool SteadySolution::solve_linear(int component) {
     factors.gather(component, [&](int place, double value) { coefficients_[place] = value; });
     GaussSeidel<OneLane> iteration(
         {sources.size(), sources.start.data(), sources.items.data(), plan.most_passes()},
-        coefficients_.data(), iterate_.data(), 1);
+        coefficients_.data(), iterate_.data(), scratch_.data(), 1);
     if (iteration.solve(nullptr) != 0) return false;
     for (int row = 0; row < sources.size(); ++row)
         equations.rows.x[plan.order[plan.components[component] + row]] = iterate_[row];
     amplifications[index] = iteration.amplification[0];
-    passes = std::max(passes, iteration.passes);
+    passes = std::max(passes, iteration.passes[0]);
     return true;
 }
 
 /// Switches in a loop make a linear complementarity problem. Changing all that are wrong usually settles it
-/// at once; changing only the first (Murty, 1974) cannot cycle.
+/// at once; changing only the first (Murty, 1974) cannot cycle if the solution is unique. Between two streams
+/// of latent heat that holds only within round-off, so a long cycle starts again from seeded random
+/// positions.
 bool SteadySolution::settle(int component) {
     const auto units = plan.switching[component];
     std::vector<double>& positions = equations.positions;
     for (int unit : units) std::ranges::copy(free_positions, &positions[unit * switches_per_unit]);
+    std::minstd_rand random;
     int fewest = INT_MAX, failures = 0;
     for (int round = 0; round < 1000 + 100 * count_of(units); ++round) {
         for (int unit : units) equations.weigh_switching(unit);
@@ -88,7 +98,8 @@ bool SteadySolution::settle(int component) {
         wrong_.clear();
         for (int unit : units) {
             equations.review(unit, [&](int at, double margin, double scale) {
-                const bool clear = margin == 0 || std::abs(margin) > slack * std::abs(scale);
+                // An exact tie starts at 0, as in `decide`, so that its one-sided gains are the same.
+                const bool clear = (round == 0 && margin == 0) || std::abs(margin) > slack * std::abs(scale);
                 if (clear && above(margin, 0) != positions[at]) wrong_.push_back(at);
             });
         }
@@ -97,6 +108,11 @@ bool SteadySolution::settle(int component) {
         fewest = std::min(fewest, count_of(wrong_));
         if (failures > patience) wrong_.erase(wrong_.begin() + 1, wrong_.end());
         for (int at : wrong_) positions[at] = 1 - positions[at];
+        if (failures < 30 + 4 * count_of(units)) continue;
+        fewest = INT_MAX;
+        for (int unit : units)
+            for (int at = unit * switches_per_unit + first_left; at < (unit + 1) * switches_per_unit; ++at)
+                positions[at] = random() % 2;
     }
     return false;
 }

@@ -27,7 +27,7 @@ class SteadySolution {
     bool solve_linear(int component);
     bool settle(int component);
 
-    std::vector<double> coefficients_, iterate_;
+    std::vector<double> coefficients_, iterate_, scratch_;
     std::vector<int> wrong_;
 };
 

@@ -13,6 +13,7 @@
 #include "steady/program.hpp"
 #include "steady/recording.hpp"
 #include "steady/schedule.hpp"
+#include "steady/workspace.hpp"
 
 namespace henkit {
 namespace {
@@ -156,7 +157,9 @@ class LanePath {
           output_(output),
           tally_(tally),
           slow_(std::move(slow)),
-          registers_(new Register[program_.registers + (program_.carried << arrays.burst_bits)]) {}
+          registers_(workspace_of<double>((program_.registers + (program_.carried << arrays.burst_bits)) *
+                                          block_lanes)),
+          scratch_(workspace_of<float>(program_.largest_tangle * slice_lanes)) {}
 
     void operator()(std::size_t first, std::size_t last) {
         for (; first < last; first += arrays_.stage_lanes())
@@ -187,7 +190,7 @@ class LanePath {
         std::size_t turn = arrays_.lead << arrays_.burst_bits;
         for (auto segment = program_.segments.begin(); segment + 1 != program_.segments.end(); ++segment) {
             for (std::size_t b = 0, start = first; start < last; ++b, start += block_lanes) {
-                double* registers = registers_[0].lanes;
+                double* registers = registers_.get();
                 Block block =
                     program_.block(*segment, registers,
                                    registers + (program_.registers + b * program_.carried) * block_lanes);
@@ -196,6 +199,7 @@ class LanePath {
                 block.first = start;
                 block.count = std::min<std::size_t>(block_lanes, last - start);
                 block.round = round;
+                block.scratch = scratch_.get();
                 block.ahead = arrays_.ahead.data();
                 block.turn = turn;
                 block.burst_bits = arrays_.burst_bits;
@@ -249,7 +253,8 @@ class LanePath {
     SweepOutput output_;
     SharedTally& tally_;
     SlowPath slow_;
-    std::shared_ptr<Register[]> registers_;
+    std::shared_ptr<double[]> registers_;
+    std::shared_ptr<float[]> scratch_;
     std::vector<std::size_t> diverged_;
 };
 
