@@ -52,7 +52,7 @@ void register_csv(py::module_& module) {
             for (const py::handle column : given)
                 columns.push_back(csv_column(column.cast<py::tuple>(), rows));
             for (const std::string& piece : without_gil([&] { return csv_rows(columns, rows, threads); }))
-                write(py::bytes(piece));
+                write(py::memoryview::from_memory(piece));
         });
 }
 

@@ -156,6 +156,21 @@ def test_csv_reads_back_bit_for_bit(tmp_path, threads):
     assert list(text) == [own.replace("=", "'=") for own in texts]
 
 
+def test_csv_has_the_shortest_digits(tmp_path):
+    random = np.random.default_rng(1)
+    sizes = 10 ** random.uniform(-5, 15, 40_000)
+    short = [float(f"{size:.{n % 17}e}") for n, size in enumerate(sizes)]
+    edges = np.concatenate([10.0 ** np.arange(-5, 15), 2.0 ** np.arange(-16, 50)])
+    numbers = np.concatenate(
+        [sizes, -np.array(short), edges, np.nextafter(edges, 0), np.nextafter(edges, 1e99)]
+    )
+    numbers = numbers[(abs(numbers) >= 1e-5) & (abs(numbers) < 1e15)]
+    with table_writer(tmp_path / "a.csv") as write:
+        write({"x": numbers})
+    expected = [np.format_float_positional(own, trim="-") for own in numbers]
+    assert (tmp_path / "a.csv").read_text().split()[1:] == expected
+
+
 def test_a_large_rating_is_shown_and_saved_as_a_small_one_is(monkeypatch, tmp_path):
     rating = hk.simulate(hk.Network.from_dict(make_site(1200, 1)))
     text, content = rating.to_text(), json.loads(results.json_text(rating.to_dict()))

@@ -125,10 +125,11 @@ def test_a_design_takes_no_more_steam_than_there_is():
     assert hk.operate(colder)["HU1.duty"] == approx(30 * 55 - 500)
 
 
-@pytest.mark.parametrize("seed", [*range(8), 112, 130, 193])
+@pytest.mark.parametrize("seed", [*range(9), 112, 130, 193])
 def test_a_design_is_rated_and_operated_as_it_was_sized(seed):
     content = varied_problem(seed)
-    content["hot"]["Vapour"] = {"supply": 190, "target": 190, "mcp": math.inf, "duty": 600, "htc": 4}
+    vapour = content["hot"].setdefault("Vapour", {"supply": 190, "mcp": math.inf, "duty": 600, "htc": 4})
+    vapour["target"] = vapour["supply"]
     found = hk.synthesize(hk.Problem.from_dict(content), work=200, **UNBOUNDED)
     for period, net in enumerate(found.periods):
         rated, best = hk.simulate(net), hk.operate(net)

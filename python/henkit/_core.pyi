@@ -179,7 +179,7 @@ class Evaluator:
     def gains(self, values: object, out: object, /) -> _Floats | None: ...
 
 def write_csv(
-    write: Callable[[bytes], object], columns: tuple[Any, ...], rows: int, threads: int, /
+    write: Callable[[memoryview], object], columns: tuple[Any, ...], rows: int, threads: int, /
 ) -> None: ...
 def run_delayed(
     rates: _Floats, source: _Floats, watched: _Floats, step: float, delay: int, times: _Floats, /

@@ -1,46 +1,49 @@
 #include "henkit/common/csv.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 
+#include "common/decimal.hpp"
 #include "common/parallel.hpp"
 
 namespace henkit {
 namespace {
 
-constexpr std::size_t cells_a_piece = 1 << 15;
-/// A sign, 17 digits, and the zeros or the exponent that go with them.
-constexpr std::size_t longest_number = 32;
-/// Between these a number is written without an exponent.
-constexpr double least_plain = 1e-5, most_plain = 1e15;
+constexpr std::size_t cells_a_piece = 1 << 12;
 
-void append_number(std::string& line, double value) {
-    const double size = std::abs(value);
-    const bool plain = size == 0 || (size >= least_plain && size < most_plain);
-    char digits[longest_number];
-    const auto format = plain ? std::chars_format::fixed : std::chars_format::scientific;
-    const char* end = std::to_chars(digits, digits + longest_number, value, format).ptr;
-    line.append(digits, static_cast<std::size_t>(end - digits));
-}
-
-void append_quoted(std::string& line, std::string_view text) {
-    line += '"';
-    for (std::size_t quote = text.find('"'); quote != text.npos; quote = text.find('"')) {
-        line += text.substr(0, quote + 1);
-        line += '"';
-        text.remove_prefix(quote + 1);
+char* write_text(char* at, std::string_view text, bool quoted) {
+    if (!quoted) return std::ranges::copy(text, at).out;
+    *at++ = '"';
+    for (const char letter : text) {
+        if (letter == '"') *at++ = '"';
+        *at++ = letter;
     }
-    line += text;
-    line += '"';
+    *at++ = '"';
+    return at;
 }
 
-void append_cell(std::string& line, const CsvColumn& column, std::size_t row) {
-    if (column.numbers && !std::isnan(column.numbers[row])) return append_number(line, column.numbers[row]);
-    const std::string_view text =
-        column.numbers ? column.nan : column.texts[column.codes ? column.codes[row] : row];
-    if (column.quoted) return append_quoted(line, text);
-    line += text;
+std::string_view text_of(const CsvColumn& column, std::size_t row) {
+    return column.numbers ? column.nan : column.texts[column.codes ? column.codes[row] : row];
+}
+
+/// `buffer` is room to write in, which grows as need be.
+std::string csv_piece(std::span<const CsvColumn> columns, std::size_t first, std::size_t last,
+                      std::string& buffer) {
+    std::size_t used = 0;
+    for (std::size_t row = first; row < last; ++row) {
+        for (const CsvColumn& column : columns) {
+            const bool is_number = column.numbers && !std::isnan(column.numbers[row]);
+            const std::string_view text = is_number ? std::string_view() : text_of(column, row);
+            const std::size_t room = used + decimal_room + 2 * text.size();
+            if (buffer.size() < room) buffer.resize(2 * room);
+            char* at = buffer.data() + used;
+            at = is_number ? write_decimal(at, column.numbers[row]) : write_text(at, text, column.quoted);
+            *at++ = ',';
+            used = static_cast<std::size_t>(at - buffer.data());
+        }
+        buffer[used - 1] = '\n';
+    }
+    return buffer.substr(0, used);
 }
 
 }  // namespace
@@ -49,20 +52,12 @@ std::vector<std::string> csv_rows(std::span<const CsvColumn> columns, std::size_
     if (columns.empty()) return {};
     const std::size_t rows_a_piece = std::max<std::size_t>(cells_a_piece / columns.size(), 1);
     std::vector<std::string> pieces((rows + rows_a_piece - 1) / rows_a_piece);
-    const RangeWorker write = [&](std::size_t piece, std::size_t) {
-        std::string text;
-        text.reserve(rows_a_piece * columns.size() * longest_number * 2 / 3);
-        for (std::size_t row = piece * rows_a_piece; row < std::min((piece + 1) * rows_a_piece, rows);
-             ++row) {
-            for (const CsvColumn& column : columns) {
-                append_cell(text, column, row);
-                text += ',';
-            }
-            text.back() = '\n';
-        }
-        pieces[piece] = std::move(text);
-    };
-    for_chunks(pieces.size(), 1, threads, {}, [&] { return write; });
+    for_chunks(pieces.size(), 1, threads, {}, [&]() -> RangeWorker {
+        return [&, buffer = std::string()](std::size_t piece, std::size_t) mutable {
+            const std::size_t first = piece * rows_a_piece;
+            pieces[piece] = csv_piece(columns, first, std::min(first + rows_a_piece, rows), buffer);
+        };
+    });
     return pieces;
 }
 

@@ -11,7 +11,8 @@ from henkit._tables import Columns, Labels
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]+(e[+-]?\d+)?\s*", re.IGNORECASE)
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE = 2**17
+"""Their text stays in the cache until it is written."""
 
 
 def as_text(cell: str) -> str:
@@ -72,11 +73,14 @@ class ParquetRows:
         import pyarrow.parquet
 
         labelled = {name: own for name, own in columns.items() if isinstance(own, Labels)}
-        texts = {name: pyarrow.array(own.texts).take(own.codes) for name, own in labelled.items()}
+        coded = pyarrow.DictionaryArray.from_arrays
+        texts = {name: coded(own.codes.view(np.int8), own.texts) for name, own in labelled.items()}
         table = pyarrow.table({**columns, **texts})
         if not self._writer:
+            # Without Arrow's own schema, the labels read back as plain text.
+            options = {"use_dictionary": list(labelled) or False, "store_schema": False}
             self._writer = pyarrow.parquet.ParquetWriter(
-                self._file, table.schema, use_dictionary=list(labelled) or False, compression="snappy"
+                self._file, table.schema, compression="snappy", **options
             )
         self._writer.write_table(table)
 
