@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 from generators import make_site
@@ -22,7 +24,7 @@ def race_warm_highs(race, job, site, columns, outputs, peer, arrays, solved, tar
     """henkit sweeps all scenarios on a fresh network, and the peer the first `solved` of them."""
     ours, theirs = race(
         job,
-        lambda net: hk.sweep(net, columns, outputs, optimal=True, threads=1),
+        lambda net: hk.sweep(net, columns, outputs, optimal=True, threads=1, reversal="if_needed"),
         lambda: peer(*(array[:, :solved] for array in arrays)),
         against="warm HiGHS",
         target=target,
@@ -59,7 +61,7 @@ def test_regions(race, seed):
     site, peer, rows, supply, columns = disturbed(seed, 50)
     ours, theirs = race(
         f"regions, seed {seed}",
-        hk.find_regions,
+        lambda net: hk.find_regions(net, reversal="if_needed"),
         lambda: peer.regions_by_ppopt(rows, 15.0),
         against="PPOPT",
         target=20,
@@ -72,3 +74,40 @@ def test_regions(race, seed):
         assert ours.locate(point).law["cost"](point) == pytest.approx(
             peer.cost_of(duties.ravel(), supply[:, s]), rel=1e-5
         )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("job", ["one operation", "supplies swept", "flows and UA swept", "regions"])
+def test_the_true_optimum_beside_the_lp(race, seed, job):
+    """The ratio is below 1: the default proves what the LP alone assumes."""
+    site, _, _, _, columns = disturbed(seed, 100_000)
+    net, rng = hk.Network.from_dict(site), np.random.default_rng(seed)
+    flows = {name: net[name] * rng.uniform(0.9, 1.1, 500) for name in net.names("*.mcp") + net.names("*.ua")}
+
+    def cost(reversal):
+        if job == "one operation":
+            return hk.operate(net, reversal=reversal)["cost"]
+        if job == "regions":
+            return hk.find_regions(net, reversal=reversal).locate({}).law["cost"]({})
+        inputs = columns if job == "supplies swept" else flows
+        return hk.sweep(net, inputs, "cost", optimal=True, threads=1, reversal=reversal)["cost"]
+
+    ours, theirs = race(
+        f"if_cheaper, {job}, seed {seed}",
+        lambda: cost("if_cheaper"),
+        lambda: cost("if_needed"),
+        against="if_needed",
+    )
+    assert np.all(ours <= theirs * (1 + 1e-9))
+
+
+@pytest.mark.parametrize(("size", "reach"), [(1000, 3), (10_000, 3), (1000, 250)])
+def test_a_reversed_stream_in_a_large_site(report, size, reach):
+    net = hk.Network.from_dict(make_site(size, 1, reach)).replace({"H225.supply": 84.5, "H225.target": 60.0})
+    start = time.perf_counter()
+    best = hk.operate(net)
+    report(
+        f"a reversed stream, {size:,} exchangers, reach {reach}", 1e3 * (time.perf_counter() - start), "ms"
+    )
+    assert best.proved
+    assert_allclose(hk.simulate(best.network)["cost"], best["cost"], rtol=1e-8)

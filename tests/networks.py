@@ -187,7 +187,7 @@ def limited_plant(seed):
 
 
 def awkward_site(size, seed, reach=3):
-    """A site whose prices differ widely, and where some streams are supplied near or beyond their partners."""
+    """A site with widely different prices, and some streams supplied near or beyond their partners."""
     rng, site = random.Random(seed), make_site(size, seed, reach)
     for unit in (site["coolers"] | site["heaters"]).values():
         unit["price"] *= rng.choice([0.1, 1, 1, 5])

@@ -77,7 +77,7 @@ class Dense:
         return temperature
 
     def full_duty(self, name, closed=()):
-        """What a unit moves, as a vector, with the bypasses of these sides closed; None if nothing limits it."""
+        """What a unit moves, as a vector, with the bypasses of these sides closed; None if unlimited."""
         if name in self.exchangers:
             spec = self.exchangers[name]
             kept = {

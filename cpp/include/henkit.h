@@ -158,7 +158,8 @@ int henkit_law_evaluate(const henkit_explicit_law* law, const double* inputs, si
 /* ---- The LP of optimal operation, for the caller's solver: the least cost . x within bounds on x and A x
  *
  * It is scaled for a solver's usual tolerances, and absent bounds are infinite. It keeps the driving force of
- * every adjustable unit from reversing. Rely on no column or row but through henkit_lp_term. */
+ * every adjustable exchanger from reversing. A cooler or heater whose stream is past its utility at the
+ * optimum is held at no duty. Rely on no column or row but through henkit_lp_term. */
 
 typedef struct henkit_lp henkit_lp;
 

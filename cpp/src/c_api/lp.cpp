@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "c_api/handles.hpp"
-#include "henkit/operation/operating_lp.hpp"
+#include "henkit/operation/reversals.hpp"
 #include "henkit/steady/evaluator.hpp"
 
 using namespace henkit;
@@ -20,6 +20,7 @@ struct henkit_lp {
             if (operating.is_setting(inputs[i]))
                 throw InputError(plan.inputs.names[i], "is chosen by the LP, and cannot be an input of it");
         operating.load(model->network.parameters);
+        release_exhausted_units(operating);
     }
 
     /// The caller's variables are the kernel's over this. A power of two, it brings the largest supply or
@@ -86,6 +87,7 @@ int henkit_lp_update(henkit_lp* lp, const double* inputs, size_t input_count) {
         for (const auto& unit : network.utility_units) lp->state[unit.duty] = 0;
         set_inputs(network, lp->inputs, values, lp->state);
         lp->operating.load(lp->state);
+        release_exhausted_units(lp->operating);
     });
 }
 

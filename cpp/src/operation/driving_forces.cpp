@@ -8,7 +8,7 @@ namespace {
 
 /// A heater or cooler without a limit is taken to stay within this many times the span of the supplies
 /// and targets, since the search over reversals needs finite ranges.
-constexpr double reach = 10;
+constexpr double reach = 1000;
 /// The passes end when no range narrows by this share of that span.
 constexpr double least_narrowing = 0.05;
 constexpr int max_passes = 12;
@@ -33,7 +33,7 @@ class Intervals {
         const Range given = all;
         for (int e = 0; net_.medium == Medium::mass && e < count_of(net_.exchangers); ++e)
             all = hull(all, hull(as_hot(e, given), as_cold(e, given)));
-        const double margin = reach * (all.high - all.low);
+        const double margin = reach * std::max(all.high - all.low, model.temperature_scale());
         nodes_.assign(net_.nodes.size(), {all.low - margin, all.high + margin});
         // Every pass keeps the ranges valid and narrows them.
         for (int pass = 0; pass < max_passes; ++pass) {

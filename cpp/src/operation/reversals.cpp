@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "henkit/common/errors.hpp"
 #include "operation/certificate.hpp"
 #include "operation/driving_forces.hpp"
 #include "operation/feasible_mode.hpp"
@@ -17,6 +18,7 @@ constexpr double least_gain = 1e-11;
 constexpr double least_saving = cost_gap / 10, least_difference = 1e3;
 /// In a larger LP, ties between modes are broken only where a unit is on the border between its sides.
 constexpr int max_variables_for_ties = 5000;
+constexpr std::size_t max_release_nodes = 100'000;
 
 /// Changes a setting for as long as it lives.
 class Override {
@@ -185,6 +187,25 @@ ModeResult ModeSearch::run(const ReversalSettings& settings) {
     optimizer_.solve_in(best_);
     if (ties) break_ties(certificate.tied, clock);
     return {true, certificate.doubt == 0, certificate.doubt};
+}
+
+void release_exhausted_units(OperatingLp& model) {
+    // The first choices are the reversals of the exchangers.
+    const auto is_exhaustion = [&](int choice) { return choice >= count_of(model.network.exchangers); };
+    if (!is_exhaustion(count_of(model.choices) - 1)) return;
+    const std::vector<Range> forces = driving_force_ranges(model, model.parameters, model.parameters);
+    if (std::ranges::none_of(open_choices(model, forces), is_exhaustion)) return;
+    const Backend no_backend;
+    Optimizer optimizer(model.network, no_backend);
+    optimizer.break_ties = false;
+    optimizer.load(model.parameters);
+    try {
+        if (!ModeSearch(optimizer).run({.nodes = max_release_nodes}).feasible) return;
+    } catch (const InputError&) {
+        return;  // an unbounded cost, say, which the other solver finds for itself
+    }
+    for (int choice : optimizer.model.mode())
+        if (is_exhaustion(choice)) model.release(choice);
 }
 
 }  // namespace henkit

@@ -61,7 +61,7 @@ def operable_share(
     """Operates the network at independent, uniform samples of its `[disturbances]`."""
     from scipy.special import betaincinv
 
-    network, count = as_network(network), whole(samples, "samples", 1, 10**12)
+    network, count = as_network(network), whole(samples, "samples", 1, 10**9)
     if not 0 < amount(confidence, "confidence") < 1:
         raise InputError(f"must be between 0 and 1, not {confidence!r}", "confidence")
     box, model, workers = Box.of(network), network._model, thread_count(threads)

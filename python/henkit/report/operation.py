@@ -117,6 +117,7 @@ def optimal(section: Section, net: Network) -> Operation:
         f"{listing(best.reversed, 8)} stand{'s' * (len(best.reversed) == 1)} idle, with reversed inlets."
         if best.reversed
         else "",
+        "" if best.proved else f"That is the best found; none is below {figure(best.bound)}.",
     )
     section.show(best, "The grid diagram at the optimum")
     settings, clean = best.settings, _cleaner(best)

@@ -67,4 +67,8 @@ class ModeSearch {
     double least_ = 0;
 };
 
+/// For a loaded LP that another solver is given: switches off the coolers and heaters, and starves the
+/// exchangers, for which the cheapest operation does so. The exchangers with valves stay forward.
+void release_exhausted_units(OperatingLp& model);
+
 }  // namespace henkit
