@@ -7,6 +7,7 @@ import pytest
 import reference
 from networks import ROOT, example, limited_plant, points_in_ranges, rows, with_disturbances
 from pytest import approx
+from test_c_api import Plan, made, solved
 from test_operate import assert_settings_hit_the_targets
 from test_optimal_sweep import assert_equals_operate
 from test_regions import assert_matches_operate
@@ -104,3 +105,29 @@ def test_regions_and_sweeps_of_random_plants():
             points = points_in_ranges(net, 200, seed)
             assert_matches_operate(net, regions, rows(points)[:4] + [region.center for region in regions])
             assert_equals_operate(net, points, 4)
+
+
+def test_the_lp_of_the_c_library_has_the_same_limits():
+    oil = hk.load(FAULTS / "heater_hotter_than_steam.toml")
+    for net, cost in ((flash(), 500), (oil, None), (oil.replace({"Oil.supply": 185}), 0)):
+        found, _ = solved(made("lp_create", Plan(net, [], ["cost"]).handle), ["cost"])
+        assert found is None if cost is None else found == approx({"cost": cost})
+
+
+def test_the_flexibility_index_of_random_plants_is_where_operation_ends():
+    limited = 0
+    for seed in range(60):
+        net = hk.Network.from_dict(limited_plant(seed))
+        if not net.disturbances or not hk.sweep(net, {}, optimal=True).ok[0]:
+            continue
+        found = hk.flexibility_index(net)
+        factor = 0.999 * min(found.index, 10)
+        inside = {
+            name: net[name] + factor * (v - net[name]) for name, v in points_in_ranges(net, 100).items()
+        }
+        assert hk.sweep(net, inside, "cost", optimal=True).ok.all(), seed
+        if 0 < found.index < math.inf and "can take" not in found.limits[0]:
+            beyond = {name: net[name] + 1.001 * (v - net[name]) for name, v in found.critical_point.items()}
+            assert not hk.sweep(net, beyond, "cost", optimal=True).ok[0], seed
+            limited += 1
+    assert limited > 10

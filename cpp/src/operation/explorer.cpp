@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "henkit/common/poll.hpp"
+#include "operation/certificate.hpp"
 
 namespace henkit {
 namespace {
@@ -14,7 +15,27 @@ constexpr int max_looked_up = 2000;
 /// The first step beyond a facet, in the cube.
 constexpr double first_step = 1e-5;
 
+/// The first function less the second, unless that is negligible all over the box.
+std::optional<Affine> difference(const Lp& lp, const Box& box, Affine function, const Affine& less) {
+    for (std::size_t t = 0; t < function.size(); ++t) function[t] -= less[t];
+    const Range range = box.extent(function);
+    if (std::max(-range.low, range.high) <= cost_gap * lp.tolerance) return std::nullopt;
+    return function;
+}
+
 }  // namespace
+
+std::optional<Affine> saving(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second) {
+    return difference(lp, box, second.cost, first.cost);
+}
+
+std::optional<Affine> advantage(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second) {
+    if (auto saved = saving(lp, box, first, second)) return saved;
+    for (int column = 0; column < count_of(lp.tie); ++column)
+        if (auto less = difference(lp, box, second.variable(column), first.variable(column)))
+            return lp.tie[column] > 0 ? less : negated(*less);
+    return std::nullopt;
+}
 
 Polytope region_of(const BasisLaw& law, const Cube& cube, Polytope domain) {
     for (const Affine& limit : law.limits) domain.cut(cube.on_cube(limit));
@@ -35,13 +56,19 @@ Explorer::Explorer(Optimizer& optimizer, const Cube& cube, const Polytope& domai
       parameters_(optimizer.model.parameters),
       uncut_(domain) {}
 
-std::vector<Piece> Explorer::explore() {
+std::vector<Piece> Explorer::explore_below(const BasisLaw* incumbent) {
+    incumbent_ = incumbent;
     seed();
     for (int region = 0; region < count_of(regions_); ++region) {
         const auto centres = regions_[region].shape.reduce();
         for (int side = 0; side < count_of(centres); ++side)
             cross(region, Affine(regions_[region].shape.sides()[side]), centres[side]);
     }
+    return std::move(regions_);
+}
+
+std::vector<Piece> Explorer::explore() {
+    std::vector<Piece> pieces = explore_below(nullptr);
     Polytope rest = domain_;
     for (const Affine& cut : cuts_) {
         Polytope piece = rest;
@@ -49,9 +76,9 @@ std::vector<Piece> Explorer::explore() {
         rest.cut(negated(cut));
         if (!piece.inner_ball()) continue;
         piece.reduce();
-        regions_.push_back({std::move(piece)});
+        pieces.push_back({std::move(piece)});
     }
-    return std::move(regions_);
+    return pieces;
 }
 
 int Explorer::visit(const std::vector<double>& point) {
@@ -70,12 +97,20 @@ int Explorer::visit(const std::vector<double>& point) {
             cuts_.push_back(cube_.on_cube(law->limits[0]));
             uncut_.cut(negated(cuts_.back()));
         }
-        return infeasible;
+        return outside;
     }
     const auto [entry, fresh] = known_.emplace(std::string(law->tight.begin(), law->tight.end()), none);
-    if (!fresh) return entry->second;
+    const auto unless_cut_off = [&](int found) {
+        return incumbent_ && uncut_.depth(point) < 0 ? outside : found;
+    };
+    if (!fresh) return unless_cut_off(entry->second);
     Polytope shape = region_of(*law, cube_, domain_);
-    if (!shape.inner_ball()) return none;
+    if (const auto saved =
+            incumbent_ ? saving(optimizer_.model.lp, cube_.box, *law, *incumbent_) : std::nullopt) {
+        shape.cut(cube_.on_cube(*saved));
+        uncut_.cut(cube_.on_cube(*saved));
+    }
+    if (!shape.inner_ball()) return unless_cut_off(none);
     if (count_of(regions_) == max_regions_) throw TooManyRegions(max_regions_);
     regions_.push_back({std::move(shape), law});
     return entry->second = count_of(regions_) - 1;
@@ -100,8 +135,8 @@ void Explorer::seed() {
 }
 
 void Explorer::cross(int region, const Affine& side, const std::vector<double>& centre) {
+    if (uncut_.depth(centre) < Polytope::least_radius / 2) return;  // nothing lies beyond this side
     const double room = domain_.depth(centre);
-    if (room < Polytope::least_radius / 2) return;  // the side is the domain's own
     const auto beyond = [&](double step) {
         std::vector<double> point = centre;
         for (int d = 0; d < cube_.dimension(); ++d)
@@ -114,7 +149,7 @@ void Explorer::cross(int region, const Affine& side, const std::vector<double>& 
         found = beyond(step);
     for (double step = first_step / 10; step > Polytope::least_radius && found != region && found != none;
          step /= 5) {
-        const double gap = found == infeasible ? uncut_.depth(centre) : -regions_[found].shape.depth(centre);
+        const double gap = found == outside ? uncut_.depth(centre) : -regions_[found].shape.depth(centre);
         if (gap < Polytope::least_radius) break;
         found = beyond(step);
     }

@@ -19,6 +19,12 @@ struct Piece {
 /// The part of `domain` in which a law holds.
 Polytope region_of(const BasisLaw& law, const Cube& cube, Polytope domain);
 
+/// By how much the first law is cheaper than the second; nothing if they cost the same all over the box.
+std::optional<Affine> saving(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second);
+/// Positive where the first law is the better: in cost, or else by the rule for ties. Nothing if they are
+/// the same operation.
+std::optional<Affine> advantage(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second);
+
 class TooManyRegions : public InputError {
   public:
     explicit TooManyRegions(int max_regions);
@@ -34,14 +40,16 @@ class Explorer {
     Explorer(Optimizer& optimizer, const Cube& cube, const Polytope& domain, const Mode& mode,
              int max_regions);
 
-    /// The regions, and then the infeasible pieces. Throws TooManyRegions, or Unsolved.
+    /// The regions, and then the infeasible pieces. Both throw TooManyRegions, or Unsolved.
     std::vector<Piece> explore();
-    /// After that: the part of the domain in which the mode is feasible.
-    const Polytope& feasible_part() const { return uncut_; }
+    /// Only the regions in which the mode costs no more than the incumbent law, if there is one. A mode's
+    /// cost is convex, the largest of its laws, so they fill one polytope: `covered`.
+    std::vector<Piece> explore_below(const BasisLaw* incumbent);
+    const Polytope& covered() const { return uncut_; }
 
   private:
-    /// What is at a point: a region, `infeasible`, or `none` if it is too thin to count.
-    static constexpr int infeasible = -2;
+    /// What is at a point: a region, `outside` if it is cut off, or `none` if it is too thin to count.
+    static constexpr int outside = -2;
 
     int visit(const std::vector<double>& point);
     void seed();
@@ -52,6 +60,7 @@ class Explorer {
     const Polytope& domain_;
     const Mode& mode_;
     int max_regions_;
+    const BasisLaw* incumbent_ = nullptr;
     std::vector<double> parameters_;
     std::vector<Piece> regions_;
     std::unordered_map<std::string, int> known_;  ///< by the bounds that a law is on

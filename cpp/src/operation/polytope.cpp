@@ -11,8 +11,8 @@
 namespace henkit {
 namespace {
 
-/// Two polytopes may share a facet if the terms of their sides are this near to opposite.
-constexpr double same_plane = 1e-6;
+/// Two polytopes share a plane if the terms of their sides are this near to opposite.
+constexpr double same_plane = 1e-8;
 /// Sides at a smaller angle are parallel, and a smaller slope is round-off.
 constexpr double parallel = 1e-11, negligible_slope = 1e-14;
 
@@ -173,26 +173,27 @@ std::vector<Polytope> Polytope::minus(const Polytope& other) const {
     return pieces;
 }
 
-/// The union is convex if it fills the envelope: the sides of each that the other keeps to
+/// Two polytopes on either side of a plane have a convex union if each keeps to all other sides of the other
 /// (Bemporad, Fukuda and Torrisi, 2001).
 std::optional<Polytope> Polytope::merged(const Polytope& other) const {
-    const auto faces = [&](const Affine& side) {
-        return std::ranges::any_of(other.sides_, [&](const Affine& opposite) {
+    const auto separates = [](const Affine& side, const Polytope& partner) {
+        return std::ranges::any_of(partner.sides_, [&](const Affine& opposite) {
             return std::ranges::equal(side, opposite,
                                       [](double a, double b) { return std::abs(a + b) < same_plane; });
         });
     };
-    if (std::ranges::none_of(sides_, faces)) return std::nullopt;
+    if (std::ranges::count_if(sides_, [&](const Affine& side) { return separates(side, other); }) != 1)
+        return std::nullopt;
     Polytope envelope(dimension_);
     for (const auto& [own, partner] : {std::pair(this, &other), std::pair(&other, this)}) {
         for (const Affine& side : own->sides_) {
+            if (separates(side, *partner)) continue;
             Polytope beyond = *partner;
             beyond.cut(negated(side));
-            if (!beyond.inner_ball()) envelope.cut(side);
+            if (beyond.inner_ball()) return std::nullopt;
+            envelope.cut(side);
         }
     }
-    for (const Polytope& piece : envelope.minus(*this))
-        if (!piece.minus(other).empty()) return std::nullopt;
     envelope.reduce();
     return envelope;
 }

@@ -82,7 +82,7 @@ class Mapper {
         for (auto a = holdings_.begin(); a != holdings_.end(); ++a) {
             for (auto b = a + 1; a->law && b != holdings_.end(); ++b) {
                 if (!b->law || a->law->mode == b->law->mode) continue;
-                if (!same_cost(lp, cube_.box, *a->law, *b->law)) continue;
+                if (saving(lp, cube_.box, *a->law, *b->law)) continue;
                 const std::optional<Affine> gain = advantage(lp, cube_.box, *a->law, *b->law);
                 take(*b, *a, gain);
                 if (gain) take(*a, *b, negated(*gain));
@@ -137,7 +137,6 @@ std::optional<RegionMap> find_regions(const Network& network, const Box& box, co
             for (const Affine& side : piece.shape.sides()) region.sides.push_back(cube.on_box(side));
         }
     } catch (const Unsolved&) {
-        if (std::getenv("HKDEBUG")) throw;
         return std::nullopt;
     }
     std::ranges::stable_partition(map.regions, [](const Region& region) { return region.law != nullptr; });

@@ -20,30 +20,7 @@ constexpr double least_remainder = 1e-6;
 constexpr std::size_t max_nodes = 50'000;
 constexpr int max_challenges = 2000;
 
-Affine difference(Affine function, const Affine& less) {
-    for (std::size_t t = 0; t < function.size(); ++t) function[t] -= less[t];
-    return function;
-}
-
-bool is_negligible(const Lp& lp, const Box& box, const Affine& function) {
-    const Range range = box.extent(function);
-    return std::max(-range.low, range.high) <= cost_gap * lp.tolerance;
-}
-
 }  // namespace
-
-bool same_cost(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second) {
-    return is_negligible(lp, box, difference(second.cost, first.cost));
-}
-
-std::optional<Affine> advantage(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second) {
-    if (!same_cost(lp, box, first, second)) return difference(second.cost, first.cost);
-    for (int column = 0; column < count_of(lp.tie); ++column) {
-        const Affine more = difference(second.variable(column), first.variable(column));
-        if (!is_negligible(lp, box, more)) return lp.tie[column] > 0 ? more : negated(more);
-    }
-    return std::nullopt;
-}
 
 Rivals::Rivals(Optimizer& optimizer, const Cube& cube, bool ties, int max_regions)
     : optimizer_(optimizer), cube_(cube), ties_(ties), max_regions_(max_regions) {
@@ -123,26 +100,20 @@ Rivals::Remainder Rivals::challenge(const Piece& piece) {
 Rivals::Remainder Rivals::contest(const Piece& piece, const Mode& mode) {
     const Lp& lp = optimizer_.model.lp;
     Explorer explorer(optimizer_, cube_, piece.shape, mode, max_regions_);
-    std::vector<Piece> rivals = explorer.explore();
-    // A mode's cost is convex: the largest of its laws. So it is cheaper on one polytope, where they all are.
-    Polytope cheaper = explorer.feasible_part();
     std::vector<Polytope> claims;
     bool tied = false;
-    for (Piece& rival : rivals) {
-        if (!rival.law) continue;
-        if (piece.law) {
-            tied = tied || same_cost(lp, cube_.box, *rival.law, *piece.law);
+    for (Piece& rival : explorer.explore_below(piece.law.get())) {
+        if (piece.law && !saving(lp, cube_.box, *rival.law, *piece.law)) {
+            tied = true;
             const auto gain = advantage(lp, cube_.box, *rival.law, *piece.law);
-            if (!gain) continue;
-            cheaper.cut(cube_.on_cube(*gain));
-            rival.shape.cut(cube_.on_cube(*gain));
-            if (!rival.shape.inner_ball()) continue;
+            if (gain) rival.shape.cut(cube_.on_cube(*gain));
+            if (!gain || !rival.shape.inner_ball()) continue;
         }
         claims.push_back(std::move(rival.shape));
         winners_.push_back(rival.law);
     }
     if (claims.empty()) return std::nullopt;
-    if (!tied && cheaper.inner_ball()) claims = {cheaper};
+    if (!tied && explorer.covered().inner_ball()) claims = {explorer.covered()};
     std::vector<Polytope> rest{piece.shape};
     for (Polytope& claim : claims) {
         claim.reduce();

@@ -12,13 +12,6 @@
 
 namespace henkit {
 
-/// Whether two laws cost the same all over the box.
-bool same_cost(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second);
-
-/// Positive where the first law is better than the second: in cost, or else by the rule for ties. Nothing
-/// if they are the same operation.
-std::optional<Affine> advantage(const Lp& lp, const Box& box, const BasisLaw& first, const BasisLaw& second);
-
 class Rivals {
   public:
     /// Keeps references. The optimizer is loaded with the parameters that are not the cube's. No rival may
