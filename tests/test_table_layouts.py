@@ -58,6 +58,7 @@ def test_forms_of_one_plant(henkit, name, shown):
         f"{HEAD}\n{FOUR}\n{HEAD}\nA,180,50,7\nB,115,40,11\nC,35,170,6\nD,75,145,9",
         f"{HEAD},,{HEAD},,{HEAD},Remark\nA,185,55,7,,B,120,45,11,,C,30,165,6,new\n,,,,,,,,,,D,70,140,9",
         f"{HEAD},Latent heat\n" + FOUR.replace("\n", ",0\n") + "Spare,,,#DIV/0!,\n,0,0,0,",
+        f"{HEAD},Latent?\n" + FOUR.replace("\n", ",no\n"),
         f"{HEAD},Zone\nH,185,55,7,A\nC,30,165,6,A\nH,120,45,11,B\nC,70,140,9,B",
         f"{HEAD}\nPlant A\nH,185,55,7\nC,30,165,6\nPlant B\nH,120,45,11\nC,70,140,9",
         f"{HEAD},Part\nH,185,99,7,1\nC,30,99,6,1\nH,99,55,7,2\nC,99,165,6,2\nG,120,45,11,1\nD,70,140,9,2",

@@ -14,8 +14,8 @@ from henkit.io.streams.sections import Section
 from henkit.io.streams.values import Values
 from henkit.io.units import scaled
 
-_ACTIVE = {"true": True, "yes": True, "y": True, "x": True, "1": True, "on": True}
-_ACTIVE |= {"false": False, "no": False, "n": False, "0": False, "off": False}
+_YES_OR_NO = {"true": True, "yes": True, "y": True, "x": True, "1": True, "on": True}
+_YES_OR_NO |= {"false": False, "no": False, "n": False, "0": False, "off": False}
 _ZERO = re.compile(r"[+-]?(0+[.,]?0*|[.,]0+)")
 _NOT_HEAT = re.compile(r"electri|\bpower\b", re.IGNORECASE)
 
@@ -125,7 +125,8 @@ def _holds_no_heat(section: Section, row: Row, name: str) -> bool:
 
 def _refuse_latent_heat(entry: Entry) -> None:
     """It is taken up at one temperature, which a row with two does not give."""
-    if entry.utility or _is_nought(_cell(entry.section, entry.row, "latent")):
+    cell = _cell(entry.section, entry.row, "latent")
+    if entry.utility or _is_nought(cell) or _YES_OR_NO.get(text_of(cell).lower()) is False:
         return
     if entry.supply == entry.target and entry.duty:
         return
@@ -186,9 +187,9 @@ def _entries(section: Section, values: Values, notes: Notes) -> Iterator[Entry]:
     for row, group in zip(section.rows, section.groups, strict=True):
         name, active = _label(section, row, "name"), _label(section, row, "active").lower()
         name, place = "" if is_missing(name) and len(name) < 2 else name, section.sheet.place(row.number)
-        if active and active not in _ACTIVE:
+        if active and active not in _YES_OR_NO:
             raise _error(section, row, f"must be yes or no, not {active!r:.60}", "active")
-        if not _ACTIVE.get(active, True):
+        if not _YES_OR_NO.get(active, True):
             notes.add("Left out as not active", name or place)
             continue
         if _holds_no_heat(section, row, name):
@@ -205,7 +206,7 @@ def _entries(section: Section, values: Values, notes: Notes) -> Iterator[Entry]:
             yield entry
 
 
-def _is_shifted_copy(later: Sequence[Entry], earlier: Sequence[Entry]) -> bool:
+def _is_shifted_copy(copies: Sequence[Entry], originals: Sequence[Entry]) -> bool:
     """The same streams, the hot ones moved down and the cold ones up, as for a problem table."""
 
     def is_shifted(copy: Entry, original: Entry) -> bool:
@@ -216,7 +217,6 @@ def _is_shifted_copy(later: Sequence[Entry], earlier: Sequence[Entry]) -> bool:
             and shift * (original.supply - original.target) <= 0
         )
 
-    copies, originals = ([entry for entry in some if not entry.utility] for some in (later, earlier))
     return (
         len(copies) == len(originals) > 1
         and all(map(is_shifted, copies, originals))
@@ -226,14 +226,17 @@ def _is_shifted_copy(later: Sequence[Entry], earlier: Sequence[Entry]) -> bool:
 
 def entries_of(sections: Sequence[Section], values: Values, notes: Notes) -> list[Entry]:
     found: list[Entry] = []
+    streams: list[Entry] = []
     for section in sections:
         entries = list(_entries(section, values, notes))
-        if _is_shifted_copy(entries, found):
+        own_streams = [entry for entry in entries if not entry.utility]
+        if _is_shifted_copy(own_streams, streams):
             place = section.sheet.place(section.header.row.number, section.header.columns[0].position)
             notes.add("Not used, as it repeats the streams at shifted temperatures", f"the table at {place}")
         else:
             found += entries
-    if all(entry.utility for entry in found):
+            streams += own_streams
+    if not streams:
         if not any(section.has_flows for section in sections):
             raise lacking("mcp", sections[0].header, sections[0].sheet)
         raise InputError("has headings but no process streams")
