@@ -126,8 +126,8 @@ def test_the_flexibility_index_of_random_plants_is_where_operation_ends():
             name: net[name] + factor * (v - net[name]) for name, v in points_in_ranges(net, 100).items()
         }
         assert hk.sweep(net, inside, "cost", optimal=True).ok.all(), seed
-        if 0 < found.index < math.inf and "can take" not in found.limits[0]:
-            beyond = {name: net[name] + 1.001 * (v - net[name]) for name, v in found.critical_point.items()}
+        if 0 < found.index < math.inf:
+            beyond = {name: [net[name] + 1.001 * (v - net[name])] for name, v in found.critical_point.items()}
             assert not hk.sweep(net, beyond, "cost", optimal=True).ok[0], seed
             limited += 1
     assert limited > 10

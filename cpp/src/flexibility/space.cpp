@@ -38,7 +38,8 @@ void Space::find_range_ends() {
         const auto [slot, offsets, role] = axes[i];
         const Range allowed = net_.range_of(slot);
         const bool composition = allowed.low != finite_range(net_.fields[slot]).low;
-        if (role == Conditions::Role::constant && !composition) continue;
+        const bool latent_heat = net_.fields[slot] == Field::latent_duty;
+        if (role == Conditions::Role::constant && !composition && !latent_heat) continue;
         Point direction(size());
         direction[i] = -1;
         if (offsets.low < 0) ends(slot, (net_.parameters[slot] - allowed.low) / -offsets.low, direction);
