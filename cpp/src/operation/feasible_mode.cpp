@@ -80,7 +80,7 @@ class Backjumping {
         const Status status = solve(false);
         std::vector<int> blamed;
         if (status == Status::optimal) {
-            if (!accept_ || accept_(mode())) return Verdict::found;
+            if (accept_(mode())) return Verdict::found;
             // A refusal comes without a reason, so any flip may help.
             blamed.resize(states_.size());
             std::iota(blamed.begin(), blamed.end(), 0);

@@ -16,10 +16,10 @@ struct FeasibleMode {
     Mode mode{};
 };
 
-/// The LP is loaded and has a basis; the search starts at `first`. A feasible mode counts only if `accept`,
-/// where given, says so. It is undecided if the clock stops it, the simplex steps stall or too many modes
+/// The LP is loaded and has a basis; the search starts at `first`. A feasible mode counts only if `accept`
+/// says so. It is undecided if the clock stops it, the simplex steps stall or too many modes
 /// are refused. The LP's costs and basis are left changed.
 FeasibleMode find_feasible_mode(ChoiceLp& relaxed, const Mode& first, SearchClock& clock,
-                                const std::function<bool(const Mode&)>& accept = {});
+                                const std::function<bool(const Mode&)>& accept);
 
 }  // namespace henkit

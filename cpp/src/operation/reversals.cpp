@@ -66,12 +66,18 @@ ModeResult ModeSearch::find_feasible(SearchClock& clock) {
     if (open_.empty()) return {false, true};
     ChoiceLp& relaxed = loaded_choice_lp();
     relaxed.start_from(optimizer_.simplex.basis(), best_);
-    FeasibleMode found = find_feasible_mode(relaxed, best_, clock);
-    if (found.verdict != FeasibleMode::Verdict::found)
-        return {false, found.verdict == FeasibleMode::Verdict::none_exists};
-    best_ = std::move(found.mode);
-    // The two LPs can disagree only about round-off in the data.
-    return {optimizer_.solve_in(best_), true};
+    // The two LPs disagree only where round-off decides. A mode that is feasible for one alone is refused.
+    bool borderline = false;
+    const auto is_feasible = [&](const Mode& mode) {
+        const bool feasible = optimizer_.solve_in(mode);
+        borderline = borderline || !feasible;
+        return feasible;
+    };
+    const auto [verdict, mode] = find_feasible_mode(relaxed, best_, clock, is_feasible);
+    if (verdict != FeasibleMode::Verdict::found)
+        return {false, verdict == FeasibleMode::Verdict::none_exists || (borderline && !clock.stopped())};
+    best_ = mode;
+    return {true, true};
 }
 
 ModeResult ModeSearch::any_feasible(const ReversalSettings& settings) {
