@@ -7,8 +7,9 @@ namespace {
 
 // Python hands these over as tuples, with the fields in the order of the structures.
 using StageRow = std::tuple<int, int, int, int, double, double>;
-using ControllerRow = std::tuple<int, int, double, double, std::vector<StageRow>>;
-using StepRow = std::tuple<double, std::vector<std::pair<int, double>>, bool>;
+using ControllerRow = std::tuple<int, int, double, double, std::vector<StageRow>, bool>;
+using StepRow = std::tuple<double, std::vector<std::pair<int, double>>, bool, int>;
+using RunRow = std::tuple<std::vector<StepRow>, Array<double>, std::vector<Trim>>;
 
 Equipment equipment_of(const py::tuple& row) {
     Equipment equipment{row[0].cast<std::vector<double>>(),
@@ -16,11 +17,13 @@ Equipment equipment_of(const py::tuple& row) {
                         {},
                         {},
                         row[4].cast<double>(),
-                        row[5].cast<double>()};
+                        row[5].cast<double>(),
+                        row[6].cast<std::vector<int>>()};
     for (const auto& [slot, lag, held] : row[2].cast<std::vector<std::tuple<int, double, int>>>())
         equipment.actuators.push_back({slot, lag, held});
-    for (const auto& [stream, end, lag, dead_time, stages] : row[3].cast<std::vector<ControllerRow>>()) {
-        equipment.controllers.push_back({stream, end, lag, dead_time, {}});
+    for (const auto& [stream, end, lag, dead_time, stages, trims] :
+         row[3].cast<std::vector<ControllerRow>>()) {
+        equipment.controllers.push_back({stream, end, lag, dead_time, {}, trims});
         for (const auto& [actuator, after, at, leaves, gain, rate] : stages)
             equipment.controllers.back().stages.push_back({actuator, after, at, leaves, gain, rate});
     }
@@ -50,21 +53,21 @@ void register_dynamics(py::module_& module) {
         return settings;
     });
     module.def("respond", [](Model& model, const py::tuple& row, const Array<double>& start,
-                             const std::vector<std::pair<std::vector<StepRow>, Array<double>>>& rows,
-                             const std::vector<int>& slots, const std::vector<int>& streams,
-                             const std::vector<double>& bands, double tolerance, int threads,
+                             const std::vector<RunRow>& rows, const std::vector<int>& slots,
+                             const std::vector<int>& streams, const std::vector<double>& bands,
+                             double tolerance, std::size_t most_steps, int threads,
                              const py::object& progress) {
         const Equipment equipment = equipment_of(row);
         std::vector<Run> runs;
-        for (const auto& [steps, times] : rows) {
-            runs.push_back({{}, {times.data(), times.data() + times.size()}});
-            for (const auto& [time, changes, opens] : steps)
-                runs.back().steps.push_back({time, changes, opens});
+        for (const auto& [steps, times, trims] : rows) {
+            runs.push_back({{}, {times.data(), times.data() + times.size()}, trims});
+            for (const auto& [time, changes, opens, trim] : steps)
+                runs.back().steps.push_back({time, changes, opens, trim});
         }
         const Plan& plan = model.plan();
         auto responses = without_gil([&] {
             return respond(model.network, plan, equipment, to_span(start), runs,
-                           {slots, streams, bands, tolerance}, threads, python_poll(progress));
+                           {slots, streams, bands, tolerance, most_steps}, threads, python_poll(progress));
         });
         py::list results;
         for (Response& r : responses)

@@ -1,5 +1,4 @@
 #include "bindings.hpp"
-#include "henkit/operation/holding.hpp"
 #include "henkit/operation/operate.hpp"
 #include "henkit/operation/optimal_sweep.hpp"
 #include "henkit/operation/regions.hpp"
@@ -93,16 +92,6 @@ void register_operation(py::module_& module) {
         });
         return py::make_tuple(best.feasible, to_array(best.state), to_array(flat(best.activity)),
                               best.shadow_prices, best.proved, best.bound, best.unspent);
-    });
-    module.def("holds_optimum", [](Model& model, const std::vector<int>& slots, const Array<double>& points,
-                                   const Array<std::int8_t>& limits, py::handle solver) {
-        const auto scenarios = to_matrix(points);
-        const auto saturated = to_matrix(limits);
-        std::vector<bool> holds;
-        solving(model, solver, [&](const Backend& backend, Basis& start) {
-            holds = holds_optimum(model.network, slots, scenarios, saturated, backend, start, python_poll());
-        });
-        return holds;
     });
     module.def("sweep_optimum", [](Model& model, const py::dict& inputs, const Array<int>& outputs,
                                    const py::function& as_array, int threads, const py::object& progress,

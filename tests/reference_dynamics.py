@@ -162,9 +162,11 @@ class Plant:
             elif moved := self.utilities.get(name):
                 spec, sign = self.specs[name], 1 if name in self.net.get("heaters", ()) else -1
                 most = spec.get("max_duty", spec.get("max_load", 1e30))
-                if "ua" in spec:
-                    force = sign * (self.specs[spec["utility"]]["supply"] - value)
-                    most = max(min(most, -flow * math.expm1(-spec["ua"] / flow) * force), 0.0)
+                if "utility" in spec or "rich" in self.net:
+                    force = sign * (
+                        (self.specs[spec["utility"]]["supply"] if "utility" in spec else 0) - value
+                    )
+                    most = max(min(most, -flow * math.expm1(-spec.get("ua", math.inf) / flow) * force), 0.0)
                 moved.limits[1] = most
                 value += sign * min(y[moved.state], most) / flow
             else:
@@ -188,7 +190,7 @@ class Plant:
                 first.limits = dict(zip((-1, 1), self.specs[stream]["target"], strict=True))
             for s in later:
                 s.level = s.limits[s.leaves] + s.rate / s.after.rate * (s.after.level - s.after.limits[s.at])
-        for stream, state, stages in self.loops:
+        for _, _, stages in self.loops:
             shared = [s for s in stages if s.input and len(s.input.users) > 1]
             for stage in stages:
                 stage.shifted = stage.level
@@ -197,18 +199,37 @@ class Plant:
                         others = (min if s.leaves > 0 else max)(u.level for u in s.input.users if u is not s)
                         moved = min(max(others, s.limits[-1]), s.limits[1]) - s.limits[s.leaves]
                         stage.shifted -= stage.rate / s.rate * moved
+        for stream, state, stages in self.loops:
             first, reading = stages[0], outlets[stream]
             if self.sensor_lag:
                 rates[state + 1] = (reading - y[state + 1]) / self.sensor_lag
                 reading = delayed[state + 1]
             target = self.specs[stream]["target"]
             error = (target if first.input else min(max(first.shifted, target[0]), target[1])) - reading
-            rates[state] = first.rate * error
+            rates[state] = self._guarded(stream, stages, first.rate * error)
             for s in stages:
                 s.command = s.shifted + s.gain * error
                 for end in s.ends:
                     if end * (beyond := s.shifted - s.limits[end]) > 0:
                         rates[state] -= beyond * first.rate / s.rate / self.tracking
+
+    def _guarded(self, stream, stages, rate):
+        """A heater at the end of another stream stops where that stream's primary, a bypass, is fully open.
+
+        That is the one kind of guard that the examples have.
+        """
+        for name, _, (helper, *_) in self.loops:
+            spec = self.specs[name]
+            for stage in stages:
+                if name != stream and stage.input and stage.input is self.utilities.get(spec["path"][-1]):
+                    ratio, time = (
+                        stage.rate / stages[0].rate,
+                        8 * self.tracking + 2 * (self.sensor_lag + self.dead_time),
+                    )
+                    room = spec[self.words[2]] * (1 - helper.shifted) / (2 * abs(helper.rate) * time**2)
+                    most = max(room, -ratio * rate, -10 * stage.shifted / self.tracking)
+                    rate = min(ratio * rate, most) / ratio
+        return rate
 
     def rates(self, time, states, past=None):
         y, rates = states.tolist(), [0.0] * len(states)

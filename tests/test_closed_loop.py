@@ -102,26 +102,23 @@ def operable(net, points):
     return list(itertools.compress(points, hk.sweep(net, columns, "cost", optimal=True).ok))
 
 
-def test_random_plants_reach_their_optimum_or_say_that_they_do_not():
-    kinds, features, late = [], set(), 0
+def test_random_plants_reach_their_optimum():
+    kinds, features = set(), set()
     for seed in range(200):
         net = hk.Network.from_dict(random_plant(seed, extremes=seed % 2))
         if len(points := operable(net, [{n: net[n] for n in net.disturbances}])) == 0:
             continue
         points += operable(net, rows(points_in_ranges(net, 3)))
-        run = hk.respond(net, [(3e4 * i, point) for i, point in enumerate(points)], 3e4 * len(points))
+        run = hk.respond(net, [(36e4 * i, point) for i, point in enumerate(points)], 36e4 * len(points))
         for name in run.names[1:]:
-            assert run[name][run["time"] <= 3e4] == approx(run[name][0], rel=1e-6, abs=1e-6)
-        if any(interval.unsettled for interval in run.intervals):
-            late += 1
-            continue
-        kinds.append(run.structure.kind)
+            assert run[name][run["time"] <= 36e4] == approx(run[name][0], rel=1e-6, abs=1e-6), seed
+        kinds.add(run.structure.kind)
         features |= {"selector" for _ in run.structure.selectors}
         features |= {"floats" for loop in run.structure.loops if loop.primary == loop.output}
         for interval in run.intervals:
-            assert interval.cost == approx(interval.optimal_cost, rel=0.005, abs=0.01)
-    assert ({*kinds}, features) == ({"split_range", "chains", "explicit"}, {"selector", "floats"})
-    assert late <= 0.05 * len(kinds)
+            assert interval.unsettled == (), seed
+            assert interval.cost == approx(interval.optimal_cost, rel=0.005, abs=0.01), seed
+    assert (kinds, features) == ({"split_range", "chains", "explicit"}, {"selector", "floats"})
 
 
 @pytest.mark.parametrize("name", ["design_synheat", "mass_copper"])
@@ -257,7 +254,7 @@ def test_the_loops_take_over_from_the_present_settings():
 
 def test_the_law_acts_after_the_delay_of_the_sensors():
     net = example("four_streams")
-    law = hk.design_control(net, "explicit")
+    law = dataclasses.replace(hk.design_control(net, "explicit"), loops=())
     run = hk.respond(net, [(10, {"H2.supply": 140})], 500, structure=law, dead_time=25, sensor_lag=5)
     moved = abs(run["CU2.duty"] - 300) > 1e-6
     assert run["time"][moved][0] == approx(40.5)

@@ -155,14 +155,20 @@ def test_every_operable_network_gets_a_policy():
 
 def test_the_check_rejects_wrong_loops():
     structure = hk.design_control(example("four_streams"))
-    problem, loops = RegionTable(structure.regions), structure.loops
-    assert problem.failing_regions(loops, {}) == []
+    regions, loops = structure.regions, structure.loops
+    problem = RegionTable(regions)
+
+    def costs(loops):
+        return problem.resting_costs(loops, problem.centers(), 60.0)
+
+    assert costs(loops) == pytest.approx([region.law["cost"](region.center) for region in regions])
     wrong_rest = hk.Loop("H2.outlet", "CU2.duty", 1, (hk.Handover("CU2.duty", "lower", "HU1.duty", "upper"),))
     wrong_limit = hk.Loop(
         "C1.outlet", "E3.hot_bypass", 2, (hk.Handover("E3.hot_bypass", "lower", "E1.hot_bypass", "lower"),)
     )
-    assert problem.failing_regions([loops[0], wrong_rest, *loops[2:]], {})
-    assert problem.failing_regions([*loops[:2], wrong_limit, loops[3]], {})
+    for wrong in ([loops[0], wrong_rest, *loops[2:]], [*loops[:2], wrong_limit, loops[3]]):
+        with pytest.raises(hk.Infeasible, match="cannot hold the plant"):
+            costs(wrong)
 
 
 def test_disturbed_flows_give_loops_from_sampled_regions():

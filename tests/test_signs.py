@@ -73,5 +73,5 @@ def test_networks_without_disturbances_always_get_a_policy():
     for seed in range(120):
         net = hk.Network.from_dict(random_plant(seed, seed % 2) | {"disturbances": {}})
         if hk.sweep(net, {}, optimal=True).ok[0]:
-            kinds.add(hk.design_control(net).kind)
+            kinds.add(hk.design_control(net, reversal="if_needed").kind)
     assert {"signs", "explicit"} <= kinds

@@ -92,9 +92,6 @@ def find_regions(
     if_cheaper: bool,
     /,
 ) -> RegionMap | None: ...
-def holds_optimum(
-    model: Model, slots: list[int], points: _Floats, limits: _Codes, solver: object, /
-) -> list[bool]: ...
 
 class SearchStatus:
     proved: bool
@@ -111,7 +108,7 @@ class Conflict:
 class Paths:
     orders: _Floats
     opposing: _Codes
-    def __init__(self, model: Model, streams: list[int], /) -> None: ...
+    def __init__(self, model: Model, streams: list[int], latent: bool = False, /) -> None: ...
 
 def pair_by_structure(
     model: Model,
@@ -128,9 +125,49 @@ def pair_by_ssd(
 def pair_split_range(
     table: _Codes, orders: _Floats, wanted: int, seconds: float, /
 ) -> tuple[list[tuple[list[int], list[int]]], float, SearchStatus, Conflict]: ...
+
+class Verdict:
+    fault: str
+    point: int
+    outputs: list[int]
+    inputs: list[int]
+
+_Loops: TypeAlias = list[tuple[int, list[tuple[int, int, int, int]]]]
+
 def pair_loops(
-    table: _Codes, orders: _Floats, seconds: float, /
-) -> tuple[list[tuple[int, list[tuple[int, int, int, int]]]] | None, SearchStatus, Conflict]: ...
+    model: Model,
+    examination: tuple[Any, ...],
+    table: _Codes,
+    orders: _Floats,
+    excluded: list[_Loops],
+    seconds: float,
+    /,
+) -> tuple[_Loops | None, SearchStatus, Conflict, Verdict]: ...
+
+class Trim:
+    def waiting(self) -> Trim: ...
+
+class TrimTable:
+    speeds: list[float]
+    moves: list[tuple[int, int, float, float]]
+    reliefs: list[tuple[int, int, int, float]]
+    owners: list[int]
+
+class Trimmer:
+    def __init__(self, model: Model, streams: list[int], slots: list[int], /) -> None: ...
+    def load(self, point: _Floats, duties: _Floats, /) -> None: ...
+    def table(self) -> TrimTable: ...
+    def apply(self, table: TrimTable, /) -> Trim: ...
+    def rooms(self) -> list[list[float]]: ...
+    def scales(self) -> list[float]: ...
+    def set_points(self) -> list[float]: ...
+    def least_force(self) -> float: ...
+    def largest_error(self) -> float: ...
+    def reach(self) -> float: ...
+
+def measure_loops(
+    model: Model, examination: tuple[Any, ...], loops: _Loops, seconds: float, /
+) -> tuple[Verdict, _Floats]: ...
 def jaeschke_cover(model: Model, split: int, /) -> tuple[str, bool, list[list[str]]]: ...
 def jaeschke_temperature(rows: list[_Floats], threshold: float, /) -> _Floats: ...
 def sweep_balanced(
@@ -191,11 +228,12 @@ def respond(
     model: Model,
     equipment: tuple[Any, ...],
     start: _Floats,
-    runs: list[tuple[list[tuple[float, list[tuple[int, float]], bool]], _Floats]],
+    runs: list[tuple[list[tuple[float, list[tuple[int, float]], bool, int]], _Floats, list[Trim]]],
     slots: list[int],
     streams: list[int],
     bands: list[float],
     tolerance: float,
+    most_steps: int,
     threads: int,
     progress: _Progress,
     /,

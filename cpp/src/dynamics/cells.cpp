@@ -63,4 +63,44 @@ Characteristic Characteristic::of(Law law, double ua, double hot_flow, double co
     return {1 / std::max((1 - less / whole) / cut, 1 / steepest), std::max(whole / flow, 1 / steepest)};
 }
 
+EvenValve::EvenValve(Law law, double ua, double hot_flow, double cold_flow, bool hot_side)
+    : law_(law),
+      ua_(ua),
+      hot_flow_(hot_flow),
+      cold_flow_(cold_flow),
+      whole_(conductance(law, ua, hot_flow, cold_flow)),
+      hot_side_(hot_side) {}
+
+std::pair<double, double> EvenValve::at(double fraction) const {
+    constexpr double blend = 0.05;
+    const double flow = hot_side_ ? hot_flow_ : cold_flow_;
+    if (whole_ == 0 || flow == HUGE_VAL) return {fraction, 1};
+    const double through = flow_through(flow, fraction);
+    const auto k =
+        conductance_slopes(law_, ua_, hot_side_ ? through : hot_flow_, hot_side_ ? cold_flow_ : through);
+    const double slope = flow * std::max(hot_side_ ? k.by_hot_flow : k.by_cold_flow, 0.0) / whole_;
+    return {(1 - blend) * (1 - k.value / whole_) + blend * fraction, (1 - blend) * slope + blend};
+}
+
+std::pair<double, double> EvenValve::fraction(double signal) {
+    constexpr int most_steps = 60;
+    constexpr double last_step = 1e-9;  // Newton's method has then converged to round-off
+    if (signal == std::exchange(signal_, signal)) return {fraction_, slope_};
+    double low = 0;
+    double high = 1;
+    if (signal <= 0 || signal >= 1) fraction_ = low = high = signal >= 1;
+    for (int step = 0; step < most_steps; ++step) {
+        const auto [value, slope] = at(fraction_);
+        (value < signal ? low : high) = fraction_;
+        const double next = fraction_ + (signal - value) / slope;
+        const bool converged = std::abs(next - fraction_) <= last_step || low == high;
+        slope_ = 1 / slope;
+        fraction_ = converged                   ? std::clamp(next, low, high)
+                    : next > low && next < high ? next
+                                                : (low + high) / 2;
+        if (converged) break;
+    }
+    return {fraction_, slope_};
+}
+
 }  // namespace henkit

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cmath>
+#include <utility>
 
 #include "henkit/model/law.hpp"
 
@@ -51,6 +52,30 @@ struct Characteristic {
         const double bend = fraction * (closed + open - 2), a = 1 - closed + bend, b = closed - bend;
         return fraction >= 1 ? 1 : 2 * fraction / (b + std::sqrt(b * b + 4 * a * fraction));
     }
+};
+
+/// The characteristic of a valve that a law moves, which counts on the conductance falling evenly:
+///
+///     signal = (1 - blend) * (1 - conductance / that at a closed bypass) + blend * fraction
+///
+/// The small `blend` bounds the slope where the first part of the bypass hardly changes the conductance.
+class EvenValve {
+  public:
+    EvenValve() = default;
+    EvenValve(Law law, double ua, double hot_flow, double cold_flow, bool hot_side);
+
+    double signal(double fraction) const { return at(fraction).first; }
+    /// The fraction, and its slope by the signal. It starts from its last answer.
+    std::pair<double, double> fraction(double signal);
+
+  private:
+    /// The signal, and its slope by the fraction.
+    std::pair<double, double> at(double fraction) const;
+
+    Law law_{};
+    double ua_ = 0, hot_flow_ = 0, cold_flow_ = 0, whole_ = 0;
+    bool hot_side_ = true;
+    double signal_ = -1, fraction_ = 0.5, slope_ = 1;
 };
 
 }  // namespace henkit

@@ -1,30 +1,13 @@
-/// The equations of a System, each beside its derivatives. `sink(variable, by, value)` takes the derivative
-/// of a variable, or of a state's rate, by another variable.
+/// The equations of a System's network, each beside its derivatives.
 #include <algorithm>
 #include <cmath>
 
+#include "dynamics/sinks.hpp"
 #include "dynamics/system.hpp"
 #include "henkit/model/jaeschke.hpp"
 
 namespace henkit {
 namespace {
-
-struct NoDerivatives {
-    static constexpr bool wanted = false;
-    void operator()(int, int, double) {}
-};
-
-struct Derivatives {
-    static constexpr bool wanted = true;
-    double* next;
-    void operator()(int, int, double value) { *next++ = value; }
-};
-
-struct Pattern {
-    static constexpr bool wanted = true;
-    std::vector<std::pair<int, int>> entries;
-    void operator()(int variable, int by, double) { entries.emplace_back(variable, by); }
-};
 
 double jaeschke_temperature(const Network& net, int branch, const std::vector<double>& x) {
     JaeschkeSum sum{x[net.temperature_slot(net.jaeschke_inlets[branch])], net.jaeschke_threshold};
@@ -67,15 +50,18 @@ void System::pass_utility(int index, Sink& sink) {
               outlet = net_.temperature_slot(unit.pass.outlet);
     const double flow = capacity_[unit.pass.flow], sign = sign_of(unit.side);
     double& most = x[drive.high] = flow > 0 ? std::min(x[unit.max_duty], max_magnitude) : 0;
-    if (unit.ua != none) {
-        const double passed = utility_k_[index] * sign * (x[net_.utilities[unit.utility].supply] - x[inlet]);
-        sink(drive.high, inlet, passed > 0 && passed < most ? -sign * utility_k_[index] : 0);
+    if (net_.is_limited(unit)) {
+        const auto [potential, conductance] = utility_limits_[index];
+        const double force = sign * (potential - x[inlet]);
+        const double passed = conductance < HUGE_VAL ? conductance * force : force >= 0 ? HUGE_VAL : 0;
+        sink(drive.high, inlet, passed > 0 && passed < most ? -sign * conductance : 0);
         most = std::clamp(passed, 0.0, most);
     }
     const bool capped = limited_ && x[drive.position] > most;
     note(capped);
     const double warming = flow > 0 ? sign / flow : 0;
     x[unit.duty] = capped ? most : x[drive.position];
+    if (flow == HUGE_VAL) sink(unit.duty, drive.position, !capped);
     x[outlet] = x[inlet] + warming * x[unit.duty];
     sink(outlet, inlet, 1);
     sink(outlet, drive.position, capped ? 0 : warming);
@@ -147,7 +133,7 @@ void System::compare_branches(Sink& sink) {
     }
 }
 
-template <class Sink>
+template <bool asking, class Sink>
 double System::exchange(int e, double* rates, Sink& sink) {
     const auto& exchanger = net_.exchangers[e];
     const Unit& unit = units_[e];
@@ -169,6 +155,8 @@ double System::exchange(int e, double* rates, Sink& sink) {
     const CellLaw law = unit.cell;
     const auto through = unit.through, per_holdup = unit.per_holdup;
     note(law.by_holdup[0] > 0);
+    // What the latent heat does not cover is taken evenly off the cells, as by a fall of the pressure.
+    const double unmet = asking || unit.unmet == none ? 0 : value[unit.unmet] / unit.cells;
     double total = 0;
     for (int i = 0; i < unit.cells; ++i) {
         const int facing = unit.chain == Chain::parallel ? i : unit.cells - 1 - i;
@@ -183,134 +171,100 @@ double System::exchange(int e, double* rates, Sink& sink) {
             return cell.by_feeds * force - cell.by_holdup[0] * gap[0] +
                    cell.by_holdup[1] * line.slope * gap[1];
         };
-        const double duty = duty_by(law);
+        const double duty = duty_by(law) - unmet;
         total += duty;
+        // The derivatives of `factor` times the duty.
+        const auto tell = [&](int variable, double factor) {
+            sink(variable, hot, factor * (law.by_feeds - law.by_holdup[0]));
+            sink(variable, cold, -factor * line.slope * (law.by_feeds - law.by_holdup[1]));
+            sink(variable, own[0], factor * law.by_holdup[0]);
+            sink(variable, own[1], -factor * line.slope * law.by_holdup[1]);
+            for (int m = 0; m < count_of(unit.movers); ++m)
+                sink(variable, unit.movers[m].variable,
+                     factor * flow_by[m] * duty_by(unit.cell_by_flow[unit.movers[m].side]));
+        };
         const auto balance = [&](int side, double sign) {
             if (unit.first[side] == none) return;
             const int state = own[side];
             const double per = per_holdup[side];
             rates[state - first_state] = per * (through[side] * gap[side] + sign * duty);
             if constexpr (Sink::wanted) {
-                const double by_duty = per * sign, by_cold = by_duty * line.slope;
-                sink(state, before[side], per * through[side]), sink(state, state, -per * through[side]);
-                sink(state, hot, by_duty * (law.by_feeds - law.by_holdup[0]));
-                sink(state, cold, -by_cold * (law.by_feeds - law.by_holdup[1]));
-                sink(state, own[0], by_duty * law.by_holdup[0]),
-                    sink(state, own[1], -by_cold * law.by_holdup[1]);
-                for (int m = 0; m < count_of(unit.movers); ++m) {
-                    const Mover& mover = unit.movers[m];
-                    const double carried = mover.side == side ? gap[side] : 0;
-                    sink(state, mover.variable,
-                         per * flow_by[m] * (carried + sign * duty_by(unit.cell_by_flow[mover.side])));
-                }
+                sink(state, before[side], per * through[side]);
+                sink(state, state, -per * through[side]);
+                tell(state, per * sign);
+                if (unit.unmet != none) sink(state, unit.unmet, -per * sign / unit.cells);
+                for (int m = 0; m < count_of(unit.movers); ++m)
+                    if (unit.movers[m].side == side)
+                        sink(state, unit.movers[m].variable, per * flow_by[m] * gap[side]);
             }
         };
-        balance(0, -1), balance(1, 1);
+        if constexpr (!asking) {
+            balance(0, -1);
+            balance(1, 1);
+        } else if constexpr (Sink::wanted) {
+            tell(unit.asked, 1);
+        }
     }
     return total;
 }
 
 template <class Sink>
-void System::find_levels(Sink& sink) {
-    for (const Link& link : links_) {
-        if (link.after == none) continue;
-        const Link& before = links_[link.after];
-        const double slope = link.ratio / before.ratio;
-        x[link.level] = x[link.limit(link.leaves)] + slope * (x[before.level] - x[before.limit(link.at)]);
-        sink(link.level, link.limit(link.leaves), 1);
-        sink(link.level, before.level, slope), sink(link.level, before.limit(link.at), -slope);
+void System::share_latent_heat(Sink& sink) {
+    if (stores_.empty()) return;
+    for (int e = 0; e < count_of(units_); ++e) {
+        if (units_[e].asked == none) continue;
+        update_conductance(e, false);
+        x[units_[e].asked] = exchange<true>(e, nullptr, sink);
+        units_[e].allowed = {HUGE_VAL, HUGE_VAL};
     }
-    for (const Link& link : links_) {
-        if (link.others == none) continue;
-        int taken = link.limit(link.leaves);
-        for (int user : drives_[link.drive].users)
-            if (const int level = links_[user].level;
-                level != link.level && link.leaves * (x[taken] - x[level]) > 0)
-                taken = level;
-        if (const int far = link.limit(-link.leaves); link.leaves * (x[far] - x[taken]) > 0) taken = far;
-        x[link.others] = x[taken];
-        note(taken);
-        for (int user : drives_[link.drive].users)
-            if (const int level = links_[user].level; level != link.level)
-                sink(link.others, level, taken == level);
-        for (int limit : {link.low, link.high}) sink(link.others, limit, taken == limit);
-    }
+    NoDerivatives unheard;
+    for (int round = 1; round < store_rounds_; ++round)
+        for (const Store& store : stores_) draw_on(store, unheard);
+    for (const Store& store : stores_) draw_on(store, sink);
+    for (const Store& store : stores_)
+        for (const auto& draw : store.draws)
+            if (const Network::Node& node = net_.nodes[draw.node];
+                node.kind == Network::Node::Kind::utility_unit)
+                x[net_.utility_units[node.unit].duty] = std::abs(x[draw.taken]);
 }
 
+/// Each unit gets the lesser of what it asks for and what is left. The surplus is what is left at the end,
+/// less what the units with an actuator did not get.
 template <class Sink>
-void System::control(int c, double* rates, Sink& sink) {
-    const Controller& controller = equipment_.controllers[c];
-    const Loop& loop = loops[c];
-    const std::span links(links_.data() + loop.first_stage, controller.stages.size());
-    // A shared input is handed over where the other controllers have put it, not at its limit. So a
-    // controller that loses the selection is back on its own input at once, and has nothing to unwind.
-    for (const Link& link : links) {
-        if (link.shifted == link.level) continue;
-        x[link.shifted] = x[link.level];
-        sink(link.shifted, link.level, 1);
-        for (int s : link.yields_to) {
-            const Link& shared = links_[s];
-            const double slope = link.ratio / shared.ratio;
-            x[link.shifted] -= slope * (x[shared.others] - x[shared.limit(shared.leaves)]);
-            sink(link.shifted, shared.others, -slope), sink(link.shifted, shared.limit(shared.leaves), slope);
+void System::draw_on(const Store& store, Sink& sink) {
+    const Network::Stream& stream = net_.streams[store.stream];
+    int before = stream.duty;
+    x[store.surplus] = 0;
+    for (const auto& [at, taken, left] : store.draws) {
+        const Network::Node& node = net_.nodes[at];
+        Unit* unit = node.kind == Network::Node::Kind::exchanger ? &units_[node.unit] : nullptr;
+        const int asked = unit ? unit->asked : net_.utility_units[node.unit].duty;
+        const int side = index_of(node.side);
+        const double sign = node.side == stream.side ? 1 : -1;
+        const double wanted = unit ? std::min(x[asked], unit->allowed[1 - side]) : sign * x[asked];
+        const bool starved = limited_ && wanted > x[before];
+        note(starved);
+        x[taken] = starved ? x[before] : wanted;
+        sink(taken, asked, starved ? 0 : sign);
+        sink(taken, before, starved);
+        x[left] = x[before] - x[taken];
+        sink(left, before, 1);
+        sink(left, taken, -1);
+        if (unit) {
+            unit->allowed[side] = x[before];
+            x[unit->unmet] = x[asked] - x[taken];
+            sink(unit->unmet, asked, 1);
+            sink(unit->unmet, taken, -1);
         }
-    }
-    if (loop.sensed != loop.signal) {
-        rates[loop.sensed - first_state] = (x[loop.signal] - x[loop.sensed]) / controller.sensor_lag;
-        sink(loop.sensed, loop.signal, 1 / controller.sensor_lag);
-        sink(loop.sensed, loop.sensed, -1 / controller.sensor_lag);
-    }
-    const Link& first = links[0];
-    double set_point = loop.set_point;
-    if (first.drive == none) {
-        set_point = std::clamp(x[first.shifted], x[first.low], x[first.high]);
-        note(set_point == x[first.shifted]);
-        sink(loop.error, first.shifted, set_point == x[first.shifted]);
-    }
-    x[loop.error] = set_point - x[loop.reading];
-    sink(loop.error, loop.reading, -1);
-
-    double rate = first.rate * x[loop.error];
-    sink(loop.integral, loop.error, first.rate);
-    for (const Link& link : links)
-        for (int at : {-1, 1}) {
-            if (!limited_ || !link.last[at > 0]) continue;
-            const double beyond = x[link.shifted] - x[link.limit(at)];
-            const double pull = at * beyond > 0 ? 1 / (link.ratio * equipment_.tracking_time) : 0;
-            rate -= pull * beyond;
-            note(pull != 0);
-            sink(loop.integral, link.shifted, -pull), sink(loop.integral, link.limit(at), pull);
+        if (!unit || unit->valve[1 - side] != none) {
+            x[store.surplus] -= wanted - x[taken];
+            sink(store.surplus, asked, -sign);
+            sink(store.surplus, taken, 1);
         }
-    rates[loop.integral - first_state] = rate;
-}
-
-template <class Sink>
-void System::actuate(int a, double* rates, Sink& sink) {
-    const Actuator& actuator = equipment_.actuators[a];
-    const Drive& drive = drives_[a];
-    const Link* chosen = nullptr;
-    double command = actuator.held ? actuator.held * HUGE_VAL : drive.setting;
-    for (int user : drive.users) {
-        const Link& link = links_[user];
-        const double signal = x[link.shifted] + link.gain * x[loops[link.controller].error];
-        if (!chosen || link.leaves * (command - signal) > 0) chosen = &link, command = signal;
+        before = left;
     }
-    const bool below = limited_ && command < x[drive.low], above = limited_ && command > x[drive.high];
-    command = std::clamp(command, x[drive.low], x[drive.high]);
-    note(below ? 0 : above ? 1 : 2 + (chosen ? chosen->controller : 0));
-    const double speed = 1 / actuator.lag;
-    double slope = below || above ? 0 : speed;
-    if (chosen && net_.fields[actuator.slot] == Field::bypass) {
-        slope *= drive.characteristic.slope(command);
-        command = drive.characteristic.fraction(command);
-    }
-    rates[drive.position - first_state] = speed * (command - x[drive.position]);
-    sink(drive.position, drive.position, -speed), sink(drive.position, drive.high, above ? speed : 0);
-    for (int user : drive.users) {
-        const Link& link = links_[user];
-        sink(drive.position, link.shifted, &link == chosen ? slope : 0);
-        sink(drive.position, loops[link.controller].error, &link == chosen ? slope * link.gain : 0);
-    }
+    x[store.surplus] += x[before];
+    sink(store.surplus, before, 1);
 }
 
 template <class Sink>
@@ -321,10 +275,9 @@ void System::evaluate(const double* states, double* rates, Sink& sink) {
     for (int e = 0; e < count_of(units_); ++e) update_conductance(e, Sink::wanted);
     follow_streams(sink);
     compare_branches(sink);
+    share_latent_heat(sink);
     for (int e = 0; e < count_of(units_); ++e) exchange(e, rates, sink);
-    find_levels(sink);
-    for (int c = 0; c < count_of(loops); ++c) control(c, rates, sink);
-    for (int a = 0; a < count_of(drives_); ++a) actuate(a, rates, sink);
+    regulate(rates, sink);
 }
 
 void System::rates(const double* states, double* rates) {
@@ -342,6 +295,7 @@ void System::observe(const double* states, bool everything) {
     set_inputs(states, sink);
     follow_streams(sink);
     compare_branches(sink);
+    share_latent_heat(sink);
     total(everything);
 }
 
@@ -359,7 +313,7 @@ void System::total(bool everything) {
 
 void System::analyse(std::span<const double> start) {
     load(start);
-    Pattern pattern;
+    DerivativePattern pattern;
     std::vector<double> states(state_count), rates(state_count);
     evaluate(states.data(), rates.data(), pattern);
     // The unknowns are the states and whatever depends on one; the rest is constant between steps.

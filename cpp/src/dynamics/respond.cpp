@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 #include <cmath>
+#include <optional>
 #include <thread>
 
 #include "common/parallel.hpp"
@@ -38,10 +39,19 @@ class Runner {
                                  (net_.fields[slot] == Field::bypass || net_.fields[slot] == Field::duty);
             ranges_.push_back(setting ? finite_range(net_.fields[slot]) : Range{-HUGE_VAL, HUGE_VAL});
         }
+        limiters_.assign(watched_.size() + system_.loops.size(), none);
+        for (int i = 0; i < count_of(watched_); ++i) {
+            const int node = watched_[i] - net_.temperature_slot(0);
+            if (node < 0 || node >= count_of(net_.nodes) ||
+                net_.nodes[node].kind != Network::Node::Kind::utility_unit)
+                continue;
+            if (net_.is_limited(net_.utility_units[net_.nodes[node].unit]))
+                limiters_[i] = net_.nodes[node].unit;
+        }
         for (int stream : recording.streams) judged_.push_back({none, stream});
         for (int c = 0; c < count_of(system_.loops); ++c)
-            if (equipment.controllers[c].stream == none) {
-                judged_.push_back({count_of(watched_), none});
+            if (!system_.holds_outlet(c)) {
+                judged_.push_back({count_of(watched_), none, c});
                 watched_.push_back(system_.loops[c].signal);
                 ranges_.push_back({-HUGE_VAL, HUGE_VAL});
             }
@@ -77,11 +87,13 @@ class Runner {
                 if (!stepper.advance(stop)) return std::move(result_);
                 record(stepper, parameters);
                 if (++result_.steps % poll_period() == 0) poll();
+                if (result_.steps == recording_.most_steps) return std::move(result_);
             }
             stepper.observe();
             close_interval(stepper, parameters);
             for (; step != run_.steps.end() && step->time <= stop; ++step) {
                 apply(net_, *step, parameters);
+                if (step->trim != none) system_.select(run_.trims[step->trim]);
                 system_.load(parameters);
                 interval_ += step->opens_interval;
             }
@@ -92,7 +104,7 @@ class Runner {
 
   private:
     struct Judged {
-        int watched, stream;
+        int watched, stream, controller = none;
     };
 
     std::size_t poll_period() const { return 1 + 10'000 / (1 + system_.state_count); }
@@ -113,10 +125,21 @@ class Runner {
     }
 
     Range target_of(const Judged& output, std::span<const double> parameters) const {
-        return output.stream == none ? Range{0, 0} : net_.target_of(output.stream, parameters);
+        return output.stream == none ? system_.band_of(output.controller, parameters)
+                                     : net_.target_of(output.stream, parameters);
     }
     static double error_of(double value, Range target) {
         return value - std::clamp(value, target.low, target.high);
+    }
+
+    /// Between the points of a step, a unit's outlet does not pass a limit that it keeps at those points.
+    Range range_behind(int index, const Cubic& curve, std::span<const double> parameters) const {
+        const auto& unit = net_.utility_units[index];
+        const double limit = net_.limit_of(unit, parameters, 0).potential;
+        const double round_off = 1e-12 * equipment_.span;
+        const auto [least, most] = std::minmax({curve(0), curve(1.0 / 3), curve(2.0 / 3), curve(1)});
+        if (unit.side == Side::hot) return {least >= limit - round_off ? limit : -HUGE_VAL, HUGE_VAL};
+        return {-HUGE_VAL, most <= limit + round_off ? limit : HUGE_VAL};
     }
 
     void record(const Stepper& stepper, std::span<const double> parameters) {
@@ -125,7 +148,8 @@ class Runner {
         while (row_ < count_of(run_.times) && run_.times[row_] <= stepper.time) ++row_;
         for (int i = 0; i < result_.table.rows && first < row_; ++i) {
             const Cubic curve = stepper.curve(i);
-            const Range range = ranges_[i];
+            const Range range =
+                limiters_[i] == none ? ranges_[i] : range_behind(limiters_[i], curve, parameters);
             const double *times = run_.times.data(), from = stepper.before, per_time = 1 / size;
             double* row = &result_.table(i, 0);
             if (std::isinf(curve.a)) {  // a parameter may be, and no cubic is
@@ -177,6 +201,7 @@ class Runner {
     System system_;
     std::vector<int> watched_;  ///< the rows of the table, the judged outlets and the cost
     std::vector<Range> ranges_;
+    std::vector<int> limiters_;  ///< of each row: the limited cooler or heater whose outlet it is, or none
     std::vector<Judged> judged_;
     Response result_;
     int interval_ = 0, row_ = 1;
@@ -196,7 +221,9 @@ std::vector<Response> respond(const Network& net, const Plan& plan, const Equipm
         std::vector<double> trial = start;
         for (const Step& step : run.steps) apply(net, step, trial);
     }
-    const System system(net, equipment, steady);
+    // The pattern of a system with trims is that of its run's own.
+    std::optional<System> shared;
+    if (!runs.empty() && runs[0].trims.empty()) shared.emplace(net, equipment, steady);
     std::vector<Response> responses(runs.size());
     // A run may be long, so the caller's thread polls from inside it, and the others watch for its failure.
     const auto caller = std::this_thread::get_id();
@@ -211,8 +238,9 @@ std::vector<Response> respond(const Network& net, const Plan& plan, const Equipm
         return [&](std::size_t index, std::size_t) {
             try {
                 check();
-                responses[index] =
-                    Runner(net, equipment, recording, runs[index], system).finish(steady, start, check);
+                System system = shared ? *shared : System(net, equipment, steady, true, runs[index].trims);
+                responses[index] = Runner(net, equipment, recording, runs[index], std::move(system))
+                                       .finish(steady, start, check);
                 ++done;
             } catch (const Abandoned&) {
             } catch (...) {

@@ -43,7 +43,7 @@ int relative_direction(const Controller& controller, int index) {
 }
 
 System::System(const Network& network, const Equipment& equipment, std::span<const double> start,
-               bool limited)
+               bool limited, std::span<const Trim> trims)
     : first_state(network.slots()),
       x(start.begin(), start.end()),
       net_(network),
@@ -51,17 +51,34 @@ System::System(const Network& network, const Equipment& equipment, std::span<con
       limited_(limited),
       shortest_lag_(equipment.tracking_time),
       drive_of_(network.parameters.size(), none),
-      utility_k_(network.utility_units.size()) {
+      utility_limits_(network.utility_units.size()) {
     net_.capacities(start, capacity_);
     lay_out_states();
     lay_out_drives(start);
+    lay_out_stores();
     lay_out_controllers();
+    lay_out_trims(trims);
     analyse(start);
 }
 
 double System::span_of(int stream) const {
+    if (const double heat = stream == none ? HUGE_VAL : net_.latent_duty(stream, x); heat < HUGE_VAL)
+        return 1 + heat;
     const int slope = stream == none ? none : net_.streams[stream].slope;
     return equipment_.span / (slope == none ? 1 : x[slope]);
+}
+
+bool System::holds_outlet(int c) const {
+    const int stream = equipment_.controllers[c].stream;
+    return stream != none && net_.latent_duty(stream, x) == HUGE_VAL;
+}
+
+Range System::band_of(int c, std::span<const double> parameters) const {
+    const int stream = equipment_.controllers[c].stream;
+    if (stream == none) return {0, 0};
+    if (holds_outlet(c)) return net_.target_of(stream, parameters);
+    const bool spent = net_.streams[stream].banded || !std::isnan(parameters[net_.streams[stream].target]);
+    return {0, spent ? 0 : HUGE_VAL};
 }
 
 void System::lay_out_states() {
@@ -129,6 +146,24 @@ void System::lay_out_drives(std::span<const double> start) {
         }
 }
 
+void System::lay_out_stores() {
+    using Kind = Network::Node::Kind;
+    for (int s = 0; s < count_of(net_.streams); ++s) {
+        if (net_.latent_duty(s, x) == HUGE_VAL) continue;
+        Store& store = stores_.emplace_back(Store{s, variable()});
+        for (int at = net_.streams[s].pass.inlet; at <= net_.streams[s].pass.outlet; ++at) {
+            const Network::Node& node = net_.nodes[at];
+            if (node.kind != Kind::exchanger && node.kind != Kind::utility_unit) continue;
+            store.draws.push_back({at, variable(), variable()});
+            if (node.kind != Kind::exchanger) continue;
+            Unit& unit = units_[node.unit];
+            store_rounds_ += unit.asked != none;
+            unit.asked = variable();
+            unit.unmet = variable();
+        }
+    }
+}
+
 void System::lay_out_controllers() {
     std::vector<int> imbalance_of(drives_.size(), none);
     for (const Divider& divider : dividers_)
@@ -137,13 +172,15 @@ void System::lay_out_controllers() {
     for (int c = 0; c < count_of(loops); ++c) {
         const Controller& controller = equipment_.controllers[c];
         Loop& loop = loops[c];
-        loop.signal = controller.stream == none
-                          ? imbalance_of[controller.stages[0].actuator]
-                          : net_.temperature_slot(net_.streams[controller.stream].pass.outlet);
+        loop.signal = controller.stream == none ? imbalance_of[controller.stages[0].actuator]
+                      : holds_outlet(c)
+                          ? net_.temperature_slot(net_.streams[controller.stream].pass.outlet)
+                          : std::ranges::find(stores_, controller.stream, &Store::stream)->surplus;
         if (loop.sensed == none) loop.sensed = loop.signal;
         loop.reading = controller.dead_time > 0 ? variable() : loop.sensed;
         loop.error = variable();
         loop.first_stage = count_of(links_);
+        if (controller.trims) continue;
         for (const Stage& stage : controller.stages) {
             Link link{c, stage.actuator, stage.after, stage.at, stage.leaves};
             link.low = link.drive == none ? variable() : drives_[link.drive].low;
@@ -170,6 +207,10 @@ void System::lay_out_controllers() {
         }
         if (!link.yields_to.empty()) link.shifted = variable();
     }
+    guards_.resize(loops.size());
+    if (!limited_) return;
+    for (const Guard& guard : find_guards(net_, equipment_, capacity_))
+        guards_[guard.controller].push_back(guard);
 }
 
 void System::load(std::span<const double> parameters) {
@@ -193,21 +234,21 @@ void System::load(std::span<const double> parameters) {
     for (int i = 0; i < count_of(net_.utility_units); ++i) {
         const auto& unit = net_.utility_units[i];
         const double flow = capacity_[unit.pass.flow];
-        if (unit.ua != none) utility_k_[i] = conductance({}, x[unit.ua], flow, HUGE_VAL);
+        utility_limits_[i] = net_.limit_of(unit, x, flow);
         scales[drives_[drive_of_[unit.duty]].position - first_state] =
             flow > 0 && flow < HUGE_VAL ? flow * span_of(net_.flows[unit.pass.flow].stream)
                                         : 1 + x[unit.duty];
     }
     for (int c = 0; c < count_of(loops); ++c) {
         const Controller& controller = equipment_.controllers[c];
+        if (controller.trims) continue;
         Link* link = &links_[loops[c].first_stage];
         for (int s = 0; s < count_of(controller.stages); ++s) {
             link[s].gain = controller.stages[s].gain, link[s].rate = controller.stages[s].rate;
             if (link[s].drive == none) link[s].gain = 0, link[s].rate = -1 / equipment_.tracking_time;
             link[s].ratio = s == 0 ? 1 : link[s].rate / link[0].rate;
         }
-        const Range band =
-            controller.stream == none ? Range{0, 0} : net_.target_of(controller.stream, parameters);
+        const Range band = band_of(c, parameters);
         loops[c].set_point = controller.end < 0 ? band.low : band.high;
         if (link->drive == none) {
             x[link->low] = bounded(band.low), x[link->high] = bounded(band.high);
@@ -215,6 +256,7 @@ void System::load(std::span<const double> parameters) {
             scales[loops[c].integral - first_state] = scales[drives_[link->drive].position - first_state];
         }
     }
+    load_trims(parameters);
 }
 
 void System::fill_cells(int e, std::span<const double> steady) {
@@ -284,6 +326,8 @@ std::vector<double> System::rest_at(std::span<const double> steady) {
     for (int c = 0; c < count_of(loops); ++c) {
         const Loop& loop = loops[c];
         x[loop.reading] = x[loop.sensed] = x[loop.signal];
+        x[loop.integral] = 0;
+        if (equipment_.controllers[c].trims) continue;
         const Link* link = &links_[loop.first_stage + acting_stage(c)];
         double level = signal_of(*link);
         for (int s : link->yields_to)

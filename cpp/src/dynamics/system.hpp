@@ -6,8 +6,10 @@
 #include <vector>
 
 #include "dynamics/cells.hpp"
+#include "dynamics/guards.hpp"
 #include "dynamics/sparse_lu.hpp"
 #include "henkit/dynamics/equipment.hpp"
+#include "henkit/pairing/trim.hpp"
 #include "henkit/steady/plan.hpp"
 
 namespace henkit {
@@ -29,8 +31,10 @@ class System {
     /// Keeps references to the network and the equipment. `start` is a steady state, whose flows size the
     /// holdups and the valves. Without `limited` no input saturates, as a linearisation needs.
     System(const Network& network, const Equipment& equipment, std::span<const double> start,
-           bool limited = true);
+           bool limited = true, std::span<const Trim> trims = {});
 
+    /// Changes to another of the trims that it was made with. `load` must follow.
+    void select(const Trim& trim);
     /// Takes complete parameters, and the present gains and rates of the controllers.
     void load(std::span<const double> parameters);
     /// Loads a steady state and gives the states that rest there.
@@ -54,6 +58,11 @@ class System {
 
     /// A large change of a stream's temperature or composition; for none, of the potential.
     double span_of(int stream) const;
+
+    /// The values between which a controller's output is on target.
+    Range band_of(int controller, std::span<const double> parameters) const;
+    /// Whether a controller holds the outlet of a stream.
+    bool holds_outlet(int controller) const;
 
     /// Factors `shift - Jacobian`, and solves with it in place.
     void factor(double shift);
@@ -89,6 +98,10 @@ class System {
         std::array<int, 2> valve{none, none};  ///< states
         std::array<int, 2> share{none, none};  ///< the slot of the fraction, if a controller moves it
         std::vector<Mover> movers{};
+        /// Variables, if a side has a latent heat: the duty that it would take, and the part that it does not
+        /// get.
+        int asked = none, unmet = none;
+        std::array<double, 2> allowed{HUGE_VAL, HUGE_VAL};  ///< by the latent heat of each side
         std::array<double, 2> per_holdup{}, most_pull{};
         Line line{};
         double per_slope = 1;
@@ -100,8 +113,10 @@ class System {
     };
     struct Drive {
         int position = none, low = none, high = none;  ///< variables; the limits are those of the signal
+        int command = none;                            ///< a variable, if a trim moves it
         double setting = 0;
         Characteristic characteristic{};
+        EvenValve valve{};         ///< in its place, if a trim moves it
         std::vector<int> users{};  ///< stages
     };
     /// A stage. Its `level` is the integral part of its command, were there no other controllers.
@@ -119,12 +134,31 @@ class System {
         int split;
         std::vector<int> drives{}, left{}, later{}, imbalance{};
     };
+    /// A stream with a latent heat. Each draw is a node, with variables for what it takes and what it leaves.
+    struct Store {
+        struct Draw {
+            int node, taken, left;
+        };
+        int stream, surplus;
+        std::vector<Draw> draws{};
+    };
+    /// What a trim moves. Its `level` is the law's setting, `base`, plus the integrals' share.
+    struct Handle {
+        int drive = none;
+        int low = none, high = none, level = none, relieved = none;
+        std::array<int, 2> overflow{none, none}, excess{none, none};
+        std::array<const Trim::Entry*, 2> last_relief{};  ///< which decides the excess, if any does
+        double base = 0;
+    };
 
     int variable() { return x.push_back(0), count_of(x) - 1; }
     void note(int branch) { mode = mode * 1'000'003 + static_cast<std::uint64_t>(branch); }
     void lay_out_states();
     void lay_out_drives(std::span<const double> start);
+    void lay_out_stores();
     void lay_out_controllers();
+    void lay_out_trims(std::span<const Trim> trims);
+    void load_trims(std::span<const double> parameters);
     void analyse(std::span<const double> start);
     void fill_cells(int exchanger, std::span<const double> steady);
     double signal_of(const Link& link) const;
@@ -143,8 +177,26 @@ class System {
     void pass_utility(int index, Sink& sink);
     template <class Sink>
     void compare_branches(Sink& sink);
-    template <class Sink>
+    /// Returns the duty. With `asking`, it sets only the duty that the exchanger would take.
+    template <bool asking = false, class Sink>
     double exchange(int exchanger, double* rates, Sink& sink);
+    template <class Sink>
+    void share_latent_heat(Sink& sink);
+    template <class Sink>
+    void draw_on(const Store& store, Sink& sink);
+    template <class Sink>
+    void sense(int controller, double* rates, Sink& sink);
+    template <class Sink>
+    double guarded_rate(int controller, Sink& sink);
+    template <class Sink>
+    void place_handles(Sink& sink);
+    template <class Sink>
+    void find_excesses(Sink& sink);
+    template <class Sink>
+    void trim(double* rates, Sink& sink);
+    /// The controllers and the actuators.
+    template <class Sink>
+    void regulate(double* rates, Sink& sink);
     template <class Sink>
     void find_levels(Sink& sink);
     template <class Sink>
@@ -160,8 +212,14 @@ class System {
     std::vector<Drive> drives_;
     std::vector<Link> links_;
     std::vector<Divider> dividers_;
+    std::vector<Store> stores_;
+    int store_rounds_ = 1;                    ///< one more for each exchanger between two latent heats
+    std::vector<std::vector<Guard>> guards_;  ///< of each controller
+    std::vector<Handle> handles_;
+    Trim trim_;
     std::vector<int> drive_of_;  ///< each parameter, or none
-    std::vector<double> capacity_, utility_k_;
+    std::vector<double> capacity_;
+    std::vector<Network::UtilityLimit> utility_limits_;
 
     SparseLu lu_;
     std::vector<double> derivatives_, work_;

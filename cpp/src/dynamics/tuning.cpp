@@ -80,6 +80,11 @@ class Tuner {
         std::vector<double> pace(open.size());
         trial.probe_each(open, [&](int i, Fit model) {
             pace[i] = model.gain == 0 ? HUGE_VAL : trial.moves_utility(i) ? 0 : model.lag + 2 * model.delay;
+            // One that was slowed for another point is slow here too.
+            const int c = trial.owners[i];
+            if (const double speed = std::abs(model.gain * equipment_.controllers[c].stages[acting[c]].rate);
+                speed > 0 && pace[i] > 0)
+                pace[i] = std::max(pace[i], 1 / (2 * speed));
         });
         std::ranges::stable_sort(open, {}, [&](int i) { return pace[i]; });
         // An input that has no effect yet, or the wrong one, acts through other loops and waits for them.
@@ -282,8 +287,10 @@ class Tuner {
             {2 * delay, model.lag / 2, std::min(2 * model.lag, 2 * slowest_), equipment_.tracking_time});
         const double rate = 1 / (model.gain * (closed + delay));
         Stage& stage = controller.stages[s];
-        if (stage.rate == 0 || std::abs(rate) < std::abs(stage.rate))
-            stage.rate = rate, stage.gain = rate * model.lag;
+        // Each part by itself: the gain that suits a long lag at one point is too high for a short one.
+        const bool first = stage.rate == 0;
+        if (first || std::abs(rate) < std::abs(stage.rate)) stage.rate = rate;
+        if (first || std::abs(rate * model.lag) < std::abs(stage.gain)) stage.gain = rate * model.lag;
         return true;
     }
 

@@ -11,6 +11,8 @@ namespace {
 
 /// Inputs with equal patterns can be joined in very many ways; it tries this many.
 constexpr int max_joinings = 2000;
+/// After so many structures that were not admitted, it gives up.
+constexpr int max_rejections = 2000;
 
 /// Inputs of which one acts at a time.
 struct Chain {
@@ -50,8 +52,9 @@ struct Chain {
 
 class Search {
   public:
-    Search(const Matrix<double>& orders, const SearchLimits& limits)
-        : orders_(orders), limits_(limits), clock_(limits) {}
+    Search(const Matrix<double>& orders, const SearchLimits& limits,
+           const Admission<std::vector<Loop>>& admission)
+        : orders_(orders), limits_(limits), admission_(admission), clock_(limits) {}
 
     LoopsResult run(const Matrix<std::int8_t>& table) {
         std::vector<Chain> chains;
@@ -62,6 +65,10 @@ class Search {
         join(chains);
         if (joinings_ >= max_joinings) clock_.stop();
         result_.status = clock_.finish(best_, open_bound_);
+        if (skipped_bound_ < best_) {
+            result_.status.proved = false;
+            result_.status.bound = std::min(result_.status.bound, skipped_bound_);
+        }
         result_.status.nodes += nodes_;
         if (result_.found) result_.conflict = {};
         return std::move(result_);
@@ -117,29 +124,41 @@ class Search {
                 orders(output, c) =
                     orders_(output, chains[c].members[nearest_member(chains[c], output)].input);
         }
+        const auto admit = [&](const SplitRange& structure,
+                               SearchClock& clock) -> std::optional<std::vector<int>> {
+            double sum = 0;
+            for (int output = 0; output < orders.rows; ++output)
+                sum += orders(output, structure.primaries[output]);
+            if (sum >= best_) return std::nullopt;  // it only ends the inner search, and is dropped below
+            auto at_fault = admission_(loops_of(chains, structure), clock);
+            if (at_fault && ++rejections_ >= max_rejections) clock.stop();
+            return at_fault;
+        };
         const SplitRangeResult paired =
-            pair_split_range(table, orders, 1, {clock_.seconds_left(), limits_.poll});
+            pair_split_range(table, orders, 1, {clock_.seconds_left(), limits_.poll},
+                             admission_ ? admit : Admission<SplitRange>{});
         nodes_ += paired.status.nodes;
         if (table.columns == orders_.columns) open_bound_ = paired.status.bound;
         if (paired.structures.empty()) {
             fail(paired.conflict, chains);
         } else if (++joinings_; paired.relative_order < best_) {
             best_ = paired.relative_order;
-            record(chains, paired.structures[0]);
+            result_.found = true;
+            result_.loops = loops_of(chains, paired.structures[0]);
         }
-        if (!paired.status.proved) clock_.stop();
+        if (!paired.status.proved) skipped_bound_ = std::min(skipped_bound_, paired.status.bound);
+        if (paired.status.stopped) clock_.stop();
     }
 
-    void record(const std::vector<Chain>& chains, const SplitRange& structure) {
-        result_.found = true;
-        result_.loops.clear();
+    std::vector<Loop> loops_of(const std::vector<Chain>& chains, const SplitRange& structure) const {
+        std::vector<Loop> loops;
         for (int output = 0; output < orders_.rows; ++output) {
             Chain whole = chains[structure.primaries[output]].facing(1);
             const int primary = nearest_member(whole, output);
             if (const int second = structure.secondaries[output]; second >= 0)
                 whole.append(chains[second].facing(-1));
             const auto& members = whole.members;
-            Loop& loop = result_.loops.emplace_back(Loop{members[primary].input, {}});
+            Loop& loop = loops.emplace_back(Loop{members[primary].input, {}});
             for (int step : {1, -1}) {
                 const int ahead = step == 1 ? 1 : 0;
                 for (int m = primary + step; m >= 0 && m < count_of(members); m += step)
@@ -147,22 +166,24 @@ class Search {
                                               members[m].input, members[m].limit[1 - ahead]});
             }
         }
+        return loops;
     }
 
     const Matrix<double>& orders_;
     const SearchLimits& limits_;
+    const Admission<std::vector<Loop>>& admission_;
     SearchClock clock_;
-    int joinings_ = 0;
+    int joinings_ = 0, rejections_ = 0;
     std::size_t nodes_ = 0;
-    double best_ = HUGE_VAL, open_bound_ = 0;
+    double best_ = HUGE_VAL, open_bound_ = 0, skipped_bound_ = HUGE_VAL;
     LoopsResult result_;
 };
 
 }  // namespace
 
 LoopsResult pair_loops(const Matrix<std::int8_t>& table, const Matrix<double>& orders,
-                       const SearchLimits& limits) {
-    return Search(orders, limits).run(table);
+                       const SearchLimits& limits, const Admission<std::vector<Loop>>& admission) {
+    return Search(orders, limits, admission).run(table);
 }
 
 }  // namespace henkit

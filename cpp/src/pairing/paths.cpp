@@ -73,7 +73,7 @@ std::vector<char> upstream_of(const Influence& influence, std::vector<int> nodes
 
 }  // namespace
 
-Paths::Paths(const Network& net, std::span<const int> streams)
+Paths::Paths(const Network& net, std::span<const int> streams, bool latent)
     : orders(count_of(streams), count_of(net.exchangers) + count_of(net.utility_units), HUGE_VAL),
       opposing(orders.rows, orders.columns) {
     const Influence influence(net);
@@ -92,6 +92,13 @@ Paths::Paths(const Network& net, std::span<const int> streams)
             if (unit == none || after[node] == none) continue;
             if (touches_loop[node] || orders(row, unit) < HUGE_VAL) opposing(row, unit) = 1;
             orders(row, unit) = std::min(orders(row, unit), after[node] + 1.0);
+        }
+        if (!latent || net.latent_duty(streams[row], net.parameters) == HUGE_VAL) continue;
+        for (int at = net.streams[streams[row]].pass.inlet; at <= net.streams[streams[row]].pass.outlet;
+             ++at) {
+            const Network::Node& node = net.nodes[at];
+            if (node.kind == Kind::exchanger) orders(row, node.unit) = 1;
+            if (node.kind == Kind::utility_unit) orders(row, count_of(net.exchangers) + node.unit) = 1;
         }
     }
 }

@@ -18,12 +18,16 @@ namespace {
 
 using Kind = Conflict::Kind;
 
+/// Up to this many outputs, every pairing is tried after one is turned down. With more, only those that
+/// change a loop at fault, which proves nothing.
+constexpr int max_outputs_listed = 12;
+
 /// Works on the inputs that are ever free, numbered from 0.
 class Search {
   public:
     Search(const Matrix<std::int8_t>& table, const Matrix<double>& orders, int wanted,
-           const SearchLimits& limits)
-        : table_(table), outputs_(orders.rows), wanted_(wanted), clock_(limits) {
+           const SearchLimits& limits, const Admission<SplitRange>& admission)
+        : table_(table), outputs_(orders.rows), wanted_(wanted), clock_(limits), admission_(admission) {
         for (int input = 0; input < table.columns; ++input) {
             int saturated = 0;
             for (int region = 0; region < table.rows; ++region) saturated += table(region, input) != 0;
@@ -58,6 +62,10 @@ class Search {
         std::ranges::sort(result_.conflict.outputs);
         result_.relative_order = best_;
         result_.status = clock_.finish(best_, bound_);
+        if (skipped_bound_ < best_ - margin()) {
+            result_.status.proved = false;
+            result_.status.bound = std::min(result_.status.bound, skipped_bound_);
+        }
         return std::move(result_);
     }
 
@@ -213,7 +221,8 @@ class Search {
             return;
         }
         const double bound = assignment.total();
-        if (input < 0) return list_pairings(grouping, assignment, 0);
+        if (input < 0)
+            return admission_ ? admit(grouping, assignment) : list_pairings(grouping, assignment, 0);
         // First the groups in which the input leaves the relaxed assignment as it is.
         std::vector<int> choices = groups_for(grouping, input);
         std::ranges::stable_sort(choices, {}, [&](int group) {
@@ -228,22 +237,53 @@ class Search {
         }
     }
 
-    /// Records this assignment, and then the equally good ones: for each output from `first` on, those
-    /// that differ from it there but not before (Murty, 1968).
+    /// Records this assignment, and then the equally good ones that differ from it from the output `first`
+    /// on.
     void list_pairings(const Grouping& grouping, const Assignment& assignment, int first) {
         const double total = assignment.total();
         if (!promising(total)) return;
         if (total < best_ - margin()) best_ = total, result_.structures.clear();
-        record(grouping, assignment);
+        result_.structures.push_back(structure_of(grouping, assignment));
+        std::vector<int> outputs(outputs_ - first);
+        std::iota(outputs.begin(), outputs.end(), first);
+        partition(assignment, outputs,
+                  [&](const Assignment& other, int output) { list_pairings(grouping, other, output); });
+    }
+
+    /// Records this assignment if it is admitted, and else the best other one that is.
+    void admit(const Grouping& grouping, const Assignment& assignment) {
+        const double total = assignment.total();
+        if (!promising(total)) return;
+        SplitRange structure = structure_of(grouping, assignment);
+        std::optional<std::vector<int>> outputs = admission_(structure, clock_);
+        if (!outputs) {
+            best_ = total;
+            result_.structures = {std::move(structure)};
+            return;
+        }
+        if (outputs_ > max_outputs_listed) {
+            skipped_bound_ = std::min(skipped_bound_, total);
+        } else {
+            for (int output = 0; output < outputs_; ++output)
+                if (std::ranges::find(*outputs, output) == outputs->end()) outputs->push_back(output);
+        }
+        partition(assignment, *outputs, [&](const Assignment& other, int) { admit(grouping, other); });
+    }
+
+    /// For each of `outputs`, visits the best assignment that differs from this one there but not at the
+    /// earlier ones (Murty, 1968). The costs keep it so during the visit.
+    template <class Visit>
+    void partition(const Assignment& assignment, const std::vector<int>& outputs, Visit visit) {
         std::vector<std::pair<double*, double>> changed;
         const auto forbid = [&](int row, int i) {
             if (cost_(row, i) < HUGE_VAL)
                 changed.emplace_back(&cost_(row, i), std::exchange(cost_(row, i), HUGE_VAL));
         };
-        for (int output = first; output < outputs_ && promising(total) && !clock_.tick(); ++output) {
+        for (int output : outputs) {
+            if (!promising(assignment.total()) || clock_.tick()) break;
             const int own = assignment.column_of(output);
             forbid(output, own);
-            if (Assignment other = assignment; other.solve(cost_)) list_pairings(grouping, other, output);
+            if (Assignment other = assignment; other.solve(cost_)) visit(other, output);
             *changed.back().first = changed.back().second;
             changed.pop_back();
             for (int i = 0; i < cost_.columns; ++i)
@@ -252,8 +292,8 @@ class Search {
         for (const auto& [entry, before] : changed) *entry = before;
     }
 
-    void record(const Grouping& grouping, const Assignment& assignment) {
-        SplitRange& structure = result_.structures.emplace_back();
+    SplitRange structure_of(const Grouping& grouping, const Assignment& assignment) const {
+        SplitRange structure;
         structure.secondaries.assign(outputs_, -1);
         for (int output = 0; output < outputs_; ++output)
             structure.primaries.push_back(inputs_[assignment.column_of(output)]);
@@ -262,23 +302,26 @@ class Search {
             for (int i : grouping.members(group))
                 if (i != secondary) structure.secondaries[assignment.row_of(i)] = inputs_[secondary];
         }
+        return structure;
     }
 
     const Matrix<std::int8_t>& table_;
     int outputs_, wanted_;
     SearchClock clock_;
+    const Admission<SplitRange>& admission_;
     std::vector<int> inputs_;  ///< the table's column of each
     std::vector<int> switching_, anchors_, overlaps_;
     Masks masks_;
     Matrix<double> cost_;  ///< the outputs and then the groups, by inputs
     double best_ = HUGE_VAL, bound_ = 0;
+    double skipped_bound_ = HUGE_VAL;  ///< of the pairings that were passed over
     SplitRangeResult result_;
 };
 
 }  // namespace
 
 SplitRangeResult pair_split_range(const Matrix<std::int8_t>& table, const Matrix<double>& orders, int wanted,
-                                  const SearchLimits& limits) {
+                                  const SearchLimits& limits, const Admission<SplitRange>& admission) {
     if (table.rows == 0) throw InputError("table", "needs at least one region");
     if (table.columns > max_pairing_inputs)
         throw InputError("table", "has " + std::to_string(table.columns) + " inputs; the limit is " +
@@ -291,7 +334,7 @@ SplitRangeResult pair_split_range(const Matrix<std::int8_t>& table, const Matrix
         if (!(order >= 0 && (order <= 1e15 || order == HUGE_VAL)))
             throw InputError(
                 "orders", "must be from 0 to 1e15, or inf where there is no path, not " + number_text(order));
-    return Search(table, orders, std::max(wanted, 1), limits).run();
+    return Search(table, orders, std::max(wanted, 1), limits, admission).run();
 }
 
 }  // namespace henkit

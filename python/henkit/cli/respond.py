@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 import henkit as hk
-from henkit.cli.common import ENDINGS, Changes, File, Json, opened, present
+from henkit.cli.common import ENDINGS, Changes, File, Json, ReversalOption, opened, present
 from henkit.control.design import Method
-from henkit.dynamics.rig import CELLS, Start
+from henkit.dynamics.rig import CELLS, UTILITY_LAG, VALVE_LAG, Start
 
 
 def _number(text: str, option: str, shape: str, whole: str) -> float:
@@ -42,12 +42,15 @@ def _tour(network: hk.Network, apart: float) -> list[tuple[float, dict[str, floa
     return [(apart * (i + 1), point) for i, point in enumerate([*points, nominal])]
 
 
-def _per_loop(texts: list[str] | None, option: str) -> float | dict[str, float]:
-    times = {}
+def _times(
+    texts: list[str] | None, option: str, key: str = "OUTPUT", default: float = 0.0
+) -> float | dict[str, float]:
+    """One time for all, or times by name, of which that for all comes first."""
+    times = {"*": default}
     for text in texts or ():
-        output, _, value = text.rpartition("=")
-        times[output.strip() or "*"] = _number(value, option, "TIME or OUTPUT=TIME", text)
-    return times.get("*", 0.0) if times.keys() <= {"*"} else times
+        name, _, value = text.rpartition("=")
+        times[name.strip() or "*"] = _number(value, option, f"TIME or {key}=TIME", text)
+    return times["*"] if len(times) == 1 else times
 
 
 def _tuning(texts: list[str] | None) -> dict[str, Any]:
@@ -93,14 +96,23 @@ def respond(
     dead_time: Annotated[
         list[str] | None, _repeatable("--dead-time", "[OUTPUT=]TIME", "Of all sensors, or of one.")
     ] = None,
-    valve_lag: Annotated[float, typer.Option(help="Of the bypasses and splits.")] = 5.0,
-    utility_lag: Annotated[float, typer.Option(help="Of the coolers and heaters.")] = 10.0,
+    valve_lag: Annotated[
+        list[str] | None,
+        _repeatable("--valve-lag", "[UNIT=]TIME", f"Of all bypasses and splits ({VALVE_LAG:g}), or of one."),
+    ] = None,
+    utility_lag: Annotated[
+        list[str] | None,
+        _repeatable(
+            "--utility-lag", "[UNIT=]TIME", f"Of all coolers and heaters ({UTILITY_LAG:g}), or of one."
+        ),
+    ] = None,
     cells: Annotated[int, typer.Option(help="Of each exchanger that states none.")] = CELLS,
     spacing: Annotated[float | None, typer.Option(help="The time between rows.")] = None,
     outputs: Annotated[
         list[str] | None, _repeatable("--column", "NAME", "A further column, such as '*.duty'.")
     ] = None,
     band: Annotated[float | None, typer.Option(help="The error within which an output has settled.")] = None,
+    reversal: ReversalOption = "if_cheaper",
     changes: Changes = None,
     as_json: Json = False,
     output: Annotated[
@@ -118,22 +130,25 @@ def respond(
             network,
             [*(() if tour is None else _tour(network, tour)), *map(_step, steps or ())],
             until,
-            structure=hk.design_control(network, method) if method else None,
+            structure=hk.design_control(network, method, reversal=reversal) if method else None,
             open_loop=open_loop,
             start=start,
             jaeschke=jaeschke,
             tuning=_tuning(tuning),
-            sensor_lag=_per_loop(sensor_lag, "--sensor-lag"),
-            dead_time=_per_loop(dead_time, "--dead-time"),
-            valve_lag=valve_lag,
-            utility_lag=utility_lag,
+            sensor_lag=_times(sensor_lag, "--sensor-lag"),
+            dead_time=_times(dead_time, "--dead-time"),
+            valve_lag=_times(valve_lag, "--valve-lag", "UNIT", VALVE_LAG),
+            utility_lag=_times(utility_lag, "--utility-lag", "UNIT", UTILITY_LAG),
             cells=cells,
             spacing=spacing,
             outputs=outputs or (),
             band=band,
+            reversal=reversal,
         )
         present(response, as_json, output)
         if output and not as_json and output.suffix.lower() in (".csv", ".parquet"):
             present(response, False, None)  # the summary, which these files lack
-        elif output and not as_json and not response.settled and response.structure:
-            print("henkit: not every loop has settled", file=sys.stderr)
+        elif output and not as_json and response.structure and (late := response._late_intervals()):
+            at_the_end_only = late == [response.intervals[-1]]
+            where = "" if at_the_end_only else f": {response._late_in_words(late)}"
+            print(f"henkit: not every loop has settled{where}", file=sys.stderr)

@@ -163,6 +163,7 @@ def control(
         Method, typer.Option(help="The kind of structure; auto takes the simplest that is optimal.")
     ] = "auto",
     time_limit: TimeLimit = 60.0,
+    reversal: ReversalOption = "if_cheaper",
     changes: Changes = None,
     as_json: Json = False,
     output: OutputOrLaw = None,
@@ -170,7 +171,9 @@ def control(
     """Design the loops that keep the operation optimal."""
     with opened(file, changes, output) as network:
         with progress_bar("regions") as progress:
-            structure = hk.design_control(network, method=method, time_limit=time_limit, progress=progress)
+            structure = hk.design_control(
+                network, method=method, time_limit=time_limit, progress=progress, reversal=reversal
+            )
         present(structure, as_json, output)
 
 

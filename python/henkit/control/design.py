@@ -1,32 +1,38 @@
 """From a network to the control structure that keeps it optimal."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+import dataclasses
+import time
 from typing import Literal
 
 import numpy as np
 
-from henkit import _core
-from henkit._arguments import Progress, choice, seconds, thread_count
+from henkit._arguments import Progress, choice, seconds
 from henkit._text import listing
+from henkit.control.near_optimal import MAX_SHARE, near_optimal
+from henkit.control.optimum import optimum_at
 from henkit.control.outlets import check_size
-from henkit.control.region_table import RegionTable
+from henkit.control.region_table import RegionTable, Unfinished
 from henkit.control.signs import loops_from_signs
-from henkit.control.split_range import no_structure
-from henkit.control.structure import ControlStructure, Handover, Kind, Loop
+from henkit.control.structure import ControlStructure, Kind, Loop
+from henkit.control.trims import trim_loops
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
-from henkit.operation import highs
-from henkit.operation.activity import Limit, limit_of
-from henkit.operation.operate import operate
+from henkit.operation.operate import Reversal, operate
 from henkit.operation.regions import Regions, find_regions
-from henkit.steady.scenarios import as_column
 
-Method = Literal["auto", "split_range", "signs", "explicit"]
+Method = Literal["auto", "split_range", "signs", "explicit", "near_optimal"]
+_TRIALS = 4
+"""Structures that are tried in time."""
 
 
 def design_control(
-    network: Network, method: Method = "auto", *, time_limit: float | None = 60.0, progress: Progress = None
+    network: Network,
+    method: Method = "auto",
+    *,
+    time_limit: float | None = 60.0,
+    progress: Progress = None,
+    reversal: Reversal = "if_cheaper",
 ) -> ControlStructure:
     """Loops that keep a network at its least cost, after Lersbamrungsuk (2008), checked in every region.
 
@@ -37,65 +43,98 @@ def design_control(
     - `"explicit"` is the switching law over the regions.
     - `"auto"` takes the first if there are disturbances and else the second, and falls back on the third.
 
-    `time_limit` bounds the search for loops, in seconds. `progress` is as for `find_regions`.
+    Loops are admitted only if they can hold the plant, and a law gets a trimming PI loop for each target.
+    Simple loops that are optimal in all but a small part of the ranges have a `loss`. They are the
+    `alternative` of an explicit law, and are returned in place of optimising on line. `"near_optimal"` asks
+    for them.
+
+    `time_limit` bounds each search for loops, in seconds. `progress` is as for `find_regions`, and
+    `reversal` as for `operate`.
     """
     network, limit = as_network(network), seconds(time_limit)
     choice(method, Method, "method")
-    if method in ("split_range", "signs"):
+    if method in ("split_range", "signs", "near_optimal"):
         check_size(network)
-    if method == "signs":
-        network = Network.from_dict(network.to_dict() | {"disturbances": {}})
-    regions = find_regions(network, progress=progress)
+    regions = find_regions(
+        _undisturbed(network) if method == "signs" else network, progress=progress, reversal=reversal
+    )
     if not regions:
-        operate(network)  # which names the stream, unless the nominal point alone can be operated
-        if method == "split_range":
+        operate(
+            network, reversal=reversal
+        )  # which names the stream, unless the nominal point alone can be operated
+        if method in ("split_range", "near_optimal"):
             raise Infeasible(
                 "the network can be operated at isolated points of the disturbance ranges at most"
             )
-        return ControlStructure("online", "Only isolated points of the ranges can be operated.", regions)
+        reason = "Only isolated points of the ranges can be operated."
+        return ControlStructure("online", reason, regions, trim_loops(regions))
     if method == "signs":
         return _from_signs(regions, limit)
     if method == "split_range":
         return _from_regions(regions, limit)
-    return _without_loops(regions, "It was asked for.") if method == "explicit" else _simplest(regions, limit)
+    if method == "explicit":
+        return _with_law(regions, "It was asked for.")
+    found = _simplest(regions, limit)
+    if method == "near_optimal" and found.follows_law and found.alternative is None:
+        raise Infeasible(
+            f"no loops were found that hold the targets throughout and are optimal in {1 - MAX_SHARE:.0%} "
+            f"of the ranges. {found.reason}",
+            conflict=found.conflict,
+        )
+    simple = method == "near_optimal" or found.kind == "online"
+    return found.alternative if simple and found.alternative else found
+
+
+def _undisturbed(network: Network) -> Network:
+    return Network.from_dict(network.to_dict() | {"disturbances": {}})
 
 
 def _simplest(regions: Regions, limit: float) -> ControlStructure:
     try:
         check_size(regions._network)
     except InputError as error:
-        return _without_loops(regions, f"The network {error.cause}.", proved=False)
+        return _with_law(regions, f"The network {error.cause}.", proved=False)
     if not regions.parameters:
         with contextlib.suppress(Infeasible, TimeoutError):
             return _from_signs(regions, limit)
     try:
         return _from_regions(regions, limit)
     except (Infeasible, TimeoutError) as failure:
-        reason, conflict = str(failure), getattr(failure, "conflict", ())
-        return _without_loops(
-            regions, f"{reason[0].upper()}{reason[1:]}.", conflict, isinstance(failure, Infeasible)
-        )
+        reason, conflict = f"{str(failure)[0].upper()}{str(failure)[1:]}.", getattr(failure, "conflict", ())
+        law = _with_law(regions, reason, conflict, type(failure) is Infeasible)
+
+    def mapped(network: Network) -> Regions:
+        if found := find_regions(network, reversal=regions.reversal):
+            return found
+        raise Infeasible("no region can be operated")
+
+    simple = near_optimal(
+        regions,
+        lambda network, left: _from_regions(mapped(network), left),
+        _unsettled,
+        limit,
+    )
+    if simple is not None:
+        simple = dataclasses.replace(simple, reason=reason, conflict=conflict)
+    return dataclasses.replace(law, alternative=simple)
 
 
-def _without_loops(
+def _with_law(
     regions: Regions, reason: str, conflict: tuple[str, ...] = (), proved: bool = True
 ) -> ControlStructure:
-    if regions.sampled or not _laws_are_optimal(regions):
+    kind: Kind = "online" if regions.sampled or not _laws_are_optimal(regions) else "explicit"
+    if kind == "online":
         cause = (
             "are sampled and have no affine laws" if regions.sampled else "have laws that fail their check"
         )
         reason += f" The regions {cause}, so solve hk.operate at the measured conditions."
-        return ControlStructure("online", reason, regions, conflict=conflict, proved=proved)
-    return ControlStructure("explicit", reason, regions, conflict=conflict, proved=proved)
+    return ControlStructure(kind, reason, regions, trim_loops(regions), conflict=conflict, proved=proved)
 
 
 def _laws_are_optimal(regions: Regions) -> bool:
     """Compares each region's law for the cost with a solve of its own at the centre."""
-    model = regions._network._model
     centers = {name: np.array([region.center[name] for region in regions]) for name in regions.parameters}
-    solved, _ = _core.sweep_optimum(
-        model, centers, model.slots(["cost"]), as_column, thread_count(None), None, highs, True, 60.0
-    )
+    solved = optimum_at(regions._network, centers, ["cost"], len(regions), regions.reversal).T
     laws = [region.law["cost"] for region in regions if region.law is not None]
     size = max(abs(law.constant) for law in laws) + abs(solved[0]).max()
     return np.allclose(
@@ -106,20 +145,9 @@ def _laws_are_optimal(regions: Regions) -> bool:
     )
 
 
-def _check(problem: RegionTable, loops: Sequence[Loop], held: Mapping[str, Limit]) -> None:
-    for region in problem.failing_regions(loops, held):
-        free = [problem.inputs[i] for i in np.flatnonzero(problem.table[region] == 0)]
-        raise Infeasible(
-            "the best split-range loops fail their check: "
-            f"in region {region + 1} the targets do not fix {listing(free)} at the optimum",
-            conflict=free,
-        )
-
-
 def _from_signs(regions: Regions, limit: float) -> ControlStructure:
     problem = RegionTable(regions)
-    loops, held, signs, proved = loops_from_signs(regions._network, problem, limit)
-    _check(problem, loops, held)
+    loops, held, signs, proved = loops_from_signs(regions._network, problem, regions.reversal, limit)
     reason = (
         "The handovers follow from the signs of the effects at "
         "the nominal optimum, so they are optimal only near it."
@@ -128,31 +156,38 @@ def _from_signs(regions: Regions, limit: float) -> ControlStructure:
     return ControlStructure("signs", reason, regions, loops, held, proved=proved, bound=bound, signs=signs)
 
 
+def _unsettled(structure: ControlStructure) -> tuple[str, ...]:
+    from henkit.dynamics.trial import unsettled_in_trial  # which builds on this module
+
+    return unsettled_in_trial(structure)
+
+
 def _from_regions(regions: Regions, limit: float) -> ControlStructure:
-    problem = RegionTable(regions)
+    """The best loops that are admitted at rest and then settle in a trial."""
+    problem, deadline = RegionTable(regions), time.monotonic() + limit
+    structure, tried = _paired(regions, problem, limit, []), list[tuple[Loop, ...]]()
+    while late := _unsettled(structure):
+        tried.append(structure.loops)
+        try:
+            if len(tried) == _TRIALS:
+                raise TimeoutError
+            structure = _paired(regions, problem, max(deadline - time.monotonic(), 0), tried)
+        except (Infeasible, TimeoutError):
+            raise Unfinished(
+                f"no split-range loops were found that can hold the plant: "
+                f"{listing(late)} did not settle in a trial",
+                conflict=late,
+            ) from None
+    return structure
+
+
+def _paired(
+    regions: Regions, problem: RegionTable, limit: float, excluded: list[tuple[Loop, ...]]
+) -> ControlStructure:
     inputs, table = problem.inputs, problem.table
     # Among equal sums of orders, primaries that are free in the first, nominal, region are preferred.
     weight = len(problem.outputs) + 1
-    found, status, conflict = _core.pair_loops(table, weight * problem.orders + (table[0] != 0), limit)
-    if found is None and not status.proved:
-        raise TimeoutError("the search for loops ended before it found any or ruled them out")
-    if found is None:
-        failure = no_structure(conflict, inputs, problem.outputs)
-        if conflict.kind == "too_many_free" and (kept := regions[conflict.region].kept_forward):
-            raise Infeasible(
-                f"{failure}; the spare ones keep {listing(kept)} from reversing", conflict=failure.conflict
-            )
-        raise failure
-
-    def handover(after: int, at: int, taker: int, leaves: int) -> Handover:
-        return Handover(inputs[after], limit_of(at), inputs[taker], limit_of(leaves))
-
-    loops = tuple(
-        Loop(output, inputs[primary], int(orders[primary]), tuple(handover(*link) for link in links))
-        for output, orders, (primary, links) in zip(problem.outputs, problem.orders, found, strict=True)
-    )
-    held = problem.held()
-    _check(problem, loops, held)
+    loops, proved, bound = problem.best_loops(weight * problem.orders + (table[0] != 0), limit, excluded)
     twofold = tuple(inputs[i] for i in np.flatnonzero((table == -1).any(0) & (table == 1).any(0)))
     kind: Kind = "chains" if twofold else "split_range"
     reason = (
@@ -161,5 +196,5 @@ def _from_regions(regions: Regions, limit: float) -> ControlStructure:
         else "Problem P2 has a solution."
     )
     return ControlStructure(
-        kind, reason, regions, loops, held, twofold, status.proved, int(status.bound // weight)
+        kind, reason, regions, loops, problem.held(), twofold, proved, int(bound // weight)
     )

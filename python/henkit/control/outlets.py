@@ -1,12 +1,39 @@
 """The outlets that a pairing has to hold."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from henkit._arguments import patterns
+import numpy as np
+
+from henkit import _core
+from henkit._arguments import Floats, patterns
 from henkit.errors import InputError
 from henkit.model.network import Network
 
 MAX_INPUTS = 5000
+
+
+def has_latent_heat(network: Network, stream: str) -> bool:
+    return getattr(network.streams[stream], "duty", None) is not None and network._flow_of(stream) == np.inf
+
+
+def targets_of(network: Network) -> dict[str, int]:
+    """What loops can hold, each with the index of its stream.
+
+    That is the outlet of a stream with a target and a finite flow. A stream with a target and a latent heat
+    has a `surplus` in its place: that heat less what its units ask for.
+    """
+    targets = {}
+    for index, (name, stream) in enumerate(network.streams.items()):
+        if stream.target is not None and has_latent_heat(network, name):
+            targets[f"{name}.surplus"] = index
+        elif stream.target is not None and 0 < network._flow_of(name) < np.inf:
+            targets[f"{name}.outlet"] = index
+    return targets
+
+
+def relative_orders(network: Network, streams: Sequence[int]) -> Floats:
+    """Streams by units. The surplus of a latent heat is reached by the units that draw on it."""
+    return _core.Paths(network._model, list(streams), True).orders
 
 
 def held_streams(network: Network, outputs: Iterable[str] | str | None) -> dict[str, int]:

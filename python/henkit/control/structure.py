@@ -55,6 +55,29 @@ class Selector:
     outputs: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Loss:
+    """What loops cost above the optimum, from `samples` Sobol points of the ranges that can be operated."""
+
+    share: float
+    """Of the samples, at which they cost more."""
+    mean: float
+    worst: float
+    """The largest found, there or at the corners and at the centres of the regions."""
+    mean_cost: float
+    """That of the optimum."""
+    samples: int
+
+    def __str__(self) -> str:
+        if self.worst == 0:
+            return f"They were optimal at each of {self.samples} samples, which proves nothing of the rest."
+        where = f"{self.share:.1%} of {self.samples}".replace("%", " %")
+        return (
+            f"They cost more than the optimum at {where} samples: by {self.mean:.3g} on average over all, "
+            f"where the optimum is {self.mean_cost:.6g}, and by {self.worst:.3g} at the worst point found."
+        )
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class ControlStructure(Printable, Plottable):
     """How to keep a network at its optimum while the disturbances move."""
@@ -64,7 +87,8 @@ class ControlStructure(Printable, Plottable):
     """Why it is of this kind."""
     regions: Regions
     loops: tuple[Loop, ...] = ()
-    """Empty for the kinds "explicit" and "online"."""
+    """For the kinds "explicit" and "online" they trim the law. Each then moves several inputs, which change
+    with the region, and its primary is the main one in the first region."""
     held: Mapping[str, Limit] = field(default_factory=dict)
     """The inputs that stay at one limit."""
     conflict: tuple[str, ...] = ()
@@ -75,6 +99,15 @@ class ControlStructure(Printable, Plottable):
     """No loops of this kind have a lower relative order."""
     signs: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     """For the kind "signs": the effect of inputs on each output, with the other loops closed."""
+    loss: Loss | None = None
+    """Of loops that are not optimal in all of the ranges."""
+    alternative: "ControlStructure | None" = None
+    """For a law: simple loops with a small `loss`, if any were found."""
+
+    @property
+    def follows_law(self) -> bool:
+        """Whether it measures the disturbances, as the kinds "explicit" and "online" do."""
+        return self.kind in ("explicit", "online")
 
     @property
     def relative_order(self) -> int:
@@ -93,6 +126,9 @@ class ControlStructure(Printable, Plottable):
         )
 
     def to_dict(self) -> dict[str, Any]:
+        return self._without_regions() | {"regions": self.regions.to_dict()}
+
+    def _without_regions(self) -> dict[str, Any]:
         return {
             "kind": self.kind,
             "reason": self.reason,
@@ -104,14 +140,28 @@ class ControlStructure(Printable, Plottable):
             "held": dict(self.held),
             "conflict": self.conflict,
             "signs": self.signs,
-            "regions": self.regions.to_dict(),
+            "loss": self.loss and asdict(self.loss),
+            "alternative": self.alternative and self.alternative._without_regions(),
         }
 
     def to_text(self, max_rows: int | None = None) -> str:
         regions = counted(len(self.regions), "sampled region" if self.regions.sampled else "region")
-        if self.kind in ("explicit", "online"):
+        if self.follows_law:
             head = f"Explicit switching law over {regions}" if self.kind == "explicit" else "Optimise on line"
-            return paragraphs(f"{head}\n{self.reason}", self.regions.to_text(max_rows))
+            trims = (
+                [loop.output, "floats" if loop.primary == loop.output else loop.primary]
+                for loop in self.loops
+            )
+            offer = self.alternative and self.alternative.loss
+            return paragraphs(
+                f"{head}\n{self.reason}",
+                "A PI loop for each target trims the settings." if self.loops else "",
+                table(["output", "main input"], trims, max_rows),
+                self.regions.to_text(max_rows),
+                f"Simple loops also hold the targets; the method 'near_optimal' gives them. {offer}"
+                if offer
+                else "",
+            )
         proof = "proved least" if self.proved else f"none is below {self.bound}"
         rows = (
             [
@@ -134,6 +184,9 @@ class ControlStructure(Printable, Plottable):
         scope = "at the nominal point" if self.kind == "signs" else f"in {regions}"
         head = f"Split-range loops, optimal {scope}; relative order {self.relative_order} ({proof})"
         why = f"\n{self.reason}" if self.kind != "split_range" else ""
+        if self.loss:
+            head = f"Split-range loops, nearly optimal over {regions}; relative order {self.relative_order}"
+            why = f"\n{self.loss}\n{self.reason}"
         return paragraphs(
             head + why, table(["output", "primary", "handover"], rows, max_rows), "\n".join(notes)
         )

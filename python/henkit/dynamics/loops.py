@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from henkit import _core
 from henkit._text import listing
+from henkit.control.outlets import targets_of
 from henkit.control.region_table import code_of
 from henkit.control.structure import ControlStructure, Loop
 from henkit.dynamics.steps import duration
@@ -21,7 +22,8 @@ class LoopTuning(NamedTuple):
     """A PI setting: the input moves by `gain * (error + integral of error / integral_time)`.
 
     The error is the set point less the measurement, so a cooler has a negative gain. A bypass is moved
-    through its characteristic, from 0 (closed) to 1.
+    through its characteristic, from 0 (closed) to 1. A loop that trims a law moves its output's correction,
+    in the units of the output, and has a positive gain.
     """
 
     gain: float
@@ -53,6 +55,8 @@ class Controller:
     end: int = -1
     sensor_lag: float = 0.0
     dead_time: float = 0.0
+    trims: bool = False
+    """It corrects a law. Its one stage is named after the loop's primary."""
 
     @property
     def inputs(self) -> dict[str, Stage]:
@@ -63,10 +67,16 @@ class Controller:
             return (tuning.gain, tuning.gain / tuning.integral_time) if tuning else (0.0, 0.0)
 
         stages = [
-            (actuators[s.input] if s.input else -1, s.after, s.at, s.leaves, *settings(s.tuning))
+            (
+                actuators[s.input] if s.input and not self.trims else -1,
+                s.after,
+                s.at,
+                s.leaves,
+                *settings(s.tuning),
+            )
             for s in self.stages
         ]
-        return self.stream, self.end, self.sensor_lag, self.dead_time, stages
+        return self.stream, self.end, self.sensor_lag, self.dead_time, stages, self.trims
 
 
 def _foreign(cause: str) -> InputError:
@@ -87,12 +97,29 @@ def _stages(loop: Loop) -> list[Stage]:
     return stages
 
 
+def _trimming(network: Network, structure: ControlStructure, inputs: Sequence[str]) -> list[Controller]:
+    if {*structure.regions._legend.inputs} - {None} != {*inputs}:
+        raise _foreign("its law sets other inputs")
+    for name in structure.regions.parameters:
+        if network._model.slot(name) < 0:
+            raise _foreign(f"its law measures {name}")
+    here, there = targets_of(network), targets_of(structure.regions._network)
+    for loop in structure.loops:
+        if loop.output not in here or loop.output not in there:
+            raise _foreign(f"{loop.output} has no target here")
+    return [
+        Controller(loop.output, here[loop.output], [Stage(loop.primary)], trims=True)
+        for loop in structure.loops
+    ]
+
+
 def outlet_controllers(
     network: Network, structure: ControlStructure, inputs: Sequence[str]
 ) -> list[Controller]:
     streams = {f"{name}.outlet": (index, s.target) for index, (name, s) in enumerate(network.streams.items())}
-    if structure.kind in ("explicit", "online") and {*structure.regions._legend.inputs} - {None} != {*inputs}:
-        raise _foreign("its law sets other inputs")
+    streams |= {name: (index, 0.0) for name, index in targets_of(network).items() if name not in streams}
+    if structure.follows_law:
+        return _trimming(network, structure, inputs)
     ends = structure.regions[0].bands if structure.loops and structure.regions else {}
     controllers, rests, known = [], dict[str, int](), set(inputs)
     for loop in structure.loops:
@@ -145,6 +172,25 @@ def set_sensors(controllers: Sequence[Controller], key: str, given: PerLoop) -> 
         time = duration(value, key if pattern is None else f"{key}: {pattern}", zero=True)
         for output in loops if pattern is None else matching(loops, pattern, key):
             setattr(loops[output], key, time)
+
+
+def lags_of(inputs: Sequence[str], given: PerLoop, default: float, key: str) -> dict[str, float]:
+    """Of each input. `given` is one time, or times by the name of a unit or an input, or by a pattern."""
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(inputs, duration(given, key, zero=True))
+    lags = dict.fromkeys(inputs, default)
+    units = {name: name.rpartition(".")[0] for name in inputs}
+    for pattern, value in given.items():
+        named = [name for name, unit in units.items() if pattern in (name, unit)] or [
+            name
+            for name, unit in units.items()
+            if isinstance(pattern, str) and (fnmatchcase(name, pattern) or fnmatchcase(unit, pattern))
+        ]
+        if not named and pattern != "*":
+            known = listing(dict.fromkeys(units.values())) if units else "none"
+            raise UnknownName(f"no unit fits {pattern!r:.60}; those with such a lag are {known}", key)
+        lags |= dict.fromkeys(named, duration(value, f"{key}: {pattern}", zero=True))
+    return lags
 
 
 def _tuning(given: Any, place: str) -> LoopTuning:

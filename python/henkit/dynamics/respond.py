@@ -9,10 +9,11 @@ from henkit._arguments import Progress, amount, patterns, thread_count
 from henkit.control.structure import ControlStructure
 from henkit.dynamics.loops import PerLoop, Tunings, matching
 from henkit.dynamics.response import Layout, Record, Response
-from henkit.dynamics.rig import CELLS, Rig, Start
+from henkit.dynamics.rig import CELLS, UTILITY_LAG, VALVE_LAG, Rig, Start
 from henkit.dynamics.steps import MAX_NUMBERS, Schedule, Steps, schedule_of, times_of
 from henkit.errors import InputError
 from henkit.model.network import Network, as_network
+from henkit.operation.operate import Reversal
 from henkit.steady.gains import manipulated
 
 MAX_DEAD_TIMES = 10_000_000
@@ -30,13 +31,14 @@ def respond(
     tuning: Tunings | None = None,
     sensor_lag: PerLoop = 0.0,
     dead_time: PerLoop = 0.0,
-    valve_lag: float = 5.0,
-    utility_lag: float = 10.0,
+    valve_lag: PerLoop = VALVE_LAG,
+    utility_lag: PerLoop = UTILITY_LAG,
     cells: int = CELLS,
     spacing: float | None = None,
     outputs: Iterable[str] | str = (),
     band: PerLoop | None = None,
     tolerance: float = 1e-6,
+    reversal: Reversal = "if_cheaper",
 ) -> Response:
     """The response to steps such as `[(100.0, {"H1.supply": 80.0})]`, whose values are absolute.
 
@@ -49,16 +51,24 @@ def respond(
     - `jaeschke` adds loops that hold equal Jäschke temperatures, for all splits or the named ones.
     - `tuning`, as `{output: {input: (gain, integral_time)}}`, replaces the SIMC settings that it names.
     - `sensor_lag` and `dead_time` are one time for all loops, or times by output.
-    - `valve_lag` and `utility_lag` are those of the inputs. `cells` is for exchangers that state none.
+    - `valve_lag` and `utility_lag` are one time for all, or times by unit: `{"HU*": 60}`.
+    - `cells` is for exchangers that state none.
     - `band` is the error within which an output has settled, for all or by output. The default is 0.05 % of
       the span of the supplies and targets, and for heat at most 0.05.
     - `tolerance` bounds the error of a time step, as a share of that span.
+    - `reversal` is as for `operate`. It serves the start, the optimal cost and the default structure.
+
+    A law measures only the `[disturbances]` that it was designed for. Its loops meet other steps.
     """
     keywords = {key: value for key, value in locals().items() if key in _DEFAULTS}
     return _run(network, {"steps": steps}, until, 1, None, **keywords)[0]
 
 
 _DEFAULTS = dict(respond.__kwdefaults__ or {})
+EQUIPMENT = {
+    key: value for key, value in _DEFAULTS.items() if key not in ("spacing", "outputs", "band", "tolerance")
+}
+"""The default keywords of a rig."""
 
 
 def respond_many(
@@ -84,7 +94,11 @@ def respond_many(
 
 
 def _held_ends(rig: Rig) -> dict[str, int]:
-    return {c.output: int(c.end > 0) for c in rig.controllers if c.stream >= 0 and c.stages[0].input}
+    return {
+        c.output: int(c.end > 0)
+        for c in rig.controllers
+        if c.stream >= 0 and c.stages[0].input and not c.trims
+    }
 
 
 def _bands(rig: Rig, outputs: tuple[str, ...], given: PerLoop | None) -> tuple[float, tuple[float, ...]]:
@@ -96,6 +110,8 @@ def _bands(rig: Rig, outputs: tuple[str, ...], given: PerLoop | None) -> tuple[f
         if (split := output.rpartition(".")[0]) in network.splits:
             branches = network.splits[split].branches
             scales[output] = max((abs(network[f"{e}.value"]) for b in branches for e in b), default=0) or 1.0
+        elif output.endswith(".surplus"):
+            scales[output] = network[f"{split}.duty"] / rig.span or 1.0
     bands = {output: usual * scales.get(output, 1.0) for output in outputs}
     if given is None:
         return usual, tuple(bands.values())
@@ -119,7 +135,7 @@ def _check_run(rig: Rig, schedule: Schedule, until: float) -> None:
     streams = rig.network.streams
     for output, end in _held_ends(rig).items():
         stream = output.removesuffix(".outlet")
-        if not isinstance(streams[stream].target, tuple):
+        if stream == output or not isinstance(streams[stream].target, tuple):
             continue
         name = f"{stream}.target_{('low', 'high')[end]}"
         if any(map(math.isinf, [rig.network[name], *(changes.get(name, 0) for _, changes in schedule)])):
@@ -143,22 +159,39 @@ def _run(
         raise InputError(f"must be from 1e-12 to 0.01, not {tolerance!r}", "tolerance")
     extra = as_network(network)._select(patterns(outputs, "outputs")).rows
     rig = Rig(network, **equipment)
+    return run_on(rig, runs, until, spacing, extra, band, tolerance, threads, progress)
+
+
+def run_on(
+    rig: Rig,
+    runs: Mapping[str, Steps],
+    until: float | None,
+    spacing: float | None,
+    extra: Iterable[str] = (),
+    band: PerLoop | None = None,
+    tolerance: float = 1e-6,
+    threads: int = 1,
+    progress: Progress = None,
+    most_steps: int = 0,
+) -> tuple[Response, ...]:
+    """After `most_steps` time steps, unless that is 0, a run ends as if it had diverged."""
     network, model = rig.network, rig.network._model
     outlets = [f"{name}.outlet" for name in network.streams]
     streams = [s for s, stream in enumerate(network.streams.values()) if stream.target is not None]
     columns = list(dict.fromkeys([*outlets, *manipulated(network), *rig.inputs, "cost", *extra]))
-    imbalances = [controller.output for controller in rig.controllers if controller.stream < 0]
-    judged = (*(outlets[s] for s in streams), *imbalances)
+    signals = [c.output for c in rig.controllers if not c.output.endswith(".outlet")]
+    judged = (*(outlets[s] for s in streams), *signals)
     layout = Layout(
         network,
         rig.structure,
-        {name: row for row, name in enumerate(columns + imbalances)},
+        {name: row for row, name in enumerate(columns + signals)},
         tuple(rig.inputs),
         judged,
         {c.output: {name: s.tuning for name, s in c.inputs.items() if s.tuning} for c in rig.controllers},
         _held_ends(rig),
         rig.transit,
         *_bands(rig, judged, band),
+        rig.reversal,
     )
     schedules, jobs, rows = [], [], 0
     for place, steps in runs.items():
@@ -167,7 +200,7 @@ def _run(
         if (rows := rows + len(times)) * (len(layout.rows) + 1) > 5 * MAX_NUMBERS:
             raise InputError(f"the runs would hold over {5 * MAX_NUMBERS:,} numbers; widen it", "spacing")
         _check_run(rig, schedule, times[-1])
-        jobs.append((rig.kernel_steps(schedule, times[-1]), times))
+        jobs.append(rig.kernel_run(schedule, times))
     slots = model.slots(columns).tolist()
     records = _core.respond(
         model,
@@ -178,10 +211,11 @@ def _run(
         streams,
         list(layout.bands),
         tolerance,
+        most_steps,
         threads,
         progress,
     )
     return tuple(
         Response(layout, schedule, times, Record(*record))
-        for schedule, (_, times), record in zip(schedules, jobs, records, strict=True)
+        for schedule, (_, times, _), record in zip(schedules, jobs, records, strict=True)
     )

@@ -1,7 +1,7 @@
 """The record of one run."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,16 +12,18 @@ from numpy.typing import NDArray
 from henkit._arguments import Floats, frozen
 from henkit._plottable import Plottable
 from henkit._text import Printable, counted, listing, number, paragraphs, table
+from henkit.control.optimum import optimum_at
 from henkit.control.structure import ControlStructure
 from henkit.dynamics.loops import LoopTuning
-from henkit.dynamics.rig import optimal
 from henkit.dynamics.steps import Schedule, values_of
 from henkit.errors import UnknownName, suggestion
 from henkit.model.network import Network
 from henkit.operation.activity import Limit, limit_of, limits_in_words
+from henkit.operation.operate import Reversal
 
 QUIET_SHARE = 0.1
 """An output has settled if it stays in its band for this last share of an interval."""
+_INTERVALS_APART = 6
 
 
 class Record(NamedTuple):
@@ -55,6 +57,8 @@ class Layout(NamedTuple):
     band: float
     bands: tuple[float, ...]
     """Of the judged outputs."""
+    reversal: Reversal = "if_needed"
+    """The default is that of a response which was pickled without one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +67,7 @@ class LoopResponse:
 
     output: str
     inputs: tuple[str, ...]
-    """In the order of the handovers; none in open loop and under a law."""
+    """In the order of the handovers; none in open loop. Under a law it is the primary of the loop."""
     integral_error: float
     """Of its absolute value, over the whole run."""
     peak: float
@@ -205,7 +209,7 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
 
     @cached_property
     def loops(self) -> tuple[LoopResponse, ...]:
-        """One for each outlet that has a target, and for each branch that a Jäschke loop moves."""
+        """One for each outlet that has a target, and for each imbalance or surplus that a loop holds."""
         layout, record, streams = self._layout, self._record, self.network.streams
         interval = np.searchsorted(self._edges[1:-1], self._times)
 
@@ -245,7 +249,9 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
     def intervals(self) -> tuple[ResponseInterval, ...]:
         """The time before the first step, and then that after each step."""
         layout, record, edges = self._layout, self._record, self._edges.tolist()
-        best = optimal(self.network, self._values, ["cost"], len(edges) - 1)[0].tolist()
+        best = optimum_at(self.network, self._values, ["cost"], len(edges) - 1, layout.reversal)[
+            :, 0
+        ].tolist()
 
         def interval(i: int, changes: Mapping[str, float]) -> ResponseInterval:
             whole = edges[i + 1] <= record.reached
@@ -291,6 +297,21 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
             **self,
         }
 
+    def _late_intervals(self) -> list[ResponseInterval]:
+        return [own for own in self.intervals if own.unsettled and own.end > own.start]
+
+    def _late_in_words(self, intervals: Sequence[ResponseInterval]) -> str:
+        """Names each of them. Where they are many, those in a row are named together."""
+        spans: list[tuple[float, float, tuple[str, ...]]] = []
+        for own in intervals:
+            if len(intervals) > _INTERVALS_APART and spans and spans[-1][1] == own.start:
+                spans[-1] = spans[-1][0], own.end, tuple(dict.fromkeys(spans[-1][2] + own.unsettled))
+            else:
+                spans.append((own.start, own.end, own.unsettled))
+        return "; ".join(
+            f"{listing(late, 4)} from {number(start)} to {number(end)}" for start, end, late in spans
+        )
+
     def _verdict(self) -> str:
         if self.diverged is not None:
             return f"The run is unstable, and diverged at {number(self.diverged)}."
@@ -302,7 +323,12 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
                 why = " No operation meets the targets at the end."
             elif self._schedule and last.end - last.start < self._layout.transit:
                 why = " The run ends too soon after the last step."
-            return f"Not settled within {within}: {listing(late)}.{why}"
+            earlier = [own for own in self._late_intervals() if own.end < last.end]
+            before = f" Nor before that: {self._late_in_words(earlier)}." if earlier else ""
+            span = f"from {number(last.start)} to the end"
+            return f"Not settled within {within}: {listing(late)}, {span}.{why}{before}"
+        if earlier := self._late_intervals():
+            return f"Not settled within {within}: {self._late_in_words(earlier)}. The last interval settles."
         return f"All outputs settle within {within}." if self.loops else ""
 
     def _cost_in_words(self) -> str:

@@ -1,5 +1,6 @@
 """What a network does in time."""
 
+import textwrap
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -13,6 +14,7 @@ from henkit.plot import charts
 from henkit.plot.style import INK, SERIES, label, new_figure
 
 _MOST_CHARTS, _KINDS_OF_STEPS = 12, 3
+_CAPTION_WIDTH = 130
 
 
 def of_response(response: Response, outputs: Iterable[str] | str | None = None) -> Figure:
@@ -43,7 +45,7 @@ def of_response(response: Response, outputs: Iterable[str] | str | None = None) 
     axes[-1].set(xlabel="time", xlim=(time[0], time[-1]))
     if response.structure:
         unmoved = f"Not moving: {listing(map(label, still), 6)}." if still else ""
-        charts.footnote(figure, response._verdict(), unmoved)
+        charts.footnote(figure, *textwrap.wrap(response._verdict(), _CAPTION_WIDTH), unmoved)
     return figure
 
 
@@ -87,7 +89,10 @@ def _outlets(response: Response) -> dict[str, dict[str, Floats]]:
         f"{'Other outlets' if held.keys() & outlets else 'Outlets'}, change from the start": {
             name: response[name] - response[name][0] for name in outlets if name not in held
         },
-        "Imbalance of the Jäschke temperatures": {n: response[n] for n in held if n not in outlets},
+        "Imbalance of the Jäschke temperatures": {
+            n: response[n] for n in held if ".imbalance" in n and n not in outlets
+        },
+        "Surplus of latent heat": {n: response[n] for n in held if n.endswith(".surplus")},
     }
     return {title: columns for title, columns in groups.items() if columns}
 

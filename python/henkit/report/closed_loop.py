@@ -105,8 +105,8 @@ def run(section: Section, plan: Controlled, watch: Watch) -> None:
         "or as far as can be operated," * cut,
         f"and then back. The steps are {figure(apart)} apart, in the unit of the residence times.",
         f"That is {len(stops)} of the {len(ranges):,} disturbances." * (not why and len(stops) < len(ranges)),
-        "The law sets the inputs from the measured disturbances, without feedback."
-        if plan.structure and plan.structure.kind in ("explicit", "online")
+        "The law sets the inputs from the measured disturbances, and PI loops trim them."
+        if plan.structure and plan.structure.follows_law
         else "The controllers are PI, tuned by the SIMC rule.",
     )
     _verdict(section, found, plan)
@@ -115,14 +115,14 @@ def run(section: Section, plan: Controlled, watch: Watch) -> None:
 
 
 def _verdict(section: Section, found: Response, plan: Controlled) -> None:
-    late = list(dict.fromkeys(output for interval in found.intervals for output in interval.unsettled))
+    late = found._late_intervals()
     if found.diverged is not None:
         section.headline = "unstable", "in closed loop"
         section.say(f"With these settings the loops are unstable, and diverge at {figure(found.diverged)}.")
     elif late:
         section.headline = "not settled", "in closed loop"
         section.say(
-            f"After one step or more, {listing(late)} did not settle in that time.",
+            f"These did not settle in that time: {found._late_in_words(late)}.",
             "Without ranges in [disturbances], the loops were chosen for the nominal point alone."
             if plan.structure and plan.structure.kind == "signs"
             else "",

@@ -78,9 +78,10 @@ def _thing(net: Network, name: str) -> str:
 
 
 def _loop_in_words(net: Network, loop: Loop) -> str:
-    stream = loop.output.removesuffix(".outlet")
+    stream, _, key = loop.output.rpartition(".")
     target = net.streams[stream].target
     goal = f"at {figure(target)}" if isinstance(target, float) else "at the cheaper end of its band"
+    goal = "at no surplus of latent heat" if key == "surplus" else goal
     head = (
         f"Let {stream} float in its band."
         if loop.primary == loop.output
@@ -117,29 +118,33 @@ def structure(section: Section, net: Network, limit: float, watch: Watch) -> Con
     if all(stream.target is None for stream in net.streams.values()):
         return _balancing(section, net)
     section.data = found = design_control(net, time_limit=limit, progress=watch)
-    if found.kind in ("explicit", "online"):
-        section.headline = (
-            "no loops",
-            "an explicit law instead" if found.kind == "explicit" else "optimise on line",
-        )
+    if found.follows_law:
+        law = "an explicit law" if found.kind == "explicit" else "optimising on line"
+        section.headline = f"{len(found.loops):,}", f"trimming loop{'s' * (len(found.loops) != 1)} and {law}"
         section.say(
             found.reason,
             "So measure the disturbances, find their region, and set the inputs by its law."
             * (found.kind == "explicit"),
+            "A PI loop for each target trims those settings, for what the model or the measurements miss.",
+            f"Simple loops also hold the targets. {found.alternative.loss}" if found.alternative else "",
         )
         return Controlled(net, found)
     section.headline = f"{len(found.loops):,}", "control loop" + "s" * (len(found.loops) != 1)
     section.say(
         f"With {counted(len(found.loops), 'feedback loop')} the network",
-        "stays at its least cost" if net._utility_units else "holds its targets",
+        "stays at its least cost" if net._utility_units and not found.loss else "holds its targets",
         "near the nominal point,"
         if found.kind == "signs"
         else f"in {counted(len(found.regions), 'region')},",
         "without an optimiser and without measuring a disturbance.",
-        "" if found.proved else "The search ended early, so loops with shorter paths may exist.",
+        str(found.loss)
+        if found.loss
+        else ""
+        if found.proved
+        else "The search ended early, so loops with shorter paths may exist.",
     )
     shared = [
-        f"The loops of {listing(output.removesuffix('.outlet') for output in own.outputs)} share "
+        f"The loops of {listing(output.rpartition('.')[0] for output in own.outputs)} share "
         f"{_thing(net, own.input)}, which follows the "
         f"{'largest' if own.kind == 'max' else 'least'} of their signals."
         for own in found.selectors

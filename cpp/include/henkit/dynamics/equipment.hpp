@@ -26,12 +26,15 @@ struct Stage {
 
 /// A PI controller whose one integral passes through its stages in turn.
 struct Controller {
-    /// Whose outlet it holds. If none, it holds the Jäschke temperature of the branch that its first stage
-    /// moves at the mean of the later branches.
+    /// Whose outlet it holds; for a stream with a latent heat, the surplus of that over what its units ask
+    /// for. If none, it holds the Jäschke temperature of the branch that its first stage moves at the mean of
+    /// the later branches.
     int stream = none;
     int end = -1;  ///< of the band, as the set point
     double sensor_lag = 0, dead_time = 0;
     std::vector<Stage> stages;
+    /// It corrects a law, by the gain and the rate of its one stage, which has no actuator. These come first.
+    bool trims = false;
 };
 
 struct Equipment {
@@ -41,6 +44,8 @@ struct Equipment {
     std::vector<Controller> controllers;
     double tracking_time = 1;  ///< in which an integral returns from beyond its last limit
     double span = 1;           ///< a large difference of potential, which scales all errors
+    /// For the units of the law's network, in its order: the actuator of each, or none.
+    std::vector<int> actuator_of_unit{};
 };
 
 }  // namespace henkit

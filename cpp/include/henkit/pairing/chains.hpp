@@ -24,8 +24,9 @@ struct LoopsResult {
 };
 
 /// Like `pair_split_range`, but it heeds which limit each input is at. It joins each input that has two
-/// to a partner, into one that has a single limit, and solves problem P2 for what results.
+/// to a partner, into one that has a single limit, and solves problem P2 for what results. With an
+/// `admission` it returns the best loops that are admitted.
 LoopsResult pair_loops(const Matrix<std::int8_t>& table, const Matrix<double>& orders,
-                       const SearchLimits& limits = {});
+                       const SearchLimits& limits = {}, const Admission<std::vector<Loop>>& admission = {});
 
 }  // namespace henkit

@@ -11,7 +11,8 @@ namespace henkit {
 /// How units reach outlets, for some streams by all units: the exchangers, then the coolers and heaters.
 /// No path leads through a side that condenses, boils or has no flow.
 struct Paths {
-    Paths(const Network& network, std::span<const int> streams);
+    /// With `latent`, the units of a stream that has a latent heat reach it, with the order 1.
+    Paths(const Network& network, std::span<const int> streams, bool latent = false);
 
     /// The units on the shortest downstream path, the input's own included; infinite if there is none.
     Matrix<double> orders;

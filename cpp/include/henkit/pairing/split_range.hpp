@@ -3,6 +3,8 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
+#include <optional>
 #include <vector>
 
 #include "henkit/common/matrix.hpp"
@@ -40,9 +42,16 @@ struct SplitRangeResult {
     Conflict conflict;
 };
 
+/// Returns nothing for a structure that is admitted, and else the outputs whose loops are at fault. It may
+/// tick the search's clock, and stop it.
+template <class Structure>
+using Admission = std::function<std::optional<std::vector<int>>(const Structure&, SearchClock&)>;
+
 /// `table` is regions by inputs: 0 free, -1 or 1 saturated. `orders` is outputs by inputs, infinite where
 /// an input does not reach an output. It returns up to `wanted` structures of the least sum of orders.
+/// With an `admission` it returns the best one that is admitted.
 SplitRangeResult pair_split_range(const Matrix<std::int8_t>& table, const Matrix<double>& orders,
-                                  int wanted = 1, const SearchLimits& limits = {});
+                                  int wanted = 1, const SearchLimits& limits = {},
+                                  const Admission<SplitRange>& admission = {});
 
 }  // namespace henkit

@@ -1,0 +1,90 @@
+#include "pairing/tableau.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace henkit {
+
+bool Tableau::factor(const Lp& lp, const Basis& basis) {
+    lp_ = &lp;
+    basic_.clear();
+    for (int j = 0; j < lp.variables(); ++j)
+        if (basis[j] == Place::basic) basic_.push_back(j);
+    const bool square = count_of(basic_) == lp.rows;
+    factors_.factor(lp, basic_);
+    return square && std::ranges::all_of(basic_, [&](int j) { return basis[j] == Place::basic; });
+}
+
+void Tableau::complete(std::vector<double>& x) {
+    const Lp& lp = *lp_;
+    for (int j : basic_) x[j] = 0;
+    work_.assign(x.begin() + lp.columns(), x.end());
+    for (int j = 0; j < lp.columns(); ++j) {
+        if (x[j] == 0) continue;
+        for (int e = lp.pattern.start[j]; e < lp.pattern.start[j + 1]; ++e)
+            work_[lp.pattern.items[e]] -= lp.value[e] * x[j];
+    }
+    factors_.solve(work_);
+    for (int r = 0; r < lp.rows; ++r) x[basic_[r]] = work_[r];
+}
+
+const std::vector<double>& Tableau::response(int variable) {
+    response_.assign(lp_->variables(), 0);
+    response_[variable] = 1;
+    complete(response_);
+    return response_;
+}
+
+void load_scenario(OperatingLp& model, std::span<const int> slots, std::span<const double> values) {
+    std::vector<double> state = model.network.parameters;
+    for (int i = 0; i < count_of(slots); ++i) state[slots[i]] = values[i];
+    for (const auto& unit : model.network.utility_units) state[unit.duty] = 0;
+    model.network.complete(state);
+    model.load(state);
+}
+
+Basis rating_basis(const OperatingLp& model) {
+    const Lp& lp = model.lp;
+    Basis basis(lp.variables(), Place::basic);
+    for (int j = 0; j < lp.variables(); ++j)
+        if (j < count_of(model.scale) || lp.lower[j] == lp.upper[j]) basis[j] = Place::lower;
+    for (const auto& gate : model.gates) basis[gate.row] = Place::basic;
+    for (int s = 0; s < count_of(model.outlet_rows); ++s) {
+        basis[model.outlet_rows[s]] = Place::basic;
+        basis[held_row(model, s)] = Place::basic;
+    }
+    return basis;
+}
+
+std::vector<double> variables_at(const OperatingLp& model, std::span<const double> duties) {
+    std::vector<double> x = model.lp.lower;
+    for (int unit = 0; unit < count_of(model.scale); ++unit)
+        x[unit] = model.scale[unit] > 0 ? duties[unit] / model.scale[unit] : 0;
+    Tableau tableau;
+    tableau.factor(model.lp, rating_basis(model));
+    tableau.complete(x);
+    return x;
+}
+
+int held_row(const OperatingLp& model, int stream) {
+    if (model.network.latent_duty(stream, model.parameters) == HUGE_VAL) return model.outlet_rows[stream];
+    return std::ranges::find(model.stores, stream, &OperatingLp::Store::stream)->rows.back();
+}
+
+double held_scale(const OperatingLp& model, int stream) {
+    if (model.network.latent_duty(stream, model.parameters) == HUGE_VAL) return 1;
+    return std::ranges::find(model.stores, stream, &OperatingLp::Store::stream)->scale;
+}
+
+double span_of(const OperatingLp& model) {
+    double low = HUGE_VAL;
+    double high = -HUGE_VAL;
+    for (const auto& stream : model.network.streams)
+        for (int slot : {stream.supply, stream.target}) {
+            low = std::fmin(low, model.parameters[slot]);
+            high = std::fmax(high, model.parameters[slot]);
+        }
+    return high > low ? high - low : std::isfinite(high) && high != 0 ? std::abs(high) : 1;
+}
+
+}  // namespace henkit

@@ -1,0 +1,45 @@
+"""The optimum at many points, as the design of loops and their responses need it."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from henkit import _core
+from henkit._arguments import Floats
+from henkit.model.network import Network
+from henkit.operation import highs
+from henkit.operation.operate import DEFAULT_SECONDS, Reversal, is_cheaper_asked
+from henkit.steady.gains import manipulated
+from henkit.steady.scenarios import as_column
+
+
+def duty_names(network: Network) -> list[str]:
+    """In the kernel's order of the units."""
+    return [f"{unit}.{network._words.duty}" for unit in (*network.exchangers, *network._utility_units)]
+
+
+def optimum_at(
+    network: Network, columns: Mapping[str, Floats], outputs: Sequence[str], count: int, reversal: Reversal
+) -> Floats:
+    """`count` scenarios by outputs, NaN where there is no optimum. Settings among `columns` are ignored."""
+    model, settings = network._model, set(manipulated(network))
+    given = {name: values for name, values in columns.items() if name not in settings}
+    found, _ = _core.sweep_optimum(
+        model,
+        given,
+        model.slots(list(outputs)),
+        as_column,
+        1,
+        None,
+        highs,
+        is_cheaper_asked(reversal),
+        DEFAULT_SECONDS,
+    )
+    return np.broadcast_to(found.T, (count, len(outputs)))
+
+
+def nearest_state(network: Network, point: Mapping[str, float], reversal: Reversal) -> tuple[bool, Floats]:
+    """Whether a point can be operated, and its optimum or else the state that misses least, if any."""
+    there = network.replace(dict.fromkeys(manipulated(network), 0.0) | dict(point))
+    feasible, state, *_ = _core.operate(there._model, highs, is_cheaper_asked(reversal), DEFAULT_SECONDS)
+    return feasible, state

@@ -1,0 +1,60 @@
+"""The PI loops that correct a law, one for each target."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from henkit import _core
+from henkit._arguments import Floats
+from henkit.control.optimum import duty_names, optimum_at
+from henkit.control.outlets import relative_orders, targets_of
+from henkit.control.structure import Loop
+from henkit.model.network import Network
+from henkit.operation.regions import Regions
+
+_ORDERS_AT_ONCE = 256
+"""Outputs whose relative orders are in memory together."""
+
+
+def trimmer_of(network: Network, outputs: Sequence[str], measured: Sequence[str]) -> _core.Trimmer:
+    streams = targets_of(network)
+    return _core.Trimmer(
+        network._model, [streams[name] for name in outputs], network._model.slots(list(measured)).tolist()
+    )
+
+
+def duties_at(regions: Regions, point: Mapping[str, float]) -> Floats:
+    network, columns = regions._network, {name: np.array([value]) for name, value in point.items()}
+    duties: Floats = optimum_at(network, columns, duty_names(network), 1, regions.reversal)[0]
+    return duties
+
+
+def trim_loops(regions: Regions) -> tuple[Loop, ...]:
+    """Each names the input that answers for its output in the first region."""
+    network, inputs = regions._network, regions._legend.inputs
+    streams = targets_of(network)
+    center = regions[0].center if regions else {name: network[name] for name in regions.parameters}
+    trimmer = trimmer_of(network, list(streams), regions.parameters)
+    trimmer.load(np.array(list(center.values()), float), duties_at(regions, center))
+    table = trimmer.table()
+    owners = table.owners
+    # Of each loop: its own handle first, then those that it moves most.
+    moved: dict[int, list[tuple[bool, float, int]]] = defaultdict(list)
+    for handle, loop, used, _ in table.moves:
+        moved[loop].append((owners[handle] != loop, -abs(used), handle))
+    loops, no_valve = [], np.array([name is None for name in inputs], bool)
+    for loop, output in enumerate(streams):
+        if loop % _ORDERS_AT_ONCE == 0:
+            block = relative_orders(network, list(streams.values())[loop : loop + _ORDERS_AT_ONCE])
+        orders = np.where(no_valve, np.inf, block[loop % _ORDERS_AT_ONCE])
+        ranked = [
+            handle for _, _, handle in sorted(moved[loop]) if handle < len(inputs) and orders[handle] < np.inf
+        ]
+        banded = isinstance(network.streams[output.rpartition(".")[0]].target, tuple)
+        if np.isinf(orders).all() or (banded and owners[len(inputs) + loop] == loop):
+            loops.append(Loop(output, output, 0))
+        else:
+            unit = ranked[0] if ranked else int(orders.argmin())
+            loops.append(Loop(output, str(inputs[unit]), int(orders[unit])))
+    return tuple(loops)
