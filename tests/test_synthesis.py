@@ -98,10 +98,11 @@ def test_a_bound_holds_for_designs_that_its_own_search_has_not_seen(seed):
     thorough, hasty = (Solver(whole, Effort(60, work, 1, work, 1e-4, None)) for work in (1000, 4))
     thorough.find(patience=4)
     hasty.find()
+    simplest = hasty.bound
     hasty._effort.work = 1500
     hasty._tighten()
     best = thorough.search.best()[0]
-    assert best - 0.5 * abs(best) < hasty.bound <= best + 1e-7 * abs(best)
+    assert simplest < hasty.bound <= best + 1e-7 * abs(best)
 
 
 @pytest.mark.parametrize("off", [{"H1.mcp": 0}, {"C2.mcp": 0}, {"C1.target": 410}])

@@ -35,13 +35,18 @@ def of_rating(rating: Rating) -> Figure:
 def of_structure(structure: ControlStructure) -> Figure:
     network = structure.regions._network
     try:
-        rating, state = Rating(network, operate(network)._state), "at the optimum"
+        best = operate(network, reversal=structure.regions.reversal)
+        rating, state = Rating(network, best._state), "at the optimum"
     except Infeasible:
         rating, state = simulate(network), "as rated"
     if not structure.loops:
-        law = {"explicit": "an explicit switching law", "online": "optimisation on line"}
-        return _picture(rating, state, notes=[f"No loops: {law.get(structure.kind, 'no outlet to hold')}."])
-    notes = ["Solid signal: the primary input. Dashed: an input that takes over at a limit."]
+        return _picture(rating, state, notes=["No loops: no outlet to hold."])
+    law = "An explicit switching law" if structure.kind == "explicit" else "Optimisation on line"
+    notes = [
+        f"{law} sets the inputs, and the loops trim them. Each is drawn to its main input."
+        if structure.follows_law
+        else "Solid signal: the primary input. Dashed: an input that takes over at a limit."
+    ]
     notes += [
         f"{s.input} takes the {s.kind} of the signals for {listing(s.outputs)}." for s in structure.selectors
     ]
