@@ -40,15 +40,15 @@ class Elimination {
         for (int step = last - 2; step >= first; --step) substitute(step);
     }
 
-    /// For a tangle: calls `put(place, value)` with its coefficients, as a TanglePattern lays them out.
+    /// For a tangle: calls `put(row, place, value)` with each row's known part, at place 0, and its weights.
     template <class Put>
     void gather(int component, Put put) {
         const Plan::Tangle& tangle = plan_.tangles[plan_.tangle_of[component]];
         const int first = plan_.components[component];
         for (int row : tangle.by_unit) {
-            put(tangle.sources.start[row] + row, known_part(first + row, first));
+            put(row, 0, known_part(first + row, first));
             for (int entry = tangle.sources.start[row]; entry < tangle.sources.start[row + 1]; ++entry)
-                put(entry + row + 1, rows_.weight[tangle.edges[entry]]);
+                put(row, 1 + entry - tangle.sources.start[row], rows_.weight[tangle.edges[entry]]);
         }
     }
 

@@ -13,10 +13,12 @@
 
 namespace henkit {
 
-/// The coefficients of row `i` begin at `start[i] + i`: its known part, and then a weight for each source.
+/// The coefficients follow each other row by row: the known part, and then a weight for each source. A
+/// *blend* of two sources, x = first + w (second - first), has only w.
 struct TanglePattern {
     int rows;
     const int *start, *sources;
+    const char* blends;  ///< for each row, whether it is one; a single lane has none
     int most_passes;
 };
 
@@ -31,8 +33,8 @@ class GaussSeidel {
   public:
     static constexpr int lanes = Math::lanes;
 
-    /// Each entry is `lanes` numbers. The scratch has an entry for each coefficient and each row. A lane that
-    /// is not `wanted` is left undefined.
+    /// Each entry is `lanes` numbers. The scratch has an entry for each source and two for each row. A lane
+    /// that is not `wanted` is left undefined.
     GaussSeidel(const TanglePattern& pattern, const double* coefficients, double* x, RoughNumber* scratch,
                 std::uint32_t wanted)
         : pattern_(pattern),
@@ -69,13 +71,14 @@ class GaussSeidel {
     static constexpr double round_off = 1e-15, most_amplification = 1e5;
     /// A correction is as good as single precision allows when a pass changes it by this share.
     static constexpr double rough_round_off = 3e-7;
-    /// A lane that takes more than this share of the passes to halve its error would not finish.
-    static constexpr int passes_per_halving = 8;
+    /// A lane that takes more than this share of the passes to bound its error would not finish.
+    static constexpr int passes_per_bound = 6;
 
-    /// Sources lie anywhere, so each is fetched this many entries ahead.
-    static constexpr int lead = 24;
+    /// Rows ahead, for prefetching.
+    static constexpr int lead = 16;
 
     static std::size_t offset(int entry) { return static_cast<std::size_t>(entry) * lanes; }
+    static bool is_blend(const TanglePattern& pattern, int row) { return lanes > 1 && pattern.blends[row]; }
     static bool has(std::uint32_t set, int lane) { return set >> lane & 1; }
 
     void fail(int lane) {
@@ -87,29 +90,38 @@ class GaussSeidel {
         return (share > round_off ? share : round_off) * sizes_[lane];
     }
 
-    /// They take the place of the known parts among the rough coefficients. The first call fills in the
-    /// weights.
+    /// Each row's rough coefficients are its residual and then its weights, which the first call fills in.
     template <bool first>
-    void take_residuals() {
-        const double* coefficient = coefficients_;
+    [[gnu::noinline]] void take_residuals() {
+        const TanglePattern pattern = pattern_;
+        const double *coefficient = coefficients_, *const x = x_;
         RoughNumber* rough = rough_;
-        const int* source = pattern_.sources;
-        Rough largest(0), size(0);
-        for (int row = 0; row < pattern_.rows; ++row) {
-            const Value x = Math::load(x_ + offset(row));
-            Value residual = Math::load(coefficient) - x;
-            RoughNumber* place = rough;
-            for (const int* end = pattern_.sources + pattern_.start[row + 1]; source < end;) {
-                const Value weight = Math::load(coefficient += lanes);
-                rough += lanes;
-                residual = Math::fma(weight, Math::load(x_ + offset(*source++)), residual);
-                if constexpr (first) Math::store(rough, Math::narrow(weight));
-            }
+        const auto next_weight = [&] {
+            const Value weight = Math::load(coefficient);
+            if constexpr (first) Math::store(rough, Math::narrow(weight));
             coefficient += lanes;
             rough += lanes;
+            return weight;
+        };
+        Rough largest(0), size(0);
+        for (int row = 0; row < pattern.rows; ++row) {
+            const int* source = pattern.sources + pattern.start[row];
+            const Value own = Math::load(x + offset(row));
+            RoughNumber* place = rough;
+            rough += lanes;
+            Value residual;
+            if (is_blend(pattern, row)) {
+                const Value from = Math::load(x + offset(source[0]));
+                residual = Math::fma(next_weight(), Math::load(x + offset(source[1])) - from, from - own);
+            } else {
+                residual = Math::load(coefficient) - own;
+                coefficient += lanes;
+                for (; source < pattern.sources + pattern.start[row + 1]; ++source)
+                    residual = Math::fma(next_weight(), Math::load(x + offset(*source)), residual);
+            }
             Math::store(place, Math::narrow(residual));
             largest = Math::max(largest, Math::abs(Math::narrow(residual)));
-            size = Math::max(size, Math::abs(Math::narrow(x)));
+            size = Math::max(size, Math::abs(Math::narrow(own)));
         }
         Math::store(residuals_, largest);
         Math::store(sizes_, size);
@@ -121,7 +133,7 @@ class GaussSeidel {
     void bound_amplification() {
         fill_corrections();
         std::uint32_t unbounded = open_;
-        for (int turn = 0; unbounded != 0 && turn < pattern_.most_passes / passes_per_halving; ++turn) {
+        for (int turn = 0; unbounded != 0 && turn < pattern_.most_passes / passes_per_bound; ++turn) {
             const Pass pass = take_pass<true>(~0u);
             for (int lane = 0; lane < lanes; ++lane) {
                 const double defect = pass.change[lane] * pass.row_sum[lane];
@@ -180,19 +192,26 @@ class GaussSeidel {
         const RoughNumber* coefficient = rough_;
         RoughNumber* const corrections = corrections_;
         const TanglePattern pattern = pattern_;
-        const int* source = pattern.sources;
-        const int* const last_fetch =
-            source + (pattern.start[pattern.rows] > lead ? pattern.start[pattern.rows] - lead : 0);
         Rough change(0), size(0), row_sum(0);
         for (int row = 0; row < pattern.rows; ++row) {
+            // The last source of a row is its partner, which may lie anywhere.
+            if (lanes > 1 && row + lead < pattern.rows)
+                __builtin_prefetch(corrections + offset(pattern.sources[pattern.start[row + lead + 1] - 1]));
+            const int* source = pattern.sources + pattern.start[row];
             const Rough before = Math::load(corrections + offset(row));
             Rough step = (of_ones ? Rough(1) : Math::load(coefficient)) - before, sum(0);
-            for (const int* end = pattern.sources + pattern.start[row + 1]; source < end; ++source) {
-                coefficient += lanes;
-                if (lanes > 1 && source < last_fetch) __builtin_prefetch(corrections + offset(source[lead]));
-                const Rough weight = of_ones ? Math::abs(Math::load(coefficient)) : Math::load(coefficient);
-                step = Math::fma(weight, Math::load(corrections + offset(*source)), step);
-                if (of_ones && *source > row) sum = sum + weight;
+            const auto add = [&](Rough weight, int from) {
+                if constexpr (of_ones) weight = Math::abs(weight);
+                step = Math::fma(weight, Math::load(corrections + offset(from)), step);
+                if (of_ones && from > row) sum = sum + weight;
+            };
+            if (is_blend(pattern, row)) {
+                const Rough weight = Math::load(coefficient += lanes);
+                add(weight, source[1]);
+                add(Rough(1) - weight, source[0]);
+            } else {
+                for (; source < pattern.sources + pattern.start[row + 1]; ++source)
+                    add(Math::load(coefficient += lanes), *source);
             }
             coefficient += lanes;
             const Rough after = Math::fma(moves, step, before);

@@ -83,6 +83,7 @@ class Machine {
   private:
     static constexpr bool single = lanes < block_lanes;
     using Values = Pack<single ? 1 : 4>;
+    static constexpr std::size_t block_bytes = block_lanes * sizeof(double);
     using Mask = Vector::batch_bool_type;
 
     HENKIT_INLINE double* next_register() {
@@ -127,14 +128,17 @@ class Machine {
         flags_.irregular |= lanes_failing([&](int lane) { return get(x + lane) >= Vector(0.0); });
     }
 
+    /// The address is an integer, since it may lie past the array; a prefetch never faults.
+    template <int locality>
+    HENKIT_INLINE static void fetch_block(std::uintptr_t address) {
+        for (std::size_t line = 0; line < block_bytes; line += 64)
+            __builtin_prefetch(reinterpret_cast<const void*>(address + line), 0, locality);
+    }
+
     HENKIT_INLINE void fetch() {
-        constexpr std::size_t bytes = block_lanes * sizeof(double);
         const std::size_t array = turn_ >> block_.burst_bits, part = turn_ - (array << block_.burst_bits);
         ++turn_;
-        // As an integer, since it may lie past the array; a prefetch never faults.
-        const std::uintptr_t address = block_.ahead[array] + block_.offset + part * bytes;
-        for (std::size_t line = 0; line < bytes; line += 64)
-            __builtin_prefetch(reinterpret_cast<const void*>(address + line), 0, 2);
+        fetch_block<2>(block_.ahead[array] + block_.offset + part * block_bytes);
     }
 
     /// The checked values of the next input: in place if possible, else in the first register.
@@ -145,6 +149,8 @@ class Machine {
             Vector(*array).store_aligned(registers_);
         } else if (fetch(); array && block_.count == block_lanes) [[likely]] {
             values = array + block_.first;
+            fetch_block<3>(reinterpret_cast<std::uintptr_t>((&array)[near_lead]) +
+                           block_.first * sizeof(double));
         } else {
             read_column(block_.columns[&array - block_.arrays], block_.first, block_.count, registers_);
             for (std::size_t lane = block_.count; lane < block_lanes; ++lane)
@@ -236,16 +242,32 @@ class Machine {
         for (int i = loads ? 1 : 0; i < 5; ++i) results[i] = next_register();
         const double *ua = loads ? next_input() : next_register(), *hot = next_register(),
                      *cold = next_register();
-        HENKIT_EACH_PACK(lane) {
-            const Values h = Values::load(hot + lane), c = Values::load(cold + lane);
-            const Values k = counterflow(Values::load(ua + lane), min(h, c),
-                                         each([](Vector x, Vector y) { return gap_between(x, y); }, h, c));
-            const Values a = part(k, h), b = part(k, c);
-            if constexpr (!loads) at_least(k, Values(0)).store(results[0] + lane);
+        // Each step runs over all lanes before the next: the whole formula is too long a chain to overlap
+        // well.
+        using One = Pack<1>;
+        One gaps[lanes / width];
+        Reduced<One> exponents[lanes / width];
+        CounterflowTerms<One> terms[lanes / width];
+        const auto end_step = [&] {
+            if constexpr (!single) asm volatile("" : : "r"(gaps), "r"(exponents), "r"(terms) : "memory");
+        };
+        HENKIT_EACH_VECTOR(lane) {
+            gaps[lane / width].part[0] = gap_between(get(hot + lane), get(cold + lane));
+            exponents[lane / width] = counterflow_exponent(One::load(ua + lane), gaps[lane / width]);
+        }
+        end_step();
+        HENKIT_EACH_VECTOR(lane)
+        terms[lane / width] = counterflow_terms(exponents[lane / width], gaps[lane / width]);
+        end_step();
+        HENKIT_EACH_VECTOR(lane) {
+            const One h = One::load(hot + lane), c = One::load(cold + lane);
+            const One k = counterflow(terms[lane / width], min(h, c));
+            const One a = part(k, h), b = part(k, c);
+            if constexpr (!loads) at_least(k, One(0)).store(results[0] + lane);
             a.store(results[1] + lane);
-            (Values(1) - a).store(results[2] + lane);
+            (One(1) - a).store(results[2] + lane);
             b.store(results[3] + lane);
-            (Values(1) - b).store(results[4] + lane);
+            (One(1) - b).store(results[4] + lane);
         }
     }
 

@@ -28,6 +28,9 @@ inline constexpr double switch_slack = 1e-12;
 
 inline constexpr int max_terms = 4;
 
+/// A load fetches the block of the array this many places on into the first-level cache.
+inline constexpr int near_lead = 2;
+
 /// An instruction is its result registers, its operand registers and then its plain integers, in
 /// `words`, and its numbers in `constants`. Flows come as reciprocals, from 0 to infinity.
 enum class Op : std::uint8_t {
@@ -86,7 +89,8 @@ struct Block {
     const OpRun* runs;  ///< up to Op::end
     const std::uint32_t* words;
     const double* constants;
-    double* const* arrays;  ///< of the loads and stores, in order; null for an input that needs converting
+    double* const* arrays;  ///< of the loads and stores, in order; then `near_lead` more. Null for an input
+                            ///< that needs converting
     const Column* columns;  ///< in the same order
     double *registers, *carried;  ///< aligned to 64 bytes
     std::size_t first, count;

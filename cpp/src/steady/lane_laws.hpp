@@ -14,28 +14,56 @@ struct Decayed {
     T left, gone, whole;
 };
 
-/// For 0 <= x <= 700, both to full relative precision. With x = n ln 2 + r, exp(-r) is
-/// (even - odd) / (even + odd), the [6/6] Padé approximant, whose error is below 1e-18 for |r| <= ln 2 / 2.
+/// x = n ln 2 + rest, with |rest| <= ln 2 / 2 and power = 2^-n.
 template <class T>
-HENKIT_INLINE Decayed<T> decayed(const T& x) {
+struct Reduced {
+    T rest, power;
+};
+
+/// For 0 <= x <= 700.
+template <class T>
+HENKIT_INLINE Reduced<T> reduced(const T& x) {
     // Adding 1.5 * 2^52 rounds to an integer and leaves 1023 - n in the low bits: the exponent of 2^-n.
     const T shift(6755399441055744.0 + 1023), shifted = fnma(x, T(1.4426950408889634), shift);
-    const T r = fma(shifted - shift, T(0.6931471805599453), x), square = r * r;
+    return {fma(shifted - shift, T(0.6931471805599453), x), power_of_two(shifted)};
+}
+
+/// Both to full relative precision. exp(-rest) is (even - odd) / (even + odd), the [6/6] Padé approximant,
+/// whose error is below 1e-18.
+template <class T>
+HENKIT_INLINE Decayed<T> decayed(const Reduced<T>& x) {
+    const T square = x.rest * x.rest;
     const T even = fma(fma(fma(T(1.0 / 665280), square, T(1.0 / 792)), square, T(5.0 / 44)), square, T(1.0));
-    const T odd = r * fma(fma(T(1.0 / 15840), square, T(1.0 / 66)), square, T(0.5));
-    const T power = power_of_two(shifted);
-    return {power * (even - odd), fnma(power, even, even) + fma(power, odd, odd), even + odd};
+    const T odd = x.rest * fma(fma(T(1.0 / 15840), square, T(1.0 / 66)), square, T(0.5));
+    return {x.power * (even - odd), fnma(x.power, even, even) + fma(x.power, odd, odd), even + odd};
 }
 
 /// From here on exp(-x) is lost beside 1.
 constexpr double full_decay = 45;
 
-/// The counterflow conductance E / (gap + least E), E = 1 - exp(-size gap), from the smaller reciprocal
-/// flow and its gap to the larger, which is not zero. Without flow it is 0 or NaN.
+/// The counterflow conductance is E / (gap + least E), E = 1 - exp(-size gap), from the smaller reciprocal
+/// flow and its gap to the larger, which is not zero. Without flow it is 0 or NaN. It comes in three steps.
+template <class T>
+HENKIT_INLINE Reduced<T> counterflow_exponent(const T& size, const T& gap) {
+    return reduced(min(size * gap, T(full_decay)));
+}
+/// E and the gap, times a common factor.
+template <class T>
+struct CounterflowTerms {
+    T saturation, gap;
+};
+template <class T>
+HENKIT_INLINE CounterflowTerms<T> counterflow_terms(const Reduced<T>& exponent, const T& gap) {
+    const Decayed<T> e = decayed(exponent);
+    return {e.gone, gap * e.whole};
+}
+template <class T>
+HENKIT_INLINE T counterflow(const CounterflowTerms<T>& terms, const T& least) {
+    return terms.saturation / fma(least, terms.saturation, terms.gap);
+}
 template <class T>
 HENKIT_INLINE T counterflow(const T& size, const T& least, const T& gap) {
-    const Decayed<T> e = decayed(min(size * gap, T(full_decay)));
-    return e.gone / fma(gap, e.whole, least * e.gone);
+    return counterflow(counterflow_terms(counterflow_exponent(size, gap), gap), least);
 }
 
 /// x over the log mean of a and b, which are positive and normal. With a = 2^n f b and f near 1, the
@@ -98,7 +126,7 @@ T unmixed_series(const T& ntu, const T& ratio) {
     const T a = at_least(min(ntu, T(saturated_ntu)), least);
     const T b =
         at_least(each([&](Vector x) { return xsimd::select(too_long(x), Vector(0.0), x); }, mean), least);
-    const Decayed<T> x = decayed(a), y = decayed(b);
+    const Decayed<T> x = decayed(reduced(a)), y = decayed(reduced(b));
     const T below_x = x.whole * a, below_y = y.whole * b, inverse = T(1.0) / (below_x * below_y);
     const T over_x = inverse * below_y, over_y = inverse * below_x;
     T tail_x = x.gone * over_x, power_x = x.left * a * over_x;
@@ -142,7 +170,7 @@ struct LaneMath {
 
     static T decay(const T& unlimited) {
         const T x = max(unlimited, T(1e-100));
-        const Decayed<T> e = decayed(min(x, T(full_decay)));
+        const Decayed<T> e = decayed(reduced(min(x, T(full_decay))));
         return e.gone / (e.whole * x);
     }
     static T sqrt(const T& x) {

@@ -159,13 +159,15 @@ class Assembler {
 Program::Program(Tape tape, int lanes) : slice_stride(static_cast<std::size_t>(tape.entries) * slice_lanes) {
     fuse_loads(tape);
     Assembler(tape, *this, lanes).assemble();
-    for (const Tape::Tangle& tangle : tape.tangles)
-        largest_tangle = std::max<std::size_t>(
-            largest_tangle, tangle.first_unknown + tangle.pattern.rows - tangle.first_coefficient);
-    for (Tape::Tangle& tangle : tape.tangles)
-        tangles.push_back({tangle.pattern, entry_offset(tape, tangle.first_coefficient),
-                           entry_offset(tape, tangle.first_unknown),
-                           guesses.emplace_back(std::move(tangle.guess)).data()});
+    recorded_tangles = std::move(tape.tangles);
+    for (const Tape::Tangle& tangle : recorded_tangles) {
+        TanglePattern pattern = tangle.pattern;
+        pattern.blends = tangle.blends.data();
+        scratch_entries =
+            std::max<std::size_t>(scratch_entries, 2 * pattern.rows + pattern.start[pattern.rows]);
+        tangles.push_back({pattern, entry_offset(tape, tangle.first_coefficient),
+                           entry_offset(tape, tangle.first_unknown), tangle.guess.data()});
+    }
 }
 
 Block Program::block(const Segment& segment, double* registers_at, double* carried_at) const {

@@ -44,8 +44,8 @@ struct Program {
     std::size_t carried = 0;
     std::vector<TanglePlace> tangles;
     std::size_t slice_stride = 0;
-    std::size_t largest_tangle = 0;            ///< its entries
-    std::vector<std::vector<double>> guesses;  ///< of the tangles
+    std::size_t scratch_entries = 0;
+    std::vector<Tape::Tangle> recorded_tangles;  ///< into which `tangles` points
 };
 
 }  // namespace henkit

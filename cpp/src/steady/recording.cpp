@@ -139,16 +139,29 @@ class Recorder {
         tape_.timing = Tape::Timing::in_order;
     }
 
+    bool is_blend(int unknown, const Plan::Tangle& tangle, int row) const {
+        if (tangle.sources[row].size() != 2 || plan_.unknowns.upstream[unknown].size() != 2) return false;
+        const Value* weights = &equations_.rows.weight[plan_.unknowns.upstream.start[unknown]];
+        return equations_.rows.offset[unknown].is(0) && is_complement(weights[0], weights[1]);
+    }
+
     void iterate(int component) {
-        const Lists<int>& sources = plan_.tangles[plan_.tangle_of[component]].sources;
+        const Plan::Tangle& planned = plan_.tangles[plan_.tangle_of[component]];
+        const Lists<int>& sources = planned.sources;
         const int rows = sources.size();
-        Tape::Tangle tangle{{rows, sources.start.data(), sources.items.data(), plan_.most_passes()},
-                            tape_.entries,
-                            tape_.entries + rows + count_of(sources.items),
-                            {}};
-        tape_.entries = tangle.first_unknown + rows;
-        factors_.gather(component, [&](int place, Value value) {
-            tape_.record(Op::put, 0, {value}, {}, {tangle.first_coefficient + place, 0});
+        Tape::Tangle tangle{{rows, sources.start.data(), sources.items.data(), nullptr, plan_.most_passes()},
+                            tape_.entries};
+        std::vector<int> entry_of;
+        for (int row = 0; row < rows; ++row) {
+            tangle.blends.push_back(is_blend(plan_.order[plan_.components[component] + row], planned, row));
+            entry_of.push_back(tape_.entries);
+            tape_.entries += tangle.blends[row] ? 1 : 1 + count_of(sources[row]);
+        }
+        tangle.first_unknown = tape_.entries;
+        tape_.entries += rows;
+        factors_.gather(component, [&](int row, int place, Value value) {
+            if (tangle.blends[row]) place -= 2;
+            if (place >= 0) tape_.record(Op::put, 0, {value}, {}, {entry_of[row] + place, 0});
         });
         const Value solved = tape_.record(Op::iterate, 1, {}, {}, {count_of(tape_.tangles), 0});
         for (int row = 0; row < rows; ++row) {

@@ -69,9 +69,11 @@ bool SteadySolution::solve_linear(int component) {
         return true;
     }
     const Lists<int>& sources = plan.tangles[index].sources;
-    factors.gather(component, [&](int place, double value) { coefficients_[place] = value; });
+    factors.gather(component, [&](int row, int place, double value) {
+        coefficients_[sources.start[row] + row + place] = value;
+    });
     GaussSeidel<OneLane> iteration(
-        {sources.size(), sources.start.data(), sources.items.data(), plan.most_passes()},
+        {sources.size(), sources.start.data(), sources.items.data(), nullptr, plan.most_passes()},
         coefficients_.data(), iterate_.data(), scratch_.data(), 1);
     if (iteration.solve(nullptr) != 0) return false;
     for (int row = 0; row < sources.size(); ++row)

@@ -30,10 +30,12 @@ struct Arrays {
     Arrays(const Program& program, std::span<const Column> inputs, const SweepOutput& output) {
         const std::size_t count = program.transfers.size();
         columns.resize(count);
-        plain.reserve(count);
+        plain.reserve(count + near_lead);
         for (const auto& [index, stores] : program.transfers)
             plain.push_back(stores ? output.values + index * output.stride
                                    : plain_data(columns[plain.size()] = inputs[index]));
+
+        plain.resize(count + near_lead);
 
         // A whole segment ahead, in bursts; or, in a segment too long for that, a few arrays ahead.
         for (std::size_t s = 1; s < program.segments.size(); ++s)
@@ -159,7 +161,7 @@ class LanePath {
           slow_(std::move(slow)),
           registers_(workspace_of<double>((program_.registers + (program_.carried << arrays.burst_bits)) *
                                           block_lanes)),
-          scratch_(workspace_of<float>(program_.largest_tangle * slice_lanes)) {}
+          scratch_(workspace_of<float>(program_.scratch_entries * slice_lanes)) {}
 
     void operator()(std::size_t first, std::size_t last) {
         for (; first < last; first += arrays_.stage_lanes())

@@ -44,8 +44,9 @@ class Tape {
     /// A tangle, where its coefficients and unknowns lie among the entries of a block, and where it starts.
     struct Tangle {
         TanglePattern pattern;
-        int first_coefficient, first_unknown;
-        std::vector<double> guess;
+        int first_coefficient, first_unknown = 0;
+        std::vector<double> guess{};
+        std::vector<char> blends{};  ///< for the pattern
     };
 
     /// Adds an instruction as kernel.hpp describes it, and returns its first result.
@@ -107,6 +108,8 @@ Tape::Value part(Tape::Value a, Tape::Value b);
 Tape::Value above(Tape::Value x, double limit);
 Tape::Value below(Tape::Value x, double limit);
 Tape::Value kept_share(Tape::Value exchanged);
+/// Whether `kept` is known to be `kept_share(exchanged)`.
+bool is_complement(Tape::Value kept, Tape::Value exchanged);
 Tape::Value trimmed(Tape::Value x, Tape::Value high);
 inline bool is_always(Tape::Value x, double number) { return x.is(number); }
 Tape::Value conductance(Law law, Tape::Value ua, const Flow<Tape::Value>& hot, const Flow<Tape::Value>& cold);

@@ -65,6 +65,16 @@ Taped kept_share(Taped exchanged) {
     return result == 1 || result == 3 ? Taped(exchanged.id + 1, exchanged.tape) : Taped(1) - exchanged;
 }
 
+bool is_complement(Taped kept, Taped exchanged) {
+    if (!kept.varies() || !exchanged.varies()) return kept.is(1 - exchanged.number) && !exchanged.varies();
+    const int result = counterflow_result(exchanged);
+    if (result == 1 || result == 3) return kept.id == exchanged.id + 1;
+    const Tape& tape = *kept.tape;
+    const auto numbers = tape.constants[tape.maker[kept.id]];
+    return tape.maker_of(kept).op == Op::affine && tape.is_operand(kept, 0, exchanged) && numbers[0] == 1 &&
+           numbers[1] == -1;
+}
+
 Taped trimmed(Taped x, Taped high) {
     if (!x.varies() && !high.varies()) return Taped(trimmed(x.number, high.number));
     return tape_of(x, high).record(Op::trim, 1, {x, high});
