@@ -4,6 +4,7 @@ A missed target is shown, and fails nothing: timings are noisy. Different answer
 """
 
 import json
+import math
 import platform
 import statistics
 import time
@@ -20,6 +21,10 @@ import henkit as hk
 RESULTS = Path(__file__).parent.parent / "build" / "bench.json"
 _races: list[dict[str, Any]] = []
 _figures: list[dict[str, Any]] = []
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "quick: part of the selection that takes a few minutes")
 
 
 @pytest.fixture(autouse=True)
@@ -74,6 +79,41 @@ def race(benchmark: Any) -> Callable[..., tuple[Any, Any]]:
 
 
 @pytest.fixture
+def compare() -> Callable[..., tuple[Any, Any]]:
+    def run(
+        job: str,
+        ours: Callable[[], Any],
+        reference: Callable[[], Any],
+        *,
+        against: str,
+        target: float | None = None,
+        at_most: float | None = None,
+        rounds: int = 5,
+        per: float = 1,
+        reference_per: float | None = None,
+        clock: Callable[[], float] = time.process_time,
+    ) -> tuple[Any, Any]:
+        """Like `race`, but by the least processor time of each, which other work on the machine disturbs less.
+
+        With `at_most` the ratio is our time over that of the reference, and else the inverse.
+        """
+        least, answers = [math.inf, math.inf], [None, None]
+        for _ in range(rounds + 1):  # the first round prepares
+            for side, call in enumerate((ours, reference)):
+                answers[side] = None
+                start = clock()
+                answers[side] = call()
+                least[side] = min(least[side], clock() - start)
+        own, theirs = least[0] / per, least[1] / (reference_per or per)
+        ratio = own / theirs if at_most else theirs / own
+        entry = {"job": job, "peer": against, "henkit": own, "theirs": theirs, "ratio": ratio}
+        _races.append(entry | {"target": target, "at_most": at_most})
+        return answers[0], answers[1]
+
+    return run
+
+
+@pytest.fixture
 def report() -> Callable[[str, float, str], None]:
     """Records a figure that has no peer."""
     return lambda what, value, unit: _figures.append({"what": what, "value": value, "unit": unit})
@@ -98,6 +138,8 @@ def _processor() -> str:
 
 def pytest_terminal_summary(terminalreporter: Any) -> None:
     def verdict(entry: dict[str, Any]) -> str:
+        if most := entry.get("at_most"):
+            return f"at most {most:g}" + ("" if entry["ratio"] <= most else " MISSED")
         return (
             ""
             if not entry["target"]
@@ -116,7 +158,10 @@ def pytest_terminal_summary(terminalreporter: Any) -> None:
         for r in _races
     ]
     figures = [
-        [figure["what"], f"{figure['value']:,.{1 if figure['value'] < 100 else 0}f} {figure['unit']}"]
+        [
+            figure["what"],
+            f"{figure['value']:,.{2 if figure['value'] < 10 else 1 if figure['value'] < 100 else 0}f} {figure['unit']}",
+        ]
         for figure in _figures
     ]
     terminalreporter.section(f"{_processor()}, {hk.instruction_set()}")

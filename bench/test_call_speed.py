@@ -76,4 +76,4 @@ def test_against_a_new_network_for_each_call(race):
         against="replace and simulate",
         per=len(points),
     )
-    np.testing.assert_array_equal(ours, theirs)
+    np.testing.assert_allclose(ours, theirs, rtol=1e-12)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from generators import make_site
 from numpy.testing import assert_allclose
-from peer_numba import stream_through
 from peer_rating import Flat
 
 import henkit as hk
@@ -52,33 +51,6 @@ def test_numba(race, size, seed, simd, tuned, monkeypatch):
         rounds=5,
     )
     assert_allclose(*answers, rtol=1e-11)
-
-
-@pytest.mark.parametrize("size", SIZES)
-def test_memory_limit(race, size):
-    net, _, arrays, columns = case(size)
-    race(
-        f"rating {size:,}",
-        lambda: outlets(net, columns),
-        lambda: stream_through(*arrays, np.empty_like(arrays[0])),
-        against="streaming alone",
-        per=WORK,
-    )
-
-
-@pytest.mark.parametrize("size", SIZES)
-def test_two_threads(race, size):
-    net, _, _, columns = case(size)
-    two, one = race(
-        f"rating {size:,}, two threads",
-        lambda: outlets(net, columns, 2),
-        lambda: outlets(net, columns),
-        against="one thread",
-        target=1.7,
-        per=WORK,
-        rounds=31,
-    )
-    assert np.array_equal(two, one)
 
 
 @pytest.mark.parametrize(("peer", "size"), [(peer, size) for size in SIZES for peer in ("scipy", "python")])

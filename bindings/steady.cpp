@@ -40,6 +40,7 @@ void register_steady(py::module_& module) {
             .rate({state.mutable_data(), static_cast<std::size_t>(state.size())});
         return state;
     });
+    module.def("tangles", [](Model& model) { return model.plan().tangles.size(); });
     module.def("gains", [](Model& model, const Array<int>& inputs, const Array<int>& outputs) {
         const Plan& plan = model.plan();
         const Gains found = without_gil([&] {

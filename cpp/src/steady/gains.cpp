@@ -17,7 +17,7 @@ class GainSolver {
   public:
     GainSolver(const Network& network, const Plan& plan, std::span<const int> inputs,
                std::span<const int> outputs)
-        : linear(network, plan, inputs, outputs),
+        : linear(network, plan.for_solves(network, std::min(inputs.size(), outputs.size())), inputs, outputs),
           by_rows(outputs.size() < inputs.size()),
           width(count_of(inputs)),
           sums_(by_rows ? inputs.size() : outputs.size()),

@@ -6,12 +6,19 @@
 
 #include "common/components.hpp"
 #include "henkit/common/poll.hpp"
+#include "steady/solution.hpp"
 
 namespace henkit {
 namespace {
 
 /// Factors of fewer multiply-adds are always taken: they are exact, and cheap enough.
 constexpr std::int64_t least_update_limit = 20'000;
+/// Ordinary plants converge in `ordinary_passes`. In the lanes that costs as much as `first_break_even`
+/// updates for each edge. In a single rating a pass costs `updates_per_pass`, which decides for plants that
+/// need more.
+constexpr int ordinary_passes = 40, first_break_even = 24, updates_per_pass = 3;
+/// A solve with factors saves some 30 passes, and planning them takes ten times as long as computing them.
+constexpr int passes_saved_per_solve = 3;
 /// Each fallback accepts factors this many times as dear, up to the cost of `last_break_even` passes.
 constexpr int fallback_growth = 4, last_break_even = 20'000;
 
@@ -164,7 +171,24 @@ void append_in_tree_order(const std::vector<int>& order, const Eliminator& fill,
 
 }  // namespace
 
-Plan::Plan(const Network& network, int break_even) : unknowns(network), break_even_(break_even) {
+Plan::Plan(const Network& network, int break_even) : unknowns(network) { analyse(network, break_even); }
+
+Plan::Plan(const Network& network) : Plan(network, first_break_even) {
+    while (!tangles.empty() && break_even_ < last_break_even) {
+        SteadySolution nominal(network, *this);
+        const bool converged = nominal.solve(network.parameters);
+        const int worth = updates_per_pass * nominal.passes;
+        if (converged && (nominal.passes <= ordinary_passes || worth <= break_even_)) return;
+        analyse(network, converged ? worth : fallback_growth * break_even_);
+    }
+}
+
+void Plan::analyse(const Network& network, int break_even) {
+    break_even_ = break_even;
+    for (auto* list : {&order, &components, &tangle_of}) list->clear();
+    for (auto* lists : {&lower, &upper, &switching}) lists->clear();
+    tangles.clear();
+
     const Lists<int>& upstream = unknowns.upstream;
     const int count = upstream.size();
     const Lists<int> members = strong_components(upstream);
@@ -245,6 +269,11 @@ void Plan::add_tangle(const Network& network, int component) {
             node < count_of(network.nodes) && network.nodes[node].kind == Network::Node::Kind::exchanger;
         return exchanger ? network.nodes[node].unit : count_of(network.exchangers);
     });
+}
+
+const Plan& Plan::for_solves(const Network& network, std::size_t solves) const {
+    const bool pays = std::cmp_greater(passes_saved_per_solve * solves, break_even_);
+    return pays && fallback(network) ? fallback(network)->for_solves(network, solves) : *this;
 }
 
 const Plan* Plan::fallback(const Network& network) const {

@@ -14,6 +14,9 @@ namespace {
 /// A longer program would take gigabytes, so such a network is rated one scenario at a time.
 constexpr std::int64_t max_recorded_updates = 50'000'000;
 
+/// Beyond what this many solves pay for, substituting with the factors is no faster than iterating.
+constexpr std::size_t solves_of_a_sweep = 500;
+
 /// Less than this for the last branch is round-off, as in `last_share`.
 constexpr double least_share = 1e-12;
 
@@ -184,10 +187,18 @@ class Recorder {
     int stored_ = 0;
 };
 
-bool needs_start(const Plan& plan) {
+bool has_switch_in_loop(const Plan& plan) {
     for (int c = 0; c < plan.component_count(); ++c)
         if (plan.components[c + 1] > plan.components[c] + 1 && !plan.switching[c].empty()) return true;
-    return !plan.tangles.empty();
+    return false;
+}
+
+/// Whether the inputs touch no weight, so that the factors are worked out once, while recording.
+bool has_one_matrix(const Network& network, const Plan& plan, const SweepLayout& layout) {
+    constexpr std::array weighty{Field::mcp, Field::ua, Field::bypass, Field::fraction, Field::slope};
+    return !has_switch_in_loop(plan) && std::ranges::none_of(layout.inputs, [&](int slot) {
+        return std::ranges::count(weighty, network.fields[slot]) > 0;
+    });
 }
 
 /// The layout's base, with the network's own values for the inputs if those fit.
@@ -202,8 +213,9 @@ std::vector<double> nominal_state(const Network& network, const SweepLayout& lay
 }  // namespace
 
 Tape record_rating(const Network& network, const Plan*& plan, const SweepLayout& layout) {
+    if (has_one_matrix(network, *plan, layout)) plan = &plan->for_solves(network, solves_of_a_sweep);
     std::optional<Rater> rater;
-    if (needs_start(*plan)) {
+    if (!plan->tangles.empty() || has_switch_in_loop(*plan)) {
         std::vector<double> state = nominal_state(network, layout);
         rater.emplace(network, *plan).rate(state);
         plan = &rater->solution().plan;

@@ -104,12 +104,12 @@ class SlowPath {
             if (!layout_.read(net_, columns_, scenario, state_) || !rate(scenario)) fail(scenario);
     }
 
+  private:
     void fail(std::size_t scenario) const {
         layout_.write({}, scenario, output_);
         for (std::size_t i = 0; i < layout_.slopes.size(); ++i) slope(i, scenario) = std::nan("");
     }
 
-  private:
     double& slope(std::size_t index, std::size_t scenario) const {
         return output_.values[(layout_.outputs.size() + index) * output_.stride + scenario];
     }
@@ -184,6 +184,15 @@ class LanePath {
         }
         std::fill(output_.ok + first, output_.ok + last, true);
         for (std::size_t b = 0; b < blocks; ++b) finish(first + b * block_lanes, last, flags[b]);
+        if (!bad_.empty()) fail_bad();
+        bad_.clear();
+    }
+
+    /// Row by row, since the rows lie far apart.
+    void fail_bad() const {
+        for (std::size_t scenario : bad_) output_.ok[scenario] = false;
+        for (std::size_t row = 0; row < sweep_.layout().outputs.size() + sweep_.layout().slopes.size(); ++row)
+            for (std::size_t scenario : bad_) output_.values[row * output_.stride + scenario] = std::nan("");
     }
 
     /// The whole program, on the blocks that have a bit in `open`.
@@ -219,7 +228,7 @@ class LanePath {
             const int lane = std::countr_zero(left);
             if (first + lane >= last) break;
             if (flags.bad >> lane & 1) {
-                slow_.fail(first + lane);
+                bad_.push_back(first + lane);
             } else if ((flags.diverged & ~flags.irregular) >> lane & 1 && sweep_.fallback()) {
                 diverged_.push_back(first + lane);
             } else {
@@ -257,7 +266,7 @@ class LanePath {
     SlowPath slow_;
     std::shared_ptr<double[]> registers_;
     std::shared_ptr<float[]> scratch_;
-    std::vector<std::size_t> diverged_;
+    std::vector<std::size_t> bad_, diverged_;  ///< scenarios
 };
 
 }  // namespace

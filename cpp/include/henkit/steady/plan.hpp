@@ -27,11 +27,15 @@ class Plan {
         std::vector<int> by_unit;  ///< the rows, with the two of each exchanger together
     };
 
-    explicit Plan(const Network& network) : Plan(network, first_break_even) {}
+    /// It rates a network that has tangles, and takes the factors after all if they cost less than its
+    /// passes.
+    explicit Plan(const Network& network);
 
     /// The plan for a scenario whose tangles do not converge in `most_passes()`: it accepts dearer factors,
     /// and allows more passes where there are still none. It is made on first use. Null after the last.
     const Plan* fallback(const Network& network) const;
+    /// This plan or a fallback, for solving with one matrix many times, which makes dearer factors pay.
+    const Plan& for_solves(const Network& network, std::size_t solves) const;
     int most_passes() const { return 3 * break_even_; }
     int component_count() const { return count_of(components) - 1; }
 
@@ -47,13 +51,11 @@ class Plan {
     std::int64_t updates = 0;    ///< multiply-adds of one elimination
 
   private:
-    /// Ordinary plants converge in about this many passes.
-    static constexpr int first_break_even = 24;
-
     Plan(const Network& network, int break_even);
+    void analyse(const Network& network, int break_even);
     void add_tangle(const Network& network, int component);
 
-    int break_even_;  ///< factors may cost as much as this many passes
+    int break_even_ = 0;  ///< factors may take this many updates for each edge
     mutable std::once_flag fallback_made_;
     mutable std::unique_ptr<Plan> fallback_;
 };
