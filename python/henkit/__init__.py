@@ -10,7 +10,7 @@ from henkit.control.design import design_control
 from henkit.control.split_range import SplitRangePairing, SplitRangeStructure, pair_split_range
 from henkit.control.ssd import SsdPairing, pair_by_ssd
 from henkit.control.structural import StructuralPairing, pair_by_structure
-from henkit.control.structure import ControlStructure, Handover, Loop, Selector
+from henkit.control.structure import ControlStructure, Handover, Loop, Loss, Selector
 from henkit.dynamics.loops import LoopTuning
 from henkit.dynamics.respond import respond, respond_many
 from henkit.dynamics.response import LoopResponse, Response, ResponseInterval
@@ -80,6 +80,7 @@ __all__ = [
     "Loop",
     "LoopResponse",
     "LoopTuning",
+    "Loss",
     "Network",
     "OperableShare",
     "Operation",
