@@ -82,15 +82,8 @@ def _records(rows: Iterable[Any]) -> dict[str, Any]:
     return {name or "value": _column([row.get(name) for row in flat]) for name in names}
 
 
-def is_flat(content: Any) -> bool:
-    """Whether it only names numbers, as a rating does. There may be millions, so they take a shorter way."""
-    return type(content) is dict and set(map(type, content.values())) == {float}
-
-
 def long_form(content: Mapping[str, Any]) -> dict[str, Any]:
     """A row for each value. Text has a column of its own, so that the numbers stay numbers."""
-    if is_flat(content):
-        return {"name": list(content), "value": np.fromiter(content.values(), float, len(content))}
     leaves = list(_leaves(content))
     columns = {
         "name": [name for name, _ in leaves],
@@ -105,8 +98,6 @@ def tables_of(content: Mapping[str, Any], own: Mapping[str, Columns] | None = No
 
     Series of equal length stand side by side as "rows". All that is left goes into the table "summary".
     """
-    if is_flat(content) and not own:
-        return {"summary": long_form(content)}
     tables, rest = dict(own or {}), dict[str, Any]()
     _gather(content, "", tables, rest)
     summary = long_form(rest)

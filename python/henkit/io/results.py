@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from henkit._tables import Columns as Columns
-from henkit._tables import Labels, is_flat
+from henkit._tables import Labels
 from henkit._text import Printable, Result, all_tables, one_table
 from henkit.errors import InputError
 from henkit.io.files import writing
@@ -39,6 +39,13 @@ def _valid(value: Any) -> Any:
     return value
 
 
+def _is_long_and_flat(content: Any) -> bool:
+    """Whether it only names numbers, and many, as the rating of a large site does."""
+    return (
+        type(content) is dict and len(content) > _MANY_VALUES and set(map(type, content.values())) == {float}
+    )
+
+
 def _flat_json(content: dict[str, float], indent: int) -> str:
     """The standard encoder indents in Python, which takes seconds for the rating of a large site."""
     infinite = np.isinf(np.fromiter(content.values(), float, len(content))).tolist()
@@ -48,7 +55,7 @@ def _flat_json(content: dict[str, float], indent: int) -> str:
 
 def json_text(content: Any, indent: int | None = 2) -> str:
     """Valid JSON: NaN is null, and infinities are "inf" and "-inf"."""
-    if indent and is_flat(content) and len(content) > _MANY_VALUES:
+    if indent and _is_long_and_flat(content):
         return _flat_json(content, indent)
     return json.dumps(_valid(content), indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
 

@@ -10,6 +10,8 @@ from henkit._arguments import thread_count
 from henkit._tables import Columns, Labels
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_SUSPECT = re.compile(r"\0[\s=+\-@]")
+"""Finds at once whether any of many cells, each after a NUL, might be a formula."""
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]+(e[+-]?\d+)?\s*", re.IGNORECASE)
 _CELLS_AT_ONCE = 2**17
 """Their text stays in the cache until it is written."""
@@ -26,7 +28,8 @@ def _for_kernel(column: Any, rows: slice) -> tuple[Any, tuple[str, ...], bool]:
         return np.ascontiguousarray(column.codes[rows]), tuple(map(as_text, column.texts)), True
     cells = column[rows]
     if isinstance(cells, list) or cells.dtype.kind in "UO":
-        return None, tuple([cell if cell[:1].isalnum() else as_text(cell) for cell in cells]), True
+        suspect = _SUSPECT.search("\0" + "\0".join(cells))
+        return None, tuple(map(as_text, cells) if suspect else cells), True
     if cells.dtype.kind == "b":
         return np.ascontiguousarray(cells).view(np.uint8), ("false", "true"), False
     if cells.dtype.kind in "iu":

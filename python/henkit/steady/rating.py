@@ -10,6 +10,7 @@ import numpy as np
 from henkit import _core
 from henkit._arguments import Floats
 from henkit._plottable import Plottable
+from henkit._tables import Columns
 from henkit._text import Printable, number, paragraphs, table, table_of_columns
 from henkit.errors import UnknownName
 from henkit.model import names
@@ -59,11 +60,22 @@ class Rating(Printable, Plottable, Mapping[str, float]):
     def __len__(self) -> int:
         return len(self.select("*"))
 
-    def to_dict(self) -> dict[str, Any]:
-        # Not by `select`, whose look-up tables take as long again and stay with the network.
+    def _all(self) -> tuple[list[str], Floats]:
+        """What `select("*")` has, without its look-up tables, which take long and stay with the network."""
         names = self._network._model.names("")
         values = self._values(names)
-        return dict(compress(zip(names, values.tolist(), strict=True), (~np.isnan(values)).tolist()))
+        known = ~np.isnan(values)
+        return list(compress(names, known.tolist())), values[known]
+
+    def to_dict(self) -> dict[str, Any]:
+        names, values = self._all()
+        return dict(zip(names, values.tolist(), strict=True))
+
+    def to_tables(self) -> dict[str, Columns]:
+        if type(self).to_dict is not Rating.to_dict:  # It has more than the values.
+            return super().to_tables()
+        names, values = self._all()
+        return {"summary": {"name": names, "value": values}}
 
     def to_text(self, max_rows: int | None = None) -> str:
         value = f"; value {number(self['value'])}" if self._network.splits else ""
