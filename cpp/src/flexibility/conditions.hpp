@@ -24,10 +24,10 @@ class Conditions {
 
     virtual ~Conditions() = default;
 
-    /// Takes the numbers from a complete state, with these gates idle.
+    /// Takes the numbers from a complete state, with these choices released.
     virtual void load(std::span<const double> state, const Mode& idle) = 0;
     virtual Role role_of(int slot) const = 0;
-    /// The gates to idle where the plant cannot be operated with all in service, if that helps.
+    /// A mode in which the plant can be operated, if there is one.
     virtual std::optional<Mode> reversal_at(std::span<const double>) { return std::nullopt; }
 
     int rows() const { return count_of(limits); }

@@ -39,9 +39,6 @@ class Optimizer {
     /// The cost of the last solution, in the LP's units.
     double objective() const;
 
-    /// Takes a gate out of service: no duty, whichever of its inlets is the hotter.
-    void idle(int gate) { model.release(gate); }
-
     OperatingLp model;
     Simplex simplex;
     const Backend& backend;
