@@ -114,6 +114,7 @@ void register_trims(py::module_& module) {
     });
     py::class_<TrimTable>(module, "TrimTable")
         .def_readonly("speeds", &TrimTable::speeds)
+        .def_readonly("largest_errors", &TrimTable::largest_errors)
         .def_property_readonly("moves",
                                [](const TrimTable& table) {
                                    py::list rows;
@@ -143,7 +144,6 @@ void register_trims(py::module_& module) {
         .def("scales", &Trimmer::scales)
         .def("set_points", &Trimmer::set_points)
         .def("least_force", &Trimmer::least_force)
-        .def("largest_error", &Trimmer::largest_error)
         .def("reach", &Trimmer::reach);
 }
 

@@ -90,6 +90,9 @@ program every_call
   call check(henkit_law_ranges(law, x(:1), z(:1)))
   allocate (settings(size(outputs)))
   call check(henkit_law_evaluate(law, z(:1), settings, i))
+  call check(henkit_law_loops(law, inputs))
+  call check(henkit_law_state_size(law, i))
+  call check(henkit_law_control(law, z(:1), z(:size(inputs)), 1d0, x(:i), settings, i))
   print *, 'law', x(1), i, settings(size(settings))
   call henkit_free(law)
 

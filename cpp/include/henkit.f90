@@ -41,6 +41,7 @@ module henkit
   public :: henkit_workspace_create, henkit_rate, henkit_gains
   public :: henkit_law_load, henkit_law_parse, henkit_law_inputs, henkit_law_outputs, henkit_law_ranges
   public :: henkit_law_evaluate, henkit_lp_create, henkit_lp_update, henkit_lp_size, henkit_lp_columns, henkit_lp_rows
+  public :: henkit_law_loops, henkit_law_state_size, henkit_law_control
   public :: henkit_lp_matrix, henkit_lp_term, henkit_lp_solution
   public :: henkit_pair_split_range, henkit_pair_by_ssd, henkit_pair_by_structure
 
@@ -288,6 +289,27 @@ contains
     type(henkit_explicit_law), intent(in) :: law; real(dp), intent(in) :: inputs(:)
     real(dp), intent(out) :: outputs(:); integer, intent(out) :: region
     status = c_law_evaluate(law%p, inputs, size(inputs, kind=sz), outputs, size(outputs, kind=sz), region)
+    region = merge(region + 1, 0, status == henkit_ok)
+  end function
+
+  integer function henkit_law_loops(law, names) result(status)
+    type(henkit_explicit_law), intent(in) :: law; character(henkit_name_length), allocatable, intent(out) :: names(:)
+    status = listed(c_law_loops, law%p, names)
+  end function
+
+  integer function henkit_law_state_size(law, count) result(status)
+    type(henkit_explicit_law), intent(in) :: law; integer, intent(out) :: count
+    integer(sz) :: found
+    found = 0
+    status = c_law_state_size(law%p, found)
+    count = int(found)
+  end function
+
+  integer function henkit_law_control(law, inputs, measured, elapsed, state, outputs, region) result(status)
+    type(henkit_explicit_law), intent(in) :: law; real(dp), intent(in) :: inputs(:), measured(:), elapsed
+    real(dp), intent(inout) :: state(:); real(dp), intent(out) :: outputs(:); integer, intent(out) :: region
+    status = c_law_control(law%p, inputs, size(inputs, kind=sz), measured, size(measured, kind=sz), elapsed, &
+                           state, size(state, kind=sz), outputs, size(outputs, kind=sz), region)
     region = merge(region + 1, 0, status == henkit_ok)
   end function
 

@@ -155,6 +155,15 @@ int henkit_law_ranges(const henkit_explicit_law* law, double* low, double* high,
 int henkit_law_evaluate(const henkit_explicit_law* law, const double* inputs, size_t input_count,
                         double* outputs, size_t output_count, int* region);
 
+/* The outlets whose PI loops trim the law: none unless it was saved from a structure that has such loops. */
+int henkit_law_loops(const henkit_explicit_law* law, const char* const** names, size_t* count);
+int henkit_law_state_size(const henkit_explicit_law* law, size_t* size);
+/* One sample of the law with its loops. `measured` has their outlets, and `elapsed` is the time since the last
+ * call. `state` starts as zeros and stays as it is on failure. The rest is as for henkit_law_evaluate. */
+int henkit_law_control(const henkit_explicit_law* law, const double* inputs, size_t input_count,
+                       const double* measured, size_t loop_count, double elapsed, double* state,
+                       size_t state_size, double* outputs, size_t output_count, int* region);
+
 /* ---- The LP of optimal operation, for the caller's solver: the least cost . x within bounds on x and A x
  *
  * It is scaled for a solver's usual tolerances, and absent bounds are infinite. It keeps the driving force of

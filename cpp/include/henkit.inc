@@ -48,6 +48,7 @@
   procedure(lists), bind(c, name='henkit_plan_outputs') :: c_plan_outputs
   procedure(lists), bind(c, name='henkit_law_inputs') :: c_law_inputs
   procedure(lists), bind(c, name='henkit_law_outputs') :: c_law_outputs
+  procedure(lists), bind(c, name='henkit_law_loops') :: c_law_loops
   procedure(takes_texts), bind(c, name='henkit_builder_add') :: c_builder_add
   procedure(takes_texts), bind(c, name='henkit_builder_text') :: c_builder_text
   procedure(bounds), bind(c, name='henkit_law_ranges') :: c_law_ranges
@@ -98,6 +99,13 @@
     end function
     integer(c_int) function c_law_evaluate(p, x, n, y, m, region) bind(c, name='henkit_law_evaluate'); import
       type(c_ptr), value :: p; real(dp) :: x(*), y(*); integer(sz), value :: n, m; integer(c_int) :: region
+    end function
+    integer(c_int) function c_law_state_size(p, n) bind(c, name='henkit_law_state_size'); import
+      type(c_ptr), value :: p; integer(sz) :: n
+    end function
+    integer(c_int) function c_law_control(p, x, n, z, k, t, s, l, y, m, region) bind(c, name='henkit_law_control'); import
+      type(c_ptr), value :: p; real(dp) :: x(*), z(*), s(*), y(*); integer(sz), value :: n, k, l, m
+      real(dp), value :: t; integer(c_int) :: region
     end function
     integer(c_int) function c_lp_update(p, x, n) bind(c, name='henkit_lp_update'); import
       type(c_ptr), value :: p; real(dp) :: x(*); integer(sz), value :: n

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "c_api/handles.hpp"
+#include "c_api/law_trim.hpp"
 #include "henkit/common/matrix.hpp"
 #include "henkit/operation/operating_lp.hpp"
 
@@ -45,6 +46,17 @@ struct henkit_explicit_law {
         return index;
     }
 
+    /// After `trim.step`: puts what the loops make of the law's settings in their place.
+    void apply_trim(std::span<double> state, std::span<double> results) const {
+        for (int i = 0; i < count_of(settings); ++i) {
+            const int slot = settings[i].slot;
+            const bool duty = network.fields[slot] == Field::duty;
+            const int unit = network.owners[slot].index + (duty ? count_of(network.exchangers) : 0);
+            if (double value = 0; trim.change(state, unit, value))
+                results[i] = duty ? value : operating.bypass(slot, value, 1 - value);
+        }
+    }
+
     struct Setting {
         int slot, limit;  ///< `limit` is the input that is its largest duty, or none
     };
@@ -56,7 +68,8 @@ struct henkit_explicit_law {
 
     const Network network;
     OperatingLp operating;
-    Names inputs, outputs;
+    Names inputs, outputs, loops;
+    LawTrim trim;
     std::vector<Range> ranges;
     std::vector<Setting> settings;
     std::vector<Region> regions;
@@ -68,7 +81,7 @@ struct henkit_explicit_law {
         if (!document.peek("network"))
             document.refuse("is no explicit law; hk.export(regions, \"plant.law\") saves one");
         return Record(document,
-                      {"format", "network", "inputs", "ranges", "settings", "regions", "infeasible"});
+                      {"format", "network", "inputs", "ranges", "settings", "regions", "infeasible", "trim"});
     }
 
     explicit henkit_explicit_law(const Record& top)
@@ -86,6 +99,9 @@ struct henkit_explicit_law {
         for (std::size_t r = 0; r < infeasible.length(); ++r)
             sides.push_back(rows_of(infeasible.item(r), infeasible.item(r).length()));
         if (sides.empty()) feasible.refuse("a law needs a region or an infeasible piece");
+        if (const auto table = top.find("trim"))
+            trim = LawTrim(*table, network, count_of(ranges), count_of(regions));
+        loops = Names(trim.outputs());
     }
 
     void read_names(const Record& top) {
@@ -113,15 +129,6 @@ struct henkit_explicit_law {
         }
         names.emplace_back("cost");
         outputs = Names(std::move(names));
-    }
-
-    static std::vector<double> row_of(const Cursor& list, std::size_t count) {
-        if (list.length() != count) list.expected("a list of " + std::to_string(count));
-        std::vector<double> row = list.numbers();
-        // So that no sum of products overflows.
-        if (std::ranges::any_of(row, [](double term) { return std::abs(term) > 1e200; }))
-            list.refuse("has a number beyond 1e200");
-        return row;
     }
 
     Matrix<double> rows_of(const Cursor& list, std::size_t count) const {
@@ -195,5 +202,31 @@ int henkit_law_evaluate(const henkit_explicit_law* law, const double* inputs, si
         required(region, "region") = -1;
         std::ranges::fill(results, std::nan(""));
         *region = law->evaluate(point, results);
+    });
+}
+
+int henkit_law_loops(const henkit_explicit_law* law, const char* const** names, size_t* count) {
+    return guarded(__func__, [&] { required(law, "law").loops.lend(names, count); });
+}
+
+int henkit_law_state_size(const henkit_explicit_law* law, size_t* size) {
+    return guarded(__func__, [&] { required(size, "size") = required(law, "law").trim.state_size(); });
+}
+
+int henkit_law_control(const henkit_explicit_law* law, const double* inputs, size_t input_count,
+                       const double* measured, size_t loop_count, double elapsed, double* state,
+                       size_t state_size, double* outputs, size_t output_count, int* region) {
+    return guarded(__func__, [&] {
+        const auto point = array(inputs, input_count, required(law, "law").ranges.size(), "inputs");
+        const auto readings = array(measured, loop_count, law->trim.outputs().size(), "measured");
+        const auto memory = array(state, state_size, law->trim.state_size(), "state");
+        const auto results = array(outputs, output_count, law->settings.size() + 1, "outputs");
+        required(region, "region") = -1;
+        std::ranges::fill(results, std::nan(""));
+        if (!(elapsed >= 0 && elapsed < HUGE_VAL))
+            throw InputError("elapsed", "must be finite and 0 or more, not " + number_text(elapsed));
+        *region = law->evaluate(point, results);
+        law->trim.step(*region, point, readings, elapsed, memory);
+        law->apply_trim(memory, results);
     });
 }

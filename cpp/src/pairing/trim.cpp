@@ -2,24 +2,26 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
+#include <utility>
 
 #include "henkit/operation/simplex.hpp"
 #include "pairing/tableau.hpp"
+#include "pairing/trim_speeds.hpp"
 
 namespace henkit {
 namespace {
 
 /// Shares of the span: how near a bound a variable is on it, the least force by which a bypass is scaled, and
 /// the largest correction and error.
-constexpr double on_bound = 1e-8, force_floor = 0.02, largest_correction = 1, error_ceiling = 0.02;
+constexpr double on_bound = 1e-8, force_floor = 0.02, largest_correction = 1, error_ceiling = 0.04;
 /// Smaller effects, in kelvin a kelvin, are left out, which keeps the table of a large site sparse.
 constexpr double least_move = 1e-3, least_relief = 3e-3;
 /// Relief is scaled to a gain of 1 by the inputs that help, unless those have less than this share of all.
 constexpr double least_helping_share = 0.2;
-/// A loop is slowed once a kelvin of its correction moves an input by more than this, and no relief is
-/// steeper.
-constexpr double largest_move = 1.5, largest_relief = 2;
+/// No relief moves an input by more than this for a kelvin of overflow.
+constexpr double largest_relief = 2;
+/// A loop that moves an input by more than this for a kelvin sees less of a large error.
+constexpr double brisk_move = 3;
 /// In the weight of a relief, its price counts from this share of the mean, and its effect from this.
 constexpr double price_floor = 0.5, effect_floor = 0.1;
 
@@ -59,11 +61,6 @@ class TableBuilder {
                                                  (lever.unused == none || is_basic(lever.unused)))
                 free_.push_back(h);
         add_moves();
-        table_.speeds.assign(levers_.size() - units_, 1);
-        for (const auto& [handle, loop, used, unused] : table_.moves)
-            if (handle < units_)
-                table_.speeds[loop] =
-                    std::min(table_.speeds[loop], largest_move / std::max(std::abs(used), std::abs(unused)));
         choose_owners();
         add_reliefs();
         return std::move(table_);
@@ -257,12 +254,16 @@ void Trimmer::load(std::span<const double> point, std::span<const double> duties
 }
 
 TrimTable Trimmer::table(const Poll& poll) const {
-    return TableBuilder(model_, streams_, x_, rooms(), poll).build();
+    TrimTable built = TableBuilder(model_, streams_, x_, rooms(), poll).build();
+    built.speeds = trim_speeds(model_, streams_, x_, built.moves);
+    std::vector<double> shares = built.speeds;
+    for (const auto& [handle, loop, used, unused] : built.moves)
+        shares[loop] = std::min(shares[loop], brisk_move / std::max(std::abs(used), std::abs(unused)));
+    for (double share : shares) built.largest_errors.push_back(share * error_ceiling * span_of(model_));
+    return built;
 }
 
 double Trimmer::least_force() const { return force_floor * span_of(model_); }
-
-double Trimmer::largest_error() const { return error_ceiling * span_of(model_); }
 
 double Trimmer::reach() const { return largest_correction * span_of(model_); }
 
@@ -305,7 +306,7 @@ Trim Trimmer::apply(const TrimTable& table) const {
     Trim trim{{}, {}, table.owners, std::vector<double>(scale.size()), set_points(), {}, {}, table.speeds};
     for (int loop = 0; loop < count_of(streams_); ++loop) {
         trim.reaches.push_back(reach() * scale[units + loop]);
-        trim.largest_errors.push_back(largest_error() * table.speeds[loop] * scale[units + loop]);
+        trim.largest_errors.push_back(table.largest_errors[loop] * scale[units + loop]);
     }
     for (const auto& [h, loop, used, unused] : table.moves) {
         const double move = (1 - share[h]) * used - share[h] * unused;

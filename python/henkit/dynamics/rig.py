@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -41,8 +42,9 @@ KernelRun: TypeAlias = tuple[list[tuple[float, list[tuple[int, float]], bool, in
 
 CELLS, MAX_CELLS, MAX_ALL_CELLS = 5, 10_000, 2_000_000
 VALVE_LAG, UTILITY_LAG = 5.0, 10.0
-_TRIM_GAIN, _TRIM_PACES, _TRIM_DELAYS = 0.2, 3, 3
-"""A trim has this gain, and closes in so many of the plant's slowest lags plus so many of its sensor's."""
+_TRIM_GAIN, _TRIM_PACES, _TRIM_PASSAGES, _TRIM_DELAYS = 0.2, 3, 1.5, 3
+"""A trim has this gain. It closes in so many of the plant's slowest lags or, if that is longer, so many
+passages of its slowest stream; plus so many of its sensor's lags."""
 _REGIONS_TUNED, _BALANCINGS = 12, 20
 
 
@@ -74,6 +76,18 @@ def _span(network: Network) -> float:
     widest = max(values) - min(values)
     # A band that ends at a huge number is merely open.
     return min(widest, 10 * (max(supplies) - min(supplies)) or widest) or abs(supplies[0]) or 1.0
+
+
+def _passage(network: Network, path: Sequence[str]) -> float:
+    """The residence time of a path, along its slowest branches."""
+    splits, exchangers = network.splits, network.exchangers
+    return sum(
+        max(_passage(network, branch) for branch in splits[name].branches)
+        if name in splits
+        else exchangers[name].residence_time
+        for name in path
+        if name in splits or name in exchangers
+    )
 
 
 class Rig:
@@ -160,9 +174,9 @@ class Rig:
         self._pace = max([*self._residence, *lags.values()], default=0.0) or 1.0
         ranked = sorted(self._residence) or [self._pace]
         typical = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
-        self._tracking = max(typical / 4, min(lags.values(), default=0.0))
+        self.tracking_time = max(typical / 4, min(lags.values(), default=0.0))
         # A trace of lag breaks the algebraic loop from an input through its outlet back to it.
-        self._lags = {name: max(lag, 1e-6 * self._tracking) for name, lag in lags.items()}
+        self._lags = {name: max(lag, 1e-6 * self.tracking_time) for name, lag in lags.items()}
 
     def _start(self, start: Start) -> Floats:
         if start == "optimum":
@@ -176,17 +190,27 @@ class Rig:
     def settling(self) -> float:
         """Ample time for the loops to settle."""
         sensors = max((c.sensor_lag + c.dead_time for c in self.controllers), default=self._law_delay)
-        return 240 * self._pace + 100 * sensors
+        return max(240 * self._pace, 40 * self._trim_time if self._law else 0) + 100 * sensors
 
     @property
     def transit(self) -> float:
         """Enough time for a step to show at the outlets."""
         return 5 * self._pace
 
+    @cached_property
+    def _trim_time(self) -> float:
+        """The same for all loops, since they cancel each other's effects only at equal speeds."""
+        passages = (
+            _passage(self.network, own.path or ())
+            for name, own in self.network.streams.items()
+            if self.network._flow_of(name) < math.inf
+        )
+        return max(_TRIM_PACES * self._pace, _TRIM_PASSAGES * max(passages, default=0.0))
+
     @property
     def trim_wait(self) -> float:
         """For which loops that trim a law let the transient after its jump pass."""
-        return 12 * self._pace + 3 * self._law_delay
+        return 4 * self._trim_time + _TRIM_DELAYS * self._law_delay
 
     def equipment(self, controllers: Sequence[Controller] | None = None) -> tuple[Any, ...]:
         slot, index = self.network._model.slot, {name: i for i, name in enumerate(self.inputs)}
@@ -194,7 +218,7 @@ class Rig:
         rows = [c.row(index) for c in (self.controllers if controllers is None else controllers)]
         units = self.structure.regions._legend.inputs if self.structure and self._law else ()
         of_units = [index[name] if name else -1 for name in units]
-        return self._residence, self._cells, actuators, rows, self._tracking, self.span, of_units
+        return self._residence, self._cells, actuators, rows, self.tracking_time, self.span, of_units
 
     def _tuning_points(self) -> list[list[float]]:
         """The optimum at the centre of some regions: enough for every input to be free in one."""
@@ -226,7 +250,7 @@ class Rig:
         for controller in self.controllers:
             if controller.trims and not controller.stages[0].tuning:
                 delay = controller.sensor_lag + controller.dead_time
-                closed = _TRIM_PACES * self._pace + _TRIM_DELAYS * delay
+                closed = self._trim_time + _TRIM_DELAYS * delay
                 controller.stages[0].tuning = LoopTuning(_TRIM_GAIN, _TRIM_GAIN * closed)
         others = [controller for controller in self.controllers if not controller.trims]
         if all(stage.tuning for c in others for stage in c.inputs.values()):

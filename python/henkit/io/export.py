@@ -14,6 +14,7 @@ from henkit.control.structure import ControlStructure
 from henkit.errors import InputError
 from henkit.io.files import PathLike, as_path, writing
 from henkit.io.results import json_text
+from henkit.io.trims import REGION_KEYS, trim_of
 from henkit.model.network import Network
 from henkit.model.parts import Column
 from henkit.operation.regions import Regions
@@ -28,20 +29,23 @@ def export(result: ControlStructure | Regions, path: PathLike, *, prefix: str = 
     """Writes a control structure or regions to a `.json` file, or their explicit law to `.c` or `.law`.
 
     The C file needs only `math.h`, and its first comment says how to call it. Its public names start
-    with `prefix`. A `.law` file is for `henkit_law_load` of the C library.
+    with `prefix`. A `.law` file is for `henkit_law_load` of the C library. Each form has the loops that trim
+    a law, if the structure has any.
     """
     if not isinstance(result, ControlStructure | Regions):
         raise InputError(f"expected the result of design_control or find_regions, not {result!r:.60}")
     file = as_path(path)
     kind, regions = file.suffix.lower(), result if isinstance(result, Regions) else result.regions
+    if kind not in (".c", ".law", ".json"):
+        raise InputError("the name must end in .c, .law or .json", file=str(file))
+    trim = None if isinstance(result, Regions) else trim_of(result)
     if kind == ".c":
         text = _c_source(regions, prefix)
+        text += _c_control(regions, trim, prefix) if trim else ""
     elif kind == ".law":
-        text = _law_text(regions)
-    elif kind == ".json":
-        text = json_text(result.to_dict())
+        text = _law_text(regions, trim)
     else:
-        raise InputError("the name must end in .c, .law or .json", file=str(file))
+        text = json_text(result.to_dict() | ({"trim": trim} if trim else {}))
     with writing(file) as target:
         target.write(text.encode())
 
@@ -91,7 +95,7 @@ def _law(regions: Regions) -> tuple[list[str], list[_Piece], list[Floats]]:
     return settings, pieces, [found.region(index)[0] for index in range(len(found))]
 
 
-def _law_text(regions: Regions) -> str:
+def _law_text(regions: Regions, trim: dict[str, Any] | None) -> str:
     settings, pieces, sides = _law(regions)
     box = regions._box
     content: dict[str, Any] = {
@@ -107,7 +111,7 @@ def _law_text(regions: Regions) -> str:
         ],
         "infeasible": [own.tolist() for own in sides[len(pieces) :]],
     }
-    text = json_text(content, indent=None)
+    text = json_text(content | ({"trim": trim} if trim else {}), indent=None)
     # Each value but the first follows one of these marks.
     if len(text.encode()) > MAX_LAW_BYTES or sum(map(text.count, ",[{")) >= MAX_LAW_VALUES:
         raise InputError(
@@ -190,3 +194,55 @@ def _c_source(regions: Regions, prefix: str) -> str:
     ]
     template = Path(__file__).with_name("law.c").read_text().replace("henkit_", f"{prefix}_")
     return template.replace("/* DATA */", "\n".join(data))
+
+
+def _c_control(regions: Regions, trim: dict[str, Any], prefix: str) -> str:
+    """What follows the law in a C file that has its loops. All their numbers stand in one array."""
+    rows: list[str] = []
+    count = 0
+
+    def stored(numbers: Any) -> str:
+        nonlocal count
+        flat, first = np.ravel(numbers), count
+        if (count := count + len(flat)) > MAX_NUMBERS:
+            raise InputError(
+                f"the loops of {len(regions):,} regions would have more than {MAX_NUMBERS:,} numbers; "
+                "export the regions for the law alone"
+            )
+        rows.extend(", ".join(map(_number, flat[i : i + 12])) for i in range(0, len(flat), 12))
+        return f"trim_numbers + {first}"
+
+    network, inputs, loops = regions._network, regions._legend.inputs, len(trim["outputs"])
+    settings = {name: i for i, name in enumerate(manipulated(network))}
+    plant = [
+        *map(str, (len(regions.parameters), len(inputs), loops, len(network.exchangers))),
+        *(stored(trim[key]) for key in ("tuning", "scales", "jumps")),
+        *(_number(trim[key]) for key in ("wait", "tracking_time")),
+    ]
+    tables = [
+        [str(len(own["moves"])), str(len(own["reliefs"])), *(stored(own[key]) for key in REGION_KEYS)]
+        for own in trim["regions"]
+    ]
+    state_size = f"{2 * loops + 2} + DISTURBANCES + TRIM_FIELDS * {len(inputs) + loops}"
+    data = [
+        f"const int {prefix}_output_count = {loops}, {prefix}_state_size = {state_size};",
+        _array(f"const char *const {prefix}_output_names[]", map(_string, trim["outputs"]), "0"),
+        _array(
+            "static const int setting_of_unit[]",
+            (str(settings[name] if name else -1) for name in inputs),
+            "0",
+        ),
+        _array("static const double trim_numbers[]", rows, "0"),
+        f"static const trim_plant trimmed_plant = {{{', '.join(plant)}}};",
+        _array(
+            "static const trim_region trim_regions[]",
+            (f"{{{', '.join(own)}}}" for own in tables),
+            "{" + "0, " * 8 + "0}",
+        ),
+    ]
+    template, method = (Path(__file__).with_name(name).read_text() for name in ("control.c", "trim.h"))
+    return (
+        template.replace("henkit_", f"{prefix}_")
+        .replace("/* METHOD */", method)
+        .replace("/* DATA */", "\n".join(data))
+    )

@@ -30,13 +30,16 @@ struct TrimTable {
         int handle, source, end;
         double gain;
     };
-    std::vector<Move> moves;
+    std::vector<Move> moves;  ///< by rising loop
     std::vector<Relief> reliefs;
     /// Of each free handle: the loop whose integral its overflow pulls back. None for the others.
     std::vector<int> owners;
     /// Of each loop: a factor on its error, up to 1. Where large moves nearly cancel at rest they do not on
     /// the way there, and the loop must be slower by as much.
     std::vector<double> speeds;
+    /// A loop sees no larger error than this, which limits how fast it moves the inputs and upsets other
+    /// outlets.
+    std::vector<double> largest_errors;
 };
 
 /// A table at one operating point. A unit's handle is its duty or its bypass, from 0 to 1 as the conductance
@@ -77,9 +80,6 @@ class Trimmer {
     /// A bypass is moved as if it had at least this driving force, and no correction exceeds `reach`.
     double least_force() const;
     double reach() const;
-    /// A loop sees no larger error than this times its speed. Else the transient after a jump of the law,
-    /// which passes by itself, could carry the plant to where the table no longer describes it.
-    double largest_error() const;
 
   private:
     OperatingLp model_;

@@ -1,0 +1,146 @@
+#include "pairing/trim_speeds.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <deque>
+#include <map>
+#include <utility>
+
+#include "pairing/tableau.hpp"
+
+namespace henkit {
+namespace {
+
+/// A loop is slowed once the effects on it add up to more than this.
+constexpr double tolerated_sum = 2;
+/// Loops that move one handle by more than this share their speed.
+constexpr double coupling_move = 4;
+/// A change of temperature is followed downstream until it is this small, or for so many steps a node.
+constexpr double least_change = 1e-4;
+constexpr int most_visits = 200;
+
+/// Follows changes of temperature downstream by their size alone, at fixed settings.
+class Spread {
+  public:
+    Spread(const OperatingLp& model, const std::vector<int>& streams, const std::vector<double>& x)
+        : model_(model),
+          net_(model.network),
+          edges_(net_.nodes.size()),
+          loop_at_(net_.nodes.size(), none),
+          pending_(net_.nodes.size()),
+          share_(model.scale.size()) {
+        using Kind = Network::Node::Kind;
+        for (int e = 0; e < count_of(net_.exchangers); ++e)
+            if (const double force = x[e] + x[model.gates[e].row]; force != 0)
+                share_[e] = std::clamp(x[e] / force, 0.0, 1.0);
+        for (int at = 0; at < count_of(net_.nodes); ++at) {
+            const Network::Node& node = net_.nodes[at];
+            const auto sources = net_.upstream[at];
+            if (node.kind == Kind::exchanger) {
+                const double part = share_[node.unit] * warming(node.unit, node.flow);
+                const double slope = net_.line_of(node.unit, model.parameters).slope;
+                edges_[sources[0]].emplace_back(at,
+                                                std::abs(1 - part * (node.side == Side::cold ? slope : 1)));
+                edges_[sources[1]].emplace_back(at, part * (node.side == Side::hot ? slope : 1));
+            } else if (node.kind != Kind::supply) {
+                for (int b = 0; b < (node.kind == Kind::mixer ? count_of(sources) : 1); ++b)
+                    edges_[sources[b]].emplace_back(
+                        at, node.kind == Kind::mixer
+                                ? model.parameters[net_.splits[node.unit].first_fraction + b]
+                                : 1);
+            }
+        }
+        for (int loop = 0; loop < count_of(streams); ++loop)
+            loop_at_[net_.streams[streams[loop]].pass.outlet] = loop;
+    }
+
+    void add(const TrimTable::Move& move) {
+        const int unit = move.handle;
+        const double size = std::abs((1 - share_[unit]) * move.used - share_[unit] * move.unused);
+        const auto through = [&](const Network::Pass& pass) {
+            push(pass.outlet, size * warming(unit, pass.flow));
+        };
+        if (unit >= count_of(net_.exchangers))
+            return through(net_.utility_units[unit - count_of(net_.exchangers)].pass);
+        for (const Network::Pass& pass : net_.exchangers[unit].pass) through(pass);
+    }
+
+    /// What the added moves come to at the outlets, by loop.
+    std::map<int, double> arrivals() {
+        std::map<int, double> found;
+        for (long visits = long{most_visits} * count_of(pending_); !queue_.empty(); queue_.pop_front()) {
+            const double change = std::exchange(pending_[queue_.front()], 0);
+            if (loop_at_[queue_.front()] != none) found[loop_at_[queue_.front()]] += change;
+            if (change < least_change || --visits < 0) continue;
+            for (const auto& [next, weight] : edges_[queue_.front()]) push(next, weight * change);
+        }
+        return found;
+    }
+
+  private:
+    double warming(int unit, int flow) const {
+        return model_.capacity[flow] > 0 ? model_.scale[unit] / model_.capacity[flow] : 0;
+    }
+
+    void push(int node, double change) {
+        if (change == 0) return;
+        if (pending_[node] == 0) queue_.push_back(node);
+        pending_[node] += change;
+    }
+
+    const OperatingLp& model_;
+    const Network& net_;
+    std::vector<std::vector<std::pair<int, double>>> edges_;
+    std::vector<int> loop_at_;
+    std::vector<double> pending_;
+    std::vector<double> share_;  ///< of each exchanger's conductance that its bypass leaves
+    std::deque<int> queue_;
+};
+
+double size_of(const TrimTable::Move& move) { return std::max(std::abs(move.used), std::abs(move.unused)); }
+
+/// Loops that make large moves of one handle cancel each other through it. Should it saturate, they stay
+/// stable only at equal speeds.
+void share_speeds(const std::vector<TrimTable::Move>& moves, int units, std::vector<double>& speeds) {
+    std::vector<double> slowest(units, 1);
+    for (bool changed = true; std::exchange(changed, false);)
+        for (const TrimTable::Move& move : moves) {
+            if (move.handle >= units || size_of(move) <= coupling_move) continue;
+            const double speed = std::min(slowest[move.handle], speeds[move.loop]);
+            changed = changed || speed < slowest[move.handle] || speed < speeds[move.loop];
+            slowest[move.handle] = speeds[move.loop] = speed;
+        }
+}
+
+}  // namespace
+
+std::vector<double> trim_speeds(const OperatingLp& model, const std::vector<int>& streams,
+                                const std::vector<double>& x, const std::vector<TrimTable::Move>& moves) {
+    const int units = count_of(model.scale);
+    Spread spread(model, streams, x);
+    std::vector<std::map<int, double>> sums;
+    auto move = moves.begin();
+    for (int loop = 0; loop < count_of(streams); ++loop) {
+        double largest = 0;
+        for (; move != moves.end() && move->loop == loop; ++move) {
+            if (move->handle >= units) continue;
+            spread.add(*move);
+            largest = std::max(largest, size_of(*move));
+        }
+        sums.push_back(spread.arrivals());
+        // No temperature shows the surplus of a latent heat, so its largest move stands in.
+        if (held_row(model, streams[loop]) != model.outlet_rows[streams[loop]]) sums.back()[loop] = largest;
+    }
+    std::vector<double> speeds;
+    for (int loop = 0; loop < count_of(streams); ++loop) {
+        double total = 0;
+        for (const auto& [other, sum] : sums[loop])
+            if (const auto back = sums[other].find(loop); back != sums[other].end())
+                total += std::sqrt(sum * back->second);
+        speeds.push_back(tolerated_sum / std::max(total, tolerated_sum));
+    }
+    share_speeds(moves, units, speeds);
+    return speeds;
+}
+
+}  // namespace henkit

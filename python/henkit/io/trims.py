@@ -1,0 +1,68 @@
+"""The loops that trim a law, as the numbers that `trim.h` works on."""
+
+from typing import Any
+
+import numpy as np
+
+from henkit import _core
+from henkit.control.optimum import duty_names
+from henkit.control.structure import ControlStructure
+from henkit.control.trims import trimmer_of
+from henkit.dynamics.law import JUMP
+from henkit.dynamics.respond import EQUIPMENT
+from henkit.dynamics.rig import Rig
+
+_NO_LIMIT = 1e30
+REGION_KEYS = ("rooms", "set_points", "moves", "reliefs", "owners", "speeds", "sizes")
+"""In the order of `trim_region`."""
+
+
+def _region(
+    structure: ControlStructure, trimmer: _core.Trimmer, found: _core.RegionMap, index: int
+) -> dict[str, Any]:
+    regions = structure.regions
+    model, box = regions._network._model, regions._box
+    duties = found.states(model, index)[:, model.slots(duty_names(regions._network))]
+    center = np.array(list(regions[index].center.values()), float)
+    steps = np.where(box.high > box.low, box.high - box.low, 1.0)
+    # The rooms and set points are affine, so a step in each disturbance gives their slopes.
+    values = []
+    for point in [*(center + np.diag(steps)), center]:
+        trimmer.load(point, np.r_[1, point] @ duties)
+        values.append(np.minimum(np.r_[np.ravel(trimmer.rooms()), trimmer.set_points()], _NO_LIMIT))
+    slopes = (np.reshape(values[:-1], (len(steps), len(values[-1]))) - values[-1]) / steps[:, None]
+    functions = np.column_stack([values[-1] - center @ slopes, slopes.T]).tolist()
+    table, loops = trimmer.table(), len(structure.loops)
+    sizes = [trimmer.least_force(), trimmer.reach(), *table.largest_errors]
+    parts = (
+        functions[:-loops],
+        functions[-loops:],
+        table.moves,
+        table.reliefs,
+        table.owners,
+        table.speeds,
+        sizes,
+    )
+    return dict(zip(REGION_KEYS, parts, strict=True))
+
+
+def trim_of(structure: ControlStructure) -> dict[str, Any] | None:
+    """With the tuning that `respond` gives by default. Sampled regions have no tables."""
+    regions = structure.regions
+    if not (structure.follows_law and structure.loops and regions):
+        return None
+    network, outputs = regions._network, [loop.output for loop in structure.loops]
+    keywords: dict[str, Any] = {"structure": structure, "reversal": regions.reversal, "start": "present"}
+    rig = Rig(network, **EQUIPMENT | keywords)
+    trim: dict[str, Any] = {
+        "outputs": outputs,
+        "tuning": [list(controller.stages[0].tuning or ()) for controller in rig.controllers],
+        "jumps": (JUMP * (regions._box.high - regions._box.low)).tolist(),
+        "wait": rig.trim_wait,
+        "tracking_time": rig.tracking_time,
+    }
+    if isinstance(found := regions._found, _core.RegionMap):
+        trimmer = trimmer_of(network, outputs, regions.parameters)
+        trim["regions"] = [_region(structure, trimmer, found, index) for index in range(len(regions))]
+        trim["units"], trim["scales"] = list(regions._legend.units), trimmer.scales()
+    return trim
