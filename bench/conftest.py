@@ -93,7 +93,7 @@ def compare() -> Callable[..., tuple[Any, Any]]:
         reference_per: float | None = None,
         clock: Callable[[], float] = time.process_time,
     ) -> tuple[Any, Any]:
-        """Like `race`, but by the least processor time of each, which other work on the machine disturbs less.
+        """Like `race`, but by the least processor time of each, which other work disturbs less.
 
         With `at_most` the ratio is our time over that of the reference, and else the inverse.
         """
@@ -124,6 +124,10 @@ def _duration(seconds: float) -> str:
         (pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0]), (1e-9, "ns")
     )
     return f"{seconds / scale:.3g} {unit}"
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.{2 if value < 10 else 1 if value < 100 else 0}f}"
 
 
 def _processor() -> str:
@@ -157,13 +161,7 @@ def pytest_terminal_summary(terminalreporter: Any) -> None:
         ]
         for r in _races
     ]
-    figures = [
-        [
-            figure["what"],
-            f"{figure['value']:,.{2 if figure['value'] < 10 else 1 if figure['value'] < 100 else 0}f} {figure['unit']}",
-        ]
-        for figure in _figures
-    ]
+    figures = [[figure["what"], f"{_rounded(figure['value'])} {figure['unit']}"] for figure in _figures]
     terminalreporter.section(f"{_processor()}, {hk.instruction_set()}")
     terminalreporter.line(
         tabulate(rows, ["job", "peer", "henkit", "peer", "ratio", "target"], disable_numparse=True)

@@ -13,7 +13,7 @@ WIDTH = 16
 
 
 def prepare(site: dict, inputs: dict[str, Array]) -> tuple[Array, ...]:
-    """The arguments of the sweeps. Exchanger e leaves its sides at the nodes 2e and 2e + 1; supplies follow."""
+    """The sweeps' arguments. Exchanger e leaves its sides at the nodes 2e and 2e + 1; supplies follow."""
     streams, at = site["hot"] | site["cold"], {name: e for e, name in enumerate(site["exchangers"])}
     stream_of, inlet_of = np.zeros((2, len(at)), np.int64), np.zeros((2, len(at)), np.int64)
     outlets = np.zeros(len(streams), np.int64)

@@ -138,9 +138,10 @@ def test_tangled(compare, report, size, reach, seed):
 
 
 _LARGE = """
-import json, resource, sys, time
+import json, sys, time
 import henkit as hk
 from generators import make_site
+from measure_growth import peak_megabytes
 from workloads import workload
 
 site, columns = workload("plain", make_site(100_000, 0, int(sys.argv[1])), 128)
@@ -156,7 +157,7 @@ for job, call in calls.items():
         start = time.process_time()
         call()
         seconds[f"{turn} {job}"] = time.process_time() - start
-print(json.dumps(seconds | {"memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}))
+print(json.dumps(seconds | {"memory": peak_megabytes()}))
 """
 
 

@@ -29,7 +29,7 @@ endforeach()
 
 # All headers in one file. Two types of one name would otherwise link silently, and share their templates.
 file(GLOB_RECURSE headers CONFIGURE_DEPENDS ../include/*.hpp ../src/*.hpp)
-list(FILTER headers EXCLUDE REGEX "/src/steady/lanes\\.hpp$")
+list(FILTER headers EXCLUDE REGEX "/src/steady/(lanes|lane_laws|slice_math)\\.hpp$")
 list(JOIN headers "\"\n#include \"" includes)
 file(CONFIGURE OUTPUT all_headers.cpp CONTENT "#include \"@includes@\"\n" @ONLY)
 add_library(all_headers OBJECT ${CMAKE_CURRENT_BINARY_DIR}/all_headers.cpp)

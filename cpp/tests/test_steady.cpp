@@ -1,6 +1,7 @@
 #include <memory>
 
 #include "check.hpp"
+#include "henkit/steady/evaluator.hpp"
 #include "henkit/steady/gains.hpp"
 #include "henkit/steady/rater.hpp"
 #include "henkit/steady/simd.hpp"
@@ -18,9 +19,27 @@ static void published() {
     CHECK(near(state[slot_of(net, "C1.outlet")], 88.84701, 5e-6));
 }
 
+/// Every third heater and cooler has a utility, and the first two hot streams condense.
+static Description with_limits(Description net) {
+    net.utilities = {{"water", Side::cold, 110}, {"steam", Side::hot, 170}};
+    for (std::size_t i = 0; i < net.utility_units.size(); i += 3) {
+        net.utility_units[i].utility = net.utility_units[i].side == Side::hot ? "water" : "steam";
+        net.utility_units[i].duty *= 20;
+    }
+    for (int stream : {0, 2}) {
+        net.streams[stream].mcp = HUGE_VAL;
+        net.streams[stream].duty = 2000;
+    }
+    return net;
+}
+
 static void sweep_equals_single_ratings(std::mt19937& random, std::size_t count) {
-    const Network net(count == 65 ? random_network(random, 60, 150) : random_network(random, 4, 25));
+    const Description plain = count == 33   ? random_network(random, 200, 600)
+                              : count == 65 ? random_network(random, 60, 150)
+                                            : random_network(random, 4, 25);
+    const Network net(count % 2 ? with_limits(plain) : plain);
     const Plan plan(net);
+    CHECK(plan.tangles.empty() == (count != 33));
     SweepLayout layout{net.parameters, {}, {}};
     std::vector<std::vector<double>> values;
     std::vector<Column> columns;
@@ -29,7 +48,7 @@ static void sweep_equals_single_ratings(std::mt19937& random, std::size_t count)
         if (!is_parameter(net, slot) || !std::isfinite(net.parameters[slot]) || random() % 2) continue;
         layout.inputs.push_back(slot);
         for (double& value : values.emplace_back(count))
-            value = random() % 900 == 0 ? -1
+            value = random() % (count == 33 ? 90'000 : 900) == 0 ? -1
                     : random() % 900 == 0
                         ? 0
                         : net.parameters[slot] * (0.5 + static_cast<double>(random() % 1000) / 1000);
@@ -39,12 +58,19 @@ static void sweep_equals_single_ratings(std::mt19937& random, std::size_t count)
     const auto ok = std::make_unique<bool[]>(count);
     RatingSweep(net, plan, layout).run(columns, count, {results.data(), count, ok.get()}, 3);
     Rater rater(net, plan);
+    Evaluator evaluator(net, plan, layout.inputs, layout.outputs);
+    std::vector<double> point(values.size()), single(layout.outputs.size());
     for (std::size_t s = 0; s < count; ++s) {
         CHECK(ok[s] == layout.read(net, columns, s, state));
         if (ok[s]) rater.rate(state);
         for (std::size_t o = 0; o < layout.outputs.size(); ++o)
             CHECK(ok[s] ? near(results[o * count + s], state[layout.outputs[o]], 1e-8)
                         : std::isnan(results[o * count + s]));
+        if (!ok[s] || s >= 8) continue;
+        for (std::size_t i = 0; i < point.size(); ++i) point[i] = values[i][s];
+        evaluator.rate(point, single);
+        for (std::size_t o = 0; o < single.size(); ++o)
+            CHECK(near(single[o], state[layout.outputs[o]], 1e-8));
     }
 }
 
@@ -83,7 +109,7 @@ int main() {
     for (const std::string& name : instruction_sets()) {
         setenv("HENKIT_SIMD", name.c_str(), 1);
         std::mt19937 random(2);
-        for (std::size_t count : {0, 1, 31, 64, 65, 2500}) sweep_equals_single_ratings(random, count);
+        for (std::size_t count : {0, 1, 31, 33, 64, 65, 2500}) sweep_equals_single_ratings(random, count);
         many_effectivenesses();
         for (std::size_t outputs : {3, 40}) gains_by_supplies_sum_to_one(random, outputs);
     }

@@ -12,6 +12,9 @@ namespace {
 /// short, so that their prefetches are spread out.
 constexpr int window = 32, longest_run = 16, longest_run_of_loads = 4;
 
+/// The registers of a single scenario are small, so its runs can be much longer.
+constexpr int single_window = 256, longest_single_run = 256;
+
 /// Places for values, of which the one freed last is used first.
 class Places {
   public:
@@ -103,11 +106,14 @@ class Assembler {
     std::vector<int> gather_runs(std::span<const int> order) {
         std::vector<OpRun>& runs = program_.runs;
         const int first = count_of(runs);
+        const bool single = lanes_ < block_lanes;
         Lists<int> run_at;
         for (int i : order) {
             const Op op = tape_.instructions[i].op;
-            const int longest = loads(op) && lanes_ == block_lanes ? longest_run_of_loads : longest_run;
-            int run = op == Op::iterate ? count_of(runs) : std::max(first, count_of(runs) - window);
+            const int longest = single ? longest_single_run : loads(op) ? longest_run_of_loads : longest_run;
+            int run = std::max(first, count_of(runs) - (op == Op::iterate ? 0
+                                                        : single          ? single_window
+                                                                          : window));
             for (int id : tape_.operands[i]) run = std::max(run, run_of_[tape_.maker[id]]);
             while (run < count_of(runs) && (runs[run].op != op || runs[run].length == longest)) ++run;
             if (run == count_of(runs)) runs.push_back({op, 0});

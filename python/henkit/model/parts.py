@@ -21,8 +21,9 @@ class Part(
 
 
 class Stream(Part, frozen=True, kw_only=True):
-    """A hot or cold stream. `mcp` is infinite if it condenses or boils; a design then needs its `duty`.
+    """A hot or cold stream. `mcp` is infinite if it condenses or boils.
 
+    `duty` is then its latent heat, all that its units can draw; a design needs it.
     `approach` is the stream's own contribution to the minimum approach of a design.
     """
 
