@@ -20,9 +20,9 @@ def peak_megabytes() -> float:
 
 
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.perf_counter()
+    start = time.process_time()
     result = call()
-    return time.perf_counter() - start, result
+    return time.process_time() - start, result
 
 
 def measure(path: str) -> dict[str, float]:

@@ -9,7 +9,7 @@
 #include <xmmintrin.h>
 #endif
 
-#define HENKIT_EACH_VECTOR(lane) _Pragma("GCC unroll 8") for (int lane = 0; lane < lanes; lane += width)
+#define HENKIT_EACH_VECTOR(lane) HENKIT_UNROLL for (int lane = 0; lane < lanes; lane += width)
 #define HENKIT_EACH_PACK(lane) for (int lane = 0; lane < lanes; lane += Values::lanes)
 
 namespace henkit {

@@ -133,7 +133,7 @@ T unmixed_series(const T& ntu, const T& ratio) {
     T tail_y = y.gone * over_y, power_y = y.left * b * over_y;
     T sum = tail_x * tail_y;
     for (int n = 0; n < most_terms;) {
-        _Pragma("GCC unroll 8") for (int term = 0; term < terms_per_test; ++term) {
+        HENKIT_UNROLL for (int term = 0; term < terms_per_test; ++term) {
             const T factor(factorials.of[++n]);
             tail_x = fnma(power_x, factor, tail_x);
             tail_y = fnma(power_y, factor, tail_y);

@@ -4,8 +4,15 @@
 
 #include <xsimd/xsimd.hpp>
 
+// Under the sanitizers, inlined and unrolled code would take minutes to compile.
+#if defined(NDEBUG)
 #define HENKIT_INLINE [[gnu::always_inline]] inline
-#define HENKIT_EACH_PART(index) _Pragma("GCC unroll 8") for (int index = 0; index < count; ++index)
+#define HENKIT_UNROLL _Pragma("GCC unroll 8")
+#else
+#define HENKIT_INLINE inline
+#define HENKIT_UNROLL
+#endif
+#define HENKIT_EACH_PART(index) HENKIT_UNROLL for (int index = 0; index < count; ++index)
 
 namespace henkit {
 namespace {

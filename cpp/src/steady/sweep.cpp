@@ -300,7 +300,9 @@ SweepTally RatingSweep::run(std::span<const Column> columns, std::size_t count, 
     touch_pages(output, layout_.outputs.size(), count, threads, poll);
     const Arrays arrays(*program_, columns, output);
     const std::size_t stages = 1 + words_per_chunk / ((program_->words.size() + 100) << arrays.burst_bits);
-    for_chunks(count, stages * arrays.stage_lanes(), threads, poll,
+    // Few scenarios of a large network are still shared between the threads.
+    const std::size_t blocks_each = count / block_lanes / std::max(threads, 1) + 1;
+    for_chunks(count, std::min(stages * arrays.stage_lanes(), blocks_each * block_lanes), threads, poll,
                [&] { return LanePath(*this, *program_, kernel, arrays, columns, output, slow, tally); });
     return tally.total;
 }
