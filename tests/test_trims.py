@@ -36,7 +36,7 @@ def test_feedback_brings_the_outlets_back_after_fouling(net):
     bare = hk.respond(net, steps, structure=dataclasses.replace(structure, loops=()))
     assert all(np.ptp(bare[name]) < 1e-9 for name in hk.operate(net).settings)  # the law does not see it
     assert largest_error(bare) > 3
-    run = hk.respond(net, steps, structure=structure)
+    run = hk.respond(net, steps, None if net is NO_FEEDBACK else 5e4, structure=structure)
     assert run.settled
     assert run["cost"][-1] == approx(run.intervals[-1].optimal_cost, rel=0.05)
 

@@ -6,6 +6,7 @@
 #include <map>
 #include <utility>
 
+#include "henkit/model/exchanger.hpp"
 #include "pairing/tableau.hpp"
 
 namespace henkit {
@@ -13,6 +14,10 @@ namespace {
 
 /// A loop is slowed once the effects on it add up to more than this.
 constexpr double tolerated_sum = 2;
+/// A way round through another loop counts this much, since that loop smooths it.
+constexpr double detour_weight = 0.25;
+/// The characteristic of a valve is at most 20 times as steep as an even one.
+constexpr double least_elasticity = 0.05;
 /// Loops that move one handle by more than this share their speed.
 constexpr double coupling_move = 4;
 /// A change of temperature is followed downstream until it is this small, or for so many steps a node.
@@ -57,12 +62,12 @@ class Spread {
     void add(const TrimTable::Move& move) {
         const int unit = move.handle;
         const double size = std::abs((1 - share_[unit]) * move.used - share_[unit] * move.unused);
-        const auto through = [&](const Network::Pass& pass) {
-            push(pass.outlet, size * warming(unit, pass.flow));
+        const auto through = [&](const Network::Pass& pass, double factor) {
+            push(pass.outlet, factor * size * warming(unit, pass.flow));
         };
         if (unit >= count_of(net_.exchangers))
-            return through(net_.utility_units[unit - count_of(net_.exchangers)].pass);
-        for (const Network::Pass& pass : net_.exchangers[unit].pass) through(pass);
+            return through(net_.utility_units[unit - count_of(net_.exchangers)].pass, 1);
+        for (int side : {0, 1}) through(net_.exchangers[unit].pass[side], overshoot(unit, side));
     }
 
     /// What the added moves come to at the outlets, by loop.
@@ -78,6 +83,26 @@ class Spread {
     }
 
   private:
+    /// A bypass changes its own side's outlet at once as if the duty went with the flow through the
+    /// exchanger. At rest it does so only by the elasticity of the conductance, which is least when closed.
+    /// The difference is harmless unless a later exchanger delays it.
+    double overshoot(int e, int side) const {
+        const auto& exchanger = net_.exchangers[e];
+        const Network::Pass& pass = exchanger.pass[side];
+        const auto later = net_.nodes.begin() + pass.outlet + 1;
+        const auto end = net_.nodes.begin() + net_.streams[net_.flows[pass.flow].stream].pass.outlet + 1;
+        const auto delays = [](const Network::Node& node) {
+            return node.kind == Network::Node::Kind::exchanger;
+        };
+        if (model_.valve_of(e) != (side == 0 ? Side::hot : Side::cold) || std::none_of(later, end, delays))
+            return 1;
+        const auto k = conductance_slopes(exchanger.law, model_.parameters[exchanger.ua],
+                                          model_.flow_in(e, 0), model_.flow_in(e, 1));
+        const double elasticity =
+            model_.flow_in(e, side) * (side == 0 ? k.by_hot_flow : k.by_cold_flow) / k.value;
+        return 1 / std::max(least_elasticity, elasticity);
+    }
+
     double warming(int unit, int flow) const {
         return model_.capacity[flow] > 0 ? model_.scale[unit] / model_.capacity[flow] : 0;
     }
@@ -136,7 +161,7 @@ std::vector<double> trim_speeds(const OperatingLp& model, const std::vector<int>
         double total = 0;
         for (const auto& [other, sum] : sums[loop])
             if (const auto back = sums[other].find(loop); back != sums[other].end())
-                total += std::sqrt(sum * back->second);
+                total += (other == loop ? 1 : detour_weight) * std::sqrt(sum * back->second);
         speeds.push_back(tolerated_sum / std::max(total, tolerated_sum));
     }
     share_speeds(moves, units, speeds);

@@ -22,6 +22,8 @@ from henkit.operation.operate import Reversal, operate
 from henkit.operation.regions import Regions, find_regions
 
 Method = Literal["auto", "split_range", "signs", "explicit", "near_optimal"]
+_OFFERED_UP_TO = 200
+"""Exchangers, up to which nearly optimal loops are sought unasked."""
 _TRIALS = 4
 """Structures that are tried in time."""
 
@@ -74,7 +76,7 @@ def design_control(
         return _from_regions(regions, limit)
     if method == "explicit":
         return _with_law(regions, "It was asked for.")
-    found = _simplest(regions, limit)
+    found = _simplest(regions, limit, method == "near_optimal" or len(network.exchangers) <= _OFFERED_UP_TO)
     if method == "near_optimal" and found.follows_law and found.alternative is None:
         raise Infeasible(
             f"no loops were found that hold the targets throughout and are optimal in {1 - MAX_SHARE:.0%} "
@@ -89,7 +91,7 @@ def _undisturbed(network: Network) -> Network:
     return Network.from_dict(network.to_dict() | {"disturbances": {}})
 
 
-def _simplest(regions: Regions, limit: float) -> ControlStructure:
+def _simplest(regions: Regions, limit: float, nearly: bool) -> ControlStructure:
     try:
         check_size(regions._network)
     except InputError as error:
@@ -102,6 +104,8 @@ def _simplest(regions: Regions, limit: float) -> ControlStructure:
     except (Infeasible, TimeoutError) as failure:
         reason, conflict = f"{str(failure)[0].upper()}{str(failure)[1:]}.", getattr(failure, "conflict", ())
         law = _with_law(regions, reason, conflict, type(failure) is Infeasible)
+    if not nearly:
+        return law
 
     def mapped(network: Network) -> Regions:
         if found := find_regions(network, reversal=regions.reversal):

@@ -13,7 +13,7 @@ from henkit.control.structure import ControlStructure
 from henkit.dynamics.loops import LoopTuning
 from henkit.dynamics.respond import EQUIPMENT, run_on
 from henkit.dynamics.rig import Rig
-from henkit.errors import InputError
+from henkit.errors import Infeasible, InputError
 from henkit.operation.regions import _near_corners, _samples
 
 GAIN_MARGIN = 1.5
@@ -39,33 +39,42 @@ def _points(structure: ControlStructure) -> list[dict[str, float]]:
     return [points[i] for i in np.random.default_rng(0).permutation(len(points))]
 
 
-def unsettled_in_trial(structure: ControlStructure) -> tuple[str, ...]:
-    """The outputs that fail to settle at the optimum, with the default equipment and the gains raised."""
-    regions = structure.regions
-    if not regions.parameters or not structure.loops:
-        return ()
-    try:
-        network = regions._network.replace(regions[0].center)
-        keywords: dict[str, Any] = {"structure": structure, "reversal": regions.reversal}
-        rig = Rig(network, **EQUIPMENT | keywords)
-    except InputError:  # such as too many cells: then there is no model to try them on
-        return ()
-    for controller in rig.controllers:
-        for stage in controller.inputs.values():
-            if stage.tuning:
-                stage.tuning = LoopTuning(GAIN_MARGIN * stage.tuning.gain, stage.tuning.integral_time)
-    points, apart = _points(structure), _APART * rig.transit
+def _unsettled(rig: Rig, structure: ControlStructure, points: list[dict[str, float]]) -> tuple[str, ...]:
+    apart, budget = _APART * rig.transit, _TIME_STEPS * len(points)
     steps = [(apart * i, point) for i, point in enumerate(points)]
-    budget = _TIME_STEPS * len(points)
     run = run_on(rig, {"steps": steps}, apart * len(points), apart, tolerance=_TOLERANCE, most_steps=budget)[
         0
     ]
     reached = [own for own in run.intervals[1:] if own.end <= run._record.reached]
     late = {output: None for own in reached for output in own.unsettled}
-    dearest = max(abs(own.optimal_cost) for own in run.intervals[1:])
-    astray = not structure.loss and any(
-        own.cost - own.optimal_cost > _COST_TOLERANCE * (dearest or 1) for own in reached
-    )
+    allowed = _COST_TOLERANCE * (max(abs(own.optimal_cost) for own in run.intervals[1:]) or 1)
+    astray = not structure.loss and any(own.cost - own.optimal_cost > allowed for own in reached)
     if not late and (astray or run.diverged is not None):
         return tuple(loop.output for loop in structure.loops)
     return tuple(late)
+
+
+def unsettled_in_trial(structure: ControlStructure) -> tuple[str, ...]:
+    """The outputs that fail to settle at the optimum with the default equipment.
+
+    The points are visited once as tuned, and then in the opposite order with the gains raised.
+    """
+    regions = structure.regions
+    if not regions.parameters or not structure.loops:
+        return ()
+    keywords: dict[str, Any] = {"structure": structure, "reversal": regions.reversal}
+    try:
+        try:
+            rig = Rig(regions._network, **EQUIPMENT | keywords)
+        except Infeasible:
+            rig = Rig(regions._network.replace(regions[0].center), **EQUIPMENT | keywords)
+    except InputError:  # such as too many cells: then there is no model to try them on
+        return ()
+    points = _points(structure)
+    if late := _unsettled(rig, structure, points):
+        return late
+    for controller in rig.controllers:
+        for stage in controller.inputs.values():
+            if stage.tuning:
+                stage.tuning = LoopTuning(GAIN_MARGIN * stage.tuning.gain, stage.tuning.integral_time)
+    return _unsettled(rig, structure, points[::-1])
