@@ -55,6 +55,8 @@ void Evaluator::gains(std::span<const double> values, std::span<double> results,
                       const Poll& poll) {
     set(values, results, matrix);
     const std::span<const double> rated = gains_.fill(state_, matrix, poll);
+    // The results are those of `rate` to the last bit, so that a line search sees one function.
+    if (program_ && program_->rate(values, results)) return;
     if (rated.empty()) rater_.rate(state_);
     read(rated.empty() ? state_ : rated, results);
 }
