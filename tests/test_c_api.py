@@ -9,7 +9,7 @@ import pytest
 from generators import gain_table, split_range_table
 from library import CONSTANTS, Failed, Plan, Search, by_calls, call, made, names, parsed, value
 from networks import ARRANGEMENTS, EXAMPLES, ROOT, example, points_in_ranges, random_plant, rows
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 from reference_mass import random_columns, twins
 from scipy import optimize, sparse
@@ -63,7 +63,9 @@ def test_sweeps_and_gains():
         assert np.flatnonzero(~ok).tolist() == [3]
         moved = net.replace(dict(zip(plan.inputs, values[:, 0], strict=True)))
         results, matrix = plan.gains(values[:, 0])
-        assert_array_equal(results, [hk.simulate(moved)[name] for name in plan.outputs])
+        assert_array_equal(results, hk.Evaluator(net, plan.inputs, plan.outputs)(values[:, 0]))
+        # An evaluator runs the recorded program, whose round-off is that of a sweep.
+        assert_allclose(results, [hk.simulate(moved)[name] for name in plan.outputs], rtol=1e-13)
         assert_array_equal(matrix, hk.gains(moved, plan.inputs, plan.outputs).matrix.toarray())
 
 
