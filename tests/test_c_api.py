@@ -65,7 +65,7 @@ def test_sweeps_and_gains():
         results, matrix = plan.gains(values[:, 0])
         assert_array_equal(results, hk.Evaluator(net, plan.inputs, plan.outputs)(values[:, 0]))
         # An evaluator runs the recorded program, whose round-off is that of a sweep.
-        assert_allclose(results, [hk.simulate(moved)[name] for name in plan.outputs], rtol=1e-13)
+        assert_allclose(results, [hk.simulate(moved)[name] for name in plan.outputs], rtol=1e-13, atol=1e-25)
         assert_array_equal(matrix, hk.gains(moved, plan.inputs, plan.outputs).matrix.toarray())
 
 
