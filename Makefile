@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+DOCTEST := $(CURDIR)/.venv/doctest
+# Package lists of its own let apt work without root.
+APT := apt-get -qq -o Dir::State::Lists=$(DOCTEST)/lists -o Dir::Cache=$(DOCTEST)/lists
 FLOORS := $(CURDIR)/build/floors
 SITE = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
 # python/henkit/io/law.c is a template, whose marker and long lines the formatter would move.
@@ -41,8 +44,8 @@ format: .venv/group-test
 	$(BIN)/clang-format -i $(C_FILES)
 
 # The core without Python, with warnings as errors, under the sanitizers.
-test-core: .venv/group-build
-	$(BIN)/cmake --preset sanitize -DCMAKE_PREFIX_PATH="$(SITE)"
+test-core: .venv/group-build .venv/doctest/ready
+	$(BIN)/cmake --preset sanitize -DCMAKE_PREFIX_PATH="$(SITE);$(DOCTEST)/usr"
 	MAKEFLAGS= nice $(BIN)/cmake --build --preset sanitize
 	nice $(BIN)/ctest --preset sanitize --parallel 2
 
@@ -78,6 +81,15 @@ clean:
 .venv/ready:
 	$(PYTHON) -m venv .venv
 	$(PIP) "pip>=25.1"
+	touch $@
+
+# PyPI has no doctest. Where the compiler finds none, Debian's package is unpacked here.
+.venv/doctest/ready: | .venv/ready
+	@mkdir -p $(DOCTEST)/lists/partial
+	@echo '#include <doctest/doctest.h>' | $(CXX) -E -x c++ - >/dev/null 2>&1 \
+		|| (cd $(DOCTEST) && $(APT) update && $(APT) download doctest-dev && dpkg -x doctest-dev_*.deb .) \
+		|| { echo "The C++ tests need doctest, which apt could not fetch: install it (Debian: doctest-dev)."; exit 1; }
+	@rm -rf $(DOCTEST)/lists $(DOCTEST)/*.deb
 	touch $@
 
 .PRECIOUS: .venv/group-%

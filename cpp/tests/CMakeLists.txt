@@ -14,17 +14,29 @@ if(HENKIT_LIBFUZZER)
   return()
 endif()
 target_sources(fuzz_json PRIVATE fuzz_driver.cpp)
-target_include_directories(fuzz_json PRIVATE ../include)
 target_precompile_headers(fuzz_json PRIVATE <algorithm> <functional> <memory> <random> <unordered_map> <vector>)
 file(GLOB corpus CONFIGURE_DEPENDS corpus/* ${PROJECT_SOURCE_DIR}/tests/data/format1/*.law)
 add_test(NAME fuzz_json COMMAND fuzz_json 1500 ${corpus})
 
+find_path(HENKIT_DOCTEST_DIR doctest/doctest.h NO_CACHE)
+if(NOT HENKIT_DOCTEST_DIR)
+  message(FATAL_ERROR "doctest was not found. Install it (Debian: doctest-dev), or add its prefix to CMAKE_PREFIX_PATH.")
+endif()
+# Without any sanitizer, so that one copy serves them all. It is linked last: of an inline function that it shares
+# with the code under test, the linker then keeps the checked copy.
+add_library(doctest_main STATIC doctest_main.cpp)
+target_include_directories(doctest_main SYSTEM PUBLIC ${HENKIT_DOCTEST_DIR})
+target_compile_options(doctest_main PRIVATE -fno-sanitize=all -O0)
+
+# Each test_*.cpp is a program, and may include the private headers of src/.
 foreach(topic ${tests})
   add_executable(test_${topic} test_${topic}.cpp)
-  target_include_directories(test_${topic} PRIVATE ../include)
-  target_link_libraries(test_${topic} PRIVATE $<IF:$<STREQUAL:${topic},c_api>,henkit::henkit,henkit_core>)
-  target_precompile_headers(test_${topic} REUSE_FROM fuzz_json)
-  add_test(NAME ${topic} COMMAND test_${topic} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+  target_include_directories(test_${topic} PRIVATE ../include ../src)
+  target_link_libraries(test_${topic} PRIVATE $<IF:$<STREQUAL:${topic},c_api>,henkit::henkit,henkit_core> doctest_main)
+  if(NOT CMAKE_DISABLE_PRECOMPILE_HEADERS)
+    target_precompile_headers(test_${topic} REUSE_FROM fuzz_json)
+  endif()
+  add_test(NAME ${topic} COMMAND test_${topic} --abort-after=10 WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
 endforeach()
 
 # All headers in one file. Two types of one name would otherwise link silently, and share their templates.
@@ -57,6 +69,7 @@ if(HENKIT_THREAD_SANITIZER)
 else()
   target_link_libraries(test_c_api_threads PRIVATE henkit::henkit Threads::Threads)
 endif()
+target_link_libraries(test_c_api_threads PRIVATE doctest_main)
 
 # An outside project against what `cmake --install` gives. The wheel's copy is tested from Python.
 if(HENKIT_INSTALL AND NOT HENKIT_PYTHON)

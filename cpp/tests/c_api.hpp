@@ -4,13 +4,14 @@
 #include <algorithm>
 #include <vector>
 
-#include "check.hpp"
 #include "henkit.h"
+#include "support.hpp"
 
 #define OK(...) succeeded((__VA_ARGS__), __FILE__, __LINE__)
 
+/// A success does not enter doctest, so it neither allocates nor makes threads wait for each other.
 inline void succeeded(int status, const char* file, int line) {
-    check(status == HENKIT_OK, status == HENKIT_OK ? "" : henkit_message(), file, line);
+    if (status != HENKIT_OK) ADD_FAIL_AT(file, line, std::string(henkit_message()));
 }
 
 /// With `mass`, the same paths hold columns, and some have a line of their own.
@@ -32,10 +33,14 @@ inline henkit_network* built(const henkit::Description& from, bool mass) {
                               : hot ? "hot"
                                     : "cold",
                               stream.name.c_str()));
-        number("supply", stream.supply), number(mass ? "flow" : "mcp", stream.mcp),
-            number("target", *stream.target);
+        number("supply", stream.supply);
+        number(mass ? "flow" : "mcp", stream.mcp);
+        number("target", *stream.target);
         names("path", stream.path);
-        if (mass && !hot) number("slope", 0.8), number("equilibrium.H0.slope", 1.2);
+        if (mass && !hot) {
+            number("slope", 0.8);
+            number("equilibrium.H0.slope", 1.2);
+        }
     }
     for (const auto& unit : from.exchangers) {
         OK(henkit_builder_add(builder, "exchangers", unit.name.c_str()));
@@ -51,8 +56,12 @@ inline henkit_network* built(const henkit::Description& from, bool mass) {
                               : cooler ? "coolers"
                                        : "heaters",
                               unit.name.c_str()));
-        number("duty", unit.duty), number("price", *unit.price);
-        if (unit.ua && !mass) number("ua", *unit.ua), OK(henkit_builder_text(builder, "utility", "water"));
+        number("duty", unit.duty);
+        number("price", *unit.price);
+        if (unit.ua && !mass) {
+            number("ua", *unit.ua);
+            OK(henkit_builder_text(builder, "utility", "water"));
+        }
     }
     if (!mass) {
         OK(henkit_builder_add(builder, "utilities", "water"));

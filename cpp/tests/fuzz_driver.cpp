@@ -1,10 +1,13 @@
 // For compilers without libFuzzer: fuzz_json RUNS FILE... makes seeded changes to the files' tokens.
 #include <cstdint>
+#include <cstdio>
+#include <cstdlib>
 #include <fstream>
 #include <iterator>
+#include <random>
+#include <stdexcept>
+#include <string>
 #include <vector>
-
-#include "check.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size);
 extern int accepted;
@@ -20,12 +23,12 @@ static std::vector<std::string> tokens_of(const char* path) {
         }
     }
     std::erase(tokens, "");
-    CHECK(tokens.size() > 10);
+    if (tokens.size() <= 10) throw std::runtime_error(std::string(path) + " is missing or nearly empty");
     return tokens;
 }
 
 int main(int argc, char** argv) {
-    CHECK(argc > 2);
+    if (argc <= 2) throw std::runtime_error("usage: fuzz_json RUNS FILE...");
     const int runs = std::atoi(argv[1]);
     std::vector<std::vector<std::string>> seeds;
     for (int i = 2; i < argc; ++i) seeds.push_back(tokens_of(argv[i]));
@@ -72,5 +75,5 @@ int main(int argc, char** argv) {
         LLVMFuzzerTestOneInput(bytes.data(), bytes.size());
     }
     std::printf("%d of %d inputs were accepted\n", accepted, runs);
-    CHECK(accepted > runs / 50 && accepted < runs);
+    return accepted > runs / 50 && accepted < runs ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -11,17 +11,24 @@ static long allowed = -1;  ///< if not negative, allocations fail after this man
 
 void* operator new(std::size_t size) {
     if (allowed == 0) throw std::bad_alloc();
-    ++allocations, allowed -= allowed > 0;
+    ++allocations;
+    if (allowed > 0) --allowed;
     return std::malloc(size);
 }
 void* operator new(std::size_t size, const std::nothrow_t&) noexcept {
-    return ++allocations, std::malloc(size);
+    ++allocations;
+    return std::malloc(size);
 }
 [[gnu::noinline]] void operator delete(void* memory) noexcept { std::free(memory); }
 [[gnu::noinline]] void operator delete(void* memory, std::size_t) noexcept { std::free(memory); }
 
 static bool says(int status, int wanted, const char* words) {
     return status == wanted && std::strstr(henkit_message(), words);
+}
+
+TEST_CASE("the library starts without a message") {
+    CHECK(*henkit_message() == 0);
+    CHECK(henkit_api_level() == HENKIT_API_LEVEL);
 }
 
 /// The first calls are at zeros, where the lists of the gains are shortest, and then must not grow.
@@ -78,7 +85,7 @@ static void is_strict(bool sizes_are_fixed, int (*function)(Parameters...),
     OK(function(arguments...));
 }
 
-static void networks_are_strict() {
+TEST_CASE("networks are strict") {
     const char *inputs[]{"H1.supply", "E1.ua"}, *const *names;
     const double two[]{90, 0.5};
     double number = 0;
@@ -94,8 +101,8 @@ static void networks_are_strict() {
     is_strict(false, henkit_network_build, builder, &network);
     henkit_network_free(network);
     is_strict(false, henkit_builder_numbers, builder, "target", two, 2);
-    CHECK(says(henkit_network_build(builder, &network), HENKIT_BAD_INPUT, "hot.H.target: a band") &&
-          !network);
+    CHECK(says(henkit_network_build(builder, &network), HENKIT_BAD_INPUT, "hot.H.target: a band"));
+    CHECK(!network);
     is_strict(false, henkit_builder_names, builder, "path", inputs, 2);
     CHECK(says(henkit_network_build(builder, &network), HENKIT_BAD_INPUT, "hot.H.path: is given twice"));
     CHECK(says(henkit_builder_number(builder, "supply.x", 1), HENKIT_BAD_INPUT, "is no table"));
@@ -111,13 +118,13 @@ static void networks_are_strict() {
     is_strict(false, henkit_network_names, network, HENKIT_RESULTS, &names, &count);
     CHECK(says(henkit_network_names(network, 4, &names, &count), HENKIT_BAD_CALL, "no list 4"));
     is_strict(false, henkit_find, inputs, 2, "E1.ua", &count);
-    CHECK(count == 1 &&
-          says(henkit_find(inputs, 2, "E1.UA", &count), HENKIT_BAD_INPUT, "did you mean 'E1.ua'"));
+    CHECK(count == 1);
+    CHECK(says(henkit_find(inputs, 2, "E1.UA", &count), HENKIT_BAD_INPUT, "did you mean 'E1.ua'"));
     is_strict(false, henkit_effectiveness, "parallel", 1, two, two + 1, &number, 1);
     henkit_network_free(network);
 }
 
-static void plans_are_strict() {
+TEST_CASE("plans are strict") {
     const char *inputs[]{"H1.supply", "E1.ua"}, *outputs[]{"H1.outlet", "C1.outlet", "cost"}, *const *names;
     double values[]{90, 80, 70, 60}, results[6], gains[6], factor = 0;
     bool ok[2];
@@ -142,7 +149,8 @@ static void plans_are_strict() {
     values[1] = -1;
     CHECK(says(henkit_gains(workspace, values, 2, results, 3, gains, 6), HENKIT_BAD_INPUT,
                "exchangers.E1.ua: must"));
-    CHECK(std::isnan(results[2]) && std::isnan(gains[5]));
+    CHECK(std::isnan(results[2]));
+    CHECK(std::isnan(gains[5]));
     henkit_workspace_free(workspace);
 
     is_strict(true, henkit_lp_update, lp, values + 2, 2);
@@ -161,7 +169,7 @@ static void plans_are_strict() {
     henkit_lp_free(lp);
 }
 
-static void laws_are_strict_and_allocate_nothing() {
+TEST_CASE("laws are strict and allocate nothing") {
     henkit_explicit_law* law = nullptr;
     const char* const* names = nullptr;
     size_t inputs = 0, outputs = 0;
@@ -179,7 +187,7 @@ static void laws_are_strict_and_allocate_nothing() {
     henkit_law_free(law);
 }
 
-static void searches_are_strict() {
+TEST_CASE("searches are strict") {
     const int8_t table[]{0, 0, -1, 0, 1, 0};
     const double orders[]{1, 2, 3, 3, 1, 2}, d[]{1, 0.5};
     const int priority[]{HENKIT_DECOUPLING_INDEX, HENKIT_DECOUPLING_INDEX};
@@ -187,7 +195,11 @@ static void searches_are_strict() {
     double scores[2];
     henkit_search search;
     OK(henkit_pair_split_range(table, 2, 3, orders, 6, 10, first, second, 2, &search));
-    CHECK(search.proved && search.objective == 2 && first[1] == 1 && second[0] == -1 && second[1] == 2);
+    CHECK(search.proved);
+    CHECK(search.objective == 2);
+    CHECK(first[1] == 1);
+    CHECK(second[0] == -1);
+    CHECK(second[1] == 2);
     is_strict(false, henkit_pair_split_range, table, 2, 3, orders, 6, 10, first, second, 2, &search);
     CHECK(henkit_pair_split_range(table, 2, 3, orders, 5, 10, first, second, 2, &search) == HENKIT_BAD_CALL);
     is_strict(false, henkit_pair_by_ssd, orders, 2, 3, d, 2, 0.5, 4, 10, first, 2, &search);
@@ -202,20 +214,20 @@ static void searches_are_strict() {
 }
 
 /// Under AddressSanitizer this also shows that a failed call leaks nothing.
-static void a_lack_of_memory_is_a_status() {
+TEST_CASE("a lack of memory is a status") {
     int failures = 0;
     for (int status = HENKIT_OUT_OF_MEMORY; status != HENKIT_OK; ++failures) {
         henkit_network* network = nullptr;
         allowed = 7L * failures;
         status = henkit_network_load("corpus/heat.json", &network);
         allowed = -1;
-        CHECK(status == HENKIT_OK || (says(status, HENKIT_OUT_OF_MEMORY, "out of memory") && !network));
+        CHECK((status == HENKIT_OK || (says(status, HENKIT_OUT_OF_MEMORY, "out of memory") && !network)));
         henkit_network_free(network);
     }
     CHECK(failures > 10);
 }
 
-static void the_hosts_arithmetic_is_left_alone() {
+TEST_CASE("the hosts arithmetic is left alone") {
     const auto outlet = [] {
         henkit_network* network = nullptr;
         double value = 0;
@@ -225,7 +237,9 @@ static void the_hosts_arithmetic_is_left_alone() {
         double flows[]{0, NAN, 3}, outlets[3];
         bool ok[3];
         OK(henkit_sweep(planned.plan, 2, flows, 3, outlets, 3, ok, 3));
-        CHECK(ok[0] && !ok[1] && ok[2]);
+        CHECK(ok[0]);
+        CHECK(!ok[1]);
+        CHECK(ok[2]);
         henkit_network_free(network);
         return std::pair(value, outlets[2]);
     };
@@ -235,21 +249,16 @@ static void the_hosts_arithmetic_is_left_alone() {
 #if defined(__GLIBC__)
     feenableexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW);
 #endif
-    CHECK(outlet() == usual && !std::fetestexcept(FE_ALL_EXCEPT) && std::fegetround() == FE_UPWARD);
+    CHECK(outlet() == usual);
+    CHECK(!std::fetestexcept(FE_ALL_EXCEPT));
+    CHECK(std::fegetround() == FE_UPWARD);
     std::fesetenv(FE_DFL_ENV);
 }
 
-int main() {
-    CHECK(*henkit_message() == 0 && henkit_api_level() == HENKIT_API_LEVEL);
+TEST_CASE("rating and gains allocate nothing") {
     std::mt19937 random(5);
     for (int trial = 0; trial < 40; ++trial)
         rating_and_gains_allocate_nothing(random, trial % 2,
                                           trial % 4 < 2 ? std::vector{"cost", "value", "*.outlet"}
                                                         : std::vector{"*.[!t]*", "cost", "value"});
-    networks_are_strict();
-    plans_are_strict();
-    laws_are_strict_and_allocate_nothing();
-    searches_are_strict();
-    a_lack_of_memory_is_a_status();
-    the_hosts_arithmetic_is_left_alone();
 }

@@ -41,7 +41,7 @@ static std::vector<double> work(const henkit_network* network, const Planned& pl
     return found;
 }
 
-int main() {
+TEST_CASE("threads share a network and a plan") {
     std::mt19937 random(7);
     henkit_network* network = built(random_network(random, 4, 60), false);
     const Planned planned(network, {"*.mcp", "H?.supply"}, {"*.outlet", "cost"});

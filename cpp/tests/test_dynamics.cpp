@@ -1,8 +1,8 @@
-#include "check.hpp"
 #include "henkit/dynamics/respond.hpp"
 #include "henkit/dynamics/tuning.hpp"
 #include "henkit/fehe/stepping.hpp"
 #include "henkit/steady/rater.hpp"
+#include "support.hpp"
 
 using namespace henkit;
 
@@ -12,7 +12,8 @@ Equipment equipment_of(const Network& net) {
     Equipment equipment;
     equipment.residence_times.assign(net.exchangers.size(), 30);
     equipment.cells.assign(net.exchangers.size(), 4);
-    equipment.span = 100, equipment.tracking_time = 30;
+    equipment.span = 100;
+    equipment.tracking_time = 30;
     for (const auto& unit : net.utility_units) equipment.actuators.push_back({unit.duty, 10});
     return equipment;
 }
@@ -23,7 +24,7 @@ Recording recording_of(const Network& net, const char* name) {
     return recording;
 }
 
-void open_loops_settle_at_the_rating() {
+TEST_CASE("open loops settle at the rating") {
     std::mt19937 random(5);
     const Network net(random_network(random, 2, 5));
     const Plan plan(net);
@@ -43,7 +44,7 @@ void open_loops_settle_at_the_rating() {
     }
 }
 
-void a_tuned_loop_returns_to_its_target() {
+TEST_CASE("a tuned loop returns to its target") {
     const Network net(four_streams());
     const Plan plan(net);
     std::vector<double> start = net.parameters;
@@ -59,18 +60,13 @@ void a_tuned_loop_returns_to_its_target() {
 }
 
 /// x' = 1 - x(t - 1) from rest gives x = t up to t = 1, and then t - (t - 1)^2 / 2.
-void a_dead_time_by_the_method_of_steps() {
+TEST_CASE("a dead time by the method of steps") {
     Matrix<double> rates(1, 3);
     rates.entries = {0, -1, 1};
     const double source[]{1}, watched[]{1, 0, 0}, times[]{0.5, 2};
     const DelayedRun run = run_delayed({rates, source, watched, 0.05, 20}, times, {});
-    CHECK(near(run.points[0][0], 0.5, 1e-9) && near(run.points[1][0], 1.5, 1e-9));
+    CHECK(near(run.points[0][0], 0.5, 1e-9));
+    CHECK(near(run.points[1][0], 1.5, 1e-9));
 }
 
 }  // namespace
-
-int main() {
-    open_loops_settle_at_the_rating();
-    a_tuned_loop_returns_to_its_target();
-    a_dead_time_by_the_method_of_steps();
-}

@@ -1,9 +1,9 @@
-#include "check.hpp"
 #include "henkit/model/exchanger.hpp"
+#include "support.hpp"
 
 using namespace henkit;
 
-static void laws() {
+TEST_CASE("laws") {
     CHECK(near(effectiveness({}, 2, 1), 2.0 / 3, 1e-15));
     CHECK(near(log_mean(100.1, 60.1, 40.3, 80.3), 19.8, 1e-13));
     for (const char* name :
@@ -21,28 +21,23 @@ static void laws() {
     }
 }
 
-static void names() {
+TEST_CASE("names") {
     std::mt19937 random(1);
     const Network net(random_network(random, 3, 8));
     for (const std::string& name : all_names(net)) {
         const int slot = slot_of(net, name);
-        CHECK(slot != none && (!is_parameter(net, slot) || name_of(net, slot) == name));
+        CHECK(slot != none);
+        CHECK((!is_parameter(net, slot) || name_of(net, slot) == name));
     }
     for (const char* name :
          {"", ".", "H0", "H0.", "S0.fraction", "S0.fraction0", "S0.fraction3", "S0.fraction99999999999"})
         CHECK(slot_of(net, name) == none);
 }
 
-static void refusals() {
+TEST_CASE("refusals") {
     Description twice = four_streams(), negative = four_streams();
     twice.streams[1].path.emplace_back("E1");
     negative.streams[0].mcp = -1;
     CHECK(refuses([&] { Network{twice}; }, "hot.H2.path: E1 is named twice"));
     CHECK(refuses([&] { Network{negative}; }, "hot.H1.mcp: must be 0 or more"));
-}
-
-int main() {
-    laws();
-    names();
-    refusals();
 }

@@ -1,11 +1,11 @@
 // Without a backend, so every solve here starts cold in the kernel's own simplex.
 #include <memory>
 
-#include "check.hpp"
 #include "henkit/operation/operate.hpp"
 #include "henkit/operation/optimal_sweep.hpp"
 #include "henkit/operation/regions.hpp"
 #include "henkit/steady/rater.hpp"
+#include "support.hpp"
 
 using namespace henkit;
 
@@ -19,11 +19,12 @@ static Box box_of(const Network& net, std::initializer_list<const char*> names, 
     return box;
 }
 
-static void published() {
+TEST_CASE("the four streams of Lersbamrungsuk (2008)") {
     const Network net(four_streams());
     Basis start;
     const Operation best = operate(net, net.parameters, {}, start);
-    CHECK(best.feasible && near(best.state[net.cost_slot()], 3, 1e-10));
+    CHECK(best.feasible);
+    CHECK(near(best.state[net.cost_slot()], 3, 1e-10));
     CHECK(near(best.state[slot_of(net, "E3.hot_bypass")], 0.7295, 5e-5));
     CHECK(degrees_of_freedom(net) == 2);
     Box box = box_of(net, {"H1.supply", "H2.supply", "C1.supply", "C2.supply"}, 10);
@@ -59,12 +60,12 @@ static int sweep_regions_and_rating_agree(std::mt19937& random, bool flows) {
         CHECK(best.feasible == ok[s]);
         if (map) {
             const Region& region = map->regions[map->locate({{values[0][s], values[1][s]}})];
-            CHECK(best.feasible ? region.law && region.law->activity == best.activity : !region.law);
+            CHECK((best.feasible ? region.law && region.law->activity == best.activity : !region.law));
         }
         if (!best.feasible) continue;
         ++operable;
-        CHECK(near(results[s], best.state[net.cost_slot()], 1e-5) &&
-              near(results[count + s], best.state[layout.outputs[1]], 1e-6));
+        CHECK(near(results[s], best.state[net.cost_slot()], 1e-5));
+        CHECK(near(results[count + s], best.state[layout.outputs[1]], 1e-6));
         Rater(net, plan).rate(best.state);
         for (const auto& stream : net.streams)
             CHECK(near(best.state[net.temperature_slot(stream.pass.outlet)], state[stream.target], 1e-6));
@@ -72,11 +73,11 @@ static int sweep_regions_and_rating_agree(std::mt19937& random, bool flows) {
     return operable;
 }
 
-int main() {
-    published();
+TEST_CASE("sweeps, regions and ratings agree") {
     std::mt19937 random(3);
     int operable = 0;
     for (int round = 0; round < 24; ++round)
         operable += sweep_regions_and_rating_agree(random, round % 4 == 0);
-    CHECK(operable > 100 && operable < 24 * 20);
+    CHECK(operable > 100);
+    CHECK(operable < 24 * 20);
 }

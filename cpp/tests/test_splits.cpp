@@ -1,12 +1,12 @@
-#include "check.hpp"
 #include "henkit/flexibility/index.hpp"
 #include "henkit/splits/balance.hpp"
+#include "support.hpp"
 
 using namespace henkit;
 
 namespace {
 
-void the_optimum_beats_isothermal_mixing() {
+TEST_CASE("the optimum beats isothermal mixing") {
     std::mt19937 random(3);
     const Network net(random_network(random, 3, 9));
     const Plan plan(net);
@@ -18,27 +18,30 @@ void the_optimum_beats_isothermal_mixing() {
     for (int i : {0, 1}) {
         sweep_balanced(net, plan, layout, i == 0 ? Balance::optimal : Balance::isothermal,
                        std::vector{0, 1, 2}, {&column, 1}, 3, {values[i], 3, ok}, 2);
-        CHECK(ok[0] && ok[1] && !ok[2]);
+        CHECK(ok[0]);
+        CHECK(ok[1]);
+        CHECK(!ok[2]);
     }
-    CHECK(values[0][0] >= values[1][0] && values[0][1] >= values[1][1]);
+    CHECK(values[0][0] >= values[1][0]);
+    CHECK(values[0][1] >= values[1][1]);
 }
 
-void flexibility_of_four_streams() {
+TEST_CASE("flexibility of four streams") {
     const Network net(four_streams());
     FlexibilityProblem problem;
     for (const char* name : {"H1.supply", "H2.supply", "C1.supply", "C2.supply"})
         problem.slots.push_back(slot_of(net, name));
     problem.offsets = {{-10, 10}, {-10, 10}, {-10, 10}, {-5, 5}};
     const Flexibility linear = flexibility_index(net, problem, {}, {});
-    CHECK(linear.status.proved && near(linear.index, 2.4286, 5e-5));
-    problem.slots = {slot_of(net, "H1.mcp")}, problem.offsets = {{-10, 10}}, problem.min_approach = 5;
+    CHECK(linear.status.proved);
+    CHECK(near(linear.index, 2.4286, 5e-5));
+    problem.slots = {slot_of(net, "H1.mcp")};
+    problem.offsets = {{-10, 10}};
+    problem.min_approach = 5;
     const Flexibility curved = flexibility_index(net, problem, {}, {});
-    CHECK(!curved.status.proved && curved.index > 0 && curved.index < 5);
+    CHECK(!curved.status.proved);
+    CHECK(curved.index > 0);
+    CHECK(curved.index < 5);
 }
 
 }  // namespace
-
-int main() {
-    the_optimum_beats_isothermal_mixing();
-    flexibility_of_four_streams();
-}

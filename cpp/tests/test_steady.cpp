@@ -1,15 +1,15 @@
 #include <memory>
 
-#include "check.hpp"
 #include "henkit/steady/evaluator.hpp"
 #include "henkit/steady/gains.hpp"
 #include "henkit/steady/rater.hpp"
 #include "henkit/steady/simd.hpp"
 #include "henkit/steady/sweep.hpp"
+#include "support.hpp"
 
 using namespace henkit;
 
-static void published() {
+TEST_CASE("the four streams of Lersbamrungsuk (2008)") {
     const Network net(four_streams());
     const Plan plan(net);
     std::vector<double> state = net.parameters;
@@ -40,7 +40,7 @@ static void sweep_equals_single_ratings(std::mt19937& random, std::size_t count)
     for (auto& exchanger : plain.exchangers) exchanger.ua *= count == 33 ? 0.1 : 1;  // so that passes pay
     const Network net(count % 2 ? with_limits(plain) : plain);
     const Plan plan(net);
-    CHECK(count != 33 || !plan.tangles.empty());
+    CHECK((count != 33 || !plan.tangles.empty()));
     SweepLayout layout{net.parameters, {}, {}};
     std::vector<std::vector<double>> values;
     std::vector<Column> columns;
@@ -65,8 +65,8 @@ static void sweep_equals_single_ratings(std::mt19937& random, std::size_t count)
         CHECK(ok[s] == layout.read(net, columns, s, state));
         if (ok[s]) rater.rate(state);
         for (std::size_t o = 0; o < layout.outputs.size(); ++o)
-            CHECK(ok[s] ? near(results[o * count + s], state[layout.outputs[o]], 1e-8)
-                        : std::isnan(results[o * count + s]));
+            CHECK((ok[s] ? near(results[o * count + s], state[layout.outputs[o]], 1e-8)
+                         : std::isnan(results[o * count + s])));
         if (!ok[s] || s >= 8) continue;
         for (std::size_t i = 0; i < point.size(); ++i) point[i] = values[i][s];
         evaluator.rate(point, single);
@@ -105,9 +105,9 @@ static void many_effectivenesses() {
     }
 }
 
-int main() {
-    published();
+TEST_CASE("sweeps and gains on every instruction set") {
     for (const std::string& name : instruction_sets()) {
+        CAPTURE(name);
         setenv("HENKIT_SIMD", name.c_str(), 1);
         std::mt19937 random(2);
         for (std::size_t count : {0, 1, 31, 33, 64, 65, 2500}) sweep_equals_single_ratings(random, count);

@@ -1,6 +1,6 @@
-#include "check.hpp"
 #include "henkit/synthesis/relaxation.hpp"
 #include "henkit/synthesis/search.hpp"
+#include "support.hpp"
 
 using namespace henkit;
 
@@ -22,21 +22,27 @@ static Superstructure synheat() {
                         {6, 6}}};
     for (auto& contact : problem.periods[0].contacts.entries) contact = {{1, 0}, 10};
     problem.rules = {6, 6};
-    problem.stages = 2, problem.mean = Mean::chen;
+    problem.stages = 2;
+    problem.mean = Mean::chen;
     problem.area_cost = problem.utility_cost = {5500, 150, 1};
     return problem;
 }
 
-int main() {
+TEST_CASE("the design of Yee and Grossmann (1990)") {
     StructureSearch search(synheat(), 0);
     search.run(2, 300, 2, Superstructure::unlimited);
     const Design best = search.best();
-    CHECK(best.valid() && near(best.cost, 154995.48, 0.1));
+    CHECK(best.valid());
+    CHECK(near(best.cost, 154995.48, 0.1));
 
     Relaxation relaxation(search.problem());
     relaxation.refine(best);
     std::vector<int> integers;
     const Lp milp = relaxation.build(best.cost, integers);
-    CHECK(integers.size() >= best.units.size() && count_of(milp.lower) == milp.variables());
-    for (int column : integers) CHECK(milp.lower[column] >= 0 && milp.upper[column] <= 1);
+    CHECK(integers.size() >= best.units.size());
+    CHECK(count_of(milp.lower) == milp.variables());
+    for (int column : integers) {
+        CHECK(milp.lower[column] >= 0);
+        CHECK(milp.upper[column] <= 1);
+    }
 }

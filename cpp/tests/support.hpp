@@ -1,4 +1,8 @@
+/// What every test includes: doctest, two comparisons and two networks.
 #pragma once
+
+#define DOCTEST_CONFIG_SUPER_FAST_ASSERTS  // for the time to compile
+#include <doctest/doctest.h>
 
 #include <cmath>
 #include <cstdio>
@@ -9,16 +13,21 @@
 #include "henkit/common/errors.hpp"
 #include "henkit/model/names.hpp"
 
-#define CHECK(...) check((__VA_ARGS__), #__VA_ARGS__, __FILE__, __LINE__)
+/// A comparison within an absolute tolerance. A failed check prints both numbers in full.
+struct Nearness {
+    double a, b, tolerance;
+    operator bool() const { return std::abs(a - b) <= tolerance; }
+};
 
-inline void check(bool holds, const char* text, const char* file, int line) {
-    if (holds) return;
-    std::fprintf(stderr, "%s:%d: failed: %s\n", file, line, text);
-    std::exit(1);
+inline Nearness near(double a, double b, double tolerance) { return {a, b, tolerance}; }
+
+inline doctest::String toString(const Nearness& pair) {
+    char text[96];
+    std::snprintf(text, sizeof text, "%.17g is within %g of %.17g", pair.a, pair.tolerance, pair.b);
+    return text;
 }
 
-inline bool near(double a, double b, double tolerance) { return std::abs(a - b) <= tolerance; }
-
+/// Whether the call throws an InputError that names the cause.
 template <class Call>
 bool refuses(Call call, const char* cause) {
     try {
