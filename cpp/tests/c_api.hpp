@@ -34,7 +34,7 @@ inline henkit_network* built(const henkit::Description& from, bool mass) {
                                     : "cold",
                               stream.name.c_str()));
         number("supply", stream.supply);
-        number(mass ? "flow" : "mcp", stream.mcp);
+        number(mass ? "flow" : "mcp", *stream.mcp);
         number("target", *stream.target);
         names("path", stream.path);
         if (mass && !hot) {

@@ -90,7 +90,7 @@ class Reader {
                 keys.check("duty", &Cursor::amount), keys.check("approach", &Cursor::amount);
                 keys.check("htc", &Cursor::positive);
                 stream.duty = keys.number("duty");
-                if (stream.duty && std::isfinite(stream.mcp))
+                if (stream.duty && std::isfinite(*stream.mcp))
                     keys["duty"].refuse("is for a stream that condenses or boils, with mcp = inf");
             });
             top_.each(side == Side::hot ? "coolers" : "heaters", [&](Text name, const Cursor& entry) {

@@ -80,7 +80,7 @@ class NetworkBuilder {
         auto& stream = enter(net_.streams, Kind::stream, from.name, from.side);
         if (from.target && std::isnan(*from.target)) fail("target", "must be a finite number, not nan");
         stream.supply = parameter(Field::supply, from.supply);
-        stream.mcp = parameter(Field::mcp, from.mcp);
+        stream.mcp = parameter(Field::mcp, from.mcp.value_or(0));
         stream.target = parameter(Field::target, from.target.value_or(std::nan("")));
         stream.target_low = parameter(Field::target_low, from.band ? from.band->first : -infinity);
         stream.target_high = parameter(Field::target_high, from.band ? from.band->second : infinity);
