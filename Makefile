@@ -57,7 +57,7 @@ test-python: .venv/group-test install
 # Those versions use what their own dependencies have since deprecated.
 test-floors:
 	$(PYTHON) -m venv --clear $(FLOORS)
-	$(FLOORS)/bin/python tests/floors.py > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m tests.floors > $(FLOORS)/floors.txt
 	$(FLOORS)/bin/python -m pip install --quiet "pip>=25.1"
 	$(FLOORS)/bin/python -m pip install --quiet --group build --group test -r $(FLOORS)/floors.txt
 	PATH="$(FLOORS)/bin:$$PATH" $(FLOORS)/bin/python -m pip install --quiet --no-build-isolation --no-deps \

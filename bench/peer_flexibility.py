@@ -3,7 +3,8 @@
 import highspy
 import numpy as np
 import scipy.sparse as sp
-from peer_operation import SiteLp
+
+from bench.peer_operation import SiteLp
 
 
 class Corners:

@@ -6,7 +6,8 @@ starts from the solution of the block before, and the number of scenarios must b
 
 import numba
 import numpy as np
-from peer_numba import _OPTIONS, _conductance
+
+from bench.peer_numba import _OPTIONS, _conductance
 
 Array = np.ndarray
 WIDTH = 16

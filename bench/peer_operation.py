@@ -3,7 +3,8 @@
 import highspy
 import numpy as np
 import scipy.sparse as sp
-from peer_rating import Flat
+
+from bench.peer_rating import Flat
 
 Array = np.ndarray
 

@@ -3,11 +3,12 @@
 import itertools
 
 import numpy as np
-from peer_rating import Flat
 from tespy.components import HeatExchanger, Sink, Source
 from tespy.connections import Connection
 from tespy.networks import Network
 from tespy.tools.fluid_properties.wrappers import IncompressibleFluidWrapper
+
+from bench.peer_rating import Flat
 
 _KELVIN, _CAPACITY = 273.15, 1000.0
 _FLUID = {

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from generators import make_site
 from pytest import approx
 
 import henkit as hk
-from henkit._library import library_dir
+from henkit.common.library import library_dir
+
+from tests.support.generators import make_site
 
 BENCH = Path(__file__).parent
 

@@ -8,15 +8,16 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import distributed
 import numpy as np
 import pytest
-from generators import make_site
-from networks import example, points_in_ranges
 from numpy.testing import assert_allclose
-from workers import local_cluster
 
 import henkit as hk
-from henkit._sampling import Samples
 from henkit.cluster.dispatch import pool_of
-from henkit.cluster.parts import PartedSweep
+from henkit.sweeps.parts import PartedSweep
+from henkit.sweeps.sampling import Samples
+
+from tests.support.generators import make_site
+from tests.support.networks import example, points_in_ranges
+from tests.support.workers import local_cluster
 
 CRUDE = example("crude_train")
 RANGES = {name: (CRUDE[name] + low, CRUDE[name] + high) for name, (low, high) in CRUDE.disturbances.items()}

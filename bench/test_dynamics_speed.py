@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from generators import make_site
-from reference_dynamics import plant_of
 
 import henkit as hk
+
+from tests.reference.dynamics import plant_of
+from tests.support.generators import make_site
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 APART = 7200.0

@@ -2,10 +2,11 @@ import random
 import time
 
 import pytest
-from generators import make_site, make_unbuffered_site
-from peer_flexibility import Corners
 
 import henkit as hk
+
+from bench.peer_flexibility import Corners
+from tests.support.generators import make_site, make_unbuffered_site
 
 
 def disturbed_site(seed, count):

@@ -7,9 +7,10 @@ import timeit
 from pathlib import Path
 
 import pytest
-from generators import long_stream, make_site, wide_split
 
 import henkit as hk
+
+from tests.support.generators import long_stream, make_site, wide_split
 
 HERE = Path(__file__).parent
 EXAMPLES = HERE.parent / "examples"

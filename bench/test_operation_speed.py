@@ -2,11 +2,12 @@ import time
 
 import numpy as np
 import pytest
-from generators import make_site
 from numpy.testing import assert_allclose
-from peer_operation import SiteLp
 
 import henkit as hk
+
+from bench.peer_operation import SiteLp
+from tests.support.generators import make_site
 
 SEEDS = [0, 1, 2, 3]
 

@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow.csv
 import pyarrow.parquet
 import pytest
-from generators import make_site
 
 import henkit as hk
 from henkit.io.results import table_writer
+
+from tests.support.generators import make_site
 
 CRUDE = Path(__file__).parent.parent / "examples" / "crude_train.toml"
 LOAD_AND_RATE = "import sys, henkit as hk; print(repr(hk.simulate(hk.load(sys.argv[1]))['E1.duty']))"

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
-from generators import gain_table, make_site, split_range_table
 from numpy.testing import assert_allclose
-from peer_rating import Flat
-from reference_pairing import solve, thesis_ilp
-from reference_ssd import enumerate_ssd
 
 import henkit as hk
+
+from bench.peer_rating import Flat
+from tests.reference.pairing import solve, thesis_ilp
+from tests.reference.ssd import enumerate_ssd
+from tests.support.generators import gain_table, make_site, split_range_table
 
 BAND = (0.5, 4.0)
 
@@ -43,7 +44,7 @@ def test_ssd_against_enumeration(race, seed):
 
 
 def test_ssd_against_scip(race):
-    from peer_scip import ssd_miqp
+    from bench.peer_scip import ssd_miqp
 
     problem = gain_table(6, 18)
     model = ssd_miqp(*problem, BAND)

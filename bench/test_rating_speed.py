@@ -4,11 +4,12 @@ import timeit
 import numba
 import numpy as np
 import pytest
-from generators import make_site
 from numpy.testing import assert_allclose
-from peer_rating import Flat
 
 import henkit as hk
+
+from bench.peer_rating import Flat
+from tests.support.generators import make_site
 
 SIZES = [100, 1000, 10_000]
 SEEDS = [0, 1, 2]
@@ -72,7 +73,7 @@ def test_one_scenario_at_a_time(race, peer, size):
 
 @pytest.mark.filterwarnings("ignore")
 def test_tespy(race):
-    from peer_tespy import TespyNetwork
+    from bench.peer_tespy import TespyNetwork
 
     site = make_site(8)
     flat, net, peer = Flat(site), hk.Network.from_dict(site), TespyNetwork(site)

@@ -3,9 +3,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from peer_splits import TwoBranches
 
 import henkit as hk
+
+from bench.peer_splits import TwoBranches
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 

@@ -5,14 +5,15 @@ import time
 
 import numpy as np
 import pytest
-from generators import make_site
-from networks import example
 from numpy.testing import assert_allclose
-from peer_synthesis import heat_model, mass_model, solve
-from reference_design import audit_heat, audit_mass, random_problem
-from reference_mass import in_mass_words
 
 import henkit as hk
+
+from bench.peer_synthesis import heat_model, mass_model, solve
+from tests.reference.design import audit_heat, audit_mass, random_problem
+from tests.reference.mass import in_mass_words
+from tests.support.generators import make_site
+from tests.support.networks import example
 
 SEEDS = [0, 1, 2]
 BEST = {"flexible_1": 52_428.65, "flexible_2": 30_304.21, "flexible_3": 169_064.44, "synheat": 154_995.48}

@@ -8,15 +8,16 @@ import time
 from pathlib import Path
 
 import numpy as np
-import peer_iterative
 import pytest
-from generators import make_site
 from numpy.testing import assert_allclose, assert_array_equal
-from peer_numba import stream_through
-from peer_rating import Flat
-from workloads import workload
 
 import henkit as hk
+
+from bench import peer_iterative
+from bench.peer_numba import stream_through
+from bench.peer_rating import Flat
+from tests.support.generators import make_site
+from tests.support.workloads import workload
 
 pytestmark = pytest.mark.quick
 
@@ -140,9 +141,9 @@ def test_tangled(compare, report, size, reach, seed):
 _LARGE = """
 import json, sys, time
 import henkit as hk
-from generators import make_site
-from measure_growth import peak_megabytes
-from workloads import workload
+from tests.support.generators import make_site
+from bench.measure_growth import peak_megabytes
+from tests.support.workloads import workload
 
 site, columns = workload("plain", make_site(100_000, 0, int(sys.argv[1])), 128)
 net, seconds = hk.Network.from_dict(site), {}
@@ -165,7 +166,7 @@ def test_a_tangled_site_of_100_000(report):
     """Each in a process of its own, for the peak of its memory."""
     command = [sys.executable, "-c", _LARGE]
     tangled, local = (
-        json.loads(subprocess.check_output([*command, str(reach)], cwd=Path(__file__).parent))
+        json.loads(subprocess.check_output([*command, str(reach)], cwd=Path(__file__).parents[1]))
         for reach in (25_000, 3)
     )
     for what in local:

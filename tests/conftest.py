@@ -1,8 +1,9 @@
 import pytest
-from command import henkit  # noqa: F401
 from hypothesis import HealthCheck, settings
 
 import henkit as hk
+
+from tests.support.command import henkit  # noqa: F401
 
 settings.register_profile(
     "seeded",

@@ -6,11 +6,12 @@ import pkgutil
 import re
 import shlex
 
-import published
 import pytest
-from networks import ROOT
 
 import henkit as hk
+
+from tests import published
+from tests.support.networks import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -6,12 +6,13 @@ import re
 import numpy as np
 import pytest
 import typer
-from networks import ROOT, example
 from pytest import approx
 from scipy import sparse
 
 import henkit as hk
 from henkit.cli.verbs import app
+
+from tests.support.networks import ROOT, example
 
 VERBS = typer.main.get_command(app).commands
 

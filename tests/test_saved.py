@@ -4,11 +4,12 @@ import math
 import tomllib
 
 import pytest
-import reference_mass
-from networks import ROOT
 from pytest import approx
 
 import henkit as hk
+
+from tests.reference import mass as reference_mass
+from tests.support.networks import ROOT
 
 SAVED = ROOT / "tests/data/format1"
 SUFFIXES = pytest.mark.parametrize("suffix", [".toml", ".json"])

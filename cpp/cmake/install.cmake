@@ -4,7 +4,7 @@ if(NOT HENKIT_INSTALL)
 endif()
 include(CMakePackageConfigHelpers)
 if(HENKIT_PYTHON)
-  # Beside the module, where henkit._library looks.
+  # Beside the module, where henkit.common.library looks.
   set(libraries henkit/lib)
   set(headers henkit/include)
 else()

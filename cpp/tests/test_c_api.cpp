@@ -1,4 +1,4 @@
-// The contract of henkit.h. Its numbers are compared with Python's in tests/test_embedding.py.
+// The contract of henkit.h. Its numbers are compared with Python's in tests/c_api/test_embedding.py.
 #include <cfenv>
 #include <cstring>
 #include <new>

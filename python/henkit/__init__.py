@@ -5,7 +5,6 @@ The public interface is the names listed here. The modules inside the package ar
 
 from henkit import fehe
 from henkit._core import instruction_set, instruction_sets
-from henkit._sweep import sweep
 from henkit.control.design import design_control
 from henkit.control.split_range import SplitRangePairing, SplitRangeStructure, pair_split_range
 from henkit.control.ssd import SsdPairing, pair_by_ssd
@@ -50,6 +49,7 @@ from henkit.steady.evaluator import Evaluator
 from henkit.steady.gains import Gains, gains, relative_gain_array
 from henkit.steady.rating import Rating, simulate
 from henkit.steady.table import Table
+from henkit.sweeps.sweep import sweep
 from henkit.synthesis.networks import DesignedUnit
 from henkit.synthesis.result import DesignRound, SubnetworkTradeoff, Synthesis
 from henkit.synthesis.solving import SynthesisProgress

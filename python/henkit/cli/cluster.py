@@ -6,11 +6,11 @@ from pathlib import Path
 
 import typer
 
-from henkit._statistics import Statistics
-from henkit._text import counted
 from henkit.cli.common import progress_bar
-from henkit.cluster.parts import PartedSweep
+from henkit.common.text import counted
 from henkit.errors import InputError
+from henkit.sweeps.parts import PartedSweep
+from henkit.sweeps.statistics import Statistics
 
 _NO_DASK = (
     "needs Dask, which is the extra henkit[dask]. Install it with: pip install '.[dask]' in your clone of "

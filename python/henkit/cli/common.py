@@ -9,8 +9,8 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from henkit._text import Result as Result
-from henkit._text import listing
+from henkit.common.text import Result as Result
+from henkit.common.text import listing
 from henkit.control.structure import ControlStructure
 from henkit.errors import Infeasible, InputError
 from henkit.io.export import export

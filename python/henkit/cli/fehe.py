@@ -11,7 +11,6 @@ import numpy as np
 import typer
 
 import henkit as hk
-from henkit._text import listing, paragraphs, table
 from henkit.cli.common import (
     ENDINGS,
     Json,
@@ -22,6 +21,7 @@ from henkit.cli.common import (
     present,
     refuse_to_overwrite,
 )
+from henkit.common.text import listing, paragraphs, table
 from henkit.errors import InputError
 from henkit.fehe import Model, Train
 from henkit.io.results import table_writer

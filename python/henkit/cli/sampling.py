@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from henkit import _sampling
 from henkit.cli.common import assignments
 from henkit.errors import InputError
 from henkit.model import names
 from henkit.model.network import Network
 from henkit.operation.polyhedra import Box
+from henkit.sweeps import sampling
 
 MAX_SCENARIOS = 10**15
 MAX_LOCAL_SCENARIOS = 10**12
@@ -39,14 +39,14 @@ def _spans(network: Network, texts: list[str] | None, option: str, shape: str) -
     return spans
 
 
-def grid_of(network: Network, texts: list[str]) -> _sampling.Grid:
+def grid_of(network: Network, texts: list[str]) -> sampling.Grid:
     axes = _spans(network, texts, "--grid", "NAME=LOW:HIGH:COUNT")
     for name, (_, _, count) in axes.items():
         if count < 1 or not count.is_integer():
             raise InputError(
                 f"the count for {name} must be a whole number from 1 on, not {count:g}", "--grid"
             )
-    grid = _sampling.Grid(axes)
+    grid = sampling.Grid(axes)
     if grid.count > MAX_SCENARIOS:
         raise InputError(f"has more than {MAX_SCENARIOS:,} scenarios", "--grid")
     return grid
@@ -54,7 +54,7 @@ def grid_of(network: Network, texts: list[str]) -> _sampling.Grid:
 
 def samples_of(
     network: Network, texts: list[str] | None, count: int, sobol: bool, seed: int
-) -> _sampling.Samples:
+) -> sampling.Samples:
     """Over the given ranges, or else over the file's disturbances."""
     ranges = _spans(network, texts, "--range", "NAME=LOW:HIGH")
     if not ranges:
@@ -64,4 +64,4 @@ def samples_of(
         raise InputError("has no [disturbances] to sample; add some, or use --range NAME=LOW:HIGH")
     if sobol and len(ranges) > MAX_SOBOL_PARAMETERS:
         raise InputError(f"takes at most {MAX_SOBOL_PARAMETERS:,} parameters; use --random", "--sobol")
-    return _sampling.Samples(ranges, count, sobol, seed)
+    return sampling.Samples(ranges, count, sobol, seed)

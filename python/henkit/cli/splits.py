@@ -9,9 +9,9 @@ import numpy as np
 import typer
 
 import henkit as hk
-from henkit._text import table
 from henkit.cli.common import ENDINGS, Changes, File, Json, opened, present, scenario_file
 from henkit.cli.sampling import Ranges, Seed, samples_of
+from henkit.common.text import table
 from henkit.io.results import json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
 from henkit.splits.balance import Method

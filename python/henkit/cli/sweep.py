@@ -8,14 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from henkit._sampling import Grid, Samples, chunk_size
-from henkit._statistics import Statistics
-from henkit._sweep import Sweeper, default_outputs
-from henkit._text import listing, table
 from henkit.cli.cluster import check_options, run_on_cluster
 from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, scenario_file
 from henkit.cli.sampling import MAX_LOCAL_SCENARIOS, MAX_SCENARIOS, Ranges, Seed, grid_of, samples_of
-from henkit.cluster.parts import PartedSweep
+from henkit.common.text import listing, table
 from henkit.errors import InputError
 from henkit.io.results import Columns, json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
@@ -24,6 +20,10 @@ from henkit.operation.operate import DEFAULT_SECONDS, Reversal
 from henkit.plot import ENDINGS as PICTURE_ENDINGS
 from henkit.plot import save_picture
 from henkit.splits.balance import Method
+from henkit.sweeps.parts import PartedSweep
+from henkit.sweeps.sampling import Grid, Samples, chunk_size
+from henkit.sweeps.statistics import Statistics
+from henkit.sweeps.sweep import Sweeper, default_outputs
 
 _OBJECTS_A_CHUNK = 2**18
 _ROWS_PRINTED = 200

@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 import henkit as hk
-from henkit._text import number
 from henkit.cli.common import ENDINGS, Changes, Json, Output, ProblemFile, TimeLimit, opened_problem, present
+from henkit.common.text import number
 from henkit.io.results import RESULT_SUFFIXES
 
 MinApproach = Annotated[float | None, typer.Option(min=0, help="In place of the one in the file.")]

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 import henkit as hk
-from henkit._library import cmake_dir, pkgconfig_dir
 from henkit.cli.common import (
     ENDINGS,
     Changes,
@@ -28,6 +27,7 @@ from henkit.cli.respond import respond
 from henkit.cli.splits import balance
 from henkit.cli.sweep import sweep_verb
 from henkit.cli.synthesis import synthesize, targets
+from henkit.common.library import cmake_dir, pkgconfig_dir
 from henkit.control.design import Method
 
 app = typer.Typer(

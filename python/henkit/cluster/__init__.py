@@ -1,1 +1,1 @@
-"""Sweeps on other threads, processes and machines."""
+"""Tasks on executors and on Dask. It knows nothing of what they do."""

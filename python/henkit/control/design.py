@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from henkit._arguments import Progress, choice, seconds
-from henkit._text import listing
+from henkit.common.arguments import Progress, choice, seconds
+from henkit.common.text import listing
 from henkit.control.near_optimal import MAX_SHARE, near_optimal
 from henkit.control.optimum import optimum_at
 from henkit.control.outlets import check_size

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 from henkit.control.optimum import optimum_at
 from henkit.control.region_table import RegionTable
 from henkit.control.signs import with_handovers

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 from henkit.model.network import Network
 from henkit.operation import highs
 from henkit.operation.operate import DEFAULT_SECONDS, Reversal, is_cheaper_asked

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats, patterns
+from henkit.common.arguments import Floats, patterns
 from henkit.errors import InputError
 from henkit.model.network import Network
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats
-from henkit._text import listing
+from henkit.common.arguments import Floats
+from henkit.common.text import listing
 from henkit.control.optimum import duty_names, optimum_at
 from henkit.control.outlets import relative_orders, targets_of
 from henkit.control.split_range import no_structure

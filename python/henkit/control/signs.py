@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 from henkit.control.optimum import duty_names
 from henkit.control.outlets import has_latent_heat, relative_orders, targets_of
 from henkit.control.region_table import RegionTable, code_of

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from henkit import _core
-from henkit._arguments import matrix, seconds, whole
-from henkit._search import SearchResult, labels, status_of
-from henkit._text import counted, listing, number, paragraphs, table
+from henkit.common.arguments import matrix, seconds, whole
+from henkit.common.text import counted, listing, number, paragraphs, table
+from henkit.control.search import SearchResult, labels, status_of
 from henkit.errors import Infeasible, InputError
 
 

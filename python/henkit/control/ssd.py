@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from henkit import _core
-from henkit._arguments import Floats, finite_matrix, floats, frozen, seconds
-from henkit._search import SearchResult, labels, status_of
-from henkit._text import counted, listing, number, paragraphs, table
+from henkit.common.arguments import Floats, finite_matrix, floats, frozen, seconds
+from henkit.common.text import counted, listing, number, paragraphs, table
 from henkit.control.outlets import check_size, held_streams
+from henkit.control.search import SearchResult, labels, status_of
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem, as_network
 from henkit.operation.operate import operate

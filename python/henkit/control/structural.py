@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit import _core
-from henkit._arguments import Floats, frozen, seconds
-from henkit._search import SearchResult, status_of
-from henkit._text import listing, number, paragraphs, table
+from henkit.common.arguments import Floats, frozen, seconds
+from henkit.common.text import listing, number, paragraphs, table
 from henkit.control.outlets import check_size, held_streams
+from henkit.control.search import SearchResult, status_of
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
 from henkit.operation.activity import Legend

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from henkit._plottable import Plottable
-from henkit._text import Printable, counted, listing, paragraphs, table
+from henkit.common.plottable import Plottable
+from henkit.common.text import Printable, counted, listing, paragraphs, table
 from henkit.operation.activity import Limit, in_words, limits_in_words
 from henkit.operation.regions import Regions
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 from henkit.control.optimum import duty_names, optimum_at
 from henkit.control.outlets import relative_orders, targets_of
 from henkit.control.structure import Loop

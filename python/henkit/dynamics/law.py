@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 from henkit.control.optimum import duty_names, nearest_state, optimum_at
 from henkit.control.structure import ControlStructure
 from henkit.control.trims import duties_at, trimmer_of

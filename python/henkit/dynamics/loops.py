@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, TypeAlias
 
 from henkit import _core
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.control.outlets import targets_of
 from henkit.control.region_table import code_of
 from henkit.control.structure import ControlStructure, Loop

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from henkit import _core
-from henkit._arguments import Progress, amount, patterns, thread_count
+from henkit.common.arguments import Progress, amount, patterns, thread_count
 from henkit.control.structure import ControlStructure
 from henkit.dynamics.loops import PerLoop, Tunings, matching
 from henkit.dynamics.response import Layout, Record, Response

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit._arguments import Floats, frozen
-from henkit._plottable import Plottable
-from henkit._text import Printable, counted, listing, number, paragraphs, table
+from henkit.common.arguments import Floats, frozen
+from henkit.common.plottable import Plottable
+from henkit.common.text import Printable, counted, listing, number, paragraphs, table
 from henkit.control.optimum import optimum_at
 from henkit.control.structure import ControlStructure
 from henkit.dynamics.loops import LoopTuning

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats, choice, whole
+from henkit.common.arguments import Floats, choice, whole
 from henkit.control.design import design_control
 from henkit.control.optimum import optimum_at
 from henkit.control.region_table import code_of

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from henkit._arguments import Floats, amount
-from henkit._text import number
+from henkit.common.arguments import Floats, amount
+from henkit.common.text import number
 from henkit.errors import InputError
 from henkit.model import names
 from henkit.model.network import Network

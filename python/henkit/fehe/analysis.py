@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from henkit._plottable import Plottable
-from henkit._text import Printable, number, paragraphs, table
+from henkit.common.plottable import Plottable
+from henkit.common.text import Printable, number, paragraphs, table
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.fehe.stages import returned, without_outermost
 from henkit.fehe.train import Train, as_train

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from henkit._arguments import Floats, patterns, whole
-from henkit._plottable import Plottable
-from henkit._text import Printable, counted, listing, paragraphs, table
+from henkit.common.arguments import Floats, patterns, whole
+from henkit.common.plottable import Plottable
+from henkit.common.text import Printable, counted, listing, paragraphs, table
 from henkit.errors import InputError
 from henkit.fehe.parts import Controller
 from henkit.fehe.records import NUMBER, POSITIVE

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
 
-from henkit._arguments import choice, whole
+from henkit.common.arguments import choice, whole
 from henkit.fehe.records import AMOUNT, NONZERO, NUMBER, POSITIVE, SIZE, TIME, Record, Rule
 from henkit.model.exchanger import Arrangement
 

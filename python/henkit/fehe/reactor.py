@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from henkit._arguments import Floats, frozen, whole
+from henkit.common.arguments import Floats, frozen, whole
 from henkit.errors import InputError
 from henkit.fehe.parts import MAX_LAGS
 from henkit.fehe.records import POSITIVE, SHARE, TIME, Record, Rule

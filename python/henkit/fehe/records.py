@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.errors import InputError, suggestion
 
 MAX_ENTRIES = 10_000

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from henkit._arguments import Floats, floats, frozen
-from henkit._plottable import Plottable
-from henkit._tables import Columns, tables_of
-from henkit._text import Printable, listing, number, paragraphs, table
+from henkit.common.arguments import Floats, floats, frozen
+from henkit.common.plottable import Plottable
+from henkit.common.tables import Columns, tables_of
+from henkit.common.text import Printable, listing, number, paragraphs, table
 from henkit.errors import InputError, UnknownName, suggestion
 
 

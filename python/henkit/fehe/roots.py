@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 
 if TYPE_CHECKING:
     from henkit.fehe.reactor import Reactor

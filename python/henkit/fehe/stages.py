@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from henkit._text import counted
+from henkit.common.text import counted
 from henkit.errors import InputError
 from henkit.fehe.parts import InSeries
 from henkit.fehe.records import SHARE

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from henkit._arguments import Floats, floats
+from henkit.common.arguments import Floats, floats
 from henkit.errors import InputError
 from henkit.fehe.records import Rule
 from henkit.fehe.roots import real_root

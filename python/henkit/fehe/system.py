@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit import _core
-from henkit._arguments import Floats, whole
+from henkit.common.arguments import Floats, whole
 from henkit.errors import InputError
 from henkit.fehe.responses import control_names, python_control
 

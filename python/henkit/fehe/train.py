@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.fehe.parts import Controller, Duties, Furnace, InSeries, Sensors, Sizes, Temperatures
 from henkit.fehe.reactor import Reactor

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from henkit._arguments import Floats, patterns, whole
-from henkit._plottable import Plottable
-from henkit._text import Printable, counted, listing, paragraphs, table
+from henkit.common.arguments import Floats, patterns, whole
+from henkit.common.plottable import Plottable
+from henkit.common.text import Printable, counted, listing, paragraphs, table
 from henkit.errors import Infeasible, InputError
 from henkit.fehe.model import Model, build, bypass_gains, held_by, moved_by, times_of
 from henkit.fehe.parts import Controller

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from henkit import _core
-from henkit._arguments import Floats, amount, seconds
-from henkit._plottable import Plottable
-from henkit._text import Printable, listing, number, paragraphs, table
+from henkit.common.arguments import Floats, amount, seconds
+from henkit.common.plottable import Plottable
+from henkit.common.text import Printable, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
 from henkit.operation import highs

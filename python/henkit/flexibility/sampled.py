@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import amount, thread_count, whole
-from henkit._text import Printable, counted, number, paragraphs, table
+from henkit.common.arguments import amount, thread_count, whole
+from henkit.common.text import Printable, counted, number, paragraphs, table
 from henkit.errors import InputError
 from henkit.model.network import Network, as_network
 from henkit.operation import highs

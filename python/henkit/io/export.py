@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 from henkit.control.structure import ControlStructure
 from henkit.errors import InputError
 from henkit.io.files import PathLike, as_path, writing

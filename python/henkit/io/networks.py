@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from henkit._text import Printable
+from henkit.common.text import Printable
 from henkit.errors import InputError
 from henkit.io.documents import read_document
 from henkit.io.files import PathLike, as_path, writing

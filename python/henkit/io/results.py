@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 import msgspec
 import numpy as np
 
-from henkit._tables import Columns as Columns
-from henkit._tables import Labels
-from henkit._text import Printable, Result, all_tables, one_table
+from henkit.common.tables import Columns as Columns
+from henkit.common.tables import Labels
+from henkit.common.text import Printable, Result, all_tables, one_table
 from henkit.errors import InputError
 from henkit.io.files import writing
 from henkit.io.rows import CsvRows, ParquetRows

@@ -6,8 +6,8 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import thread_count
-from henkit._tables import Columns, Labels
+from henkit.common.arguments import thread_count
+from henkit.common.tables import Columns, Labels
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SUSPECT = re.compile(r"\0[\s=+\-@]")

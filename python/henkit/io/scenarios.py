@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from henkit._arguments import Floats
-from henkit._text import counted, listing
+from henkit.common.arguments import Floats
+from henkit.common.text import counted, listing
 from henkit.errors import InputError
 from henkit.io.cells import (
     SUMMARY,

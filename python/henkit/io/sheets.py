@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from henkit._arguments import patterns
-from henkit._text import listing
+from henkit.common.arguments import patterns
+from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.io.cells import Sheet
 from henkit.io.delimited import DELIMITERS, SPACES, TextSheet

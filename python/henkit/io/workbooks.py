@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 from xml.parsers import expat
 
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.io.cells import UNCALCULATED, Cell, Row, Sheet
 from henkit.io.delimited import TITLE_ROWS

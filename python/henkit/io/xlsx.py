@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from henkit._tables import Columns
+from henkit.common.tables import Columns
 from henkit.errors import InputError
 
 MAX_ROWS, MAX_COLUMNS, MAX_CHARACTERS = 2**20, 2**14, 2**15 - 1

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from henkit import _core
-from henkit._arguments import Floats, floats, whole
+from henkit.common.arguments import Floats, floats, whole
 from henkit.errors import InputError
 
 Arrangement: TypeAlias = Literal[

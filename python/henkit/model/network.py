@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit import _core
-from henkit._plottable import Plottable
-from henkit._text import counted
+from henkit.common.plottable import Plottable
+from henkit.common.text import counted
 from henkit.errors import InputError
 from henkit.model import names, schema
 from henkit.model.changes import apply_changes

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import msgspec
 from msgspec import inspect as types
 
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.errors import InputError, suggestion
 from henkit.model.parts import FORMAT, HEAT, MASS, SYNONYMS, Document, MassDocument
 

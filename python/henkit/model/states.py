@@ -3,7 +3,7 @@
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 
 
 def restored(model: _core.Model, state: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 
 # HiGHS's presolve pays only on larger LPs.
 _PRESOLVED_COLUMNS = 3000

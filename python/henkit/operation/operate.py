@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit import _core
-from henkit._arguments import Floats, choice, seconds
-from henkit._text import listing, number, paragraphs, table
+from henkit.common.arguments import Floats, choice, seconds
+from henkit.common.text import listing, number, paragraphs, table
 from henkit.errors import Infeasible
 from henkit.model.network import Network, as_network
 from henkit.operation import highs

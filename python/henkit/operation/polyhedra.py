@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from henkit._arguments import Floats, floats, frozen
-from henkit._text import Printable, number
+from henkit.common.arguments import Floats, floats, frozen
+from henkit.common.text import Printable, number
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.model import names
 from henkit.model.network import Network

@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any
 
 from henkit import _core
-from henkit._arguments import Floats
-from henkit._text import Printable, listing
+from henkit.common.arguments import Floats
+from henkit.common.text import Printable, listing
 from henkit.errors import UnknownName
 from henkit.model import names
 from henkit.model.network import Network

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit import _core
-from henkit._arguments import Floats, Progress, thread_count, whole
-from henkit._plottable import Plottable
-from henkit._text import Printable, counted, listing, number, paragraphs, table
+from henkit.common.arguments import Floats, Progress, thread_count, whole
+from henkit.common.plottable import Plottable
+from henkit.common.text import Printable, counted, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network
 from henkit.operation import highs

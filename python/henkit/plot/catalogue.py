@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 import henkit as hk
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.errors import InputError, suggestion
 from henkit.plot import design, distributions, flexibility, gains, grid, regions, responses, trains
 from henkit.plot.style import group_thousands, styled

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from henkit._arguments import Floats, patterns
-from henkit._text import listing
+from henkit.common.arguments import Floats, patterns
+from henkit.common.text import listing
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.plot.style import GREY, SERIES, TYPE_SIZE, fitted, label
 

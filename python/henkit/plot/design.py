@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.plot import charts
 from henkit.plot.style import COLD, GREY, HOT, INK, SERIES, new_figure, percent, short
 from henkit.synthesis.result import SubnetworkTradeoff, Synthesis

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from henkit._arguments import Floats
-from henkit._text import counted
+from henkit.common.arguments import Floats
+from henkit.common.text import counted
 from henkit.plot import charts
 from henkit.plot.style import INK, SERIES, label, new_figure, short, width_of
 from henkit.steady.table import Table

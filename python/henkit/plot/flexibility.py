@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from henkit._arguments import Floats
-from henkit._deadline import deadline
-from henkit._sweep import sweep
-from henkit._text import listing
+from henkit.common.arguments import Floats
+from henkit.common.deadline import deadline
+from henkit.common.text import listing
 from henkit.flexibility.index import Flexibility
 from henkit.plot import charts, slices
 from henkit.plot.style import HOT, INK, SERIES, label, new_figure, short
+from henkit.sweeps.sweep import sweep
 
 _BARS, _PARTS = 12, 64
 _HATCHING = 5.0

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 
-from henkit._text import counted, listing
+from henkit.common.text import counted, listing
 from henkit.plot import charts
 from henkit.plot.style import INK, label, new_figure, width_of
 from henkit.steady.gains import Gains

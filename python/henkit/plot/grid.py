@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from matplotlib.figure import Figure
 
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.control.structure import ControlStructure, Loop
 from henkit.errors import Infeasible
 from henkit.model.network import Network

@@ -11,14 +11,14 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from henkit._arguments import Floats
-from henkit._sweep import sweep
-from henkit._text import counted, listing
+from henkit.common.arguments import Floats
+from henkit.common.text import counted, listing
 from henkit.errors import InputError
 from henkit.operation.regions import Regions
 from henkit.plot import charts, slices
 from henkit.plot.style import GREY, INK, fitted, label, new_figure, short
 from henkit.steady.gains import manipulated
+from henkit.sweeps.sweep import sweep
 
 _IN_LEGEND = 8
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from henkit._arguments import Floats
-from henkit._text import listing
+from henkit.common.arguments import Floats
+from henkit.common.text import listing
 from henkit.dynamics.response import Response
 from henkit.plot import charts
 from henkit.plot.style import INK, SERIES, label, new_figure

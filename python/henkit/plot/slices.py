@@ -7,8 +7,8 @@ from itertools import combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit._arguments import Floats
-from henkit._text import listing
+from henkit.common.arguments import Floats
+from henkit.common.text import listing
 from henkit.model.network import Network
 from henkit.operation.polyhedra import Polyhedron
 from henkit.operation.regions import Regions, activity_at

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from henkit._text import counted
+from henkit.common.text import counted
 from henkit.plot.charts import remark
 from henkit.plot.style import COLD, GREY, HOT, label, new_figure, short
 from henkit.steady.rating import Rating

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from henkit._arguments import Floats
-from henkit._text import counted, listing
+from henkit.common.arguments import Floats
+from henkit.common.text import counted, listing
 from henkit.errors import InputError
 from henkit.fehe import Analysis, FrequencyResponse, Model, Ranking, TimeResponse, Tuning
 from henkit.plot import charts

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from henkit._deadline import Watch
-from henkit._sweep import sweep
-from henkit._text import listing
+from henkit.common.deadline import Watch
+from henkit.common.text import listing
 from henkit.dynamics.respond import respond_many
 from henkit.dynamics.response import Response
 from henkit.model.network import Network
 from henkit.operation.activity import limits_in_words
 from henkit.report.content import DoesNotApply, Section, figure
 from henkit.report.control import Controlled
+from henkit.sweeps.sweep import sweep
 
 _STEPPED, _TRIED, _ROWS = 4, 40, 400
 """Disturbances that are stepped, and that are candidates; rows of the run for each step."""

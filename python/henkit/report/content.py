@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, TypeAlias
 
-from henkit._text import Printable, paragraphs, table
+from henkit.common.text import Printable, paragraphs, table
 
 MOST_ROWS = 200
 

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from henkit import _core
-from henkit._deadline import Watch
-from henkit._text import counted, listing
+from henkit.common.deadline import Watch
+from henkit.common.text import counted, listing
 from henkit.control.design import design_control
 from henkit.control.structure import ControlStructure, Loop
 from henkit.flexibility.index import flexibility_index

@@ -2,7 +2,7 @@
 
 import tomli_w
 
-from henkit._text import counted, listing
+from henkit.common.text import counted, listing
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem
 from henkit.report.content import Attachment, Section, figure, sentence

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from henkit._deadline import Watch
-from henkit._sweep import sweep
-from henkit._text import counted, listing
+from henkit.common.deadline import Watch
+from henkit.common.text import counted, listing
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network
 from henkit.model.parts import Cooler, Heater, Regenerator
@@ -19,6 +18,7 @@ from henkit.operation.polyhedra import Box
 from henkit.report.content import DoesNotApply, Section, figure, sentence
 from henkit.splits.balance import balance_splits
 from henkit.steady.rating import Rating, simulate
+from henkit.sweeps.sweep import sweep
 
 _SAMPLES, _SOLVES = 4096, 400_000
 

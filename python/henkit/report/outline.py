@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from henkit._arguments import seconds, whole
-from henkit._deadline import deadline
+from henkit.common.arguments import seconds, whole
+from henkit.common.deadline import deadline
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem, as_network
 from henkit.report import closed_loop, control, design, operation

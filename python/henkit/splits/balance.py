@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats, Progress, amount, choice, thread_count
+from henkit.common.arguments import Floats, Progress, amount, choice, thread_count
 from henkit.errors import Infeasible
 from henkit.model.network import Network, as_network
 from henkit.splits.jaeschke import THRESHOLD, split_indices

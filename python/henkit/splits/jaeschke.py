@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from henkit import _core
-from henkit._arguments import Floats, amount, floats, patterns
-from henkit._text import counted, listing
+from henkit.common.arguments import Floats, amount, floats, patterns
+from henkit.common.text import counted, listing
 from henkit.errors import InputError, UnknownName
 from henkit.model import names
 from henkit.model.network import Network, as_network

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from henkit._arguments import Floats, choice, frozen, patterns
-from henkit._text import Printable, counted, paragraphs, table
+from henkit.common.arguments import Floats, choice, frozen, patterns
+from henkit.common.text import Printable, counted, paragraphs, table
 from henkit.errors import InputError
 from henkit.model import names
 from henkit.model.network import Network, as_network

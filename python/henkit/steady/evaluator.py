@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from henkit import _core
-from henkit._arguments import Floats, floats, frozen, patterns
-from henkit._text import counted, listing
+from henkit.common.arguments import Floats, floats, frozen, patterns
+from henkit.common.text import counted, listing
 from henkit.errors import InputError
 from henkit.model.network import Network, Selection, as_network
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit._arguments import floats
+from henkit.common.arguments import floats
 from henkit.errors import Infeasible, InputError
 
 Status: TypeAlias = Literal["ok", "bad_input", "infeasible", "unsolved"]

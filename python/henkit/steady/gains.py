@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from henkit import _core
-from henkit._arguments import Floats, finite_matrix, patterns
-from henkit._plottable import Plottable
-from henkit._tables import Columns, tables_of
-from henkit._text import Printable, counted, listing, paragraphs, table
+from henkit.common.arguments import Floats, finite_matrix, patterns
+from henkit.common.plottable import Plottable
+from henkit.common.tables import Columns, tables_of
+from henkit.common.text import Printable, counted, listing, paragraphs, table
 from henkit.errors import Infeasible, InputError, UnknownName, suggestion
 from henkit.model import names
 from henkit.model.network import Network, as_network

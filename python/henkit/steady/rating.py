@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats
-from henkit._plottable import Plottable
-from henkit._tables import Columns
-from henkit._text import Printable, number, paragraphs, table, table_of_columns
+from henkit.common.arguments import Floats
+from henkit.common.plottable import Plottable
+from henkit.common.tables import Columns
+from henkit.common.text import Printable, number, paragraphs, table, table_of_columns
 from henkit.errors import UnknownName
 from henkit.model import names
 from henkit.model.network import Network, as_network

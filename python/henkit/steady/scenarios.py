@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats, Progress, floats, thread_count
+from henkit.common.arguments import Floats, Progress, floats, thread_count
 from henkit.errors import InputError
 from henkit.model import names
 from henkit.model.network import Network

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit._arguments import Floats, frozen, whole
-from henkit._plottable import Plottable
-from henkit._tables import Labels
-from henkit._text import Printable, counted, paragraphs, table
+from henkit.common.arguments import Floats, frozen, whole
+from henkit.common.plottable import Plottable
+from henkit.common.tables import Labels
+from henkit.common.text import Printable, counted, paragraphs, table
 from henkit.errors import UnknownName, suggestion
 from henkit.steady.failures import STATUSES, Failures, SingleCall, StatusCodes
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from henkit import _core
-from henkit._text import number
+from henkit.common.text import number
 from henkit.errors import Infeasible, InputError
 from henkit.operation import highs
 from henkit.synthesis.cascade import TOLERANCE, Cascade

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit._arguments import Floats
-from henkit._text import listing, number
+from henkit.common.arguments import Floats
+from henkit.common.text import listing, number
 from henkit.errors import Infeasible, InputError
 from henkit.operation import highs
 from henkit.synthesis.profiles import Profile, Span, points_at

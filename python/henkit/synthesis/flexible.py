@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from henkit import _core
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 from henkit.control.ssd import SsdPairing, pair_by_ssd
 from henkit.errors import Infeasible, InputError
 from henkit.flexibility.index import Flexibility, flexibility_index

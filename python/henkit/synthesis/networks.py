@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from henkit import _core
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.errors import Infeasible
 from henkit.model.network import Network
 from henkit.synthesis.streams import Medium, Role

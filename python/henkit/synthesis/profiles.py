@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 from henkit.model.exchanger import log_mean
 
 Span = tuple[float, float, float]

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from henkit._plottable import Plottable
-from henkit._text import Printable, counted, listing, number, paragraphs, table
+from henkit.common.plottable import Plottable
+from henkit.common.text import Printable, counted, listing, number, paragraphs, table
 from henkit.control.ssd import SsdPairing
 from henkit.flexibility.index import Flexibility
 from henkit.model.network import Network

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Problem
 from henkit.model.parts import CostLaw, Design

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal
 
-from henkit._arguments import amount, seconds, thread_count, whole
+from henkit.common.arguments import amount, seconds, thread_count, whole
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem, as_problem
 from henkit.synthesis.bounds import CLOSED, checked

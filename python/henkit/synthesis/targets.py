@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from henkit._arguments import Floats, amount, frozen
-from henkit._plottable import Plottable
-from henkit._text import Printable, listing, number, paragraphs, table
+from henkit.common.arguments import Floats, amount, frozen
+from henkit.common.plottable import Plottable
+from henkit.common.text import Printable, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError, UnknownName, suggestion
 from henkit.model.network import Network, Problem, as_problem
 from henkit.synthesis.cascade import TOLERANCE, Cascade

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit._arguments import Floats
+from henkit.common.arguments import Floats
 from henkit.model.exchanger import log_mean
 from henkit.operation import highs
 from henkit.synthesis.streams import Medium, Role

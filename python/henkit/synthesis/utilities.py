@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from henkit._arguments import Floats
-from henkit._text import number
+from henkit.common.arguments import Floats
+from henkit.common.text import number
 from henkit.errors import Infeasible
 from henkit.synthesis.cascade import TOLERANCE, Cascade
 from henkit.synthesis.streams import Medium, Role

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.io.cells import how_to_give, is_missing, letters, tidy
 from henkit.io.streams.columns import CHOSEN, Column

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.io.cells import UNCALCULATED, Cell, Row, how_to_give, is_missing, split_unit, text_of, tidy
 from henkit.io.streams.columns import lacking

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Literal, get_args
 
-from henkit._arguments import choice
+from henkit.common.arguments import choice
 from henkit.errors import InputError
 from henkit.io.streams.headings import DIMENSIONS, Role
 from henkit.io.units import unit_of

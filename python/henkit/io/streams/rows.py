@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
-from henkit._text import number
+from henkit.common.text import number
 from henkit.errors import suggestion
 from henkit.io.cells import is_missing
 from henkit.io.streams.columns import lacking

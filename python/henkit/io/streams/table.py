@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from henkit._text import Printable, counted, listing, paragraphs, table
+from henkit.common.text import Printable, counted, listing, paragraphs, table
 from henkit.errors import InputError, suggestion
 from henkit.io.cells import Sheet
 from henkit.io.files import naming

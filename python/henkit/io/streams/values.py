@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from henkit._text import listing
+from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.io.cells import Cell, Numbers, Row, how_to_give, is_missing, split_unit, tidy, without_currency
 from henkit.io.streams.columns import Column

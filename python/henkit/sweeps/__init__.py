@@ -1,0 +1,1 @@
+"""Many scenarios: `sweep`, its samples and statistics, and its parts for workers."""

@@ -1,0 +1,169 @@
+"""Many scenarios in one call, rated or operated."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from henkit import _core
+from henkit.cluster.dispatch import pool_of
+from henkit.cluster.pool import Executor
+from henkit.common.arguments import Floats, Progress, choice, frozen, patterns, seconds, thread_count
+from henkit.common.text import number
+from henkit.errors import InputError
+from henkit.model.names import as_mapping
+from henkit.model.network import Network, as_network
+from henkit.operation import highs
+from henkit.operation.operate import (
+    BAD_INPUT,
+    DEFAULT_SECONDS,
+    UNSOLVED,
+    Reversal,
+    is_cheaper_asked,
+    operate,
+)
+from henkit.splits.balance import Balancer, Method
+from henkit.steady.failures import inputs_at
+from henkit.steady.rating import simulate
+from henkit.steady.scenarios import as_column, rate_scenarios, with_scenarios
+from henkit.steady.table import Table
+from henkit.sweeps.arrays import spread
+
+_KEPT_OF_RATINGS, _KEPT_OF_SEARCHES = 2**20, 2**23
+"""Input values of failed scenarios that a table keeps. Copying more would take as long as rating them."""
+
+
+def default_outputs(balance: Method | None) -> tuple[str, ...]:
+    return ("*.outlet", "cost", "*.fraction*", "value") if balance else ("*.outlet", "cost")
+
+
+@dataclass(frozen=True)
+class Sweeper:
+    """All that decides a sweep but its inputs. It can be sent to a worker."""
+
+    network: Network
+    outputs: tuple[str, ...]
+    optimal: bool = False
+    threads: int | None = None
+    balance: Method | None = None
+    reversal: Reversal = "if_cheaper"
+    time_limit: float | None = DEFAULT_SECONDS
+
+    def __post_init__(self) -> None:
+        is_cheaper_asked(self.reversal)
+        seconds(self.time_limit)
+        if self.balance is not None and self.optimal:
+            raise InputError("does not go with optimal operation, which keeps the fractions", "balance")
+
+    def __call__(
+        self, inputs: Mapping[str, Any], progress: Progress = None, out: Floats | None = None
+    ) -> Table:
+        """The table has statuses, but keeps nothing for reasons. Only a rating takes `out`."""
+        if self.balance is not None:
+            return self._balanced(choice(self.balance, Method, "balance"), inputs, progress)
+        if self.optimal:
+            return self._operated(inputs, progress)
+        return rate_scenarios(self.network, inputs, self.outputs, self.threads, progress, out)
+
+    def _balanced(self, method: Method, inputs: Mapping[str, Any], progress: Progress) -> Table:
+        table = Balancer(self.network).sweep(method, inputs, self.outputs, self.threads, progress)
+        if table.ok.all():
+            return table
+        # A scenario that can be rated has good input, so its search has failed.
+        failed, codes = np.flatnonzero(~table.ok), np.zeros(len(table.ok), np.uint8)
+        rated = rate_scenarios(self.network, inputs_at(inputs, failed), ("cost",), self.threads)
+        codes[failed] = np.where(rated.ok, UNSOLVED, BAD_INPUT)
+        return Table._coded(table._rows, table.array, codes)
+
+    def _operated(self, inputs: Mapping[str, Any], progress: Progress) -> Table:
+        model, selection = self.network._model, self.network._select(self.outputs)
+        workers, if_cheaper = thread_count(self.threads), is_cheaper_asked(self.reversal)
+        limit = seconds(self.time_limit)
+        values, codes = with_scenarios(
+            self.network,
+            inputs,
+            lambda columns: _core.sweep_optimum(
+                model, columns, selection.slots, as_column, workers, progress, highs, if_cheaper, limit
+            ),
+        )
+        return Table._coded(selection.rows, values, codes)
+
+    def alone(self, values: dict[str, float]) -> str:
+        """One scenario by the single calls, which raise its reason. Else what is amiss with their answer."""
+        network = self.network.replace(values)
+        if self.balance is not None:
+            return f"the splits do not settle under the policy {self.balance!r} from the sweep's one start"
+        if not self.optimal:
+            simulate(network)
+            return ""
+        best = operate(network, reversal=self.reversal, time_limit=self.time_limit)
+        if best.proved or not is_cheaper_asked(self.reversal):
+            return f"the sweep found no answer, but hk.operate finds one at a cost of {number(best['cost'])}"
+        return (
+            f"the search ended before it proved its best operation, at a cost of {number(best['cost'])}, "
+            f"the cheapest; none is below {number(best.bound)}"
+        )
+
+
+def _check_out(out: Any, outputs: int, inputs: Mapping[str, Any]) -> None:
+    """Before the work is done, where the kernel does not write to `out` itself."""
+    columns = (as_column(name, values) for name, values in inputs.items())
+    shape = outputs, next((len(column) for column in columns if not isinstance(column, float)), 1)
+    if not (
+        type(out) is np.ndarray and out.dtype == np.float64 and out.shape == shape and out.flags.writeable
+    ):
+        raise InputError(
+            f"must be a writable float64 array of the shape {shape}, outputs by scenarios", "out"
+        )
+
+
+def sweep(
+    network: Network,
+    inputs: Mapping[str, ArrayLike],
+    outputs: Iterable[str] | str | None = None,
+    optimal: bool = False,
+    threads: int | None = None,
+    *,
+    progress: Progress = None,
+    balance: Method | None = None,
+    executor: Executor | None = None,
+    reversal: Reversal = "if_cheaper",
+    time_limit: float | None = DEFAULT_SECONDS,
+    out: Floats | None = None,
+) -> Table:
+    """Rates a network in many scenarios or, with `optimal`, finds its cheapest operation in each.
+
+    `inputs` maps parameters, or glob patterns, to arrays of equal length or to single numbers. Arrays of
+    float64, float32 and int64 are read in place. `outputs` are names or patterns, by default all outlets
+    and the cost. `threads` is all processors by default. `progress` is called now and then with the number
+    of scenarios done. `balance` chooses the fractions of all splits in each scenario, as `balance_splits`
+    does but from one start; the default outputs then include them and `"value"`.
+
+    `executor`, a `dask.distributed.Client` or any `concurrent.futures.Executor`, has its workers do the
+    scenarios in chunks. `threads` then counts for each chunk, and is 1 by default.
+
+    `reversal` and `time_limit` are those of `operate`, for each scenario of an optimal sweep. `out`, an array
+    of outputs by scenarios, takes the results in place of a new one; the table is a view of it.
+
+    A scenario that has a bad value, cannot be operated or is not solved in time is NaN and not `ok`.
+    The table's `status` tells these apart, and its `reason` says more.
+    """
+    network, columns = as_network(network), as_mapping(inputs, "inputs")
+    wanted = default_outputs(balance) if outputs is None else patterns(outputs, "outputs")
+    each = 1 if executor is not None and threads is None else threads
+    sweeper = Sweeper(network, wanted, optimal, each, balance, reversal, time_limit)
+    searches = optimal or balance is not None
+    in_place = executor is None and not searches
+    if out is not None and not in_place:
+        _check_out(out, len(network._select(wanted).rows), columns)
+    if executor is None:
+        table = sweeper(columns, progress, out)
+    else:
+        table = spread(pool_of(executor), sweeper, network, columns, progress)
+    table._keep_failures(columns, sweeper.alone, _KEPT_OF_SEARCHES if searches else _KEPT_OF_RATINGS)
+    if out is not None and not in_place:
+        out[...] = table.array
+        table._array = frozen(out.view())
+    return table

@@ -1,0 +1,1 @@
+"""The tests, in one folder for each package of henkit."""

@@ -1,0 +1,150 @@
+import ctypes
+import json
+import math
+import os
+import subprocess
+
+import pytest
+from pytest import approx
+
+import henkit as hk
+
+from tests.support.generators import make_site
+from tests.support.networks import (
+    ARRANGEMENTS,
+    example,
+    points_in_ranges,
+    random_plant,
+    rows,
+    with_disturbances,
+)
+
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror", "-O1"]
+
+
+class Compiled:
+    def __init__(self, result, folder, prefix="henkit"):
+        hk.export(result, folder / f"{prefix}.c", prefix=prefix)
+        library = folder / f"{prefix}.so"
+        subprocess.run(
+            [
+                os.environ.get("CC", "cc"),
+                *STRICT,
+                "-shared",
+                "-fPIC",
+                folder / f"{prefix}.c",
+                "-o",
+                library,
+                "-lm",
+            ],
+            check=True,
+        )
+        self.library, self.prefix = ctypes.CDLL(str(library)), prefix
+
+    def names(self, kind):
+        count = ctypes.c_int.in_dll(self.library, f"{self.prefix}_{kind}_count").value
+        *names, last = (ctypes.c_char_p * (count + 1)).in_dll(self.library, f"{self.prefix}_{kind}_names")
+        assert last is None
+        return [name.decode() for name in names]
+
+    def __call__(self, point):
+        values, names = [point[name] for name in self.names("disturbance")], self.names("setting")
+        settings, cost = (ctypes.c_double * len(names))(), ctypes.c_double()
+        region = getattr(self.library, f"{self.prefix}_law")(
+            (ctypes.c_double * len(values))(*values), settings, ctypes.byref(cost)
+        )
+        return region, dict(zip(names, settings, strict=True)), cost.value
+
+
+def assert_equals_operate(net, law, count=25):
+    for point in rows(points_in_ranges(net, count)) or [{}]:
+        region, settings, cost = law(point)
+        try:
+            best = hk.operate(net.replace(point))
+        except hk.Infeasible:
+            assert region == -1
+        else:
+            assert region >= 0
+            assert (settings, cost) == (
+                approx(best.settings, rel=1e-7, abs=1e-6),
+                approx(best["cost"], abs=1e-6),
+            )
+
+
+NETWORKS = {
+    "four_streams": example("four_streams"),
+    "crude_train": example("crude_train"),
+    "site": hk.Network.from_dict(make_site(40, 1)),
+    "no disturbances": with_disturbances(example("loop"), {}),
+    "reversed and infeasible": with_disturbances(
+        example("one_exchanger", {"C1.target": 230}), {"C1.supply": (0, 250)}
+    ),
+    "a disturbed limit": with_disturbances(
+        example("one_exchanger", {"HU1.max_duty": 150}), {"H1.supply": (0, 20), "HU1.max_duty": (-100, 100)}
+    ),
+    **{
+        name: example("four_streams", {f"E{i}.arrangement": name for i in (1, 2, 3)} | {"*.ua": 120})
+        for name in ARRANGEMENTS[1:]
+    },
+    "shells": example(
+        "four_streams", {"E1.arrangement": "shell_and_tube", "E1.shells": 3, "E2.ua": math.inf}
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_the_compiled_law_equals_operate(tmp_path, name):
+    assert_equals_operate(NETWORKS[name], Compiled(hk.design_control(NETWORKS[name]), tmp_path))
+
+
+def test_random_plants(tmp_path):
+    for seed in range(20):
+        net = hk.Network.from_dict(random_plant(seed, seed % 2))
+        assert_equals_operate(net, Compiled(hk.find_regions(net), tmp_path, f"plant{seed}"), 10)
+
+
+def test_points_outside_the_ranges_are_refused(tmp_path):
+    law = Compiled(hk.find_regions(example("loop")), tmp_path)
+    assert [law({"C1.supply": value})[0] for value in (30, 50, 50.001, math.nan)] == [0, 1, -2, -2]
+
+
+def test_names_stay_text(tmp_path):
+    names = ['*/ int x; /* "; abort(); \\', "??/ %s\\0 größer henkit_law /* DATA */"]
+    net = hk.Network(
+        name='*/\n#include "/nothing"',
+        hot={names[0]: hk.Stream(supply=90, target=50, mcp=1, path=[names[1]])},
+        coolers={names[1]: hk.Cooler()},
+        disturbances={f"{names[0]}.supply": (-5, 5)},
+    )
+    law = Compiled(hk.design_control(net), tmp_path, "plant")
+    assert law.names("disturbance") + law.names("setting") == [f"{names[0]}.supply", f"{names[1]}.duty"]
+    assert ctypes.c_char_p.in_dll(law.library, "plant_name").value.decode() == net.name
+    assert_equals_operate(net, law, 3)
+
+
+@pytest.mark.parametrize("method", ["split_range", "signs", "explicit"])
+def test_any_structure_as_json(tmp_path, method):
+    structure = hk.design_control(example("four_streams"), method)
+    hk.export(structure, tmp_path / "a.json")
+    content = json.loads((tmp_path / "a.json").read_text(), parse_constant=pytest.fail)
+    assert (content["kind"], [loop["primary"] for loop in content["loops"]]) == (
+        method,
+        [loop.primary for loop in structure.loops],
+    )
+    assert content["regions"]["regions"][0]["law"]["cost"] == structure.regions[0].law["cost"].to_dict()
+
+
+def test_refusals(tmp_path):
+    regions, sampled = (
+        hk.find_regions(example("loop")),
+        hk.find_regions(with_disturbances(example("loop"), {"H1.mcp": (0, 1)}), samples=8),
+    )
+    for result, name, prefix, message in [
+        (sampled, "a.c", "a", "sampled regions have no explicit law"),
+        (regions, "a.c", "a b", "C identifier"),
+        (regions, "a.txt", "a", "must end in"),
+        (example("loop"), "a.c", "a", "expected the result"),
+    ]:
+        with pytest.raises(hk.InputError, match=message):
+            hk.export(result, tmp_path / name, prefix=prefix)
+    assert os.listdir(tmp_path) == []

@@ -1,0 +1,1 @@
+"""Plain models that share no code with henkit, to test it against."""

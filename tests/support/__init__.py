@@ -1,0 +1,1 @@
+"""Networks and tools for the tests and the benchmarks."""
