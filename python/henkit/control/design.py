@@ -41,9 +41,9 @@ def design_control(
     - `"split_range"` finds the regions over `[disturbances]` and pairs inputs with outlets for the least
       sum of relative orders (problem P2), with chains where an input saturates at both limits. Where there
       are no such loops it raises `Infeasible` with the inputs that conflict.
-    - `"signs"` needs no ranges: it reads who can take over from the gains at the nominal optimum.
-    - `"explicit"` is the switching law over the regions.
-    - `"auto"` takes the first if there are disturbances and else the second, and falls back on the third.
+    - `"signs"` needs no ranges: it chooses the handovers from the gains at the nominal optimum.
+    - `"explicit"` measures the disturbances, and sets the inputs by the affine law of their region.
+    - `"auto"` tries `"split_range"`, or `"signs"` without disturbances, and falls back on `"explicit"`.
 
     Loops are admitted only if they can hold the plant, and a law gets a trimming PI loop for each target.
     Simple loops that are optimal in all but a small part of the ranges have a `loss`. They are the

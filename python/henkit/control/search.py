@@ -16,8 +16,9 @@ class SearchResult(Printable):
     proved: bool
     """Whether the search finished, so that nothing is better."""
     bound: float
-    """Nothing has a lower objective."""
+    """No solution has a lower objective than this."""
     nodes: int
+    """The number of nodes that the branch and bound visited."""
 
     def _status_dict(self) -> dict[str, Any]:
         return {"proved": self.proved, "bound": self.bound}

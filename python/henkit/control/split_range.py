@@ -16,11 +16,12 @@ from henkit.errors import Infeasible, InputError
 
 @dataclass(frozen=True)
 class SplitRangeStructure:
-    """Columns of the table, one entry for each output."""
+    """One choice of inputs, as columns of the table of regions."""
 
     primaries: tuple[int, ...]
+    """The input that holds each output."""
     secondaries: tuple[int | None, ...]
-    """None for a primary that never saturates."""
+    """The input that takes over from each primary; None for a primary that never saturates."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,6 +30,7 @@ class SplitRangePairing(SearchResult):
 
     structures: tuple[SplitRangeStructure, ...]
     relative_order: float
+    """The sum of the relative orders from the primaries to their outputs."""
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
 
@@ -39,6 +41,7 @@ class SplitRangePairing(SearchResult):
 
     @property
     def secondaries(self) -> tuple[int | None, ...]:
+        """The column that takes over from each primary, in the first structure."""
         return self.structures[0].secondaries
 
     @property

@@ -31,14 +31,17 @@ class SsdPairing(SearchResult):
     """The inputs that need the least movement to follow set points and reject disturbances."""
 
     ssd: float
+    """The sum of squared deviations, which was minimised."""
     inputs: tuple[int, ...]
     """The column paired with each output."""
     relative_gains: tuple[float, ...]
-    """Of each pair."""
+    """The relative gain of each output with its input."""
     output_names: tuple[str, ...]
     input_names: tuple[str, ...]
     G: Floats
+    """The gains of the outputs by all candidate inputs; for a network, as scaled."""
     D: Floats
+    """The gains of the outputs by the disturbances; for a network, as scaled."""
     point: Mapping[str, float] | None = None
     """For a network, the parameters that differ from the nominal ones."""
     at_points: tuple["SsdPairing", ...] = ()
@@ -46,6 +49,7 @@ class SsdPairing(SearchResult):
 
     @property
     def pairing(self) -> dict[str, str]:
+        """The name of each output's input."""
         return {output: self.input_names[i] for output, i in zip(self.output_names, self.inputs, strict=True)}
 
     def to_dict(self) -> dict[str, Any]:
@@ -92,7 +96,7 @@ def pair_by_ssd(
     input_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
 ) -> SsdPairing:
-    """Chooses one input an output, for the least |Gs^-1|² + |Gs^-1 D|² with relative gains in the band `rga`.
+    """Pairs each output with an input, for the least |Gs^-1|² + |Gs^-1 D|² with relative gains within `rga`.
 
     `G` is outputs by inputs, `Gs` its chosen columns, and `D` outputs by disturbances. For a network in place
     of `G`, both are its scaled gains at the optimum, where a utility that is off is no candidate. Each of

@@ -22,15 +22,19 @@ CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StructuralPairing(SearchResult):
-    """The pairing with its three scores. `bound` is on the first in the order of priority."""
+    """One input for each output, with its three scores. `bound` is for the score of the highest priority."""
 
     output_names: tuple[str, ...]
     input_names: tuple[str, ...]
     inputs: tuple[int, ...]
     """The position in `input_names` of each output's input."""
     relative_order: int
+    """The sum of the pairs' relative orders."""
     opposing_effects: int
+    """The number of pairs whose input acts along paths that may oppose each other."""
     decoupling_index: float
+    """The sum, over each output and each other loop's input, of the output's own relative order divided by
+    that of the other input."""
     relative_orders: Floats
     """Outputs by inputs; inf where there is no path."""
     opposing: NDArray[np.bool_]
@@ -38,6 +42,7 @@ class StructuralPairing(SearchResult):
 
     @property
     def pairing(self) -> dict[str, str]:
+        """The name of each output's input."""
         return {output: self.input_names[i] for output, i in zip(self.output_names, self.inputs, strict=True)}
 
     def to_dict(self) -> dict[str, Any]:

@@ -34,15 +34,20 @@ class Handover:
 
 @dataclass(frozen=True)
 class Loop:
-    """One controller. A primary that is the output itself lets the outlet float inside its band."""
+    """One controller: the `output` that it holds, its `primary` input, and the `handovers` to other inputs.
+
+    If the primary is the output itself, the outlet floats inside its band until it reaches an end.
+    """
 
     output: str
     primary: str
     relative_order: int
+    """The number of units on the shortest path from the primary to the output."""
     handovers: tuple[Handover, ...] = ()
 
     @property
     def secondaries(self) -> tuple[str, ...]:
+        """The inputs that take over, in the order of the handovers."""
         return tuple(dict.fromkeys(handover.input for handover in self.handovers))
 
 
@@ -60,12 +65,13 @@ class Loss:
     """What loops cost above the optimum, from `samples` Sobol points of the ranges that can be operated."""
 
     share: float
-    """Of the samples, at which they cost more."""
+    """The share of the samples at which the loops cost more than the optimum."""
     mean: float
+    """The extra cost, averaged over all samples."""
     worst: float
-    """The largest found, there or at the corners and at the centres of the regions."""
+    """The largest extra cost at the samples, the corners of the ranges and the centres of the regions."""
     mean_cost: float
-    """That of the optimum."""
+    """The optimal cost, averaged over the samples."""
     samples: int
 
     def __str__(self) -> str:
@@ -83,24 +89,26 @@ class ControlStructure(Printable, Plottable):
     """How to keep a network at its optimum while the disturbances move."""
 
     kind: Kind
+    """One of "split_range", "chains", "signs", "explicit" or "online"."""
     reason: str
     """Why it is of this kind."""
     regions: Regions
+    """The regions of optimal operation for which it was designed."""
     loops: tuple[Loop, ...] = ()
-    """For the kinds "explicit" and "online" they trim the law. Each then moves several inputs, which change
-    with the region, and its primary is the main one in the first region."""
+    """One for each output. For the kinds "explicit" and "online" they trim the law: each then moves
+    several inputs, which change with the region, and its primary is the main one in the first region."""
     held: Mapping[str, Limit] = field(default_factory=dict)
     """The inputs that stay at one limit."""
     conflict: tuple[str, ...] = ()
     """The inputs and outputs that rule out a simpler kind."""
     proved: bool = True
-    """Whether the search for loops was finished."""
+    """Whether the search for loops finished, so that none have a lower `relative_order`."""
     bound: int = 0
     """No loops of this kind have a lower relative order."""
     signs: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     """For the kind "signs": the effect of inputs on each output, with the other loops closed."""
     loss: Loss | None = None
-    """Of loops that are not optimal in all of the ranges."""
+    """The extra cost of loops that are not optimal in all of the ranges; otherwise None."""
     alternative: "ControlStructure | None" = None
     """For a law: simple loops with a small `loss`, if any were found."""
 
@@ -111,11 +119,12 @@ class ControlStructure(Printable, Plottable):
 
     @property
     def relative_order(self) -> int:
-        """The sum over the loops."""
+        """The sum of the loops' relative orders."""
         return sum(loop.relative_order for loop in self.loops)
 
     @property
     def selectors(self) -> tuple[Selector, ...]:
+        """The inputs that several loops share."""
         users: dict[tuple[str, Limit], dict[str, None]] = {}
         for loop in self.loops:
             for handover in loop.handovers:

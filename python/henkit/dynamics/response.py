@@ -67,19 +67,19 @@ class LoopResponse:
 
     output: str
     inputs: tuple[str, ...]
-    """In the order of the handovers; none in open loop. Under a law it is the primary of the loop."""
+    """The loop's inputs in the order of the handovers; none in open loop. Under a law, only the primary."""
     integral_error: float
-    """Of its absolute value, over the whole run."""
+    """The integral of the absolute error over the whole run."""
     peak: float
-    """The error of largest size."""
+    """The error that is largest in size, with its sign."""
     final_error: float
     settling_time: float
-    """The longest that it took after a step to settle; inf if it has not settled by the end."""
+    """The longest time that it took to settle after a step; inf if it has not settled by the end."""
     settled: bool
     band: float
     """The error up to which it counts as settled."""
     set_point: Floats = field(repr=False)
-    """At each time; NaN for an outlet that floats in its band."""
+    """The set point at each time; NaN for an outlet that floats in its band."""
     target: tuple[Floats, Floats] = field(repr=False)
     """The low and the high end of the band at each time, which are equal for an exact target."""
 
@@ -89,17 +89,18 @@ class LoopResponse:
 
 @dataclass(frozen=True)
 class ResponseInterval:
-    """From the start or a step until the next step or the end."""
+    """The part of a run from its start, or from a step, until the next step or the end."""
 
     start: float
     end: float
     changes: Mapping[str, float]
+    """The values to which parameters were stepped at its start."""
     active: Mapping[str, Limit]
     """The saturated inputs at its end, as `hk.operate` names them."""
     cost: float
-    """At its end."""
+    """The utility cost at its end."""
     optimal_cost: float
-    """That of `hk.operate`; NaN where the targets cannot be met."""
+    """The cost that `hk.operate` finds for these conditions; NaN where the targets cannot be met."""
     excess_cost: float
     """The integral over time of the cost less the optimal cost."""
     unsettled: tuple[str, ...]
@@ -110,7 +111,7 @@ class ResponseInterval:
 
 
 class Response(Printable, Plottable, Mapping[str, Floats]):
-    """One read-only array for each column, with an entry a time: `response["H1.outlet"]`.
+    """A run in time. Each column is a read-only array with one entry for each time: `response["H1.outlet"]`.
 
     A row at the time of a step is from just before it.
     """
@@ -149,16 +150,17 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the columns."""
         return ("time", *self._layout.rows)
 
     @property
     def network(self) -> Network:
-        """Before any step."""
+        """The network before any step."""
         return self._layout.network
 
     @property
     def structure(self) -> ControlStructure | None:
-        """None in open loop."""
+        """The control structure that was simulated; None in open loop."""
         return self._layout.structure
 
     @property
@@ -241,6 +243,7 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
         return tuple(loop(column, output) for column, output in enumerate(layout.judged))
 
     def loop(self, output: str) -> LoopResponse:
+        """The entry of `loops` for one output, such as `"H1.outlet"`."""
         if output not in self._layout.judged:
             raise UnknownName(f"is not held; the outputs are {listing(self._layout.judged)}", str(output))
         return self.loops[self._layout.judged.index(output)]

@@ -14,18 +14,19 @@ from henkit.fehe.train import Train, as_train
 
 @dataclass(frozen=True, repr=False)
 class Analysis(Printable, Plottable):
-    """Without a reactor, what depends on it is None or empty."""
+    """The stability of a train. Without a reactor, the attributes that depend on it are None or empty."""
 
     train: Train
     overall_effectiveness: float
+    """The share of a change in the reactor's outlet temperature that returns to its inlet."""
     ultimate_effectiveness: float | None = None
     """The overall effectiveness at the limit of stability."""
     gain_margin: float | None = None
-    """The ultimate over the overall effectiveness."""
+    """The ultimate effectiveness divided by the overall one. The train is stable above 1."""
     poles: tuple[complex, ...] = ()
-    """From the right; with dead time, the first few."""
+    """The poles, the rightmost first; with dead time, the first few."""
     zeros: tuple[complex, ...] = ()
-    """Those of the outermost exchanger's feedback, which are the poles of the train inside it."""
+    """The zeros of the outermost exchanger's feedback, which are the poles of the train inside it."""
 
     _main_table = "summary"
 
@@ -122,7 +123,7 @@ class Ranking(Printable, Plottable, Mapping[str, Analysis]):
 
 
 def rank(trains: Iterable[Train] | Mapping[str, Train]) -> Ranking:
-    """By falling gain margin and, among equals, by the zero that lies further left.
+    """Orders trains by falling gain margin and, among equals, by the zero that lies further left.
 
     Trains without a reactor go by rising overall effectiveness, which is the same order for any one reactor.
     """

@@ -42,7 +42,7 @@ class Model(Printable, Plottable):
 
     @cached_property
     def unstable_poles(self) -> int:
-        """How many poles are not left of the imaginary axis."""
+        """The number of poles on or to the right of the imaginary axis."""
         return self._system.unstable_poles()
 
     @property
@@ -144,12 +144,12 @@ class Model(Printable, Plottable):
 
 
 def open_loop(train: Train) -> Model:
-    """From `furnace.duty`, each `E1.bypass` and `feed` to every temperature."""
+    """The linear model without controllers, from `furnace.duty`, each bypass and `feed` to temperatures."""
     return build(as_train(train), {})
 
 
 def closed_loop(train: Train, controllers: Mapping[str, Controller] | None = None) -> Model:
-    """With these controllers, or else the train's own. `tune` finds some.
+    """The linear model with these controllers, or else with the train's own. `tune` finds some.
 
     The loop `"furnace"` holds the reactor's inlet, and `"E1"` that exchanger's cold outlet by its bypass. A
     closed loop takes a set point, such as `E1.setpoint`, and what it moves becomes an output.

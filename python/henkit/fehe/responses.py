@@ -70,6 +70,7 @@ class FrequencyResponse(Printable, Plottable):
         return np.asarray(self.values[row, column])
 
     def decibels(self, output: str, input: str) -> Floats:
+        """The gain from one input to one output, in dB."""
         with np.errstate(divide="ignore"):
             return np.asarray(20 * np.log10(abs(self[output, input])))
 
@@ -113,6 +114,7 @@ class TimeResponse(Printable, Plottable):
     values: Floats
     """Outputs by times."""
     steps: tuple[tuple[str, float], ...]
+    """Each stepped input with the size of its step."""
     stable: bool
     peak: float
     """The change of the reactor's inlet that is largest in size, found between the samples too."""

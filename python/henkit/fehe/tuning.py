@@ -27,16 +27,20 @@ _PEAK = Rule("from 0.1 to 20 dB", lambda x: 0.1 <= x <= 20)
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Tuning(Printable, Plottable):
+    """The PI settings that `tune` found, with the closed loop that they give."""
+
     model: Model
     """The closed loop, which is stable."""
     peaks: tuple[float, ...]
     """For each controller, the peak of L / (1 + L) in dB, with the other loops closed."""
     target: float
+    """The peak that was asked for, in dB."""
 
     _main_table = "loops"
 
     @property
     def controllers(self) -> Mapping[str, Controller]:
+        """The settings of each loop."""
         return self.model.controllers
 
     @property

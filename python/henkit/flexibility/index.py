@@ -22,18 +22,19 @@ class Flexibility(Printable, Plottable):
     """How far the disturbances may go together, as a factor on their ranges."""
 
     index: float
-    """1 or more if the whole ranges can be operated; infinite if nothing limits them."""
+    """The factor. It is 1 or more if the whole ranges can be operated, and infinite if there is no limit."""
     critical_point: Mapping[str, float]
-    """The disturbed parameters where operation ends; empty for an infinite index."""
+    """The values of the disturbances at which the plant reaches its limit; empty for an infinite index."""
     limits: tuple[str, ...]
-    """The constraints that end it there, in words."""
+    """The constraints that stop the plant at the critical point, in words."""
     proved: bool
-    """If not, the index is the least found, and the true one may be lower."""
+    """Whether the index is exact. If not, it is the least found, and the true one may be lower."""
     bound: float
     """Operation is proved up to this factor."""
     nominal_point: Mapping[str, float]
+    """The nominal values of the disturbances."""
     fractions: Mapping[str, float]
-    """With `move_splits`, those of the splits at the critical point."""
+    """With `move_splits`, the split fractions at the critical point."""
     _beyond: Mapping[str, float]
     """A point just past the critical one. It shows the way there even for an index of 0."""
     _network: Network

@@ -24,6 +24,7 @@ class OperableShare(Printable):
     """The share of random conditions inside the ranges that can be operated."""
 
     share: float
+    """From 0 to 1."""
     interval: tuple[float, float]
     """The exact binomial interval of Clopper and Pearson (1934), at `confidence`."""
     confidence: float
@@ -31,7 +32,7 @@ class OperableShare(Printable):
     worst_point: Mapping[str, float]
     """The sample that misses its targets most, or the dearest if none misses them."""
     shortfall: float
-    """The least sum of the misses there."""
+    """The least sum by which the outlets miss their targets at `worst_point`."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -58,7 +59,7 @@ def operable_share(
     confidence: float = 0.95,
     threads: int | None = None,
 ) -> OperableShare:
-    """Operates the network at independent, uniform samples of its `[disturbances]`."""
+    """The share of independent, uniform samples of `[disturbances]` at which the network can be operated."""
     from scipy.special import betaincinv
 
     network, count = as_network(network), whole(samples, "samples", 1, 10**9)

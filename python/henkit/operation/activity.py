@@ -71,7 +71,7 @@ class Limits:
 
     @property
     def kept_forward(self) -> tuple[str, ...]:
-        """The idle units whose inlets are held equal so that they do not reverse, which may cost money."""
+        """The idle units whose inlets are held equal so that they do not reverse. That may raise the cost."""
         return self._with_inlets(1)
 
     @property

@@ -85,7 +85,7 @@ class Operation(Rating, Limits):
 
     @property
     def degrees_of_freedom(self) -> int:
-        """What is left for the cost once the targets are held (Lersbamrungsuk, 2008, equation 2)."""
+        """How many are left for the cost once the targets are held (Lersbamrungsuk, 2008, equation 2)."""
         return _core.degrees_of_freedom(self._network._model)
 
     def to_dict(self) -> dict[str, Any]:

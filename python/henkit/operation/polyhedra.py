@@ -89,7 +89,10 @@ def _terms(parameters: tuple[str, ...], slopes: Floats) -> str:
 
 
 class AffineLaw(Printable):
-    """`constant + sum(slope * parameter)`. Call it with a point."""
+    """An affine function of the disturbances: `constant + sum(slope * parameter)`.
+
+    Call it with a point, such as `law({"H1.supply": 95})`.
+    """
 
     __slots__ = ("_box", "_terms")
 
@@ -102,6 +105,7 @@ class AffineLaw(Printable):
 
     @property
     def slopes(self) -> dict[str, float]:
+        """The derivative by each disturbance."""
         return self._box.named(self._terms[1:])
 
     def __call__(self, point: Mapping[str, float]) -> float:
@@ -125,7 +129,7 @@ class Polyhedron(Printable):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The columns of `matrix`."""
+        """The disturbances that the columns of `matrix` stand for."""
         return self._box.names
 
     @property
@@ -142,6 +146,7 @@ class Polyhedron(Printable):
         return self._box.named(self._center)
 
     def contains(self, point: Mapping[str, float]) -> bool:
+        """Whether a point, such as `{"H1.supply": 95}`, is inside."""
         values = self._box.point(point)
         return not self._box.outside(values) and bool((self.matrix @ values <= self.bounds + 1e-9).all())
 

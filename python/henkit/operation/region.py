@@ -77,7 +77,7 @@ class Region(Printable, Limits):
 
     @property
     def inequalities(self) -> Polyhedron | None:
-        """None if the regions were sampled."""
+        """The borders of the region; None if the regions were sampled."""
         return self._inequalities
 
     @property

@@ -26,7 +26,7 @@ _PICKLED_REVERSAL: Reversal = "if_needed"
 
 
 class Regions(Printable, Plottable, Sequence[Region]):
-    """All regions in which the plant can be operated; that of the nominal point comes first."""
+    """A sequence of all regions in which the plant can be operated; that of the nominal point comes first."""
 
     def __init__(
         self,
@@ -55,6 +55,7 @@ class Regions(Printable, Plottable, Sequence[Region]):
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of the disturbances."""
         return self._box.names
 
     @property

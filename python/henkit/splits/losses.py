@@ -22,7 +22,10 @@ Policy = Literal["jaeschke", "isothermal", "fixed"]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SplitLosses(Printable):
-    """`losses["jaeschke"]` is the optimal value less that policy's, with an entry a scenario."""
+    """What each policy for the splits loses against the optimum.
+
+    `losses["jaeschke"]` is the optimal value less that policy's, with one entry for each scenario.
+    """
 
     tables: Mapping[str, Table]
     """For `"optimal"` and each policy: the fractions and `"value"`."""

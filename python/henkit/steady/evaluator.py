@@ -16,10 +16,10 @@ MAX_GAINS = 500_000_000
 
 
 class Evaluator:
-    """Binds names once; its calls then take and fill arrays, in the order of `inputs` and `outputs`.
+    """Ratings and gains as fast functions of an array, for the inner loop of an optimiser.
 
-    Both are names or glob patterns. Other parameters keep the network's values, and no call depends on
-    those before it. Threads that share an evaluator take turns.
+    `inputs` and `outputs` are names or glob patterns, and give the order of the arrays. Other parameters keep
+    the network's values, and no call depends on those before it. Threads that share an evaluator take turns.
 
     >>> net = Network(
     ...     hot={"H": {"supply": 90, "mcp": 20, "path": ["E"]}},
@@ -76,7 +76,7 @@ class Evaluator:
     __call__ = rate
 
     def gains(self, values: ArrayLike, out: Floats | None = None) -> Floats:
-        """Their exact derivatives, outputs by inputs; one-sided at the end of a parameter's range."""
+        """The exact gains at these values, outputs by inputs; one-sided at the end of a parameter's range."""
         shape = (len(self._outputs), len(self._inputs))
         if shape[0] * shape[1] > MAX_GAINS:
             raise InputError(f"the gains would have more than {MAX_GAINS:,} entries; hk.gains is sparse")

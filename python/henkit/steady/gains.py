@@ -22,7 +22,7 @@ _COLUMNS_SHOWN = 8
 
 
 class Gains(Printable, Plottable):
-    """Outputs by inputs. Read one as `gains["H1.outlet", "E1.ua"]`."""
+    """Steady-state derivatives of outputs by inputs. Read one as `gains["H1.outlet", "E1.ua"]`."""
 
     __slots__ = ("_closed", "_columns", "_matrix", "_relative", "_rows")
 

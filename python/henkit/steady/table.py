@@ -26,7 +26,7 @@ def by_status(counts: Mapping[str, int]) -> str:
 
 
 class Table(Printable, Plottable, Mapping[str, Floats]):
-    """One read-only array for each output, with an entry a scenario: `table["H1.outlet"]`."""
+    """The results of a sweep. Each output is a read-only array over the scenarios: `table["H1.outlet"]`."""
 
     __slots__ = ("_array", "_codes", "_failures", "_ok", "_rows", "_status")
 
@@ -76,7 +76,7 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
         return self._status
 
     def reason(self, scenario: int) -> str:
-        """The sentence of a single call for a scenario, which it solves again. Empty if it is ok."""
+        """Why a scenario is not ok: it is solved again alone, for the error's message. Empty if it is ok."""
         count = len(self._ok)
         index = whole(scenario, "scenario", -count, count - 1) % count
         if self._ok[index]:
@@ -104,6 +104,7 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the outputs."""
         return tuple(self._rows)
 
     @property

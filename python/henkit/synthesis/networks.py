@@ -21,19 +21,19 @@ _IDLE = 1e-10
 
 @dataclass(frozen=True)
 class DesignedUnit:
-    """`hot` and `cold` are streams or utilities; for mass, the rich and the lean stream."""
+    """One unit of a design. `hot` and `cold` are streams or utilities; for mass, the rich and lean stream."""
 
     name: str
     hot: str
     cold: str
     stage: int | None
-    """From 1 at the hot end; None with a utility."""
+    """Its stage, counted from 1 at the hot end; None for a cooler or heater."""
     duties: tuple[float, ...]
-    """One a period."""
+    """Its duty in each period."""
     size: float
     """An area, a packed height or a number of trays."""
     cost: float
-    """A year."""
+    """Its annual capital cost."""
 
 
 class _Unit(NamedTuple):

@@ -22,11 +22,12 @@ class DesignRound:
 
     cost: float
     index: float
+    """The design's flexibility index."""
     critical_point: Mapping[str, float]
     added: Mapping[str, float]
     """The point that became a period of the next round; empty for the last."""
     pairing: SsdPairing | None = None
-    """The final network's, at that point; None where it has none."""
+    """The SSD pairing of the final network at the added point; None where it has none."""
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -34,23 +35,26 @@ class Synthesis(Printable, Plottable):
     """A designed network. `result["cost"]` is its annual cost, and other names read its rating."""
 
     network: Network
-    """Set to meet every target."""
+    """The design as a network, with settings that meet every target."""
     cost: float
-    """A year: the units, and the utilities or solvents averaged over the periods."""
+    """The annual cost: that of the units, and that of the utilities or solvents averaged over the periods."""
     bound: float
     """No design of the superstructure costs less in these periods."""
     units: tuple[DesignedUnit, ...]
     periods: tuple[Network, ...]
-    """The network as it is operated in each: those of the file, then the points of a flexible design."""
+    """The network as it is set in each period: those of the file, then the points of a flexible design."""
     weights: tuple[float, ...]
+    """Each period's share of the year."""
     subnetworks: tuple[tuple[str, ...], ...]
     """The groups of streams that exchange nothing with each other."""
     history: tuple[SynthesisProgress, ...]
+    """The cost and the bound at each time that one of them changed."""
     flexibility: Flexibility | None = None
-    """Of a flexible design. Its index is below 1 if the time or the work ran out."""
+    """The flexibility of a flexible design. Its index is below 1 if the time or the work ran out."""
     rounds: tuple[DesignRound, ...] = ()
+    """The designs on the way to a flexible one."""
     pairing: SsdPairing | None = None
-    """Of a flexible design, at the nominal point; None where it has none."""
+    """The SSD pairing of a flexible design at the nominal point; None where it has none."""
     _by_approach: bool = False
 
     @property
@@ -67,10 +71,12 @@ class Synthesis(Printable, Plottable):
 
     @property
     def capital_cost(self) -> float:
+        """The annual cost of the units."""
         return math.fsum(unit.cost for unit in self.units)
 
     @property
     def operating_cost(self) -> float:
+        """The annual cost of the utilities or solvents."""
         return self.cost - self.capital_cost
 
     def __getitem__(self, name: str) -> float:

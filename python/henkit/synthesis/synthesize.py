@@ -73,9 +73,11 @@ def synthesize(
 ) -> Synthesis:
     """Designs a network on the stage-wise superstructure of Yee and Grossmann (1990).
 
-    It ends when the `gap` to the bound has closed, when neither gains any more, at `time_limit` or on Ctrl-C.
-    `work`, a number of structures to try, takes the place of the time limit; the result then depends on the
-    `seed` alone. Without `isothermal`, branches may end at different temperatures; for mass they always may.
+    It ends when the cost is within the share `gap` of the bound, when neither of them improves any more, at
+    `time_limit` seconds or on Ctrl-C. `work`, a number of structures to try, takes the place of the time
+    limit; the result then depends on the `seed` alone.
+
+    Without `isothermal`, branches may end at different temperatures; for mass they always may.
 
     `flexible=True` goes on until the network can be operated over all of `[disturbances]`, and `"approach"`
     until it keeps the minimum approach there, whatever its areas. `subnetworks` asks for at least so many
@@ -106,7 +108,10 @@ def subnetwork_tradeoff(
     threads: int | None = None,
     progress: Callable[[SynthesisProgress], None] | None = None,
 ) -> SubnetworkTradeoff:
-    """Designs for at least 1, 2, … subnetworks, as far as any is found. The limits hold for each."""
+    """The cheapest design with at least 1, 2, … independent subnetworks, until none is found.
+
+    The arguments are those of `synthesize`. `time_limit` and `work` apply to each design.
+    """
     problem, designs = as_problem(problem), dict[int, Synthesis]()
     mixing = bool(isothermal) and problem.medium == "heat"
     for least in range(1, len(problem.streams) + 1):

@@ -30,30 +30,33 @@ class Targets(Printable, Plottable):
 
     medium: Literal["heat", "mass"]
     hot_utility: float
+    """The least sum of the hot utilities' duties."""
     cold_utility: float
+    """The least sum of the cold utilities' duties."""
     cost: float
+    """The least cost of those utilities, or of the solvents."""
     utilities: Mapping[str, float]
     """The duty of each utility, or the flow of each solvent."""
     assumed: tuple[str, ...]
-    """A side without any utility gets one that reaches every stream, at a price of 1."""
+    """The utilities that were added because a side had none. Each reaches every stream, at a price of 1."""
     recovery: float
     """The duty that passes between the streams themselves."""
     pinches: tuple[float, ...]
     """Shifted temperatures, or rich compositions, from the lowest up. A threshold problem has none."""
     utility_pinches: tuple[float, ...]
-    """Where a utility is used up to its limit."""
+    """The shifted temperatures at which a cheaper utility can do no more."""
     min_approach: float | None
-    """Between the streams; None if they have contributions of their own that differ."""
+    """The minimum approach between the streams; None if their own contributions to it differ."""
     hot_composite: Floats
     cold_composite: Floats
     grand_composite: Floats
-    """What passes down through each shifted level."""
+    """The heat, or solute, that passes down through each shifted level."""
     area: float | None
-    """For vertical heat transfer; None without every `htc`, or where the curves meet."""
+    """The area for vertical heat transfer; None without every `htc`, or where the curves meet."""
     min_units: int
-    """Of a connected network."""
+    """The fewest units of a connected network: the streams and the utilities in use, less one."""
     units: int
-    """Of a network that meets these targets, and so passes nothing through a pinch."""
+    """The fewest units of a network that meets these targets, and so passes nothing through a pinch."""
     remarks: tuple[str, ...] = ()
     """What these targets assume beyond the problem, such as a utility that returns sooner than it says."""
     periods: "tuple[Targets | None, ...]" = ()

@@ -33,7 +33,7 @@ class StreamTable(Printable):
 
     problem: Problem
     columns: tuple[TakenColumn, ...]
-    """Each has `place`, `heading`, `meaning`, `unit` and `converted_to`."""
+    """The columns that were read. Each has `place`, `heading`, `meaning`, `unit` and `converted_to`."""
     notes: tuple[str, ...]
     """What was assumed, renamed or passed over."""
 
