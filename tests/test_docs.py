@@ -4,6 +4,7 @@ import doctest
 import importlib
 import pkgutil
 import re
+import runpy
 import shlex
 
 import pytest
@@ -105,6 +106,24 @@ def test_the_table_of_published_values_is_current(rows_of):
     section = published.section(rows_of)
     assert "DIFFERS" not in section
     assert section in (ROOT / "docs/published.md").read_text()
+
+
+@pytest.fixture(scope="module")
+def generator():
+    return runpy.run_path(str(ROOT / "docs/make_reference.py"))
+
+
+def test_the_python_reference_is_current(generator):
+    is_current = generator["page"]() == (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    assert is_current, "run: python docs/make_reference.py"
+
+
+def test_the_python_reference_describes_every_public_name(generator):
+    public = {f"hk.{name}": getattr(hk, name) for name in hk.__all__ if name != "fehe"}
+    public |= {f"hk.fehe.{name}": getattr(hk.fehe, name) for name in hk.fehe.__all__}
+    headings = re.findall(r"^### (?:class )?(.*)", generator["page"](), re.MULTILINE)
+    assert sorted(headings) == sorted(public)
+    assert [name for name, item in public.items() if not generator["docstring"](item)] == []
 
 
 def anchors(page):

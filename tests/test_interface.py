@@ -44,13 +44,6 @@ def test_the_fixed_calls(tmp_path):
     assert issubclass(hk.InputError, ValueError)
 
 
-@pytest.mark.parametrize(("module", "page"), [(hk, "python"), (hk.fehe, "fehe")])
-def test_the_manual_names_all_that_is_public(module, page):
-    text = re.sub(r"```.*?```", "", (ROOT / f"docs/{page}.md").read_text(), flags=re.DOTALL)
-    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", text))))
-    assert set(module.__all__) - quoted == set()
-
-
 @pytest.mark.parametrize("verb", VERBS)
 def test_each_verb_has_the_common_options_and_its_row_in_the_manual(verb):
     file, *others = VERBS[verb].params
