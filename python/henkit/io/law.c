@@ -36,18 +36,37 @@ static double affine(const double *terms, const double *point) {
     return value;
 }
 
+static const double two_pi = 6.283185307179586;
+
+/* (1 - exp(-x)) / x */
 static double decay(double x) { return x < 1e-100 ? 1 : -expm1(-x) / x; }
 
+/* The Poisson probability of `count`, which is zero or large enough for Stirling's series. */
 static double poisson(double mean, double count) {
-    return count > 0 ? exp(count * log(mean) - mean - lgamma(count + 1)) : exp(-mean);
+    if (count == 0) return exp(-mean);
+    const double square = 1 / (count * count);
+    const double stirling = (1.0 / 12 - square * (1.0 / 360 - square / 1260)) / count;
+    const double excess = (mean - count) / count;
+    return exp(count * (log1p(excess) - excess) - stirling) / sqrt(two_pi * count);
 }
 
+/* The effectiveness is E[min(X, Y)] / b for Poisson counts with the means a = ntu and b = ratio * ntu. Only those
+ * within 9 standard deviations of b matter. For large means Y - X is normal. */
 static double unmixed_crossflow(double a, double b) {
-    const double reach = 9 * sqrt(b), first = b - reach > 100 ? floor(b - reach) : 0;
-    double x_is = poisson(a, first), x_above = first > 0 ? 1 : -expm1(-a), capped = first + x_above;
-    double y_is = poisson(b, first), y_total = 0, sum = 0;
-    if (b > 1e9) return 1;
-    for (double j = first + 1; j < b + reach + 26; ++j) {
+    if (b > 1e7) {
+        const double spread = sqrt(a + b);
+        const double z = (b - a) / spread;
+        return 1 - (spread * exp(-z * z / 2) / sqrt(two_pi) + (b - a) * erfc(-z / sqrt(2)) / 2) / b;
+    }
+    const double width = 9 * sqrt(b);
+    const double first = b - width > 100 ? floor(b - width) : 0;
+    double x_is = poisson(a, first);
+    double x_above = first > 0 ? 1 : -expm1(-a);
+    double capped = first + x_above;
+    double y_is = poisson(b, first);
+    double y_total = 0;
+    double sum = 0;
+    for (double j = first + 1; j < b + width + 26; ++j) {
         y_total += y_is;
         sum += y_is * capped / j;
         x_is *= a / j;
@@ -55,14 +74,19 @@ static double unmixed_crossflow(double a, double b) {
         capped += x_above;
         y_is *= b / j;
     }
-    return sum / y_total;
+    return fmin(sum / y_total, 1);
 }
 
+/* The duty for a unit of the inlets' difference, with the share `kept` of the flow that the bypass could take. An NTU
+ * of 1e100 stands for infinity. */
 static double conductance(const setting_data *unit, double kept) {
-    const double own = kept * unit->own, least = fmin(own, unit->other);
-    const double ntu = fmin(unit->ua / least, 1e100), ratio = least / fmax(own, unit->other);
+    const double own = kept * unit->own;
+    const double least = fmin(own, unit->other);
+    const double ntu = fmin(unit->ua / least, 1e100);
+    const double ratio = least / fmax(own, unit->other);
     double gain;
     int kind = unit->kind;
+    if (least == HUGE_VAL) return unit->ua;
     if (kind == CROSSFLOW_OWN_MIXED || kind == CROSSFLOW_OTHER_MIXED)
         kind = (kind == CROSSFLOW_OWN_MIXED) == (own <= unit->other) ? CROSSFLOW_CMIN_MIXED : CROSSFLOW_CMAX_MIXED;
     switch (kind) {
@@ -85,7 +109,8 @@ static double conductance(const setting_data *unit, double kept) {
             gain = unit->ua > 0 ? gain * decay(gain * (1 - ratio)) : 0;
             break;
         case SHELL_AND_TUBE: {
-            const double root = sqrt(1 + ratio * ratio), each = ntu / unit->shells * decay(ntu / unit->shells * root);
+            const double root = sqrt(1 + ratio * ratio);
+            const double each = ntu / unit->shells * decay(ntu / unit->shells * root);
             const double step = 2 * each / (2 + (1 - ratio - root) * each);
             gain = 0;
             for (int shell = 0; shell < unit->shells; ++shell) gain = step + (1 - (1 - ratio) * step) * gain;
@@ -99,7 +124,8 @@ static double conductance(const setting_data *unit, double kept) {
 
 /* By bisection, which takes the same time for every value. */
 static double bypass_for(const setting_data *unit, double duty, double driving_force) {
-    double low = 0, high = 1;
+    double low = 0;
+    double high = 1;
     for (int step = 0; step < 52; ++step) {
         const double kept = (low + high) / 2;
         if (conductance(unit, kept) * driving_force < duty) {
