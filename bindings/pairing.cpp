@@ -189,7 +189,8 @@ void register_pairing(py::module_& module) {
                });
     module.def("pair_by_ssd", [](const Array<double>& gains, const Array<double>& disturbances, double low,
                                  double high, double seconds) {
-        const auto g = to_matrix(gains), d = to_matrix(disturbances);
+        const auto g = to_matrix(gains);
+        const auto d = to_matrix(disturbances);
         const SsdResult result =
             without_gil([&] { return pair_by_ssd(g, d, {low, high}, {seconds, python_poll()}); });
         return py::make_tuple(result.inputs, result.relative_gains, result.ssd, result.rank, result.status);

@@ -22,7 +22,7 @@ void register_splits(py::module_& module) {
         for (const auto& row : rows) data.push_back(to_span(row));
         without_gil([&] {
             for (std::size_t s = 0; s < data[0].size(); ++s) {
-                JaeschkeSum sum{data[0][s], threshold};
+                JaeschkeSumOf<double> sum{data[0][s], threshold};
                 for (std::size_t r = 1; r + 2 < data.size(); r += 3)
                     sum.add(data[r][s], data[r + 1][s], data[r + 2][s]);
                 out[s] = sum.total;
@@ -35,15 +35,15 @@ void register_splits(py::module_& module) {
                                     int policy, const std::vector<int>& splits, double threshold) {
         SweepCall call(model, inputs, outputs, as_array);
         const Plan& plan = model.plan();
-        without_gil([&] {
+        const std::vector<std::size_t> unsolved = without_gil([&] {
             std::optional<Network> changed;
             if (threshold != model.network.jaeschke_threshold)
                 changed.emplace(model.network).jaeschke_threshold = threshold;
-            sweep_balanced(changed ? *changed : model.network, plan, call.layout,
-                           static_cast<Balance>(policy), splits, call.columns, call.count, call.output,
-                           threads, python_poll(progress));
+            return sweep_balanced(changed ? *changed : model.network, plan, call.layout,
+                                  static_cast<Balance>(policy), splits, call.columns, call.count, call.output,
+                                  threads, python_poll(progress));
         });
-        return call.results();
+        return py::make_tuple(call.values, call.ok, unsolved);
     });
 }
 

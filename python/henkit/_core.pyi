@@ -186,7 +186,7 @@ def sweep_balanced(
     splits: list[int],
     threshold: float,
     /,
-) -> tuple[_Floats, _Flags]: ...
+) -> tuple[_Floats, _Flags, list[int]]: ...
 def flexibility_index(
     model: Model,
     slots: list[int],

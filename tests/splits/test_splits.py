@@ -292,3 +292,12 @@ def test_the_verb(henkit, tmp_path):
         "sweep", file, "--grid", "H11.supply=120:120:1", "--balance", "isothermal", "--json"
     ).json()
     assert row["S1.fraction1"] == pytest.approx(0.06, abs=5e-5)
+
+
+def test_a_balance_that_does_not_settle_is_unsolved():
+    """A wide threshold makes a Jäschke temperature jump, at some supplies right across the other's."""
+    supplies = np.r_[np.nan, np.linspace(255, 275, 200)]
+    losses = hk.split_losses(example("split_four_and_one"), {"C1.supply": supplies}, "jaeschke", threshold=10)
+    first, *others = losses.tables["jaeschke"].status
+    assert (first, set(others)) == ("bad_input", {"ok", "unsolved"})
+    assert losses.tables["optimal"].status.tolist() == ["bad_input", *["ok"] * 200]

@@ -105,9 +105,9 @@ def test_a_balance_that_does_not_settle_is_no_bad_input(monkeypatch):
     supply = net.names("*.supply")[0]
 
     def failing_first(*arguments):
-        values, ok = balanced(*arguments)
+        values, ok, _ = balanced(*arguments)
         values[:, 0], ok[0] = np.nan, False
-        return values, ok
+        return values, ok, [0]
 
     monkeypatch.setattr(hk._core, "sweep_balanced", failing_first)
     table = hk.sweep(net, {supply: [net[supply], np.nan, net[supply]]}, balance="jaeschke")

@@ -13,6 +13,13 @@ Chain chain_of(Law law) {
 
 namespace {
 
+/// Nearer to 1, the root of what an effectiveness leaves would be round-off.
+constexpr double most_effectiveness = 1 - 1e-11;
+/// Below this, `expm1(log1p(x) / n)` is `x / n`, and the closed form would divide 0 by 0.
+constexpr double linear_below = 1e-100;
+/// Keeps round-off out of `(1 - effectiveness) / k` as a flow dries up.
+constexpr double least_ineffectiveness = 1e-6;
+
 /// Whether a cell is the same kind of exchanger, with its share of the UA.
 bool divisible(Law law) {
     return law.arrangement == Arrangement::counterflow || law.arrangement == Arrangement::parallel;
@@ -23,10 +30,11 @@ double cell_conductance(Law law, double ua, int cells, double hot_flow, double c
     const double whole = conductance(law, ua, hot_flow, cold_flow);
     const auto [least, most] = std::minmax(hot_flow, cold_flow);
     if (cells == 1 || whole == 0 || least == HUGE_VAL || chain_of(law) == Chain::even) return whole / cells;
-    // Nearer to 1, the root of the remainder would be round-off.
-    const double share = std::min(whole / least, 1 - 1e-11), slack = 1 - least / most;
-    const double odds = share / (1 - share), x = slack * odds;
-    const double each = x < 1e-100 ? odds / cells : std::expm1(std::log1p(x) / cells) / slack;
+    const double share = std::min(whole / least, most_effectiveness);
+    const double slack = 1 - least / most;
+    const double odds = share / (1 - share);
+    const double x = slack * odds;
+    const double each = x < linear_below ? odds / cells : std::expm1(std::log1p(x) / cells) / slack;
     return least * each / (1 + each);
 }
 
@@ -39,9 +47,9 @@ CellLaw cell_law(Law law, double ua, int cells, double hot_flow, double cold_flo
     if (small == large || ua == 0 || most == 0 || chain_of(law) == Chain::even) return cell;
     if (k == 0 && !divisible(law)) return cell;
     const double effectiveness = small > 0 ? k / small : 1;
-    // The 1e-6 keeps round-off out of the quotient as the flow dries up.
-    const double resistance = divisible(law) ? cells / ua : (1 + 1e-6 - effectiveness) / k;
-    const double spare = std::min(large - small, most), pull = spare / (1 + spare * resistance);
+    const double resistance = divisible(law) ? cells / ua : (1 + least_ineffectiveness - effectiveness) / k;
+    const double spare = std::min(large - small, most);
+    const double pull = spare / (1 + spare * resistance);
     cell.by_feeds += pull * effectiveness;
     cell.by_holdup[cold_flow < hot_flow] = pull;
     return cell;
@@ -49,15 +57,18 @@ CellLaw cell_law(Law law, double ua, int cells, double hot_flow, double cold_flo
 
 double duty_ratio(Chain chain, double k, double hot_flow, double cold_flow) {
     if (k == 0 || chain == Chain::even) return 1;
-    const double hot_kept = std::max(1 - k / hot_flow, 0.0), cold_kept = std::max(1 - k / cold_flow, 0.0);
+    const double hot_kept = std::max(1 - k / hot_flow, 0.0);
+    const double cold_kept = std::max(1 - k / cold_flow, 0.0);
     if (chain == Chain::parallel) return std::max(hot_kept + cold_kept - 1, 0.0);
     return hot_kept == cold_kept ? 1 : hot_kept / cold_kept;
 }
 
 Characteristic Characteristic::of(Law law, double ua, double hot_flow, double cold_flow, bool hot_side) {
-    const double flow = hot_side ? hot_flow : cold_flow, whole = conductance(law, ua, hot_flow, cold_flow);
+    const double flow = hot_side ? hot_flow : cold_flow;
+    const double whole = conductance(law, ua, hot_flow, cold_flow);
     if (whole == 0 || flow == HUGE_VAL) return {};
-    constexpr double cut = 1e-4, steepest = 20;
+    constexpr double cut = 1e-4;     // of the flow, for a difference quotient
+    constexpr double steepest = 20;  // beyond this slope a valve would be a switch
     const double less =
         conductance(law, ua, hot_flow * (hot_side ? 1 - cut : 1), cold_flow * (hot_side ? 1 : 1 - cut));
     return {1 / std::max((1 - less / whole) / cut, 1 / steepest), std::max(whole / flow, 1 / steepest)};
@@ -72,7 +83,7 @@ EvenValve::EvenValve(Law law, double ua, double hot_flow, double cold_flow, bool
       hot_side_(hot_side) {}
 
 std::pair<double, double> EvenValve::at(double fraction) const {
-    constexpr double blend = 0.05;
+    constexpr double blend = 0.05;  // the same bound of 20 on the slope
     const double flow = hot_side_ ? hot_flow_ : cold_flow_;
     if (whole_ == 0 || flow == HUGE_VAL) return {fraction, 1};
     const double through = flow_through(flow, fraction);
@@ -83,12 +94,17 @@ std::pair<double, double> EvenValve::at(double fraction) const {
 }
 
 std::pair<double, double> EvenValve::fraction(double signal) {
-    constexpr int most_steps = 60;
+    constexpr int most_steps = 60;      // more than bisection alone needs
     constexpr double last_step = 1e-9;  // Newton's method has then converged to round-off
-    if (signal == std::exchange(signal_, signal)) return {fraction_, slope_};
+    if (signal == signal_) return {fraction_, slope_};
+    signal_ = signal;
     double low = 0;
     double high = 1;
-    if (signal <= 0 || signal >= 1) fraction_ = low = high = signal >= 1;
+    if (signal <= 0 || signal >= 1) {
+        fraction_ = signal >= 1;
+        low = fraction_;
+        high = fraction_;
+    }
     for (int step = 0; step < most_steps; ++step) {
         const auto [value, slope] = at(fraction_);
         (value < signal ? low : high) = fraction_;

@@ -21,7 +21,8 @@ Chain chain_of(Law law);
 /// plus `by_holdup[1] * (cold feed - cold holdup)`, all as potentials. At rest that is `k` times the first
 /// difference.
 struct CellLaw {
-    double k = 0, by_feeds = 0;
+    double k = 0;
+    double by_feeds = 0;
     std::array<double, 2> by_holdup{};
 };
 
@@ -36,7 +37,8 @@ double duty_ratio(Chain chain, double k, double hot_flow, double cold_flow);
 /// Maps a controller's signal to a bypass fraction, both from 0 to 1, such that the exchanger's conductance
 /// falls about evenly with the signal. It is the rational quadratic with the right slopes at both ends.
 struct Characteristic {
-    double closed = 1, open = 1;  ///< the slopes
+    double closed = 1;  ///< the slope at 0
+    double open = 1;    ///< and at 1
 
     static Characteristic of(Law law, double ua, double hot_flow, double cold_flow, bool hot_side);
 
@@ -45,11 +47,14 @@ struct Characteristic {
         return (signal * signal + closed * both) / (1 + (closed + open - 2) * both);
     }
     double slope(double signal) const {
-        const double rest = 1 - signal, below = 1 + (closed + open - 2) * signal * rest;
+        const double rest = 1 - signal;
+        const double below = 1 + (closed + open - 2) * signal * rest;
         return (open * signal * signal + 2 * signal * rest + closed * rest * rest) / (below * below);
     }
     double signal(double fraction) const {
-        const double bend = fraction * (closed + open - 2), a = 1 - closed + bend, b = closed - bend;
+        const double bend = fraction * (closed + open - 2);
+        const double a = 1 - closed + bend;
+        const double b = closed - bend;
         return fraction >= 1 ? 1 : 2 * fraction / (b + std::sqrt(b * b + 4 * a * fraction));
     }
 };
@@ -65,7 +70,8 @@ class EvenValve {
     EvenValve(Law law, double ua, double hot_flow, double cold_flow, bool hot_side);
 
     double signal(double fraction) const { return at(fraction).first; }
-    /// The fraction, and its slope by the signal. It starts from its last answer.
+    /// The fraction, and its slope by the signal. By Newton's method from its last answer, with bisection
+    /// where that leaves the bracket, so it cannot fail.
     std::pair<double, double> fraction(double signal);
 
   private:
@@ -73,9 +79,14 @@ class EvenValve {
     std::pair<double, double> at(double fraction) const;
 
     Law law_{};
-    double ua_ = 0, hot_flow_ = 0, cold_flow_ = 0, whole_ = 0;
+    double ua_ = 0;
+    double hot_flow_ = 0;
+    double cold_flow_ = 0;
+    double whole_ = 0;
     bool hot_side_ = true;
-    double signal_ = -1, fraction_ = 0.5, slope_ = 1;
+    double signal_ = -1;
+    double fraction_ = 0.5;
+    double slope_ = 1;
 };
 
 }  // namespace henkit

@@ -21,7 +21,8 @@ void System::find_levels(Sink& sink) {
         const double slope = link.ratio / before.ratio;
         x[link.level] = x[link.limit(link.leaves)] + slope * (x[before.level] - x[before.limit(link.at)]);
         sink(link.level, link.limit(link.leaves), 1);
-        sink(link.level, before.level, slope), sink(link.level, before.limit(link.at), -slope);
+        sink(link.level, before.level, slope);
+        sink(link.level, before.limit(link.at), -slope);
     }
     for (const Link& link : links_) {
         if (link.others == none) continue;
@@ -48,7 +49,8 @@ void System::find_levels(Sink& sink) {
             const Link& shared = links_[s];
             const double slope = link.ratio / shared.ratio;
             x[link.shifted] -= slope * (x[shared.others] - x[shared.limit(shared.leaves)]);
-            sink(link.shifted, shared.others, -slope), sink(link.shifted, shared.limit(shared.leaves), slope);
+            sink(link.shifted, shared.others, -slope);
+            sink(link.shifted, shared.limit(shared.leaves), slope);
         }
     }
 }
@@ -131,7 +133,8 @@ void System::control(int c, double* rates, Sink& sink) {
             const double pull = at * beyond > 0 ? 1 / (link.ratio * equipment_.tracking_time) : 0;
             rate -= pull * beyond;
             note(pull != 0);
-            sink(loop.integral, link.shifted, -pull), sink(loop.integral, link.limit(at), pull);
+            sink(loop.integral, link.shifted, -pull);
+            sink(loop.integral, link.limit(at), pull);
         }
     rates[loop.integral - first_state] = rate;
 }
@@ -146,9 +149,13 @@ void System::actuate(int a, double* rates, Sink& sink) {
     for (int user : drive.users) {
         const Link& link = links_[user];
         const double signal = x[link.shifted] + link.gain * x[loops[link.controller].error];
-        if (!chosen || link.leaves * (command - signal) > 0) chosen = &link, command = signal;
+        if (!chosen || link.leaves * (command - signal) > 0) {
+            chosen = &link;
+            command = signal;
+        }
     }
-    const bool below = limited_ && command < x[drive.low], above = limited_ && command > x[drive.high];
+    const bool below = limited_ && command < x[drive.low];
+    const bool above = limited_ && command > x[drive.high];
     command = std::clamp(command, x[drive.low], x[drive.high]);
     note(below ? 0 : above ? 1 : 2 + (chosen ? chosen->controller : 0));
     const double speed = 1 / actuator.lag;
@@ -162,7 +169,8 @@ void System::actuate(int a, double* rates, Sink& sink) {
         command = fraction;
     }
     rates[drive.position - first_state] = speed * (command - x[drive.position]);
-    sink(drive.position, drive.position, -speed), sink(drive.position, drive.high, above ? speed : 0);
+    sink(drive.position, drive.position, -speed);
+    sink(drive.position, drive.high, above ? speed : 0);
     if (drive.command != none) sink(drive.position, drive.command, slope);
     for (int user : drive.users) {
         const Link& link = links_[user];

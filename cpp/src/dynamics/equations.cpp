@@ -7,17 +7,6 @@
 #include "henkit/model/jaeschke.hpp"
 
 namespace henkit {
-namespace {
-
-double jaeschke_temperature(const Network& net, int branch, const std::vector<double>& x) {
-    JaeschkeSum sum{x[net.temperature_slot(net.jaeschke_inlets[branch])], net.jaeschke_threshold};
-    for (const auto& step : net.jaeschke_steps[branch])
-        sum.add(x[net.temperature_slot(step.outlet)], x[net.temperature_slot(step.partner_inlet)],
-                x[net.exchangers[step.exchanger].value]);
-    return sum.total;
-}
-
-}  // namespace
 
 template <class Sink>
 void System::set_inputs(const double* states, Sink& sink) {
@@ -27,15 +16,17 @@ void System::set_inputs(const double* states, Sink& sink) {
             x[slot] = std::clamp(x[drives_[a].position], 0.0, 1.0);
     for (const Divider& divider : dividers_) {
         int slot = net_.splits[divider.split].first_fraction;
-        for (int b = 0; b < count_of(divider.drives); ++b, ++slot) {
+        for (int b = 0; b < count_of(divider.drives); ++b) {
             const int position = drives_[divider.drives[b]].position;
-            const double share = std::clamp(x[position], 0.0, 1.0), left = b ? x[divider.left[b - 1]] : 1;
+            const double share = std::clamp(x[position], 0.0, 1.0);
+            const double left = b ? x[divider.left[b - 1]] : 1;
             x[slot] = share * left;
             sink(slot, position, left);
             if (b) sink(slot, divider.left[b - 1], share);
             x[divider.left[b]] = left - x[slot];
             sink(divider.left[b], slot, -1);
             if (b) sink(divider.left[b], divider.left[b - 1], 1);
+            ++slot;
         }
         x[slot] = x[divider.left.back()];
         sink(slot, divider.left.back(), 1);
@@ -46,10 +37,12 @@ template <class Sink>
 void System::pass_utility(int index, Sink& sink) {
     const auto& unit = net_.utility_units[index];
     const Drive& drive = drives_[drive_of_[unit.duty]];
-    const int inlet = net_.temperature_slot(unit.pass.inlet),
-              outlet = net_.temperature_slot(unit.pass.outlet);
-    const double flow = capacity_[unit.pass.flow], sign = sign_of(unit.side);
-    double& most = x[drive.high] = flow > 0 ? std::min(x[unit.max_duty], max_magnitude) : 0;
+    const int inlet = net_.temperature_slot(unit.pass.inlet);
+    const int outlet = net_.temperature_slot(unit.pass.outlet);
+    const double flow = capacity_[unit.pass.flow];
+    const double sign = sign_of(unit.side);
+    double& most = x[drive.high];
+    most = flow > 0 ? std::min(x[unit.max_duty], max_magnitude) : 0;
     if (net_.is_limited(unit)) {
         const auto [potential, conductance] = utility_limits_[index];
         const double force = sign * (potential - x[inlet]);
@@ -85,11 +78,13 @@ void System::follow_streams(Sink& sink) {
             for (int branch : net_.upstream[n]) {
                 x[own] += x[fraction] * x[first + branch];
                 sink(own, first + branch, x[fraction]);
-                sink(own, fraction++, x[first + branch]);
+                sink(own, fraction, x[first + branch]);
+                ++fraction;
             }
         } else {
             const Unit& unit = units_[node.unit];
-            const int side = index_of(node.side), inlet = first + net_.upstream[n][0];
+            const int side = index_of(node.side);
+            const int inlet = first + net_.upstream[n][0];
             const int cell = unit.first[side] == none ? inlet : unit.first[side] + unit.cells - 1;
             const bool flows = capacity_[node.flow] > 0;
             const double through = flows ? 1 - x[net_.exchangers[node.unit].bypass[side]] : 0;
@@ -102,33 +97,40 @@ void System::follow_streams(Sink& sink) {
 }
 
 template <class Sink>
+void System::measure_branch(int branch, Sink& sink) {
+    const int own = net_.jaeschke_slot(branch);
+    const auto temperature = [&](int node) { return x[net_.temperature_slot(node)]; };
+    if constexpr (!Sink::wanted) {
+        x[own] = jaeschke_temperature(net_, branch, temperature, [&](int slot) { return x[slot]; });
+    } else {
+        graph_.clear();
+        gradient_.clear();
+        const auto leaf = [&](int node) { return Dual(temperature(node), 1, node, &graph_); };
+        const Dual sum = jaeschke_temperature(net_, branch, leaf, [&](int slot) { return Dual(x[slot]); });
+        x[own] = sum.number;
+        graph_.add_gradient({sum.quantity, sum.slope}, gradient_);
+        for (const auto& [node, slope] : gradient_.items) sink(own, net_.temperature_slot(node), slope);
+    }
+}
+
+template <class Sink>
 void System::compare_branches(Sink& sink) {
     for (const Divider& divider : dividers_) {
         const Network::Split& split = net_.splits[divider.split];
-        for (int b = split.first_jaeschke; b < split.first_jaeschke + split.branches; ++b) {
-            const int own = net_.jaeschke_slot(b);
-            x[own] = jaeschke_temperature(net_, b, x);
-            if constexpr (Sink::wanted) {
-                std::vector nodes{net_.jaeschke_inlets[b]};
-                for (const auto& step : net_.jaeschke_steps[b])
-                    nodes.insert(nodes.end(), {step.outlet, step.partner_inlet});
-                for (int node : nodes) {
-                    const int by = net_.temperature_slot(node);
-                    const double step = 1e-7 * equipment_.span, before = std::exchange(x[by], x[by] + step);
-                    sink(own, by, (jaeschke_temperature(net_, b, x) - x[own]) / step);
-                    x[by] = before;
-                }
-            }
-        }
+        for (int b = 0; b < split.branches; ++b) measure_branch(split.first_jaeschke + b, sink);
         int later = net_.jaeschke_slot(split.first_jaeschke + split.branches - 1);
-        for (int b = split.branches - 2; b >= 0; later = divider.later[b--]) {
-            const int own = net_.jaeschke_slot(split.first_jaeschke + b), gap = divider.imbalance[b];
+        for (int b = split.branches - 2; b >= 0; --b) {
+            const int own = net_.jaeschke_slot(split.first_jaeschke + b);
+            const int gap = divider.imbalance[b];
             const int share = drives_[divider.drives[b]].position;
             x[gap] = x[own] - x[later];
-            sink(gap, own, 1), sink(gap, later, -1);
+            sink(gap, own, 1);
+            sink(gap, later, -1);
             x[divider.later[b]] = x[later] + x[share] * x[gap];
             sink(divider.later[b], later, 1);
-            sink(divider.later[b], gap, x[share]), sink(divider.later[b], share, x[gap]);
+            sink(divider.later[b], gap, x[share]);
+            sink(divider.later[b], share, x[gap]);
+            later = divider.later[b];
         }
     }
 }
@@ -153,7 +155,8 @@ double System::exchange(int e, double* rates, Sink& sink) {
     const double* value = x.data();
     const Line line = unit.line;
     const CellLaw law = unit.cell;
-    const auto through = unit.through, per_holdup = unit.per_holdup;
+    const auto through = unit.through;
+    const auto per_holdup = unit.per_holdup;
     note(law.by_holdup[0] > 0);
     // What the latent heat does not cover is taken evenly off the cells, as by a fall of the pressure.
     const double unmet = asking || unit.unmet == none ? 0 : value[unit.unmet] / unit.cells;
@@ -300,7 +303,8 @@ void System::observe(const double* states, bool everything) {
 }
 
 void System::total(bool everything) {
-    double& cost = x[net_.cost_slot()] = 0;
+    double& cost = x[net_.cost_slot()];
+    cost = 0;
     for (const auto& unit : net_.utility_units) cost += x[unit.price] * x[unit.duty];
     if (!everything) return;
     NoDerivatives sink;
@@ -317,14 +321,18 @@ void System::analyse(std::span<const double> start) {
     std::vector<double> states(state_count), rates(state_count);
     evaluate(states.data(), rates.data(), pattern);
     // The unknowns are the states and whatever depends on one; the rest is constant between steps.
-    std::vector<int> unknown(x.size(), none), kept;
-    int size = 0;
-    while (size < state_count) unknown[first_state + size] = size, ++size;
+    std::vector<int> unknown(x.size(), none);
+    std::vector<int> kept;
+    int size = state_count;
+    for (int i = 0; i < state_count; ++i) unknown[first_state + i] = i;
     std::vector<std::pair<int, int>> entries;
     for (int i = 0; i < count_of(pattern.entries); ++i) {
         const auto [variable, by] = pattern.entries[i];
         if (unknown[by] == none) continue;
-        if (unknown[variable] == none) unknown[variable] = size++;
+        if (unknown[variable] == none) {
+            unknown[variable] = size;
+            ++size;
+        }
         entries.emplace_back(unknown[variable], unknown[by]);
         kept.push_back(i);
     }

@@ -9,7 +9,8 @@ namespace henkit {
 namespace {
 
 /// A tuned loop takes about this many tracking times, and a guard twice as long.
-constexpr double loop_time = 8, guard_slowness = 2;
+constexpr double loop_time = 8;
+constexpr double guard_slowness = 2;
 
 class GuardFinder {
   public:
@@ -73,7 +74,10 @@ class GuardFinder {
         for (std::deque<int> queue{start}; !queue.empty(); queue.pop_front()) {
             if (holder_[queue.front()] != none) return holder_[queue.front()];
             for (int node : downstream_[queue.front()])
-                if (!std::exchange(seen[node], true)) queue.push_back(node);
+                if (!seen[node]) {
+                    seen[node] = true;
+                    queue.push_back(node);
+                }
         }
         return none;
     }
@@ -88,7 +92,8 @@ class GuardFinder {
             const int at = stack.back();
             stack.pop_back();
             const Network::Node& node = net_.nodes[at];
-            if (std::exchange(seen[at], true) || node.kind == Kind::supply) continue;
+            if (seen[at] || node.kind == Kind::supply) continue;
+            seen[at] = true;
             const auto sources = net_.upstream[at];
             const bool bypassed = node.kind == Kind::exchanger && open[node.unit];
             stack.insert(stack.end(), sources.begin(), bypassed ? sources.begin() + 1 : sources.end());

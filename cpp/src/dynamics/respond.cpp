@@ -13,12 +13,20 @@
 namespace henkit {
 namespace {
 
+/// A run polls after about this many states times steps: some milliseconds.
+constexpr std::size_t work_between_polls = 10'000;
+/// Of a temperature, as a share of the span.
+constexpr double round_off_share = 1e-12;
+
 /// Applies a step, with the checks that a file would get.
 void apply(const Network& net, const Step& step, std::vector<double>& parameters) {
     // A duty that was set earlier is a command, which a lower `max_duty` merely caps.
     std::vector<double> checked = parameters;
     for (const auto& unit : net.utility_units) checked[unit.duty] = 0;
-    for (const auto& [slot, value] : step.changes) checked[slot] = parameters[slot] = value;
+    for (const auto& [slot, value] : step.changes) {
+        checked[slot] = value;
+        parameters[slot] = value;
+    }
     try {
         net.check(checked);
     } catch (const InputError& error) {
@@ -59,10 +67,13 @@ class Runner {
             1 + static_cast<int>(std::ranges::count(run.steps, true, &Step::opens_interval));
         const double missing = std::nan("");
         result_.table = {count_of(watched_), count_of(run.times), missing};
-        result_.integral = result_.peak = {intervals, count_of(judged_), 0.0};
-        result_.last = result_.outside = {intervals, count_of(judged_), missing};
+        result_.integral = {intervals, count_of(judged_), 0.0};
+        result_.peak = result_.integral;
+        result_.last = {intervals, count_of(judged_), missing};
+        result_.outside = result_.last;
         result_.limits = {intervals, count_of(equipment.actuators)};
-        result_.spent.assign(intervals, 0), result_.cost.assign(intervals, missing);
+        result_.spent.assign(intervals, 0);
+        result_.cost.assign(intervals, missing);
         for (Judged& output : judged_)
             if (output.stream != none) {
                 output.watched = count_of(watched_);
@@ -84,9 +95,10 @@ class Runner {
         stepper.restart();
         for (double stop : stops()) {
             while (stepper.time < stop) {
-                if (!stepper.advance(stop)) return std::move(result_);
+                if (stepper.advance(stop) != Stepper::Status::accepted) return std::move(result_);
                 record(stepper, parameters);
-                if (++result_.steps % poll_period() == 0) poll();
+                ++result_.steps;
+                if (result_.steps % poll_period() == 0) poll();
                 if (result_.steps == recording_.most_steps) return std::move(result_);
             }
             stepper.observe();
@@ -104,14 +116,17 @@ class Runner {
 
   private:
     struct Judged {
-        int watched, stream, controller = none;
+        int watched;
+        int stream;
+        int controller = none;
     };
 
-    std::size_t poll_period() const { return 1 + 10'000 / (1 + system_.state_count); }
+    std::size_t poll_period() const { return 1 + work_between_polls / (1 + system_.state_count); }
 
     /// The times at which something jumps.
     std::vector<double> stops() const {
-        std::vector<double> delays{0}, times{run_.times.back()};
+        std::vector<double> delays{0};
+        std::vector<double> times{run_.times.back()};
         for (const Controller& controller : equipment_.controllers) delays.push_back(controller.dead_time);
         const auto tidy = [](std::vector<double>& list) {
             std::ranges::sort(list);
@@ -136,7 +151,7 @@ class Runner {
     Range range_behind(int index, const Cubic& curve, std::span<const double> parameters) const {
         const auto& unit = net_.utility_units[index];
         const double limit = net_.limit_of(unit, parameters, 0).potential;
-        const double round_off = 1e-12 * equipment_.span;
+        const double round_off = round_off_share * equipment_.span;
         const auto [least, most] = std::minmax({curve(0), curve(1.0 / 3), curve(2.0 / 3), curve(1)});
         if (unit.side == Side::hot) return {least >= limit - round_off ? limit : -HUGE_VAL, HUGE_VAL};
         return {-HUGE_VAL, most <= limit + round_off ? limit : HUGE_VAL};
@@ -150,7 +165,9 @@ class Runner {
             const Cubic curve = stepper.curve(i);
             const Range range =
                 limiters_[i] == none ? ranges_[i] : range_behind(limiters_[i], curve, parameters);
-            const double *times = run_.times.data(), from = stepper.before, per_time = 1 / size;
+            const double* times = run_.times.data();
+            const double from = stepper.before;
+            const double per_time = 1 / size;
             double* row = &result_.table(i, 0);
             if (std::isinf(curve.a)) {  // a parameter may be, and no cubic is
                 std::fill(row + first, row + row_, curve.a);
@@ -165,14 +182,17 @@ class Runner {
     }
 
     void judge(int j, const Stepper& stepper, Range target) {
-        constexpr int parts = 8;
+        constexpr int parts = 8;  // of a step; the error of a cubic has few kinks
         const Cubic curve = stepper.curve(judged_[j].watched);
-        const double part = (stepper.time - stepper.before) / parts, band = recording_.bands[j];
-        double &peak = result_.peak(interval_, j), &outside = result_.outside(interval_, j), sum = 0,
-               earlier = 0;
+        const double part = (stepper.time - stepper.before) / parts;
+        const double band = recording_.bands[j];
+        double& peak = result_.peak(interval_, j);
+        double& outside = result_.outside(interval_, j);
+        double sum = 0;
+        double earlier = 0;
         for (int i = 0; i <= parts; ++i) {
-            const double error = error_of(curve(static_cast<double>(i) / parts), target),
-                         size = std::abs(error);
+            const double error = error_of(curve(static_cast<double>(i) / parts), target);
+            const double size = std::abs(error);
             sum += size * (i == 0 || i == parts ? 1 : i % 2 ? 4 : 2);  // Simpson's rule
             if (size > std::abs(peak)) peak = error;
             if (size > band) {
@@ -204,7 +224,8 @@ class Runner {
     std::vector<int> limiters_;  ///< of each row: the limited cooler or heater whose outlet it is, or none
     std::vector<Judged> judged_;
     Response result_;
-    int interval_ = 0, row_ = 1;
+    int interval_ = 0;
+    int row_ = 1;
 };
 
 struct Abandoned {};

@@ -15,7 +15,10 @@ struct NoDerivatives {
 struct Derivatives {
     static constexpr bool wanted = true;
     double* next;
-    void operator()(int, int, double value) { *next++ = value; }
+    void operator()(int, int, double value) {
+        *next = value;
+        ++next;
+    }
 };
 
 struct DerivativePattern {

@@ -3,6 +3,7 @@
 #include <Eigen/OrderingMethods>
 #include <Eigen/SparseCore>
 #include <algorithm>
+#include <cmath>
 #include <functional>
 #include <queue>
 
@@ -11,6 +12,7 @@
 namespace henkit {
 namespace {
 
+/// Of one factorisation: about a second, of which a run needs hundreds.
 constexpr double max_updates = 1e9;
 
 std::vector<int> fill_reducing_places(int size, std::span<const std::pair<int, int>> entries) {
@@ -39,18 +41,19 @@ SparseLu::SparseLu(int size, std::span<const std::pair<int, int>> entries)
     auto next = given.begin();
     double updates = 0;
     for (int row = 0; row < size; ++row) {
-        const auto reach = [&](int column) {
-            if (std::exchange(seen[column], row) != row) open.push(column);
+        const auto include = [&](int column) {
+            if (seen[column] != row) open.push(column);
+            seen[column] = row;
         };
-        reach(row);
-        for (; next != given.end() && next->first == row; ++next) reach(next->second);
+        include(row);
+        for (; next != given.end() && next->first == row; ++next) include(next->second);
         while (!open.empty()) {
             const int column = open.top();
             open.pop();
             if (column == row) diagonal_.push_back(count_of(rows_.items));
             rows_.push(column);
             if (column >= row) continue;
-            for (int i = diagonal_[column] + 1; i < rows_.start[column + 1]; ++i) reach(rows_.items[i]);
+            for (int i = diagonal_[column] + 1; i < rows_.start[column + 1]; ++i) include(rows_.items[i]);
             updates += rows_.start[column + 1] - diagonal_[column];
         }
         rows_.close();
@@ -66,24 +69,34 @@ int SparseLu::index(int row, int column) const {
     return static_cast<int>(&*std::ranges::lower_bound(columns, place_[column]) - rows_.items.data());
 }
 
-void SparseLu::factor() {
-    const int *start = rows_.start.data(), *columns = rows_.items.data(), *diagonal = diagonal_.data();
-    double *value = values.data(), *work = work_.data();
-    for (int row = 0, rows = size(); row < rows; ++row) {
+SparseLu::Status SparseLu::factor() {
+    const int* start = rows_.start.data();
+    const int* columns = rows_.items.data();
+    const int* diagonal = diagonal_.data();
+    double* value = values.data();
+    double* work = work_.data();
+    const int rows = size();
+    bool regular = true;
+    for (int row = 0; row < rows; ++row) {
         for (int i = start[row]; i < start[row + 1]; ++i) work[columns[i]] = value[i];
         for (int i = start[row]; i < diagonal[row]; ++i) {
             const int earlier = columns[i];
-            const double factor = value[i] = work[earlier] * value[diagonal[earlier]];
+            const double multiplier = work[earlier] * value[diagonal[earlier]];
+            value[i] = multiplier;
             for (int u = diagonal[earlier] + 1; u < start[earlier + 1]; ++u)
-                work[columns[u]] -= factor * value[u];
+                work[columns[u]] -= multiplier * value[u];
         }
         value[diagonal[row]] = 1 / work[row];
+        regular &= std::isfinite(value[diagonal[row]]);
         for (int i = diagonal[row] + 1; i < start[row + 1]; ++i) value[i] = work[columns[i]];
     }
+    return regular ? Status::regular : Status::singular;
 }
 
 void SparseLu::solve(double* vector) const {
-    const int *start = rows_.start.data(), *columns = rows_.items.data(), *diagonal = diagonal_.data();
+    const int* start = rows_.start.data();
+    const int* columns = rows_.items.data();
+    const int* diagonal = diagonal_.data();
     const double* value = values.data();
     const int rows = size();
     for (int row = 0; row < rows; ++row) {

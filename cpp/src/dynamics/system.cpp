@@ -9,10 +9,27 @@
 namespace henkit {
 namespace {
 
-/// A branch keeps some flow, or its thermometers would say nothing.
+/// A branch keeps this much of an equal share of the flow, or its thermometers would say nothing. It takes
+/// at most this share of what is left.
+constexpr double least_share = 0.02;
+constexpr double most_share = 0.99;
+/// What is left of a split's flow counts as none below this: the round-off of a sum of fractions.
+constexpr double no_flow_left = 1e-12;
+/// A holdup's conductance is at most this many times its flow, which bounds the stiffness of a cell.
+constexpr double most_pull_over_flow = 1e3;
+/// Shares of an input's scale. In a steady state, which is exact but for the LP's tolerance, it has left a
+/// limit beyond the first and is saturated within the second. In a run it is so within the error of a step.
+constexpr double left_limit = 1e-12;
+constexpr double saturated_at_rest = 1e-9;
+constexpr double saturated_in_run = 1e-6;
+/// The forward difference for the slopes of a cell's law: this share of the flow through it, which counts as
+/// at least `dry_flow` of the stream's.
+constexpr double flow_difference = 1e-6;
+constexpr double dry_flow = 1e-3;
+
 Range share_limits(const Network& net, int slot) {
     const Network::Split& split = net.splits[net.owners[slot].index];
-    return {0.02 / (split.first_fraction + split.branches - slot), 0.99};
+    return {least_share / (split.first_fraction + split.branches - slot), most_share};
 }
 
 double bounded(double value) { return std::clamp(value, -max_magnitude, max_magnitude); }
@@ -21,13 +38,15 @@ double bounded(double value) { return std::clamp(value, -max_magnitude, max_magn
 
 std::vector<double> steady_start(const Network& net, const Plan& plan, const Equipment& equipment,
                                  std::span<const double> parameters) {
-    std::vector<double> state(net.slots()), left(net.splits.size(), 1.0), was_left = left;
+    std::vector<double> state(net.slots());
+    std::vector<double> left(net.splits.size(), 1.0);
+    std::vector<double> was_left = left;
     std::copy_n(parameters.begin(), net.parameters.size(), state.begin());
     for (const Actuator& actuator : equipment.actuators) {
         if (net.fields[actuator.slot] != Field::fraction) continue;
         const int split = net.owners[actuator.slot].index;
         const Range range = share_limits(net, actuator.slot);
-        const double share = was_left[split] > 1e-12 ? state[actuator.slot] / was_left[split] : 0.5;
+        const double share = was_left[split] > no_flow_left ? state[actuator.slot] / was_left[split] : 0.5;
         was_left[split] -= state[actuator.slot];
         state[actuator.slot] = left[split] * std::clamp(share, range.low, range.high);
         left[split] -= state[actuator.slot];
@@ -51,7 +70,8 @@ System::System(const Network& network, const Equipment& equipment, std::span<con
       limited_(limited),
       shortest_lag_(equipment.tracking_time),
       drive_of_(network.parameters.size(), none),
-      utility_limits_(network.utility_units.size()) {
+      utility_limits_(network.utility_units.size()),
+      graph_(count_of(network.nodes)) {
     net_.capacities(start, capacity_);
     lay_out_states();
     lay_out_drives(start);
@@ -82,7 +102,10 @@ Range System::band_of(int c, std::span<const double> parameters) const {
 }
 
 void System::lay_out_states() {
-    const auto add_state = [&](int stream) { return scales.push_back(span_of(stream)), variable(); };
+    const auto add_state = [&](int stream) {
+        scales.push_back(span_of(stream));
+        return variable();
+    };
     for (int e = 0; e < count_of(net_.exchangers); ++e) {
         const auto& exchanger = net_.exchangers[e];
         Unit& unit = units_.emplace_back(Unit{chain_of(exchanger.law), equipment_.cells[e]});
@@ -111,8 +134,10 @@ void System::lay_out_states() {
 void System::lay_out_drives(std::span<const double> start) {
     for (int a = 0; a < count_of(drives_); ++a) {
         Drive& drive = drives_[a];
-        const int slot = equipment_.actuators[a].slot, owner = net_.owners[slot].index;
-        drive.low = variable(), drive.high = variable();
+        const int slot = equipment_.actuators[a].slot;
+        const int owner = net_.owners[slot].index;
+        drive.low = variable();
+        drive.high = variable();
         x[drive.high] = 1;
         scales[drive.position - first_state] = net_.fields[slot] == Field::duty ? 0 : 1;
         if (net_.fields[slot] == Field::bypass) {
@@ -128,7 +153,8 @@ void System::lay_out_drives(std::span<const double> start) {
             units_[owner].movers.push_back({drive.position, side, true});
         } else if (net_.fields[slot] == Field::fraction) {
             const Range range = share_limits(net_, slot);
-            x[drive.low] = range.low, x[drive.high] = range.high;
+            x[drive.low] = range.low;
+            x[drive.high] = range.high;
             if (slot == net_.splits[owner].first_fraction) dividers_.push_back({owner});
             Divider& divider = dividers_.back();
             divider.drives.push_back(a);
@@ -185,11 +211,13 @@ void System::lay_out_controllers() {
             Link link{c, stage.actuator, stage.after, stage.at, stage.leaves};
             link.low = link.drive == none ? variable() : drives_[link.drive].low;
             link.high = link.drive == none ? variable() : drives_[link.drive].high;
-            link.shifted = link.level = link.after == none ? loop.integral : variable();
+            link.level = link.after == none ? loop.integral : variable();
+            link.shifted = link.level;
             if (link.drive != none) drives_[link.drive].users.push_back(count_of(links_));
             if (link.after != none) {
                 link.after += loop.first_stage;
-                link.last[link.leaves > 0] = links_[link.after].last[link.at > 0] = false;
+                link.last[link.leaves > 0] = false;
+                links_[link.after].last[link.at > 0] = false;
             }
             links_.push_back(link);
         }
@@ -225,10 +253,11 @@ void System::load(std::span<const double> parameters) {
                 unit.per_holdup[side] == 0 && flow > 0)
                 unit.per_holdup[side] = unit.cells / (flow * equipment_.residence_times[e]);
         unit.per_slope = 1 / unit.line.slope;
-        // A thousand times the flow that sizes the holdup, and nothing for a side that has none yet.
+        // A side that has no flow yet has no holdup, and so no pull.
         for (int side : {0, 1})
             if (const double per = unit.per_holdup[side] * (side ? unit.line.slope : 1); per > 0)
-                unit.most_pull[side] = 1e3 * unit.cells / (per * equipment_.residence_times[e]);
+                unit.most_pull[side] =
+                    most_pull_over_flow * unit.cells / (per * equipment_.residence_times[e]);
     }
     for (int a = 0; a < count_of(drives_); ++a) drives_[a].setting = x[equipment_.actuators[a].slot];
     for (int i = 0; i < count_of(net_.utility_units); ++i) {
@@ -244,14 +273,19 @@ void System::load(std::span<const double> parameters) {
         if (controller.trims) continue;
         Link* link = &links_[loops[c].first_stage];
         for (int s = 0; s < count_of(controller.stages); ++s) {
-            link[s].gain = controller.stages[s].gain, link[s].rate = controller.stages[s].rate;
-            if (link[s].drive == none) link[s].gain = 0, link[s].rate = -1 / equipment_.tracking_time;
+            link[s].gain = controller.stages[s].gain;
+            link[s].rate = controller.stages[s].rate;
+            if (link[s].drive == none) {
+                link[s].gain = 0;
+                link[s].rate = -1 / equipment_.tracking_time;
+            }
             link[s].ratio = s == 0 ? 1 : link[s].rate / link[0].rate;
         }
         const Range band = band_of(c, parameters);
         loops[c].set_point = controller.end < 0 ? band.low : band.high;
         if (link->drive == none) {
-            x[link->low] = bounded(band.low), x[link->high] = bounded(band.high);
+            x[link->low] = bounded(band.low);
+            x[link->high] = bounded(band.high);
         } else {
             scales[loops[c].integral - first_state] = scales[drives_[link->drive].position - first_state];
         }
@@ -267,9 +301,13 @@ void System::fill_cells(int e, std::span<const double> steady) {
     const double ratio =
         duty_ratio(unit.chain, unit.cell.k, unit.through[0], unit.through[1] / unit.line.slope);
     std::vector<double> duties(unit.cells);
-    double term = 1, sum = 0;
-    for (int i = 0; i < unit.cells; ++i, term *= ratio > 1 ? 1 / ratio : ratio)
-        sum += duties[ratio > 1 ? unit.cells - 1 - i : i] = term;
+    double term = 1;
+    double sum = 0;
+    for (int i = 0; i < unit.cells; ++i) {
+        duties[ratio > 1 ? unit.cells - 1 - i : i] = term;
+        sum += term;
+        term *= ratio > 1 ? 1 / ratio : ratio;
+    }
     const auto inlet = [&](int side) { return steady[net_.temperature_slot(exchanger.pass[side].inlet)]; };
     for (int side : {0, 1}) {
         if (unit.first[side] == none) continue;
@@ -295,17 +333,19 @@ double System::signal_of(const Link& link) const {
 
 bool System::has_left(const Link& link) const {
     const double scale = scales[drives_[link.drive].position - first_state];
-    return link.leaves * (x[link.limit(link.leaves)] - signal_of(link)) > 1e-12 * scale;
+    return link.leaves * (x[link.limit(link.leaves)] - signal_of(link)) > left_limit * scale;
 }
 
 int System::acting_stage(int c) const {
     const int first = loops[c].first_stage;
     int acting = first;
     for (int s = first + 1; s < count_of(links_) && links_[s].controller == c; ++s) {
-        const Link &link = links_[s], &before = links_[acting];
+        const Link& link = links_[s];
+        const Link& before = links_[acting];
         const double scale = before.drive == none ? span_of(equipment_.controllers[c].stream)
                                                   : scales[drives_[before.drive].position - first_state];
-        const bool saturated = link.at * (x[before.limit(link.at)] - signal_of(before)) <= 1e-9 * scale;
+        const bool saturated =
+            link.at * (x[before.limit(link.at)] - signal_of(before)) <= saturated_at_rest * scale;
         if (link.after == acting && saturated && has_left(link)) acting = s;
     }
     return acting - first;
@@ -316,7 +356,10 @@ std::vector<double> System::rest_at(std::span<const double> steady) {
     for (int a = 0; a < count_of(drives_); ++a) x[drives_[a].position] = drives_[a].setting;
     for (const Divider& divider : dividers_) {
         double left = 1;
-        for (int a : divider.drives) x[drives_[a].position] /= left, left -= drives_[a].setting;
+        for (int a : divider.drives) {
+            x[drives_[a].position] /= left;
+            left -= drives_[a].setting;
+        }
     }
     for (int e = 0; e < count_of(units_); ++e) fill_cells(e, steady);
     const auto states = [&] {
@@ -325,7 +368,8 @@ std::vector<double> System::rest_at(std::span<const double> steady) {
     observe(states().data(), false);
     for (int c = 0; c < count_of(loops); ++c) {
         const Loop& loop = loops[c];
-        x[loop.reading] = x[loop.sensed] = x[loop.signal];
+        x[loop.sensed] = x[loop.signal];
+        x[loop.reading] = x[loop.signal];
         x[loop.integral] = 0;
         if (equipment_.controllers[c].trims) continue;
         const Link* link = &links_[loop.first_stage + acting_stage(c)];
@@ -343,7 +387,8 @@ std::vector<double> System::rest_at(std::span<const double> steady) {
 
 int System::limit_of(int a) const {
     const Drive& drive = drives_[a];
-    const double close = 1e-6 * scales[drive.position - first_state], position = x[drive.position];
+    const double close = saturated_in_run * scales[drive.position - first_state];
+    const double position = x[drive.position];
     return position <= x[drive.low] + close ? -1 : position >= x[drive.high] - close ? 1 : 0;
 }
 
@@ -359,7 +404,8 @@ double System::fastest_rate() const {
 }
 
 double System::flow_of(int e, int side) const {
-    const int flow = net_.exchangers[e].pass[side].flow, share = units_[e].share[side];
+    const int flow = net_.exchangers[e].pass[side].flow;
+    const int share = units_[e].share[side];
     return share == none ? capacity_[flow] : x[share] * capacity_[net_.flows[flow].parent];
 }
 
@@ -373,17 +419,23 @@ void System::update_conductance(int e, bool slopes) {
         return cell_law(exchanger.law, x[exchanger.ua], unit.cells, flows[0], cold,
                         unit.most_pull[cold < flows[0]]);
     };
-    if (through != unit.through) unit.through = through, unit.cell = law_at(through), unit.sloped = false;
-    if (!slopes || std::exchange(unit.sloped, true)) return;
+    if (through != unit.through) {
+        unit.through = through;
+        unit.cell = law_at(through);
+        unit.sloped = false;
+    }
+    if (!slopes || unit.sloped) return;
+    unit.sloped = true;
     for (const Mover& mover : unit.movers) {
-        const double step = 1e-6 * (through[mover.side] + 1e-3 * flow_of(e, mover.side));
+        const double step = flow_difference * (through[mover.side] + dry_flow * flow_of(e, mover.side));
         if (!(step > 0 && step < HUGE_VAL)) {
             unit.cell_by_flow[mover.side] = {};
             continue;
         }
         auto moved = through;
         moved[mover.side] += step;
-        const CellLaw now = unit.cell, then = law_at(moved);
+        const CellLaw now = unit.cell;
+        const CellLaw then = law_at(moved);
         unit.cell_by_flow[mover.side] = {
             (then.k - now.k) / step,
             (then.by_feeds - now.by_feeds) / step,
@@ -391,11 +443,11 @@ void System::update_conductance(int e, bool slopes) {
     }
 }
 
-void System::factor(double shift) {
+SparseLu::Status System::factor(double shift) {
     std::ranges::fill(lu_.values, 0.0);
     for (int i = 0; i < count_of(diagonal_); ++i) lu_.values[diagonal_[i]] = i < state_count ? shift : 1;
     for (const auto& [from, to] : gather_) lu_.values[to] -= derivatives_[from];
-    lu_.factor();
+    return lu_.factor();
 }
 
 void System::solve(double* vector) {

@@ -11,6 +11,7 @@
 #include "henkit/dynamics/equipment.hpp"
 #include "henkit/pairing/trim.hpp"
 #include "henkit/steady/plan.hpp"
+#include "steady/dual.hpp"
 
 namespace henkit {
 
@@ -23,9 +24,14 @@ int relative_direction(const Controller& controller, int stage);
 
 /// The differential equations of a network with its controllers: a workspace, one a thread.
 ///
-/// All its quantities are *variables* in the array `x`: the network's slots, then the states, then what
-/// follows from the states. The last stay unknowns of the linear systems, which keeps those as sparse as the
-/// network.
+///     y' = f(y, z),   z = g(y, z)
+///
+/// The states `y` are the holdups of cells.hpp, the actuators, the sensors and the controllers' integrals.
+/// Each algebraic variable of `z` follows from the states and from earlier ones. All are *variables* in the
+/// array `x`: the network's slots, then the states, then the rest. `z` stays among the unknowns of the linear
+/// systems, which keeps those as sparse as the network:
+///
+///     (shift - df/dy) dy - df/dz dz = b,   (1 - dg/dz) dz - dg/dy dy = 0
 class System {
   public:
     /// Keeps references to the network and the equipment. `start` is a steady state, whose flows size the
@@ -65,7 +71,7 @@ class System {
     bool holds_outlet(int controller) const;
 
     /// Factors `shift - Jacobian`, and solves with it in place.
-    void factor(double shift);
+    [[nodiscard]] SparseLu::Status factor(double shift);
     void solve(double* vector);
     /// After `solve`: the change of any variable that goes with that of the states.
     double change_of(int variable) const { return place_[variable] == none ? 0 : work_[place_[variable]]; }
@@ -73,12 +79,17 @@ class System {
     /// The variables of a controller: what it holds, that behind the sensor's lag, and that behind the dead
     /// time, which the caller sets if there is one.
     struct Loop {
-        int signal = none, sensed = none, reading = none, error = none;
-        int first_stage = 0, integral = none;
+        int signal = none;
+        int sensed = none;
+        int reading = none;
+        int error = none;
+        int first_stage = 0;
+        int integral = none;
         double set_point = 0;  ///< unless the outlet floats
     };
 
-    int first_state = 0, state_count = 0;
+    int first_state = 0;
+    int state_count = 0;
     std::vector<double> x;
     std::vector<double> scales;  ///< a large change of each state
     std::vector<Loop> loops;
@@ -100,9 +111,11 @@ class System {
         std::vector<Mover> movers{};
         /// Variables, if a side has a latent heat: the duty that it would take, and the part that it does not
         /// get.
-        int asked = none, unmet = none;
+        int asked = none;
+        int unmet = none;
         std::array<double, 2> allowed{HUGE_VAL, HUGE_VAL};  ///< by the latent heat of each side
-        std::array<double, 2> per_holdup{}, most_pull{};
+        std::array<double, 2> per_holdup{};
+        std::array<double, 2> most_pull{};
         Line line{};
         double per_slope = 1;
         /// The flows inside, the law of a cell for them, and its slopes if they are known.
@@ -112,8 +125,10 @@ class System {
         bool sloped = false;
     };
     struct Drive {
-        int position = none, low = none, high = none;  ///< variables; the limits are those of the signal
-        int command = none;                            ///< a variable, if a trim moves it
+        int position = none;  ///< a variable
+        int low = none;       ///< variables too: the limits of the signal
+        int high = none;
+        int command = none;  ///< a variable, if a trim moves it
         double setting = 0;
         Characteristic characteristic{};
         EvenValve valve{};         ///< in its place, if a trim moves it
@@ -122,8 +137,14 @@ class System {
     /// A stage. Its `level` is the integral part of its command, were there no other controllers.
     struct Link {
         int controller, drive, after, at, leaves;
-        int low = none, high = none, level = none, shifted = none, others = none;
-        double gain = 0, rate = 0, ratio = 1;  ///< the last is the rate over that of the first stage
+        int low = none;
+        int high = none;
+        int level = none;
+        int shifted = none;
+        int others = none;
+        double gain = 0;
+        double rate = 0;
+        double ratio = 1;                      ///< the rate over that of the first stage
         std::array<bool, 2> last{true, true};  ///< whether nothing takes over at the lower and upper limit
         std::vector<int> yields_to{};          ///< the shared stages whose other users shift it
 
@@ -132,7 +153,10 @@ class System {
     /// A split whose branches each take a controlled share of what the earlier ones leave.
     struct Divider {
         int split;
-        std::vector<int> drives{}, left{}, later{}, imbalance{};
+        std::vector<int> drives{};
+        std::vector<int> left{};
+        std::vector<int> later{};
+        std::vector<int> imbalance{};
     };
     /// A stream with a latent heat. Each draw is a node, with variables for what it takes and what it leaves.
     struct Store {
@@ -145,14 +169,24 @@ class System {
     /// What a trim moves. Its `level` is the law's setting, `base`, plus the integrals' share.
     struct Handle {
         int drive = none;
-        int low = none, high = none, level = none, relieved = none;
-        std::array<int, 2> overflow{none, none}, excess{none, none};
+        int low = none;
+        int high = none;
+        int level = none;
+        int relieved = none;
+        std::array<int, 2> overflow{none, none};
+        std::array<int, 2> excess{none, none};
         std::array<const Trim::Entry*, 2> last_relief{};  ///< which decides the excess, if any does
         double base = 0;
     };
 
-    int variable() { return x.push_back(0), count_of(x) - 1; }
-    void note(int branch) { mode = mode * 1'000'003 + static_cast<std::uint64_t>(branch); }
+    int variable() {
+        x.push_back(0);
+        return count_of(x) - 1;
+    }
+    void note(int branch) {
+        constexpr std::uint64_t prime = 1'000'003;
+        mode = mode * prime + static_cast<std::uint64_t>(branch);
+    }
     void lay_out_states();
     void lay_out_drives(std::span<const double> start);
     void lay_out_stores();
@@ -175,6 +209,8 @@ class System {
     void follow_streams(Sink& sink);
     template <class Sink>
     void pass_utility(int index, Sink& sink);
+    template <class Sink>
+    void measure_branch(int branch, Sink& sink);
     template <class Sink>
     void compare_branches(Sink& sink);
     /// Returns the duty. With `asking`, it sets only the duty that the exchanger would take.
@@ -221,6 +257,8 @@ class System {
     std::vector<double> capacity_;
     std::vector<Network::UtilityLimit> utility_limits_;
 
+    DerivativeGraph graph_;  ///< of a Jäschke temperature; its leaves are the nodes
+    Lists<Partial> gradient_;
     SparseLu lu_;
     std::vector<double> derivatives_, work_;
     std::vector<std::pair<int, int>> gather_;  ///< from `derivatives_` to the matrix

@@ -7,7 +7,7 @@ namespace henkit::rodas {
 
 constexpr double diagonal = 0.25;
 constexpr double stage_times[6]{0, 0.386, 0.21, 0.63, 1, 1};
-constexpr double drift_weights[6]{0.25, -0.1043, 0.1035, -0.0362, 0, 0};
+constexpr double time_weights[6]{0.25, -0.1043, 0.1035, -0.0362, 0, 0};
 constexpr double arguments[6][5]{
     {},
     {1.544},
@@ -40,8 +40,8 @@ constexpr double arguments[6][7]{{0.2},
                                  {35.0 / 384, 0, 500.0 / 1113, 125.0 / 192, -2187.0 / 6784, 11.0 / 84}};
 constexpr double errors[7]{71.0 / 57600,      0,          -71.0 / 16695, 71.0 / 1920,
                            -17253.0 / 339200, 22.0 / 525, -1.0 / 40};
-/// What the solution of order 4 has over Hermite's cubic, as a multiple of s² (1 - s)².
-constexpr double bulge[7]{-12715105075.0 / 11282082432,  0,
+/// What the dense output of order 4 has over Hermite's cubic, as a multiple of s² (1 - s)².
+constexpr double dense[7]{-12715105075.0 / 11282082432,  0,
                           87487479700.0 / 32700410799,   -10690763975.0 / 1880347072,
                           701980252875.0 / 199316789632, -1453857185.0 / 822651844,
                           69997945.0 / 29380423};

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <numeric>
 #include <optional>
 #include <random>
@@ -11,24 +12,52 @@
 namespace henkit {
 namespace {
 
+/// A first-order lag reaches these shares of its end after a third of its time constant, and after all of it.
+constexpr double early_share = 0.283;
+constexpr double late_share = 0.632;
+constexpr double lag_over_gap = 1.5;
+/// A response is noise below this share of the span for a full move of the input. One that ends below this
+/// share of its peak has no gain.
+constexpr double noise_share = 1e-7;
+constexpr double least_final_share = 1e-4;
+/// A loop feels those stepped with it if its response depends on their steps by this share.
+constexpr double interaction_share = 0.03;
+/// A step response starts with time steps of this share of the tracking time, so that they resolve any lag.
+constexpr double first_time_step = 1.0 / 16;
+/// It lasts between these multiples of the slowest lag, until it changes by less than this share of its
+/// range.
+constexpr double shortest_response = 30;
+constexpr double longest_response = 1e5;
+constexpr double at_rest_share = 1e-4;
+/// The closed-loop time constant is this many lags, where tight SIMC has one delay: the gains change with the
+/// operating point, and the loops interact.
+constexpr double smoothness = 2;
+
 /// A step response as a first-order lag behind a delay. The gain is the largest that the response reaches.
 struct Fit {
-    double gain = 0, lag = 0, delay = 0;
+    double gain = 0;
+    double lag = 0;
+    double delay = 0;
 };
 
 /// Through the times of 28 % and 63 % (Smith, 1972). An inverse response counts as delay.
 Fit fit(const std::vector<double>& times, const std::vector<double>& values, double negligible) {
     if (!(std::abs(values.back()) > negligible) || !std::isfinite(values.back())) return {};
     const double sign = values.back() > 0 ? 1 : -1;
-    double top = 0, dip = 0;
-    for (double value : values) top = std::max(top, sign * value), dip = std::max(dip, -sign * value);
+    double top = 0;
+    double dip = 0;
+    for (double value : values) {
+        top = std::max(top, sign * value);
+        dip = std::max(dip, -sign * value);
+    }
     const auto time_of = [&](double share) {
         std::size_t i = 1;
         while (sign * values[i] < share * top) ++i;
         return std::lerp(times[i - 1], times[i],
                          (sign * share * top - values[i - 1]) / (values[i] - values[i - 1]));
     };
-    const double late = time_of(0.632), lag = std::min(1.5 * (late - time_of(0.283)), late);
+    const double late = time_of(late_share);
+    const double lag = std::min(lag_over_gap * (late - time_of(early_share)), late);
     return {sign * (top + dip), lag, late - lag};
 }
 
@@ -36,7 +65,7 @@ Fit fit(const std::vector<double>& times, const std::vector<double>& values, dou
 /// in as few batches as make headway, so that tuning a large network does not take quadratic time.
 template <class Item, class Work>
 void in_batches(std::vector<Item> items, Work work) {
-    constexpr std::size_t few = 24;
+    constexpr std::size_t few = 24;  // singly they still take only milliseconds
     for (std::size_t batches = 1; !items.empty();) {
         if (items.size() <= std::max(few, 2 * batches)) batches = items.size();
         std::vector<Item> left;
@@ -105,13 +134,20 @@ class Tuner {
             for (int s = 0; s < count_of(given_[c]); ++s)
                 if (lacks(c, s)) gaps.emplace_back(c, s);
         in_batches(gaps, [&](const auto& batch, auto& left) {
-            std::vector<int> stages = acting, tried;
-            std::vector<char> used(equipment_.actuators.size()), changed(acting.size());
+            std::vector<int> stages = acting;
+            std::vector<int> tried;
+            std::vector<char> used(equipment_.actuators.size());
+            std::vector<char> changed(acting.size());
             for (const auto& [c, s] : batch) {
-                if (changed[c] || std::exchange(used[equipment_.controllers[c].stages[s].actuator], true))
+                const int actuator = equipment_.controllers[c].stages[s].actuator;
+                if (changed[c] || used[actuator]) {
                     left.emplace_back(c, s);
-                else
-                    changed[c] = true, stages[c] = s, tried.push_back(c);
+                    continue;
+                }
+                used[actuator] = true;
+                changed[c] = true;
+                stages[c] = s;
+                tried.push_back(c);
             }
             Trial trial(*this, point, stages, tried);
             std::vector<int> open(tried.size());
@@ -162,7 +198,8 @@ class Tuner {
         void close(int loop) {
             const Stage& tuned = tuner_.equipment_.controllers[owners[loop]].stages[acting_[owners[loop]]];
             Stage& stage = equipment_.controllers[loop].stages[0];
-            stage.gain = tuned.gain, stage.rate = tuned.rate;
+            stage.gain = tuned.gain;
+            stage.rate = tuned.rate;
         }
 
         template <class Take>
@@ -170,7 +207,11 @@ class Tuner {
             in_batches(loops, [&](const auto& batch, auto& left) {
                 const auto models = probe(batch);
                 for (std::size_t i = 0; i < batch.size(); ++i)
-                    models[i] ? take(batch[i], *models[i]) : left.push_back(batch[i]);
+                    if (models[i]) {
+                        take(batch[i], *models[i]);
+                    } else {
+                        left.push_back(batch[i]);
+                    }
             });
         }
 
@@ -184,15 +225,18 @@ class Tuner {
             std::vector<std::optional<Fit>> models(loops.size());
             for (std::size_t i = 0; i < loops.size(); ++i) {
                 const System::Loop& loop = system_.loops[loops[i]];
-                const std::vector<double>&values = runs[0].values[i], &again = runs.back().values[i];
-                double largest = 0, gap = 0;
-                for (std::size_t t = 0; t < values.size(); ++t)
-                    largest = std::max(largest, std::abs(values[t])),
+                const std::vector<double>& values = runs[0].values[i];
+                const std::vector<double>& again = runs.back().values[i];
+                double largest = 0;
+                double gap = 0;
+                for (std::size_t t = 0; t < values.size(); ++t) {
+                    largest = std::max(largest, std::abs(values[t]));
                     gap = std::max(gap, std::abs(values[t] - again[t]));
-                const double noise = 1e-7 * system_.span_of(equipment_.controllers[loops[i]].stream) /
+                }
+                const double noise = noise_share * system_.span_of(equipment_.controllers[loops[i]].stream) /
                                      system_.scales[loop.integral - system_.first_state];
-                if (loops.size() == 1 || gap <= noise + 0.03 * largest)
-                    models[i] = fit(times, values, std::max(noise, 1e-4 * largest));
+                if (loops.size() == 1 || gap <= noise + interaction_share * largest)
+                    models[i] = fit(times, values, std::max(noise, least_final_share * largest));
             }
             return models;
         }
@@ -215,9 +259,12 @@ class Tuner {
             for (int c : order) {
                 Controller controller = tuner_.equipment_.controllers[c];
                 const int actuator = controller.stages[acting_[c]].actuator;
-                if (actuator == none || std::exchange(taken[actuator], true)) continue;
-                controller.stages = {{.actuator = actuator}}, controller.dead_time = 0;
-                single.controllers.push_back(controller), owners.push_back(c);
+                if (actuator == none || taken[actuator]) continue;
+                taken[actuator] = true;
+                controller.stages = {{.actuator = actuator}};
+                controller.dead_time = 0;
+                single.controllers.push_back(controller);
+                owners.push_back(c);
             }
             return single;
         }
@@ -227,28 +274,33 @@ class Tuner {
             std::minstd_rand random(static_cast<unsigned>(loops.size()));
             for (int loop : loops) {
                 const int input = system_.loops[loop].integral - system_.first_state;
+                // From 0.5 to 1.5 in size, of either sign.
                 const double draw = static_cast<double>(random() % 1024) / 512 - 1;
                 const double factor = run == 0 ? 1 : draw + std::copysign(0.5, draw);
-                result.sizes.push_back(result.change[input] = factor * system_.scales[input]);
+                result.change[input] = factor * system_.scales[input];
+                result.sizes.push_back(result.change[input]);
             }
             return result;
         }
 
-        /// By the L-stable two-stage SDIRK method, in steps that keep doubling. Returns the times.
+        /// By the L-stable two-stage SDIRK method (Alexander, 1977), in steps that keep doubling. Returns the
+        /// times, which end early at a singular matrix.
         std::vector<double> integrate(const std::vector<int>& loops, std::vector<Experiment>& runs) {
-            constexpr double gamma = 0.2928932188134524;
-            constexpr std::size_t repeats = 3;
-            std::vector<double> times{0}, stage(states_.size());
+            constexpr double gamma = 1 - 1 / std::numbers::sqrt2;
+            constexpr std::size_t repeats = 3;  // steps of one size, which share their factors
+            std::vector<double> times{0};
+            std::vector<double> stage(states_.size());
             system_.load(point_);
             system_.linearise(states_.data(), stage.data());
             const auto at_rest = [](const std::vector<double>& values) {
                 const auto [low, high] = std::ranges::minmax(values);
-                return !(std::abs(values.back() - values.end()[-1 - int{repeats}]) > 1e-4 * (high - low));
+                return !(std::abs(values.back() - values.end()[-1 - int{repeats}]) >
+                         at_rest_share * (high - low));
             };
-            for (double size = equipment_.tracking_time / 16; times.back() < 1e5 * tuner_.slowest_;
-                 size *= 2) {
+            for (double size = first_time_step * equipment_.tracking_time;
+                 times.back() < longest_response * tuner_.slowest_; size *= 2) {
                 const double shift = 1 / (gamma * size);
-                system_.factor(shift);
+                if (system_.factor(shift) == SparseLu::Status::singular) break;
                 for (std::size_t step = 0; step < repeats; ++step) {
                     times.push_back(times.back() + size);
                     for (auto& [change, sizes, values] : runs) {
@@ -261,7 +313,8 @@ class Tuner {
                             values[i].push_back(system_.change_of(system_.loops[loops[i]].sensed) / sizes[i]);
                     }
                 }
-                if (times.back() > 30 * tuner_.slowest_ && std::ranges::all_of(runs[0].values, at_rest))
+                if (times.back() > shortest_response * tuner_.slowest_ &&
+                    std::ranges::all_of(runs[0].values, at_rest))
                     break;
             }
             return times;
@@ -281,10 +334,10 @@ class Tuner {
         const int direction = (model.gain > 0 ? 1 : -1) * relative_direction(controller, s);
         if (model.gain == 0 || direction == -direction_[c]) return false;
         direction_[c] = direction;
-        // Smooth, not tight: the gains change with the operating point, and the loops interact.
         const double delay = model.delay + controller.dead_time;
-        const double closed = std::max(
-            {2 * delay, model.lag / 2, std::min(2 * model.lag, 2 * slowest_), equipment_.tracking_time});
+        const double closed =
+            std::max({smoothness * delay, model.lag / smoothness, smoothness * std::min(model.lag, slowest_),
+                      equipment_.tracking_time});
         const double rate = 1 / (model.gain * (closed + delay));
         Stage& stage = controller.stages[s];
         // Each part by itself: the gain that suits a long lag at one point is too high for a short one.

@@ -9,14 +9,18 @@ namespace {
 
 using Vector = std::vector<double>;
 
+/// A step of a small system costs no more than a look at the clock.
+constexpr std::size_t steps_between_polls = 256;
+
 /// A value, and its rate of change times the step.
 struct Knot {
     double value, slope;
 };
 
 /// The cubic through two knots, a share of the way from the first.
-double between(Knot a, Knot b, double share) {
-    const double rise = b.value - a.value, rest = 1 - share;
+double hermite(Knot a, Knot b, double share) {
+    const double rise = b.value - a.value;
+    const double rest = 1 - share;
     return a.value + share * (rise + rest * (rest * (a.slope - rise) - share * (b.slope - rise)));
 }
 
@@ -47,7 +51,11 @@ DelayedRun run_delayed(const DelayedSystem& system, std::span<const double> time
     };
 
     DelayedRun run{Matrix<double>(static_cast<int>(times.size()), n + 2), {}};
-    Vector now(n + 2), k1, k2, k3, k4;
+    Vector now(n + 2);
+    Vector k1;
+    Vector k2;
+    Vector k3;
+    Vector k4;
     now.back() = 1;
     Vector next = now;
     slopes(now, k1);
@@ -56,11 +64,11 @@ DelayedRun run_delayed(const DelayedSystem& system, std::span<const double> time
     Poller poller(poll);
     for (int sample = 0; sample < run.points.rows;) {
         const std::size_t k = past.size();
-        if (k % 256 == 0) poller(k);
+        if (k % steps_between_polls == 0) poller(k);
         past.push_back({dot(system.source, now), dot(system.source, k1)});
         const auto delayed = [&](double share) {
             return k < system.delay ? 0.0
-                                    : between(past[k - system.delay], past[k - system.delay + 1], share);
+                                    : hermite(past[k - system.delay], past[k - system.delay + 1], share);
         };
         const auto stage = [&](const Vector& direction, double share, Vector& result) {
             for (int i = 0; i < n; ++i) next[i] = now[i] + share * direction[i];
@@ -78,7 +86,7 @@ DelayedRun run_delayed(const DelayedSystem& system, std::span<const double> time
             const double share = times[sample] / system.step - static_cast<double>(k);
             if (share > 1) break;
             const std::span<double> point = run.points[sample];
-            for (int i = 0; i < n; ++i) point[i] = between({now[i], k1[i]}, {next[i], k4[i]}, share);
+            for (int i = 0; i < n; ++i) point[i] = hermite({now[i], k1[i]}, {next[i], k4[i]}, share);
             point[n] = delayed(share);
             point[n + 1] = 1;
         }

@@ -57,15 +57,13 @@ JaeschkeCover jaeschke_cover(const Network& net, int index) {
 }
 
 void Network::summarise(std::span<double> state) const {
-    double& value = state[value_slot()] = 0;
+    double& value = state[value_slot()];
+    value = 0;
     for (int e = 0; e < count_of(exchangers); ++e) value += state[exchangers[e].value] * state[duty_slot(e)];
-    for (int b = 0; b < jaeschke_steps.size(); ++b) {
-        JaeschkeSum sum{state[temperature_slot(jaeschke_inlets[b])], jaeschke_threshold};
-        for (const auto& step : jaeschke_steps[b])
-            sum.add(state[temperature_slot(step.outlet)], state[temperature_slot(step.partner_inlet)],
-                    state[exchangers[step.exchanger].value]);
-        state[jaeschke_slot(b)] = sum.total;
-    }
+    const auto temperature = [&](int node) { return state[temperature_slot(node)]; };
+    const auto parameter = [&](int slot) { return state[slot]; };
+    for (int b = 0; b < jaeschke_steps.size(); ++b)
+        state[jaeschke_slot(b)] = jaeschke_temperature(*this, b, temperature, parameter);
 }
 
 }  // namespace henkit

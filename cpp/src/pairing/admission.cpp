@@ -14,8 +14,10 @@ using Fault = Verdict::Fault;
 
 /// Gains are in kelvin of an outlet over kelvin of driving force. Below this, one or its inverse is zero.
 constexpr double least_gain = 1e-7;
-/// Shares of the span: how near its limit an input is saturated, and the least excess of cost that counts.
-constexpr double saturation = 1e-7, least_excess = 1e-6;
+/// An input is saturated within this share of the span, which is the LP solver's tolerance.
+constexpr double saturation = 1e-7;
+/// An excess of cost counts from this share of the span, well above what that tolerance can cause.
+constexpr double least_excess = 1e-6;
 
 /// Exchanges the roles of input and output `k` of a square map: the principal pivot transform.
 void pivot_on(Matrix<double>& map, int k) {

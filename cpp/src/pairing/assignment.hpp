@@ -9,8 +9,14 @@
 
 namespace henkit {
 
-/// The cheapest way to give each row a column of its own, by shortest augmenting paths. After costs
-/// of a square table have risen, solving again repairs only the rows that were hit.
+/// The linear assignment problem: give each row `r` a column `c(r)` of its own, for the least sum of
+/// `cost(r, c(r))`.
+///
+/// The method is that of shortest augmenting paths (Jonker and Volgenant, 1987). It keeps dual prices under
+/// which no reduced cost is negative and those of the chosen pairs are zero. After costs of a square table
+/// have risen, solving again repairs only the rows that were hit. If there is no assignment, `crowded` has
+/// rows that break Hall's condition.
+///
 /// `Cost` adds, subtracts and compares, and can be made from zero and from infinity.
 template <class Cost>
 class AssignmentOf {
@@ -27,8 +33,10 @@ class AssignmentOf {
     /// An infinite cost forbids a pair. False if there is no assignment.
     bool solve(const Matrix<Cost>& cost) {
         for (int row = 0; row < cost.rows; ++row)
-            if (column_of_[row] != unmatched && paid_[row] < cost(row, column_of_[row]))
-                row_of_[std::exchange(column_of_[row], unmatched)] = unmatched;
+            if (column_of_[row] != unmatched && paid_[row] < cost(row, column_of_[row])) {
+                row_of_[column_of_[row]] = unmatched;
+                column_of_[row] = unmatched;
+            }
         bool solved = true;
         for (int row = 0; row < cost.rows && solved; ++row)
             solved = column_of_[row] != unmatched || augment(cost, row);
@@ -41,41 +49,49 @@ class AssignmentOf {
     int column_of(int row) const { return column_of_[row]; }
     int row_of(int column) const { return row_of_[column]; }
     /// At least this much is added to the total by any assignment that has this pair.
-    Cost penalty(const Matrix<Cost>& cost, int row, int column) const {
+    Cost reduced_cost(const Matrix<Cost>& cost, int row, int column) const {
         return cost(row, column) - row_price_[row] - column_price_[column];
     }
     /// After a failure: rows that have fewer columns between them than they need.
     const std::vector<int>& crowded() const { return crowded_; }
 
   private:
-    /// Dijkstra's search over the penalties, from a row to the nearest free column.
+    /// Dijkstra's search over the reduced costs, from a row to the nearest free column.
     bool augment(const Matrix<Cost>& cost, int start) {
         const Cost never(HUGE_VAL);
         std::vector<Cost> distance(cost.columns, never);
-        std::vector<int> reached_from(cost.columns), open(cost.columns), closed;
+        std::vector<int> reached_from(cost.columns);
+        std::vector<int> open(cost.columns);
+        std::vector<int> closed;
         std::iota(open.begin(), open.end(), 0);
         crowded_.clear();
-        Cost reach(0);
+        Cost radius(0);
         for (int row = start; row != unmatched; row = row_of_[closed.back()]) {
             crowded_.push_back(row);
             std::size_t nearest = 0;
             Cost least = never;
             for (std::size_t i = 0; i < open.size(); ++i) {
                 const int column = open[i];
-                const Cost way = reach + penalty(cost, row, column);
-                if (way < distance[column]) distance[column] = way, reached_from[column] = row;
-                if (distance[column] < least || (row_of_[column] == unmatched && !(least < distance[column])))
-                    least = distance[column], nearest = i;
+                const Cost way = radius + reduced_cost(cost, row, column);
+                if (way < distance[column]) {
+                    distance[column] = way;
+                    reached_from[column] = row;
+                }
+                if (distance[column] < least ||
+                    (row_of_[column] == unmatched && !(least < distance[column]))) {
+                    least = distance[column];
+                    nearest = i;
+                }
             }
             if (!(least < never)) return false;
-            reach = least;
+            radius = least;
             closed.push_back(open[nearest]);
             open[nearest] = open.back();
             open.pop_back();
         }
-        row_price_[start] = row_price_[start] + reach;
+        row_price_[start] = row_price_[start] + radius;
         for (int column : closed) {
-            const Cost shift = reach - distance[column];
+            const Cost shift = radius - distance[column];
             if (const int row = row_of_[column]; row != unmatched) row_price_[row] = row_price_[row] + shift;
             column_price_[column] = column_price_[column] - shift;
         }

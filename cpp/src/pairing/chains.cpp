@@ -131,7 +131,8 @@ class Search {
                 sum += orders(output, structure.primaries[output]);
             if (sum >= best_) return std::nullopt;  // it only ends the inner search, and is dropped below
             auto at_fault = admission_(loops_of(chains, structure), clock);
-            if (at_fault && ++rejections_ >= max_rejections) clock.stop();
+            if (at_fault) ++rejections_;
+            if (at_fault && rejections_ >= max_rejections) clock.stop();
             return at_fault;
         };
         const SplitRangeResult paired =
@@ -141,7 +142,10 @@ class Search {
         if (table.columns == orders_.columns) open_bound_ = paired.status.bound;
         if (paired.structures.empty()) {
             fail(paired.conflict, chains);
-        } else if (++joinings_; paired.relative_order < best_) {
+        } else {
+            ++joinings_;
+        }
+        if (!paired.structures.empty() && paired.relative_order < best_) {
             best_ = paired.relative_order;
             result_.found = true;
             result_.loops = loops_of(chains, paired.structures[0]);
@@ -173,9 +177,12 @@ class Search {
     const SearchLimits& limits_;
     const Admission<std::vector<Loop>>& admission_;
     SearchClock clock_;
-    int joinings_ = 0, rejections_ = 0;
+    int joinings_ = 0;
+    int rejections_ = 0;
     std::size_t nodes_ = 0;
-    double best_ = HUGE_VAL, open_bound_ = 0, skipped_bound_ = HUGE_VAL;
+    double best_ = HUGE_VAL;
+    double open_bound_ = 0;
+    double skipped_bound_ = HUGE_VAL;
     LoopsResult result_;
 };
 

@@ -40,7 +40,9 @@ bool ClauseSearch::descend(const Conjunction& restrictions, SearchClock& clock) 
 }
 
 bool ClauseSearch::branch(SearchClock& clock) {
-    gave_up = gave_up || --nodes_left < 0 || clock.tick(16);
+    constexpr std::size_t nodes_between_polls = 16;  // a node is a few pivots
+    --nodes_left;
+    gave_up = gave_up || nodes_left < 0 || clock.tick(nodes_between_polls);
     if (gave_up) return false;
     Simplex::Status status = simplex.solve(false);
     if (status == Simplex::Status::stalled) {

@@ -17,7 +17,11 @@ using Conjunction = std::vector<Restriction>;
 /// At least one of these holds.
 using Clause = std::vector<Conjunction>;
 
-/// Minimises over an LP and some clauses, by branching on a clause that the LP's solution breaks.
+/// A disjunctive program (Balas, 1979): minimise `cost · x` over an LP, such that every clause holds.
+///
+/// The method is a depth-first branch and bound, whose relaxation is the LP alone. It branches on a clause
+/// that the LP's solution breaks, with a child for each of its conjunctions. It gives up when its nodes or
+/// its time are spent, or when an LP is unbounded or stalls from the slack basis too.
 class ClauseSearch {
   public:
     /// Keeps a reference to the LP, whose bounds it changes and puts back.

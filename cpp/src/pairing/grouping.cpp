@@ -39,8 +39,11 @@ void Grouping::place(int input, int group) {
         std::uint64_t both = covered_(group, w) & (*masks_)(input, w);
         doubled_(group, w) |= both;
         covered_(group, w) |= (*masks_)(input, w);
-        for (; both != 0; both &= both - 1)
-            if (--overlaps_[64 * w + std::countr_zero(both)] == 0) exact_[w] |= both & -both;
+        for (; both != 0; both &= both - 1) {
+            int& left = overlaps_[64 * w + std::countr_zero(both)];
+            --left;
+            if (left == 0) exact_[w] |= both & -both;
+        }
     }
 }
 
@@ -64,17 +67,22 @@ std::vector<int> Grouping::possible_secondaries(int group) const {
 
 int Grouping::only_cover(int group) const {
     for (int w = 0; w < masks_->columns; ++w) {
-        std::uint64_t once = covered_(group, w), twice = once;
-        for (int input : candidates_[group]) twice |= once & (*masks_)(input, w), once |= (*masks_)(input, w);
-        if (once != all_[w]) return -2;
+        std::uint64_t once = covered_(group, w);
+        std::uint64_t twice = once;
+        for (int input : candidates_[group]) {
+            twice |= once & (*masks_)(input, w);
+            once |= (*masks_)(input, w);
+        }
+        if (once != all_[w]) return uncoverable;
         for (int input : candidates_[group])
             if ((*masks_)(input, w) & ~twice) return input;
     }
-    return -1;
+    return no_input;
 }
 
 bool Grouping::propagate() {
-    std::vector<int> choices(masks_->rows), choice(masks_->rows);
+    std::vector<int> choices(masks_->rows);
+    std::vector<int> choice(masks_->rows);
     for (bool changed = true; changed;) {
         changed = false;
         std::ranges::fill(choices, 0);
@@ -86,17 +94,31 @@ bool Grouping::propagate() {
                 return !disjoint((*masks_)[input], covered_[group]) &&
                        std::ranges::none_of(secondaries, serves);
             });
-            const int forced = secondaries.empty() ? -2 : only_cover(group);
-            if (forced == -2) return stuck_ = members_[group], false;
-            if (forced >= 0) place(forced, group), changed = true;
-            for (int input : candidates_[group]) ++choices[input], choice[input] = group;
+            const int forced = secondaries.empty() ? uncoverable : only_cover(group);
+            if (forced == uncoverable) {
+                stuck_ = members_[group];
+                return false;
+            }
+            if (forced >= 0) {
+                place(forced, group);
+                changed = true;
+            }
+            for (int input : candidates_[group]) {
+                ++choices[input];
+                choice[input] = group;
+            }
         }
         std::erase_if(unplaced_, [&](int input) { return placed_[input]; });
         hardest_ = -1;
         for (int input : unplaced_) {
-            if (choices[input] == 0 || (choices[input] == 1 && !fits(input, choice[input])))
-                return stuck_ = {input}, false;
-            if (choices[input] == 1) place(input, choice[input]), changed = true;
+            if (choices[input] == 0 || (choices[input] == 1 && !fits(input, choice[input]))) {
+                stuck_ = {input};
+                return false;
+            }
+            if (choices[input] == 1) {
+                place(input, choice[input]);
+                changed = true;
+            }
             if (hardest_ < 0 || choices[input] < choices[hardest_]) hardest_ = input;
         }
     }

@@ -40,9 +40,11 @@ class Grouping {
     const std::vector<int>& stuck() const { return stuck_; }
 
   private:
+    static constexpr int no_input = -1;
+    static constexpr int uncoverable = -2;  ///< some region has no candidate at all
+
     bool fits(int input, int group) const;
-    /// A candidate that alone can cover some region of the group, -1 if there is none, or -2 if a region
-    /// cannot be covered.
+    /// A candidate that alone can cover some region of the group, or one of the two constants.
     int only_cover(int group) const;
 
     const Masks* masks_;

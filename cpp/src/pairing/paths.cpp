@@ -65,8 +65,9 @@ std::vector<char> upstream_of(const Influence& influence, std::vector<int> nodes
     while (!nodes.empty()) {
         const int node = nodes.back();
         nodes.pop_back();
-        if (!std::exchange(marked[node], true))
-            nodes.insert(nodes.end(), influence.sources[node].begin(), influence.sources[node].end());
+        if (marked[node]) continue;
+        marked[node] = true;
+        nodes.insert(nodes.end(), influence.sources[node].begin(), influence.sources[node].end());
     }
     return marked;
 }

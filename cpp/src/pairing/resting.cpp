@@ -8,12 +8,14 @@
 namespace henkit {
 namespace {
 
-/// Shares of the span: the least miss that counts, and the tolerance of a limit.
-constexpr double least_miss = 1e-4, limit_tolerance = 1e-8;
+/// Shares of the span. A miss counts from well above the tolerance of a limit, which is the LP's round-off.
+constexpr double least_miss = 1e-4;
+constexpr double limit_tolerance = 1e-8;
 /// A utility without a limit has run away once it moves its stream by this many spans.
 constexpr double runaway_spans = 10;
 /// The weight of the cost beside the misses, which keeps the loops that are not concerned at the optimum.
 constexpr double cost_weight = 1e-3;
+/// Of all searches at one scenario, after which the loops count as undecided and the next are tried.
 constexpr int max_nodes = 20'000;
 
 Lp with_misses(const OperatingLp& model) {

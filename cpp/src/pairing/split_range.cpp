@@ -1,6 +1,6 @@
-// Once the groups are known, the rest is one assignment problem: each output takes a primary, and each
-// group takes one of its members as the secondary. With the candidates of a group in place of its
-// members, the same problem bounds the search over the groups.
+// A branch and bound over the groups of grouping.hpp. Once the groups are known, the rest is one assignment
+// problem: each output takes a primary, and each group takes one of its members as the secondary. With the
+// candidates of a group in place of its members, the same problem is the relaxation that bounds the search.
 #include "henkit/pairing/split_range.hpp"
 
 #include <algorithm>
@@ -21,6 +21,10 @@ using Kind = Conflict::Kind;
 /// Up to this many outputs, every pairing is tried after one is turned down. With more, only those that
 /// change a loop at fault, which proves nothing.
 constexpr int max_outputs_listed = 12;
+/// Sums of orders that differ by less than this share are equal but for round-off.
+constexpr double tie_tolerance = 1e-12;
+/// Up to this, whole orders are exact as doubles.
+constexpr double max_order = 1e15;
 
 /// Works on the inputs that are ever free, numbered from 0.
 class Search {
@@ -40,8 +44,10 @@ class Search {
         overlaps_.assign(table.rows, outputs_ - count);
         for (int region = 0; region < table.rows; ++region)
             for (int i : switching_)
-                if (saturated(region, i))
-                    masks_(i, region / 64) |= std::uint64_t{1} << region % 64, ++overlaps_[region];
+                if (saturated(region, i)) {
+                    masks_(i, region / 64) |= std::uint64_t{1} << region % 64;
+                    ++overlaps_[region];
+                }
         cost_ = Matrix<double>(std::max(count, outputs_), count, HUGE_VAL);
         for (int output = 0; output < outputs_; ++output)
             for (int i = 0; i < count; ++i) cost_(output, i) = orders(output, inputs_[i]);
@@ -164,13 +170,17 @@ class Search {
         std::vector<int> root(inputs_.size());
         std::iota(root.begin(), root.end(), 0);
         const auto find = [&](int i) {
-            while (root[i] != i) i = root[i] = root[root[i]];
+            while (root[i] != i) {
+                root[i] = root[root[i]];
+                i = root[i];
+            }
             return i;
         };
         for (int group = 0; group < groups(); ++group)
             for (const auto* list : {&whole.members(group), &whole.candidates(group)})
                 for (int i : *list) root[find(i)] = find(anchors_[group]);
-        std::vector<std::vector<int>> leaders(inputs_.size()), others(inputs_.size());
+        std::vector<std::vector<int>> leaders(inputs_.size());
+        std::vector<std::vector<int>> others(inputs_.size());
         for (int i : switching_)
             (std::ranges::binary_search(anchors_, i) ? leaders : others)[find(i)].push_back(i);
         for (std::size_t c = 0; c < leaders.size(); ++c) {
@@ -208,7 +218,7 @@ class Search {
         return assignment.solve(cost_);
     }
 
-    double margin() const { return best_ < HUGE_VAL ? 1e-12 * best_ : 0; }
+    double margin() const { return best_ < HUGE_VAL ? tie_tolerance * best_ : 0; }
     bool promising(double bound) const {
         return count_of(result_.structures) < wanted_ ? bound <= best_ + margin() : bound < best_ - margin();
     }
@@ -242,7 +252,10 @@ class Search {
     void list_pairings(const Grouping& grouping, const Assignment& assignment, int first) {
         const double total = assignment.total();
         if (!promising(total)) return;
-        if (total < best_ - margin()) best_ = total, result_.structures.clear();
+        if (total < best_ - margin()) {
+            best_ = total;
+            result_.structures.clear();
+        }
         result_.structures.push_back(structure_of(grouping, assignment));
         std::vector<int> outputs(outputs_ - first);
         std::iota(outputs.begin(), outputs.end(), first);
@@ -276,8 +289,8 @@ class Search {
     void partition(const Assignment& assignment, const std::vector<int>& outputs, Visit visit) {
         std::vector<std::pair<double*, double>> changed;
         const auto forbid = [&](int row, int i) {
-            if (cost_(row, i) < HUGE_VAL)
-                changed.emplace_back(&cost_(row, i), std::exchange(cost_(row, i), HUGE_VAL));
+            if (cost_(row, i) < HUGE_VAL) changed.emplace_back(&cost_(row, i), cost_(row, i));
+            cost_(row, i) = HUGE_VAL;
         };
         for (int output : outputs) {
             if (!promising(assignment.total()) || clock_.tick()) break;
@@ -313,7 +326,8 @@ class Search {
     std::vector<int> switching_, anchors_, overlaps_;
     Masks masks_;
     Matrix<double> cost_;  ///< the outputs and then the groups, by inputs
-    double best_ = HUGE_VAL, bound_ = 0;
+    double best_ = HUGE_VAL;
+    double bound_ = 0;
     double skipped_bound_ = HUGE_VAL;  ///< of the pairings that were passed over
     SplitRangeResult result_;
 };
@@ -331,7 +345,7 @@ SplitRangeResult pair_split_range(const Matrix<std::int8_t>& table, const Matrix
                                        " inputs (columns), but the table has " +
                                        std::to_string(table.columns));
     for (double order : orders.entries)
-        if (!(order >= 0 && (order <= 1e15 || order == HUGE_VAL)))
+        if (!(order >= 0 && (order <= max_order || order == HUGE_VAL)))
             throw InputError(
                 "orders", "must be from 0 to 1e15, or inf where there is no path, not " + number_text(order));
     return Search(table, orders, std::max(wanted, 1), limits, admission).run();

@@ -24,6 +24,10 @@ constexpr double least_sine = 1e-10;
 constexpr double least_remainder = 1e-5;
 /// Bounds prune only with this relative room for round-off.
 constexpr double safety = 1e-9;
+/// A relative gain within this share of an end of the band is inside it.
+constexpr double band_tolerance = 1e-12;
+/// A node is a few rank-one updates, about as dear as a look at the clock.
+constexpr std::size_t nodes_between_polls = 64;
 
 int rank_of(Dense columns) {
     for (auto row : columns.rowwise()) row.stableNormalize();
@@ -36,13 +40,15 @@ int rank_of(Dense columns) {
 /// The columns still allowed, the fixed ones first. Each matrix has one column for each, and is stored by
 /// rows so that updates run along them.
 struct Node {
-    int fixed = 0, count = 0;
+    int fixed = 0;
+    int count = 0;
     std::vector<int> column;
     Rows a;
     Rows inverse;   ///< (A A^T)^-1 a
     Rows residual;  ///< what is left of a beside the span of the fixed columns
     Rows weights;   ///< of the fixed columns in the rest of a
-    double above = 0, below = 0;
+    double above = 0;
+    double below = 0;
 };
 
 class Search {
@@ -60,14 +66,17 @@ class Search {
         for (int j = 0; j < scaled_.cols(); ++j)
             if (!scaled_.col(j).isZero(0)) root.column.push_back(j);
         root.count = count_of(root.column);
-        root.residual = root.a = scaled_(Eigen::indexing::all, root.column);
-        root.weights = root.inverse = Rows::Zero(size_, root.count);
+        root.a = scaled_(Eigen::indexing::all, root.column);
+        root.residual = root.a;
+        root.inverse = Rows::Zero(size_, root.count);
+        root.weights = root.inverse;
         length_ = scaled_.colwise().squaredNorm();
         for (auto* list : {&lift_, &remainder_, &gap_, &rise_, &along_, &sorted_}) list->resize(root.count);
         refresh(root);
         const double bound = root.above;
         branch(root);
-        result.inputs = std::move(best_inputs_), result.relative_gains = std::move(best_gains_),
+        result.inputs = std::move(best_inputs_);
+        result.relative_gains = std::move(best_gains_);
         result.ssd = best_;
         result.status = clock_.finish(best_, bound);
     }
@@ -93,7 +102,8 @@ class Search {
         double* __restrict sum = out.data();
         std::fill_n(sum, count, 0.0);
         for (int row = 0; row < rows; ++row) {
-            const double *x = &first(row, 0), *y = &second(row, 0);
+            const double* x = &first(row, 0);
+            const double* y = &second(row, 0);
             if (at == none) {
                 for (int j = 0; j < count; ++j) sum[j] += x[j] * y[j];
             } else {
@@ -119,7 +129,8 @@ class Search {
     }
 
     void drop(Node& node, int j) {
-        exchange(node, j, --node.count);
+        --node.count;
+        exchange(node, j, node.count);
         const int at = node.count;
         products(node.inverse, node.a, size_, at + 1, along_, at);
         const double remainder = 1 - along_[at];
@@ -129,7 +140,8 @@ class Search {
     }
 
     void fix(Node& node, int j) {
-        const int at = node.fixed++;
+        const int at = node.fixed;
+        ++node.fixed;
         exchange(node, j, at);
         products(node.residual, node.residual, size_, node.count, along_, at);
         const double gap = along_[at];
@@ -138,7 +150,10 @@ class Search {
             return;
         }
         node.below += (1 + node.weights.col(at).head(at).squaredNorm()) / gap;
-        for (int other = 0; other < node.count; ++other) node.weights(at, other) = along_[other] /= gap;
+        for (int other = 0; other < node.count; ++other) {
+            along_[other] /= gap;
+            node.weights(at, other) = along_[other];
+        }
         update(node.residual, size_, node.count, at, -1);
         update(node.weights, at, node.count, at, -1);
     }
@@ -162,7 +177,10 @@ class Search {
         const int wanted = size_ - node.fixed;
         next = none;
         if (node.count < size_ || !(std::max(node.above, node.below) < cutoff())) return true;
-        if (wanted == 0 || node.count == size_) return evaluate(node), true;
+        if (wanted == 0 || node.count == size_) {
+            evaluate(node);
+            return true;
+        }
         products(node.inverse, node.inverse, size_, node.count, lift_);
         // For any Y, tr(X^-1) >= tr(Y)² / sum |Y a|² over the columns of X; Y is the inverse from above.
         const double fixed_lift = std::accumulate(lift_.begin(), lift_.begin() + node.fixed, 0.0);
@@ -190,16 +208,23 @@ class Search {
         double most = -1;
         for (int j = node.fixed; j < node.count; ++j) {
             const double loss = lift_[j] / std::max(1 - remainder_[j], least_remainder);
-            if (loss > most) most = loss, next = j;
+            if (loss > most) {
+                most = loss;
+                next = j;
+            }
         }
-        if (node.above + most > cutoff()) fix(node, std::exchange(next, none));
+        if (node.above + most > cutoff()) {
+            fix(node, next);
+            next = none;
+        }
         return next == none && !(node.below < cutoff());
     }
 
     void branch(Node& node) {
-        for (int next = none; !clock_.tick(64) && !closes(node, next);) {
+        for (int next = none; !clock_.tick(nodes_between_polls) && !closes(node, next);) {
             if (next == none) continue;
-            Node& child = (&node)[1] = node;
+            Node& child = (&node)[1];
+            child = node;
             fix(child, next);
             branch(child);
             drop(node, next);
@@ -209,7 +234,8 @@ class Search {
     /// The first columns of the node as a choice.
     void evaluate(const Node& node) {
         const std::vector<int> chosen(node.column.begin(), node.column.begin() + size_);
-        const Dense square = gains_(Eigen::indexing::all, chosen), inverse = square.partialPivLu().inverse();
+        const Dense square = gains_(Eigen::indexing::all, chosen);
+        const Dense inverse = square.partialPivLu().inverse();
         const double ssd =
             Dense(scaled_(Eigen::indexing::all, chosen)).partialPivLu().inverse().squaredNorm();
         if (!(ssd < best_)) return;
@@ -217,7 +243,8 @@ class Search {
         const auto relative = [&](int row, int column) { return square(row, column) * inverse(column, row); };
         for (int row = 0; row < size_; ++row) {
             for (int column = 0; column < size_; ++column) {
-                const double gain = relative(row, column), slack = 1e-12 * std::abs(gain);
+                const double gain = relative(row, column);
+                const double slack = band_tolerance * std::abs(gain);
                 if (gain != 0 && gain + slack >= band_.low && gain - slack <= band_.high)
                     distance(row, column) = std::abs(gain - 1);
             }
@@ -225,7 +252,8 @@ class Search {
         Assignment pairing(size_, size_);
         if (!pairing.solve(distance) || rank_of(square) < size_) return;
         best_ = ssd;
-        best_inputs_.clear(), best_gains_.clear();
+        best_inputs_.clear();
+        best_gains_.clear();
         for (int row = 0; row < size_; ++row) {
             best_inputs_.push_back(chosen[pairing.column_of(row)]);
             best_gains_.push_back(relative(row, pairing.column_of(row)));
@@ -268,14 +296,16 @@ SsdResult pair_by_ssd(const Matrix<double>& gains, const Matrix<double>& disturb
         throw InputError("D", "needs one row for each of the " + std::to_string(size) + " outputs, not " +
                                   std::to_string(disturbances.rows));
     if (!(band.low <= band.high)) throw InputError("rga", "must be (low, high), in this order");
-    const Dense g = checked(gains, "G"), d = checked(disturbances, "D");
+    const Dense g = checked(gains, "G");
+    const Dense d = checked(disturbances, "D");
     SsdResult result;
     result.rank = rank_of(g);
     result.status.proved = true;
     if (result.rank < size) return result;
     // The QR factors of [I, D]^T give L without squaring the condition.
     Dense stacked(size + d.cols(), size);
-    stacked << d.transpose(), Dense::Identity(size, size);
+    stacked.topRows(d.cols()) = d.transpose();
+    stacked.bottomRows(size).setIdentity();
     const Eigen::HouseholderQR<Dense> qr(stacked);
     const Dense scaled = qr.matrixQR().topRows(size).triangularView<Eigen::Upper>().transpose().solve(g);
     Search(g, scaled, band, limits).run(result);

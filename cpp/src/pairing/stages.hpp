@@ -11,7 +11,9 @@ namespace henkit {
 /// `leaves`; the primary has none of the three.
 struct LoopStage {
     int input;
-    int after = none, at = 0, leaves = 0;
+    int after = none;
+    int at = 0;
+    int leaves = 0;
     int direction = 1;  ///< the sign of its gain over that of the primary
 };
 

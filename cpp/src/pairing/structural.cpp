@@ -12,6 +12,11 @@
 namespace henkit {
 namespace {
 
+/// Scores are sums of ratios of small integers, so those nearer than this differ by round-off.
+constexpr double score_tolerance = 1e-9;
+/// The multiply-adds of a fraction of a second, which the table of closeness may take.
+constexpr double max_closeness_work = 1e8;
+
 /// The three criteria in their order of priority.
 struct Score {
     std::array<double, 3> part{};
@@ -30,7 +35,7 @@ struct Score {
     friend bool operator<(const Score& a, const Score& b) {
         if (a.part[0] == HUGE_VAL) return false;
         for (int i = 0; i < 3; ++i)
-            if (std::abs(a.part[i] - b.part[i]) > 1e-9) return a.part[i] < b.part[i];
+            if (std::abs(a.part[i] - b.part[i]) > score_tolerance) return a.part[i] < b.part[i];
         return false;
     }
 };
@@ -109,7 +114,11 @@ class Search {
     /// Returns a set of rows that no unit ties to it.
     std::vector<int> grow_tree() {
         Lists<int> ends;
-        for (const Input& input : inputs_) ends.push(input.ends[0]), ends.push(input.ends[1]), ends.close();
+        for (const Input& input : inputs_) {
+            ends.push(input.ends[0]);
+            ends.push(input.ends[1]);
+            ends.close();
+        }
         const Lists<int> at = inverted(ends, outputs_ + 1);
         best_choice_.assign(outputs_ + 1, none);
         const auto grow = [&](int from) {
@@ -118,7 +127,10 @@ class Search {
             for (std::size_t i = 0; i < reached.size(); ++i)
                 for (int j : at[reached[i]])
                     for (int row : inputs_[j].ends)
-                        if (best_choice_[row] == none) best_choice_[row] = j, reached.push_back(row);
+                        if (best_choice_[row] == none) {
+                            best_choice_[row] = j;
+                            reached.push_back(row);
+                        }
             return reached;
         };
         if (count_of(grow(outputs_)) <= outputs_) {
@@ -139,7 +151,7 @@ class Search {
     /// For each two rows, the least 1 / order to the first of an input that can serve the second. It is left
     /// out where it would take longer than a search usually does.
     void measure_closeness() {
-        if (1.0 * outputs_ * outputs_ * count_of(inputs_) > 1e8) return;
+        if (1.0 * outputs_ * outputs_ * count_of(inputs_) > max_closeness_work) return;
         closeness_ = Matrix<double>(outputs_, outputs_, 1);
         for (int j = 0; j < count_of(inputs_); ++j)
             for (int other = 0; other < outputs_; ++other)
@@ -179,7 +191,10 @@ class Search {
 
     void branch(const Node& node) {
         if (node.open.empty()) {
-            if (node.score < best_) best_ = node.score, best_choice_ = chosen_;
+            if (node.score < best_) {
+                best_ = node.score;
+                best_choice_ = chosen_;
+            }
             return;
         }
         if (clock_.tick()) return;
@@ -205,10 +220,13 @@ class Search {
             // The relaxation's own choice goes first among equals.
             choices.assign(bound < best_, {bound, assignment.column_of(r)});
             for (int c = 0; c < cost.columns; ++c)
-                if (const Score with = bound + assignment.penalty(cost, r, c);
+                if (const Score with = bound + assignment.reduced_cost(cost, r, c);
                     with < best_ && c != assignment.column_of(r))
                     choices.emplace_back(with, c);
-            if (row == none || choices.size() < fewest.size()) row = node.open[r], fewest.swap(choices);
+            if (row == none || choices.size() < fewest.size()) {
+                row = node.open[r];
+                fewest.swap(choices);
+            }
         }
         std::ranges::stable_sort(fewest, [](const auto& a, const auto& b) { return a.first < b.first; });
         return {row, fewest};

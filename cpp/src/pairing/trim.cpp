@@ -11,11 +11,19 @@
 namespace henkit {
 namespace {
 
-/// Shares of the span: how near a bound a variable is on it, the least force by which a bypass is scaled, and
-/// the largest correction and error.
-constexpr double on_bound = 1e-8, force_floor = 0.02, largest_correction = 1, error_ceiling = 0.04;
+/// A variable is on a bound within this share of the span: the round-off of the law's duties.
+constexpr double on_bound = 1e-8;
+/// A bypass is moved as if it had at least this share of the span as its driving force, or its gain would be
+/// infinite where that vanishes.
+constexpr double force_floor = 0.02;
+/// No model is wrong by more than the span, so no correction is larger.
+constexpr double largest_correction = 1;
+/// A loop sees at most this share of the span as its error, so that it keeps to the range of its linear
+/// model.
+constexpr double error_ceiling = 0.04;
 /// Smaller effects, in kelvin a kelvin, are left out, which keeps the table of a large site sparse.
-constexpr double least_move = 1e-3, least_relief = 3e-3;
+constexpr double least_move = 1e-3;
+constexpr double least_relief = 3e-3;
 /// Relief is scaled to a gain of 1 by the inputs that help, unless those have less than this share of all.
 constexpr double least_helping_share = 0.2;
 /// No relief moves an input by more than this for a kelvin of overflow.
@@ -23,12 +31,14 @@ constexpr double largest_relief = 2;
 /// A loop that moves an input by more than this for a kelvin sees less of a large error.
 constexpr double brisk_move = 3;
 /// In the weight of a relief, its price counts from this share of the mean, and its effect from this.
-constexpr double price_floor = 0.5, effect_floor = 0.1;
+constexpr double price_floor = 0.5;
+constexpr double effect_floor = 0.1;
 
 /// The variables of a handle: it is spent at its lower end when `used` is, and at its upper when `unused` is
 /// or `used` reaches a bound.
 struct Lever {
-    int used = none, unused = none;
+    int used = none;
+    int unused = none;
     bool valve = false;
 };
 
@@ -77,13 +87,15 @@ class TableBuilder {
             if (!outside(gate.row)) continue;  // else it is idle with its inlets reversed, or starved
             lp_.lower[gate.row] = -HUGE_VAL;
             lp_.upper[gate.row] = HUGE_VAL;
-            lp_.lower[gate.column] = lp_.upper[gate.column] = x_[gate.column];
+            lp_.lower[gate.column] = x_[gate.column];
+            lp_.upper[gate.column] = x_[gate.column];
             levers_[gate.column] = {};
         }
         bool misses = false;
         for (int j = lp_.columns(); j < lp_.variables(); ++j) {
             if (!outside(j)) continue;
-            lp_.lower[j] = lp_.upper[j] = x_[j];
+            lp_.lower[j] = x_[j];
+            lp_.upper[j] = x_[j];
             misses = true;
         }
         return misses;

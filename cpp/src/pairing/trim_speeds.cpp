@@ -76,7 +76,8 @@ class Spread {
         for (long visits = long{most_visits} * count_of(pending_); !queue_.empty(); queue_.pop_front()) {
             const double change = std::exchange(pending_[queue_.front()], 0);
             if (loop_at_[queue_.front()] != none) found[loop_at_[queue_.front()]] += change;
-            if (change < least_change || --visits < 0) continue;
+            if (change < least_change || visits == 0) continue;
+            --visits;
             for (const auto& [next, weight] : edges_[queue_.front()]) push(next, weight * change);
         }
         return found;
@@ -128,13 +129,16 @@ double size_of(const TrimTable::Move& move) { return std::max(std::abs(move.used
 /// stable only at equal speeds.
 void share_speeds(const std::vector<TrimTable::Move>& moves, int units, std::vector<double>& speeds) {
     std::vector<double> slowest(units, 1);
-    for (bool changed = true; std::exchange(changed, false);)
+    for (bool changed = true; changed;) {
+        changed = false;
         for (const TrimTable::Move& move : moves) {
             if (move.handle >= units || size_of(move) <= coupling_move) continue;
             const double speed = std::min(slowest[move.handle], speeds[move.loop]);
             changed = changed || speed < slowest[move.handle] || speed < speeds[move.loop];
-            slowest[move.handle] = speeds[move.loop] = speed;
+            slowest[move.handle] = speed;
+            speeds[move.loop] = speed;
         }
+    }
 }
 
 }  // namespace

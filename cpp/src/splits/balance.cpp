@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <mutex>
 #include <numeric>
 
 #include "common/parallel.hpp"
@@ -15,7 +16,10 @@ namespace henkit {
 namespace {
 
 /// Points that are rated together: enough to hide the set-up of a run, and few enough for the cache.
-constexpr std::size_t batch_points = 1024, batch_numbers = 200'000;
+constexpr std::size_t batch_points = 1024;
+constexpr std::size_t batch_numbers = 200'000;
+/// A cache line between the rows of a batch, so that they do not share their sets of the cache.
+constexpr std::size_t row_padding = 8;
 
 /// The columns of both sweeps are the caller's other inputs, and then the fractions but each last one.
 struct Job {
@@ -38,7 +42,10 @@ struct Job {
             }
         }
         merits.inputs.insert(merits.inputs.end(), fractions.begin(), fractions.end());
-        if (policy == Balance::optimal) merits.outputs = {net.value_slot()}, merits.slopes = fractions;
+        if (policy == Balance::optimal) {
+            merits.outputs = {net.value_slot()};
+            merits.slopes = fractions;
+        }
         results.emplace(net, plan, SweepLayout{layout.base, merits.inputs, layout.outputs});
         search.emplace(net, plan, std::move(merits));
     }
@@ -79,7 +86,7 @@ class Worker {
           newton_(job.first),
           branches_(job.first.back()),
           batch_(batch),
-          stride_(batch * newton_.points() + 8),
+          stride_(batch * newton_.points() + row_padding),
           searches_(batch),
           given_(columns.size() * batch),
           inputs_((job.others.size() + branches_) * stride_),
@@ -93,18 +100,25 @@ class Worker {
         for (int branch : job.set_branches) views_.push_back(view(job.others.size() + branch));
     }
 
-    void run(std::size_t first, std::size_t last) {
+    /// Returns the scenarios that are unsolved.
+    std::vector<std::size_t> run(std::size_t first, std::size_t last) {
         const std::size_t count = last - first;
         for (std::size_t i = 0; i < columns_.size(); ++i)
             read_column(columns_[i], first, count, &given_[i * batch_]);
         open_.clear();
+        unsolved_.clear();
         for (std::size_t s = 0; s < count; ++s) begin(s);
         while (!open_.empty()) round();
         for (std::size_t s = 0; s < count; ++s) {
             write_others(s, s, 1);
             for (int b = 0; b < branches_; ++b) fractions()[b * stride_ + s] = searches_[s].x[b];
         }
-        job_.results->run(views_, count, {output_.values + first, output_.stride, output_.ok + first});
+        std::vector<std::size_t> unsolved =
+            job_.results->run(views_, count, {output_.values + first, output_.stride, output_.ok + first})
+                .unsolved;
+        unsolved.insert(unsolved.end(), unsolved_.begin(), unsolved_.end());
+        for (std::size_t& scenario : unsolved) scenario += first;
+        return unsolved;
     }
 
     const std::vector<double>& first_balance() const { return searches_[0].x; }
@@ -120,8 +134,11 @@ class Worker {
             *last = last_share(std::accumulate(start_.begin() + job_.first[split - 1], last, 0.0));
         }
         newton_.begin(searches_[s], start_);
-        std::ranges::all_of(start_, [](double fraction) { return fraction >= 0; }) ? open_.push_back(s)
-                                                                                   : fail(s);
+        if (std::ranges::all_of(start_, [](double fraction) { return fraction >= 0; })) {
+            open_.push_back(s);
+        } else {
+            fail(s);
+        }
     }
 
     void fail(std::size_t s) { std::ranges::fill(searches_[s].x, std::nan("")); }
@@ -132,12 +149,13 @@ class Worker {
     }
 
     void round() {
-        const std::size_t points = newton_.points(), lanes = open_.size() * points;
+        const std::size_t points = newton_.points();
+        const std::size_t lanes = open_.size() * points;
         for (std::size_t i = 0; i < open_.size(); ++i) {
             write_others(open_[i], i * points, points);
             newton_.write_points(searches_[open_[i]], fractions() + i * points, stride_);
         }
-        job_.search->run(views_, lanes, {rated_.data(), stride_, ok_.get()});
+        const SweepTally tally = job_.search->run(views_, lanes, {rated_.data(), stride_, ok_.get()});
         const bool optimal = job_.policy == Balance::optimal;
         // The gains are by the fractions that can be set, at the cost of the last, whose merit stays 0.
         for (std::size_t i = 0; optimal && i < job_.set_branches.size(); ++i)
@@ -147,11 +165,19 @@ class Worker {
                 rated_[b * stride_ + lane] *= -1;
         std::size_t kept = 0;
         for (std::size_t i = 0; i < open_.size(); ++i) {
-            const auto outcome =
+            const auto status =
                 newton_.advance(searches_[open_[i]], &(optimal ? merits_ : rated_)[i * points], stride_,
                                 optimal ? rated_[i * points] : 0);
-            if (outcome == SplitNewton::Outcome::failed) fail(open_[i]);
-            if (outcome == SplitNewton::Outcome::open) open_[kept++] = open_[i];
+            if (status == SplitNewton::Status::running) {
+                open_[kept] = open_[i];
+                ++kept;
+            } else if (status != SplitNewton::Status::converged) {
+                fail(open_[i]);
+                // The values of a scenario are allowed if its first point was rated, or merely did not
+                // converge.
+                if (ok_[i * points] || std::ranges::count(tally.unsolved, i * points) > 0)
+                    unsolved_.push_back(open_[i]);
+            }
         }
         open_.resize(kept);
     }
@@ -166,7 +192,7 @@ class Worker {
     std::vector<double> given_, inputs_, rated_, merits_, start_;
     std::unique_ptr<bool[]> ok_;
     std::vector<Column> views_;
-    std::vector<std::size_t> open_;
+    std::vector<std::size_t> open_, unsolved_;
 };
 
 /// Moves the job's start to the balance at the layout's base, if there is one.
@@ -182,9 +208,10 @@ void start_at_base(Job& job, const SweepLayout& layout) {
 
 }  // namespace
 
-void sweep_balanced(const Network& network, const Plan& plan, const SweepLayout& layout, Balance policy,
-                    std::span<const int> splits, std::span<const Column> columns, std::size_t count,
-                    const SweepOutput& output, int threads, const Poll& poll) {
+std::vector<std::size_t> sweep_balanced(const Network& network, const Plan& plan, const SweepLayout& layout,
+                                        Balance policy, std::span<const int> splits,
+                                        std::span<const Column> columns, std::size_t count,
+                                        const SweepOutput& output, int threads, const Poll& poll) {
     layout.check(network);
     if (columns.size() != layout.inputs.size())
         throw InputError("", "a sweep needs one column for each input");
@@ -193,10 +220,18 @@ void sweep_balanced(const Network& network, const Plan& plan, const SweepLayout&
     const std::size_t points =
         std::min(batch_points, batch_numbers / (columns.size() + job.first.back() + 1));
     const std::size_t batch = std::max<std::size_t>(1, points / (job.set_branches.size() + 1));
+    std::vector<std::size_t> unsolved;
+    std::mutex mutex;
     for_chunks(count, batch, threads, poll, [&] {
-        return [worker = std::make_shared<Worker>(job, columns, output, std::min(batch, count))](
-                   std::size_t first, std::size_t last) { worker->run(first, last); };
+        const auto worker = std::make_shared<Worker>(job, columns, output, std::min(batch, count));
+        return [&, worker](std::size_t first, std::size_t last) {
+            const std::vector<std::size_t> found = worker->run(first, last);
+            if (found.empty()) return;
+            const std::lock_guard lock(mutex);
+            unsolved.insert(unsolved.end(), found.begin(), found.end());
+        };
     });
+    return unsolved;
 }
 
 }  // namespace henkit

@@ -10,7 +10,7 @@ from henkit.common.arguments import Floats, Progress, amount, choice, thread_cou
 from henkit.errors import Infeasible
 from henkit.model.network import Network, as_network
 from henkit.splits.jaeschke import THRESHOLD, split_indices
-from henkit.steady.scenarios import as_column, with_scenarios
+from henkit.steady.scenarios import as_column, rated_table, with_scenarios
 from henkit.steady.table import Table
 
 Method = Literal["optimal", "jaeschke", "isothermal"]
@@ -48,7 +48,7 @@ class Balancer:
         policy = get_args(Method).index(choice(method, Method, "method"))
         network, workers = self._network, thread_count(threads)
         selection = network._select(tuple(outputs))
-        values, ok = with_scenarios(
+        values, ok, unsolved = with_scenarios(
             network,
             inputs,
             lambda columns: _core.sweep_balanced(
@@ -63,7 +63,7 @@ class Balancer:
                 self._threshold,
             ),
         )
-        return Table(selection.rows, values, ok)
+        return rated_table(selection.rows, values, ok, unsolved)
 
     def starts(self) -> Mapping[str, Floats]:
         """The file's fractions, equal ones, and random ones: fewer, the more branches there are."""

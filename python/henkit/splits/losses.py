@@ -121,5 +121,5 @@ def split_losses(
             array[:, beaten] = np.where(
                 climbed["value"] >= other["value"][beaten], climbed.array, other.array[:, beaten]
             )
-            best = Table(best._rows, array, best.ok | beaten)
+            best = Table._coded(best._rows, array, best._status_codes() * ~beaten)
     return SplitLosses({"optimal": best, **tables})

@@ -1,9 +1,10 @@
 """Hands the caller's arrays to the kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from henkit import _core
 from henkit.common.arguments import Floats, Progress, floats, thread_count
@@ -54,8 +55,13 @@ def rate_scenarios(
             network._model, columns, selection.slots, as_column, workers, progress, out
         ),
     )
+    return rated_table(selection.rows, values, ok, unsolved)
+
+
+def rated_table(rows: Mapping[str, int], values: Floats, ok: NDArray[np.bool_], unsolved: Any) -> Table:
+    """A scenario that is not ok has bad input, unless it is among the `unsolved`."""
     if not len(unsolved):
-        return Table(selection.rows, values, ok)
+        return Table(rows, values, ok)
     codes = (~ok).astype(np.uint8)
     codes[unsolved] = STATUSES.index("unsolved")
-    return Table._coded(selection.rows, values, codes)
+    return Table._coded(rows, values, codes)

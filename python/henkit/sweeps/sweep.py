@@ -17,15 +17,12 @@ from henkit.model.names import as_mapping
 from henkit.model.network import Network, as_network
 from henkit.operation import highs
 from henkit.operation.operate import (
-    BAD_INPUT,
     DEFAULT_SECONDS,
-    UNSOLVED,
     Reversal,
     is_cheaper_asked,
     operate,
 )
 from henkit.splits.balance import Balancer, Method
-from henkit.steady.failures import inputs_at
 from henkit.steady.rating import simulate
 from henkit.steady.scenarios import as_column, rate_scenarios, with_scenarios
 from henkit.steady.table import Table
@@ -62,20 +59,11 @@ class Sweeper:
     ) -> Table:
         """The table has statuses, but keeps nothing for reasons. Only a rating takes `out`."""
         if self.balance is not None:
-            return self._balanced(choice(self.balance, Method, "balance"), inputs, progress)
+            method = choice(self.balance, Method, "balance")
+            return Balancer(self.network).sweep(method, inputs, self.outputs, self.threads, progress)
         if self.optimal:
             return self._operated(inputs, progress)
         return rate_scenarios(self.network, inputs, self.outputs, self.threads, progress, out)
-
-    def _balanced(self, method: Method, inputs: Mapping[str, Any], progress: Progress) -> Table:
-        table = Balancer(self.network).sweep(method, inputs, self.outputs, self.threads, progress)
-        if table.ok.all():
-            return table
-        # A scenario that can be rated has good input, so its search has failed.
-        failed, codes = np.flatnonzero(~table.ok), np.zeros(len(table.ok), np.uint8)
-        rated = rate_scenarios(self.network, inputs_at(inputs, failed), ("cost",), self.threads)
-        codes[failed] = np.where(rated.ok, UNSOLVED, BAD_INPUT)
-        return Table._coded(table._rows, table.array, codes)
 
     def _operated(self, inputs: Mapping[str, Any], progress: Progress) -> Table:
         model, selection = self.network._model, self.network._select(self.outputs)

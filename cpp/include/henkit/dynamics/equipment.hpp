@@ -16,12 +16,14 @@ struct Actuator {
 
 /// One input of a controller. Limits are -1 for the lower and 1 for the upper.
 struct Stage {
-    int actuator = none;     ///< none for an outlet that floats: then the set point itself moves in the band
-    int after = none;        ///< the earlier stage that it takes over from; none for the first
-    int at = 0, leaves = 0;  ///< the limit of that stage, and its own, at which it does so
+    int actuator = none;  ///< none for an outlet that floats: then the set point itself moves in the band
+    int after = none;     ///< the earlier stage that it takes over from; none for the first
+    int at = 0;           ///< the limit of that stage at which it does so
+    int leaves = 0;       ///< and its own
     /// The command is `gain * error` plus the integral of `rate * error`, and the error is the set point
     /// less the measurement. A rate of zero is yet to be tuned.
-    double gain = 0, rate = 0;
+    double gain = 0;
+    double rate = 0;
 };
 
 /// A PI controller whose one integral passes through its stages in turn.
@@ -31,7 +33,8 @@ struct Controller {
     /// the later branches.
     int stream = none;
     int end = -1;  ///< of the band, as the set point
-    double sensor_lag = 0, dead_time = 0;
+    double sensor_lag = 0;
+    double dead_time = 0;
     std::vector<Stage> stages;
     /// It corrects a law, by the gain and the rate of its one stage, which has no actuator. These come first.
     bool trims = false;

@@ -29,7 +29,12 @@ struct DelayedRun {
     std::vector<double> trace;
 };
 
-/// The classical Runge-Kutta method, with cubics through the past. `times` ascend from 0 or more.
+/// Integrates `x' = A x + b u(t - delay) + c` with `u = source · x`, where `rates` is `[A, b, c]`.
+///
+/// It is the method of steps (Bellen and Zennaro, 2003): the classical Runge-Kutta method at a fixed step,
+/// with Hermite's cubics through the past, both of order 4. `times` ascend from 0 or more. There is no error
+/// control: the caller's step must resolve the fastest mode, and an unstable system grows to infinity or NaN.
+/// Throws InputError if the sizes do not fit together.
 DelayedRun run_delayed(const DelayedSystem& system, std::span<const double> times, const Poll& poll);
 
 }  // namespace henkit

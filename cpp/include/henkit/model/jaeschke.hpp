@@ -32,9 +32,20 @@ struct JaeschkeSumOf {
         before_ = after;
     }
 
-    Value before_{0.0}, earlier_{0.0};
+    Value before_{0.0};
+    Value earlier_{0.0};
 };
-using JaeschkeSum = JaeschkeSumOf<double>;
+
+/// The sum for a branch of a network. `temperature` takes a node, and `parameter` a slot.
+template <class Temperature, class Parameter>
+auto jaeschke_temperature(const Network& network, int branch, Temperature temperature, Parameter parameter) {
+    JaeschkeSumOf<decltype(temperature(0))> sum{temperature(network.jaeschke_inlets[branch]),
+                                                network.jaeschke_threshold};
+    for (const auto& step : network.jaeschke_steps[branch])
+        sum.add(temperature(step.outlet), temperature(step.partner_inlet),
+                parameter(network.exchangers[step.exchanger].value));
+    return sum.total;
+}
 
 /// Each branch's steps, or else why the method does not cover the split.
 struct JaeschkeCover {

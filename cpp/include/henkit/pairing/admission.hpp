@@ -36,7 +36,8 @@ struct Verdict {
     };
     Fault fault = Fault::absent;
     int point = none;
-    std::vector<int> outputs{}, inputs{};  ///< at fault
+    std::vector<int> outputs{};  ///< at fault
+    std::vector<int> inputs{};   ///< likewise
 };
 
 /// Examines loops at the steady states of some scenarios. It is a workspace.

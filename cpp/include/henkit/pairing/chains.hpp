@@ -26,6 +26,9 @@ struct LoopsResult {
 /// Like `pair_split_range`, but it heeds which limit each input is at. It joins each input that has two
 /// to a partner, into one that has a single limit, and solves problem P2 for what results. With an
 /// `admission` it returns the best loops that are admitted.
+///
+/// The ways of joining are enumerated depth first. Without loops, `conflict` has the first reason that was
+/// met. A search that is cut short returns its best so far, with `status.proved` false.
 LoopsResult pair_loops(const Matrix<std::int8_t>& table, const Matrix<double>& orders,
                        const SearchLimits& limits = {}, const Admission<std::vector<Loop>>& admission = {});
 

@@ -1,5 +1,14 @@
 /// Problems P1 and P2 of Lersbamrungsuk (2008): which input holds each output, and which takes over
 /// when it saturates, so that the loops follow the optimum through all regions.
+///
+///     minimise    the sum over the outputs of order(output, its primary)
+///     such that   each output has a primary of its own;
+///                 a primary that ever saturates has a secondary, never saturated in the same region;
+///                 in each region, every free secondary stands in for a saturated primary.
+///
+/// The thesis solves integer programs; this is a branch and bound with an assignment problem as its bound.
+/// With no structure it returns a `Conflict`. One that is cut short returns its best, with `status.proved`
+/// false.
 #pragma once
 
 #include <cstdint>
@@ -31,7 +40,8 @@ struct Conflict {
         two_limits,     ///< `inputs` saturate at both limits, and no chain can be made of them
     };
     Kind kind = Kind::absent;
-    std::vector<int> inputs{}, outputs{};
+    std::vector<int> inputs{};
+    std::vector<int> outputs{};
     int region = -1;
 };
 

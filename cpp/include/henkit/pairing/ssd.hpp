@@ -1,4 +1,8 @@
 /// The pairing of least sum of squared deviations (Braccia et al., 2018, section 2.3).
+///
+/// The method is a bidirectional branch and bound (Cao and Kariwala, 2008) over the choices of columns. Where
+/// no choice has full rank and a pairing in the band, `inputs` is empty and `status.proved` true. A search
+/// that is cut short returns its best so far, with `status.proved` false.
 #pragma once
 
 #include <optional>
@@ -10,7 +14,8 @@
 
 namespace henkit {
 
-inline constexpr int max_ssd_outputs = 200, max_ssd_inputs = 2000;
+inline constexpr int max_ssd_outputs = 200;
+inline constexpr int max_ssd_inputs = 2000;
 
 struct SsdResult {
     std::vector<int> inputs;  ///< the column paired with each output; empty if none was found

@@ -1,4 +1,12 @@
 /// Problem P3 of Lersbamrungsuk (2008): a pairing from the topology alone.
+///
+/// With `u(i)` the input of output `i` and `r` the relative orders, it minimises in a lexicographic order
+///
+///     sum r(i, u(i)),   sum opposing(i, u(i)),   sum over i != j of r(i, u(i)) / r(i, u(j))
+///
+/// The last makes it a quadratic assignment problem. The method is a branch and bound with the bound of
+/// Gilmore (1962) and Lawler (1963). It starts from a pairing that needs no search, so one that is cut short
+/// still has an answer, with `status.proved` false.
 #pragma once
 
 #include <array>
