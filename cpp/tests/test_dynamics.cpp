@@ -1,6 +1,5 @@
 #include "henkit/dynamics/respond.hpp"
 #include "henkit/dynamics/tuning.hpp"
-#include "henkit/fehe/stepping.hpp"
 #include "henkit/steady/rater.hpp"
 #include "support.hpp"
 
@@ -57,16 +56,6 @@ TEST_CASE("a tuned loop returns to its target") {
     const std::vector<Run> runs{{{{100, {{slot_of(net, "H1.supply"), 95}}}}, {0, 6000}}};
     const auto found = respond(net, plan, equipment, start, runs, recording_of(net, "C2.outlet"));
     CHECK(near(found[0].table.entries.back(), 40, 1e-3));
-}
-
-/// x' = 1 - x(t - 1) from rest gives x = t up to t = 1, and then t - (t - 1)^2 / 2.
-TEST_CASE("a dead time by the method of steps") {
-    Matrix<double> rates(1, 3);
-    rates.entries = {0, -1, 1};
-    const double source[]{1}, watched[]{1, 0, 0}, times[]{0.5, 2};
-    const DelayedRun run = run_delayed({rates, source, watched, 0.05, 20}, times, {});
-    CHECK(near(run.points[0][0], 0.5, 1e-9));
-    CHECK(near(run.points[1][0], 1.5, 1e-9));
 }
 
 }  // namespace

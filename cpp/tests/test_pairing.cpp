@@ -4,6 +4,8 @@
 #include "henkit/pairing/chains.hpp"
 #include "henkit/pairing/ssd.hpp"
 #include "henkit/pairing/structural.hpp"
+#include "pairing/assignment.hpp"
+#include "pairing/disjunctions.hpp"
 #include "support.hpp"
 
 using namespace henkit;
@@ -77,4 +79,115 @@ TEST_CASE("ssd") {
         CHECK(result.ssd <= before * (1 + 1e-12));
         before = result.ssd;
     }
+}
+
+/// The least sum over all ways of giving each row a column.
+static double least_by_enumeration(const Matrix<double>& cost) {
+    std::vector<int> columns(cost.columns);
+    std::iota(columns.begin(), columns.end(), 0);
+    double least = HUGE_VAL;
+    do {
+        double sum = 0;
+        for (int row = 0; row < cost.rows; ++row) sum += cost(row, columns[row]);
+        least = std::min(least, sum);
+    } while (std::ranges::next_permutation(columns).found);
+    return least;
+}
+
+TEST_CASE("assignments with ties and forbidden pairs are the least, also after costs have risen") {
+    std::mt19937 random(7);
+    int refused = 0;
+    for (int round = 0; round < 60; ++round) {
+        Matrix<double> cost(4, 4 + round % 2);
+        for (double& entry : cost.entries)
+            entry = random() % 5 < 2 ? HUGE_VAL : static_cast<double>(random() % 3);
+        Assignment assignment(cost.rows, cost.columns);
+        if (!assignment.solve(cost)) {
+            const std::vector<int>& rows = assignment.crowded();
+            int columns = 0;
+            for (int c = 0; c < cost.columns; ++c)
+                columns += std::ranges::any_of(rows, [&](int row) { return cost(row, c) < HUGE_VAL; });
+            CHECK(columns < count_of(rows));
+            ++refused;
+            continue;
+        }
+        CHECK(assignment.total() == least_by_enumeration(cost));
+        if (cost.rows < cost.columns) continue;
+        cost(0, assignment.column_of(0)) += 2;
+        REQUIRE(assignment.solve(cost));
+        CHECK(assignment.total() == least_by_enumeration(cost));
+    }
+    CHECK(refused > 0);
+}
+
+TEST_CASE("refused pairings are followed by all others, the best first") {
+    Matrix<double> orders(3, 3);
+    orders.entries = {1, 2, 4, 3, 1, 9, 5, 7, 1};
+    const Matrix<std::int8_t> all_free(1, 3);
+    int asked = 0;
+    const auto refuse = [&](const SplitRange&, SearchClock&) {
+        ++asked;
+        return std::optional(std::vector{0});
+    };
+    const SplitRangeResult nothing = pair_split_range(all_free, orders, 1, {}, refuse);
+    CHECK(asked == 6);
+    CHECK(nothing.structures.empty());
+    CHECK(nothing.status.proved);
+    const auto not_first = [](const SplitRange& structure, SearchClock&) {
+        return structure.primaries[0] == 0 ? std::optional(std::vector{0}) : std::nullopt;
+    };
+    CHECK(pair_split_range(all_free, orders, 1, {}, not_first).relative_order == 6);
+    const SearchStatus cut_short = pair_split_range(all_free, orders, 1, {.nodes = 1}, refuse).status;
+    CHECK(!cut_short.proved);
+    CHECK(cut_short.bound == 3);
+}
+
+TEST_CASE("the least SSD is that of enumeration, with dependent columns too") {
+    std::mt19937 random(8);
+    for (int round = 0; round < 10; ++round) {
+        Matrix<double> g(2, 7);
+        for (double& gain : g.entries) gain = std::normal_distribution()(random);
+        for (int row : {0, 1}) {
+            g(row, 5) = 3 * g(row, 0);
+            g(row, 6) = 0;
+        }
+        double least = HUGE_VAL;
+        for (int a = 0; a < g.columns; ++a)
+            for (int b = 0; b < a; ++b) {
+                // The inverse is the adjugate over the determinant, and the disturbance is (1, 0).
+                const double determinant = g(0, a) * g(1, b) - g(0, b) * g(1, a);
+                const double sum =
+                    g(0, a) * g(0, a) + g(0, b) * g(0, b) + 2 * (g(1, a) * g(1, a) + g(1, b) * g(1, b));
+                if (determinant != 0) least = std::min(least, sum / (determinant * determinant));
+            }
+        Matrix<double> disturbance(2, 1);
+        disturbance(0, 0) = 1;
+        CHECK(near(pair_by_ssd(g, disturbance, {-HUGE_VAL, HUGE_VAL}).ssd, least, 1e-12 * least));
+    }
+}
+
+/// Minimise x + 2 y with x + y >= 1 in the unit square, where each of the two is at most 0.2 or from 0.5 to
+/// 0.6.
+TEST_CASE("the search over clauses finds the least, or says that it gave up") {
+    Lp lp;
+    lp.rows = 1;
+    lp.pattern = {{0, 1, 2}, {0, 0}};
+    lp.value = {1, 1};
+    lp.cost = {1, 2};
+    lp.lower = {0, 0, 1};
+    lp.upper = {1, 1, HUGE_VAL};
+    ClauseSearch search(lp);
+    for (int j : {0, 1}) search.clauses.push_back({Conjunction{{j, 0, 0.2}}, Conjunction{{j, 0.5, 0.6}}});
+    search.tolerance = 1e-9;
+    search.nodes_left = 100;
+    SearchClock clock({});
+    const auto best = search.solve({}, HUGE_VAL, true, clock);
+    REQUIRE(best);
+    CHECK(near((*best)[0] + 2 * (*best)[1], 1.5, 1e-12));
+    CHECK(!search.solve({}, 1.4, true, clock));
+    CHECK(!search.solve({{0, 0, 0.3}}, HUGE_VAL, true, clock));
+    CHECK(!search.gave_up);
+    search.nodes_left = 1;
+    CHECK(!search.solve({}, HUGE_VAL, true, clock));
+    CHECK(search.gave_up);
 }
