@@ -108,7 +108,8 @@ def _simplest(regions: Regions, limit: float, nearly: bool) -> ControlStructure:
         return law
 
     def mapped(network: Network) -> Regions:
-        if found := find_regions(network, reversal=regions.reversal):
+        found = find_regions(network, reversal=regions.reversal)
+        if found:
             return found
         raise Infeasible("no region can be operated")
 
@@ -170,7 +171,10 @@ def _from_regions(regions: Regions, limit: float) -> ControlStructure:
     """The best loops that are admitted at rest and then settle in a trial."""
     problem, deadline = RegionTable(regions), time.monotonic() + limit
     structure, tried = _paired(regions, problem, limit, []), list[tuple[Loop, ...]]()
-    while late := _unsettled(structure):
+    while True:
+        late = _unsettled(structure)
+        if not late:
+            break
         tried.append(structure.loops)
         try:
             if len(tried) == _TRIALS:

@@ -89,7 +89,8 @@ class _Survey:
 
 
 def _left(deadline: float) -> float:
-    if (left := deadline - time.monotonic()) <= 0:
+    left = deadline - time.monotonic()
+    if left <= 0:
         raise TimeoutError("the search for simple loops did not end in time")
     return left
 
@@ -112,7 +113,8 @@ def _with_fixed_inputs(
     network, held = survey.regions._network, dict[str, Limit]()
     for name, limit in survey.rarely_moved()[:_MAX_HELD]:
         fewer = _fixed(network, name, limit)
-        if fewer is None or (loss := survey.loss(survey.costs(fewer, survey.points))) is None:
+        loss = None if fewer is None else survey.loss(survey.costs(fewer, survey.points))
+        if fewer is None or loss is None:
             continue
         network, held = fewer, held | {name: limit}
         with contextlib.suppress(Infeasible, TimeoutError):
@@ -179,7 +181,8 @@ def _from_first_region(survey: _Survey, deadline: float) -> Iterator[tuple[Contr
             doubtful[: survey.first_sample] = True
             costs, points = survey.best.copy(), np.vstack([centers[0], survey.points[doubtful]])
             costs[doubtful] = problem.resting_costs(loops, points, _left(deadline))[1:]
-            if loss := survey.loss(costs):
+            loss = survey.loss(costs)
+            if loss:
                 used = {name for loop in loops for name in loop.secondaries}
                 held = {name: limit for name, limit in first.held().items() if name not in used}
                 kind: Kind = "chains" if any(len(loop.handovers) > 1 for loop in loops) else "split_range"
@@ -198,7 +201,8 @@ def near_optimal(
         if survey.first_sample == len(survey.points) or not survey.problem.outputs:
             return None
         for found, loss in itertools.islice(_from_first_region(survey, deadline), _TRIALS):
-            if not unsettled(structure := dataclasses.replace(found, loss=loss)):
+            structure = dataclasses.replace(found, loss=loss)
+            if not unsettled(structure):
                 return structure
         for found, loss in _with_fixed_inputs(survey, design, deadline):
             return dataclasses.replace(

@@ -104,7 +104,8 @@ class RegionTable:
         if not status.proved:
             raise TimeoutError("the search for loops ended before it found any or ruled them out")
         failure = no_structure(conflict, self.inputs, self.outputs)
-        if conflict.kind == "too_many_free" and (kept := self._regions[conflict.region].kept_forward):
+        kept = self._regions[conflict.region].kept_forward if conflict.kind == "too_many_free" else ()
+        if kept:
             raise Infeasible(
                 f"{failure}; the spare ones keep {listing(kept)} from reversing", conflict=failure.conflict
             )

@@ -94,7 +94,8 @@ def _admitted(
             return False
         return math.isclose(cost, best, rel_tol=_SAME_COST, abs_tol=_SAME_COST)
 
-    if holds(whole := with_handovers(bare, ((k, own[0]) for k, own in choices if own))):
+    whole = with_handovers(bare, ((k, own[0]) for k, own in choices if own))
+    if holds(whole):
         return whole
     loops = bare
     for k, handovers in choices:

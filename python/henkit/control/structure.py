@@ -183,7 +183,8 @@ class ControlStructure(Printable, Plottable):
         notes = [
             f"{s.input} takes the {s.kind} of the signals for {listing(s.outputs)}." for s in self.selectors
         ]
-        if held := limits_in_words(self.held):
+        held = limits_in_words(self.held)
+        if held:
             notes.append(f"Held: {listing(held, max_rows or len(held))}.")
         if self.regions.infeasible or self.regions.infeasible_share:
             notes.append(

@@ -147,7 +147,8 @@ def split_controllers(network: Network, splits: Sequence[int]) -> list[Controlle
     every, controllers = list(network.splits.items()), []
     for index in splits:
         name, split = every[index]
-        if objection := _core.jaeschke_cover(network._model, index)[0]:
+        objection = _core.jaeschke_cover(network._model, index)[0]
+        if objection:
             raise InputError(f"has no Jäschke temperatures: {objection}", f"splits.{name}")
         controllers += [
             Controller(f"{name}.imbalance{b}", -1, [Stage(f"{name}.fraction{b}")])
@@ -160,7 +161,8 @@ def matching(outputs: Collection[str], pattern: Any, place: str) -> list[str]:
     """The output of this name, or else those that fit it as a pattern."""
     if pattern in outputs:
         return [pattern]
-    if found := [output for output in outputs if isinstance(pattern, str) and fnmatchcase(output, pattern)]:
+    found = [output for output in outputs if isinstance(pattern, str) and fnmatchcase(output, pattern)]
+    if found:
         return found
     raise UnknownName(f"no loop holds {pattern!r:.60}; the loops' outputs are {listing(outputs)}", place)
 

@@ -107,7 +107,8 @@ def _bands(rig: Rig, outputs: tuple[str, ...], given: PerLoop | None) -> tuple[f
     usual = 5e-4 * rig.span if network.medium == "mass" else min(0.05, 5e-4 * rig.span)
     scales = {f"{name}.outlet": 1 / stream.slope for name, stream in network.lean.items()}
     for output in outputs:
-        if (split := output.rpartition(".")[0]) in network.splits:
+        split = output.rpartition(".")[0]
+        if split in network.splits:
             branches = network.splits[split].branches
             scales[output] = max((abs(network[f"{e}.value"]) for b in branches for e in b), default=0) or 1.0
         elif output.endswith(".surplus"):
@@ -117,7 +118,8 @@ def _bands(rig: Rig, outputs: tuple[str, ...], given: PerLoop | None) -> tuple[f
         return usual, tuple(bands.values())
     for pattern, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
         place = "band" if pattern is None else f"band: {pattern}"
-        if not 0 < (width := amount(value, place)) < math.inf:
+        width = amount(value, place)
+        if not 0 < width < math.inf:
             raise InputError(f"must be finite and more than 0, not {width:g}", place)
         bands |= dict.fromkeys(outputs if pattern is None else matching(outputs, pattern, "band"), width)
         usual = width if pattern is None else usual
@@ -195,9 +197,11 @@ def run_on(
     )
     schedules, jobs, rows = [], [], 0
     for place, steps in runs.items():
-        schedules.append(schedule := schedule_of(network, steps, rig.taken, place))
+        schedule = schedule_of(network, steps, rig.taken, place)
+        schedules.append(schedule)
         times = times_of(schedule, until, spacing, rig.settling, len(layout.rows) + 1)
-        if (rows := rows + len(times)) * (len(layout.rows) + 1) > 5 * MAX_NUMBERS:
+        rows += len(times)
+        if rows * (len(layout.rows) + 1) > 5 * MAX_NUMBERS:
             raise InputError(f"the runs would hold over {5 * MAX_NUMBERS:,} numbers; widen it", "spacing")
         _check_run(rig, schedule, times[-1])
         jobs.append(rig.kernel_run(schedule, times))

@@ -320,7 +320,8 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
             return f"The run is unstable, and diverged at {number(self.diverged)}."
         bands = sorted({f"{band:.3g}" for band in self._layout.bands}, key=float)
         within = " to ".join(dict.fromkeys(bands[:1] + bands[-1:]))
-        if late := [loop.output for loop in self.loops if not loop.settled]:
+        late = [loop.output for loop in self.loops if not loop.settled]
+        if late:
             last, why = self.intervals[-1], ""
             if math.isnan(last.optimal_cost):
                 why = " No operation meets the targets at the end."
@@ -330,7 +331,8 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
             before = f" Nor before that: {self._late_in_words(earlier)}." if earlier else ""
             span = f"from {number(last.start)} to the end"
             return f"Not settled within {within}: {listing(late)}, {span}.{why}{before}"
-        if earlier := self._late_intervals():
+        earlier = self._late_intervals()
+        if earlier:
             return f"Not settled within {within}: {self._late_in_words(earlier)}. The last interval settles."
         return f"All outputs settle within {within}." if self.loops else ""
 

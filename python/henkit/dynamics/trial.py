@@ -71,7 +71,8 @@ def unsettled_in_trial(structure: ControlStructure) -> tuple[str, ...]:
     except InputError:  # such as too many cells: then there is no model to try them on
         return ()
     points = _points(structure)
-    if late := _unsettled(rig, structure, points):
+    late = _unsettled(rig, structure, points)
+    if late:
         return late
     for controller in rig.controllers:
         for stage in controller.inputs.values():

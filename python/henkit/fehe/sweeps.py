@@ -81,7 +81,8 @@ def sweep(train: Train, inputs: Mapping[str, ArrayLike]) -> Table:
         for loop, stage in zip(train.loops[1:], stages, strict=True):
             results |= {f"{loop}.effectiveness": stage.cold, f"{loop}.steam": stage.steam}
         results["overall_effectiveness"] = overall = returned(stages)
-        if reactor := train.reactor:
+        reactor = train.reactor
+        if reactor:
             gain = content["reactor"]["gain"]
             results["gain_margin"] = reactor.ultimate_effectiveness * reactor.gain / (gain * overall)
             if reactor.lags and not reactor.inverse_response:

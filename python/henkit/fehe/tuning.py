@@ -83,7 +83,8 @@ class _Loop:
         self.sign = 1.0 if name == "furnace" else -1.0
         model = build(train, self.others)
         at = frequency_grid(times_of(train, {}), 150)
-        if dead_time := train._part("reactor").dead_time:  # its ripple outruns a logarithmic grid
+        dead_time = train._part("reactor").dead_time
+        if dead_time:  # its ripple outruns a logarithmic grid
             ripple = np.arange(1, 2000) * math.pi / (16 * dead_time)
             at = np.union1d(at, ripple[ripple < at[-1] / 100])
         response = model.frequency_response(at, inputs=moved_by(name), outputs=held_by(name)).values[0, 0]
@@ -116,7 +117,8 @@ class _Loop:
 
     def tuned(self, target: float) -> Controller | None:
         """The tightest stable setting within the target, or else the stable one with the least peak."""
-        if (ultimate := self.ultimate()) is None:
+        ultimate = self.ultimate()
+        if ultimate is None:
             return None
         gain, period = ultimate
 
@@ -186,7 +188,8 @@ def tune(train: Train, loops: int | Iterable[str] | str | None = None, *, peak: 
     for turn in range(_ROUNDS if len(names) > 1 else 1):
         before = dict(controllers)
         for name in names:
-            if found := _Loop(train, name, controllers).tuned(target):
+            found = _Loop(train, name, controllers).tuned(target)
+            if found:
                 controllers[name] = _eased(
                     found, before.get(name), 1 if name == "furnace" else len(names), turn
                 )
