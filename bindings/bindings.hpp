@@ -20,7 +20,7 @@ using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
 /// A network with what is worked out once for it. Only code that holds the GIL touches the caches.
 struct Model {
-    explicit Model(const Description& description) : network(description) {}
+    explicit Model(Network checked) : network(std::move(checked)) {}
 
     const Plan& plan() {
         if (!plan_) plan_ = std::make_unique<Plan>(network);
@@ -97,6 +97,7 @@ std::span<const T> to_span(const Array<T>& array) {
 void register_errors();
 void register_exchanger(py::module_& module);
 void register_model(py::module_& module);
+void register_format(py::module_& module);
 void register_steady(py::module_& module);
 void register_evaluator(py::module_& module);
 void register_operation(py::module_& module);

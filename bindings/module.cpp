@@ -6,6 +6,7 @@ PYBIND11_MODULE(_core, module) {
     register_errors();
     register_exchanger(module);
     register_model(module);
+    register_format(module);
     register_steady(module);
     register_evaluator(module);
     register_operation(module);

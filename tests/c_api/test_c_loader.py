@@ -1,15 +1,13 @@
-"""The C library's JSON loader accepts and refuses what Python's does."""
+"""The C library's JSON parser hands the checks what Python's does."""
 
 import copy
 import json
 import math
 import re
 
-import msgspec
 import pytest
 
 import henkit as hk
-from henkit.model import parts
 
 from tests.support.library import Failed, made, parsed, value
 from tests.support.networks import ROOT, example
@@ -59,33 +57,6 @@ def test_both_loaders_judge_every_change_alike(tmp_path, kind):
 
 
 @pytest.mark.parametrize(
-    ("kind", "keys", "records"),
-    [
-        ("heat", (), (parts.Document, parts.MassDocument)),
-        ("heat", ("hot", "H1"), (parts.Stream,)),
-        ("heat", ("exchangers", "E1"), (parts.Exchanger,)),
-        ("heat", ("coolers", "CU1"), (parts.Cooler,)),
-        ("heat", ("splits", "S1"), (parts.Split,)),
-        ("heat", ("utilities", "steam"), (parts.Utility,)),
-        ("heat", ("design",), (parts.Design,)),
-        ("heat", ("design", "exchanger_cost"), (parts.CostLaw,)),
-        ("mass", ("rich", "R1"), (parts.RichStream,)),
-        ("mass", ("lean", "S1"), (parts.LeanStream,)),
-        ("mass", ("lean", "S1", "equilibrium", "R2"), (parts.Equilibrium,)),
-        ("mass", ("exchangers", "M1"), (parts.Column,)),
-        ("mass", ("regenerators", "RG1"), (parts.Regenerator,)),
-    ],
-)
-def test_both_know_the_same_keys(kind, keys, records):
-    """A key that is added to henkit.model.parts also belongs in cpp/src/c_api/tables.cpp."""
-    with pytest.raises(Failed, match=re.escape(".".join([*keys, "?: unknown key; the keys are "]))) as error:
-        parsed(with_entry(CORPUS[kind], (*keys, "?"), 1))
-    known = {field.name for record in records for field in msgspec.structs.fields(record)}
-    synonyms = set(parts.SYNONYMS) if parts.Regenerator in records else set()
-    assert set(str(error.value).partition("the keys are ")[2].split(", ")) == known | synonyms
-
-
-@pytest.mark.parametrize(
     ("text", "message"),
     [
         (" \n", "is empty"),
@@ -95,7 +66,7 @@ def test_both_know_the_same_keys(kind, keys, records):
         (SMALL + "\0 more", "has a null byte"),
         (SMALL.replace("2", "-Infinity"), "hot.H.mcp: must be 0 or more, not -inf"),
         (SMALL.replace("2", "NaN"), "is not valid JSON"),
-        (SMALL.replace("2", "null"), "hot.H.mcp: cannot be null"),
+        (SMALL.replace("2", "null"), "hot.H: the key 'mcp' is missing"),
         (SMALL.replace("2", "1e999"), "number overflow"),
         (SMALL.replace("2", "-2"), "hot.H.mcp: must be 0 or more, not -2"),
         (SMALL.replace("2", '"2"'), "hot.H.mcp: must be a number, not '2'"),
@@ -125,7 +96,7 @@ def test_bad_files_are_refused_with_the_place(text, message):
         ("mass", ("design", "required"), [["R1", "R2"]], "so they never meet"),
         ("mass", ("disturbances", "R1.supply"), [0, 1], "is given twice"),
         ("mass", ("regenerators", "RG1", "duty"), 0, "is given twice, also as 'duty'"),
-        ("mass", ("exchangers", "M1", "kya"), 1, "needs either 'stages'"),
+        ("mass", ("exchangers", "M1", "kya"), 1, "cannot stand beside 'stages'"),
     ],
 )
 def test_both_refuse_keys_that_clash(tmp_path, kind, keys, entry, cause):

@@ -101,8 +101,8 @@ def test_limits_of_the_recursion():
         ([(0.5, 0.5)], [0], "exchangers: entry 1"),
         (0.5, 0, "must be a list"),
         (["0.5"], [0], "not '0.5'"),
-        ([True], [0], "not True"),
-        ([0.5] * 10_001, None, "the limit is 10,000"),
+        ([True], [0], "not true"),
+        ([0.5] * 10_001, None, "the limit is 10000"),
     ],
 )
 def test_bad_lists(exchangers, generators, message):

@@ -92,7 +92,7 @@ def test_unquoted_dotted_names(tmp_path):
         ("mcp = 10.0", "", "line 5: hot.H1: the key 'mcp' is missing"),
         ("mcp = 10.0", "mcp = -10.0", "line 8: hot.H1.mcp: must be 0 or more, not -10"),
         ("mcp = 10.0", "mcp = nan", "hot.H1.mcp: .* not nan"),
-        ("mcp = 10.0", "mcp = true", "must be a number, not True"),
+        ("mcp = 10.0", "mcp = true", "must be a number, not true"),
         ("mcp = 10.0", 'mcp = "10"', "must be a number, not '10'"),
         ("mcp = 10.0", "mcp = 1" + "0" * 400, "hot.H1.mcp: must be a number"),
         ("mcp = 10.0", "mcp = 2020-01-01", "hot.H1.mcp: must be a number"),
@@ -115,7 +115,7 @@ def test_unquoted_dotted_names(tmp_path):
         (
             "ua = 12.0",
             'ua = 12.0\narrangement = "counter"',
-            "exchangers.E1.arrangement: 'counter' is not one of",
+            "exchangers.E1.arrangement: must be one of .* not 'counter'",
         ),
         ("ua = 12.0", 'ua = 12.0\nbypass = "left"', "must be one of"),
         ("ua = 12.0", "ua = 12.0\nhot_bypass = 2", "hot_bypass: must be from 0 to 1"),

@@ -258,16 +258,16 @@ def test_files_keep_everything(tmp_path, name, ending):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"S1.slope": 0}, "lean.S1.slope: must be above 0"),
-        ({"S1.slope": -1}, "lean.S1.slope: must be above 0"),
-        ({"R1.supply": -0.01}, "rich.R1.supply: must be finite and 0 or more, not -0.01"),
+        ({"S1.slope": 0}, "lean.S1.slope: must be .*above 0"),
+        ({"S1.slope": -1}, "lean.S1.slope: must be .*above 0"),
+        ({"R1.supply": -0.01}, "rich.R1.supply: must be a finite number, 0 or more, not -0.01"),
         ({"S2.flow": None}, "lean.S2: the key 'flow' is missing"),
-        ({"M1.kya": 1}, "exchangers.M1: needs either 'stages'.*not both"),
+        ({"M1.kya": 1}, "exchangers.M1.kya: cannot stand beside 'stages'"),
         ({"M1.stages": -1}, "exchangers.M1.stages: must be 0 or more"),
         ({"M1.bypass": "hot"}, "exchangers.M1.bypass: must be one of"),
         ({"RG1.load": 2, "RG1.max_load": 1}, "regenerators.RG1.load: must be at most max_load"),
         ({"S2.equilibrium": {"R9": {"slope": 1}}}, r"lean.S2.equilibrium.R9: there is no table \[rich.R9\]"),
-        ({"S2.equilibrium": {"R2": {"slope": 0}}}, "lean.S2.equilibrium.R2.slope: must be above 0"),
+        ({"S2.equilibrium": {"R2": {"slope": 0}}}, "lean.S2.equilibrium.R2.slope: must be .*above 0"),
         ({"R1.flow": math.inf, "S1.flow": math.inf}, "exchangers.M1.stages: would give an infinite load"),
         ({"R1.path": []}, "M1 is in no rich stream's path"),
         ({"design.max_hot_utility": 1}, "design.max_hot_utility: is no setting of a mass network"),
@@ -279,9 +279,7 @@ def test_bad_values_are_named(changes, message):
 
 
 def test_heat_and_mass_tables_do_not_mix():
-    with pytest.raises(
-        hk.InputError, match="tables of both: coolers for heat, and rich, lean and regenerators"
-    ):
+    with pytest.raises(hk.InputError, match="tables of both: coolers for heat, and rich for mass"):
         hk.Network.from_dict(example("mass_network").to_dict() | {"coolers": {"CU": {}}})
 
 

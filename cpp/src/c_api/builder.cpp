@@ -25,6 +25,19 @@ Value& entry_of(henkit_builder* builder) {
     return *builder->entry;
 }
 
+/// Throws unless a file has a table of this name with streams or units in it.
+void check_table(const std::string& table) {
+    std::vector<std::string_view> known;
+    for (const format::Record* file : {&format::heat_file(), &format::mass_file()})
+        for (const format::Key& key : file->keys)
+            if (key.type.kind == format::Type::Kind::named && std::ranges::count(known, key.name) == 0)
+                known.push_back(key.name);
+    if (std::ranges::count(known, table) > 0) return;
+    std::string wanted;
+    for (std::string_view name : known) wanted.append(wanted.empty() ? "one of " : ", ").append(name);
+    format::refuse_value({table}, wanted, "table");
+}
+
 /// Only the first and the last dot of a key part it, since the name between them may have dots.
 void set(henkit_builder* builder, const char* dotted, Value value) {
     Value* owner = &entry_of(builder);
@@ -33,7 +46,7 @@ void set(henkit_builder* builder, const char* dotted, Value value) {
         const std::size_t dot = first ? key.find('.') : key.rfind('.');
         if (dot == key.npos) break;
         owner = &member(*owner, key.substr(0, dot), {Table{}});
-        if (!Cursor(*owner).is_table()) throw InputError(dotted, "reaches into a key that is no table");
+        if (!owner->is<Table>()) throw InputError(dotted, "reaches into a key that is no table");
         key.remove_prefix(dot + 1);
     }
     std::get<Table>(owner->content).emplace_back(key, std::move(value));
@@ -52,10 +65,7 @@ int henkit_builder_add(henkit_builder* builder, const char* table, const char* n
         // After a failure, no key may land in the entry before.
         required(builder, "builder").entry = nullptr;
         const std::string own = text_of(name, "name");
-        const Value kind{std::string(text_of(table, "table"))};
-        Cursor(kind, "table")
-            .choice({"hot", "cold", "rich", "lean", "exchangers", "coolers", "heaters", "regenerators",
-                     "splits", "utilities"});
+        check_table(text_of(table, "table"));
         Table& entries = std::get<Table>(member(builder->document, table, {Table{}}).content);
         builder->entry = &entries.emplace_back(own, Value{Table{}}).second;
     });

@@ -10,6 +10,7 @@
 
 #include "c_api/barrier.hpp"
 #include "c_api/document.hpp"
+#include "henkit/format/read.hpp"
 #include "henkit/steady/sweep.hpp"
 
 namespace henkit::c_api {
@@ -29,15 +30,14 @@ class Names {
     std::vector<const char*> pointers_;
 };
 
-/// The network of a file's content, with all of that checked.
-Network read_network(const Cursor& document);
+using format::known_slot;
+using format::parameter_slot;
 
-/// Both throw InputError, with the nearest name.
-int known_slot(const Network& network, const std::string& name);
-int parameter_slot(const Network& network, const std::string& name);
+/// The network of a file's content, with all of that checked.
+Network read_network(Value document);
 
 struct Model {
-    explicit Model(const Value& document);
+    explicit Model(Value document);
 
     const Network network;
     const Plan plan;
@@ -53,8 +53,8 @@ struct Selection {
 }  // namespace henkit::c_api
 
 struct henkit_network {
-    explicit henkit_network(const henkit::c_api::Value& document)
-        : model(std::make_shared<henkit::c_api::Model>(document)) {}
+    explicit henkit_network(henkit::c_api::Value document)
+        : model(std::make_shared<henkit::c_api::Model>(std::move(document))) {}
 
     std::shared_ptr<const henkit::c_api::Model> model;
     mutable std::mutex lock;  ///< for the lists, each made when it is first asked for

@@ -66,8 +66,8 @@ class Collector {
     }
 
     bool open(Value value) {
-        if (open_.size() == max_json_depth)
-            throw InputError("", "is nested more than " + std::to_string(max_json_depth) + " levels deep");
+        if (open_.size() == format::max_depth)
+            throw InputError("", "is nested more than " + std::to_string(format::max_depth) + " levels deep");
         open_.push_back(std::move(value));
         return true;
     }
@@ -133,7 +133,10 @@ Value parse_json(std::string_view text) {
     if (text.size() > max_json_bytes) refuse_size();
     std::optional<std::string> copy = narrowed(text);
     if (!copy && text.find("Infinity") != text.npos) copy = text;
-    if (copy) quote_infinities(*copy), text = *copy;
+    if (copy) {
+        quote_infinities(*copy);
+        text = *copy;
+    }
     // The parser would take a null character for the end, and drop the rest.
     if (text.find('\0') != text.npos)
         throw InputError("", "has a null byte; a length must not count the final null");

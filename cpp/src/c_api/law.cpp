@@ -77,7 +77,7 @@ struct henkit_explicit_law {
 
   private:
     static Record top_of(const Cursor& document) {
-        check_format(document);
+        format::check_version(document.value(), 1);
         if (!document.peek("network"))
             document.refuse("is no explicit law; hk.export(regions, \"plant.law\") saves one");
         return Record(document,
@@ -85,7 +85,8 @@ struct henkit_explicit_law {
     }
 
     explicit henkit_explicit_law(const Record& top)
-        : network(read_network(top["network"])), operating(network, OperatingLp::Goal::cost) {
+        : network(format::at("network", [&] { return read_network(top["network"].value()); })),
+          operating(network, OperatingLp::Goal::cost) {
         operating.load(network.parameters);
         read_names(top);
         const Cursor feasible = top["regions"], infeasible = top["infeasible"];
@@ -154,7 +155,10 @@ struct henkit_explicit_law {
             double depth = HUGE_VAL;
             for (int side = 0; side < sides[piece].rows && depth > deepest; ++side)
                 depth = std::min(depth, value_at(sides[piece][side], point) - edge);
-            if (depth > deepest) best = piece, deepest = depth;
+            if (depth > deepest) {
+                best = piece;
+                deepest = depth;
+            }
         }
         return best;
     }
@@ -190,7 +194,10 @@ int henkit_law_ranges(const henkit_explicit_law* law, double* low, double* high,
         const std::vector<Range>& ranges = required(law, "law").ranges;
         const auto lows = array(low, input_count, ranges.size(), "low"),
                    highs = array(high, input_count, "high");
-        for (size_t i = 0; i < input_count; ++i) lows[i] = ranges[i].low, highs[i] = ranges[i].high;
+        for (size_t i = 0; i < input_count; ++i) {
+            lows[i] = ranges[i].low;
+            highs[i] = ranges[i].high;
+        }
     });
 }
 

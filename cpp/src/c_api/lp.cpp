@@ -47,8 +47,10 @@ void copy_bounds(const henkit_lp& own, int first, int wanted, double* lower, dou
     const auto low = array(lower, count, wanted, "lower"), high = array(upper, count, wanted, "upper");
     const Lp& lp = own.operating.lp;
     const double unit = own.unit();
-    for (int i = 0; i < wanted; ++i)
-        low[i] = lp.lower[first + i] / unit, high[i] = lp.upper[first + i] / unit;
+    for (int i = 0; i < wanted; ++i) {
+        low[i] = lp.lower[first + i] / unit;
+        high[i] = lp.upper[first + i] / unit;
+    }
 }
 
 /// The columns and then the rows, each moved onto a bound that it misses by round-off.
@@ -128,7 +130,8 @@ int henkit_lp_matrix(const henkit_lp* lp, int* starts, size_t start_count, int* 
 
 int henkit_lp_term(const henkit_lp* lp, const char* name, int* column, double* factor) {
     return guarded(__func__, [&] {
-        required(column, "column") = none, required(factor, "factor") = std::nan("");
+        required(column, "column") = none;
+        required(factor, "factor") = std::nan("");
         const Network& network = required(lp, "lp").model->network;
         const int slot = known_slot(network, text_of(name, "name"));
         if (slot >= network.duty_slot(0) && slot < network.cost_slot()) {

@@ -30,8 +30,16 @@ std::vector<std::string> listed(const Network& network, int which) {
 
 }  // namespace
 
-Model::Model(const Value& document)
-    : network(read_network(Cursor(document))), plan(network), nominal(network.parameters) {
+Network read_network(Value document) {
+    const format::Purpose purpose = format::purpose_of(document);
+    format::Plant plant = format::read_plant(document, purpose);
+    if (purpose == format::Purpose::problem)
+        throw InputError("", "this is a design problem, not a network: its streams have no path");
+    return std::move(plant.network);
+}
+
+Model::Model(Value document)
+    : network(read_network(std::move(document))), plan(network), nominal(network.parameters) {
     nominal.resize(network.slots());
     Rater(network, plan).rate(nominal);
 }
@@ -43,8 +51,9 @@ using namespace henkit::c_api;
 
 int henkit_network_load(const char* path, henkit_network** network) {
     return created(__func__, network, [&] {
-        return from_file(text_of(path, "path"),
-                         [](const Value& document) { return std::make_unique<henkit_network>(document); });
+        return from_file(text_of(path, "path"), [](Value document) {
+            return std::make_unique<henkit_network>(std::move(document));
+        });
     });
 }
 
@@ -58,7 +67,8 @@ void henkit_network_free(henkit_network* network) { delete network; }
 
 int henkit_network_value(const henkit_network* network, const char* name, double* value) {
     return guarded(__func__, [&] {
-        double& found = required(value, "value") = std::nan("");
+        double& found = required(value, "value");
+        found = std::nan("");
         const Model& model = *required(network, "network").model;
         const int slot = known_slot(model.network, text_of(name, "name"));
         found = (is_parameter(model.network, slot) ? model.network.parameters : model.nominal)[slot];

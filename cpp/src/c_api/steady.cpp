@@ -34,7 +34,8 @@ Selection selection_of(const Network& network, std::span<const char* const> want
     std::unordered_set<std::string> seen;
     const auto add = [&](const std::string& name, int slot) {
         if (!seen.insert(name).second) return false;
-        names.push_back(name), slots.push_back(slot);
+        names.push_back(name);
+        slots.push_back(slot);
         return true;
     };
     for (const char* entry : wanted) {
@@ -50,7 +51,10 @@ Selection selection_of(const Network& network, std::span<const char* const> want
         for (const std::string& name : all_names(network, plain_key ? text.substr(dot + 1) : "")) {
             if (fnmatch(entry, name.c_str(), FNM_NOESCAPE) != 0) continue;
             const int slot = slot_of(network, name);
-            if (!parameters || is_parameter(network, slot)) add(name, slot), matched = true;
+            if (!parameters || is_parameter(network, slot)) {
+                add(name, slot);
+                matched = true;
+            }
         }
         if (!matched)
             throw InputError(text, parameters ? "matches no parameter" : "matches no parameter or result");

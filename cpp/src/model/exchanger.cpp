@@ -7,24 +7,13 @@
 #include <string>
 
 #include "henkit/common/errors.hpp"
+#include "model/arrangements.hpp"
 #include "model/formulas.hpp"
 
 namespace henkit {
 namespace {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
-
-/// In the order of the enumeration.
-constexpr std::array<std::string_view, 10> arrangement_names{"counterflow",
-                                                             "parallel",
-                                                             "crossflow",
-                                                             "crossflow_mixed",
-                                                             "crossflow_cmin_mixed",
-                                                             "crossflow_cmax_mixed",
-                                                             "crossflow_hot_mixed",
-                                                             "crossflow_cold_mixed",
-                                                             "shell_and_tube",
-                                                             "arithmetic"};
 
 struct Values {
     using Value = double;

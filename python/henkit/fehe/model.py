@@ -13,7 +13,7 @@ from henkit.common.plottable import Plottable
 from henkit.common.text import Printable, counted, listing, paragraphs, table
 from henkit.errors import InputError
 from henkit.fehe.parts import Controller
-from henkit.fehe.records import NUMBER, POSITIVE
+from henkit.fehe.records import LEAST, MOST, within
 from henkit.fehe.responses import FrequencyResponse, TimeResponse, as_frequencies, frequency_grid, position
 from henkit.fehe.system import System, check_spread
 from henkit.fehe.train import Controllers, Train, as_train
@@ -94,13 +94,14 @@ class Model(Printable, Plottable):
         for name, size in steps.items():
             if name in unheld:
                 raise InputError("its loop is open; tune it, or give it a controller", name)
-            sizes[position(name, self.inputs, "inputs")] = NUMBER.check(size, str(name))
+            sizes[position(name, self.inputs, "inputs")] = within(size, str(name), -MOST, MOST)
         until = (
             min(5 * sum(times_of(self.train, self.controllers)), self._system.reach)
             if until is None
-            else POSITIVE.check(until, "until")
+            else within(until, "until", LEAST, MOST)
         )
-        band, most = POSITIVE.check(band, "band"), min(MAX_VALUES // self._system.rates.shape[1], 1_000_000)
+        band = within(band, "band", LEAST, MOST)
+        most = min(MAX_VALUES // self._system.rates.shape[1], 1_000_000)
         time = np.linspace(0.0, until, whole(samples, "samples", 2, most))
         values, grid, inlet = self._system.run(sizes, time)
         settling = None

@@ -1,14 +1,12 @@
 """The parts of a train, and the three ways to give it other than by effectiveness."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import TypeAlias
 
-from henkit.common.arguments import choice, whole
-from henkit.fehe.records import AMOUNT, NONZERO, NUMBER, POSITIVE, SIZE, TIME, Record, Rule
+from henkit.fehe.records import Record
 from henkit.model.exchanger import Arrangement
 
-MAX_LAGS = 20
 InSeries: TypeAlias = Sequence[float | Sequence[float]]
 """For each exchanger, the steam generator that the effluent passes just before it, or several."""
 
@@ -22,7 +20,6 @@ class Furnace(Record):
     load_lag: float | None = None
 
     _table = "furnace"
-    _rules: ClassVar[Mapping[str, Rule]] = {"lag": POSITIVE, "gain": POSITIVE, "load_lag": TIME}
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,6 @@ class Sensors(Record):
     lags: Sequence[float]
 
     _table = "sensors"
-    _rules: ClassVar[Mapping[str, Rule]] = {"lags": POSITIVE.listed(most=5)}
 
 
 @dataclass(frozen=True)
@@ -41,8 +37,6 @@ class Controller(Record):
 
     gain: float
     integral_time: float
-
-    _rules: ClassVar[Mapping[str, Rule]] = {"gain": NONZERO, "integral_time": POSITIVE}
 
 
 @dataclass(frozen=True)
@@ -57,17 +51,6 @@ class Sizes(Record):
     shells: int = 1
 
     _table = "sizes"
-    _rules: ClassVar[Mapping[str, Rule]] = {
-        "ua": SIZE.listed(),
-        "mcp": POSITIVE,
-        "steam_ua": AMOUNT.listed(2),
-        "effluent_mcp": POSITIVE,
-    }
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        choice(self.arrangement, Arrangement, "sizes.arrangement")
-        object.__setattr__(self, "shells", whole(self.shells, "sizes.shells", 1, 1000))
 
 
 @dataclass(frozen=True)
@@ -86,14 +69,6 @@ class Temperatures(Record):
     steam_outlets: InSeries | None = None
 
     _table = "temperatures"
-    _rules: ClassVar[Mapping[str, Rule]] = {
-        "feed": NUMBER,
-        "effluent": NUMBER,
-        "cold_out": NUMBER.listed(),
-        "hot_out": NUMBER.listed(),
-        "steam": NUMBER.listed(2),
-        "steam_outlets": NUMBER.listed(2),
-    }
 
 
 @dataclass(frozen=True)
@@ -111,11 +86,3 @@ class Duties(Record):
     steam_temperatures: Sequence[float] = ()
 
     _table = "duties"
-    _rules: ClassVar[Mapping[str, Rule]] = {
-        "feed": NUMBER,
-        "effluent": NUMBER,
-        "preheat": NUMBER,
-        "mcp": POSITIVE,
-        "steam_duties": AMOUNT.listed(),
-        "steam_temperatures": NUMBER.listed(),
-    }

@@ -1,17 +1,16 @@
 """The reactor, and how much of its heat may return to it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from henkit.common.arguments import Floats, frozen, whole
 from henkit.errors import InputError
-from henkit.fehe.parts import MAX_LAGS
-from henkit.fehe.records import POSITIVE, SHARE, TIME, Record, Rule
+from henkit.fehe.records import Record, within
 from henkit.fehe.responses import FrequencyResponse, as_frequencies, frequency_grid
 from henkit.fehe.roots import bisect, rightmost_roots
 from henkit.fehe.system import System, check_spread
@@ -31,12 +30,6 @@ class Reactor(Record):
     dead_time: float = 0.0
 
     _table = "reactor"
-    _rules: ClassVar[Mapping[str, Rule]] = {
-        "gain": POSITIVE,
-        "lags": POSITIVE.listed(most=MAX_LAGS),
-        "inverse_response": TIME,
-        "dead_time": TIME,
-    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,7 +56,7 @@ class Reactor(Record):
 
         With dead time there is no end of them: these are the first `count`, and the last one's conjugate.
         """
-        effectiveness, count = SHARE.check(effectiveness, "effectiveness"), whole(count, "count", 1, 1000)
+        effectiveness, count = within(effectiveness, "effectiveness", 0, 1), whole(count, "count", 1, 1000)
         if not effectiveness or not self.lags:
             roots = -1 / np.array(self.lags)
         elif not self.dead_time:

@@ -12,7 +12,7 @@ import numpy as np
 from henkit.common.text import counted
 from henkit.errors import InputError
 from henkit.fehe.parts import InSeries
-from henkit.fehe.records import SHARE
+from henkit.fehe.records import checked
 from henkit.model.exchanger import effectiveness
 
 Require: TypeAlias = Callable[..., None]
@@ -70,9 +70,9 @@ def overall_effectiveness(exchangers: Sequence[float], steam_generators: InSerie
     >>> round(overall_effectiveness([0.56, 0.62, 0.42], [0, 0.09, (0.37, 0.45)]), 3)
     0.729
     """
-    content = {"exchangers": SHARE.listed().check(exchangers, "exchangers")}
-    if steam_generators is not None:
-        content["steam_generators"] = SHARE.listed(2).check(steam_generators, "steam_generators")
+    if exchangers is None:
+        raise InputError("must be a list, not None", "exchangers")
+    content = checked("Train", {"exchangers": exchangers, "steam_generators": steam_generators})
     return float(returned(stages_of(content, insist)))
 
 

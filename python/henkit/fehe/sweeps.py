@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from henkit import _core
 from henkit.common.arguments import Floats, floats
 from henkit.errors import InputError
-from henkit.fehe.records import Rule
 from henkit.fehe.roots import real_root
 from henkit.fehe.stages import returned, stages_of, without_outermost
 from henkit.fehe.train import PARTS, Train, as_train, locate
@@ -19,14 +19,17 @@ from henkit.steady.table import Table
 MAX_VALUES = 50_000_000
 
 
-def _rule(name: str) -> Rule:
+def _ranges(name: str) -> list[tuple[float, float]]:
+    """Those in which the format allows the numbers of this name."""
     path = name.partition("[")[0]
     table, _, key = path.rpartition(".")
     steady = ("exchangers", "steam_generators", "bypasses", "sizes", "temperatures", "duties")
     if path.partition(".")[0] in steady or path == "reactor.gain":
-        rules = (PARTS[table] if table else Train)._rules
-        if key in rules:
-            return rules[key]
+        kind = _core.keys_of((PARTS[table] if table else Train)._record)[key]["type"]
+        while kind["inner"]:
+            kind = kind["inner"][0]
+        if kind["kind"] == "number":
+            return list(kind["ranges"])
     raise InputError("cannot be swept; the numbers of the steady train and reactor.gain can", name)
 
 
@@ -62,13 +65,13 @@ def sweep(train: Train, inputs: Mapping[str, ArrayLike]) -> Table:
         )
     for name, column in columns.items():
         holder, key = locate(content, name)
-        rule = _rule(name)
+        ranges = _ranges(name)
         present = holder.get(key) if isinstance(holder, dict) else holder[key]
         if isinstance(present, list):
             raise InputError(f"is a list; name an entry, such as {name}[1]", name)
         if present is None:
             raise InputError("is not given in the train, so it cannot be swept", name)
-        allowed = rule.holds(column)
+        allowed = np.any([(low <= column) & (column <= high) for low, high in ranges], axis=0)
         holder[key] = np.where(allowed, column, present)
         ok &= allowed
 

@@ -5,13 +5,13 @@ import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from henkit.common.text import listing
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.fehe.parts import Controller, Duties, Furnace, InSeries, Sensors, Sizes, Temperatures
 from henkit.fehe.reactor import Reactor
-from henkit.fehe.records import NEGATIVE, OPENING, SHARE, Record, Rule
+from henkit.fehe.records import Record, checked
 from henkit.fehe.stages import Stage, beside, insist, returned, stages_of
 
 FORMAT = 1
@@ -67,17 +67,8 @@ class Train(Record):
     sensors: Sensors | None = field(default=None, kw_only=True)
     controllers: Mapping[str, Controller] | None = field(default=None, kw_only=True)
 
-    _rules: ClassVar[Mapping[str, Rule]] = {
-        "exchangers": SHARE.listed(),
-        "steam_generators": SHARE.listed(2),
-        "bypasses": OPENING.listed(),
-        "bypass_gains": NEGATIVE.listed(),
-    }
-
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.name, str) or re.search("[\ud800-\udfff]", self.name):
-            raise InputError(f"must be text in quotes, not {reprlib.repr(self.name)}", "name")
         for key, part in PARTS.items():
             if getattr(self, key) is not None:
                 object.__setattr__(self, key, part.from_dict(getattr(self, key)))
@@ -123,17 +114,12 @@ class Train(Record):
             raise InputError(f"{name!r:.60} is no loop; they are {listing(self.loops)}", place)
         return str(name)
 
-    def _checked(self, controllers: Any) -> Controllers:
-        if not isinstance(controllers, Mapping):
-            raise InputError(f"must be a table of loops, not {reprlib.repr(controllers)}", "controllers")
-        checked = {}
-        for loop, given in controllers.items():
+    def _checked(self, given: Any) -> Controllers:
+        controllers = checked(self._record, {"controllers": given})["controllers"]
+        for loop in controllers:
             self._loop(loop, f"controllers.{loop}")
-            try:
-                checked[loop] = Controller.from_dict(given)
-            except InputError as error:
-                raise InputError(error.cause, f"controllers.{loop}.{error.place}".rstrip(".")) from None
-        return Controllers({loop: checked[loop] for loop in self.loops if loop in checked})
+        loops = (loop for loop in self.loops if loop in controllers)
+        return Controllers({loop: Controller.from_dict(controllers[loop]) for loop in loops})
 
     def _part(self, key: str) -> Any:
         if getattr(self, key) is None:
@@ -143,21 +129,11 @@ class Train(Record):
     @classmethod
     def from_dict(cls, content: Any) -> Self:
         """From the content of a train file."""
-        if isinstance(content, Mapping):
-            if any(table in content for table in STREAM_TABLES):
-                raise InputError(
-                    "this is a network, not a feed-effluent train;"
-                    " hk.load reads it, and so do verbs such as `henkit simulate`"
-                )
-            version = content.get("format", FORMAT)
-            if type(version) is not int or version < 1:
-                raise InputError(f"must be {FORMAT}, not {reprlib.repr(version)}", "format")
-            if version > FORMAT:
-                raise InputError(
-                    f"{version} is newer than this henkit, which reads format {FORMAT}; upgrade henkit",
-                    "format",
-                )
-            content = {key: value for key, value in content.items() if key != "format"}
+        if isinstance(content, Mapping) and any(table in content for table in STREAM_TABLES):
+            raise InputError(
+                "this is a network, not a feed-effluent train;"
+                " hk.load reads it, and so do verbs such as `henkit simulate`"
+            )
         return super().from_dict(content)
 
     def to_dict(self) -> dict[str, Any]:

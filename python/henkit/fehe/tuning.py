@@ -13,7 +13,7 @@ from henkit.common.text import Printable, counted, listing, paragraphs, table
 from henkit.errors import Infeasible, InputError
 from henkit.fehe.model import Model, build, bypass_gains, held_by, moved_by, times_of
 from henkit.fehe.parts import Controller
-from henkit.fehe.records import Rule
+from henkit.fehe.records import within
 from henkit.fehe.responses import frequency_grid
 from henkit.fehe.roots import bisect
 from henkit.fehe.train import Train, as_train
@@ -22,7 +22,7 @@ MAX_LOOPS = 16
 _ROUNDS = 30
 # From the ultimate gain down. The factor 1 is the setting of Ziegler and Nichols.
 _FACTORS = np.geomspace(1 / 2.2, 200, 100)
-_PEAK = Rule("from 0.1 to 20 dB", lambda x: 0.1 <= x <= 20)
+_PEAKS = (0.1, 20.0)  # dB
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -175,7 +175,7 @@ def tune(train: Train, loops: int | Iterable[str] | str | None = None, *, peak: 
     closed-loop peak is `peak` dB. That is repeated until the settings stay. Raises `Infeasible` if the
     result is not stable.
     """
-    train, target = as_train(train), _PEAK.check(peak, "peak")
+    train, target = as_train(train), within(peak, "peak", *_PEAKS)
     names = _chosen(train, loops)
     if len(names) > MAX_LOOPS:
         raise InputError(f"at most {MAX_LOOPS} can be tuned together, not {len(names):,}", "loops")

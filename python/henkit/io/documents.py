@@ -1,6 +1,5 @@
 """Reads a TOML file, or JSON of the same shape, with errors that name the line."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -14,9 +13,6 @@ MAX_BYTES = 256 * 2**20
 MAX_KEY_PARTS = 100
 
 _Built = TypeVar("_Built")
-_INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
-_WHOLE = ("format", "shells", "cells", "stages")
-_MAY_BE_INFINITE = ("mcp", "flow", "ua", "kya", "stages", "max_", "target")
 
 
 def read_document(path: PathLike, build: Callable[[Any], _Built]) -> _Built:
@@ -96,27 +92,12 @@ def _has_long_key(line: str) -> bool:
 def _json(text: str) -> Any:
     import json
 
-    def number(value: Any) -> Any:
-        if isinstance(value, list):
-            return [number(item) for item in value]
-        return _INFINITIES.get(value, value) if isinstance(value, str) else value
-
     def table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         content = dict(pairs)
         if len(content) < len(pairs):
             raise InputError("is given twice", Counter(key for key, _ in pairs).most_common(1)[0][0])
-        for key in _WHOLE:  # JSON does not tell 2.0 from 2
-            if isinstance(value := content.get(key), float) and value.is_integer():
-                content[key] = int(value)
-        if spelt_out:
-            content |= {
-                key: number(value)
-                for key, value in content.items()
-                if key.rpartition(".")[2].startswith(_MAY_BE_INFINITE)
-            }
         return content
 
-    spelt_out = 'inf"' in text
     try:
         return json.loads(text, object_pairs_hook=table)
     except json.JSONDecodeError as error:
@@ -132,7 +113,7 @@ def _json(text: str) -> Any:
 
 def _line_of(text: str, place: str) -> int | None:
     """Where a place such as hot.H1.mcp stands, if the file is laid out in the usual way."""
-    place = re.sub(r"\[\d+\]$", "", place)
+    place = re.sub(r"(\[\d+\])+$", "", place)
     table, found = "", None
     for number, line in enumerate(text.split("\n") if place else (), 1):
         head = line.partition("=")[0].partition("#")[0].strip().replace('"', "").replace("'", "")

@@ -8,7 +8,7 @@ from typing import Any
 from henkit import _core
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.model import names
-from henkit.model.parts import MASS, SYNONYMS, CostLaw, Design, Words
+from henkit.model.parts import CostLaw, Design, Words
 
 
 def apply_changes(
@@ -31,7 +31,7 @@ def apply_changes(
                 low, high = entry_keys["target"]
                 entry_keys["target"] = (value, high) if key == "target_low" else (low, value)
             else:
-                _set(entry_keys, SYNONYMS.get(key, key) if words is MASS else key, value)
+                _set(entry_keys, key.replace("duty", words.duty), value)
     for item, given in shares.items():
         _set_fractions(content["splits"][item], given, item)
 

@@ -1,6 +1,5 @@
 """Networks and design problems: checked, immutable and picklable."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Literal, NoReturn, Self, TypeAlias
@@ -14,7 +13,6 @@ from henkit.common.text import counted
 from henkit.errors import InputError
 from henkit.model import names, schema
 from henkit.model.changes import apply_changes
-from henkit.model.checks import check_document
 from henkit.model.parts import (
     FORMAT,
     HEAT,
@@ -95,51 +93,27 @@ class _Plant:
             "lean": lean,
             "regenerators": regenerators,
         }
-        self._adopt(
-            schema.typed(schema.plain({key: value for key, value in content.items() if value is not None}))
-        )
+        self._adopt(self._read(schema.plain({key: own for key, own in content.items() if own is not None})))
 
     @classmethod
     def from_dict(cls, content: _Keys) -> Self:
         """From dictionaries in the shape of a file."""
-        return cls._from_document(schema.typed(schema.plain(content)))
+        return cls._of(cls._read(schema.plain(content)))
 
     @classmethod
-    def _from_document(cls, document: Document | MassDocument) -> Self:
+    def _read(cls, content: Any) -> schema.Content:
+        return schema.read(content, routed=not issubclass(cls, Problem))
+
+    @classmethod
+    def _of(cls, content: schema.Content) -> Self:
         plant = object.__new__(cls)
-        plant._adopt(document)
+        plant._adopt(content)
         return plant
 
-    def _adopt(self, document: Document | MassDocument) -> None:
-        check_document(document, routed=not isinstance(self, Problem))
-        object.__setattr__(self, "_document", document)
-        object.__setattr__(self, "_model", _core.Model(document))
+    def _adopt(self, content: schema.Content) -> None:
+        object.__setattr__(self, "_document", content.document)
+        object.__setattr__(self, "_model", content.model)
         object.__setattr__(self, "_selections", {})
-        self._check_conditions()
-
-    def _check_conditions(self) -> None:
-        def slot(name: str, place: str) -> int:
-            try:
-                return names.slot_of(self._model, name, parameter=True)
-            except InputError as error:
-                raise InputError(error.cause, f"{place}.{name}") from None
-
-        for name, (low, high) in self.disturbances.items():
-            slot(name, "disturbances")
-            if not -math.inf < low <= high < math.inf:
-                raise InputError(
-                    f"must be finite offsets [low, high], in this order, not {[low, high]}",
-                    f"disturbances.{name}",
-                )
-        for number, period in enumerate(self.periods, 1):
-            for name, value in period.items():
-                place = f"periods[{number}]"
-                if not (
-                    0 <= value < math.inf
-                    if name == "weight"
-                    else self._model.allows(slot(name, place), value)
-                ):
-                    raise InputError(f"cannot be {value}", f"{place}.{name}")
 
     def to_dict(self) -> dict[str, Any]:
         """The content of its file, without the keys that have their default."""
@@ -152,7 +126,7 @@ class _Plant:
         """
         content = self.to_dict()
         apply_changes(content, self._words, self._model, schema.plain(names.as_mapping(changes, "changes")))
-        return self._from_document(schema.typed(content))
+        return self._of(self._read(content))
 
     def __getitem__(self, name: str) -> float:
         """The value of a parameter, such as `net["H1.supply"]`."""
@@ -310,13 +284,8 @@ class Problem(_Plant):
 
 def from_content(content: Any) -> Network | Problem:
     """Whichever of the two a file holds."""
-    document = schema.typed(content)
-    words = MASS if isinstance(document, MassDocument) else HEAT
-    routed = any(
-        stream.path is not None for side in words.sides for stream in getattr(document, side).values()
-    )
-    units = any(getattr(document, table) for table in ("exchangers", *words.utility_tables, "splits"))
-    return (Network if routed or units else Problem)._from_document(document)
+    checked = schema.read(content, routed=None)
+    return (Network if checked.routed else Problem)._of(checked)
 
 
 def as_network(network: object) -> Network:

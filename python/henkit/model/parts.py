@@ -1,17 +1,14 @@
-"""The tables of a network file, as immutable records. A Network checks their values."""
+"""The tables of a network file, as immutable records. A Network checks their values.
+
+Their keys and defaults are those of cpp/src/format/keys.cpp, and a test holds them to it.
+"""
 
 import math
-import sys
-from typing import Annotated, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
-from msgspec import Meta, Struct
+from msgspec import Struct
 
 FORMAT = 1
-
-_Finite = Annotated[float, Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
-_Amount = Annotated[float, Meta(ge=0, le=sys.float_info.max)]
-_Positive = Annotated[float, Meta(gt=0, le=sys.float_info.max)]
-_Count = Annotated[int, Meta(ge=1, le=1_000_000)]
 
 
 class Part(
@@ -30,9 +27,9 @@ class Stream(Part, frozen=True, kw_only=True):
     supply: float
     target: float | tuple[float, float] | None = None
     mcp: float
-    duty: _Amount | None = None
-    htc: _Positive | None = None
-    approach: _Amount | None = None
+    duty: float | None = None
+    htc: float | None = None
+    approach: float | None = None
     path: tuple[str, ...] | None = None
 
 
@@ -41,14 +38,14 @@ class Exchanger(Part, frozen=True, kw_only=True):
 
     ua: float
     arrangement: str = "counterflow"
-    shells: _Count = 1
+    shells: int = 1
     bypass: Literal["hot", "cold", "both", "none"] = "hot"
     hot_bypass: float = 0.0
     cold_bypass: float = 0.0
-    value: _Finite = 1.0
-    area: _Amount | None = None
-    residence_time: _Positive = 30.0
-    cells: _Count | None = None
+    value: float = 1.0
+    area: float | None = None
+    residence_time: float = 30.0
+    cells: int | None = None
 
 
 class UtilityUnit(Part, frozen=True, kw_only=True):
@@ -57,7 +54,7 @@ class UtilityUnit(Part, frozen=True, kw_only=True):
     max_duty: float = math.inf
     utility: str | None = None
     ua: float | None = None
-    area: _Amount | None = None
+    area: float | None = None
 
 
 class Cooler(UtilityUnit, frozen=True, kw_only=True):
@@ -96,8 +93,8 @@ class LeanStream(Part, frozen=True, kw_only=True):
     slope: float
     intercept: float = 0.0
     equilibrium: dict[str, Equilibrium] = {}
-    price: _Amount | None = None
-    max_flow: Annotated[float, Meta(ge=0)] = math.inf
+    price: float | None = None
+    max_flow: float = math.inf
     path: tuple[str, ...] | None = None
 
 
@@ -109,10 +106,10 @@ class Column(Part, frozen=True, kw_only=True):
     bypass: Literal["rich", "lean", "both", "none"] = "rich"
     rich_bypass: float = 0.0
     lean_bypass: float = 0.0
-    value: _Finite = 1.0
-    height: _Amount | None = None
-    residence_time: _Positive = 30.0
-    cells: _Count | None = None
+    value: float = 1.0
+    height: float | None = None
+    residence_time: float = 30.0
+    cells: int | None = None
 
 
 class Regenerator(Part, frozen=True, kw_only=True):
@@ -135,37 +132,37 @@ class Utility(Part, frozen=True, kw_only=True):
 
     side: Literal["hot", "cold"]
     supply: float
-    target: _Finite | None = None
-    htc: _Positive | None = None
-    approach: _Amount | None = None
+    target: float | None = None
+    htc: float | None = None
+    approach: float | None = None
     price: float = 1.0
 
 
 class CostLaw(Part, frozen=True, kw_only=True):
     """The cost of a unit of area A: `fixed + area * A ** exponent`."""
 
-    fixed: _Amount = 0.0
-    area: _Amount
-    exponent: _Positive = 1.0
+    fixed: float = 0.0
+    area: float
+    exponent: float = 1.0
 
 
 class Design(Part, frozen=True, kw_only=True):
     """The settings of a design problem."""
 
-    min_approach: _Amount | None = None
-    stages: _Count | None = None
+    min_approach: float | None = None
+    stages: int | None = None
     splits: bool = True
     lmtd: Literal["exact", "chen", "paterson"] = "exact"
     exchanger_cost: CostLaw | None = None
     utility_exchanger_cost: CostLaw | None = None
-    annual_factor: _Positive = 1.0
-    max_hot_utility: Annotated[float, Meta(ge=0)] | None = None
+    annual_factor: float = 1.0
+    max_hot_utility: float | None = None
     forbidden: tuple[tuple[str, str], ...] = ()
     """Pairs of streams, or of a stream and a utility, that must not meet."""
     required: tuple[tuple[str, str], ...] = ()
-    stage_cost: _Amount | None = None
-    height_cost: _Amount | None = None
-    kya_per_height: _Positive | None = None
+    stage_cost: float | None = None
+    height_cost: float | None = None
+    kya_per_height: float | None = None
 
 
 class Document(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -229,5 +226,3 @@ class Words(NamedTuple):
 
 HEAT = Words("heat", ("hot", "cold"), "mcp", "duty", ("coolers", "heaters"), _HEAT_TABLES)
 MASS = Words("mass", ("rich", "lean"), "flow", "load", ("regenerators",), _MASS_TABLES)
-SYNONYMS = {"duty": "load", "max_duty": "max_load"}
-"""A regenerator also takes the keys of a cooler."""
