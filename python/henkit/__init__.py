@@ -5,11 +5,12 @@ The public interface is the names listed here. The modules inside the package ar
 
 from henkit import fehe
 from henkit._core import instruction_set, instruction_sets
-from henkit.control.design import design_control
+from henkit.common.version import VERSION as _VERSION
 from henkit.control.split_range import SplitRangePairing, SplitRangeStructure, pair_split_range
 from henkit.control.ssd import SsdPairing, pair_by_ssd
 from henkit.control.structural import StructuralPairing, pair_by_structure
 from henkit.control.structure import ControlStructure, Handover, Loop, Loss, Selector
+from henkit.dynamics.design import design_control
 from henkit.dynamics.loops import LoopTuning
 from henkit.dynamics.respond import respond, respond_many
 from henkit.dynamics.response import LoopResponse, Response, ResponseInterval
@@ -56,7 +57,7 @@ from henkit.synthesis.solving import SynthesisProgress
 from henkit.synthesis.synthesize import subnetwork_tradeoff, synthesize
 from henkit.synthesis.targets import Targets, energy_targets
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 
 __all__ = [
     "AffineLaw",

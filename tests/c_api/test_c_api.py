@@ -11,6 +11,7 @@ from pytest import approx
 from scipy import optimize, sparse
 
 import henkit as hk
+from henkit.model.network import words_of
 
 from tests.io.test_export import NETWORKS, Compiled, assert_equals_operate
 from tests.reference.mass import random_columns, twins
@@ -52,7 +53,7 @@ def test_files_and_calls_give_the_same_network_in_the_same_order():
 def test_sweeps_and_gains():
     rng = np.random.default_rng(0)
     for net in plants(12):
-        plan = Plan(net, ["*.supply", f"*.{net._words.flow}", "*_bypass"], ["*.outlet", "*.duty", "cost"])
+        plan = Plan(net, ["*.supply", f"*.{words_of(net).flow}", "*_bypass"], ["*.outlet", "*.duty", "cost"])
         nominal = np.array([net[name] for name in plan.inputs])
         values = nominal[:, None] * rng.uniform(0.5, 1, (len(nominal), 70))
         values[-1, 3] = 2

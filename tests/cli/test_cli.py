@@ -226,7 +226,7 @@ def test_a_long_sweep_shows_progress_and_leaves_no_file_when_stopped(tmp_path, s
         "-o",
         tmp_path / "out.parquet",
     ]
-    environment = {"PATH": os.environ["PATH"], "TERM": "xterm"}
+    environment = {key: os.environ.get(key, "") for key in ("PATH", "PYTHONPATH")} | {"TERM": "xterm"}
     with subprocess.Popen(
         command,
         stderr=terminal,

@@ -203,7 +203,7 @@ def test_without_a_folder_for_temporary_files(monkeypatch, tmp_path):
 def test_a_worker_of_another_version_is_refused(monkeypatch):
     class Older(Inline):
         def submit(self, function):
-            monkeypatch.setattr(hk, "__version__", "0.0.1")
+            monkeypatch.setattr("henkit.cluster.worker.VERSION", "0.0.1")
             return super().submit(function)
 
     with pytest.raises(hk.InputError, match=r"a worker has henkit 0\.0\.1, but the client has"):

@@ -11,6 +11,7 @@ from scipy.stats import qmc
 
 import henkit as hk
 from henkit.control.region_table import RegionTable
+from henkit.model.network import words_of
 
 from tests import campaign
 from tests.reference.limits import limited_network
@@ -226,7 +227,7 @@ def test_limited_networks_rest_at_their_ratings(seed):
     change = {name: net[name] + 15 * (-1) ** i for i, name in enumerate(net.names("*.supply"))}
     if net.medium == "mass":
         change = {name: 0.5 * net[name] for name in net.names("*.supply")}
-    columns = [*net.names("*.outlet"), *net.names(f"*.{net._words.duty}")]
+    columns = [*net.names("*.outlet"), *net.names(f"*.{words_of(net).duty}")]
     run = hk.respond(net, [(500, change)], 1e5, open_loop=True, start="present", spacing=50, outputs=columns)
     for row, rated in ((10, hk.simulate(net)), (-1, hk.simulate(net.replace(change)))):
         assert [run[name][row] for name in columns] == approx(

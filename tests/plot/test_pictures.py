@@ -13,6 +13,7 @@ from matplotlib.image import imread
 from matplotlib.path import Path
 
 import henkit as hk
+from henkit.model.network import words_of
 from henkit.plot.distributions import Histogram
 
 from tests.support.generators import make_site
@@ -64,7 +65,7 @@ def test_what_cannot_be_operated_is_marked(ranges):
 @pytest.mark.parametrize("name", ["crude_train", "mass_network"])
 def test_no_labels_overlap(name):
     net = example(name)
-    table = hk.sweep(net, points_in_ranges(net, 500), ["cost", f"*.{net._words.duty}"], optimal=True)
+    table = hk.sweep(net, points_in_ranges(net, 500), ["cost", f"*.{words_of(net).duty}"], optimal=True)
     for result in (hk.find_regions(net), hk.flexibility_index(net), hk.gains(net), table):
         assert len(readable(result.plot())) > 10
 

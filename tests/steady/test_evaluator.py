@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import henkit as hk
+from henkit.model.network import words_of
 
 from tests.reference.mass import random_columns
 from tests.support.generators import make_site
@@ -19,7 +20,9 @@ def test_each_call_equals_a_fresh_network_whatever_came_before(seed):
     content = [random_network(random.Random(seed)), random_plant(seed), random_columns(seed)][seed % 3]
     net, rng = hk.Network.from_dict(content), np.random.default_rng(seed)
     inputs = (
-        ["*.supply", f"*.{net._words.flow}", "*_bypass", *net.names("*.fraction1")] if net.splits else ["*"]
+        ["*.supply", f"*.{words_of(net).flow}", "*_bypass", *net.names("*.fraction1")]
+        if net.splits
+        else ["*"]
     )
     inputs = [
         name for name in hk.Evaluator(net, inputs).inputs if "target" not in name and "max_" not in name

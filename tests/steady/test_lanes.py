@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import henkit as hk
 from henkit import _core
+from henkit.model.network import model_of, selection_of
 from henkit.steady.scenarios import as_column
 
 from tests.reference import steady as reference
@@ -20,7 +21,7 @@ NETWORKS = [path.stem for path in sorted(EXAMPLES.glob("*.toml")) if isinstance(
 
 
 def left_the_lanes(net, columns, outputs=("*",)):
-    return _core.sweep(net._model, columns, net._select(outputs).slots, as_column, 1, None, None)[2]
+    return _core.sweep(model_of(net), columns, selection_of(net, outputs).slots, as_column, 1, None, None)[2]
 
 
 def assert_like_single_ratings(net, columns, scenarios, outputs=("*.outlet", "*.duty", "cost")):
@@ -36,17 +37,17 @@ def assert_like_single_ratings(net, columns, scenarios, outputs=("*.outlet", "*.
 
 def ends_of(net, name):
     """The ends of a parameter's range, and values close to them."""
-    slot = net._model.slot(name)
+    slot = model_of(net).slot(name)
     values = [0, 1e-300, 1e-12, 1 - 1e-12, 1, 1e12, 1e30, math.inf, -273.15, -math.inf]
     if name.endswith(("supply", "intercept", "slope", "duty", "load", "price", "value")):
         values = [0, 1e-6, 1, 1e4, -273.15, math.inf]  # far beyond these, results are lost in round-off
-    return np.array([value for value in values if net._model.allows(slot, value)], float)
+    return np.array([value for value in values if model_of(net).allows(slot, value)], float)
 
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_every_parameter_of_every_example_at_the_ends_of_its_range(name):
     net = example(name)
-    parameters = [name for name in net.names() if net._model.is_parameter(net._model.slot(name))]
+    parameters = [name for name in net.names() if model_of(net).is_parameter(model_of(net).slot(name))]
     for parameter in parameters:
         columns = {parameter: ends_of(net, parameter)}
         assert left_the_lanes(net, columns) == 0, parameter
@@ -92,7 +93,7 @@ def test_crossflow_in_the_lanes_keeps_its_precision(instruction_set):
 def test_workloads(kind, size, reach):
     site, columns = workload(kind, make_site(size, 1, reach), 300)
     net = hk.Network.from_dict(site)
-    assert _core.tangles(net._model) == (reach > 3)
+    assert _core.tangles(model_of(net)) == (reach > 3)
     assert left_the_lanes(net, columns, ("*.outlet",)) == 0
     assert_like_single_ratings(net, columns, [0, 299])
     if kind != "air_coolers":  # whose plain model is slow
@@ -126,7 +127,7 @@ def solved_directly(site):
 def test_tangles_of_any_ntu_equal_a_direct_solve(instruction_set, factor, balanced):
     """The sweep starts from the plan of a plant that converges quickly."""
     site, easy = tangled(factor, balanced, 600), hk.Network.from_dict(tangled(1, balanced, 600))
-    assert _core.tangles(easy._model) == 1
+    assert _core.tangles(model_of(easy)) == 1
     expected = solved_directly(site)
     outlets = [expected[name] for name in easy.names("*.outlet")]
     columns = {f"{name}.ua": np.array([1, factor, 1]) * unit.ua for name, unit in easy.exchangers.items()}
@@ -148,7 +149,7 @@ def test_a_tight_loop_in_a_tangle_is_not_taken_for_converged():
     site["exchangers"] |= {"A": {"ua": 20.0}, "B": {"ua": 20.0}}
     site["hot"]["H1"]["path"][2:2], site["cold"]["C1"]["path"][2:2] = ["A", "B"], ["B", "A"]
     net, sizes = hk.Network.from_dict(site), np.array([20, 3e10])
-    assert _core.tangles(net._model) == 1
+    assert _core.tangles(model_of(net)) == 1
     table = hk.sweep(net, {"A.ua": sizes, "B.ua": sizes}, ["A.hot_in", "A.hot_out", "B.cold_in"])
     hot, middle, cold = table.array[:, 1]
     assert middle == pytest.approx((hot + cold) / 2, rel=1e-6)

@@ -9,6 +9,8 @@ import pytest
 from pytest import approx
 
 import henkit as hk
+from henkit.model.network import model_of, network_of
+from henkit.steady.rating import state_of
 
 from tests.reference.limits import assert_steady, limited_network
 from tests.support.networks import ROOT, example, rows
@@ -105,7 +107,9 @@ def test_the_duty_of_a_stream_is_a_parameter_that_no_pattern_selects():
 
 def test_a_rating_pickled_without_the_slot_of_that_duty():
     rated = hk.simulate(flash_steam())
-    earlier = hk.Rating(rated._network, np.delete(rated._state, rated._network._model.slot("Flash.duty")))
+    earlier = hk.Rating(
+        network_of(rated), np.delete(state_of(rated), model_of(network_of(rated)).slot("Flash.duty"))
+    )
     assert pickle.loads(pickle.dumps(earlier)) == rated
 
 

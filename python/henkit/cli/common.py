@@ -83,7 +83,7 @@ def assignments(texts: list[str] | None, option: str, shape: str) -> dict[str, s
     return found
 
 
-def _value(text: str) -> Any:
+def parsed_value(text: str) -> Any:
     """As in a file; but text needs no quotes, and `none` removes a key."""
     import tomllib
 
@@ -101,7 +101,7 @@ def refuse_to_overwrite(source: Path | None, output: Path | None) -> None:
 
 
 @contextlib.contextmanager
-def _naming(file: Path) -> Iterator[None]:
+def naming_file(file: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -119,7 +119,7 @@ def _settings(changes: list[str] | None, known: Sequence[str]) -> tuple[dict[str
     for name, text in assignments(changes, "--set", "NAME=VALUE").items():
         first, option, key = (*name.split(".", 2), "", "")[:3]
         if first != "table" or option not in (*STREAM_OPTIONS, *SCENARIO_OPTIONS):
-            values[name] = None if text == "none" and not name.endswith(".bypass") else _value(text)
+            values[name] = None if text == "none" and not name.endswith(".bypass") else parsed_value(text)
         elif option not in known:
             cause = f"this table has the options {listing(known)}" if known else "no table is read here"
             raise InputError(f"{name} does not apply: {cause}", "--set")
@@ -130,7 +130,7 @@ def _settings(changes: list[str] | None, known: Sequence[str]) -> tuple[dict[str
             options.setdefault(option, {})[key] = None if text == "none" else text
         else:
             is_list = option == "sheet" and text.startswith("[")
-            options[option] = _value(text) if option == "hours" or is_list else text
+            options[option] = parsed_value(text) if option == "hours" or is_list else text
     return values, options
 
 
@@ -158,7 +158,7 @@ def opened(
     """The network with its changes. Errors from inside name the file. `table` is for `scenario_file`."""
     for source in (file, table):
         refuse_to_overwrite(source, output)
-    with _naming(file):
+    with naming_file(file):
         values, _ = _settings(changes, SCENARIO_OPTIONS if table else ())
         yield _changed(as_network(load(file)), values)
 
@@ -167,7 +167,7 @@ def opened(
 def opened_plant(file: Path, changes: list[str] | None, output: Path | None) -> Iterator[Network | Problem]:
     """As `opened`, also for a design problem or a stream table, whose reading it shows."""
     refuse_to_overwrite(file, output)
-    with _naming(file):
+    with naming_file(file):
         values, options = _settings(changes, STREAM_OPTIONS)
         # A table cannot be read without the side of each stream.
         sides = {

@@ -10,14 +10,14 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-import henkit as hk
+from henkit import fehe
 from henkit.cli.common import (
     ENDINGS,
     Json,
     Result,
-    _naming,
-    _value,
     assignments,
+    naming_file,
+    parsed_value,
     present,
     refuse_to_overwrite,
 )
@@ -26,6 +26,8 @@ from henkit.errors import InputError
 from henkit.fehe import Model, Train
 from henkit.io.results import table_writer
 from henkit.plot import ENDINGS as PICTURE_ENDINGS
+from henkit.plot import save_picture
+from henkit.steady.table import Table
 
 MAX_DESIGNS = 1_000_000
 _ROWS_PRINTED = 200
@@ -44,7 +46,7 @@ class _Parts:
 
 @dataclass(frozen=True)
 class _Designs:
-    found: hk.Table
+    found: Table
 
     def to_dict(self) -> dict[str, Any]:
         return self.found.to_dict()
@@ -60,10 +62,10 @@ class _Designs:
 @contextlib.contextmanager
 def _opened(file: Path, changes: list[str] | None) -> Iterator[Train]:
     """The train with its changes. Errors from inside name the file."""
-    with _naming(file):
+    with naming_file(file):
         texts = assignments(changes, "--set", "NAME=VALUE")
-        yield hk.fehe.load(file).replace(
-            {name: None if text == "none" else _value(text) for name, text in texts.items()}
+        yield fehe.load(file).replace(
+            {name: None if text == "none" else parsed_value(text) for name, text in texts.items()}
         )
 
 
@@ -85,9 +87,9 @@ def _grid(texts: list[str]) -> dict[str, Any]:
 
 def _model(train: Train, loops: int | None, peak: float | None) -> tuple[Model, dict[str, Result]]:
     if loops:
-        tuning = hk.fehe.tune(train, loops, peak=3.0 if peak is None else peak)
+        tuning = fehe.tune(train, loops, peak=3.0 if peak is None else peak)
         return tuning.model, {"tuning": tuning}
-    return hk.fehe.closed_loop(train) if loops is None and train.controllers else hk.fehe.open_loop(train), {}
+    return fehe.closed_loop(train) if loops is None and train.controllers else fehe.open_loop(train), {}
 
 
 def _ranking(files: list[Path], changes: list[str] | None) -> Result:
@@ -97,10 +99,10 @@ def _ranking(files: list[Path], changes: list[str] | None) -> Result:
             trains.append(train)
     names = [train.name for train in trains]
     distinct = all(names) and len(set(names)) == len(names)
-    return hk.fehe.rank(dict(zip(names if distinct else map(str, files), trains, strict=True)))
+    return fehe.rank(dict(zip(names if distinct else map(str, files), trains, strict=True)))
 
 
-def fehe(
+def fehe_verb(
     files: Annotated[
         list[Path],
         typer.Argument(metavar="FILE...", help="The train, or several to rank.", show_default=False),
@@ -172,7 +174,7 @@ def fehe(
         columns: Mapping[str, Any] | None = None
         pictured: object
         if grid:
-            pictured = designs = hk.fehe.sweep(train, _grid(grid))
+            pictured = designs = fehe.sweep(train, _grid(grid))
             result = _Designs(designs)
             columns = result.to_dict()
         elif dynamic:
@@ -184,18 +186,19 @@ def fehe(
                 pictured = model
             else:
                 sizes = {
-                    name: _value(text) for name, text in assignments(step, "--step", "INPUT=SIZE").items()
+                    name: parsed_value(text)
+                    for name, text in assignments(step, "--step", "INPUT=SIZE").items()
                 }
                 parts["response"] = response = model.respond(sizes or {"feed": 10.0}, until)
                 columns, pictured = response.columns, response
             result = _Parts(parts)
         else:
-            pictured = result = hk.fehe.analyze(train)
+            pictured = result = fehe.analyze(train)
         kind = output.suffix.lower() if output else ""
         if output and kind == ".toml" and not grid:
-            hk.fehe.save(train, output)
+            fehe.save(train, output)
         elif output and kind in PICTURE_ENDINGS:
-            hk.save_picture(pictured, output)
+            save_picture(pictured, output)
         elif output and columns and kind in (".csv", ".xlsx", ".parquet"):
             with table_writer(output) as write:
                 write(columns)

@@ -4,9 +4,11 @@ from typing import Annotated
 
 import typer
 
-import henkit as hk
 from henkit.cli.common import Changes, File, Json, Output, TimeLimit, opened, present
 from henkit.cli.sampling import Seed
+from henkit.errors import InputError
+from henkit.flexibility.index import flexibility_index
+from henkit.flexibility.sampled import operable_share
 
 
 def flexibility(
@@ -32,12 +34,12 @@ def flexibility(
     """Find how far the disturbances may go."""
     with opened(file, changes, output) as network:
         if samples and (move_splits or min_approach is not None):
-            raise hk.InputError(
+            raise InputError(
                 "operates the plant as it is, without --min-approach or --move-splits", "--samples"
             )
         found = (
-            hk.operable_share(network, samples, seed=seed)
+            operable_share(network, samples, seed=seed)
             if samples
-            else hk.flexibility_index(network, min_approach, move_splits=move_splits, time_limit=time_limit)
+            else flexibility_index(network, min_approach, move_splits=move_splits, time_limit=time_limit)
         )
         present(found, as_json, output)

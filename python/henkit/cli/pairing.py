@@ -4,12 +4,15 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-import henkit as hk
 from henkit.cli.common import Changes, File, Json, Output, TimeLimit, assignments, opened, present
-from henkit.control.structural import CRITERIA
+from henkit.control.ssd import pair_by_ssd
+from henkit.control.structural import CRITERIA, pair_by_structure
+from henkit.errors import InputError
+from henkit.operation.operate import operate
+from henkit.steady.gains import gains
 
 
-def gains(
+def gains_verb(
     file: File,
     inputs: Annotated[
         list[str] | None,
@@ -33,7 +36,7 @@ def gains(
     """Differentiate results by parameters."""
     with opened(file, changes, output) as network:
         loops = assignments(close, "--close", "OUTPUT=INPUT")
-        found = hk.gains(hk.operate(network).network if optimal else network, inputs, outputs, closed=loops)
+        found = gains(operate(network).network if optimal else network, inputs, outputs, closed=loops)
         present(found.relative_gains() if rga else found, as_json, output)
 
 
@@ -41,7 +44,7 @@ def _numbers(texts: list[str], option: str) -> list[float]:
     try:
         return [float(text) for text in texts]
     except ValueError as error:
-        raise hk.InputError(str(error), option) from None
+        raise InputError(str(error), option) from None
 
 
 def pair(
@@ -67,18 +70,16 @@ def pair(
 ) -> None:
     """Choose one input for each outlet."""
     if (rga or point) if method == "structure" else priority:
-        raise hk.InputError(
+        raise InputError(
             f"has no use for {'--priority' if method == 'ssd' else '--rga or --point'}", f"--method {method}"
         )
     with opened(file, changes, output) as network:
         if method == "structure":
             order: Any = [name.strip() for name in priority.split(",")] if priority else CRITERIA
-            return present(hk.pair_by_structure(network, order, time_limit=time_limit), as_json, output)
+            return present(pair_by_structure(network, order, time_limit=time_limit), as_json, output)
         band: Any = tuple(_numbers((rga or "0.5:4").split(":"), "--rga"))
         texts = [assignments(text.split(","), "--point", "NAME=VALUE,...") for text in point or ()]
         points = [
             dict(zip(values, _numbers(list(values.values()), "--point"), strict=True)) for values in texts
         ]
-        return present(
-            hk.pair_by_ssd(network, rga=band, points=points, time_limit=time_limit), as_json, output
-        )
+        return present(pair_by_ssd(network, rga=band, points=points, time_limit=time_limit), as_json, output)

@@ -6,17 +6,21 @@ from typing import Annotated, Any
 
 import typer
 
-import henkit as hk
 from henkit.cli.common import ENDINGS, Changes, File, Json, ReversalOption, opened, present
-from henkit.control.design import Method
+from henkit.dynamics.design import Method, design_control
+from henkit.dynamics.respond import respond
+from henkit.dynamics.response import late_in_words, late_intervals
 from henkit.dynamics.rig import CELLS, UTILITY_LAG, VALVE_LAG, Start
+from henkit.errors import InputError
+from henkit.model.network import Network
+from henkit.splits.balance import balance_splits
 
 
 def _number(text: str, option: str, shape: str, whole: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise hk.InputError(f"must be {shape}, not {whole!r}", option) from None
+        raise InputError(f"must be {shape}, not {whole!r}", option) from None
 
 
 def _step(text: str) -> tuple[float, dict[str, float]]:
@@ -26,12 +30,12 @@ def _step(text: str) -> tuple[float, dict[str, float]]:
     return start, {name.strip(): new}
 
 
-def _tour(network: hk.Network, apart: float) -> list[tuple[float, dict[str, float]]]:
+def _tour(network: Network, apart: float) -> list[tuple[float, dict[str, float]]]:
     """Each disturbance in turn to both ends of its range, and at last all back."""
     if not network.disturbances:
-        raise hk.InputError("needs [disturbances] in the file", "--tour")
+        raise InputError("needs [disturbances] in the file", "--tour")
     if not apart > 0:
-        raise hk.InputError(f"must be more than 0, not {apart}", "--tour")
+        raise InputError(f"must be more than 0, not {apart}", "--tour")
     nominal = {name: network[name] for name in network.disturbances}
     points = [
         nominal | {name: nominal[name] + offset}
@@ -69,7 +73,7 @@ def _repeatable(option: str, metavar: str, words: str) -> Any:
     return typer.Option(option, metavar=metavar, help=f"{words} Repeatable.")
 
 
-def respond(
+def respond_verb(
     file: File,
     steps: Annotated[
         list[str] | None, _repeatable("--step", "TIME:NAME=VALUE", "Such as 100:H1.supply=80.")
@@ -123,14 +127,14 @@ def respond(
     """Simulate the response to steps, with the loops closed."""
     with opened(file, changes, output) as network:
         if open_loop and (method or jaeschke):
-            raise hk.InputError("does not go with --method or --jaeschke", "--open-loop")
+            raise InputError("does not go with --method or --jaeschke", "--open-loop")
         if jaeschke and method and start == "optimum":
-            network = hk.balance_splits(network, "jaeschke")
-        response = hk.respond(
+            network = balance_splits(network, "jaeschke")
+        response = respond(
             network,
             [*(() if tour is None else _tour(network, tour)), *map(_step, steps or ())],
             until,
-            structure=hk.design_control(network, method, reversal=reversal) if method else None,
+            structure=design_control(network, method, reversal=reversal) if method else None,
             open_loop=open_loop,
             start=start,
             jaeschke=jaeschke,
@@ -148,7 +152,7 @@ def respond(
         present(response, as_json, output)
         if output and not as_json and output.suffix.lower() in (".csv", ".parquet"):
             present(response, False, None)  # the summary, which these files lack
-        elif output and not as_json and response.structure and (late := response._late_intervals()):
+        elif output and not as_json and response.structure and (late := late_intervals(response)):
             at_the_end_only = late == [response.intervals[-1]]
-            where = "" if at_the_end_only else f": {response._late_in_words(late)}"
+            where = "" if at_the_end_only else f": {late_in_words(late)}"
             print(f"henkit: not every loop has settled{where}", file=sys.stderr)

@@ -8,7 +8,7 @@ import typer
 from henkit.cli.common import assignments
 from henkit.errors import InputError
 from henkit.model import names
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of
 from henkit.operation.polyhedra import Box
 from henkit.sweeps import sampling
 
@@ -28,7 +28,7 @@ Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Of the random num
 
 def _spans(network: Network, texts: list[str] | None, option: str, shape: str) -> dict[str, list[float]]:
     spans = {}
-    for name, text in names.expanded(network._model, assignments(texts, option, shape)).items():
+    for name, text in names.expanded(model_of(network), assignments(texts, option, shape)).items():
         try:
             numbers = [float(part) for part in text.split(":")]
         except ValueError:

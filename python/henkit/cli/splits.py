@@ -8,14 +8,17 @@ from typing import Annotated
 import numpy as np
 import typer
 
-import henkit as hk
 from henkit.cli.common import ENDINGS, Changes, File, Json, opened, present, scenario_file
 from henkit.cli.sampling import Ranges, Seed, samples_of
 from henkit.common.text import table
+from henkit.errors import InputError
 from henkit.io.results import json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
-from henkit.splits.balance import Method
-from henkit.splits.jaeschke import THRESHOLD
+from henkit.model.network import Network
+from henkit.splits.balance import Method, balance_splits
+from henkit.splits.jaeschke import THRESHOLD, jaeschke_temperatures
+from henkit.splits.losses import split_losses
+from henkit.steady.rating import simulate
 
 _MAX_SAMPLES, _ROWS_A_CHUNK = 10_000_000, 2**14
 
@@ -49,22 +52,22 @@ def balance(
     """Choose the fractions of the splits, or see what a simple rule loses."""
     with opened(file, changes, output, measurements) as network:
         if measurements and losses:
-            raise hk.InputError("give one of these at most", "--losses, --measurements")
+            raise InputError("give one of these at most", "--losses, --measurements")
         if ranges and not losses:
-            raise hk.InputError("goes with --losses", "--range")
+            raise InputError("goes with --losses", "--range")
         if measurements:
             source = scenario_file(measurements, network, changes, results=True)
             _measured(network, source, splits, threshold, as_json, output)
         elif losses:
             inputs = next(samples_of(network, ranges, losses, False, seed).chunks(losses))
-            present(hk.split_losses(network, inputs, splits=splits, threshold=threshold), as_json, output)
+            present(split_losses(network, inputs, splits=splits, threshold=threshold), as_json, output)
         else:
-            balanced = hk.balance_splits(network, method, splits=splits, threshold=threshold)
-            present(hk.simulate(balanced), as_json, output, balanced)
+            balanced = balance_splits(network, method, splits=splits, threshold=threshold)
+            present(simulate(balanced), as_json, output, balanced)
 
 
 def _measured(
-    network: hk.Network,
+    network: Network,
     source: ScenarioFile,
     splits: list[str] | None,
     threshold: float,
@@ -80,8 +83,8 @@ def _measured(
         for chunk in source.chunks(_ROWS_A_CHUNK):
             given = {name: chunk[name] for name in source.parameters}
             try:
-                found = hk.jaeschke_temperatures(network, given, splits=splits, threshold=threshold)
-            except hk.InputError as error:
+                found = jaeschke_temperatures(network, given, splits=splits, threshold=threshold)
+            except InputError as error:
                 error.file = str(source.path) if error.place == "measurements" else error.file
                 raise
             length = len(chunk[source.parameters[0]])

@@ -15,11 +15,12 @@ from henkit.common.text import listing, table
 from henkit.errors import InputError
 from henkit.io.results import Columns, json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
-from henkit.model.network import Network
+from henkit.model.network import Network, selection_of
 from henkit.operation.operate import DEFAULT_SECONDS, Reversal
 from henkit.plot import ENDINGS as PICTURE_ENDINGS
 from henkit.plot import save_picture
 from henkit.splits.balance import Method
+from henkit.steady.table import written_columns
 from henkit.sweeps.parts import PartedSweep
 from henkit.sweeps.sampling import Grid, Samples, chunk_size
 from henkit.sweeps.statistics import Statistics
@@ -131,7 +132,7 @@ def sweep_verb(
         raise InputError("goes with --scheduler", "--part-size")
     with opened(file, changes, output, scenarios) as network, contextlib.ExitStack() as stack:
         source = _source(network, grid, random, sobol, ranges, seed, scenarios, changes)
-        names = tuple(network._select(tuple(outputs or default_outputs(balance))).rows)
+        names = tuple(selection_of(network, tuple(outputs or default_outputs(balance))).rows)
         if scheduler:
             if isinstance(source, ScenarioFile):
                 raise InputError(
@@ -187,7 +188,7 @@ def sweep_verb(
         for chunk in source.chunks(size):
             inputs = {name: chunk[name] for name in source.parameters}
             results = sweep(inputs, progress)
-            rows = results._written(chunk)
+            rows = written_columns(results, chunk)
             if write:
                 write(rows)
             statistics.add(results)

@@ -9,10 +9,14 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-import henkit as hk
 from henkit.cli.common import ENDINGS, Changes, Json, Output, ProblemFile, TimeLimit, opened_problem, present
 from henkit.common.text import number
+from henkit.errors import InputError
 from henkit.io.results import RESULT_SUFFIXES
+from henkit.synthesis.result import Synthesis
+from henkit.synthesis.solving import SynthesisProgress
+from henkit.synthesis.synthesize import subnetwork_tradeoff, synthesize
+from henkit.synthesis.targets import energy_targets
 
 MinApproach = Annotated[float | None, typer.Option(min=0, help="In place of the one in the file.")]
 
@@ -26,11 +30,11 @@ def targets(
 ) -> None:
     """Find the least utilities or solvents, and the pinches."""
     with opened_problem(file, changes, output) as problem:
-        present(hk.energy_targets(problem, min_approach), as_json, output)
+        present(energy_targets(problem, min_approach), as_json, output)
 
 
 @contextlib.contextmanager
-def search_progress() -> Iterator[Callable[[hk.SynthesisProgress], None] | None]:
+def search_progress() -> Iterator[Callable[[SynthesisProgress], None] | None]:
     """A line with the cost and the bound, on a terminal."""
     if not sys.stderr.isatty():
         yield None
@@ -48,12 +52,12 @@ def _check_output(output: Path | None, with_network: bool) -> None:
     """Before the search, whose result would otherwise be lost."""
     endings = (*RESULT_SUFFIXES, ".svg", ".png", ".pdf", *[".toml"] * with_network)
     if output and output.suffix.lower() not in endings:
-        raise hk.InputError(f"cannot write {output.name!r}; the endings are {', '.join(endings)}", "--output")
+        raise InputError(f"cannot write {output.name!r}; the endings are {', '.join(endings)}", "--output")
     if output and not output.parent.is_dir():
-        raise hk.InputError(f"there is no folder {output.parent}", "--output")
+        raise InputError(f"there is no folder {output.parent}", "--output")
 
 
-def synthesize(
+def synthesize_verb(
     file: ProblemFile,
     min_approach: MinApproach = None,
     flexible: Annotated[
@@ -87,7 +91,7 @@ def synthesize(
 ) -> None:
     """Design the cheapest network for some streams."""
     if tradeoff and (flexible or test or subnetworks > 1):
-        raise hk.InputError("has no use for --flexible, --test or --subnetworks", "--tradeoff")
+        raise InputError("has no use for --flexible, --test or --subnetworks", "--tradeoff")
     _check_output(output, not tradeoff)
     with opened_problem(file, changes, output) as problem:
         if min_approach is not None:
@@ -97,8 +101,8 @@ def synthesize(
             options |= {"time_limit": time_limit, "seed": seed, "progress": progress}
             kind: Any = "approach" if test == "approach" else flexible or test is not None
             found = (
-                hk.subnetwork_tradeoff(problem, **options)
+                subnetwork_tradeoff(problem, **options)
                 if tradeoff
-                else hk.synthesize(problem, flexible=kind, gap=gap, subnetworks=subnetworks, **options)
+                else synthesize(problem, flexible=kind, gap=gap, subnetworks=subnetworks, **options)
             )
-        present(found, as_json, output, found.network if isinstance(found, hk.Synthesis) else None)
+        present(found, as_json, output, found.network if isinstance(found, Synthesis) else None)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-import henkit as hk
+from henkit._core import instruction_set
 from henkit.cli.common import (
     ENDINGS,
     Changes,
@@ -19,16 +19,20 @@ from henkit.cli.common import (
     present,
     progress_bar,
 )
-from henkit.cli.fehe import fehe
+from henkit.cli.fehe import fehe_verb
 from henkit.cli.flexibility import flexibility
-from henkit.cli.pairing import gains, pair
+from henkit.cli.pairing import gains_verb, pair
 from henkit.cli.report import report
-from henkit.cli.respond import respond
+from henkit.cli.respond import respond_verb
 from henkit.cli.splits import balance
 from henkit.cli.sweep import sweep_verb
-from henkit.cli.synthesis import synthesize, targets
+from henkit.cli.synthesis import synthesize_verb, targets
 from henkit.common.library import cmake_dir, pkgconfig_dir
-from henkit.control.design import Method
+from henkit.common.version import VERSION
+from henkit.dynamics.design import Method, design_control
+from henkit.operation.operate import operate
+from henkit.operation.regions import find_regions
+from henkit.steady.rating import simulate
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -37,7 +41,7 @@ app = typer.Typer(
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"henkit {hk.__version__} ({hk.instruction_set()})")
+        print(f"henkit {VERSION} ({instruction_set()})")
         raise typer.Exit
 
 
@@ -94,8 +98,8 @@ def henkit(
     """
 
 
-@app.command()
-def simulate(
+@app.command("simulate")
+def simulate_verb(
     file: File,
     changes: Changes = None,
     as_json: Json = False,
@@ -105,14 +109,14 @@ def simulate(
 ) -> None:
     """Rate a network as it stands."""
     with opened(file, changes, output) as network:
-        present(hk.simulate(network), as_json, output)
+        present(simulate(network), as_json, output)
 
 
 app.command("sweep")(sweep_verb)
 
 
-@app.command()
-def operate(
+@app.command("operate")
+def operate_verb(
     file: File,
     reversal: ReversalOption = "if_cheaper",
     time_limit: TimeLimit = 60.0,
@@ -129,7 +133,7 @@ def operate(
 ) -> None:
     """Find the cheapest operation that meets the targets."""
     with opened(file, changes, output) as network:
-        best = hk.operate(network, reversal=reversal, time_limit=time_limit)
+        best = operate(network, reversal=reversal, time_limit=time_limit)
         present(best, as_json, output, best.network if output else None)
 
 
@@ -150,7 +154,7 @@ def regions(
     """Map where the saturated inputs change over the disturbances."""
     with opened(file, changes, output) as network:
         with progress_bar("regions") as progress:
-            found = hk.find_regions(
+            found = find_regions(
                 network, samples=samples, max_regions=max_regions, progress=progress, reversal=reversal
             )
         present(found, as_json, output)
@@ -171,18 +175,18 @@ def control(
     """Design the loops that keep the operation optimal."""
     with opened(file, changes, output) as network:
         with progress_bar("regions") as progress:
-            structure = hk.design_control(
+            structure = design_control(
                 network, method=method, time_limit=time_limit, progress=progress, reversal=reversal
             )
         present(structure, as_json, output)
 
 
-app.command()(gains)
+app.command("gains")(gains_verb)
 app.command()(pair)
 app.command()(balance)
 app.command()(flexibility)
-app.command()(respond)
-app.command()(fehe)
+app.command("respond")(respond_verb)
+app.command("fehe")(fehe_verb)
 app.command()(targets)
-app.command()(synthesize)
+app.command("synthesize")(synthesize_verb)
 app.command()(report)

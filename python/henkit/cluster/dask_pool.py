@@ -13,9 +13,9 @@ import dask.config
 import dask.utils
 import distributed
 
-import henkit
 from henkit.cluster.pool import Pool
 from henkit.cluster.worker import Offer
+from henkit.common.version import VERSION
 from henkit.errors import InputError
 
 _SECONDS_TO_ANSWER, _DASK_DEFAULT = 5, "30s"
@@ -73,7 +73,7 @@ class DaskPool(Pool):
             pass  # A worker has just died. Any that are left out ask for the job.
         except Exception as error:  # Dask passes on a worker's failure without its type.
             raise RuntimeError(
-                f"a worker cannot take the sweep; each needs henkit {henkit.__version__} ({error})"
+                f"a worker cannot take the sweep; each needs henkit {VERSION} ({error})"
             ) from error
 
     @contextlib.contextmanager

@@ -11,9 +11,9 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-import henkit
 from henkit.cluster.pool import Executor, Pool
 from henkit.cluster.worker import Job, Ticket, digest_of, sweep_task
+from henkit.common.version import VERSION
 from henkit.errors import InputError
 
 _TASKS_A_WORKER, _RESULTS_A_BATCH = 3, 16
@@ -58,7 +58,7 @@ def dispatch(pool: Pool, job: Job, tasks: Iterable[Any], take: Callable[[Any, An
         future.add_done_callback(finished.put)
 
     with pool.offering(payload) as offer:
-        ticket, next_count = Ticket(digest_of(payload), henkit.__version__, offer), 0.0
+        ticket, next_count = Ticket(digest_of(payload), VERSION, offer), 0.0
         try:
             while True:
                 if time.monotonic() >= next_count:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
-import henkit
+from henkit.common.version import VERSION
 from henkit.errors import InputError
 
 Job: TypeAlias = Callable[[Any, Callable[[int], None]], Any]
@@ -82,8 +82,8 @@ def _redeem(ticket: Ticket) -> _Held | None:
 
 def sweep_task(ticket: Ticket, task: Any) -> Any:
     """The job's result, or None if the job is not on offer here."""
-    if ticket.version != henkit.__version__:
-        raise InputError(f"a worker has henkit {henkit.__version__}, but the client has {ticket.version}")
+    if ticket.version != VERSION:
+        raise InputError(f"a worker has henkit {VERSION}, but the client has {ticket.version}")
     held = _redeem(ticket)
     if held is None:
         return None

@@ -1,9 +1,19 @@
 """`.plot()` for results, without loading matplotlib before it is called."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_draw: Callable[..., "Figure"]
+
+
+def draw_with(draw: Callable[..., "Figure"]) -> None:
+    """`plot/` stands above the results, so it hands its function down. Importing henkit does that."""
+    global _draw
+    _draw = draw
 
 
 class Plottable:
@@ -11,6 +21,4 @@ class Plottable:
 
     def plot(self, **options: Any) -> "Figure":
         """The picture, as a matplotlib figure. A notebook shows it; `savefig` writes it."""
-        from henkit.plot import draw
-
-        return draw(self, **options)
+        return _draw(self, **options)

@@ -15,9 +15,10 @@ from henkit.control.region_table import RegionTable
 from henkit.control.signs import with_handovers
 from henkit.control.structure import ControlStructure, Handover, Kind, Loop, Loss
 from henkit.errors import Infeasible, InputError
-from henkit.model.network import Network
-from henkit.operation.activity import Limit, limit_of
-from henkit.operation.regions import Regions, _near_corners, _samples, activity_at
+from henkit.model.network import Network, network_of, words_of
+from henkit.operation.activity import Limit, codes_of, limit_of
+from henkit.operation.polyhedra import box_of
+from henkit.operation.regions import Regions, activity_at, legend_of, near_corners, sobol_points
 
 MAX_SHARE = 0.15
 """Of the ranges that can be operated, in which the loops may cost more than the optimum."""
@@ -37,19 +38,19 @@ class _Survey:
     """The optimum at the samples, which measure the loss, after that at points that only test the loops."""
 
     def __init__(self, regions: Regions) -> None:
-        self.regions, box = regions, regions._box
+        self.regions, box = regions, box_of(regions)
         self.problem = RegionTable(regions)
         nominal = np.clip(box.nominal, box.low, box.high)
         axes = np.eye(len(nominal), dtype=bool)
         ends = [np.where(axes, end, nominal) for end in (box.low, box.high)]
-        tests = np.vstack([self.problem.centers(), *ends, _near_corners(box, _CORNERS)])
-        points = np.vstack([tests, _samples(box, _SAMPLES)])
-        best = self.costs(regions._network, points)
+        tests = np.vstack([self.problem.centers(), *ends, near_corners(box, _CORNERS)])
+        points = np.vstack([tests, sobol_points(box, _SAMPLES)])
+        best = self.costs(network_of(regions), points)
         operable = np.isfinite(best)
         self.points, self.best = points[operable], best[operable]
         self.first_sample = int(operable[: len(tests)].sum())
-        self.codes, _ = activity_at(regions._network, self.columns(self.points), regions.reversal)
-        index = {region._codes.tobytes(): i for i, region in enumerate(regions)}
+        self.codes, _ = activity_at(network_of(regions), self.columns(self.points), regions.reversal)
+        index = {codes_of(region).tobytes(): i for i, region in enumerate(regions)}
         self.places = np.array([index.get(row.tobytes(), -1) for row in self.codes], int)
         """The region of each point, or -1 if it has limits that no region has."""
 
@@ -77,7 +78,7 @@ class _Survey:
 
     def rarely_moved(self) -> list[tuple[str, Limit]]:
         """The inputs that leave one limit in few samples, the rarest first."""
-        legend, held = self.regions._legend, self.problem.held()
+        legend, held = legend_of(self.regions), self.problem.held()
         units = legend.parts(self.codes[self.first_sample :])[0]
         shares = [
             (float(np.mean(units[:, unit] != code)), name, limit_of(code))
@@ -99,7 +100,7 @@ def _fixed(network: Network, name: str, limit: Limit) -> Network | None:
     """The network in which an input cannot leave a limit, if a file can say that."""
     unit, _, key = name.rpartition(".")
     if unit in network.exchangers:
-        closed = {f"{unit}.{side}_bypass": 0.0 for side in network._words.sides}
+        closed = {f"{unit}.{side}_bypass": 0.0 for side in words_of(network).sides}
         return network.replace(closed | {f"{unit}.bypass": "none", name: float(limit == "upper")})
     if limit == "upper" or f"{unit}.max_{key}" in network.disturbances:
         return None
@@ -110,7 +111,7 @@ def _with_fixed_inputs(
     survey: _Survey, design: Designer, deadline: float
 ) -> Iterator[tuple[ControlStructure, Loss]]:
     """Keeps more and more of the inputs that hardly ever move at their limits, and designs for the rest."""
-    network, held = survey.regions._network, dict[str, Limit]()
+    network, held = network_of(survey.regions), dict[str, Limit]()
     for name, limit in survey.rarely_moved()[:_MAX_HELD]:
         fewer = _fixed(network, name, limit)
         loss = None if fewer is None else survey.loss(survey.costs(fewer, survey.points))
@@ -120,7 +121,7 @@ def _with_fixed_inputs(
         with contextlib.suppress(Infeasible, TimeoutError):
             found = design(network, _left(deadline))
             lost = [list(piece.center.values()) for piece in found.regions.infeasible]
-            if not lost or np.isnan(survey.costs(survey.regions._network, np.array(lost))).all():
+            if not lost or np.isnan(survey.costs(network_of(survey.regions), np.array(lost))).all():
                 yield dataclasses.replace(found, held={**found.held, **held}), loss
 
 
@@ -163,7 +164,7 @@ def _from_first_region(survey: _Survey, deadline: float) -> Iterator[tuple[Contr
     except Infeasible:
         return
     centers = problem.centers()
-    best = survey.costs(regions._network, centers)
+    best = survey.costs(network_of(regions), centers)
     for handovers in itertools.islice(
         _by_rank(_handovers(survey, bare)), max(_CANDIDATES_BY_LOOPS // len(bare), 1)
     ):

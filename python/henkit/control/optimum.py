@@ -6,7 +6,7 @@ import numpy as np
 
 from henkit import _core
 from henkit.common.arguments import Floats
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of, utility_units, words_of
 from henkit.operation import highs
 from henkit.operation.operate import DEFAULT_SECONDS, Reversal, is_cheaper_asked
 from henkit.steady.gains import manipulated
@@ -15,14 +15,14 @@ from henkit.steady.scenarios import as_column
 
 def duty_names(network: Network) -> list[str]:
     """In the kernel's order of the units."""
-    return [f"{unit}.{network._words.duty}" for unit in (*network.exchangers, *network._utility_units)]
+    return [f"{unit}.{words_of(network).duty}" for unit in (*network.exchangers, *utility_units(network))]
 
 
 def optimum_at(
     network: Network, columns: Mapping[str, Floats], outputs: Sequence[str], count: int, reversal: Reversal
 ) -> Floats:
     """`count` scenarios by outputs, NaN where there is no optimum. Settings among `columns` are ignored."""
-    model, settings = network._model, set(manipulated(network))
+    model, settings = model_of(network), set(manipulated(network))
     given = {name: values for name, values in columns.items() if name not in settings}
     found, _ = _core.sweep_optimum(
         model,
@@ -41,5 +41,5 @@ def optimum_at(
 def nearest_state(network: Network, point: Mapping[str, float], reversal: Reversal) -> tuple[bool, Floats]:
     """Whether a point can be operated, and its optimum or else the state that misses least, if any."""
     there = network.replace(dict.fromkeys(manipulated(network), 0.0) | dict(point))
-    feasible, state, *_ = _core.operate(there._model, highs, is_cheaper_asked(reversal), DEFAULT_SECONDS)
+    feasible, state, *_ = _core.operate(model_of(there), highs, is_cheaper_asked(reversal), DEFAULT_SECONDS)
     return feasible, state

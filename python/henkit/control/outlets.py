@@ -7,13 +7,13 @@ import numpy as np
 from henkit import _core
 from henkit.common.arguments import Floats, patterns
 from henkit.errors import InputError
-from henkit.model.network import Network
+from henkit.model.network import Network, flow_of, model_of, selection_of, utility_units
 
 MAX_INPUTS = 5000
 
 
 def has_latent_heat(network: Network, stream: str) -> bool:
-    return getattr(network.streams[stream], "duty", None) is not None and network._flow_of(stream) == np.inf
+    return getattr(network.streams[stream], "duty", None) is not None and flow_of(network, stream) == np.inf
 
 
 def targets_of(network: Network) -> dict[str, int]:
@@ -26,14 +26,14 @@ def targets_of(network: Network) -> dict[str, int]:
     for index, (name, stream) in enumerate(network.streams.items()):
         if stream.target is not None and has_latent_heat(network, name):
             targets[f"{name}.surplus"] = index
-        elif stream.target is not None and 0 < network._flow_of(name) < np.inf:
+        elif stream.target is not None and 0 < flow_of(network, name) < np.inf:
             targets[f"{name}.outlet"] = index
     return targets
 
 
 def relative_orders(network: Network, streams: Sequence[int]) -> Floats:
     """Streams by units. The surplus of a latent heat is reached by the units that draw on it."""
-    return _core.Paths(network._model, list(streams), True).orders
+    return _core.Paths(model_of(network), list(streams), True).orders
 
 
 def held_streams(network: Network, outputs: Iterable[str] | str | None) -> dict[str, int]:
@@ -43,10 +43,10 @@ def held_streams(network: Network, outputs: Iterable[str] | str | None) -> dict[
         chosen = [
             f"{name}.outlet"
             for name, s in network.streams.items()
-            if s.target is not None and 0 < network._flow_of(name) < float("inf")
+            if s.target is not None and 0 < flow_of(network, name) < float("inf")
         ]
     else:
-        chosen = list(network._select(patterns(outputs, "outputs")).rows)
+        chosen = list(selection_of(network, patterns(outputs, "outputs")).rows)
     for name in chosen:
         if name not in index:
             raise InputError("is not the outlet of a stream", name)
@@ -56,7 +56,7 @@ def held_streams(network: Network, outputs: Iterable[str] | str | None) -> dict[
 
 
 def check_size(network: Network) -> None:
-    units = len(network.exchangers) + len(network._utility_units)
+    units = len(network.exchangers) + len(utility_units(network))
     if max(units, len(network.streams)) > MAX_INPUTS:
         raise InputError(
             f"has {units:,} units and {len(network.streams):,} streams; "

@@ -14,8 +14,9 @@ from henkit.control.outlets import relative_orders, targets_of
 from henkit.control.split_range import no_structure
 from henkit.control.structure import Handover, Loop
 from henkit.errors import Infeasible
-from henkit.operation.activity import Codes, Limit, limit_of
-from henkit.operation.regions import Regions
+from henkit.model.network import model_of, network_of
+from henkit.operation.activity import Codes, Limit, codes_of, limit_of
+from henkit.operation.regions import Regions, legend_of
 
 
 class Unfinished(Infeasible):
@@ -40,8 +41,8 @@ class RegionTable:
     """
 
     def __init__(self, regions: Regions) -> None:
-        self._regions, network, legend = regions, regions._network, regions._legend
-        units, _, bands = legend.parts(np.array([region._codes for region in regions]))
+        self._regions, network, legend = regions, network_of(regions), legend_of(regions)
+        units, _, bands = legend.parts(np.array([codes_of(region) for region in regions]))
         valves = [unit for unit, name in enumerate(legend.inputs) if name]
         every = list(network.streams.values())
         targets = {
@@ -86,7 +87,7 @@ class RegionTable:
         Raises `Infeasible` with the cause, or `TimeoutError`.
         """
         examination = self._examination(self.centers())
-        model = self._regions._network._model
+        model = model_of(network_of(self._regions))
         found, status, conflict, verdict = _core.pair_loops(
             model, examination, self.table, costs, list(map(self._rows, excluded)), time_limit
         )
@@ -119,7 +120,9 @@ class RegionTable:
         """
         rows = self._rows(loops)
         examination = self._examination(points)
-        verdict, costs = _core.measure_loops(self._regions._network._model, examination, rows, time_limit)
+        verdict, costs = _core.measure_loops(
+            model_of(network_of(self._regions)), examination, rows, time_limit
+        )
         if verdict.fault != "absent":
             raise Infeasible(
                 f"the loops cannot hold the plant: {self.in_words(verdict)}",
@@ -164,14 +167,14 @@ class RegionTable:
 
     def _examination(self, points: Floats) -> tuple[Any, ...]:
         regions = self._regions
-        network, names = self._regions._network, regions.parameters
+        network, names = network_of(self._regions), regions.parameters
         columns = dict(zip(names, points.T, strict=True))
         return (
             self._columns,
             self.table[0].tolist(),
             self._streams,
             self._ends,
-            [network._model.slot(name) for name in names],
+            [model_of(network).slot(name) for name in names],
             points,
             optimum_at(network, columns, duty_names(network), len(points), regions.reversal),
         )

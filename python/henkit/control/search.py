@@ -23,8 +23,9 @@ class SearchResult(Printable):
     def _status_dict(self) -> dict[str, Any]:
         return {"proved": self.proved, "bound": self.bound}
 
-    def _proof(self) -> str:
-        return "proved best" if self.proved else f"not proved best, none is below {number(self.bound)}"
+
+def proof_in_words(found: SearchResult) -> str:
+    return "proved best" if found.proved else f"not proved best, none is below {number(found.bound)}"
 
 
 def status_of(status: _core.SearchStatus) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from henkit.control.outlets import has_latent_heat, relative_orders, targets_of
 from henkit.control.region_table import RegionTable, code_of
 from henkit.control.structure import Handover, Loop
 from henkit.errors import Infeasible
-from henkit.model.network import Network
+from henkit.model.network import Network, utility_units
 from henkit.operation.activity import Limit
 from henkit.operation.operate import Reversal, operate
 from henkit.steady.gains import gains
@@ -46,7 +46,7 @@ def _gains(operated: Network, inputs: list[str], outputs: tuple[str, ...]) -> Fl
         if output != outlets[row]:
             own = relative_orders(operated, [targets[output]])[0] == 1
             others = operated.heaters if output.rpartition(".")[0] in operated.hot else operated.coolers
-            adds = np.array([name in others for name in (*operated.exchangers, *operated._utility_units)])
+            adds = np.array([name in others for name in (*operated.exchangers, *utility_units(operated))])
             found[row] = np.where(adds, 1, -1)[own] @ duties[own]
     return np.asarray(found[: len(outputs) + 1], float)
 

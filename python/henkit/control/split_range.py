@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from henkit import _core
 from henkit.common.arguments import matrix, seconds, whole
 from henkit.common.text import counted, listing, number, paragraphs, table
-from henkit.control.search import SearchResult, labels, status_of
+from henkit.control.search import SearchResult, labels, proof_in_words, status_of
 from henkit.errors import Infeasible, InputError
 
 
@@ -71,9 +71,9 @@ class SplitRangePairing(SearchResult):
         }
 
     def to_text(self, max_rows: int | None = None) -> str:
-        head = f"relative order {number(self.relative_order)}, {counted(self.links, 'link')}; {self._proof()}"
+        size = f"relative order {number(self.relative_order)}, {counted(self.links, 'link')}"
         return paragraphs(
-            head,
+            f"{size}; {proof_in_words(self)}",
             *(
                 table(["output", "primary", "secondary"], self._rows(s), max_rows)
                 for s in self.structures[:max_rows]

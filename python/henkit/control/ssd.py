@@ -12,7 +12,7 @@ from henkit import _core
 from henkit.common.arguments import Floats, finite_matrix, floats, frozen, seconds
 from henkit.common.text import counted, listing, number, paragraphs, table
 from henkit.control.outlets import check_size, held_streams
-from henkit.control.search import SearchResult, labels, status_of
+from henkit.control.search import SearchResult, labels, proof_in_words, status_of
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem, as_network
 from henkit.operation.operate import operate
@@ -67,19 +67,20 @@ class SsdPairing(SearchResult):
             "at_points": [other.to_dict() for other in self.at_points],
         }
 
-    def _own_text(self, max_rows: int | None) -> str:
-        where = "" if self.point is None else f" at {_point_text(self.point)}"
-        rows = ([*pair, gain] for pair, gain in zip(self.pairing.items(), self.relative_gains, strict=True))
-        return paragraphs(
-            f"SSD {number(self.ssd)}{where}; {self._proof()}",
-            table(["output", "input", "relative gain"], rows, max_rows),
-        )
-
     def to_text(self, max_rows: int | None = None) -> str:
         return paragraphs(
-            *(result._own_text(max_rows) for result in (self, *self.at_points)),
+            *(_own_text(result, max_rows) for result in (self, *self.at_points)),
             "" if self.point is None else _SCALING,
         )
+
+
+def _own_text(found: SsdPairing, max_rows: int | None) -> str:
+    where = "" if found.point is None else f" at {_point_text(found.point)}"
+    rows = ([*pair, gain] for pair, gain in zip(found.pairing.items(), found.relative_gains, strict=True))
+    return paragraphs(
+        f"SSD {number(found.ssd)}{where}; {proof_in_words(found)}",
+        table(["output", "input", "relative gain"], rows, max_rows),
+    )
 
 
 def _point_text(point: Mapping[str, float]) -> str:

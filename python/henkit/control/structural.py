@@ -11,9 +11,9 @@ from henkit import _core
 from henkit.common.arguments import Floats, frozen, seconds
 from henkit.common.text import listing, number, paragraphs, table
 from henkit.control.outlets import check_size, held_streams
-from henkit.control.search import SearchResult, status_of
+from henkit.control.search import SearchResult, proof_in_words, status_of
 from henkit.errors import Infeasible, InputError
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, model_of
 from henkit.operation.activity import Legend
 
 Criterion: TypeAlias = Literal["relative_order", "opposing_effects", "decoupling_index"]
@@ -71,7 +71,7 @@ class StructuralPairing(SearchResult):
             f"decoupling index {number(self.decoupling_index)}"
         )
         return paragraphs(
-            f"{scores}; {self._proof()}",
+            f"{scores}; {proof_in_words(self)}",
             table(["output", "input", "relative order", "opposing effects"], rows, max_rows),
         )
 
@@ -98,9 +98,9 @@ def pair_by_structure(
     check_size(network)
     held, legend = held_streams(network, outputs), Legend.of(network)
     streams, units = list(held.values()), [unit for unit, name in enumerate(legend.inputs) if name]
-    paths = _core.Paths(network._model, streams)
+    paths = _core.Paths(model_of(network), streams)
     chosen, stranded, scores, status = _core.pair_by_structure(
-        network._model, streams, paths, units, order, limit
+        model_of(network), streams, paths, units, order, limit
     )
     if stranded:
         lost = [list(held)[row] for row in stranded]

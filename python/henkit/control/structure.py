@@ -135,23 +135,7 @@ class ControlStructure(Printable, Plottable):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return self._without_regions() | {"regions": self.regions.to_dict()}
-
-    def _without_regions(self) -> dict[str, Any]:
-        return {
-            "kind": self.kind,
-            "reason": self.reason,
-            "relative_order": self.relative_order,
-            "proved": self.proved,
-            "bound": self.bound,
-            "loops": [asdict(loop) | {"secondaries": loop.secondaries} for loop in self.loops],
-            "selectors": [asdict(selector) for selector in self.selectors],
-            "held": dict(self.held),
-            "conflict": self.conflict,
-            "signs": self.signs,
-            "loss": self.loss and asdict(self.loss),
-            "alternative": self.alternative and self.alternative._without_regions(),
-        }
+        return _without_regions(self) | {"regions": self.regions.to_dict()}
 
     def to_text(self, max_rows: int | None = None) -> str:
         regions = counted(len(self.regions), "sampled region" if self.regions.sampled else "region")
@@ -200,3 +184,20 @@ class ControlStructure(Printable, Plottable):
         return paragraphs(
             head + why, table(["output", "primary", "handover"], rows, max_rows), "\n".join(notes)
         )
+
+
+def _without_regions(structure: ControlStructure) -> dict[str, Any]:
+    return {
+        "kind": structure.kind,
+        "reason": structure.reason,
+        "relative_order": structure.relative_order,
+        "proved": structure.proved,
+        "bound": structure.bound,
+        "loops": [asdict(loop) | {"secondaries": loop.secondaries} for loop in structure.loops],
+        "selectors": [asdict(selector) for selector in structure.selectors],
+        "held": dict(structure.held),
+        "conflict": structure.conflict,
+        "signs": structure.signs,
+        "loss": structure.loss and asdict(structure.loss),
+        "alternative": structure.alternative and _without_regions(structure.alternative),
+    }

@@ -10,8 +10,8 @@ from henkit.common.arguments import Floats
 from henkit.control.optimum import duty_names, optimum_at
 from henkit.control.outlets import relative_orders, targets_of
 from henkit.control.structure import Loop
-from henkit.model.network import Network
-from henkit.operation.regions import Regions
+from henkit.model.network import Network, model_of, network_of
+from henkit.operation.regions import Regions, legend_of
 
 _ORDERS_AT_ONCE = 256
 """Outputs whose relative orders are in memory together."""
@@ -20,19 +20,21 @@ _ORDERS_AT_ONCE = 256
 def trimmer_of(network: Network, outputs: Sequence[str], measured: Sequence[str]) -> _core.Trimmer:
     streams = targets_of(network)
     return _core.Trimmer(
-        network._model, [streams[name] for name in outputs], network._model.slots(list(measured)).tolist()
+        model_of(network),
+        [streams[name] for name in outputs],
+        model_of(network).slots(list(measured)).tolist(),
     )
 
 
 def duties_at(regions: Regions, point: Mapping[str, float]) -> Floats:
-    network, columns = regions._network, {name: np.array([value]) for name, value in point.items()}
+    network, columns = network_of(regions), {name: np.array([value]) for name, value in point.items()}
     duties: Floats = optimum_at(network, columns, duty_names(network), 1, regions.reversal)[0]
     return duties
 
 
 def trim_loops(regions: Regions) -> tuple[Loop, ...]:
     """Each names the input that answers for its output in the first region."""
-    network, inputs = regions._network, regions._legend.inputs
+    network, inputs = network_of(regions), legend_of(regions).inputs
     streams = targets_of(network)
     center = regions[0].center if regions else {name: network[name] for name in regions.parameters}
     trimmer = trimmer_of(network, list(streams), regions.parameters)

@@ -12,8 +12,10 @@ from henkit.control.optimum import duty_names, nearest_state, optimum_at
 from henkit.control.structure import ControlStructure
 from henkit.control.trims import duties_at, trimmer_of
 from henkit.dynamics.steps import Schedule, values_of
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of, network_of
+from henkit.operation.polyhedra import box_of
 from henkit.operation.region import Region
+from henkit.operation.regions import legend_of
 
 JUMP = 0.05
 """The share of its range by which a disturbance must move at once for the loops to wait."""
@@ -34,12 +36,12 @@ class Law:
 
     def __init__(self, structure: ControlStructure, plant: Network, fractions: Mapping[str, float]) -> None:
         self._plant, self._regions = plant, structure.regions
-        model = self._regions._network
+        model = network_of(self._regions)
         changed = {name: value for name, value in fractions.items() if model[name] != value}
         self._model = model.replace(changed) if changed else model
         self._explicit = structure.kind == "explicit"
         self._by_region = self._explicit and not changed
-        self._inputs = [name for name in self._regions._legend.inputs if name]
+        self._inputs = [name for name in legend_of(self._regions).inputs if name]
         outputs = [loop.output for loop in structure.loops]
         self._trimmer = trimmer_of(self._model, outputs, self._regions.parameters)
         self._tables: dict[int, _core.TrimTable] = {}
@@ -51,7 +53,7 @@ class Law:
         unless they have run for less than that since they last did.
         """
         names, count = self._regions.parameters, len(schedule) + 1
-        stepped, box = values_of(self._plant, schedule), self._regions._box
+        stepped, box = values_of(self._plant, schedule), box_of(self._regions)
         points = np.empty((count, len(names)))
         for column, name in enumerate(names):
             points[:, column] = stepped[name] if name in stepped else self._plant[name]
@@ -62,7 +64,7 @@ class Law:
         wanted = [*self._inputs, *duty_names(self._model)]
         columns = dict(zip(names, points[seen].T, strict=True))
         best = optimum_at(self._model, columns, wanted, len(seen), self._regions.reversal)
-        slots = self._plant._model.slots(self._inputs).tolist()
+        slots = model_of(self._plant).slots(self._inputs).tolist()
         actions: list[Action] = []
         resumes, before = -math.inf, None
         for time, point, found in zip(times, points[seen], best, strict=True):
@@ -83,8 +85,8 @@ class Law:
         return actions
 
     def _nearest(self, point: Floats, wanted: Sequence[str]) -> Floats:
-        _, state = nearest_state(self._model, self._regions._box.named(point), self._regions.reversal)
-        return state[self._model._model.slots(list(wanted))] if len(state) else np.zeros(len(wanted))
+        _, state = nearest_state(self._model, box_of(self._regions).named(point), self._regions.reversal)
+        return state[model_of(self._model).slots(list(wanted))] if len(state) else np.zeros(len(wanted))
 
     def _trim(self, point: Floats, duties: Floats, region: Region | None) -> _core.Trim:
         """An explicit law has one table for each region, as it is exported."""

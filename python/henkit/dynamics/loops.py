@@ -15,7 +15,8 @@ from henkit.control.structure import ControlStructure, Loop
 from henkit.dynamics.steps import duration
 from henkit.errors import InputError, UnknownName
 from henkit.model import names
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of, network_of
+from henkit.operation.regions import legend_of
 
 
 class LoopTuning(NamedTuple):
@@ -98,12 +99,12 @@ def _stages(loop: Loop) -> list[Stage]:
 
 
 def _trimming(network: Network, structure: ControlStructure, inputs: Sequence[str]) -> list[Controller]:
-    if {*structure.regions._legend.inputs} - {None} != {*inputs}:
+    if {*legend_of(structure.regions).inputs} - {None} != {*inputs}:
         raise _foreign("its law sets other inputs")
     for name in structure.regions.parameters:
-        if network._model.slot(name) < 0:
+        if model_of(network).slot(name) < 0:
             raise _foreign(f"its law measures {name}")
-    here, there = targets_of(network), targets_of(structure.regions._network)
+    here, there = targets_of(network), targets_of(network_of(structure.regions))
     for loop in structure.loops:
         if loop.output not in here or loop.output not in there:
             raise _foreign(f"{loop.output} has no target here")
@@ -147,7 +148,7 @@ def split_controllers(network: Network, splits: Sequence[int]) -> list[Controlle
     every, controllers = list(network.splits.items()), []
     for index in splits:
         name, split = every[index]
-        objection = _core.jaeschke_cover(network._model, index)[0]
+        objection = _core.jaeschke_cover(model_of(network), index)[0]
         if objection:
             raise InputError(f"has no Jäschke temperatures: {objection}", f"splits.{name}")
         controllers += [

@@ -300,42 +300,6 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
             **self,
         }
 
-    def _late_intervals(self) -> list[ResponseInterval]:
-        return [own for own in self.intervals if own.unsettled and own.end > own.start]
-
-    def _late_in_words(self, intervals: Sequence[ResponseInterval]) -> str:
-        """Names each of them. Where they are many, those in a row are named together."""
-        spans: list[tuple[float, float, tuple[str, ...]]] = []
-        for own in intervals:
-            if len(intervals) > _INTERVALS_APART and spans and spans[-1][1] == own.start:
-                spans[-1] = spans[-1][0], own.end, tuple(dict.fromkeys(spans[-1][2] + own.unsettled))
-            else:
-                spans.append((own.start, own.end, own.unsettled))
-        return "; ".join(
-            f"{listing(late, 4)} from {number(start)} to {number(end)}" for start, end, late in spans
-        )
-
-    def _verdict(self) -> str:
-        if self.diverged is not None:
-            return f"The run is unstable, and diverged at {number(self.diverged)}."
-        bands = sorted({f"{band:.3g}" for band in self._layout.bands}, key=float)
-        within = " to ".join(dict.fromkeys(bands[:1] + bands[-1:]))
-        late = [loop.output for loop in self.loops if not loop.settled]
-        if late:
-            last, why = self.intervals[-1], ""
-            if math.isnan(last.optimal_cost):
-                why = " No operation meets the targets at the end."
-            elif self._schedule and last.end - last.start < self._layout.transit:
-                why = " The run ends too soon after the last step."
-            earlier = [own for own in self._late_intervals() if own.end < last.end]
-            before = f" Nor before that: {self._late_in_words(earlier)}." if earlier else ""
-            span = f"from {number(last.start)} to the end"
-            return f"Not settled within {within}: {listing(late)}, {span}.{why}{before}"
-        earlier = self._late_intervals()
-        if earlier:
-            return f"Not settled within {within}: {self._late_in_words(earlier)}. The last interval settles."
-        return f"All outputs settle within {within}." if self.loops else ""
-
     def _cost_in_words(self) -> str:
         until, excess = float(self._times[-1]), self.excess_cost
         mean = float(self._record.spent.sum()) / until
@@ -387,5 +351,58 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
             or table(["column", "min", "max"], ranges, max_rows),
             table(["from", "final cost", "optimum", "saturated", "not settled"], intervals, max_rows),
             table(["output", "input", "gain", "integral time"], settings, max_rows),
-            "\n".join(filter(None, [self._verdict(), self._cost_in_words()])),
+            "\n".join(filter(None, [verdict(self), self._cost_in_words()])),
         )
+
+
+def layout_of(response: Response) -> Layout:
+    return response._layout
+
+
+def edges_of(response: Response) -> Floats:
+    """The times at which its intervals start and end."""
+    return response._edges
+
+
+def stepped_values(response: Response) -> dict[str, Floats]:
+    """Of each stepped parameter, in each interval."""
+    return response._values
+
+
+def late_in_words(intervals: Sequence[ResponseInterval]) -> str:
+    """Names each of them. Where they are many, those in a row are named together."""
+    spans: list[tuple[float, float, tuple[str, ...]]] = []
+    for own in intervals:
+        if len(intervals) > _INTERVALS_APART and spans and spans[-1][1] == own.start:
+            spans[-1] = spans[-1][0], own.end, tuple(dict.fromkeys(spans[-1][2] + own.unsettled))
+        else:
+            spans.append((own.start, own.end, own.unsettled))
+    return "; ".join(
+        f"{listing(late, 4)} from {number(start)} to {number(end)}" for start, end, late in spans
+    )
+
+
+def late_intervals(response: Response) -> list[ResponseInterval]:
+    return [own for own in response.intervals if own.unsettled and own.end > own.start]
+
+
+def verdict(response: Response) -> str:
+    if response.diverged is not None:
+        return f"The run is unstable, and diverged at {number(response.diverged)}."
+    bands = sorted({f"{band:.3g}" for band in response._layout.bands}, key=float)
+    within = " to ".join(dict.fromkeys(bands[:1] + bands[-1:]))
+    late = [loop.output for loop in response.loops if not loop.settled]
+    if late:
+        last, why = response.intervals[-1], ""
+        if math.isnan(last.optimal_cost):
+            why = " No operation meets the targets at the end."
+        elif response._schedule and last.end - last.start < response._layout.transit:
+            why = " The run ends too soon after the last step."
+        earlier = [own for own in late_intervals(response) if own.end < last.end]
+        before = f" Nor before that: {late_in_words(earlier)}." if earlier else ""
+        span = f"from {number(last.start)} to the end"
+        return f"Not settled within {within}: {listing(late)}, {span}.{why}{before}"
+    earlier = late_intervals(response)
+    if earlier:
+        return f"Not settled within {within}: {late_in_words(earlier)}. The last interval settles."
+    return f"All outputs settle within {within}." if response.loops else ""

@@ -1,7 +1,7 @@
 """A network with its holdups, actuators and tuned controllers, at its starting point."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from henkit import _core
 from henkit.common.arguments import Floats, choice, whole
-from henkit.control.design import design_control
 from henkit.control.optimum import optimum_at
 from henkit.control.region_table import code_of
 from henkit.control.structure import ControlStructure
@@ -27,15 +26,16 @@ from henkit.dynamics.loops import (
 )
 from henkit.dynamics.steps import Schedule, duration
 from henkit.errors import InputError
-from henkit.model.network import Network
+from henkit.model.network import Network, flow_of, model_of, utility_units
 from henkit.model.parts import LeanStream
 from henkit.operation.activity import Legend
 from henkit.operation.operate import Reversal, operate
 from henkit.operation.region import Region
+from henkit.operation.regions import legend_of
 from henkit.splits.balance import balance_splits
 from henkit.splits.jaeschke import split_indices
 from henkit.steady.gains import manipulated
-from henkit.steady.rating import simulate
+from henkit.steady.rating import simulate, state_of
 
 Start: TypeAlias = Literal["optimum", "present"]
 KernelRun: TypeAlias = tuple[list[tuple[float, list[tuple[int, float]], bool, int]], Floats, list[_core.Trim]]
@@ -97,18 +97,20 @@ class Rig:
         self,
         network: Network,
         *,
-        structure: ControlStructure | None,
-        open_loop: bool,
-        start: Start,
-        jaeschke: bool | Iterable[str] | str,
-        tuning: Tunings | None,
-        sensor_lag: PerLoop,
-        dead_time: PerLoop,
-        valve_lag: PerLoop,
-        utility_lag: PerLoop,
-        cells: int,
         reversal: Reversal,
+        structure: ControlStructure | None = None,
+        design: Callable[..., ControlStructure] | None = None,
+        open_loop: bool = False,
+        start: Start = "optimum",
+        jaeschke: bool | Iterable[str] | str = False,
+        tuning: Tunings | None = None,
+        sensor_lag: PerLoop = 0.0,
+        dead_time: PerLoop = 0.0,
+        valve_lag: PerLoop = VALVE_LAG,
+        utility_lag: PerLoop = UTILITY_LAG,
+        cells: int = CELLS,
     ) -> None:
+        """The keywords are those of `respond`. Without a `structure`, `design` makes one."""
         choice(start, Start, "start")
         self.reversal: Reversal = choice(reversal, Reversal, "reversal")
         if not isinstance(open_loop, bool | np.bool_):
@@ -131,7 +133,9 @@ class Rig:
             network = _balanced(network, [list(network.splits)[index] for index in splits], start, reversal)
         self.network, self.span = network, _span(network)
         self.start = self._start(start)
-        self.structure = None if open_loop else structure or design_control(network, reversal=reversal)
+        if structure is None and design is not None and not open_loop:
+            structure = design(network, reversal=reversal)
+        self.structure = structure
         self.controllers = outlet_controllers(network, self.structure, valves) if self.structure else []
         self.controllers += balancing
         self._law = None
@@ -165,7 +169,7 @@ class Rig:
             raise InputError(
                 f"there are {sum(self._cells):,} in all; the limit is {MAX_ALL_CELLS:,}", "cells"
             )
-        utilities = set(network._utility_units)
+        utilities = set(utility_units(network))
         duties = [name for name in self.inputs if name.rpartition(".")[0] in utilities]
         valves = [name for name in self.inputs if name.rpartition(".")[0] not in utilities]
         lags = lags_of(valves, valve_lag, VALVE_LAG, "valve_lag") | lags_of(
@@ -180,10 +184,10 @@ class Rig:
 
     def _start(self, start: Start) -> Floats:
         if start == "optimum":
-            return operate(self.network, reversal=self.reversal)._state
-        state = simulate(self.network)._state.copy()
+            return state_of(operate(self.network, reversal=self.reversal))
+        state = state_of(simulate(self.network)).copy()
         for name in manipulated(self.network):
-            state[self.network._model.slot(name)] = self.network[name]  # as set, not as delivered
+            state[model_of(self.network).slot(name)] = self.network[name]  # as set, not as delivered
         return state
 
     @property
@@ -203,7 +207,7 @@ class Rig:
         passages = (
             _passage(self.network, own.path or ())
             for name, own in self.network.streams.items()
-            if self.network._flow_of(name) < math.inf
+            if flow_of(self.network, name) < math.inf
         )
         return max(_TRIM_PACES * self._pace, _TRIM_PASSAGES * max(passages, default=0.0))
 
@@ -213,10 +217,10 @@ class Rig:
         return 4 * self._trim_time + _TRIM_DELAYS * self._law_delay
 
     def equipment(self, controllers: Sequence[Controller] | None = None) -> tuple[Any, ...]:
-        slot, index = self.network._model.slot, {name: i for i, name in enumerate(self.inputs)}
+        slot, index = model_of(self.network).slot, {name: i for i, name in enumerate(self.inputs)}
         actuators = [(slot(name), self._lags[name], self._held.get(name, 0)) for name in self.inputs]
         rows = [c.row(index) for c in (self.controllers if controllers is None else controllers)]
-        units = self.structure.regions._legend.inputs if self.structure and self._law else ()
+        units = legend_of(self.structure.regions).inputs if self.structure and self._law else ()
         of_units = [index[name] if name else -1 for name in units]
         return self._residence, self._cells, actuators, rows, self.tracking_time, self.span, of_units
 
@@ -235,7 +239,7 @@ class Rig:
             if len(chosen) < _REGIONS_TUNED or saturated != unseen:
                 chosen.append(region)
             unseen = saturated
-        model, names = self.network._model, self.structure.regions.parameters
+        model, names = model_of(self.network), self.structure.regions.parameters
         columns = {
             name: np.array([own.center[name] for own in chosen]) for name in names if model.slot(name) >= 0
         }
@@ -255,14 +259,14 @@ class Rig:
         others = [controller for controller in self.controllers if not controller.trims]
         if all(stage.tuning for c in others for stage in c.inputs.values()):
             return
-        found = _core.tune(self.network._model, self.equipment(others), self.start, self._tuning_points())
+        found = _core.tune(model_of(self.network), self.equipment(others), self.start, self._tuning_points())
         for controller, settings in zip(others, found, strict=True):
             for stage, (gain, rate) in zip(controller.stages, settings, strict=True):
                 if stage.input and not stage.tuning:
                     stage.tuning = LoopTuning(gain, gain / rate)
 
     def kernel_run(self, schedule: Schedule, times: Floats) -> KernelRun:
-        slot = self.network._model.slot
+        slot = model_of(self.network).slot
         steps = [(time, [(slot(n), v) for n, v in changes.items()], True, -1) for time, changes in schedule]
         actions = self._law.actions(schedule, self._law_delay, self.trim_wait) if self._law else []
         trims = [action.trim for action in actions] if any(c.trims for c in self.controllers) else []

@@ -11,7 +11,7 @@ from henkit.common.arguments import Floats, amount
 from henkit.common.text import number
 from henkit.errors import InputError
 from henkit.model import names
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of
 
 Steps: TypeAlias = Iterable[tuple[float, Mapping[str, float]]]
 Schedule: TypeAlias = list[tuple[float, dict[str, float]]]
@@ -38,7 +38,7 @@ def _checked(network: Network, name: str, value: Any, taken: Mapping[str, str]) 
         new = float(value)
     except OverflowError:
         raise InputError("is too large", name) from None
-    if not network._model.allows(network._model.slot(name), new):
+    if not model_of(network).allows(model_of(network).slot(name), new):
         network.replace({name: new})  # which says what is allowed
         raise InputError(f"cannot be {new}", name)
     item, _, key = name.rpartition(".")
@@ -71,7 +71,7 @@ def schedule_of(network: Network, steps: Any, taken: Mapping[str, str], place: s
             changes = merged.setdefault(duration(step[0], "time", zero=True), {})
             values = names.as_mapping(step[1], "values")
             if not known.issuperset(values):
-                values = names.expanded(network._model, values)
+                values = names.expanded(model_of(network), values)
                 known.update(values)
             for name, value in values.items():
                 changes[name] = _checked(network, name, value, taken)

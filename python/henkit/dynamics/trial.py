@@ -4,17 +4,17 @@ Loops can be right at every steady state and still never get there: where the ef
 cancel at rest, they do not on the way.
 """
 
-from typing import Any
-
 import numpy as np
 
 from henkit.control.optimum import optimum_at
 from henkit.control.structure import ControlStructure
 from henkit.dynamics.loops import LoopTuning
-from henkit.dynamics.respond import EQUIPMENT, run_on
 from henkit.dynamics.rig import Rig
+from henkit.dynamics.runs import run_on
 from henkit.errors import Infeasible, InputError
-from henkit.operation.regions import _near_corners, _samples
+from henkit.model.network import network_of
+from henkit.operation.polyhedra import box_of
+from henkit.operation.regions import near_corners, sobol_points
 
 GAIN_MARGIN = 1.5
 _APART = 200
@@ -28,9 +28,9 @@ _TOLERANCE, _COST_TOLERANCE = 1e-4, 1e-3
 def _points(structure: ControlStructure) -> list[dict[str, float]]:
     """Centres of regions, corners and samples that can be operated, in a fixed mixed order."""
     regions = structure.regions
-    network, box = regions._network, regions._box
+    network, box = network_of(regions), box_of(regions)
     count = int(np.clip(_POINTS_BY_EXCHANGERS // (1 + len(network.exchangers)), _LEAST_POINTS, _MOST_POINTS))
-    others = np.vstack([_near_corners(box, count // 3), _samples(box, count)])
+    others = np.vstack([near_corners(box, count // 3), sobol_points(box, count)])
     costs = optimum_at(
         network, dict(zip(box.names, others.T, strict=True)), ["cost"], len(others), regions.reversal
     )
@@ -45,7 +45,7 @@ def _unsettled(rig: Rig, structure: ControlStructure, points: list[dict[str, flo
     run = run_on(rig, {"steps": steps}, apart * len(points), apart, tolerance=_TOLERANCE, most_steps=budget)[
         0
     ]
-    reached = [own for own in run.intervals[1:] if own.end <= run._record.reached]
+    reached = [own for own in run.intervals[1:] if run.diverged is None or own.end <= run.diverged]
     late = {output: None for own in reached for output in own.unsettled}
     allowed = _COST_TOLERANCE * (max(abs(own.optimal_cost) for own in run.intervals[1:]) or 1)
     astray = not structure.loss and any(own.cost - own.optimal_cost > allowed for own in reached)
@@ -62,12 +62,13 @@ def unsettled_in_trial(structure: ControlStructure) -> tuple[str, ...]:
     regions = structure.regions
     if not regions.parameters or not structure.loops:
         return ()
-    keywords: dict[str, Any] = {"structure": structure, "reversal": regions.reversal}
     try:
         try:
-            rig = Rig(regions._network, **EQUIPMENT | keywords)
+            rig = Rig(network_of(regions), structure=structure, reversal=regions.reversal)
         except Infeasible:
-            rig = Rig(regions._network.replace(regions[0].center), **EQUIPMENT | keywords)
+            rig = Rig(
+                network_of(regions).replace(regions[0].center), structure=structure, reversal=regions.reversal
+            )
     except InputError:  # such as too many cells: then there is no model to try them on
         return ()
     points = _points(structure)

@@ -14,7 +14,7 @@ from henkit.errors import InputError
 from henkit.fehe.roots import real_root
 from henkit.fehe.stages import returned, stages_of, without_outermost
 from henkit.fehe.train import PARTS, Train, as_train, locate
-from henkit.steady.table import Table
+from henkit.steady.table import Table, keep_failures
 
 MAX_VALUES = 50_000_000
 
@@ -93,5 +93,5 @@ def sweep(train: Train, inputs: Mapping[str, ArrayLike]) -> Table:
                 results["zero"] = real_root(reactor, gain * returned(without_outermost(stages)))
     array = np.array([*columns.values(), *(np.where(ok, values, math.nan) for values in results.values())])
     table = Table({name: row for row, name in enumerate([*columns, *results])}, array, ok)
-    table._keep_failures(columns, partial(_alone, train), MAX_VALUES)
+    keep_failures(table, columns, partial(_alone, train), MAX_VALUES)
     return table

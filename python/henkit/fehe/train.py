@@ -13,12 +13,12 @@ from henkit.fehe.parts import Controller, Duties, Furnace, InSeries, Sensors, Si
 from henkit.fehe.reactor import Reactor
 from henkit.fehe.records import Record, checked
 from henkit.fehe.stages import Stage, beside, insist, returned, stages_of
+from henkit.io.trains import STREAM_TABLES
 
 FORMAT = 1
 PARTS: Mapping[str, type[Record]] = {
     part._table: part for part in (Reactor, Sizes, Temperatures, Duties, Furnace, Sensors)
 }
-STREAM_TABLES = ("hot", "cold", "rich", "lean")
 _DESCRIPTIONS = ("exchangers", "sizes", "temperatures", "duties")
 
 

@@ -10,7 +10,7 @@ from henkit.common.arguments import Floats, amount, seconds
 from henkit.common.plottable import Plottable
 from henkit.common.text import Printable, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, model_of, utility_units, words_of
 from henkit.operation import highs
 from henkit.operation.activity import Legend, in_words
 from henkit.operation.operate import operate
@@ -72,16 +72,24 @@ class Flexibility(Printable, Plottable):
         )
 
 
+def point_beyond(found: Flexibility) -> Mapping[str, float]:
+    return found._beyond
+
+
+def is_as_operated(found: Flexibility) -> bool:
+    return found._as_operated
+
+
 def _limits_in_words(network: Network, limits: list[tuple[int, int]], approach: bool) -> tuple[str, ...]:
     legend, streams, exchangers = Legend.of(network), list(network.streams), len(network.exchangers)
-    duty = network._words.duty
+    duty = words_of(network).duty
 
     def words(kind: int, index: int) -> str:
         """The kinds are those of the kernel's Limit."""
         if kind == 10:
             return f"the whole duty of {streams[index]}"
         if kind == 8:
-            return f"{network._model.name(index)} at the end of the values that it can take"
+            return f"{model_of(network).name(index)} at the end of the values that it can take"
         if kind >= 5:
             outlet = f"{streams[index]}.outlet"
             return (
@@ -90,10 +98,10 @@ def _limits_in_words(network: Network, limits: list[tuple[int, int]], approach: 
             )
         unit, valve = legend.units[index], legend.inputs[index]
         if kind >= 3:
-            return f"the minimum approach at the {network._words.sides[kind - 3]} end of {unit}"
+            return f"the minimum approach at the {words_of(network).sides[kind - 3]} end of {unit}"
         if approach and index < exchangers:
             return f"{unit}.{duty} zero"
-        if kind == 1 and index >= exchangers and getattr(network._utility_units[unit], "ua", None) is None:
+        if kind == 1 and index >= exchangers and getattr(utility_units(network)[unit], "ua", None) is None:
             return (
                 f"{unit} at the temperature of its utility"
                 if network.medium == "heat"
@@ -126,7 +134,7 @@ def flexibility_index(
     Raises `Infeasible` if the nominal point cannot be operated.
     """
     network = as_network(network)
-    model, ranges = network._model, network.disturbances
+    model, ranges = model_of(network), network.disturbances
     if not ranges:
         raise InputError("has no [disturbances]; the flexibility index is a factor on their ranges")
     nominal = {name: disturbed_value(network, name) for name in ranges}

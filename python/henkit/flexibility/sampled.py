@@ -10,7 +10,7 @@ from henkit import _core
 from henkit.common.arguments import amount, thread_count, whole
 from henkit.common.text import Printable, counted, number, paragraphs, table
 from henkit.errors import InputError
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, model_of
 from henkit.operation import highs
 from henkit.operation.operate import DEFAULT_SECONDS, OK, require_solved
 from henkit.operation.polyhedra import Box
@@ -65,7 +65,7 @@ def operable_share(
     network, count = as_network(network), whole(samples, "samples", 1, 10**9)
     if not 0 < amount(confidence, "confidence") < 1:
         raise InputError(f"must be between 0 and 1, not {confidence!r}", "confidence")
-    box, model, workers = Box.of(network), network._model, thread_count(threads)
+    box, model, workers = Box.of(network), model_of(network), thread_count(threads)
     if not box.names:
         raise InputError("has no [disturbances] to sample")
     random = np.random.default_rng(whole(seed, "seed", 0, 2**63 - 1))

@@ -15,9 +15,10 @@ from henkit.errors import InputError
 from henkit.io.files import PathLike, as_path, writing
 from henkit.io.results import json_text
 from henkit.io.trims import REGION_KEYS, trim_of
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of, network_of, words_of
 from henkit.model.parts import Column
-from henkit.operation.regions import Regions
+from henkit.operation.polyhedra import box_of
+from henkit.operation.regions import Regions, legend_of, map_of
 from henkit.steady.gains import manipulated
 
 MAX_NUMBERS = 20_000_000
@@ -62,19 +63,19 @@ class _Piece(NamedTuple):
 
 def _law(regions: Regions) -> tuple[list[str], list[_Piece], list[Floats]]:
     """The settings, the law of each region, and the sides of the regions, then of the infeasible pieces."""
-    if not isinstance(found := regions._found, _core.RegionMap):
+    if (found := map_of(regions)) is None:
         raise InputError("sampled regions have no explicit law; disturb only supplies, targets and max_duty")
-    network, box, settings = regions._network, regions._box, manipulated(regions._network)
+    network, box, settings = network_of(regions), box_of(regions), manipulated(network_of(regions))
     if 2 * len(regions) * len(settings) * (len(box.names) + 1) > MAX_NUMBERS:
         raise InputError(f"the law of {len(regions):,} regions would have more than {MAX_NUMBERS:,} numbers")
-    model, words, units = network._model, network._words, [name.rpartition(".")[0] for name in settings]
+    model, words, units = model_of(network), words_of(network), [name.rpartition(".")[0] for name in settings]
     duty, hot, cold = (
         model.slots([f"{unit}.{key}" for unit in units])
         for key in (words.duty, *(f"{side}_in" for side in words.sides))
     )
     lines = dict(zip(network.exchangers, _core.exchanger_lines(model), strict=True))
     slope, intercept = np.array([lines.get(unit, (-1, -1)) for unit in units], int).reshape(-1, 2).T
-    exchanges, adjusting = np.array([unit in lines for unit in units], bool), set(regions._legend.inputs)
+    exchanges, adjusting = np.array([unit in lines for unit in units], bool), set(legend_of(regions).inputs)
     pieces = []
     for index, region in enumerate(regions):
         states, active = found.states(model, index).T, region.active
@@ -97,10 +98,10 @@ def _law(regions: Regions) -> tuple[list[str], list[_Piece], list[Floats]]:
 
 def _law_text(regions: Regions, trim: dict[str, Any] | None) -> str:
     settings, pieces, sides = _law(regions)
-    box = regions._box
+    box = box_of(regions)
     content: dict[str, Any] = {
         "format": 1,
-        "network": regions._network.to_dict(),
+        "network": network_of(regions).to_dict(),
         # Lists, since tools that rewrite JSON need not keep the order of keys.
         "inputs": box.names,
         "ranges": np.column_stack([box.low, box.high]).tolist(),
@@ -145,8 +146,8 @@ def _table(name: str, rows: Iterable[Sequence[float] | Floats], width: str = "DI
 
 
 def _units(network: Network, settings: Sequence[str], disturbances: Sequence[str]) -> Iterator[str]:
-    flows = dict(zip(network.exchangers, _core.exchanger_flows(network._model), strict=True))
-    model, words = network._model, network._words
+    flows = dict(zip(network.exchangers, _core.exchanger_flows(model_of(network)), strict=True))
+    model, words = model_of(network), words_of(network)
     disturbed = {model.slot(name): position for position, name in enumerate(disturbances)}
     for setting in settings:
         name, _, key = setting.rpartition(".")
@@ -169,7 +170,7 @@ def _c_source(regions: Regions, prefix: str) -> str:
     if not isinstance(prefix, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,40}", prefix):
         raise InputError(f"must be a C identifier that starts with a letter, not {prefix!r}", "prefix")
     settings, pieces, sides = _law(regions)
-    network, box = regions._network, regions._box
+    network, box = network_of(regions), box_of(regions)
     saturated = (", ".join(map(str, piece.saturated)) for piece in pieces)
     sizes = {"DISTURBANCES": box.names, "SETTINGS": settings, "REGIONS": regions, "PIECES": sides}
     data = [
@@ -212,7 +213,7 @@ def _c_control(regions: Regions, trim: dict[str, Any], prefix: str) -> str:
         rows.extend(", ".join(map(_number, flat[i : i + 12])) for i in range(0, len(flat), 12))
         return f"trim_numbers + {first}"
 
-    network, inputs, loops = regions._network, regions._legend.inputs, len(trim["outputs"])
+    network, inputs, loops = network_of(regions), legend_of(regions).inputs, len(trim["outputs"])
     settings = {name: i for i, name in enumerate(manipulated(network))}
     plant = [
         *map(str, (len(regions.parameters), len(inputs), loops, len(network.exchangers))),

@@ -18,7 +18,7 @@ from henkit.errors import InputError
 from henkit.io.files import writing
 from henkit.io.rows import CsvRows, ParquetRows
 from henkit.io.xlsx import Workbook
-from henkit.steady.table import Table
+from henkit.steady.table import Table, written_columns
 
 RESULT_SUFFIXES = (".csv", ".xlsx", ".parquet", ".json", ".txt")
 
@@ -116,7 +116,7 @@ class _Written(Printable):
         self._table = table
 
     def to_dict(self) -> dict[str, Any]:
-        return self._table._written({})
+        return written_columns(self._table, {})
 
     def to_text(self, max_rows: int | None = None) -> str:
         return self._table.to_text(max_rows)

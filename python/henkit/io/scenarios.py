@@ -30,7 +30,7 @@ from henkit.io.quantities import other_quantity
 from henkit.io.sheets import choice_of_sheet, open_sheets
 from henkit.io.units import NUMBER, TEMPERATURE, Unit, unit_of
 from henkit.model import names
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of
 
 MAX_OTHER_COLUMNS = 2**14
 _WITH_UNIT = re.compile(r"(.*?\S) ?([(\[（].*[)\]）])")  # noqa: RUF001
@@ -67,7 +67,7 @@ class ScenarioFile:
             self._numbers = Numbers(self._numeric_cells, self._sheet.delimiter, decimal)
 
     def _is_parameter(self, heading: str) -> bool:
-        model = self._network._model
+        model = model_of(self._network)
         slot = model.slot(heading)
         return model.is_parameter(slot) or (self._results and slot >= 0 and "." in heading)
 
@@ -154,7 +154,7 @@ class ScenarioFile:
     @cached_property
     def _known_parts(self) -> tuple[set[str], ...]:
         """Of all names: without their punctuation, before their last dot, and after it."""
-        parts = [name.casefold().rpartition(".") for name in self._network._model.names("") if "." in name]
+        parts = [name.casefold().rpartition(".") for name in model_of(self._network).names("") if "." in name]
         bare = {re.sub(r"[\W_]", "", item + key) for item, _, key in parts}
         return bare, {item for item, _, _ in parts}, {key for _, _, key in parts}
 
@@ -184,7 +184,7 @@ class ScenarioFile:
                 raise InputError("heads two columns", heading, line=line)
             seen.add(heading)
             if not self._is_parameter(heading) and self._is_misspelt(heading):
-                error = names.unknown(self._network._model, tidy(heading), parameters=not self._results)
+                error = names.unknown(model_of(self._network), tidy(heading), parameters=not self._results)
                 error.line = line
                 raise error
 
@@ -234,7 +234,7 @@ class ScenarioFile:
             values = columns[name][np.isfinite(columns[name])]
             if not len(values):
                 continue
-            own = self._network._model.value(self._network._model.slot(name))
+            own = model_of(self._network).value(model_of(self._network).slot(name))
             low, high = (min(supplies), max(supplies)) if own is None else (own, own)
             middle = float(np.median(values))
             other = unit.temperature(middle, kelvin=unit.scale == "c")

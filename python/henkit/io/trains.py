@@ -3,7 +3,9 @@
 from typing import Any
 
 from henkit.errors import InputError
-from henkit.fehe.train import PARTS, STREAM_TABLES
+
+STREAM_TABLES = ("hot", "cold", "rich", "lean")
+_TRAIN_TABLES = ("reactor", "sizes", "temperatures", "duties", "furnace", "sensors")
 
 
 def unless_train(content: Any) -> Any:
@@ -11,7 +13,7 @@ def unless_train(content: Any) -> Any:
     if (
         isinstance(content, dict)
         and not any(table in content for table in STREAM_TABLES)
-        and (isinstance(content.get("exchangers"), list) or any(table in content for table in PARTS))
+        and (isinstance(content.get("exchangers"), list) or any(table in content for table in _TRAIN_TABLES))
     ):
         raise InputError(
             "this is a feed-effluent train, not a network; hk.fehe.load reads it, and so does `henkit fehe`"

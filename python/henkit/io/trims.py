@@ -9,8 +9,10 @@ from henkit.control.optimum import duty_names
 from henkit.control.structure import ControlStructure
 from henkit.control.trims import trimmer_of
 from henkit.dynamics.law import JUMP
-from henkit.dynamics.respond import EQUIPMENT
 from henkit.dynamics.rig import Rig
+from henkit.model.network import model_of, network_of
+from henkit.operation.polyhedra import box_of
+from henkit.operation.regions import legend_of, map_of
 
 _NO_LIMIT = 1e30
 REGION_KEYS = ("rooms", "set_points", "moves", "reliefs", "owners", "speeds", "sizes")
@@ -21,8 +23,8 @@ def _region(
     structure: ControlStructure, trimmer: _core.Trimmer, found: _core.RegionMap, index: int
 ) -> dict[str, Any]:
     regions = structure.regions
-    model, box = regions._network._model, regions._box
-    duties = found.states(model, index)[:, model.slots(duty_names(regions._network))]
+    model, box = model_of(network_of(regions)), box_of(regions)
+    duties = found.states(model, index)[:, model.slots(duty_names(network_of(regions)))]
     center = np.array(list(regions[index].center.values()), float)
     steps = np.where(box.high > box.low, box.high - box.low, 1.0)
     # The rooms and set points are affine, so a step in each disturbance gives their slopes.
@@ -51,18 +53,17 @@ def trim_of(structure: ControlStructure) -> dict[str, Any] | None:
     regions = structure.regions
     if not (structure.follows_law and structure.loops and regions):
         return None
-    network, outputs = regions._network, [loop.output for loop in structure.loops]
-    keywords: dict[str, Any] = {"structure": structure, "reversal": regions.reversal, "start": "present"}
-    rig = Rig(network, **EQUIPMENT | keywords)
+    network, outputs = network_of(regions), [loop.output for loop in structure.loops]
+    rig = Rig(network, structure=structure, reversal=regions.reversal, start="present")
     trim: dict[str, Any] = {
         "outputs": outputs,
         "tuning": [list(controller.stages[0].tuning or ()) for controller in rig.controllers],
-        "jumps": (JUMP * (regions._box.high - regions._box.low)).tolist(),
+        "jumps": (JUMP * (box_of(regions).high - box_of(regions).low)).tolist(),
         "wait": rig.trim_wait,
         "tracking_time": rig.tracking_time,
     }
-    if isinstance(found := regions._found, _core.RegionMap):
+    if (found := map_of(regions)) is not None:
         trimmer = trimmer_of(network, outputs, regions.parameters)
         trim["regions"] = [_region(structure, trimmer, found, index) for index in range(len(regions))]
-        trim["units"], trim["scales"] = list(regions._legend.units), trimmer.scales()
+        trim["units"], trim["scales"] = list(legend_of(regions).units), trimmer.scales()
     return trim

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, Literal, NoReturn, Self, TypeAlias
+from typing import Any, Literal, NoReturn, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -125,7 +125,9 @@ class _Plant:
         Any key of a table can be changed, and None removes an optional one.
         """
         content = self.to_dict()
-        apply_changes(content, self._words, self._model, schema.plain(names.as_mapping(changes, "changes")))
+        apply_changes(
+            content, words_of(self), self._model, schema.plain(names.as_mapping(changes, "changes"))
+        )
         return self._of(self._read(content))
 
     def __getitem__(self, name: str) -> float:
@@ -140,14 +142,6 @@ class _Plant:
         """The parameters and results that match a glob pattern."""
         return names.matching(self._model, pattern)
 
-    def _select(self, patterns: tuple[str, ...], parameters: bool = False) -> Selection:
-        selection = self._selections.get((patterns, parameters))
-        if selection is None:
-            if len(self._selections) >= _SELECTIONS_KEPT:
-                self._selections.clear()
-            selection = self._selections[patterns, parameters] = Selection(self._model, patterns, parameters)
-        return selection
-
     @property
     def name(self) -> str:
         return self._document.name
@@ -155,18 +149,11 @@ class _Plant:
     @property
     def medium(self) -> Literal["heat", "mass"]:
         """What is exchanged. The tables of the other medium are empty."""
-        return self._words.medium
-
-    @property
-    def _words(self) -> Words:
-        return MASS if isinstance(self._document, MassDocument) else HEAT
+        return words_of(self).medium
 
     def _table(self, *tables: str) -> Mapping[str, Any]:
         found = [getattr(self._document, table, {}) for table in tables]
         return MappingProxyType(found[0] if len(found) == 1 else found[0] | found[1])
-
-    def _flow_of(self, stream: str) -> float:
-        return self[f"{stream}.{self._words.flow}"]
 
     @property
     def hot(self) -> Mapping[str, Stream]:
@@ -187,7 +174,7 @@ class _Plant:
     @property
     def streams(self) -> Mapping[str, AnyStream]:
         """The hot or rich streams, and then the cold or lean ones."""
-        return self._table(*self._words.sides)
+        return self._table(*words_of(self).sides)
 
     @property
     def utilities(self) -> Mapping[str, Utility]:
@@ -214,7 +201,7 @@ class _Plant:
 
     def _order(self) -> tuple[str, ...]:
         """It breaks ties, so it is part of the content."""
-        return tuple(name for table in self._words.tables for name in getattr(self._document, table))
+        return tuple(name for table in words_of(self).tables for name in getattr(self._document, table))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Plant) and (self._document, self._order()) == (
@@ -225,14 +212,8 @@ class _Plant:
     def __hash__(self) -> int:
         return hash((self.name, self._order()))
 
-    def _sizes(self) -> list[str]:
-        """Such as "3 exchangers"."""
-        tables = ("exchangers", *self._words.utility_tables, "splits")
-        sizes = {"stream": len(self.streams)} | {table[:-1]: len(self._table(table)) for table in tables}
-        return [counted(size, noun) for noun, size in sizes.items() if size]
-
     def __repr__(self) -> str:
-        parts = ", ".join(self._sizes())
+        parts = ", ".join(sizes_in_words(self))
         return f"<{type(self).__name__}{f' {self.name!r}' if self.name else ''}: {parts}>"
 
 
@@ -267,11 +248,6 @@ class Network(_Plant, Plottable):
         return self._table("regenerators")
 
     @property
-    def _utility_units(self) -> Mapping[str, Cooler | Heater | Regenerator]:
-        """In the kernel's order."""
-        return self._table(*self._words.utility_tables)
-
-    @property
     def splits(self) -> Mapping[str, Split]:
         return MappingProxyType(self._document.splits)
 
@@ -280,6 +256,50 @@ class Problem(_Plant):
     """Streams without paths, for which a network is yet to be designed."""
 
     __slots__ = ()
+
+
+class _OfNetwork(Protocol):
+    @property
+    def _network(self) -> Network: ...
+
+
+def network_of(result: _OfNetwork) -> Network:
+    """That for which a rating, regions or an index were worked out."""
+    return result._network
+
+
+def model_of(plant: _Plant) -> _core.Model:
+    """The kernel's form, which knows the slot of each name."""
+    return plant._model
+
+
+def words_of(plant: _Plant) -> Words:
+    return MASS if isinstance(plant._document, MassDocument) else HEAT
+
+
+def selection_of(plant: _Plant, patterns: tuple[str, ...], parameters: bool = False) -> Selection:
+    selection = plant._selections.get((patterns, parameters))
+    if selection is None:
+        if len(plant._selections) >= _SELECTIONS_KEPT:
+            plant._selections.clear()
+        selection = plant._selections[patterns, parameters] = Selection(plant._model, patterns, parameters)
+    return selection
+
+
+def flow_of(plant: _Plant, stream: str) -> float:
+    return plant[f"{stream}.{words_of(plant).flow}"]
+
+
+def sizes_in_words(plant: _Plant) -> list[str]:
+    """Such as "3 exchangers"."""
+    tables = ("exchangers", *words_of(plant).utility_tables, "splits")
+    sizes = {"stream": len(plant.streams)} | {table[:-1]: len(plant._table(table)) for table in tables}
+    return [counted(size, noun) for noun, size in sizes.items() if size]
+
+
+def utility_units(network: Network) -> Mapping[str, Cooler | Heater | Regenerator]:
+    """In the kernel's order."""
+    return network._table(*words_of(network).utility_tables)
 
 
 def from_content(content: Any) -> Network | Problem:
@@ -305,7 +325,7 @@ def as_problem(problem: object) -> Problem:
         return problem
     if not isinstance(problem, Network):
         raise InputError(f"expected a Problem, as hk.load returns it, not {problem!r:.60}")
-    words, content = problem._words, problem.to_dict()
+    words, content = words_of(problem), problem.to_dict()
     for table in ("exchangers", *words.utility_tables, "splits"):
         content.pop(table, None)
     for side in words.sides:

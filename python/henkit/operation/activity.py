@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit import _core
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of, utility_units
 
 Limit: TypeAlias = Literal["lower", "upper"]
 Codes: TypeAlias = NDArray[np.int8]
@@ -29,9 +29,9 @@ class Legend:
 
     @classmethod
     def of(cls, network: Network) -> "Legend":
-        model = network._model
+        model = model_of(network)
         return cls(
-            (*network.exchangers, *network._utility_units),
+            (*network.exchangers, *utility_units(network)),
             tuple(model.name(slot) if slot >= 0 else None for slot in _core.input_slots(model)),
             tuple(f"{name}.outlet" for name in network.streams),
         )
@@ -91,6 +91,10 @@ class Limits:
             "reversed": self.reversed,
             "kept_forward": self.kept_forward,
         }
+
+
+def codes_of(limits: Limits) -> Codes:
+    return limits._codes
 
 
 def in_words(name: str, limit: Limit) -> str:

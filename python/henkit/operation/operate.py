@@ -11,7 +11,7 @@ from henkit import _core
 from henkit.common.arguments import Floats, choice, seconds
 from henkit.common.text import listing, number, paragraphs, table
 from henkit.errors import Infeasible
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, model_of
 from henkit.operation import highs
 from henkit.operation.activity import Codes, Legend, Limits, in_words
 from henkit.steady.gains import manipulated
@@ -81,12 +81,12 @@ class Operation(Rating, Limits):
 
         On the border between two regions it is that of one of them.
         """
-        return {self._network._model.name(slot): price for slot, price in self._prices}
+        return {model_of(self._network).name(slot): price for slot, price in self._prices}
 
     @property
     def degrees_of_freedom(self) -> int:
         """How many are left for the cost once the targets are held (Lersbamrungsuk, 2008, equation 2)."""
-        return _core.degrees_of_freedom(self._network._model)
+        return _core.degrees_of_freedom(model_of(self._network))
 
     def to_dict(self) -> dict[str, Any]:
         details = {
@@ -142,7 +142,7 @@ def operate(
     """
     network = as_network(network)
     feasible, state, codes, prices, proved, bound, unspent = _core.operate(
-        network._model, highs, is_cheaper_asked(reversal), seconds(time_limit)
+        model_of(network), highs, is_cheaper_asked(reversal), seconds(time_limit)
     )
     if feasible:
         return Operation(network, state, codes, prices, (proved, bound))

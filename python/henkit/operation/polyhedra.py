@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from henkit.common.arguments import Floats, floats, frozen
 from henkit.common.text import Printable, number
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.model import names
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of
 
 
 def disturbed_value(network: Network, name: str) -> float:
@@ -36,7 +36,7 @@ class Box:
 
     @classmethod
     def of(cls, network: Network) -> "Box":
-        model, ranges = network._model, {}
+        model, ranges = model_of(network), {}
         for name, (low, high) in network.disturbances.items():
             value, place = disturbed_value(network, name), f"disturbances.{name}"
             for end in (value + low, value + high):
@@ -74,6 +74,16 @@ class Box:
 
     def named(self, point: Floats) -> dict[str, float]:
         return dict(zip(self.names, point.tolist(), strict=True))
+
+
+class _OverBox(Protocol):
+    @property
+    def _box(self) -> Box: ...
+
+
+def box_of(result: _OverBox) -> Box:
+    """The ranges over which regions, or one of their polyhedra, were mapped."""
+    return result._box
 
 
 def _terms(parameters: tuple[str, ...], slopes: Floats) -> str:

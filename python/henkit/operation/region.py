@@ -9,7 +9,7 @@ from henkit.common.arguments import Floats
 from henkit.common.text import Printable, listing
 from henkit.errors import UnknownName
 from henkit.model import names
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of
 from henkit.model.states import restored
 from henkit.operation.activity import Codes, Legend, Limits, limits_in_words
 from henkit.operation.polyhedra import AffineLaw, Box, Polyhedron
@@ -23,16 +23,16 @@ class Laws(Mapping[str, AffineLaw]):
 
     @cached_property
     def _states(self) -> Floats:
-        return self._found.states(self._network._model, self._index)
+        return self._found.states(model_of(self._network), self._index)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_network": self._network, "_box": self._box, "_states": self._states}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _states=restored(state["_network"]._model, state["_states"]))
+        self.__dict__.update(state, _states=restored(model_of(state["_network"]), state["_states"]))
 
     def __getitem__(self, name: str) -> AffineLaw:
-        slot = names.slot_of(self._network._model, name)
+        slot = names.slot_of(model_of(self._network), name)
         if not name.endswith((".duty", ".load", ".outlet", "_in", "_out")) and name != "cost":
             what = "duties, temperatures" if self._network.medium == "heat" else "loads, compositions"
             raise UnknownName(f"has no affine law; {what} and the cost have", name)
@@ -90,19 +90,20 @@ class Region(Printable, Limits):
         shape = self.inequalities and self.inequalities.to_dict()
         return self._limits_dict() | {"center": self.center, "inequalities": shape, "law": law}
 
-    def _saturated(self, leave_out: Mapping[str, str] | None = None) -> list[str]:
-        limits = {
-            name: limit for name, limit in (self.active | self.bands).items() if name not in (leave_out or {})
-        }
-        return [
-            *limits_in_words(limits),
-            *(f"{name} reversed" for name in self.reversed),
-            *(f"{name} kept forward" for name in self.kept_forward),
-            *(f"{name} short of latent heat" for name in self._short),
-        ]
-
     def to_text(self, max_rows: int | None = None) -> str:
-        lines = [f"saturated: {listing(self._saturated(), max_rows or 10**9)}"]
+        lines = [f"saturated: {listing(saturated_in_words(self), max_rows or 10**9)}"]
         if self.inequalities and self.law is not None:
             lines += [f"cost = {self.law['cost']}", self.inequalities.to_text(max_rows)]
         return "\n".join(lines)
+
+
+def saturated_in_words(region: Region, leave_out: Mapping[str, str] | None = None) -> list[str]:
+    limits = {
+        name: limit for name, limit in (region.active | region.bands).items() if name not in (leave_out or {})
+    }
+    return [
+        *limits_in_words(limits),
+        *(f"{name} reversed" for name in region.reversed),
+        *(f"{name} kept forward" for name in region.kept_forward),
+        *(f"{name} short of latent heat" for name in region._short),
+    ]

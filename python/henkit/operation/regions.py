@@ -12,12 +12,12 @@ from henkit.common.arguments import Floats, Progress, thread_count, whole
 from henkit.common.plottable import Plottable
 from henkit.common.text import Printable, counted, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, model_of
 from henkit.operation import highs
-from henkit.operation.activity import Codes, Legend, limits_in_words
+from henkit.operation.activity import Codes, Legend, codes_of, limits_in_words
 from henkit.operation.operate import DEFAULT_SECONDS, OK, Reversal, is_cheaper_asked, operate, require_solved
 from henkit.operation.polyhedra import Box, Polyhedron
-from henkit.operation.region import Laws, Region
+from henkit.operation.region import Laws, Region, saturated_in_words
 from henkit.steady.scenarios import as_column
 
 _SAMPLE_BYTES = 20_000_000
@@ -80,7 +80,7 @@ class Regions(Printable, Plottable, Sequence[Region]):
             return self._found[2]
         if not self._infeasible or not self._regions:
             return float(not self._regions)
-        points = _samples(self._box, 2**14)
+        points = sobol_points(self._box, 2**14)
         return float(
             np.mean(
                 np.any(
@@ -105,10 +105,10 @@ class Regions(Printable, Plottable, Sequence[Region]):
             index = self._found.locate(values.tolist())
             return self._regions[index] if index < len(self._regions) else None
         try:
-            codes = operate(self._network.replace(box.named(values)), reversal=self.reversal)._codes
+            codes = codes_of(operate(self._network.replace(box.named(values)), reversal=self.reversal))
         except Infeasible:
             return None
-        known = (region for region in self if np.array_equal(region._codes, codes))
+        known = (region for region in self if np.array_equal(codes_of(region), codes))
         return next(known, None) or Region(self._legend, codes, box.named(values))
 
     @overload
@@ -154,7 +154,7 @@ class Regions(Printable, Plottable, Sequence[Region]):
         rows = (
             [
                 n,
-                "\n".join(region._saturated(always)) or "-",
+                "\n".join(saturated_in_words(region, always)) or "-",
                 region.inequalities.to_text() if region.inequalities else _at(region.center),
             ]
             for n, region in enumerate(self, 1)
@@ -177,18 +177,27 @@ class Regions(Printable, Plottable, Sequence[Region]):
         )
 
 
+def legend_of(regions: Regions) -> Legend:
+    return regions._legend
+
+
+def map_of(regions: Regions) -> _core.RegionMap | None:
+    """The kernel's form, which sampled regions lack."""
+    return None if isinstance(regions._found, tuple) else regions._found
+
+
 def _at(point: Mapping[str, float]) -> str:
     return "\n".join(f"{name} = {number(value)}" for name, value in point.items())
 
 
-def _samples(box: Box, count: int) -> Floats:
+def sobol_points(box: Box, count: int) -> Floats:
     from scipy.stats import qmc
 
     unit = qmc.Sobol(len(box.names), rng=0).random_base2((count - 1).bit_length())[:count]
     return np.asarray(box.low + unit * (box.high - box.low), np.float64)
 
 
-def _near_corners(box: Box, most: int) -> Floats:
+def near_corners(box: Box, most: int) -> Floats:
     """Designs are tight at corners, so small regions sit there. Exactly on one, limits often coincide."""
     count = len(box.names)
     ends = np.arange(2**count if 0 < count < most.bit_length() else 0)[:, None] >> np.arange(count) & 1
@@ -198,7 +207,7 @@ def _near_corners(box: Box, most: int) -> Floats:
 def _exact(
     network: Network, box: Box, max_regions: int, progress: Progress, reversal: Reversal = _PICKLED_REVERSAL
 ) -> Regions | None:
-    model, ranges = network._model, list(zip(box.low.tolist(), box.high.tolist(), strict=True))
+    model, ranges = model_of(network), list(zip(box.low.tolist(), box.high.tolist(), strict=True))
     found = _core.find_regions(
         model,
         [model.slot(name) for name in box.names],
@@ -216,7 +225,7 @@ def activity_at(
 ) -> tuple[Codes, NDArray[np.bool_]]:
     """The limits of the optimum in each scenario, and whether it can be operated."""
     codes, status = _core.sweep_activity(
-        network._model,
+        model_of(network),
         dict(columns),
         as_column,
         thread_count(None),
@@ -230,13 +239,13 @@ def activity_at(
 
 def _sampled(network: Network, box: Box, samples: int, progress: Progress, reversal: Reversal) -> Regions:
     points = (
-        np.vstack([np.clip(box.nominal, box.low, box.high), _samples(box, samples)])
+        np.vstack([np.clip(box.nominal, box.low, box.high), sobol_points(box, samples)])
         if box.names
         else np.empty((1, 0))
     )
     seen: dict[bytes, tuple[Codes, Floats]] = {}
     chunk, feasible = max(1, _SAMPLE_BYTES // len(network.names())), 0
-    every = np.vstack([points, _near_corners(box, samples)])
+    every = np.vstack([points, near_corners(box, samples)])
     for first in range(0, len(every), chunk):
         part = every[first : first + chunk]
         columns = dict(zip(box.names, part.T, strict=True))

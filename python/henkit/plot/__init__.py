@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from henkit.common.plottable import draw_with
 from henkit.errors import InputError
 from henkit.io.files import PathLike, as_path, writing
 
@@ -17,6 +18,9 @@ def draw(result: object, **options: Any) -> "Figure":
     from henkit.plot.catalogue import drawn
 
     return drawn(result, options)
+
+
+draw_with(draw)
 
 
 def save_picture(result: object, path: PathLike, **options: Any) -> None:

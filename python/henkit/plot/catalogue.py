@@ -6,31 +6,41 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-import henkit as hk
+from henkit import fehe
 from henkit.common.text import listing
+from henkit.control.structure import ControlStructure
+from henkit.dynamics.response import Response
 from henkit.errors import InputError, suggestion
+from henkit.flexibility.index import Flexibility
+from henkit.model.network import Network
+from henkit.operation.regions import Regions
 from henkit.plot import design, distributions, flexibility, gains, grid, regions, responses, trains
 from henkit.plot.style import group_thousands, styled
+from henkit.steady.gains import Gains
+from henkit.steady.rating import Rating
+from henkit.steady.table import Table
+from henkit.synthesis.result import SubnetworkTradeoff, Synthesis
+from henkit.synthesis.targets import Targets
 
 _PICTURES: dict[type, Callable[..., Figure]] = {
-    hk.Network: grid.of_network,
-    hk.Rating: grid.of_rating,
-    hk.ControlStructure: grid.of_structure,
-    hk.Regions: regions.of_regions,
-    hk.Flexibility: flexibility.of_flexibility,
-    hk.Gains: gains.of_gains,
-    hk.Table: distributions.of_table,
+    Network: grid.of_network,
+    Rating: grid.of_rating,
+    ControlStructure: grid.of_structure,
+    Regions: regions.of_regions,
+    Flexibility: flexibility.of_flexibility,
+    Gains: gains.of_gains,
+    Table: distributions.of_table,
     distributions.Distributions: distributions.of_distributions,
-    hk.Targets: design.of_targets,
-    hk.Synthesis: design.of_synthesis,
-    hk.SubnetworkTradeoff: design.of_tradeoff,
-    hk.Response: responses.of_response,
-    hk.fehe.Analysis: trains.of_analysis,
-    hk.fehe.Ranking: trains.of_ranking,
-    hk.fehe.Model: trains.of_model,
-    hk.fehe.Tuning: trains.of_tuning,
-    hk.fehe.FrequencyResponse: trains.of_frequencies,
-    hk.fehe.TimeResponse: trains.of_time,
+    Targets: design.of_targets,
+    Synthesis: design.of_synthesis,
+    SubnetworkTradeoff: design.of_tradeoff,
+    Response: responses.of_response,
+    fehe.Analysis: trains.of_analysis,
+    fehe.Ranking: trains.of_ranking,
+    fehe.Model: trains.of_model,
+    fehe.Tuning: trains.of_tuning,
+    fehe.FrequencyResponse: trains.of_frequencies,
+    fehe.TimeResponse: trains.of_time,
 }
 
 

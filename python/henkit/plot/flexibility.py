@@ -13,7 +13,8 @@ from matplotlib.patches import Patch, Rectangle
 from henkit.common.arguments import Floats
 from henkit.common.deadline import deadline
 from henkit.common.text import listing
-from henkit.flexibility.index import Flexibility
+from henkit.flexibility.index import Flexibility, is_as_operated
+from henkit.model.network import network_of
 from henkit.plot import charts, slices
 from henkit.plot.style import HOT, INK, SERIES, label, new_figure, short
 from henkit.sweeps.sweep import sweep
@@ -27,7 +28,7 @@ _CRITICAL: dict[str, Any] = {"color": HOT, "marker": "o", "linestyle": "", "zord
 
 
 def of_flexibility(found: Flexibility, over: Iterable[str] | str | None = None) -> Figure:
-    net = found._network
+    net = network_of(found)
     names = [name for name, (low, high) in net.disturbances.items() if low or high] or list(net.disturbances)
     names = (
         _limiting_first(found, names)[:_BARS] if over is None else charts.chosen(over, names, "over", _BARS)
@@ -59,20 +60,20 @@ def of_flexibility(found: Flexibility, over: Iterable[str] | str | None = None) 
 
 def _limiting_first(found: Flexibility, names: list[str]) -> list[str]:
     """Those that end operation when they alone go a little past the critical point."""
-    if not (found._as_operated and found.critical_point and len(names) > 2):
+    if not (is_as_operated(found) and found.critical_point and len(names) > 2):
         return names
     critical, nominal = found.critical_point, found.nominal_point
     beyond = {
         name: value + 0.01 * (value - nominal[name]) * (np.array(names) == name)
         for name, value in critical.items()
     }
-    ok = dict(zip(names, sweep(found._network, beyond, "cost", optimal=True).ok.tolist(), strict=True))
+    ok = dict(zip(names, sweep(network_of(found), beyond, "cost", optimal=True).ok.tolist(), strict=True))
     return sorted(names, key=ok.__getitem__)
 
 
 def _box(axes: Axes, found: Flexibility, names: list[str]) -> bool:
     """Whether a part of the picture is hatched."""
-    net = found._network
+    net = network_of(found)
     nominal = np.array([found.nominal_point[name] for name in names])
     offsets: Floats = np.array([net.disturbances[name] for name in names]).T
     factors = [1.0, found.index] if found.critical_point else [1.0]
@@ -87,7 +88,7 @@ def _box(axes: Axes, found: Flexibility, names: list[str]) -> bool:
     if not found.critical_point:
         return False
     axes.plot(*(found.critical_point[name] for name in names), **_CRITICAL)
-    if not found._as_operated:
+    if not is_as_operated(found):
         return False
     x, y = np.meshgrid(*np.linspace(low, high, slices.resolution(net, 2)).T)
     watch, parts = deadline(_HATCHING), []
@@ -107,7 +108,7 @@ def _box(axes: Axes, found: Flexibility, names: list[str]) -> bool:
 
 def _bars(axes: Axes, found: Flexibility, names: list[str]) -> None:
     """Each disturbance in shares of its own range, so that all fit one axis."""
-    ranges, texts = found._network.disturbances, []
+    ranges, texts = network_of(found).disturbances, []
     for row, name in enumerate(names):
         (low, high), nominal = ranges[name], found.nominal_point[name]
         unit = max(abs(low), abs(high)) or 1.0

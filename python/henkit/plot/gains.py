@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from henkit.common.text import counted, listing
 from henkit.plot import charts
 from henkit.plot.style import INK, label, new_figure, width_of
-from henkit.steady.gains import Gains
+from henkit.steady.gains import Gains, is_relative
 
 _NAMED, _NUMBERED, _PIXELS = 50, 20, 250
 
@@ -18,7 +18,7 @@ def of_gains(gains: Gains) -> Figure:
     entries = gains.matrix.tocoo()
     kept = (entries.data != 0) & ~np.isnan(entries.data)
     row, column, values = entries.row[kept], entries.col[kept], entries.data[kept]
-    if gains._relative:
+    if is_relative(gains):
         title, shades, scale = "Relative gains", values, "relative gain"
     else:
         # Inputs differ in their units, so each has a scale of its own.
@@ -46,12 +46,12 @@ def of_gains(gains: Gains) -> Figure:
     image[row[order].astype(int) * height // rows, column[order].astype(int) * width // columns] = shades[
         order
     ]
-    norm = TwoSlopeNorm(0, -1, 2) if gains._relative else Normalize(-1, 1)
+    norm = TwoSlopeNorm(0, -1, 2) if is_relative(gains) else Normalize(-1, 1)
     corners = (0.5, columns + 0.5, rows + 0.5, 0.5)
     drawn = axes.imshow(
         np.ma.masked_equal(image, 0), "RdBu_r", norm, aspect="auto", interpolation="none", extent=corners
     )
-    figure.colorbar(drawn, label=scale, extend="both" if gains._relative else "neither", fraction=0.06)
+    figure.colorbar(drawn, label=scale, extend="both" if is_relative(gains) else "neither", fraction=0.06)
     axes.spines[:].set_visible(True)
     if named:
         _name_cells(axes, *names)

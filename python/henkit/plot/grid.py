@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from henkit.common.text import listing
 from henkit.control.structure import ControlStructure, Loop
 from henkit.errors import Infeasible
-from henkit.model.network import Network
+from henkit.model.network import Network, flow_of, network_of, utility_units, words_of
 from henkit.operation.operate import Operation, operate
 from henkit.plot import summary
 from henkit.plot.layout import Grid, Stop, grid_of, pack
 from henkit.plot.sheet import Sheet
 from henkit.plot.signals import TRACK, Signals
 from henkit.plot.style import COLD, GREY, HOT, INK, TYPE_SIZE, fitted, percent, short, width_of
-from henkit.steady.rating import Rating, simulate
+from henkit.steady.rating import Rating, simulate, state_of
 
 MOST_PARTS, MOST_LANES = 150, 100
 
@@ -33,10 +33,10 @@ def of_rating(rating: Rating) -> Figure:
 
 
 def of_structure(structure: ControlStructure) -> Figure:
-    network = structure.regions._network
+    network = network_of(structure.regions)
     try:
         best = operate(network, reversal=structure.regions.reversal)
-        rating, state = Rating(network, best._state), "at the optimum"
+        rating, state = Rating(network, state_of(best)), "at the optimum"
     except Infeasible:
         rating, state = simulate(network), "as rated"
     if not structure.loops:
@@ -54,9 +54,9 @@ def of_structure(structure: ControlStructure) -> Figure:
 
 
 def _picture(rating: Rating, state: str, loops: Sequence[Loop] = (), notes: Sequence[str] = ()) -> Figure:
-    net = rating._network
+    net = network_of(rating)
     title = f"{net.name}: {state}" if net.name else state.capitalize()
-    parts = len(net.exchangers) + len(net._utility_units) + len(net.splits)
+    parts = len(net.exchangers) + len(utility_units(net)) + len(net.splits)
     if parts > MOST_PARTS or len(net.streams) > MOST_LANES or (grid := grid_of(net)).lanes > MOST_LANES + 1:
         return summary.of_rating(rating, title, len(loops))
     return _Diagram(rating, grid, loops).drawn(title, notes)
@@ -68,11 +68,11 @@ def _name(name: str) -> str:
 
 class _Diagram:
     def __init__(self, rating: Rating, grid: Grid, loops: Sequence[Loop]) -> None:
-        self.rating, self.grid, self.net = rating, grid, rating._network
-        self.words = self.net._words
+        self.rating, self.grid, self.net = rating, grid, network_of(rating)
+        self.words = words_of(self.net)
         self._utility_sides = dict.fromkeys(self.net.coolers, 0) | dict.fromkeys(self.net.heaters, 1)
         self.signals = Signals(grid, loops, self.words.sides)
-        units = (*self.net.exchangers, *self.net._utility_units)
+        units = (*self.net.exchangers, *utility_units(self.net))
         self.largest_duty = max((abs(rating[f"{name}.{self.words.duty}"]) for name in units), default=0.0)
         self.largest_supply = max((abs(stream.supply) for stream in self.net.streams.values()), default=0.0)
         self.length = self._packed()
@@ -183,7 +183,7 @@ class _Diagram:
     def drawn(self, title: str, notes: Sequence[str]) -> Figure:
         heat = self.words.medium == "heat"
         captions = {
-            name: (_name(name), f"{self.words.flow} {short(self.net._flow_of(name))}")
+            name: (_name(name), f"{self.words.flow} {short(flow_of(self.net, name))}")
             for name in self.net.streams
         }
         names = max(
@@ -192,7 +192,7 @@ class _Diagram:
         left = -self.signals.margin(1) - names - 10
         key = "Temperatures on the streams, duties" if heat else "Compositions on the streams, loads"
         closed = any(self._bypass(stop) == (True, "") for stop in self.grid.stops)
-        cost = f" Cost {short(self.rating['cost'])}." * bool(self.net._utility_units)
+        cost = f" Cost {short(self.rating['cost'])}." * bool(utility_units(self.net))
         valves = " A black valve is closed." * closed
         lines = [f"{key} under the names.{valves}{cost}", *notes]
         texts = max(width_of(title[:200], TYPE_SIZE + 2, True), *(width_of(line, _SMALL) for line in lines))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from henkit.model.network import Network
+from henkit.model.network import Network, words_of
 
 
 @dataclass(eq=False)
@@ -79,10 +79,10 @@ def grid_of(network: Network) -> Grid:
             last = [stop]
         return last, height
 
-    for side, table in enumerate(network._words.sides):
+    for side, table in enumerate(words_of(network).sides):
         if side:
             grid.gap, grid.lanes = grid.lanes, grid.lanes + 1
-        for name, stream in network._table(table).items():
+        for name, stream in getattr(network, table).items():
             grid.streams[name] = grid.lanes
             grid.lanes += walk(stream.path, side, grid.lanes, [], True)[1]
     return grid

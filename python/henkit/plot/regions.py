@@ -14,6 +14,9 @@ from matplotlib.patches import Patch
 from henkit.common.arguments import Floats
 from henkit.common.text import counted, listing
 from henkit.errors import InputError
+from henkit.model.network import network_of, utility_units, words_of
+from henkit.operation.polyhedra import box_of
+from henkit.operation.region import saturated_in_words
 from henkit.operation.regions import Regions
 from henkit.plot import charts, slices
 from henkit.plot.style import GREY, INK, fitted, label, new_figure, short
@@ -26,7 +29,7 @@ _IN_LEGEND = 8
 def of_regions(
     regions: Regions, over: Iterable[str] | str | None = None, at: Mapping[str, float] | None = None
 ) -> Figure:
-    box, net = regions._box, regions._network
+    box, net = box_of(regions), network_of(regions)
     point = box.point({} if at is None else at)
     for i in box.outside(point):
         if at and box.names[i] in at:
@@ -78,11 +81,11 @@ def of_regions(
 
 
 def _optimal_inputs(regions: Regions, point: Floats, index: int, x: Floats) -> dict[str, dict[str, Floats]]:
-    net, box = regions._network, regions._box
+    net, box = network_of(regions), box_of(regions)
     inputs = manipulated(net)
     table = sweep(net, {**box.named(point), box.names[index]: x}, [*inputs, "cost"], optimal=True)
-    groups = charts.input_groups({name: table[name] for name in inputs}, net._words.duty)
-    return groups if groups and not net._utility_units else groups | {"Cost": {"cost": table["cost"]}}
+    groups = charts.input_groups({name: table[name] for name in inputs}, words_of(net).duty)
+    return groups if groups and not utility_units(net) else groups | {"Cost": {"cost": table["cost"]}}
 
 
 def _color(number: int) -> tuple[float, float, float, float]:
@@ -93,7 +96,7 @@ def _color(number: int) -> tuple[float, float, float, float]:
 
 
 def _map(axes: Axes, regions: Regions, point: Floats, pair: tuple[int, int]) -> None:
-    box = regions._box
+    box = box_of(regions)
     low, high = box.low[list(pair)], box.high[list(pair)]
     axes.set(ylim=(low[1], high[1]), ylabel=label(box.names[pair[1]]))
     axes.fill_between([low[0], high[0]], low[1], high[1], zorder=-1, **charts.UNWORKABLE)
@@ -121,7 +124,7 @@ def _off_the_line(
     regions: Regions, point: Floats, pair: tuple[int, int], middle: Floats, number: int
 ) -> Floats:
     """A place in the same region where its number hides neither the dashed line nor the cross."""
-    box, up = regions._box, pair[1]
+    box, up = box_of(regions), pair[1]
     clear = 0.05 * (box.high[up] - box.low[up])
     if abs(middle[1] - point[up]) >= clear:
         return middle
@@ -139,7 +142,7 @@ def _outlined(
     axes.add_collection(
         PolyCollection(list(cuts.values()), facecolors=colors, edgecolors=GREY, linewidths=0.6)
     )
-    whole = float((regions._box.high - regions._box.low)[list(pair)].prod())
+    whole = float((box_of(regions).high - box_of(regions).low)[list(pair)].prod())
     sizes = {number: slices.area_and_middle(cut) for number, cut in cuts.items()}
     return {number: (area / whole, middle) for number, (area, middle) in sizes.items()}
 
@@ -148,7 +151,7 @@ def _painted(
     axes: Axes, regions: Regions, point: Floats, pair: tuple[int, int]
 ) -> dict[int, tuple[float, Floats]]:
     """As `_outlined`, for sampled regions, which are known point by point."""
-    box, count = regions._box, slices.resolution(regions._network, 2)
+    box, count = box_of(regions), slices.resolution(network_of(regions), 2)
     x, y = (np.linspace(box.low[i], box.high[i], 2 * count + 1)[1::2] for i in pair)
     points = slices.raster(x, y, point, pair)
     numbers = slices.numbers_at(regions, points)
@@ -183,7 +186,7 @@ def _stripes(axes: Axes, x: Floats, numbers: Sequence[int], numbered: bool) -> N
 def _entries(regions: Regions, numbers: Sequence[int], most: int) -> list[tuple[Patch, str]]:
     """What tells the first of these regions apart."""
     listed = sorted(numbers[:most], key=lambda number: (number < 1, abs(number)))
-    states = {number: regions[number - 1]._saturated() for number in listed if number > 0}
+    states = {number: saturated_in_words(regions[number - 1]) for number in listed if number > 0}
     shared = set.intersection(*map(set, states.values())) if len(states) > 1 else set()
     entries = []
     for number in listed:

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from henkit.common.arguments import Floats
 from henkit.common.text import listing
-from henkit.dynamics.response import Response
+from henkit.dynamics.response import Response, edges_of, layout_of, stepped_values, verdict
+from henkit.model.network import utility_units, words_of
 from henkit.plot import charts
 from henkit.plot.style import INK, SERIES, label, new_figure
 
@@ -22,10 +23,10 @@ def of_response(response: Response, outputs: Iterable[str] | str | None = None) 
     state = "closed loop" if response.structure else "open loop"
     if outputs is None:
         steps, outlets = _steps(response), _outlets(response)
-        inputs = {name: response[name] for name in response._layout.inputs}
+        inputs = {name: response[name] for name in layout_of(response).inputs}
         moving = _moving(inputs)
-        groups = outlets | charts.input_groups(moving, net._words.duty)
-        names = ["cost"] if (response.structure and net._utility_units) or not groups else []
+        groups = outlets | charts.input_groups(moving, words_of(net).duty)
+        names = ["cost"] if (response.structure and utility_units(net)) or not groups else []
         still = [name for name in inputs if name not in moving]
     else:
         steps, outlets, groups, still = {}, {}, {}, []
@@ -35,7 +36,7 @@ def of_response(response: Response, outputs: Iterable[str] | str | None = None) 
     axes = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
     remaining = iter(axes)
     for (title, columns), chart in zip(steps.items(), remaining, strict=False):
-        charts.curves(chart, response._edges, columns, title, 4, drawstyle="steps-post")
+        charts.curves(chart, edges_of(response), columns, title, 4, drawstyle="steps-post")
     for (title, columns), chart in zip(groups.items(), remaining, strict=False):
         charts.curves(chart, time, columns, title)
         if title in outlets:
@@ -45,7 +46,7 @@ def of_response(response: Response, outputs: Iterable[str] | str | None = None) 
     axes[-1].set(xlabel="time", xlim=(time[0], time[-1]))
     if response.structure:
         unmoved = f"Not moving: {listing(map(label, still), 6)}." if still else ""
-        charts.footnote(figure, *textwrap.wrap(response._verdict(), _CAPTION_WIDTH), unmoved)
+        charts.footnote(figure, *textwrap.wrap(verdict(response), _CAPTION_WIDTH), unmoved)
     return figure
 
 
@@ -64,8 +65,8 @@ def _moving(columns: Mapping[str, Floats]) -> dict[str, Floats]:
 def _steps(response: Response) -> dict[str, dict[str, Floats]]:
     """By the title of their chart, at the edges of the intervals. Each key has a unit of its own."""
     kinds: dict[str, dict[str, Floats]] = {}
-    for name, values in response._values.items():
-        if name not in response._layout.inputs and np.isfinite(values).all():
+    for name, values in stepped_values(response).items():
+        if name not in layout_of(response).inputs and np.isfinite(values).all():
             key = name.rpartition(".")[2]
             kind = "supply or target" if key.startswith("target") else key
             kinds.setdefault(kind, {})[name] = np.append(values, values[-1]) - values[0]
@@ -104,8 +105,8 @@ def _column(axes: Axes, response: Response, name: str) -> None:
     wanted: list[Floats] = []
     if name == "cost":
         best = [interval.optimal_cost for interval in response.intervals]
-        time, wanted = response._edges, [np.array([best[0], *best])]
-    elif name in response._layout.judged:
+        time, wanted = edges_of(response), [np.array([best[0], *best])]
+    elif name in layout_of(response).judged:
         low, high = response.loop(name).target
         wanted = [low] if np.array_equal(low, high) else [low, high]
     lines = [

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from henkit.common.arguments import Floats
 from henkit.common.text import listing
-from henkit.model.network import Network
-from henkit.operation.polyhedra import Polyhedron
-from henkit.operation.regions import Regions, activity_at
+from henkit.model.network import Network, network_of
+from henkit.operation.activity import codes_of
+from henkit.operation.polyhedra import Polyhedron, box_of
+from henkit.operation.regions import Regions, activity_at, map_of
 from henkit.plot.style import label, short
 
 UNWORKABLE, UNLISTED = -1, 0
@@ -38,25 +39,25 @@ def raster(x: Floats, y: Floats, point: Floats, pair: tuple[int, int]) -> Floats
 
 def off_borders(regions: Regions, point: Floats) -> Floats:
     """A cut that ran along a border would meet the regions on both sides of it."""
-    box = regions._box
+    box = box_of(regions)
     inside = box.point(regions[0].center) if regions else (box.low + box.high) / 2
     anywhere = np.random.default_rng(0).uniform(box.low, box.high)
     return point + 1e-6 * (inside - point) + 1e-8 * (anywhere - point)
 
 
 def numbers_at(regions: Regions, points: Floats) -> NDArray[np.int64]:
-    if not isinstance(regions._found, tuple):
-        found = np.array([regions._found.locate(point) for point in points.tolist()], np.int64)
+    if (exact := map_of(regions)) is not None:
+        found = np.array([exact.locate(point) for point in points.tolist()], np.int64)
         return np.where(found < len(regions), found + 1, UNWORKABLE)
     columns = dict(zip(regions.parameters, points.T, strict=True))
-    codes, ok = activity_at(regions._network, columns, regions.reversal)
-    known = {region._codes.tobytes(): number for number, region in enumerate(regions, 1)}
+    codes, ok = activity_at(network_of(regions), columns, regions.reversal)
+    known = {codes_of(region).tobytes(): number for number, region in enumerate(regions, 1)}
     return np.where(ok, [known.get(row.tobytes(), UNLISTED) for row in codes], UNWORKABLE)
 
 
 def _polygon(shape: Polyhedron, point: Floats, pair: tuple[int, int]) -> Floats:
     """The corners of the cut, by clipping the rectangle of the two ranges with each side in turn."""
-    box, matrix = shape._box, shape.matrix
+    box, matrix = box_of(shape), shape.matrix
     (left, bottom), (right, top) = box.low[list(pair)], box.high[list(pair)]
     corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
     normals = matrix[:, pair]
@@ -84,14 +85,14 @@ def area_and_middle(corners: Floats) -> tuple[float, Floats]:
 
 def polygons(regions: Regions, point: Floats, pair: tuple[int, int]) -> dict[int, Floats]:
     """Of the exact regions that the cut meets, by their numbers."""
-    whole = math.prod((regions._box.high - regions._box.low)[list(pair)])
+    whole = math.prod((box_of(regions).high - box_of(regions).low)[list(pair)])
     cuts = {n: _polygon(r.inequalities, point, pair) for n, r in enumerate(regions, 1) if r.inequalities}
     return {n: cut for n, cut in cuts.items() if len(cut) > 2 and area_and_middle(cut)[0] > 1e-7 * whole}
 
 
 def richest_pair(regions: Regions, point: Floats, among: Iterable[int]) -> tuple[int, int]:
     """The two disturbances whose cut meets most regions, with the one that alone meets more first."""
-    box, steps = regions._box, np.linspace(0.01, 0.99, 8 if regions.sampled else 50)[:, None]
+    box, steps = box_of(regions), np.linspace(0.01, 0.99, 8 if regions.sampled else 50)[:, None]
 
     def met(i: int) -> int:
         points = np.where(np.arange(len(point)) == i, box.low + steps * (box.high - box.low), point)

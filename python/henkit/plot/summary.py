@@ -7,20 +7,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from henkit.common.text import counted
+from henkit.model.network import network_of, sizes_in_words, utility_units, words_of
 from henkit.plot.charts import remark
 from henkit.plot.style import COLD, GREY, HOT, label, new_figure, short
-from henkit.steady.rating import Rating
+from henkit.steady.rating import Rating, target_misses
 
 _BARS = 12
 
 
 def of_rating(rating: Rating, title: str, loops: int = 0) -> Figure:
-    net = rating._network
-    duty, heat = net._words.duty, net.medium == "heat"
-    duties = rating.select(f"*.{duty}") if net.exchangers or net._utility_units else {}
+    net = network_of(rating)
+    duty, heat = words_of(net).duty, net.medium == "heat"
+    duties = rating.select(f"*.{duty}") if net.exchangers or utility_units(net) else {}
     exchanged = {name: duties[f"{name}.{duty}"] for name in net.exchangers}
-    bought = {name: duties[f"{name}.{duty}"] for name in net._utility_units}
-    parts = ", ".join(net._sizes() + [counted(loops, "loop")] * bool(loops))
+    bought = {name: duties[f"{name}.{duty}"] for name in utility_units(net)}
+    parts = ", ".join(sizes_in_words(net) + [counted(loops, "loop")] * bool(loops))
     figure = new_figure(title, 9, 6.5)
     figure.supxlabel(
         f"Too large to draw: {parts}.\nExchanged {short(sum(exchanged.values()))}; "
@@ -32,7 +33,7 @@ def of_rating(rating: Rating, title: str, loops: int = 0) -> Figure:
     (largest, spread), (utilities, misses) = figure.subplots(2, 2)
     _bars(largest, exchanged, f"Largest exchangers, by {duty}", GREY)
     _bars(utilities, bought, f"Largest {'utilities' if heat else 'regenerators'}, by {duty}", COLD)
-    _bars(misses, rating._misses(), "Largest misses: outlet less target", HOT)
+    _bars(misses, target_misses(rating), "Largest misses: outlet less target", HOT)
     values = np.array(list(exchanged.values()))
     alike = values.size and np.ptp(values) <= 1e-9 * abs(values).max()
     spread.hist(values[:1].repeat(values.size) if alike else values, 1 if alike else 30, color=GREY)

@@ -9,7 +9,7 @@ import numpy as np
 from henkit.common.deadline import Watch
 from henkit.common.text import listing
 from henkit.dynamics.respond import respond_many
-from henkit.dynamics.response import Response
+from henkit.dynamics.response import Response, late_in_words, late_intervals
 from henkit.model.network import Network
 from henkit.operation.activity import limits_in_words
 from henkit.report.content import DoesNotApply, Section, figure
@@ -115,14 +115,14 @@ def run(section: Section, plan: Controlled, watch: Watch) -> None:
 
 
 def _verdict(section: Section, found: Response, plan: Controlled) -> None:
-    late = found._late_intervals()
+    late = late_intervals(found)
     if found.diverged is not None:
         section.headline = "unstable", "in closed loop"
         section.say(f"With these settings the loops are unstable, and diverge at {figure(found.diverged)}.")
     elif late:
         section.headline = "not settled", "in closed loop"
         section.say(
-            f"These did not settle in that time: {found._late_in_words(late)}.",
+            f"These did not settle in that time: {late_in_words(late)}.",
             "Without ranges in [disturbances], the loops were chosen for the nominal point alone."
             if plan.structure and plan.structure.kind == "signs"
             else "",

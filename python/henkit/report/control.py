@@ -6,11 +6,12 @@ from typing import NamedTuple
 from henkit import _core
 from henkit.common.deadline import Watch
 from henkit.common.text import counted, listing
-from henkit.control.design import design_control
 from henkit.control.structure import ControlStructure, Loop
+from henkit.dynamics.design import design_control
 from henkit.flexibility.index import flexibility_index
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of, utility_units
 from henkit.operation.activity import in_words
+from henkit.operation.region import saturated_in_words
 from henkit.operation.regions import find_regions
 from henkit.report.content import DoesNotApply, Section, figure
 from henkit.splits.balance import balance_splits
@@ -36,7 +37,7 @@ def regions(section: Section, net: Network, watch: Watch) -> None:
     section.data = found = find_regions(net, progress=watch)
     if not found:
         raise DoesNotApply("No part of the disturbance ranges can be operated.")
-    states = [region._saturated() for region in found]
+    states = [saturated_in_words(region) for region in found]
     always = set.intersection(*map(set, states))
     section.headline = f"{len(found):,}", "region" + "s" * (len(found) > 1)
     section.say(
@@ -97,7 +98,7 @@ def _loop_in_words(net: Network, loop: Loop) -> str:
 
 def _balancing(section: Section, net: Network) -> Controlled:
     """Where no stream has a target, only the splits are left to control."""
-    splits = tuple(name for i, name in enumerate(net.splits) if not _core.jaeschke_cover(net._model, i)[0])
+    splits = tuple(name for i, name in enumerate(net.splits) if not _core.jaeschke_cover(model_of(net), i)[0])
     if not splits:
         raise DoesNotApply("No stream has a target, so there is nothing to hold.")
     held, best = (
@@ -132,7 +133,7 @@ def structure(section: Section, net: Network, limit: float, watch: Watch) -> Con
     section.headline = f"{len(found.loops):,}", "control loop" + "s" * (len(found.loops) != 1)
     section.say(
         f"With {counted(len(found.loops), 'feedback loop')} the network",
-        "stays at its least cost" if net._utility_units and not found.loss else "holds its targets",
+        "stays at its least cost" if utility_units(net) and not found.loss else "holds its targets",
         "near the nominal point,"
         if found.kind == "signs"
         else f"in {counted(len(found.regions), 'region')},",

@@ -4,11 +4,11 @@ import tomli_w
 
 from henkit.common.text import counted, listing
 from henkit.errors import Infeasible, InputError
-from henkit.model.network import Network, Problem
+from henkit.model.network import Network, Problem, words_of
 from henkit.report.content import Attachment, Section, figure, sentence
-from henkit.synthesis.result import Synthesis
+from henkit.synthesis.result import Synthesis, lean_flows, size_heading
 from henkit.synthesis.synthesize import synthesize
-from henkit.synthesis.targets import energy_targets
+from henkit.synthesis.targets import energy_targets, period_table, pinch_in_words
 
 
 def targets(section: Section, problem: Problem) -> None:
@@ -24,7 +24,7 @@ def targets(section: Section, problem: Problem) -> None:
     else:
         section.headline = figure(found.cost), "least solvent cost"
         least = f"solvents at a cost of {figure(found.cost)}, to take a load of {figure(found.cold_utility)}."
-    pinches = listing(map(found._pinch, found.pinches), 5)
+    pinches = listing([pinch_in_words(found, level) for level in found.pinches], 5)
     section.say(
         f"Any network that keeps the minimum approach needs at least {least}",
         f"The pinch is at {pinches}." if found.pinches else "There is no pinch.",
@@ -35,7 +35,7 @@ def targets(section: Section, problem: Problem) -> None:
     rows = ([name + " (assumed)" * (name in found.assumed), used] for name, used in found.utilities.items())
     headers = ["utility", "duty"] if heat else ["solvent", "flow"]
     section.tabulate("At the targets", headers, rows, len(found.utilities))
-    section.tabulate("In each period", *found._period_table(), len(found.periods))
+    section.tabulate("In each period", *period_table(found), len(found.periods))
 
 
 def _designed(problem: Problem, limit: float, seed: int, flexible: bool) -> tuple[Synthesis, str]:
@@ -57,7 +57,7 @@ def _designed(problem: Problem, limit: float, seed: int, flexible: bool) -> tupl
 def synthesis(section: Section, problem: Problem, limit: float, seed: int, flexible: bool) -> Network:
     found, scope = _designed(problem, limit, seed, flexible)
     section.data = found
-    words = problem._words
+    words = words_of(problem)
     section.headline = figure(found.cost), "annual cost of the design"
     section.say(
         f"The design has {counted(len(found.units), 'unit')} and costs {figure(found.cost)} a year:",
@@ -79,14 +79,14 @@ def synthesis(section: Section, problem: Problem, limit: float, seed: int, flexi
 
     section.tabulate(
         "Units",
-        ["unit", *words.sides, *by_period(words.duty), found._size(), "annual cost"],
+        ["unit", *words.sides, *by_period(words.duty), size_heading(found), "annual cost"],
         (
             [unit.name, unit.hot, unit.cold, *unit.duties[:periods], unit.size, unit.cost]
             for unit in found.units
         ),
         len(found.units),
     )
-    flows = [[name, *own[:periods]] for name, own in found._flows().items()]
+    flows = [[name, *own[:periods]] for name, own in lean_flows(found).items()]
     section.tabulate("Solvents", ["solvent", *by_period("flow")], flows, len(flows))
     section.blocks.append(Attachment("The design as a network file", tomli_w.dumps(found.network.to_dict())))
     return found.network

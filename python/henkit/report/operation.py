@@ -10,14 +10,14 @@ import numpy as np
 from henkit.common.deadline import Watch
 from henkit.common.text import counted, listing
 from henkit.errors import Infeasible, InputError
-from henkit.model.network import Network
+from henkit.model.network import Network, network_of, sizes_in_words, utility_units, words_of
 from henkit.model.parts import Cooler, Heater, Regenerator
 from henkit.operation.activity import in_words
 from henkit.operation.operate import Operation, operate
 from henkit.operation.polyhedra import Box
 from henkit.report.content import DoesNotApply, Section, figure, sentence
 from henkit.splits.balance import balance_splits
-from henkit.steady.rating import Rating, simulate
+from henkit.steady.rating import Rating, simulate, target_misses
 from henkit.sweeps.sweep import sweep
 
 _SAMPLES, _SOLVES = 4096, 400_000
@@ -30,7 +30,7 @@ def diagram(section: Section, net: Network) -> None:
     ]
     section.data = net.to_dict()
     section.say(
-        f"The network has {listing(net._sizes())}.",
+        f"The network has {listing(sizes_in_words(net))}.",
         f"Its disturbances move {listing(ranges, 8)}." if ranges else "",
         "All figures are in the units of its file.",
     )
@@ -39,10 +39,10 @@ def diagram(section: Section, net: Network) -> None:
 
 def _cleaner(rating: Rating) -> Callable[[str, float], float]:
     """Takes from a named value the round-off that stands for a closed valve or an idle unit."""
-    net = rating._network
-    duty = net._words.duty
+    net = network_of(rating)
+    duty = words_of(net).duty
     largest = max(
-        (abs(rating[f"{name}.{duty}"]) for name in (*net.exchangers, *net._utility_units)), default=0.0
+        (abs(rating[f"{name}.{duty}"]) for name in (*net.exchangers, *utility_units(net))), default=0.0
     )
 
     def clean(name: str, value: float) -> float:
@@ -59,8 +59,8 @@ def _band(low: float, high: float) -> str:
 
 
 def _state(section: Section, rating: Rating) -> None:
-    net, misses, clean = rating._network, rating._misses(), _cleaner(rating)
-    duty, sides = net._words.duty, net._words.sides
+    net, misses, clean = network_of(rating), target_misses(rating), _cleaner(rating)
+    duty, sides = words_of(net).duty, words_of(net).sides
 
     def stream(name: str) -> list[Any]:
         target = net.streams[name].target
@@ -80,9 +80,9 @@ def _state(section: Section, rating: Rating) -> None:
 
 def rated(section: Section, net: Network) -> None:
     section.data = rating = simulate(net)
-    misses = rating._misses()
+    misses = target_misses(rating)
     verdict = f"{listing(misses, 8)} {'miss their targets' if len(misses) > 1 else 'misses its target'}"
-    if net._utility_units:
+    if utility_units(net):
         end = f", but {verdict}." if misses else " and meets every target." if _has_targets(net) else "."
         section.say(f"With its settings as they stand, the network costs {figure(rating['cost'])}{end}")
     elif _has_targets(net):
@@ -103,7 +103,7 @@ def _costless(net: Network) -> str:
 def optimal(section: Section, net: Network) -> Operation:
     section.data = best = operate(net)
     states = {name: in_words(name, limit) for name, limit in best.active.items()}
-    if not net._utility_units:
+    if not utility_units(net):
         summary = _costless(net) + " These settings meet every target." * _has_targets(net)
     else:
         section.headline = figure(best["cost"]), "least operating cost"
@@ -144,7 +144,7 @@ def _saved(before: float, after: float) -> tuple[float, str]:
 
 def saving(section: Section, best: Operation, seed: int, watch: Watch) -> None:
     """Only operation that meets the targets is compared with the optimum."""
-    net, cost = best._network, best["cost"]
+    net, cost = network_of(best), best["cost"]
     utilities = "utilities" if net.medium == "heat" else "regenerators"
     found: dict[str, Any] = {"optimal_cost": cost}
     section.data = found
@@ -154,10 +154,10 @@ def saving(section: Section, best: Operation, seed: int, watch: Watch) -> None:
                 "No stream has a target, so the costs of two ways to operate cannot be compared."
             )
         return _splits(section, net, found)
-    if not net._utility_units:
+    if not utility_units(net):
         raise DoesNotApply(_costless(net))
     rating, ways = simulate(net), dict[str, tuple[str, float]]()
-    if rating._misses():
+    if target_misses(rating):
         section.say("The rated operation misses its targets, so its cost is no basis for a comparison.")
     else:
         ways["rated"] = "the rated operation", rating["cost"]
@@ -171,7 +171,7 @@ def saving(section: Section, best: Operation, seed: int, watch: Watch) -> None:
             section.say(f"With the bypasses as rated, the {utilities} alone cannot meet the targets.")
     with contextlib.suppress(Infeasible):
         idle = _without_valves(net).replace(
-            {f"{name}.{net._words.sides[0]}_bypass": 1.0 for name in net.exchangers}
+            {f"{name}.{words_of(net).sides[0]}_bypass": 1.0 for name in net.exchangers}
         )
         ways["no_exchange"] = (
             f"no exchange at all, with the {utilities} doing everything",
@@ -200,8 +200,8 @@ def saving(section: Section, best: Operation, seed: int, watch: Watch) -> None:
 
 def _dearest(section: Section, best: Operation, found: dict[str, Any]) -> None:
     """What is at stake where loops hold the targets without regard to cost."""
-    net = best._network
-    prices = {f"{name}.price": -_price(net, unit) for name, unit in net._utility_units.items()}
+    net = network_of(best)
+    prices = {f"{name}.price": -_price(net, unit) for name, unit in utility_units(net).items()}
     try:
         most = -operate(net.replace(prices))["cost"]
     except (Infeasible, InputError):  # a heater and a cooler can work against each other without limit
@@ -226,7 +226,7 @@ def _price(net: Network, unit: Cooler | Heater | Regenerator) -> float:
 
 def _recovery(section: Section, best: Operation, found: dict[str, Any]) -> None:
     """For a network that could not do without its exchangers."""
-    net = best._network
+    net = network_of(best)
     duty = math.fsum(best[f"{name}.duty"] for name in net.exchangers)
     worth = duty * sum(
         min(_price(net, unit) for unit in units.values()) for units in (net.heaters, net.coolers)
@@ -243,7 +243,7 @@ def _recovery(section: Section, best: Operation, found: dict[str, Any]) -> None:
 def _over_ranges(
     section: Section, best: Operation, utilities: str, seed: int, watch: Watch, found: dict[str, Any]
 ) -> None:
-    net = best._network
+    net = network_of(best)
     box = Box.of(net)
     if not box.names:
         return
@@ -282,7 +282,7 @@ def _splits(section: Section, net: Network, found: dict[str, Any]) -> None:
     found["splits"] = {"value": before["value"], "best_value": after["value"]}
     section.headline = figure(gain), "value gained by the best splits"
     section.say(
-        f"No stream has a target, so what counts is the value of the exchanged {net._words.duty}.",
+        f"No stream has a target, so what counts is the value of the exchanged {words_of(net).duty}.",
         "The best fractions of the splits raise it",
         f"from {figure(before['value'])} to {figure(after['value'])}.",
     )

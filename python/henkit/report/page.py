@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from henkit.common.version import VERSION
 from henkit.io.files import writing
 from henkit.plot import draw
 from henkit.report.content import Illustration, Report, figure
@@ -45,15 +46,13 @@ def _cell(value: Any) -> str:
 def html_of(report: Report) -> str:
     import jinja2
 
-    from henkit import __version__
-
     templates = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters |= {"cell": _cell, "inline": _inline}
     templates.tests |= {"a": lambda block, kind: type(block).__name__ == kind}
     source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
-    return templates.from_string(source).render(report=report, version=__version__)
+    return templates.from_string(source).render(report=report, version=VERSION)
 
 
 def save_page(report: Report, path: Path) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from henkit import _core
 from henkit.common.arguments import Floats, Progress, amount, choice, thread_count
 from henkit.errors import Infeasible
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, model_of, selection_of
 from henkit.splits.jaeschke import THRESHOLD, split_indices
 from henkit.steady.scenarios import as_column, rated_table, with_scenarios
 from henkit.steady.table import Table
@@ -47,12 +47,12 @@ class Balancer:
         """Fractions among the inputs are where the search starts."""
         policy = get_args(Method).index(choice(method, Method, "method"))
         network, workers = self._network, thread_count(threads)
-        selection = network._select(tuple(outputs))
+        selection = selection_of(network, tuple(outputs))
         values, ok, unsolved = with_scenarios(
             network,
             inputs,
             lambda columns: _core.sweep_balanced(
-                network._model,
+                model_of(network),
                 columns,
                 selection.slots,
                 as_column,

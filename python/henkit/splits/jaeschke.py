@@ -11,7 +11,7 @@ from henkit.common.arguments import Floats, amount, floats, patterns
 from henkit.common.text import counted, listing
 from henkit.errors import InputError, UnknownName
 from henkit.model import names
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, model_of
 from henkit.steady.rating import simulate
 
 THRESHOLD = 1e-3
@@ -92,7 +92,7 @@ def jaeschke_temperatures(
     measurements, the network is rated.
     """
     network = as_network(network)
-    model = network._model
+    model = model_of(network)
     given = simulate(network) if measurements is None else names.as_mapping(measurements, "measurements")
     at_point = (
         {} if measurements is None else {model.point(names.slot_of(model, name)): name for name in given}

@@ -11,11 +11,11 @@ from henkit.common.arguments import Floats, choice, frozen, patterns
 from henkit.common.text import Printable, counted, paragraphs, table
 from henkit.errors import InputError
 from henkit.model import names
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, model_of
 from henkit.splits.balance import Balancer
 from henkit.splits.jaeschke import THRESHOLD
 from henkit.steady.scenarios import as_column, rate_scenarios
-from henkit.steady.table import Table
+from henkit.steady.table import Table, coded_table, rows_of, status_codes
 
 Policy = Literal["jaeschke", "isothermal", "fixed"]
 
@@ -92,7 +92,7 @@ def split_losses(
     `inputs` is as for `sweep`. The policy `"fixed"` keeps the network's own fractions.
     """
     network = as_network(network)
-    given = names.expanded(network._model, names.as_mapping(inputs, "inputs"))
+    given = names.expanded(model_of(network), names.as_mapping(inputs, "inputs"))
     balancer = Balancer(network, splits, threshold)
     for name in set(given) & set(balancer.settable):
         raise InputError("cannot be varied: the policies choose it", name)
@@ -121,5 +121,5 @@ def split_losses(
             array[:, beaten] = np.where(
                 climbed["value"] >= other["value"][beaten], climbed.array, other.array[:, beaten]
             )
-            best = Table._coded(best._rows, array, best._status_codes() * ~beaten)
+            best = coded_table(rows_of(best), array, status_codes(best) * ~beaten)
     return SplitLosses({"optimal": best, **tables})

@@ -10,7 +10,7 @@ from henkit import _core
 from henkit.common.arguments import Floats, floats, frozen, patterns
 from henkit.common.text import counted, listing
 from henkit.errors import InputError
-from henkit.model.network import Network, Selection, as_network
+from henkit.model.network import Network, Selection, as_network, model_of
 
 MAX_GAINS = 500_000_000
 
@@ -43,8 +43,8 @@ class Evaluator:
             if first.setdefault(slot, name) != name:
                 raise InputError(f"is given twice, also as {first[slot]}", name)
         self._inputs, self._outputs = tuple(varied), tuple(read)
-        self._nominal = frozen(np.array([network._model.value(slot) for slot in varied.values()], float))
-        self._kernel = _core.Evaluator(network._model, list(varied.values()), list(read.values()))
+        self._nominal = frozen(np.array([model_of(network).value(slot) for slot in varied.values()], float))
+        self._kernel = _core.Evaluator(model_of(network), list(varied.values()), list(read.values()))
 
     @property
     def network(self) -> Network:
@@ -113,6 +113,6 @@ def _selected(network: Network, given: Iterable[str] | str, place: str) -> dict[
     for pattern in patterns(given, place):
         if pattern in chosen:
             raise InputError("is given twice", pattern)
-        selection = Selection(network._model, [pattern], parameters=place == "inputs")
+        selection = Selection(model_of(network), [pattern], parameters=place == "inputs")
         chosen |= zip(selection.rows, selection.slots.tolist(), strict=True)
     return chosen

@@ -13,7 +13,7 @@ from henkit.common.tables import Columns, tables_of
 from henkit.common.text import Printable, counted, listing, paragraphs, table
 from henkit.errors import Infeasible, InputError, UnknownName, suggestion
 from henkit.model import names
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, model_of, selection_of, utility_units, words_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -111,15 +111,20 @@ class Gains(Printable, Plottable):
         return paragraphs(table(["", *self._columns], rows, max_rows), note)
 
 
+def is_relative(found: Gains) -> bool:
+    """Whether it is a relative gain array."""
+    return found._relative
+
+
 def manipulated(network: Network) -> list[str]:
     """The bypasses that have a valve, and the duties of the coolers and heaters."""
     valves = [
         f"{name}.{side}_bypass"
         for name, e in network.exchangers.items()
-        for side in network._words.sides
+        for side in words_of(network).sides
         if e.bypass in (side, "both")
     ]
-    return [*valves, *(f"{unit}.{network._words.duty}" for unit in network._utility_units)]
+    return [*valves, *(f"{unit}.{words_of(network).duty}" for unit in utility_units(network))]
 
 
 def gains(
@@ -140,11 +145,13 @@ def gains(
     from scipy import sparse
 
     network = as_network(network)
-    model, loops = network._model, dict(names.as_mapping(closed or {}, "closed"))
-    columns = network._select(
-        tuple(manipulated(network)) if inputs is None else patterns(inputs, "inputs"), parameters=True
+    model, loops = model_of(network), dict(names.as_mapping(closed or {}, "closed"))
+    columns = selection_of(
+        network,
+        tuple(manipulated(network)) if inputs is None else patterns(inputs, "inputs"),
+        parameters=True,
     )
-    rows = network._select(("*.outlet",) if outputs is None else patterns(outputs, "outputs"))
+    rows = selection_of(network, ("*.outlet",) if outputs is None else patterns(outputs, "outputs"))
     holding = np.array([names.slot_of(model, name, parameter=True) for name in loops.values()], np.int32)
     held = np.array([names.slot_of(model, name) for name in loops], np.int32)
     by_rows, parts = _core.gains(

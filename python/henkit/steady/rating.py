@@ -14,7 +14,15 @@ from henkit.common.tables import Columns
 from henkit.common.text import Printable, number, paragraphs, table, table_of_columns
 from henkit.errors import UnknownName
 from henkit.model import names
-from henkit.model.network import Network, as_network
+from henkit.model.network import (
+    Network,
+    as_network,
+    model_of,
+    network_of,
+    selection_of,
+    utility_units,
+    words_of,
+)
 from henkit.model.states import restored
 
 
@@ -29,26 +37,26 @@ class Rating(Printable, Plottable, Mapping[str, float]):
     def __setstate__(self, state: tuple[dict[str, Any] | None, dict[str, Any]]) -> None:
         for key, value in ((state[0] or {}) | state[1]).items():
             setattr(self, key, value)
-        self._state = restored(self._network._model, self._state)
+        self._state = restored(model_of(self._network), self._state)
 
     def __getitem__(self, name: str) -> float:
-        value: float = self._state.item(names.slot_of(self._network._model, name))
+        value: float = self._state.item(names.slot_of(model_of(self._network), name))
         if math.isnan(value):
             raise UnknownName("the stream has no exact target", name)
         return value
 
     def __contains__(self, name: object) -> bool:
-        slot = self._network._model.slot(name) if isinstance(name, str) else -1
+        slot = model_of(self._network).slot(name) if isinstance(name, str) else -1
         return slot >= 0 and not math.isnan(self._state[slot])
 
     def _values(self, names: list[str]) -> Floats:
         """NaN for a name that there is not."""
-        slots = self._network._model.slots(names)
+        slots = model_of(self._network).slots(names)
         return np.where(slots < 0, np.nan, self._state[slots])
 
     def select(self, pattern: str) -> dict[str, float]:
         """The values whose names match a glob pattern, such as `"*.outlet"`."""
-        selection = self._network._select((pattern,))
+        selection = selection_of(self._network, (pattern,))
         values = self._state[selection.slots].tolist()
         return {
             name: value for name, value in zip(selection.rows, values, strict=True) if not math.isnan(value)
@@ -62,7 +70,7 @@ class Rating(Printable, Plottable, Mapping[str, float]):
 
     def _all(self) -> tuple[list[str], Floats]:
         """What `select("*")` has, without its look-up tables, which take long and stay with the network."""
-        names = self._network._model.names("")
+        names = model_of(self._network).names("")
         values = self._values(names)
         known = ~np.isnan(values)
         return list(compress(names, known.tolist())), values[known]
@@ -80,18 +88,6 @@ class Rating(Printable, Plottable, Mapping[str, float]):
     def to_text(self, max_rows: int | None = None) -> str:
         value = f"; value {number(self['value'])}" if self._network.splits else ""
         return paragraphs(*self._tables(max_rows), f"cost {number(self['cost'])}{value}")
-
-    def _misses(self) -> dict[str, float]:
-        """The outlet less its target, or the nearer end of its band, where that is more than round-off."""
-        misses = {}
-        for name, stream in self._network.streams.items():
-            if stream.target is not None:
-                low, high = stream.target if isinstance(stream.target, tuple) else (stream.target,) * 2
-                outlet = self[f"{name}.outlet"]
-                miss = outlet - min(max(outlet, low), high)
-                if abs(miss) > 1e-7 * (abs(outlet) + abs(stream.supply)):
-                    misses[name] = miss
-        return misses
 
     def _tables(self, max_rows: int | None) -> list[str]:
         net, heat = self._network, self._network.medium == "heat"
@@ -111,14 +107,14 @@ class Rating(Printable, Plottable, Mapping[str, float]):
             hot, cold = (column(units, f"{side}_{key}") for side in sides)
             return np.where(np.isnan(hot), cold, hot)
 
-        duty, sides = net._words.duty, net._words.sides
+        duty, sides = words_of(net).duty, words_of(net).sides
         keys = (
             duty,
             *(f"{side}_{end}" for side in sides for end in ("in", "out")),
             *(f"{side}_bypass" for side in sides),
         )
         all_streams = net.streams
-        streams, exchangers, units = map(first, (all_streams, net.exchangers, net._utility_units))
+        streams, exchangers, units = map(first, (all_streams, net.exchangers, utility_units(net)))
         targets = [target(all_streams[name].target) for name in streams]
         branches = (
             [
@@ -152,7 +148,25 @@ class Rating(Printable, Plottable, Mapping[str, float]):
         ]
 
 
+def state_of(rating: Rating) -> Floats:
+    """The value in each slot of the model."""
+    return rating._state
+
+
+def target_misses(rating: Rating) -> dict[str, float]:
+    """The outlet less its target, or the nearer end of its band, where that is more than round-off."""
+    misses = {}
+    for name, stream in network_of(rating).streams.items():
+        if stream.target is not None:
+            low, high = stream.target if isinstance(stream.target, tuple) else (stream.target,) * 2
+            outlet = rating[f"{name}.outlet"]
+            miss = outlet - min(max(outlet, low), high)
+            if abs(miss) > 1e-7 * (abs(outlet) + abs(stream.supply)):
+                misses[name] = miss
+    return misses
+
+
 def simulate(network: Network) -> Rating:
     """Rates a network with its present bypasses, duties and split fractions. Targets play no part."""
     network = as_network(network)
-    return Rating(network, _core.rate(network._model))
+    return Rating(network, _core.rate(model_of(network)))

@@ -10,9 +10,9 @@ from henkit import _core
 from henkit.common.arguments import Floats, Progress, floats, thread_count
 from henkit.errors import InputError
 from henkit.model import names
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of, selection_of
 from henkit.steady.failures import STATUSES
-from henkit.steady.table import Table
+from henkit.steady.table import Table, coded_table
 
 _T = TypeVar("_T")
 
@@ -33,7 +33,7 @@ def with_scenarios(network: Network, inputs: Any, call: Callable[[dict[str, Any]
     try:
         return call(columns)
     except KeyError:
-        exact = names.expanded(network._model, columns)
+        exact = names.expanded(model_of(network), columns)
         if list(exact) == list(columns):
             raise
     return call(exact)
@@ -47,12 +47,12 @@ def rate_scenarios(
     progress: Progress = None,
     out: Floats | None = None,
 ) -> Table:
-    selection, workers = network._select(outputs), thread_count(threads)
+    selection, workers = selection_of(network, outputs), thread_count(threads)
     values, ok, _, unsolved = with_scenarios(
         network,
         inputs,
         lambda columns: _core.sweep(
-            network._model, columns, selection.slots, as_column, workers, progress, out
+            model_of(network), columns, selection.slots, as_column, workers, progress, out
         ),
     )
     return rated_table(selection.rows, values, ok, unsolved)
@@ -64,4 +64,4 @@ def rated_table(rows: Mapping[str, int], values: Floats, ok: NDArray[np.bool_], 
         return Table(rows, values, ok)
     codes = (~ok).astype(np.uint8)
     codes[unsolved] = STATUSES.index("unsolved")
-    return Table._coded(rows, values, codes)
+    return coded_table(rows, values, codes)

@@ -37,13 +37,6 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
         self._status: NDArray[np.str_] | None = None
         self._failures: Failures | None = None
 
-    @classmethod
-    def _coded(cls, rows: Mapping[str, int], array: Floats, codes: StatusCodes) -> "Table":
-        """`codes` index `STATUSES`."""
-        found = cls(rows, array, codes == 0)
-        found._codes = codes
-        return found
-
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         return None, {key: getattr(self, key) for key in Table.__slots__ if key != "_status"}
 
@@ -60,9 +53,6 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
         """False for a scenario whose `status` is not "ok"; its outputs are NaN."""
         return self._ok
 
-    def _status_codes(self) -> StatusCodes:
-        return (~self._ok).view(np.uint8) if self._codes is None else self._codes
-
     @property
     def status(self) -> NDArray[np.str_]:
         """For each scenario "ok", "bad_input", "infeasible" or "unsolved".
@@ -72,7 +62,7 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
         if self._status is None:
             names = np.array(STATUSES)
             alike = np.broadcast_to(names[:1], self._ok.shape)
-            self._status = alike if self._ok.all() else frozen(names[self._status_codes()])
+            self._status = alike if self._ok.all() else frozen(names[status_codes(self)])
         return self._status
 
     def reason(self, scenario: int) -> str:
@@ -83,24 +73,6 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
             return ""
         general = _IN_GENERAL["bad_input" if self._codes is None else STATUSES[self._codes[index]]]
         return self._failures.reason(index, general) if self._failures else general
-
-    def _keep_failures(self, inputs: Mapping[str, Any], call: SingleCall, most_values: int) -> None:
-        if not self._ok.all():
-            self._failures = Failures(inputs, self._ok, call, most_values)
-
-    def _counts(self) -> dict[str, int]:
-        """Of each status."""
-        if self._ok.all():
-            return dict.fromkeys(STATUSES, 0) | {"ok": len(self._ok)}
-        codes = self._status_codes()
-        return {status: int(np.count_nonzero(codes == code)) for code, status in enumerate(STATUSES)}
-
-    def _written(self, beside: Mapping[str, Any]) -> dict[str, Any]:
-        """The columns of a file, after others. One of those that is called `status` keeps its name."""
-        columns, heading = {**beside, **self.to_dict()}, "status"
-        while heading in columns:
-            heading += "_"
-        return columns | {heading: Labels(self._status_codes(), STATUSES)}
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -148,6 +120,48 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
             [name, float(values.mean()), float(values.min()), float(values.max())] for name, values in columns
         )
         return paragraphs(
-            f"{counted(len(self.ok), 'scenario')}, {by_status(self._counts()) or '0 ok'}",
+            f"{counted(len(self.ok), 'scenario')}, {by_status(status_counts(self)) or '0 ok'}",
             table(["output", "mean", "min", "max"], rows, max_rows),
         )
+
+
+def coded_table(rows: Mapping[str, int], array: Floats, codes: StatusCodes) -> Table:
+    """`rows` has the row of each output, and `codes` index `STATUSES`."""
+    results = Table(rows, array, codes == 0)
+    results._codes = codes
+    return results
+
+
+def rows_of(results: Table) -> Mapping[str, int]:
+    return results._rows
+
+
+def move_into(results: Table, out: Floats) -> None:
+    """Makes the table a view of the caller's array."""
+    out[...] = results.array
+    results._array = frozen(out.view())
+
+
+def status_codes(results: Table) -> StatusCodes:
+    return (~results._ok).view(np.uint8) if results._codes is None else results._codes
+
+
+def keep_failures(results: Table, inputs: Mapping[str, Any], call: SingleCall, most_values: int) -> None:
+    if not results._ok.all():
+        results._failures = Failures(inputs, results._ok, call, most_values)
+
+
+def status_counts(results: Table) -> dict[str, int]:
+    """Of each status."""
+    if results._ok.all():
+        return dict.fromkeys(STATUSES, 0) | {"ok": len(results._ok)}
+    codes = status_codes(results)
+    return {status: int(np.count_nonzero(codes == code)) for code, status in enumerate(STATUSES)}
+
+
+def written_columns(results: Table, beside: Mapping[str, Any]) -> dict[str, Any]:
+    """The columns of a file, after others. One of those that is called `status` keeps its name."""
+    columns, heading = {**beside, **results.to_dict()}, "status"
+    while heading in columns:
+        heading += "_"
+    return columns | {heading: Labels(status_codes(results), STATUSES)}

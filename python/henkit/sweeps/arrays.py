@@ -10,9 +10,9 @@ from henkit.cluster.dispatch import dispatch
 from henkit.cluster.pool import Pool
 from henkit.common.arguments import Floats, Progress
 from henkit.model import names
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of
 from henkit.steady.scenarios import as_column
-from henkit.steady.table import Table
+from henkit.steady.table import Table, coded_table, status_codes
 
 # At 8 MiB a chunk stays below the size at which Dask warns. The kernel rates 32 scenarios at a time.
 _NUMBERS_A_CHUNK, _BLOCK = 2**20, 32
@@ -33,7 +33,7 @@ class _Job:
     def __call__(self, chunk: _Chunk, progress: Progress) -> tuple[Any, Any]:
         inputs = dict(zip(self.varied, chunk.inputs, strict=True)) | self.fixed
         table = self.sweep(inputs, progress=progress)
-        return np.ascontiguousarray(table.array), table._status_codes()
+        return np.ascontiguousarray(table.array), status_codes(table)
 
 
 def _column(name: str, values: Any) -> Any:
@@ -46,7 +46,7 @@ def spread(
     pool: Pool, sweep: Callable[..., Table], network: Network, inputs: Any, progress: Progress
 ) -> Table:
     """What `sweep(inputs, progress=progress)` gives, which is a picklable sweep of `network`."""
-    given = names.expanded(network._model, names.as_mapping(inputs, "inputs"))
+    given = names.expanded(model_of(network), names.as_mapping(inputs, "inputs"))
     columns = {name: _column(name, values) for name, values in given.items()}
     varied = {name: column for name, column in columns.items() if not isinstance(column, float)}
     lengths = {len(column) for column in varied.values()}
@@ -75,4 +75,4 @@ def spread(
         for first in range(0, count, size)
     )
     dispatch(pool, job, chunks, take)
-    return Table._coded({name: row for row, name in enumerate(outputs)}, values, codes)
+    return coded_table({name: row for row, name in enumerate(outputs)}, values, codes)

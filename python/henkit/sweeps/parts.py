@@ -12,6 +12,7 @@ from henkit.errors import InputError
 from henkit.model.network import Network
 from henkit.operation.operate import DEFAULT_SECONDS, Reversal
 from henkit.splits.balance import Method
+from henkit.steady.table import written_columns
 from henkit.sweeps.folder import Folder, manifest_in
 from henkit.sweeps.sampling import Grid, Samples, chunk_size
 from henkit.sweeps.statistics import Statistics
@@ -93,7 +94,7 @@ class PartedSweep:
                 results = self._sweep(chunk, progress=go_on)
                 statistics.add(results)
                 if write:
-                    write(results._written(chunk) if self._with_status else chunk | results.to_dict())
+                    write(written_columns(results, chunk) if self._with_status else chunk | results.to_dict())
         return statistics
 
     def finished(self) -> dict[int, Statistics]:

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from henkit import _core
 from henkit.cluster.dispatch import pool_of
 from henkit.cluster.pool import Executor
-from henkit.common.arguments import Floats, Progress, choice, frozen, patterns, seconds, thread_count
+from henkit.common.arguments import Floats, Progress, choice, patterns, seconds, thread_count
 from henkit.common.text import number
 from henkit.errors import InputError
 from henkit.model.names import as_mapping
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, model_of, selection_of
 from henkit.operation import highs
 from henkit.operation.operate import (
     DEFAULT_SECONDS,
@@ -25,7 +25,7 @@ from henkit.operation.operate import (
 from henkit.splits.balance import Balancer, Method
 from henkit.steady.rating import simulate
 from henkit.steady.scenarios import as_column, rate_scenarios, with_scenarios
-from henkit.steady.table import Table
+from henkit.steady.table import Table, coded_table, keep_failures, move_into
 from henkit.sweeps.arrays import spread
 
 _KEPT_OF_RATINGS, _KEPT_OF_SEARCHES = 2**20, 2**23
@@ -66,7 +66,7 @@ class Sweeper:
         return rate_scenarios(self.network, inputs, self.outputs, self.threads, progress, out)
 
     def _operated(self, inputs: Mapping[str, Any], progress: Progress) -> Table:
-        model, selection = self.network._model, self.network._select(self.outputs)
+        model, selection = model_of(self.network), selection_of(self.network, self.outputs)
         workers, if_cheaper = thread_count(self.threads), is_cheaper_asked(self.reversal)
         limit = seconds(self.time_limit)
         values, codes = with_scenarios(
@@ -76,7 +76,7 @@ class Sweeper:
                 model, columns, selection.slots, as_column, workers, progress, highs, if_cheaper, limit
             ),
         )
-        return Table._coded(selection.rows, values, codes)
+        return coded_table(selection.rows, values, codes)
 
     def alone(self, values: dict[str, float]) -> str:
         """One scenario by the single calls, which raise its reason. Else what is amiss with their answer."""
@@ -145,13 +145,12 @@ def sweep(
     searches = optimal or balance is not None
     in_place = executor is None and not searches
     if out is not None and not in_place:
-        _check_out(out, len(network._select(wanted).rows), columns)
+        _check_out(out, len(selection_of(network, wanted).rows), columns)
     if executor is None:
         table = sweeper(columns, progress, out)
     else:
         table = spread(pool_of(executor), sweeper, network, columns, progress)
-    table._keep_failures(columns, sweeper.alone, _KEPT_OF_SEARCHES if searches else _KEPT_OF_RATINGS)
+    keep_failures(table, columns, sweeper.alone, _KEPT_OF_SEARCHES if searches else _KEPT_OF_RATINGS)
     if out is not None and not in_place:
-        out[...] = table.array
-        table._array = frozen(out.view())
+        move_into(table, out)
     return table

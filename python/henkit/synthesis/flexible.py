@@ -12,8 +12,8 @@ from henkit import _core
 from henkit.common.arguments import Floats
 from henkit.control.ssd import SsdPairing, pair_by_ssd
 from henkit.errors import Infeasible, InputError
-from henkit.flexibility.index import Flexibility, flexibility_index
-from henkit.model.network import Network
+from henkit.flexibility.index import Flexibility, flexibility_index, point_beyond
+from henkit.model.network import Network, model_of
 from henkit.operation import highs
 from henkit.operation.polyhedra import Box
 from henkit.steady.scenarios import as_column
@@ -81,7 +81,7 @@ class FlexibleDesign:
         points = np.vstack([points, also])
         columns = dict(zip(box.names, np.ascontiguousarray(points.T), strict=True))
         misses = np.nan_to_num(
-            _core.sweep_shortfall(network._model, columns, as_column, 1, highs), nan=np.inf
+            _core.sweep_shortfall(model_of(network), columns, as_column, 1, highs), nan=np.inf
         )
         return (
             points[misses.argmax()]
@@ -91,7 +91,7 @@ class FlexibleDesign:
 
     def _next_point(self, network: Network, found: Flexibility) -> dict[str, float]:
         box = Box.of(network)
-        way = box.point(found._beyond or found.critical_point) - box.nominal
+        way = box.point(point_beyond(found) or found.critical_point) - box.nominal
         ends = np.where(way > 0, box.high, box.low) - box.nominal
         way /= np.divide(way, ends, out=np.zeros(len(way)), where=ends != 0).max() or 1.0
         # The steps grow, so that a run of designs that each gain little comes to an end.
@@ -100,7 +100,7 @@ class FlexibleDesign:
         if self._approach is None:
             worst = self._worst_trial(network, box, box.nominal + way)
             offsets = offsets if worst is None else (1 + _MARGIN) * (worst - box.nominal)
-        model, point = network._model, {}
+        model, point = model_of(network), {}
         for name, value, low, high in zip(box.names, box.nominal + offsets, box.low, box.high, strict=True):
             allowed = model.allows(model.slot(name), value)
             point[name.removesuffix("_high")] = float(value if allowed else min(max(value, low), high))

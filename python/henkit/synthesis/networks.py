@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from henkit import _core
 from henkit.common.text import listing
 from henkit.errors import Infeasible
-from henkit.model.network import Network
+from henkit.model.network import Network, words_of
 from henkit.synthesis.streams import Medium, Role
 from henkit.synthesis.superstructure import Superstructure
 
@@ -54,7 +54,7 @@ class Layout:
 
     def __init__(self, superstructure: Superstructure, search: _core.StructureSearch) -> None:
         self._superstructure, self._media = superstructure, superstructure.media
-        self._words, self._counts = superstructure.problem._words, Counter[str]()
+        self._words, self._counts = words_of(superstructure.problem), Counter[str]()
         self.cost, units, services, flows, short, over_limit = search.best()
         if math.isinf(self.cost):
             raise self._failure([self._media[stream].name for stream in short], over_limit)

@@ -9,7 +9,7 @@ from henkit.common.plottable import Plottable
 from henkit.common.text import Printable, counted, listing, number, paragraphs, table
 from henkit.control.ssd import SsdPairing
 from henkit.flexibility.index import Flexibility
-from henkit.model.network import Network
+from henkit.model.network import Network, words_of
 from henkit.steady.rating import simulate
 from henkit.synthesis.bounds import CLOSED
 from henkit.synthesis.networks import DesignedUnit
@@ -82,24 +82,13 @@ class Synthesis(Printable, Plottable):
     def __getitem__(self, name: str) -> float:
         return self.cost if name == "cost" else simulate(self.network)[name]
 
-    def _flows(self) -> dict[str, list[float]]:
-        return {name: [own[f"{name}.flow"] for own in self.periods] for name in self.network.lean}
-
-    def _size(self) -> str:
-        if self.network.medium == "heat":
-            return "area"
-        kinds = {
-            "height" if getattr(own, "kya", None) else "trays" for own in self.network.exchangers.values()
-        }
-        return " or ".join(sorted(kinds, reverse=True))
-
     def to_dict(self) -> dict[str, Any]:
         def plain(result: Any) -> Any:
             return None if result is None else result.to_dict()
 
-        words = self.network._words
+        words = words_of(self.network)
         keys = {"hot": words.sides[0], "cold": words.sides[1]} | (
-            {"duties": "loads"} if self._flows() else {}
+            {"duties": "loads"} if lean_flows(self) else {}
         )
         figures = (
             "cost",
@@ -114,7 +103,7 @@ class Synthesis(Printable, Plottable):
         return {
             **{name: getattr(self, name) for name in figures},
             "units": [{keys.get(key, key): value for key, value in asdict(u).items()} for u in self.units],
-            **({"flows": self._flows()} if self._flows() else {}),
+            **({"flows": lean_flows(self)} if lean_flows(self) else {}),
             "flexibility": plain(self.flexibility),
             "rounds": [{**vars(own), "pairing": plain(own.pairing)} for own in self.rounds],
             "pairing": plain(self.pairing),
@@ -154,12 +143,12 @@ class Synthesis(Printable, Plottable):
         )
 
     def to_text(self, max_rows: int | None = None) -> str:
-        words, count = self.network._words, len(self.periods)
+        words, count = words_of(self.network), len(self.periods)
         proof = "proved best" if self.proved else f"gap {100 * self.gap:.3g} %"
         head = (
             f"Annual cost {number(self.cost)} ({proof}; none is below {number(self.bound)})\n"
             f"{counted(len(self.units), 'unit')} {number(self.capital_cost)}, "
-            f"{'solvents' if self._flows() else 'utilities'} {number(self.operating_cost)}"
+            f"{'solvents' if lean_flows(self) else 'utilities'} {number(self.operating_cost)}"
         )
 
         def by_period(noun: str) -> list[str]:
@@ -170,12 +159,27 @@ class Synthesis(Printable, Plottable):
         return paragraphs(
             head,
             table(
-                ["unit", *words.sides, "stage", *by_period(words.duty), self._size(), "cost"], units, max_rows
+                ["unit", *words.sides, "stage", *by_period(words.duty), size_heading(self), "cost"],
+                units,
+                max_rows,
             ),
-            table(["solvent", *by_period("flow")], ([n, *own] for n, own in self._flows().items()), max_rows),
+            table(
+                ["solvent", *by_period("flow")], ([n, *own] for n, own in lean_flows(self).items()), max_rows
+            ),
             f"{len(self.subnetworks)} subnetworks: {groups}" if len(self.subnetworks) > 1 else "",
             self._flexible_text(max_rows),
         )
+
+
+def lean_flows(found: Synthesis) -> dict[str, list[float]]:
+    return {name: [own[f"{name}.flow"] for own in found.periods] for name in found.network.lean}
+
+
+def size_heading(found: Synthesis) -> str:
+    if found.network.medium == "heat":
+        return "area"
+    kinds = {"height" if getattr(own, "kya", None) else "trays" for own in found.network.exchangers.values()}
+    return " or ".join(sorted(kinds, reverse=True))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

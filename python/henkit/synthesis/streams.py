@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from henkit.errors import InputError
-from henkit.model.network import Problem
+from henkit.model.network import Problem, words_of
 from henkit.model.parts import Design, LeanStream, RichStream, Stream
 
 
@@ -107,7 +107,7 @@ def media_of(problem: Problem, min_approach: float | None = None) -> list[Medium
     ]
     media += [_process(name, f"rich.{name}", stream, True) for name, stream in problem.rich.items()]
     if not any(medium.load > 0 for medium in media):
-        raise InputError(f"no stream has a {problem._words.duty} between its supply and its target")
+        raise InputError(f"no stream has a {words_of(problem).duty} between its supply and its target")
     streams_alone = list(media)
     media += [_solvent(name, stream, approach(None, 1.0)) for name, stream in problem.lean.items()]
     for name, own in problem.utilities.items():

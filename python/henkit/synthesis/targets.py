@@ -94,18 +94,6 @@ class Targets(Printable, Plottable):
             return {"cost": "solvent cost"}
         return {"hot_utility": "hot utility", "cold_utility": "cold utility", "cost": "cost"}
 
-    def _period_table(self) -> tuple[list[str], list[list[Any]]]:
-        fields = self._headline()
-        rows = [[n, *(getattr(own, key, None) for key in fields)] for n, own in enumerate(self.periods, 1)]
-        return ["period", *fields.values()], rows
-
-    def _pinch(self, level: float) -> str:
-        if self.medium == "mass":
-            return f"{number(level)} in the rich streams"
-        if self.min_approach is None:
-            return f"{number(level)} (shifted)"
-        return f"{number(level + self.min_approach / 2)} hot, {number(level - self.min_approach / 2)} cold"
-
     def to_text(self, max_rows: int | None = None) -> str:
         heat = self.medium == "heat"
         least = (
@@ -114,9 +102,11 @@ class Targets(Printable, Plottable):
             if heat
             else f"Load {number(self.cold_utility)}, solvent cost {number(self.cost)}"
         )
-        lines = [f"Pinch at {self._pinch(level)}" for level in self.pinches[:max_rows]]
+        lines = [f"Pinch at {pinch_in_words(self, level)}" for level in self.pinches[:max_rows]]
         lines = lines or ["No pinch" + (": a threshold problem" if heat else "")]
-        lines += [f"Utility pinch at {self._pinch(level)}" for level in self.utility_pinches[:max_rows]]
+        lines += [
+            f"Utility pinch at {pinch_in_words(self, level)}" for level in self.utility_pinches[:max_rows]
+        ]
         if self.min_approach is None:
             lines.append("Streams keep their own contributions to the minimum approach.")
         lines.append(f"Units: {self.units} at these targets, {self.min_units} at the fewest")
@@ -127,8 +117,22 @@ class Targets(Printable, Plottable):
             least + " (at the problem's own values; its periods follow)" * bool(self.periods),
             table(["utility", "duty"] if heat else ["solvent", "flow"], rows, max_rows),
             "\n".join([*lines, *self.remarks]),
-            table(*self._period_table(), max_rows),
+            table(*period_table(self), max_rows),
         )
+
+
+def pinch_in_words(targets: Targets, level: float) -> str:
+    if targets.medium == "mass":
+        return f"{number(level)} in the rich streams"
+    if targets.min_approach is None:
+        return f"{number(level)} (shifted)"
+    return f"{number(level + targets.min_approach / 2)} hot, {number(level - targets.min_approach / 2)} cold"
+
+
+def period_table(targets: Targets) -> tuple[list[str], list[list[Any]]]:
+    fields = targets._headline()
+    rows = [[n, *(getattr(own, key, None) for key in fields)] for n, own in enumerate(targets.periods, 1)]
+    return ["period", *fields.values()], rows
 
 
 def _zeros(curve: Floats, total: float) -> tuple[float, ...]:

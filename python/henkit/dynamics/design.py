@@ -16,8 +16,9 @@ from henkit.control.region_table import RegionTable, Unfinished
 from henkit.control.signs import loops_from_signs
 from henkit.control.structure import ControlStructure, Kind, Loop
 from henkit.control.trims import trim_loops
+from henkit.dynamics.trial import unsettled_in_trial
 from henkit.errors import Infeasible, InputError
-from henkit.model.network import Network, as_network
+from henkit.model.network import Network, as_network, network_of
 from henkit.operation.operate import Reversal, operate
 from henkit.operation.regions import Regions, find_regions
 
@@ -93,7 +94,7 @@ def _undisturbed(network: Network) -> Network:
 
 def _simplest(regions: Regions, limit: float, nearly: bool) -> ControlStructure:
     try:
-        check_size(regions._network)
+        check_size(network_of(regions))
     except InputError as error:
         return _with_law(regions, f"The network {error.cause}.", proved=False)
     if not regions.parameters:
@@ -116,7 +117,7 @@ def _simplest(regions: Regions, limit: float, nearly: bool) -> ControlStructure:
     simple = near_optimal(
         regions,
         lambda network, left: _from_regions(mapped(network), left),
-        _unsettled,
+        unsettled_in_trial,
         limit,
     )
     if simple is not None:
@@ -139,7 +140,7 @@ def _with_law(
 def _laws_are_optimal(regions: Regions) -> bool:
     """Compares each region's law for the cost with a solve of its own at the centre."""
     centers = {name: np.array([region.center[name] for region in regions]) for name in regions.parameters}
-    solved = optimum_at(regions._network, centers, ["cost"], len(regions), regions.reversal).T
+    solved = optimum_at(network_of(regions), centers, ["cost"], len(regions), regions.reversal).T
     laws = [region.law["cost"] for region in regions if region.law is not None]
     size = max(abs(law.constant) for law in laws) + abs(solved[0]).max()
     return np.allclose(
@@ -152,7 +153,7 @@ def _laws_are_optimal(regions: Regions) -> bool:
 
 def _from_signs(regions: Regions, limit: float) -> ControlStructure:
     problem = RegionTable(regions)
-    loops, held, signs, proved = loops_from_signs(regions._network, problem, regions.reversal, limit)
+    loops, held, signs, proved = loops_from_signs(network_of(regions), problem, regions.reversal, limit)
     reason = (
         "The handovers follow from the signs of the effects at "
         "the nominal optimum, so they are optimal only near it."
@@ -161,18 +162,12 @@ def _from_signs(regions: Regions, limit: float) -> ControlStructure:
     return ControlStructure("signs", reason, regions, loops, held, proved=proved, bound=bound, signs=signs)
 
 
-def _unsettled(structure: ControlStructure) -> tuple[str, ...]:
-    from henkit.dynamics.trial import unsettled_in_trial  # which builds on this module
-
-    return unsettled_in_trial(structure)
-
-
 def _from_regions(regions: Regions, limit: float) -> ControlStructure:
     """The best loops that are admitted at rest and then settle in a trial."""
     problem, deadline = RegionTable(regions), time.monotonic() + limit
     structure, tried = _paired(regions, problem, limit, []), list[tuple[Loop, ...]]()
     while True:
-        late = _unsettled(structure)
+        late = unsettled_in_trial(structure)
         if not late:
             break
         tried.append(structure.loops)
