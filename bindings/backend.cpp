@@ -15,8 +15,8 @@ Backend python_backend(py::handle solver) {
         const py::object places = solver.attr("solve_lp")(lp_to_python(lp), py::cpp_function(&Watch::look));
         if (places.is_none()) return std::nullopt;
         Basis basis;
-        for (int place : places.cast<std::vector<int>>())
-            basis.push_back(place <= 3 ? static_cast<Place>(place) : Place::lower);
+        for (int status : places.cast<std::vector<int>>())
+            basis.push_back(status <= 3 ? static_cast<BasisStatus>(status) : BasisStatus::lower);
         return basis;
     };
     return backend;

@@ -19,21 +19,30 @@ Superstructure superstructure_of(py::handle from) {
     const double *condition = conditions.data(), *contact = contacts.data();
     for (double weight : to_span(weights)) {
         auto& period = problem.periods.emplace_back(Superstructure::Period{weight, {}, {count, count}});
-        for (int s = 0; s < count; ++s, condition += 5)
+        for (int s = 0; s < count; ++s) {
             period.streams.push_back({condition[0], condition[1], condition[2], condition[3], condition[4]});
-        for (auto& entry : period.contacts.entries)
-            entry = {{contact[0], contact[1]}, contact[2]}, contact += 3;
+            condition += 5;
+        }
+        for (auto& entry : period.contacts.entries) {
+            entry = {{contact[0], contact[1]}, contact[2]};
+            contact += 3;
+        }
     }
     problem.rules = {count, count};
     for (int i = 0; i < count * count; ++i)
         problem.rules.entries[i] = static_cast<Superstructure::Rule>(rules.data()[i]);
     const double* law = laws.data();
-    for (auto* cost : {&problem.area_cost, &problem.utility_cost, &problem.tray_cost})
-        *cost = {law[0], law[1], law[2]}, law += 3;
-    problem.stages = from.attr("stages").cast<int>(), problem.max_pairs = from.attr("max_pairs").cast<int>();
-    problem.splits = flag("splits"), problem.isothermal = flag("isothermal"),
+    for (auto* cost : {&problem.area_cost, &problem.utility_cost, &problem.tray_cost}) {
+        *cost = {law[0], law[1], law[2]};
+        law += 3;
+    }
+    problem.stages = from.attr("stages").cast<int>();
+    problem.max_pairs = from.attr("max_pairs").cast<int>();
+    problem.splits = flag("splits");
+    problem.isothermal = flag("isothermal");
     problem.fixed_settings = flag("fixed_settings");
-    problem.with_areas = flag("with_areas"), problem.with_trays = flag("with_trays");
+    problem.with_areas = flag("with_areas");
+    problem.with_trays = flag("with_trays");
     problem.mean = static_cast<Mean>(from.attr("mean").cast<int>());
     problem.max_hot_utility = from.attr("max_hot_utility").cast<double>();
     return problem;
@@ -45,11 +54,13 @@ py::tuple design_to_python(const Design& design, int periods) {
     for (const auto& [unit, size, cost, ua, served] : design.units) {
         units.entries.insert(units.entries.end(), {1.0 * unit.stage, 1.0 * unit.hot, 1.0 * unit.cold,
                                                    1.0 * unit.trays, size, cost, ua});
-        for (const Design::Service& own : served)
-            services.entries.insert(services.entries.end(),
-                                    {own.duty, own.hot_in, own.hot_out, own.cold_in, own.cold_out,
-                                     own.hot_share, own.cold_share, own.bypass});
-        ++units.rows, ++services.rows;
+        for (const Design::Service& service : served)
+            services.entries.insert(
+                services.entries.end(),
+                {service.duty, service.hot_in, service.hot_out, service.cold_in, service.cold_out,
+                 service.hot_share, service.cold_share, service.bypass});
+        ++units.rows;
+        ++services.rows;
     }
     return py::make_tuple(design.valid() ? design.cost : Superstructure::unlimited, to_array(units),
                           to_array(services), to_array(design.flows), design.short_streams,

@@ -5,8 +5,7 @@
 
 #include "c_api/handles.hpp"
 #include "c_api/law_trim.hpp"
-#include "henkit/common/matrix.hpp"
-#include "henkit/operation/operating_lp.hpp"
+#include "henkit/operation/affine.hpp"
 
 using namespace henkit;
 using namespace henkit::c_api;
@@ -18,12 +17,12 @@ struct henkit_explicit_law {
     int evaluate(std::span<const double> point, std::span<double> results) const {
         for (std::size_t i = 0; i < point.size(); ++i) {
             const auto [low, high] = ranges[i];
-            const double slack = 1e-12 * (std::abs(low) + std::abs(high));
+            const double slack = range_round_off * (std::abs(low) + std::abs(high));
             if (!(point[i] >= low - slack && point[i] <= high + slack))
                 throw InputError(inputs[i], number_text(point[i]) + " is outside its range, " +
                                                 number_text(low) + " to " + number_text(high));
         }
-        const int index = locate(point);
+        const int index = locate(pieces, count_of(regions), point);
         if (index >= count_of(regions))
             throw Failure(HENKIT_INFEASIBLE, "the plant cannot be operated at this point");
         const Region& region = regions[index];
@@ -63,8 +62,14 @@ struct henkit_explicit_law {
     /// A row is a constant and then a slope for each input. All but the cost have one for each setting.
     struct Region {
         std::vector<double> cost, saturated;
-        Matrix<double> duties, forces;
+        std::vector<Affine> duties, forces;
     };
+
+    struct Polyhedron {
+        std::vector<Affine> sides;
+    };
+    /// An input may pass its range by this share, as a decimal that stands for one end may.
+    static constexpr double range_round_off = 1e-12;
 
     const Network network;
     OperatingLp operating;
@@ -73,7 +78,7 @@ struct henkit_explicit_law {
     std::vector<Range> ranges;
     std::vector<Setting> settings;
     std::vector<Region> regions;
-    std::vector<Matrix<double>> sides;  ///< of the regions, and then of the pieces that cannot be operated
+    std::vector<Polyhedron> pieces;  ///< the regions, and then those that cannot be operated
 
   private:
     static Record top_of(const Cursor& document) {
@@ -92,14 +97,14 @@ struct henkit_explicit_law {
         const Cursor feasible = top["regions"], infeasible = top["infeasible"];
         for (std::size_t r = 0; r < feasible.length(); ++r) {
             const Record keys(feasible.item(r), {"sides", "cost", "saturated", "duties", "driving_forces"});
-            sides.push_back(rows_of(keys["sides"], keys["sides"].length()));
+            pieces.push_back({rows_of(keys["sides"], keys["sides"].length())});
             regions.push_back(
                 {row_of(keys["cost"], ranges.size() + 1), row_of(keys["saturated"], settings.size()),
                  rows_of(keys["duties"], settings.size()), rows_of(keys["driving_forces"], settings.size())});
         }
         for (std::size_t r = 0; r < infeasible.length(); ++r)
-            sides.push_back(rows_of(infeasible.item(r), infeasible.item(r).length()));
-        if (sides.empty()) feasible.refuse("a law needs a region or an infeasible piece");
+            pieces.push_back({rows_of(infeasible.item(r), infeasible.item(r).length())});
+        if (pieces.empty()) feasible.refuse("a law needs a region or an infeasible piece");
         if (const auto table = top.find("trim"))
             trim = LawTrim(*table, network, count_of(ranges), count_of(regions));
         loops = Names(trim.outputs());
@@ -132,35 +137,12 @@ struct henkit_explicit_law {
         outputs = Names(std::move(names));
     }
 
-    Matrix<double> rows_of(const Cursor& list, std::size_t count) const {
+    std::vector<Affine> rows_of(const Cursor& list, std::size_t count) const {
         if (list.length() != count) list.expected("a list of " + std::to_string(count));
-        Matrix<double> rows(0, count_of(ranges) + 1);
-        for (; rows.rows < static_cast<int>(count); ++rows.rows)
-            for (double term : row_of(list.item(rows.rows), rows.columns)) rows.entries.push_back(term);
+        std::vector<Affine> rows;
+        for (std::size_t row = 0; row < count; ++row)
+            rows.push_back(row_of(list.item(row), ranges.size() + 1));
         return rows;
-    }
-
-    static double value_at(std::span<const double> terms, std::span<const double> point) {
-        double value = terms[0];
-        for (std::size_t i = 0; i < point.size(); ++i) value += terms[i + 1] * point[i];
-        return value;
-    }
-
-    /// The piece that the point lies deepest in; on an edge, one that can be operated.
-    int locate(std::span<const double> point) const {
-        int best = 0;
-        double deepest = -HUGE_VAL;
-        for (int piece = 0; piece < count_of(sides) && deepest < 0; ++piece) {
-            const double edge = piece < count_of(regions) ? 0 : 1e-9;
-            double depth = HUGE_VAL;
-            for (int side = 0; side < sides[piece].rows && depth > deepest; ++side)
-                depth = std::min(depth, value_at(sides[piece][side], point) - edge);
-            if (depth > deepest) {
-                best = piece;
-                deepest = depth;
-            }
-        }
-        return best;
     }
 };
 

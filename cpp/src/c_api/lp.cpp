@@ -42,11 +42,11 @@ constexpr double solver_tolerance = 1e-4;
 
 const Lp& lp_of(const henkit_lp* lp) { return required(lp, "lp").operating.lp; }
 
-void copy_bounds(const henkit_lp& own, int first, int wanted, double* lower, double* upper,
+void copy_bounds(const henkit_lp& handle, int first, int wanted, double* lower, double* upper,
                  std::size_t count) {
     const auto low = array(lower, count, wanted, "lower"), high = array(upper, count, wanted, "upper");
-    const Lp& lp = own.operating.lp;
-    const double unit = own.unit();
+    const Lp& lp = handle.operating.lp;
+    const double unit = handle.unit();
     for (int i = 0; i < wanted; ++i) {
         low[i] = lp.lower[first + i] / unit;
         high[i] = lp.upper[first + i] / unit;
@@ -95,36 +95,36 @@ int henkit_lp_update(henkit_lp* lp, const double* inputs, size_t input_count) {
 
 int henkit_lp_size(const henkit_lp* lp, size_t* rows, size_t* columns, size_t* entries) {
     return guarded(__func__, [&] {
-        const Lp& own = lp_of(lp);
-        required(rows, "rows") = own.rows;
-        required(columns, "columns") = own.columns();
-        required(entries, "entries") = own.value.size();
+        const Lp& program = lp_of(lp);
+        required(rows, "rows") = program.rows;
+        required(columns, "columns") = program.columns();
+        required(entries, "entries") = program.value.size();
     });
 }
 
 int henkit_lp_columns(const henkit_lp* lp, double* cost, double* lower, double* upper, size_t columns) {
     return guarded(__func__, [&] {
-        const Lp& own = lp_of(lp);
-        std::ranges::copy(own.cost, array(cost, columns, own.columns(), "cost").begin());
-        copy_bounds(*lp, 0, own.columns(), lower, upper, columns);
+        const Lp& program = lp_of(lp);
+        std::ranges::copy(program.cost, array(cost, columns, program.columns(), "cost").begin());
+        copy_bounds(*lp, 0, program.columns(), lower, upper, columns);
     });
 }
 
 int henkit_lp_rows(const henkit_lp* lp, double* lower, double* upper, size_t rows) {
     return guarded(__func__, [&] {
-        const Lp& own = lp_of(lp);
-        copy_bounds(*lp, own.columns(), own.rows, lower, upper, rows);
+        const Lp& program = lp_of(lp);
+        copy_bounds(*lp, program.columns(), program.rows, lower, upper, rows);
     });
 }
 
 int henkit_lp_matrix(const henkit_lp* lp, int* starts, size_t start_count, int* rows, double* values,
                      size_t entries) {
     return guarded(__func__, [&] {
-        const Lp& own = lp_of(lp);
-        std::ranges::copy(own.pattern.start,
-                          array(starts, start_count, own.pattern.start.size(), "starts").begin());
-        std::ranges::copy(own.pattern.items, array(rows, entries, own.value.size(), "rows").begin());
-        std::ranges::copy(own.value, array(values, entries, "values").begin());
+        const Lp& program = lp_of(lp);
+        std::ranges::copy(program.pattern.start,
+                          array(starts, start_count, program.pattern.start.size(), "starts").begin());
+        std::ranges::copy(program.pattern.items, array(rows, entries, program.value.size(), "rows").begin());
+        std::ranges::copy(program.value, array(values, entries, "values").begin());
     });
 }
 
@@ -156,8 +156,8 @@ int henkit_lp_solution(henkit_lp* lp, const double* x, size_t columns, double* o
         for (int e = 0; e < count_of(operating.network.exchangers); ++e)
             for (int slot : operating.network.exchangers[e].bypass)
                 if (operating.is_setting(slot))
-                    lp->state[slot] =
-                        operating.bypass(slot, lp->variables[e], lp->variables[operating.gates[e].row]);
+                    lp->state[slot] = operating.bypass(slot, lp->variables[e],
+                                                       lp->variables[operating.transfer_limits[e].row]);
         for (size_t i = 0; i < output_count; ++i) results[i] = lp->state[lp->outputs[i]];
     });
 }

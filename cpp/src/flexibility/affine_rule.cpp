@@ -15,9 +15,15 @@ double gauge_of_affine_rule(const Conditions& conditions, const CornerProblem& p
     Lp lp;
     lp.rows = rows * copies;
     const auto put = [&](int row, double value) {
-        if (value != 0) lp.pattern.push(row), lp.value.push_back(value);
+        if (value != 0) {
+            lp.pattern.push(row);
+            lp.value.push_back(value);
+        }
     };
-    const auto close = [&](double lower) { lp.pattern.close(), lp.lower.push_back(lower); };
+    const auto close = [&](double lower) {
+        lp.pattern.close();
+        lp.lower.push_back(lower);
+    };
     for (int row = 0; row < rows; ++row) put(row, problem.slack[row]);
     close(0);
     lp.cost = {1};
@@ -29,15 +35,19 @@ double gauge_of_affine_rule(const Conditions& conditions, const CornerProblem& p
         }
         for (int row = 0; copy > 0 && row < rows; ++row)
             for (double sign : {1, -1})
-                if (conditions.sense[row] == Sense::not_negative)
-                    put(row, -1), put(copy * rows + row, sign), close(0);
+                if (conditions.sense[row] == Sense::not_negative) {
+                    put(row, -1);
+                    put(copy * rows + row, sign);
+                    close(0);
+                }
     }
     std::vector<double> centre(offset.begin(), offset.end()), constants(lp.rows);
     double widest = 0;
     for (int copy = 1; copy < copies; ++copy) {
         const int i = free[copy - 1];
         const auto [low, high] = problem.offsets[i];
-        centre[i] = (low + high) / 2, widest = std::max(widest, high - low);
+        centre[i] = (low + high) / 2;
+        widest = std::max(widest, high - low);
         for (int row = 0; row < rows; ++row)
             constants[copy * rows + row] = problem.slopes[i][row] * (high - low) / 2;
     }
@@ -50,8 +60,8 @@ double gauge_of_affine_rule(const Conditions& conditions, const CornerProblem& p
         lp.upper.push_back(sense == Sense::zero || (sense != Sense::absent && row >= rows) ? -constants[row]
                                                                                            : HUGE_VAL);
     }
-    lp.tolerance = 1e-12 * widest;
-    Resolver solver(std::move(lp), backend);
+    lp.tolerance = gauge_tolerance * widest;
+    WarmLp solver(std::move(lp), backend);
     return solver.solve() ? solver.simplex.values()[0] : HUGE_VAL;
 }
 

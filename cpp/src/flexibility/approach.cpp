@@ -22,15 +22,18 @@ class Approach final : public Conditions {
           before_(network.nodes.size()),
           after_(network.nodes.size()),
           flows_(units_) {
-        place_temperatures();
+        number_temperatures();
         emit(network.parameters);
         Lists<int> by_entry;
-        for (int column : columns_) by_entry.push(column), by_entry.close();
+        for (int column : columns_) {
+            by_entry.push(column);
+            by_entry.close();
+        }
         const Lists<int> entries = inverted(by_entry, unknowns_);
-        places_.resize(columns_.size());
+        positions_.resize(columns_.size());
         pattern.start = entries.start;
         for (int entry : entries.items) {
-            places_[entry] = count_of(pattern.items);
+            positions_[entry] = count_of(pattern.items);
             pattern.push(rows_[entry]);
         }
         value.resize(columns_.size());
@@ -39,7 +42,7 @@ class Approach final : public Conditions {
 
     void load(std::span<const double> state, const Mode&) override {
         emit(state);
-        for (std::size_t e = 0; e < entries_.size(); ++e) value[places_[e]] = entries_[e];
+        for (std::size_t e = 0; e < entries_.size(); ++e) value[positions_[e]] = entries_[e];
     }
 
     Role role_of(int slot) const override {
@@ -58,7 +61,7 @@ class Approach final : public Conditions {
     bool on_branch(int node) const { return net_.flows[net_.nodes[node].flow].parent != none; }
 
     /// Every node of a split spans the whole split.
-    void place_temperatures() {
+    void number_temperatures() {
         unknowns_ = units_;
         for (int node = 0, first = 0; node < count_of(net_.nodes); ++node) {
             const Network::Node& here = net_.nodes[node];
@@ -71,25 +74,36 @@ class Approach final : public Conditions {
                         "has units in series on a branch; with min_approach a branch holds one at most");
                 continue;
             }
-            for (; first <= node; ++first) before_[first] = unknowns_ - 1, after_[first] = unknowns_;
+            for (; first <= node; ++first) {
+                before_[first] = unknowns_ - 1;
+                after_[first] = unknowns_;
+            }
             ++unknowns_;
         }
     }
 
     void row(Limit limit, Sense kind, double offset, std::initializer_list<std::pair<int, double>> terms) {
         const bool present = std::isfinite(offset);
-        limits.push_back(limit), sense.push_back(present ? kind : Sense::absent),
-            constant.push_back(present ? offset : 0);
+        limits.push_back(limit);
+        sense.push_back(present ? kind : Sense::absent);
+        constant.push_back(present ? offset : 0);
         for (const auto& [column, factor] : terms) term(column, factor);
     }
     void term(int column, double factor) {
-        rows_.push_back(rows() - 1), columns_.push_back(column), entries_.push_back(factor);
+        rows_.push_back(rows() - 1);
+        columns_.push_back(column);
+        entries_.push_back(factor);
     }
 
     /// The same rows and entries in the same order for every state.
     void emit(std::span<const double> state) {
-        limits.clear(), sense.clear(), constant.clear(), missable.clear(), rows_.clear(), columns_.clear(),
-            entries_.clear();
+        limits.clear();
+        sense.clear();
+        constant.clear();
+        missable.clear();
+        rows_.clear();
+        columns_.clear();
+        entries_.clear();
         const auto mcp = [&](int flow) { return state[net_.streams[net_.flows[flow].stream].mcp]; };
         std::ranges::fill(flows_, HUGE_VAL);
         for (const Network::Node& node : net_.nodes)
@@ -156,18 +170,18 @@ class Approach final : public Conditions {
             row({Kind::cold_end, unit}, kind, offset, {{after_[hot], 1 / slope}, {before_[cold], -1}});
             return;
         }
-        const auto& own = net_.utility_units[unit - exchangers_];
-        row({Kind::max_duty, unit}, kind, state[own.max_duty] / flows_[unit], {{unit, -1}});
+        const auto& utility_unit = net_.utility_units[unit - exchangers_];
+        row({Kind::max_duty, unit}, kind, state[utility_unit.max_duty] / flows_[unit], {{unit, -1}});
         if (net_.medium == Medium::mass)
-            row({Kind::full_duty, unit}, kind, 0, {{after_[own.pass.outlet], 1}});
-        if (own.utility == none) return;
-        const auto& medium = net_.utilities[own.utility];
-        const double sign = sign_of(own.side), supply = state[medium.supply];
-        const bool cooler = own.side == Side::hot;
+            row({Kind::full_duty, unit}, kind, 0, {{after_[utility_unit.pass.outlet], 1}});
+        if (utility_unit.utility == none) return;
+        const auto& medium = net_.utilities[utility_unit.utility];
+        const double sign = sign_of(utility_unit.side), supply = state[medium.supply];
+        const bool cooler = utility_unit.side == Side::hot;
         row({cooler ? Kind::hot_end : Kind::cold_end, unit}, kind, sign * (supply + medium.glide) - approach_,
-            {{before_[own.pass.outlet], -sign}});
+            {{before_[utility_unit.pass.outlet], -sign}});
         row({cooler ? Kind::cold_end : Kind::hot_end, unit}, kind, sign * supply - approach_,
-            {{after_[own.pass.outlet], -sign}});
+            {{after_[utility_unit.pass.outlet], -sign}});
     }
 
     const Network& net_;
@@ -175,7 +189,7 @@ class Approach final : public Conditions {
     int exchangers_, units_, unknowns_ = 0;
     std::vector<int> before_, after_;  ///< the unknown temperatures on both sides of each node's unit
     std::vector<double> flows_;        ///< duty = flow * unknown, for each unit
-    std::vector<int> rows_, columns_, places_;
+    std::vector<int> rows_, columns_, positions_;
     std::vector<double> entries_;
 };
 

@@ -31,15 +31,17 @@ std::vector<double> Conditions::values_at(std::span<const double> x) const {
 
 Lp Conditions::started_lp() const {
     Lp lp;
-    lp.rows = rows(), lp.pattern = pattern, lp.value = value;
+    lp.rows = rows();
+    lp.pattern = pattern;
+    lp.value = value;
     lp.tolerance = OperatingLp::relative_tolerance * scale;
     return lp;
 }
 
-Resolver::Resolver(Lp problem, const Backend& backend)
+WarmLp::WarmLp(Lp problem, const Backend& backend)
     : lp(sized(std::move(problem))), simplex(lp), backend_(backend) {}
 
-bool Resolver::solve() {
+bool WarmLp::solve() {
     using Status = Simplex::Status;
     if (!std::exchange(started_, true) && lp.rows > backend_rows) simplex.set_basis(cold_basis(lp, backend_));
     return solve_or_restart(simplex, lp, backend_, false) == Status::optimal;

@@ -51,12 +51,12 @@ std::unique_ptr<Conditions> installed_conditions(const Network& network, const B
 std::unique_ptr<Conditions> approach_conditions(const Network& network, double min_approach);
 
 /// An LP that is solved again and again, with the backend's help where it is large or the steps stall.
-class Resolver {
+class WarmLp {
   public:
-    Resolver(Lp problem, const Backend& backend);
-    Resolver(const Resolver&) = delete;
+    WarmLp(Lp problem, const Backend& backend);
+    WarmLp(const WarmLp&) = delete;
 
-    /// Whether it is feasible.
+    /// Whether it has an optimum; no cost here is unbounded. Throws Unsolved if it stalls even from cold.
     bool solve();
 
     Lp lp;

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
+
+#include "flexibility/margin.hpp"
 
 namespace henkit {
 namespace {
@@ -10,14 +13,22 @@ using Sense = Conditions::Sense;
 /// The corners of so few parameters cost less than the LP of an affine rule, and so does nothing past the
 /// size of that LP.
 constexpr int enumerated = 10, max_rule_rows = 100'000;
-constexpr double no_gauge = 1e-11, closeness = 1e-9;
+/// A smaller gauge is round-off: the plant can follow that direction without end.
+constexpr double no_gauge = 1e-11;
+/// Shares of a gauge: a node or a step must promise the first, and points within the second are equally bad.
+constexpr double closeness = 1e-9, same_gauge = 1e-13;
+/// Potentials are scaled to about this size, that of temperatures.
+constexpr double usual_potential = 256;
 
 /// The columns: the unknowns' changes, the gauge, and each parameter's offset.
 Lp gauge_lp(const Conditions& conditions, const CornerProblem& problem) {
     Lp lp = conditions.started_lp();
     const auto add = [&](const std::vector<double>& column) {
         for (int row = 0; row < lp.rows; ++row)
-            if (column[row] != 0) lp.pattern.push(row), lp.value.push_back(column[row]);
+            if (column[row] != 0) {
+                lp.pattern.push(row);
+                lp.value.push_back(column[row]);
+            }
         lp.pattern.close();
     };
     add(problem.slack);
@@ -47,8 +58,9 @@ class Search {
         }
         double widest = 0;
         for (const Range& range : problem.offsets) widest = std::max(widest, range.high - range.low);
-        lp.tolerance = 1e-12 * (widest > 0 ? widest : 1);
-        worst_.offset = worst_.weights = offset_;
+        lp.tolerance = gauge_tolerance * (widest > 0 ? widest : 1);
+        worst_.offset = offset_;
+        worst_.weights = offset_;
     }
 
     WorstCorner run() {
@@ -79,21 +91,24 @@ class Search {
     }
 
   private:
-    bool done() const { return worst_.gauge > enough_.value_or(1e300) || clock_.stopped(); }
+    bool done() const {
+        return worst_.gauge > enough_.value_or(std::numeric_limits<double>::max()) || clock_.stopped();
+    }
     double slope(int i) const { return solver_.simplex.reduced_costs()[conditions_.unknowns() + 1 + i]; }
 
     double gauge() {
         Lp& lp = solver_.lp;
         const int column = conditions_.unknowns();
-        for (int i = 0; i < count_; ++i) lp.lower[column + 1 + i] = lp.upper[column + 1 + i] = offset_[i];
-        clock_.tick(8);
+        for (int i = 0; i < count_; ++i) lp.fix(column + 1 + i, offset_[i]);
+        clock_.tick(ticks_per_solve);
         const bool finite = solver_.solve();
         const double value = !finite                                       ? HUGE_VAL
                              : solver_.simplex.values()[column] > no_gauge ? solver_.simplex.values()[column]
                                                                            : 0;
         // Of equally bad points it keeps the last, which is nearer to a corner.
-        if (value > 0 && value >= worst_.gauge * (1 - 1e-13)) {
-            worst_.gauge = value, worst_.offset = offset_;
+        if (value > 0 && value >= worst_.gauge * (1 - same_gauge)) {
+            worst_.gauge = value;
+            worst_.offset = offset_;
             for (int i = 0; i < count_; ++i)
                 worst_.weights[i] = std::abs((finite ? slope(i) : 1) * offset_[i]);
         }
@@ -151,7 +166,7 @@ class Search {
     const Backend& backend_;
     SearchClock& clock_;
     std::optional<double> enough_;
-    Resolver solver_;
+    WarmLp solver_;
     int count_;
     std::vector<double> offset_, alone_;  ///< the point in hand; the gauge of each parameter on its own
     std::vector<int> free_;               ///< those that can hurt at both ends
@@ -164,10 +179,13 @@ WorstCorner worst_corner(const Conditions& conditions, const CornerProblem& prob
                          SearchClock& clock, std::optional<double> enough) {
     // The simplex wants entries near 1, and compositions may be parts in a billion. So the potentials are
     // brought to the size of temperatures, by a power of two, which is exact.
-    const double factor = std::exp2(std::round(std::log2(256 / conditions.scale)));
+    const double factor = std::exp2(std::round(std::log2(usual_potential / conditions.scale)));
     CornerProblem scaled = problem;
     for (double& slack : scaled.slack) slack *= factor;
-    for (Range& range : scaled.offsets) range.low *= factor, range.high *= factor;
+    for (Range& range : scaled.offsets) {
+        range.low *= factor;
+        range.high *= factor;
+    }
     WorstCorner worst = Search(conditions, scaled, backend, clock, enough).run();
     for (double& offset : worst.offset) offset /= factor;
     return worst;

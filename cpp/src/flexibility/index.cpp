@@ -13,10 +13,22 @@ using Point = Space::Point;
 using Role = Conditions::Role;
 /// Of one proof by parts, and of the proofs that one index takes.
 constexpr int max_parts = 3000, max_depth = 120, max_proofs = 60;
+/// So many proofs try the whole of the index before refuted ones alternate with half the gap.
+constexpr int whole_proofs = 3;
+/// Past a corner's limit the search takes tenfold steps between these shares of the factor, or of
+/// `least_factor`, for the first that the LP's tolerance does not hide.
+constexpr double first_overstep = 1e-6, last_overstep = 0.02, least_factor = 0.1;
+/// Of the temperatures' size. A row with less slack is active.
+constexpr double active_slack = 1e-10;
+/// A gauge of 1 is the edge of the box. A corner beyond the first of these is tried as a refutation, and a
+/// bound within the second is a proof; they overlap so that round-off leaves no case between them.
+constexpr double refuting_gauge = 1 + 1e-9, proving_gauge = 1 + 1e-8;
+/// The index is proved if its bound is within this share: a little more than searches stay inside it.
+constexpr double closed_gap = 1.1 * inside_range_end;
 constexpr std::chrono::milliseconds long_solve{500};
 
 /// Proves that boxes of the parameters that enter only the constants can be operated. With a given set of
-/// idle gates that is a question of corners. A box that needs several sets is cut into parts.
+/// idle units that is a question of corners. A box that needs several sets is cut into parts.
 class Prover {
   public:
     enum class Verdict { operable, refuted, open };
@@ -27,16 +39,15 @@ class Prover {
             if (space.axes[axis].role == Role::constant) axes_.push_back(axis);
     }
 
-    /// Finds the exact index of these parameters alone with the nominal idle gates, and returns its bound.
+    /// Finds the exact index of these parameters alone with the nominal idle units, and returns its bound.
     double from_nominal(const Mode& idle) {
         const Point centre(space_.size());
         const WorstCorner worst = *corner_of(centre, box_of(1), idle, {});
         const Point corner = moved(centre, worst.offset);
         if (worst.gauge > 0 && 1 / worst.gauge < space_.index) {
             const double factor = 1 / worst.gauge;
-            // The first step that the tolerance does not hide.
-            for (double step = 1e-6; step < 0.02; step *= 10) {
-                const Point beyond = times(corner, factor + step * std::max(factor, 0.1));
+            for (double step = first_overstep; step < last_overstep; step *= 10) {
+                const Point beyond = times(corner, factor + step * std::max(factor, least_factor));
                 if (!space_.margin.operable(space_.violation(beyond))) {
                     space_.set_critical(times(corner, factor), beyond);
                     return 1 / worst.bound;
@@ -70,7 +81,7 @@ class Prover {
         return point;
     }
 
-    /// Nothing if the centre cannot be operated with these gates idle.
+    /// Nothing if the centre cannot be operated with these units idle.
     std::optional<WorstCorner> corner_of(const Point& centre, std::vector<Range> offsets, const Mode& idle,
                                          std::optional<double> enough) {
         std::vector<double> state = space_.state_at(centre);
@@ -78,7 +89,7 @@ class Prover {
         CornerProblem problem{conditions_.values_at(space_.margin.unknowns()), {}, std::move(offsets)};
         for (int row = 0; row < conditions_.rows(); ++row)
             if (conditions_.sense[row] != Conditions::Sense::not_negative ||
-                problem.slack[row] < 1e-10 * conditions_.scale)
+                problem.slack[row] < active_slack * conditions_.scale)
                 problem.slack[row] = 0;
         const std::vector<double> constant = conditions_.constant;
         for (int axis : axes_) {
@@ -97,7 +108,7 @@ class Prover {
 
     bool refutes(const Point& point) {
         if (space_.margin.operable(space_.violation(point))) return false;
-        space_.shrink_to(point);
+        space_.bisect_towards(point);
         return true;
     }
 
@@ -111,14 +122,14 @@ class Prover {
         if (refutes(centre)) return Verdict::refuted;
         Mode idle = space_.margin.idle();
         std::vector<double> weights;
-        // A corner that needs more gates idle may show a set that serves the whole box.
-        while (const auto worst = corner_of(centre, offsets, idle, 1 + 1e-9)) {
-            if (worst->bound <= 1 + 1e-8) return Verdict::operable;
+        // A corner that needs more units idle may show a set that serves the whole box.
+        while (const auto worst = corner_of(centre, offsets, idle, refuting_gauge)) {
+            if (worst->bound <= proving_gauge) return Verdict::operable;
             if (refutes(moved(centre, worst->offset))) return Verdict::refuted;
             if (weights.empty()) weights = worst->weights;
             const std::size_t before = idle.size();
-            for (int gate : space_.margin.idle())
-                if (std::ranges::find(idle, gate) == idle.end()) idle.push_back(gate);
+            for (int choice : space_.margin.idle())
+                if (std::ranges::find(idle, choice) == idle.end()) idle.push_back(choice);
             if (idle.size() == before) break;
         }
         if (weights.empty()) return Verdict::open;
@@ -128,9 +139,9 @@ class Prover {
         for (const Range& half : {Range{whole.low, (whole.low + whole.high) / 2},
                                   Range{(whole.low + whole.high) / 2, whole.high}}) {
             box[cut] = half;
-            const Verdict own = cover(centre, box, depth + 1);
-            if (own == Verdict::refuted) return own;
-            if (own == Verdict::open) verdict = own;
+            const Verdict of_half = cover(centre, box, depth + 1);
+            if (of_half == Verdict::refuted) return of_half;
+            if (of_half == Verdict::open) verdict = of_half;
         }
         return verdict;
     }
@@ -146,8 +157,9 @@ class Prover {
 /// operation are at their least, and flows as at the critical point.
 double close_gap(Space& space, Prover& prover, double proved) {
     bool halve = false;
-    for (int round = 0; round < max_proofs && proved < space.reach() && !space.clock.stopped(); ++round) {
-        const double factor = halve ? (proved + space.reach()) / 2 : space.reach();
+    for (int round = 0; round < max_proofs && proved < space.search_radius() && !space.clock.stopped();
+         ++round) {
+        const double factor = halve ? (proved + space.search_radius()) / 2 : space.search_radius();
         Point others(space.size());
         for (int axis = 0; axis < space.size(); ++axis) {
             if (space.axes[axis].role == Role::eases) others[axis] = space.extent(axis, factor).low;
@@ -157,8 +169,8 @@ double close_gap(Space& space, Prover& prover, double proved) {
         const Prover::Verdict verdict = prover.prove(others, factor);
         if (verdict == Prover::Verdict::operable) proved = factor;
         if (verdict == Prover::Verdict::open && halve) break;
-        halve =
-            verdict == Prover::Verdict::open || (verdict == Prover::Verdict::refuted && !halve && round > 2);
+        halve = verdict == Prover::Verdict::open ||
+                (verdict == Prover::Verdict::refuted && !halve && round >= whole_proofs);
     }
     return proved;
 }
@@ -173,7 +185,8 @@ void describe(Space& space, Flexibility& result) {
     }
     space.margin.violation(result.critical);
     const Mode idle = space.margin.idle();
-    std::vector<double> state = result.beyond = space.state_at(space.beyond);
+    result.beyond = space.state_at(space.beyond);
+    std::vector<double> state = result.beyond;
     space.margin.violation(state);
     if (!idle.empty()) space.margin.violation_in(state, idle);
     result.limits = space.margin.limits();
@@ -194,7 +207,8 @@ Flexibility flexibility_index(const Network& network, const FlexibilityProblem& 
     Space space(network, problem, *conditions, margin, clock);
     Flexibility result;
     if (const double violation = space.violation(Point(space.size())); !margin.operable(violation)) {
-        result.violation = violation, result.limits = margin.limits();
+        result.violation = violation;
+        result.limits = margin.limits();
         return result;
     }
     const auto has = [&](Role role) {
@@ -203,17 +217,16 @@ Flexibility flexibility_index(const Network& network, const FlexibilityProblem& 
     const bool provable = !moving && !has(Role::matrix);
     double proved = space.axes.empty() ? HUGE_VAL : 0;
     if (moving) {
-        hunt(space);
+        multistart_search(space);
     } else if (!space.axes.empty()) {
         Prover prover(space, *conditions, backend);
         const double linear = prover.from_nominal(Mode(margin.idle()));
-        if (has(Role::matrix)) hunt(space);
+        if (has(Role::matrix)) multistart_search(space);
         proved = close_gap(space, prover, provable && !has(Role::eases) ? linear : 0);
         if (!provable) proved = 0;
     }
     describe(space, result);
-    const bool closed =
-        proved >= (space.index < HUGE_VAL ? std::min(space.index * (1 - 1.1e-5), space.index) : HUGE_VAL);
+    const bool closed = proved >= (space.index < HUGE_VAL ? space.index * (1 - closed_gap) : HUGE_VAL);
     result.status = clock.finish(0, 0);
     result.status.proved = closed && (!moving || space.axes.empty());
     result.status.bound = result.status.proved ? space.index : std::min(proved, space.index);

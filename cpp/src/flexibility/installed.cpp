@@ -22,14 +22,14 @@ class Installed final : public Conditions {
           rows_of_(lp_.variables()) {
         optimizer_.break_ties = false;
         optimizer_.load(network.parameters);
-        const int units = count_of(model_.scale), first_own = model_.fixed_end();
+        const int units = count_of(model_.scale), end_of_fixed = model_.fixed_end();
         for (int unit = 0; unit < units; ++unit) {
             add(unit, 1, {Kind::no_duty, unit});
             if (unit >= count_of(net_.exchangers)) add(unit, -1, {Kind::max_duty, unit});
         }
-        for (const auto& gate : model_.gates) {
-            if (!gate.adjustable) missable.push_back(rows());
-            add(gate.row, 1, {Kind::full_duty, gate.column});
+        for (const auto& transfer : model_.transfer_limits) {
+            if (!transfer.adjustable) missable.push_back(rows());
+            add(transfer.row, 1, {Kind::full_duty, transfer.column});
         }
         for (int s = 0; s < count_of(net_.streams); ++s) {
             if (!net_.streams[s].banded) missable.push_back(rows());
@@ -45,16 +45,24 @@ class Installed final : public Conditions {
         for (int variable = lp_.columns(); variable < lp_.variables(); ++variable)
             if (rows_of_[variable].empty()) add(variable, 1, {Kind::balance, none});
         for (int column = 0; column < lp_.columns(); ++column) {
-            if (column >= units && column < first_own) {
+            if (column >= units && column < end_of_fixed) {
                 fixed_.push_back(column);
                 continue;
             }
-            for (int row : rows_of_[column]) pattern.push(row), sources_.push_back(none);
+            for (int row : rows_of_[column]) {
+                pattern.push(row);
+                sources_.push_back(none);
+            }
             for (int e = lp_.pattern.start[column]; e < lp_.pattern.start[column + 1]; ++e)
-                for (int row : rows_at(e)) pattern.push(row), sources_.push_back(e);
+                for (int row : rows_at(e)) {
+                    pattern.push(row);
+                    sources_.push_back(e);
+                }
             pattern.close();
         }
-        value.resize(sources_.size()), constant.resize(rows()), sense.resize(rows());
+        value.resize(sources_.size());
+        constant.resize(rows());
+        sense.resize(rows());
         Installed::load(network.parameters, {});
     }
 
@@ -94,7 +102,7 @@ class Installed final : public Conditions {
         if (field != Field::ua) return Role::matrix;
         const auto [kind, index] = net_.owners[slot];
         const bool eases = kind != Network::Item::Kind::exchanger ||
-                           (model_.gates[index].adjustable &&
+                           (model_.transfer_limits[index].adjustable &&
                             net_.exchangers[index].law.arrangement != Arrangement::crossflow_mixed);
         return eases ? Role::eases : Role::matrix;
     }
@@ -110,7 +118,9 @@ class Installed final : public Conditions {
   private:
     void add(int variable, double sign, Limit limit) {
         rows_of_[variable].push_back(rows());
-        variables_.push_back(variable), signs_.push_back(sign), limits.push_back(limit);
+        variables_.push_back(variable);
+        signs_.push_back(sign);
+        limits.push_back(limit);
     }
     const std::vector<int>& rows_at(int entry) const {
         return rows_of_[lp_.columns() + lp_.pattern.items[entry]];
@@ -122,8 +132,9 @@ class Installed final : public Conditions {
     const OperatingLp& model_;
     const Lp& lp_;
     std::vector<std::vector<int>> rows_of_;  ///< for each variable of the LP
-    std::vector<int> variables_, fixed_,
-        sources_;  ///< of the rows; the supplies; the LP's entry for each of ours
+    std::vector<int> variables_;             ///< of the rows
+    std::vector<int> fixed_;                 ///< the columns that are parameters
+    std::vector<int> sources_;               ///< the LP's entry for each of ours
     std::vector<double> signs_;
 };
 

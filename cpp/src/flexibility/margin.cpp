@@ -12,7 +12,22 @@ namespace {
 
 using Sense = Conditions::Sense;
 /// Room in the inequalities counts for this much against a miss.
-constexpr double room_weight = 1e-4, least_fraction = 1e-7;
+constexpr double room_weight = 1e-4;
+/// A branch without flow has no derivatives, so a fraction stays above this, and one step takes only this
+/// share of it.
+constexpr double least_fraction = 1e-7, max_decrease = 0.9;
+/// The trust region's radius, in fractions. It doubles after a step that gains this share of what its LP
+/// promised, and is quartered after any other.
+constexpr double first_radius = 0.25, max_radius = 0.5, least_radius = 1e-10, good_gain = 0.5;
+/// Once the plant is operable, a few more steps leave room for the next point.
+constexpr int max_descent_steps = 60, max_steps_when_operable = 3;
+/// Of a fraction, for a forward difference. Its error only slows the descent, since each step is checked.
+constexpr double difference_step = 1e-6;
+/// A condition with a smaller share of the largest dual is not named as a limit.
+constexpr double least_dual_share = 1e-7;
+/// The work of a search over modes, and of loading the conditions, in solves.
+constexpr int mode_search_work = 4;
+constexpr double load_work = 0.25;
 
 std::vector<int> fraction_slots(const Network& network) {
     std::vector<int> slots;
@@ -37,21 +52,26 @@ Margin::Margin(const Network& network, Conditions& conditions, const Backend& ba
     lp.cost[conditions.unknowns()] = room_weight;
     std::fill(lp.cost.begin() + conditions.unknowns() + 1, lp.cost.begin() + first_move_, 1.0);
     std::fill(lp.lower.begin() + conditions.unknowns() + 1, lp.lower.begin() + first_move_, 0.0);
-    for (int row = lp.columns() + conditions.rows(); row < lp.variables(); ++row)
-        lp.lower[row] = lp.upper[row] = 0;
+    for (int row = lp.columns() + conditions.rows(); row < lp.variables(); ++row) lp.fix(row, 0);
     for (int slot : fractions_) good_fractions_.push_back(network.parameters[slot]);
 }
 
 Lp Margin::make_lp() const {
     Lp lp = conditions_.started_lp();
-    const auto put = [&](int row, double value) { lp.pattern.push(row), lp.value.push_back(value); };
+    const auto put = [&](int row, double value) {
+        lp.pattern.push(row);
+        lp.value.push_back(value);
+    };
     const auto put_all = [&] {
         for (int row = 0; row < conditions_.rows(); ++row) put(row, 0);
     };
     put_all();
     lp.pattern.close();
     for (int row : conditions_.missable)
-        for (double sign : {1, -1}) put(row, sign), lp.pattern.close();
+        for (double sign : {1, -1}) {
+            put(row, sign);
+            lp.pattern.close();
+        }
     for (int slot : fractions_) {
         put_all();
         put(conditions_.rows() + net_.owners[slot].index, 1);
@@ -71,7 +91,7 @@ void Margin::fill() {
         lp.lower[lp.columns() + row] = sense == Sense::absent ? -HUGE_VAL : -conditions_.constant[row];
         lp.upper[lp.columns() + row] = sense == Sense::zero ? -conditions_.constant[row] : HUGE_VAL;
     }
-    for (int column = first_move_; column < lp.columns(); ++column) lp.lower[column] = lp.upper[column] = 0;
+    for (int column = first_move_; column < lp.columns(); ++column) lp.fix(column, 0);
     lp.lower[room] = -conditions_.scale;
     lp.tolerance = OperatingLp::relative_tolerance * conditions_.scale;
     solver_.simplex.matrix_changed();
@@ -91,7 +111,8 @@ double Margin::solve() {
 }
 
 double Margin::violation_in(std::span<const double> state, const Mode& idle) {
-    conditions_.load(state, idle_ = idle);
+    idle_ = idle;
+    conditions_.load(state, idle_);
     fill();
     return solve();
 }
@@ -109,7 +130,7 @@ double Margin::violation(std::span<double> state) {
         });
         found = descend(state, {});
         if (!operable(found)) {
-            work += 4 * solver_.lp.variables();
+            work += mode_search_work * solver_.lp.variables();
             if (const std::optional<Mode> idle = conditions_.reversal_at(state))
                 found = std::min(descend(state, *idle), 0.0);
         }
@@ -123,11 +144,13 @@ double Margin::violation(std::span<double> state) {
 /// Successive LPs in a trust region of the fractions.
 double Margin::descend(std::span<double> state, const Mode& idle) {
     for (int slot : fractions_) state[slot] = std::max(state[slot], least_fraction);
-    double found = violation_in(state, idle), reach = 0.25;
+    double found = violation_in(state, idle);
+    double radius = first_radius;
     Lp& lp = solver_.lp;
     std::vector<double> trial(state.begin(), state.end());
     for (int step = 0;
-         !fractions_.empty() && step < (operable(found) ? 3 : 60) && reach > 1e-10 && found < HUGE_VAL;
+         !fractions_.empty() && step < (operable(found) ? max_steps_when_operable : max_descent_steps) &&
+         radius > least_radius && found < HUGE_VAL;
          ++step) {
         const double before = merit();
         const std::vector<double> x(unknowns().begin(), unknowns().end());
@@ -135,8 +158,8 @@ double Margin::descend(std::span<double> state, const Mode& idle) {
         for (int i = 0; i < count_of(fractions_); ++i) {
             const double fraction = state[fractions_[i]];
             lp.lower[first_move_ + i] =
-                std::min(std::max({-reach, -0.9 * fraction, least_fraction - fraction}), 0.0);
-            lp.upper[first_move_ + i] = reach;
+                std::min(std::max({-radius, -max_decrease * fraction, least_fraction - fraction}), 0.0);
+            lp.upper[first_move_ + i] = radius;
         }
         const bool solved = solve() < HUGE_VAL;
         const double promised = solved ? before - merit() : 0;
@@ -147,7 +170,7 @@ double Margin::descend(std::span<double> state, const Mode& idle) {
         const double gained = found < HUGE_VAL ? before - merit() : -1;
         if (gained > 0) std::ranges::copy(trial, state.begin());
         if (gained <= 0) found = violation_in(state, idle);
-        reach = gained > 0.5 * promised ? std::min(2 * reach, 0.5) : reach / 4;
+        radius = gained > good_gain * promised ? std::min(2 * radius, max_radius) : radius / 4;
     }
     return found;
 }
@@ -157,7 +180,7 @@ void Margin::linearise(std::span<double> state, std::span<const double> x, const
     const std::vector<double> base = conditions_.values_at(x);
     Lp& lp = solver_.lp;
     for (int i = 0; i < count_of(fractions_); ++i) {
-        const double fraction = state[fractions_[i]], step = 1e-6 * fraction;
+        const double fraction = state[fractions_[i]], step = difference_step * fraction;
         state[fractions_[i]] += step;
         conditions_.load(state, idle);
         state[fractions_[i]] = fraction;
@@ -165,7 +188,7 @@ void Margin::linearise(std::span<double> state, std::span<const double> x, const
         for (int row = 0; row < conditions_.rows(); ++row)
             lp.value[lp.pattern.start[first_move_ + i] + row] = (moved[row] - base[row]) / step;
     }
-    work += 0.25 * count_of(fractions_) * lp.variables();
+    work += load_work * count_of(fractions_) * lp.variables();
     solver_.simplex.matrix_changed();
 }
 
@@ -177,7 +200,7 @@ std::vector<Limit> Margin::limits() const {
     std::vector<Limit> found;
     for (int row = 0; row < conditions_.rows(); ++row) {
         const Limit limit = conditions_.limits[row];
-        if (std::abs(prices[row]) > 1e-7 * largest && limit.kind != Limit::Kind::balance)
+        if (std::abs(prices[row]) > least_dual_share * largest && limit.kind != Limit::Kind::balance)
             found.push_back(limit);
     }
     return found;

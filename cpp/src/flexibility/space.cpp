@@ -4,6 +4,17 @@
 #include <cmath>
 
 namespace henkit {
+namespace {
+
+/// Bisection ends at this relative width, which is the LP's tolerance, or after so many steps near zero.
+constexpr double bisection_width = 1e-11;
+constexpr int max_bisections = 60;
+/// What the LP's tolerance alone lets pass is no flexibility, so a smaller index is 0.
+constexpr double least_index = 1e-7;
+/// The point beyond the critical one lies this much further out, so that its violation is plain.
+constexpr double relative_overstep = 1e-5, least_overstep = 1e-6;
+
+}  // namespace
 
 double factor_of(const Space::Point& point) {
     double factor = 0;
@@ -17,8 +28,8 @@ Space::Point times(Space::Point point, double factor) {
 }
 
 Space::Space(const Network& network, const FlexibilityProblem& problem, const Conditions& conditions,
-             Margin& own_margin, SearchClock& own_clock)
-    : margin(own_margin), clock(own_clock), net_(network) {
+             Margin& violations, SearchClock& search_clock)
+    : margin(violations), clock(search_clock), net_(network) {
     for (std::size_t i = 0; i < problem.slots.size(); ++i) {
         const int slot = problem.slots[i];
         const Range offsets{std::min(problem.offsets[i].low, 0.0), std::max(problem.offsets[i].high, 0.0)};
@@ -32,7 +43,11 @@ Space::Space(const Network& network, const FlexibilityProblem& problem, const Co
 
 void Space::find_range_ends() {
     const auto ends = [&](int slot, double factor, const Point& direction) {
-        if (factor < index) index = factor, ending = slot, critical = times(direction, factor);
+        if (factor < index) {
+            index = factor;
+            ending = slot;
+            critical = times(direction, factor);
+        }
     };
     for (int i = 0; i < size(); ++i) {
         const auto [slot, offsets, role] = axes[i];
@@ -49,7 +64,8 @@ void Space::find_range_ends() {
         int last = slot;
         if (net_.fields[slot] == Field::fraction) {
             const auto& split = net_.splits[net_.owners[slot].index];
-            room = net_.parameters[last = split.first_fraction + split.branches - 1];
+            last = split.first_fraction + split.branches - 1;
+            room = net_.parameters[last];
         }
         for (int j = 0; j < size(); ++j) {
             const bool together = j == i || (last != slot && net_.fields[axes[j].slot] == Field::fraction &&
@@ -77,7 +93,8 @@ std::vector<double> Space::state_at(const Point& point) const {
     std::vector<double> state = net_.parameters;
     for (const auto& unit : net_.utility_units) state[unit.duty] = 0;
     for (int i = 0; i < size(); ++i) {
-        double& value = state[axes[i].slot] += offset_of(i, point[i]);
+        double& value = state[axes[i].slot];
+        value += offset_of(i, point[i]);
         const Range allowed = finite_range(net_.fields[axes[i].slot]);
         if (axes[i].role != Conditions::Role::constant) value = std::clamp(value, allowed.low, allowed.high);
     }
@@ -86,27 +103,32 @@ std::vector<double> Space::state_at(const Point& point) const {
 }
 
 double Space::violation(const Point& point) {
-    clock.tick(8);
+    clock.tick(ticks_per_solve);
     std::vector<double> state = state_at(point);
     return margin.violation(state);
 }
 
-double Space::reach() const { return std::min(index * (1 - (beyond.empty() ? 1e-5 : 1e-7)), largest_index); }
-
-void Space::set_critical(const Point& point, const Point& outside) {
-    index = factor_of(point), critical = point, beyond = outside, ending = none;
+double Space::search_radius() const {
+    return std::min(index * (1 - (beyond.empty() ? inside_range_end : inside_limit)), largest_index);
 }
 
-void Space::shrink_to(const Point& outside) {
+void Space::set_critical(const Point& point, const Point& outside) {
+    index = factor_of(point);
+    critical = point;
+    beyond = outside;
+    ending = none;
+}
+
+void Space::bisect_towards(const Point& outside) {
     double low = 0, high = 1;
-    for (int step = 0; step < 60 && high - low > 1e-11 * high; ++step) {
+    for (int step = 0; step < max_bisections && high - low > bisection_width * high; ++step) {
         const double middle = (low + high) / 2;
         (margin.operable(violation(times(outside, middle))) ? low : high) = middle;
     }
-    // What the tolerance alone lets pass is no flexibility.
-    if (low * factor_of(outside) < 1e-7) low = 0;
+    if (low * factor_of(outside) < least_index) low = 0;
     if (low * factor_of(outside) < index)
-        set_critical(times(outside, low), times(outside, std::min(1.0, high * (1 + 1e-5) + 1e-6)));
+        set_critical(times(outside, low),
+                     times(outside, std::min(1.0, high * (1 + relative_overstep) + least_overstep)));
 }
 
 }  // namespace henkit

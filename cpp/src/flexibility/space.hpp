@@ -4,6 +4,10 @@
 
 namespace henkit {
 
+/// Searches stay this share inside the index, where the LP's tolerance no longer decides; and further inside
+/// the end of a parameter's range, where a vanishing flow leaves the LP badly scaled.
+inline constexpr double inside_limit = 1e-7, inside_range_end = 1e-5;
+
 /// The disturbances that matter, and the least factor at which a point was found that cannot be operated.
 ///
 /// A *point* has each parameter's offset as a multiple of its range on that side, so its largest entry in
@@ -28,10 +32,11 @@ class Space {
     std::vector<double> state_at(const Point& point) const;
     double violation(const Point& point);
     /// The factor within which there is still something to search.
-    double reach() const;
+    double search_radius() const;
 
-    /// Takes the last operable point on the way to one that is not as critical, if it is nearer.
-    void shrink_to(const Point& outside);
+    /// Finds the last operable point on the way to one that is not. It becomes the critical one if it is
+    /// nearer.
+    void bisect_towards(const Point& outside);
     void set_critical(const Point& point, const Point& outside);
 
     std::vector<Axis> axes;
@@ -54,6 +59,6 @@ bool scan_ray(Space& space, const Space::Point& direction);
 
 /// Looks for nearer points that cannot be operated, anywhere in the box: along rays, and by climbing the
 /// violation one coordinate at a time. It does a fixed amount of work, and proves nothing.
-void hunt(Space& space);
+void multistart_search(Space& space);
 
 }  // namespace henkit

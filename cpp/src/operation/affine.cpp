@@ -42,7 +42,10 @@ BasisLaw::BasisLaw(Optimizer& optimizer, const Box& box, bool feasible)
         double factor;
     };
     std::vector<Term> lower(count), upper(count);
-    for (int j = 0; j < count; ++j) lower[j] = {0, lp.lower[j]}, upper[j] = {0, lp.upper[j]};
+    for (int j = 0; j < count; ++j) {
+        lower[j] = {0, lp.lower[j]};
+        upper[j] = {0, lp.upper[j]};
+    }
     for (int i = 0; i < box.size(); ++i) {
         const auto bound = *optimizer.model.bound_of(box.slots[i]);
         if (bound.lower) lower[bound.variable] = {i + 1, bound.factor};
@@ -50,8 +53,8 @@ BasisLaw::BasisLaw(Optimizer& optimizer, const Box& box, bool feasible)
     }
     x_.assign(terms, std::vector<double>(count));
     for (int j = 0; j < count; ++j) {
-        if (basis[j] == Place::lower) x_[lower[j].index][j] = lower[j].factor;
-        if (basis[j] == Place::upper) x_[upper[j].index][j] = upper[j].factor;
+        if (basis[j] == BasisStatus::lower) x_[lower[j].index][j] = lower[j].factor;
+        if (basis[j] == BasisStatus::upper) x_[upper[j].index][j] = upper[j].factor;
     }
     for (auto& x : x_) optimizer.simplex.complete(x);
 
@@ -81,7 +84,7 @@ BasisLaw::BasisLaw(Optimizer& optimizer, const Box& box, bool feasible)
             const double missed = above ? value - lp.upper[j] : lp.lower[j] - value;
             const bool round_off = range.low >= -Simplex::leniency * lp.tolerance;
             if (round_off && range.high <= lp.tolerance) {
-                tight[j] |= above ? 2 : 1;
+                tight[j] |= above ? OperatingLp::on_upper : OperatingLp::on_lower;
             } else if (range.low < -lp.tolerance && !(round_off && missed > 0)) {
                 slack[0] += missed > lp.tolerance ? missed : 0;
                 limits.push_back(slack);
@@ -102,11 +105,14 @@ Affine BasisLaw::variable(int index) const {
 std::vector<std::vector<double>> BasisLaw::states(const OperatingLp& model, const Box& box) const {
     std::vector<std::vector<double>> result(x_.size(), std::vector<double>(model.network.slots()));
     std::ranges::copy(model.parameters, result[0].begin());
-    for (int i = 0; i < box.size(); ++i) result[0][box.slots[i]] = 0, result[i + 1][box.slots[i]] = 1;
+    for (int i = 0; i < box.size(); ++i) {
+        result[0][box.slots[i]] = 0;
+        result[i + 1][box.slots[i]] = 1;
+    }
     for (std::size_t t = 0; t < x_.size(); ++t) {
         std::vector<double> x = x_[t];
         for (std::size_t unit = 0; unit < model.scale.size(); ++unit)
-            if (tight[unit] & 1) x[unit] = 0;
+            if (tight[unit] & OperatingLp::on_lower) x[unit] = 0;
         model.write_flows(x, result[t]);
     }
     return result;

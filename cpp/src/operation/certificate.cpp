@@ -17,7 +17,10 @@ constexpr double penalty_factor = 8;
 constexpr int max_penalty_rises = 9;
 /// In tolerances of the LP: a variable below this counts as zero.
 constexpr double nearly_zero = 100;
-constexpr int max_branchings = 1000, max_tied_subsets = 5;
+/// Keeps the recursion within any thread's stack.
+constexpr int max_branchings = 1000;
+/// Up to so many tied choices, every subset is tried, at one solve each.
+constexpr int max_tied_subsets = 5;
 /// With no more choices than this, a mode that only seems cheaper is ruled out by branching on them all.
 constexpr int max_listed_choices = 10;
 
@@ -92,14 +95,15 @@ class Certifier {
         gains_.assign(lp_.variables(), 0);
         used_.assign(lp_.variables(), 0);
         for (int j = 0; j < lp_.variables(); ++j) {
-            const Place place = simplex_.basis()[j];
-            if (place == Place::basic || lp_.lower[j] == lp_.upper[j] || relaxed_.is_parameter(j)) continue;
-            const double direction = place == Place::upper ? -1 : 1;
+            const BasisStatus status = simplex_.basis()[j];
+            if (status == BasisStatus::basic || lp_.lower[j] == lp_.upper[j] || relaxed_.is_parameter(j))
+                continue;
+            const double direction = status == BasisStatus::upper ? -1 : 1;
             const double price = direction * simplex_.reduced_costs()[j];
             if (price < -least_price) gains_[j] = -price;
-            if (price <= least_price || place == Place::zero) continue;
+            if (price <= least_price || status == BasisStatus::zero) continue;
             budget_[j] = price;
-            slacks_.push_back({j, place, direction, simplex_.values()[j]});
+            slacks_.push_back({j, status, direction, simplex_.values()[j]});
         }
         std::vector<int> choices;
         for (int choice : relaxed_.open)
@@ -147,8 +151,8 @@ class Certifier {
                 note_use(std::max(cost - even, 0.0), most_saved(choices));
                 return Verdict::paid;
             }
-            const bool kept = std::ranges::all_of(branches_, [&](const Branch& own) {
-                return relaxed_.excess(own.choice, own.switched) <= zero();
+            const bool kept = std::ranges::all_of(branches_, [&](const Branch& fixed) {
+                return relaxed_.excess(fixed.choice, fixed.switched) <= zero();
             });
             if (kept || rises == max_penalty_rises) return Verdict::short_of_budget;
             penalty *= penalty_factor;
@@ -165,7 +169,7 @@ class Certifier {
         for (const Slack& slack : slacks_) {
             const int j = slack.variable;
             const double left =
-                simplex_.basis()[j] == slack.place ? slack.direction * simplex_.reduced_costs()[j] : 0;
+                simplex_.basis()[j] == slack.status ? slack.direction * simplex_.reduced_costs()[j] : 0;
             const double used = share * (budget_[j] - std::max(left, 0.0));
             if (used <= std::max(used_[j], least_payment)) continue;
             if (slack.bound != 0 || std::ranges::find(zeros, j) == zeros.end()) used_[j] = used;
@@ -296,7 +300,7 @@ class Certifier {
     /// A nonbasic variable with a budget: s = direction * (variable - bound).
     struct Slack {
         int variable;
-        Place place;
+        BasisStatus status;
         double direction, bound;
     };
 

@@ -16,6 +16,9 @@
 /// work grows with the number of choices and not with their combinations. Where the LP falls short, it is
 /// branched on the choices that it violates. Choices that compete for the same budget are merged into one
 /// *cluster*, which in the worst case is plain branch and bound.
+///
+/// A choice that cannot be settled, because the clock runs out or the steps stall, adds the most that it
+/// could save to the `doubt`. The optimum less that doubt is still a valid bound.
 #pragma once
 
 #include <functional>
@@ -25,7 +28,7 @@
 
 namespace henkit {
 
-/// Costs that differ by fewer tolerances of the LP count as equal.
+/// Costs that differ by fewer tolerances of the LP count as equal: the simplex is as lenient with bounds.
 inline constexpr double cost_gap = 100;
 
 struct Certificate {

@@ -19,7 +19,7 @@ std::vector<int> open_choices(const OperatingLp& model, std::span<const Range> f
     std::vector<int> open;
     for (int c = 0; c < count_of(model.choices); ++c) {
         const auto& choice = model.choices[c];
-        const Range force = forces[choice.gate];
+        const Range force = forces[choice.transfer];
         if ((choice.sign < 0 ? -force.low : force.high) > model.lp.tolerance && model.offers(c))
             open.push_back(c);
     }
@@ -64,11 +64,11 @@ std::vector<ChoiceLp::Link> ChoiceLp::links_of(OperatingLp& model, const Cube& c
 Lp ChoiceLp::build() {
     const Lp& base = model_.lp;
     const int links = count_of(links_);
-    Lp own;
-    own.rows = base.rows + links + count_of(sides_);
+    Lp extended;
+    extended.rows = base.rows + links + count_of(sides_);
     const auto put = [&](int row, double value) {
-        own.pattern.push(row);
-        own.value.push_back(value);
+        extended.pattern.push(row);
+        extended.value.push_back(value);
     };
     const auto put_in_links = [&](int variable, int source) {
         for (int link = 0; link < links; ++link) {
@@ -84,11 +84,11 @@ Lp ChoiceLp::build() {
             put_in_links(base.columns() + base.pattern.items[e], e);
         }
         put_in_links(column, none);
-        own.pattern.close();
+        extended.pattern.close();
     }
     for (const auto& choice : model_.choices) {
-        put(model_.gates[choice.gate].row - base.columns(), -choice.sign);
-        own.pattern.close();
+        put(model_.transfer_limits[choice.transfer].row - base.columns(), -choice.sign);
+        extended.pattern.close();
     }
     for (int link = 0; link < links; ++link) {
         const auto& [bound, range] = links_[link];
@@ -97,10 +97,10 @@ Lp ChoiceLp::build() {
             for (int side = 0; side < count_of(sides_); ++side)
                 if (const double slope = sides_[side][link + 1]; slope != 0)
                     put(base.rows + links + side, sign * slope);
-            own.pattern.close();
+            extended.pattern.close();
         }
     }
-    return own;
+    return extended;
 }
 
 int ChoiceLp::variable(int of_model) const {
@@ -124,27 +124,27 @@ void ChoiceLp::load(std::span<const Range> forces, double inset) {
     bound_parameters(inset);
     open = open_choices(model_, forces);
     for (int c = 0; c < count_of(model_.choices); ++c)
-        if (model_.offers(c)) bound_choice(c, forces[model_.choices[c].gate]);
+        if (model_.offers(c)) bound_choice(c, forces[model_.choices[c].transfer]);
     simplex.matrix_changed();
 }
 
 void ChoiceLp::bound_choice(int index, Range force) {
     const auto& choice = model_.choices[index];
-    const auto& gate = model_.gates[choice.gate];
+    const auto& transfer = model_.transfer_limits[choice.transfer];
     const double padding = range_padding * lp.tolerance;
     const double forward = std::max(force.high, 0.0) + padding, backward = -force.low + padding;
     if (std::ranges::binary_search(open, index))
         lp.upper[first_choice_ + index] = choice.sign < 0 ? backward : forward;
     if (choice.sign > 0) return;
-    lp.upper[variable(gate.row)] = forward;
+    lp.upper[variable(transfer.row)] = forward;
     double most = forward;
-    if (gate.endless && force.high >= -lp.tolerance) {
+    if (transfer.endless && force.high >= -lp.tolerance) {
         most = endless_duty * unit_;
         for (const auto& store : model_.stores)
-            most +=
-                2 * model_.parameters[model_.network.streams[store.stream].duty] / model_.scale[gate.column];
+            most += 2 * model_.parameters[model_.network.streams[store.stream].duty] /
+                    model_.scale[transfer.column];
     }
-    lp.upper[gate.column] = std::min(lp.upper[gate.column], most);
+    lp.upper[transfer.column] = std::min(lp.upper[transfer.column], most);
 }
 
 void ChoiceLp::bound_parameters(double inset) {
@@ -166,29 +166,30 @@ void ChoiceLp::bound_parameters(double inset) {
 }
 
 void ChoiceLp::start_from(const Basis& basis, const Mode& mode) {
-    Basis own(lp.variables(), Place::lower);
-    std::fill(own.begin() + link_row(0), own.end(), Place::basic);
-    for (int j = 0; j < count_of(basis); ++j) own[variable(j)] = basis[j];
+    Basis extended(lp.variables(), BasisStatus::lower);
+    std::fill(extended.begin() + link_row(0), extended.end(), BasisStatus::basic);
+    for (int j = 0; j < count_of(basis); ++j) extended[variable(j)] = basis[j];
     // A switched row's value is now its choice's column.
     for (int choice : mode) {
-        Place& row = own[zeros(choice, true)[1]];
-        if (row == Place::basic) own[first_choice_ + choice] = Place::basic;
-        row = Place::lower;
+        BasisStatus& row = extended[zeros(choice, true)[1]];
+        if (row == BasisStatus::basic) extended[first_choice_ + choice] = BasisStatus::basic;
+        row = BasisStatus::lower;
     }
     for (int link = 0; link < count_of(links_); ++link) {
         const auto& bound = links_[link].bound;
-        const Place place = basis[bound.variable];
-        if (!(place == Place::lower && bound.lower) && !(place == Place::upper && bound.upper)) continue;
-        own[variable(bound.variable)] = Place::basic;
-        own[link_row(link)] = place;
+        const BasisStatus status = basis[bound.variable];
+        if (!(status == BasisStatus::lower && bound.lower) && !(status == BasisStatus::upper && bound.upper))
+            continue;
+        extended[variable(bound.variable)] = BasisStatus::basic;
+        extended[link_row(link)] = status;
     }
-    simplex.set_basis(own);
+    simplex.set_basis(extended);
 }
 
 ChoiceLp::Zeros ChoiceLp::zeros(int index, bool switched) const {
     const auto& choice = model_.choices[index];
     if (!switched) return {first_choice_ + index, none};
-    return {variable(choice.zero), variable(model_.gates[choice.gate].row)};
+    return {variable(choice.zero), variable(model_.transfer_limits[choice.transfer].row)};
 }
 
 double ChoiceLp::excess(int choice, bool switched) const {

@@ -1,6 +1,6 @@
 /// The operating LP with room for both sides of every choice.
 ///
-/// Each choice gets a column w >= 0 that takes up the part of its gate's row which the forward mode
+/// Each choice gets a column w >= 0 that takes up the part of its unit's slack which the forward mode
 /// forbids. For a reversal the row becomes force - duty + w >= 0. The plant is then this LP together with,
 /// for each choice, the complementarity condition
 ///

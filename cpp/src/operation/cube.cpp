@@ -4,6 +4,12 @@
 #include <cmath>
 
 namespace henkit {
+namespace {
+
+/// A smaller slope in the cube is round-off, and would show as a term in a printed region.
+constexpr double least_slope = 1e-13;
+
+}  // namespace
 
 Cube::Cube(const Box& whole) : box(whole) {
     for (int i = 0; i < box.size(); ++i) {
@@ -37,7 +43,7 @@ Affine Cube::on_box(const Affine& function) const {
     result[0] = function[0];
     for (int d = 0; d < dimension(); ++d) {
         const int i = axes_[d];
-        result[i + 1] = std::abs(function[d + 1]) < 1e-13 ? 0 : function[d + 1] / half_[i];
+        result[i + 1] = std::abs(function[d + 1]) < least_slope ? 0 : function[d + 1] / half_[i];
         result[0] -= result[i + 1] * middle_[i];
     }
     return result;

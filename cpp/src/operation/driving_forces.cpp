@@ -8,8 +8,9 @@ namespace {
 
 /// A heater or cooler without a limit is taken to stay within this many times the span of the supplies
 /// and targets, since the search over reversals needs finite ranges.
-constexpr double reach = 1000;
-/// The passes end when no range narrows by this share of that span.
+constexpr double max_excursion = 1000;
+/// The passes end when no range narrows by this share of that span. Stopping early only leaves more
+/// choices open.
 constexpr double least_narrowing = 0.05;
 constexpr int max_passes = 12;
 
@@ -33,7 +34,7 @@ class Intervals {
         const Range given = all;
         for (int e = 0; net_.medium == Medium::mass && e < count_of(net_.exchangers); ++e)
             all = hull(all, hull(as_hot(e, given), as_cold(e, given)));
-        const double margin = reach * std::max(all.high - all.low, model.temperature_scale());
+        const double margin = max_excursion * std::max(all.high - all.low, model.temperature_scale());
         nodes_.assign(net_.nodes.size(), {all.low - margin, all.high + margin});
         // Every pass keeps the ranges valid and narrows them.
         for (int pass = 0; pass < max_passes; ++pass) {
@@ -80,7 +81,7 @@ class Intervals {
         for (; net_.nodes[at].kind != Kind::supply; at = net_.upstream[at][0]) {
             const Network::Node& node = net_.nodes[at];
             if (node.kind == Kind::mixer) return;
-            if (node.kind == Kind::exchanger && !model_.gates[node.unit].adjustable) return;
+            if (node.kind == Kind::exchanger && !model_.transfer_limits[node.unit].adjustable) return;
             narrow(net_.upstream[at][0], node.side == Side::hot ? Range{nodes_[at].low, HUGE_VAL}
                                                                 : Range{-HUGE_VAL, nodes_[at].high});
         }
@@ -123,7 +124,8 @@ class Intervals {
                                           : exchange(node.unit, as_cold(node.unit, nodes_[sources[1]]),
                                                      net_.line_of(node.unit, low_).slope);
             // Latent heat may run out.
-            if (!model_.gates[node.unit].adjustable) return model_.stores.empty() ? full : hull(inlet, full);
+            if (!model_.transfer_limits[node.unit].adjustable)
+                return model_.stores.empty() ? full : hull(inlet, full);
         } else {
             const auto& utility = net_.utility_units[node.unit];
             if (net_.is_limited(utility))
@@ -148,7 +150,7 @@ std::vector<Range> driving_force_ranges(const OperatingLp& model, std::span<cons
                                         std::span<const double> high) {
     const Intervals intervals(model, low, high);
     std::vector<Range> ranges;
-    for (const auto& gate : model.gates) ranges.push_back(intervals.force(gate.column));
+    for (const auto& transfer : model.transfer_limits) ranges.push_back(intervals.force(transfer.column));
     return ranges;
 }
 

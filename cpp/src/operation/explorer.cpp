@@ -9,11 +9,15 @@
 namespace henkit {
 namespace {
 
+/// Each attempt that finds no region cuts some of the domain away, so this only ends a search gone wrong.
 constexpr int max_seed_attempts = 10'000;
 /// A point is looked up in this many of the latest regions, which is cheaper than a solve.
 constexpr int max_looked_up = 2000;
-/// The first step beyond a facet, in the cube.
-constexpr double first_step = 1e-5;
+/// Of a step beyond a facet, in the cube. The first is far above the LP's tolerance, and skips few regions.
+constexpr double first_step = 1e-5, longest_step = 0.5;
+
+/// From -1 to 1, without a pattern that a boundary could share. The factors are arbitrary.
+double jitter(int attempt, int axis) { return std::sin(12.9898 * attempt + 78.233 * axis); }
 
 /// The first function less the second, unless that is negligible all over the box.
 std::optional<Affine> difference(const Lp& lp, const Box& box, Affine function, const Affine& less) {
@@ -113,7 +117,8 @@ int Explorer::visit(const std::vector<double>& point) {
     if (!shape.inner_ball()) return unless_cut_off(none);
     if (count_of(regions_) == max_regions_) throw TooManyRegions(max_regions_);
     regions_.push_back({std::move(shape), law});
-    return entry->second = count_of(regions_) - 1;
+    entry->second = count_of(regions_) - 1;
+    return entry->second;
 }
 
 /// Finds a first region: at the nominal point, or else at the centre of what no cut has ruled out.
@@ -125,8 +130,7 @@ void Explorer::seed() {
         if (!ball) return;
         // Off centre by an irregular amount, since a centre often lies on a boundary.
         for (int d = 0; d < cube_.dimension(); ++d)
-            point[d] = ball->centre[d] +
-                       ball->radius * std::sin(12.9898 * attempt + 78.233 * d) / (1 + cube_.dimension());
+            point[d] = ball->centre[d] + ball->radius * jitter(attempt, d) / (1 + cube_.dimension());
         if (visit(point) >= 0) return;
         // What is left lies within the solver's tolerance of the edge of the feasible part.
         if (ball->radius < first_step && uncut_.depth(point) >= 0) return;
@@ -136,16 +140,16 @@ void Explorer::seed() {
 
 void Explorer::cross(int region, const Affine& side, const std::vector<double>& centre) {
     if (uncut_.depth(centre) < Polytope::least_radius / 2) return;  // nothing lies beyond this side
-    const double room = domain_.depth(centre);
+    const double to_border = domain_.depth(centre);
     const auto beyond = [&](double step) {
         std::vector<double> point = centre;
         for (int d = 0; d < cube_.dimension(); ++d)
-            point[d] = std::clamp(point[d] - std::min(step, room / 2) * side[d + 1], -1.0, 1.0);
+            point[d] = std::clamp(point[d] - std::min(step, to_border / 2) * side[d + 1], -1.0, 1.0);
         return visit(point);
     };
     // Longer steps if the solver's tolerance hides the facet, shorter ones if a thin region was skipped.
     int found = beyond(first_step);
-    for (double step = 10 * first_step; step < 0.5 && (found == region || found == none); step *= 10)
+    for (double step = 10 * first_step; step < longest_step && (found == region || found == none); step *= 10)
         found = beyond(step);
     for (double step = first_step / 10; step > Polytope::least_radius && found != region && found != none;
          step /= 5) {

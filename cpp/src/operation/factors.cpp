@@ -9,7 +9,8 @@ namespace henkit {
 namespace {
 
 constexpr int absent = -1, steps_between_polls = 64;
-/// A pivot is at least this share of its column's largest entry, and at least `singular`.
+/// A pivot is at least this share of its column's largest entry, which bounds the growth of
+/// the entries and leaves a choice for sparsity. A column without an entry above `singular` is dependent.
 constexpr double threshold = 0.1, singular = 1e-13;
 /// Entries of a solution below this are round-off; the matrix has entries near 1.
 constexpr double negligible = 1e-15;
@@ -52,7 +53,10 @@ void Factors::drop_updates() {
 
 void Factors::gather(const Lp& lp, const std::vector<int>& basic) {
     const int rows = lp.rows, count = count_of(basic);
-    reset(active_, count), reset(finished_, count), reset(in_row_, rows), reset(by_length_, rows + 1);
+    reset(active_, count);
+    reset(finished_, count);
+    reset(in_row_, rows);
+    reset(by_length_, rows + 1);
     row_length_.assign(rows, 0);
     entry_at_.assign(rows, absent);
     ordered_.assign(rows, absent);
@@ -81,13 +85,13 @@ void Factors::gather(const Lp& lp, const std::vector<int>& basic) {
             in_row_[row].push_back(c);
             ++row_length_[row];
         }
-        file(c);
+        list_by_length(c);
     }
     for (int row = 0; row < rows; ++row)
         if (row_length_[row] == 1) single_rows_.push_back(row);
 }
 
-void Factors::file(int column) {
+void Factors::list_by_length(int column) {
     const int length = count_of(active_[column]);
     by_length_[length].push_back(column);
     shortest_ = std::min(shortest_, length);
@@ -167,7 +171,7 @@ void Factors::eliminate(int column, int entry) {
             }
             for (const Entry& kept : entries) entry_at_[kept.row] = absent;
         }
-        file(other);
+        list_by_length(other);
     }
     for (const Entry& multiplier : below)
         if (--row_length_[multiplier.row] == 1) single_rows_.push_back(multiplier.row);
@@ -175,7 +179,8 @@ void Factors::eliminate(int column, int entry) {
 
 void Factors::solve(std::vector<double>& x) const {
     const auto divide_and_spread = [&](Entry pivot, std::span<const Entry> column) {
-        const double value = x[pivot.row] *= pivot.value;
+        const double value = x[pivot.row] * pivot.value;
+        x[pivot.row] = value;
         for (const Entry& entry : column) x[entry.row] -= entry.value * value;
     };
     for (int k = 0; k < lower_.size(); ++k)

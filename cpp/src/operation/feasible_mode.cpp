@@ -10,7 +10,10 @@ namespace {
 
 /// Keeps the recursion within any thread's stack.
 constexpr int max_flips = 2000;
+/// A refused mode gives no conflict to prune with, so the search would list all modes.
 constexpr int max_refusals = 64;
+/// The choices left out of a conflict may make up this share of the miss; the rest allows for round-off.
+constexpr double spare_share = 0.99;
 
 using Accept = std::function<bool(const Mode&)>;
 
@@ -66,7 +69,7 @@ class Backjumping {
             if (relief > 0 && (states_[s].fixed || !loose)) reliefs.emplace_back(relief, s);
         }
         std::ranges::sort(reliefs, std::greater<>());
-        double spare = 0.99 * relaxed_.simplex.miss() - Simplex::leniency * lp_.tolerance;
+        double spare = spare_share * relaxed_.simplex.miss() - Simplex::leniency * lp_.tolerance;
         for (; !reliefs.empty() && reliefs.back().first < spare; reliefs.pop_back())
             spare -= reliefs.back().first;
         std::vector<int> states;

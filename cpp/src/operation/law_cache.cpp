@@ -9,6 +9,10 @@ namespace {
 
 /// Past these, testing or storing the laws costs more than a few simplex steps would.
 constexpr std::size_t max_laws = 512, max_numbers = 4'000'000;
+/// A guess at a law's limits, which count towards those numbers.
+constexpr std::size_t limits_per_law = 100;
+/// In tolerances. This near to the edge of an infeasible law the solver decides, since it is lenient.
+constexpr double infeasible_margin = 10 * Simplex::leniency;
 
 bool is_valve(const OperatingLp& model, int slot) {
     return slot < count_of(model.parameters) && model.network.fields[slot] == Field::bypass &&
@@ -27,11 +31,12 @@ LawCache::LawCache(const OperatingLp& model, const SweepLayout& layout, const Bo
       law_of_(block) {
     for (int slot : layout.outputs) functions_.resize(functions_.size() + (is_valve(model, slot) ? 2 : 1));
     constant_.assign(functions_.size(), true);
-    capacity_ = std::min(max_laws, max_numbers / ((functions_.size() + 100) * (box.size() + 1)));
+    capacity_ = std::min(max_laws, max_numbers / ((functions_.size() + limits_per_law) * (box.size() + 1)));
 }
 
 void LawCache::begin(std::span<const Column> columns, std::size_t first, int count) {
-    first_ = first, count_ = count;
+    first_ = first;
+    count_ = count;
     std::array<bool, block> outside{};
     for (int i = 0; i < box_.size(); ++i) {
         double* values = &values_[i * block];
@@ -85,8 +90,7 @@ void LawCache::claim(int law) {
 
 void LawCache::add(const BasisLaw& law, bool feasible, const std::vector<Affine>& borders) {
     Entry& entry = laws_.emplace_back(Entry{law.limits, feasible});
-    // Close to the edge of an infeasible law, the solver decides.
-    for (Affine& limit : entry.limits) limit[0] += feasible ? tolerance_ : -1e3 * tolerance_;
+    for (Affine& limit : entry.limits) limit[0] += feasible ? tolerance_ : -infeasible_margin * tolerance_;
     entry.limits.insert(entry.limits.end(), borders.begin(), borders.end());
     const int terms = box_.size() + 1;
     const auto states = feasible ? law.states(model_, box_) : std::vector<std::vector<double>>();
@@ -101,8 +105,8 @@ void LawCache::add(const BasisLaw& law, bool feasible, const std::vector<Affine>
     };
     for (int slot : layout_.outputs) {
         if (is_valve(model_, slot)) {
-            const auto& gate = model_.gates[model_.network.owners[slot].index];
-            for (const Affine& part : {law.variable(gate.column), law.variable(gate.row)})
+            const auto& transfer = model_.transfer_limits[model_.network.owners[slot].index];
+            for (const Affine& part : {law.variable(transfer.column), law.variable(transfer.row)})
                 append([&](int t) { return part[t]; });
         } else {
             append([&](int t) { return states[t][slot]; });
@@ -117,10 +121,10 @@ void LawCache::evaluate(std::size_t function, std::span<double> out) const {
     const double* table = functions_[function].data();
     for (int s = 0; s < count_; ++s) {
         if (law_of_[s] == none) continue;
-        const double* own = table + law_of_[s] * terms;
-        double value = own[0];
+        const double* law = table + law_of_[s] * terms;
+        double value = law[0];
         for (int t = 1; t < terms && !constant_[function]; ++t)
-            value += own[t] * values_[(t - 1) * block + s];
+            value += law[t] * values_[(t - 1) * block + s];
         out[s] = value;
     }
 }

@@ -8,7 +8,8 @@
 namespace henkit {
 
 /// The affine laws that one thread of an optimal sweep has found so far. It tests and evaluates them
-/// across a block of scenarios at a time.
+/// across a block of scenarios at a time, in loops that vectorise. The laws cover only a part of the box,
+/// so a scenario takes a law only if it lies inside, and not the nearest as with `locate`.
 class LawCache {
   public:
     static constexpr int block = 256;
@@ -43,7 +44,7 @@ class LawCache {
     std::size_t capacity_;
     std::vector<Entry> laws_;
     std::vector<int> by_hits_;
-    /// For each output the function of every law; a bypass has two, the values of its gate.
+    /// For each output the function of every law; a bypass has two, the force used and unused.
     std::vector<std::vector<double>> functions_;
     std::vector<char> constant_;
 

@@ -9,12 +9,17 @@
 namespace henkit {
 namespace {
 
+/// A smaller reduced cost is round-off, and is reported as no price. The largest cost of the LP is 1.
+constexpr double least_shadow_price = 1e-13;
+
+/// For a parameter that is a bound, the reduced cost of its variable. For a UA, that of the transfer limit
+/// times the driving force that is freed: -d(Q / K)/dUA = (Q / K) (dK/dUA) / K.
 std::vector<std::pair<int, double>> shadow_prices(const Optimizer& optimizer) {
     const OperatingLp& model = optimizer.model;
     const Network& net = model.network;
     const auto price = [&](int variable) {
         const double reduced = optimizer.simplex.reduced_costs()[variable];
-        return std::abs(reduced) < 1e-13 ? 0 : reduced * model.cost_scale;
+        return std::abs(reduced) < least_shadow_price ? 0 : reduced * model.cost_scale;
     };
     std::vector<std::pair<int, double>> prices;
     for (int slot = 0; slot < count_of(net.parameters); ++slot) {
@@ -36,9 +41,9 @@ std::vector<std::pair<int, double>> shadow_prices(const Optimizer& optimizer) {
                                                     model.flow_in(index, 1))
                                : conductance_slopes(
                                      {}, ua, model.capacity[net.utility_units[index].pass.flow], HUGE_VAL);
-            // At the same duty, more conductance uses less of the driving force.
             const double freed = optimizer.simplex.values()[unit] / k.value * k.by_ua;
-            prices.emplace_back(slot, -price(model.gates[model.gate_of[unit]].row) * freed + 0.0);
+            prices.emplace_back(
+                slot, -price(model.transfer_limits[model.transfer_limit_of[unit]].row) * freed + 0.0);
         }
     }
     return prices;
@@ -51,7 +56,8 @@ std::vector<double> state_of(const Optimizer& optimizer) {
     model.write_solution(x, state);
     for (int e = 0; e < count_of(model.network.exchangers); ++e)
         for (int slot : model.network.exchangers[e].bypass)
-            if (model.is_setting(slot)) state[slot] = model.bypass(slot, x[e], x[model.gates[e].row]);
+            if (model.is_setting(slot))
+                state[slot] = model.bypass(slot, x[e], x[model.transfer_limits[e].row]);
     return state;
 }
 
@@ -123,19 +129,31 @@ int degrees_of_freedom(const Network& network) {
     int freedom = 0;
     for (int s = 0; s < streams; ++s) {
         const Range target = network.target_of(s, network.parameters);
-        if (finite(s) && (std::isfinite(target.low) || std::isfinite(target.high))) root[s] = s, --freedom;
+        if (finite(s) && (std::isfinite(target.low) || std::isfinite(target.high))) {
+            root[s] = s;
+            --freedom;
+        }
     }
     for (const auto& unit : network.utility_units)
-        if (const int s = stream_of(unit.pass); finite(s)) root[s] = s, ++freedom;
+        if (const int s = stream_of(unit.pass); finite(s)) {
+            root[s] = s;
+            ++freedom;
+        }
     const auto find = [&](int s) {
-        while (root[s] != s) s = root[s] = root[root[s]];
+        while (root[s] != s) {
+            root[s] = root[root[s]];
+            s = root[s];
+        }
         return s;
     };
     const std::vector<int> inputs = input_slots(network);
     for (int e = 0; e < count_of(network.exchangers); ++e) {
         const int hot = find(stream_of(network.exchangers[e].pass[0])),
                   cold = find(stream_of(network.exchangers[e].pass[1]));
-        if (inputs[e] != none && hot != cold) root[hot] = cold, ++freedom;
+        if (inputs[e] != none && hot != cold) {
+            root[hot] = cold;
+            ++freedom;
+        }
     }
     return freedom;
 }

@@ -1,3 +1,4 @@
+// The numbers of the operating LP for one scenario, and the way back from a solution to a state.
 #include "henkit/operation/operating_lp.hpp"
 
 #include <algorithm>
@@ -46,16 +47,18 @@ void OperatingLp::scale_units(std::span<const double> state) {
     for (int e = 0; e < exchangers; ++e) {
         const auto& exchanger = network.exchangers[e];
         scale[e] = conductance(exchanger.law, state[exchanger.ua], flow_in(e, 0), flow_in(e, 1));
-        gates[e].adjustable = valve_of(e).has_value();
+        transfer_limits[e].adjustable = valve_of(e).has_value();
     }
     for (int unit = exchangers; unit < units(); ++unit) {
         const auto& utility = network.utility_units[unit - exchangers];
         scale[unit] = network.limit_of(utility, state, capacity[utility.pass.flow]).conductance;
-        if (gate_of[unit] != none) gates[gate_of[unit]].endless = scale[unit] == HUGE_VAL;
+        if (transfer_limit_of[unit] != none)
+            transfer_limits[transfer_limit_of[unit]].endless = scale[unit] == HUGE_VAL;
     }
     // A duty that changes no temperature is scaled like the largest that does.
     double largest = 0;
-    for (double own : scale) largest = std::max(largest, own < HUGE_VAL ? own : 0);
+    for (double factor : scale)
+        if (factor < HUGE_VAL) largest = std::max(largest, factor);
     std::ranges::replace(scale, HUGE_VAL, largest > 0 ? largest : 1.0);
     for (Store& store : stores) {
         store.scale = 0;
@@ -88,10 +91,10 @@ void OperatingLp::load(std::span<const double> state) {
         lp.value[term.entry] +=
             (term.flow == none ? term.sign : term.sign * scale[term.column] * reciprocal_[term.flow]) *
             (term.slope == none ? 1 : state[term.slope]);
-    for (int g = exchangers; g < count_of(gates); ++g) {
-        const auto rows = lp.pattern[gates[g].column];
-        const auto own = std::ranges::find(rows, gates[g].row - lp.columns()) - rows.begin();
-        if (gates[g].endless) lp.value[lp.pattern.start[gates[g].column] + own] = 0;
+    for (int g = exchangers; g < count_of(transfer_limits); ++g) {
+        const auto rows = lp.pattern[transfer_limits[g].column];
+        const auto entry = std::ranges::find(rows, transfer_limits[g].row - lp.columns()) - rows.begin();
+        if (transfer_limits[g].endless) lp.value[lp.pattern.start[transfer_limits[g].column] + entry] = 0;
     }
     load_bounds(state);
 }
@@ -102,7 +105,8 @@ void OperatingLp::load_bounds(std::span<const double> state) {
     lp.upper.assign(lp.variables(), HUGE_VAL);
     double hottest = 0;
     const auto set = [&](int variable, double low, double high) {
-        lp.lower[variable] = low, lp.upper[variable] = high;
+        lp.lower[variable] = low;
+        lp.upper[variable] = high;
     };
     const auto set_temperature = [&](int variable, Range range) {
         set(variable, range.low, range.high);
@@ -148,9 +152,10 @@ void OperatingLp::bound_stores() {
 
 void OperatingLp::bound_unit(int unit) {
     const int exchangers = count_of(network.exchangers);
-    const Gate* gate = gate_of[unit] == none ? nullptr : &gates[gate_of[unit]];
+    const TransferLimit* transfer =
+        transfer_limit_of[unit] == none ? nullptr : &transfer_limits[transfer_limit_of[unit]];
     Range duty{0, 0}, unused{-HUGE_VAL, HUGE_VAL};
-    if (scale[unit] > 0 && gate && !gate->adjustable) {
+    if (scale[unit] > 0 && transfer && !transfer->adjustable) {
         duty = {-HUGE_VAL, HUGE_VAL};
         unused = {0, 0};
     } else if (scale[unit] > 0) {
@@ -161,21 +166,21 @@ void OperatingLp::bound_unit(int unit) {
     }
     lp.lower[unit] = duty.low;
     lp.upper[unit] = duty.high;
-    if (!gate) return;
-    lp.lower[gate->row] = unused.low;
-    lp.upper[gate->row] = unused.high;
+    if (!transfer) return;
+    lp.lower[transfer->row] = unused.low;
+    lp.upper[transfer->row] = unused.high;
 }
 
 bool OperatingLp::offers(int index) const {
     const Choice& choice = choices[index];
-    const Gate& gate = gates[choice.gate];
-    if (scale[gate.column] == 0) return false;
-    return choice.sign < 0 ? gate.adjustable : !gate.adjustable && lp.lower[choice.zero] == 0;
+    const TransferLimit& transfer = transfer_limits[choice.transfer];
+    if (scale[transfer.column] == 0) return false;
+    return choice.sign < 0 ? transfer.adjustable : !transfer.adjustable && lp.lower[choice.zero] == 0;
 }
 
 void OperatingLp::release(int index) {
     const Choice& choice = choices[index];
-    const int row = gates[choice.gate].row;
+    const int row = transfer_limits[choice.transfer].row;
     lp.upper[choice.zero] = 0;
     if (choice.sign < 0) lp.lower[row] = -HUGE_VAL;
     lp.upper[row] = HUGE_VAL;
@@ -183,12 +188,12 @@ void OperatingLp::release(int index) {
 }
 
 void OperatingLp::set_mode(const Mode& mode) {
-    for (int index : switched_) bound_unit(gates[choices[index].gate].column);
+    for (int index : switched_) bound_unit(transfer_limits[choices[index].transfer].column);
     bound_stores();
     switched_.clear();
     for (int index : mode) {
         release(index);
-        if (choices[index].sign < 0) lp.upper[gates[choices[index].gate].row] = 0;
+        if (choices[index].sign < 0) lp.upper[transfer_limits[choices[index].transfer].row] = 0;
     }
 }
 
@@ -210,7 +215,8 @@ std::optional<OperatingLp::Bound> OperatingLp::bound_of(int slot) const {
         }
         case Field::max_duty: {
             const int unit = count_of(network.exchangers) + index;
-            const bool idle = gate_of[unit] != none && lp.lower[gates[gate_of[unit]].row] == -HUGE_VAL;
+            const bool idle = transfer_limit_of[unit] != none &&
+                              lp.lower[transfer_limits[transfer_limit_of[unit]].row] == -HUGE_VAL;
             const bool used = scale[unit] > 0 && !idle;
             return Bound{unit, false, used, used ? 1 / scale[unit] : 0};
         }
@@ -227,9 +233,9 @@ std::optional<OperatingLp::Bound> OperatingLp::bound_of(int slot) const {
 
 void OperatingLp::write_flows(std::span<const double> x, std::span<double> state) const {
     const int exchangers = count_of(network.exchangers);
-    double cost = 0, &value = state[network.value_slot()] = 0;
+    double cost = 0, value = 0;
     for (int e = 0; e < exchangers; ++e) {
-        state[network.duty_slot(e)] = scale[e] * x[e] + 0.0;
+        state[network.duty_slot(e)] = scale[e] * x[e] + 0.0;  // the sum turns -0 into 0
         value += parameters[network.exchangers[e].value] * state[network.duty_slot(e)];
     }
     for (int unit = exchangers; unit < units(); ++unit) {
@@ -238,6 +244,7 @@ void OperatingLp::write_flows(std::span<const double> x, std::span<double> state
         cost += parameters[utility.price] * state[utility.duty];
     }
     state[network.cost_slot()] = cost;
+    state[network.value_slot()] = value;
     const auto temperature = state.subspan(network.temperature_slot(0));
     for (int i = 0; i < count_of(network.nodes); ++i) {
         using Kind = Network::Node::Kind;
@@ -269,8 +276,9 @@ void OperatingLp::write_solution(std::span<const double> x, std::span<double> st
         if (unit >= exchangers)
             duty = std::min(duty, state[network.utility_units[unit - exchangers].max_duty]);
     }
-    double& cost = state[network.cost_slot()] = 0;
+    double cost = 0;
     for (const auto& utility : network.utility_units) cost += state[utility.price] * state[utility.duty];
+    state[network.cost_slot()] = cost;
     network.summarise(state);
 }
 
@@ -288,8 +296,8 @@ double OperatingLp::bypass(int slot, double used, double unused) const {
 std::vector<std::uint8_t> OperatingLp::tight_at(std::span<const double> x) const {
     std::vector<std::uint8_t> tight(x.size());
     for (std::size_t j = 0; j < x.size(); ++j)
-        tight[j] =
-            (x[j] <= lp.lower[j] + lp.tolerance ? 1 : 0) | (x[j] >= lp.upper[j] - lp.tolerance ? 2 : 0);
+        tight[j] = (x[j] <= lp.lower[j] + lp.tolerance ? on_lower : 0) |
+                   (x[j] >= lp.upper[j] - lp.tolerance ? on_upper : 0);
     return tight;
 }
 
@@ -298,29 +306,30 @@ Activity OperatingLp::activity(std::span<const std::uint8_t> tight) const {
     result.inputs.resize(units());
     result.inlets.resize(units());
     for (int unit = 0; unit < units(); ++unit) {
-        const Gate* gate = gate_of[unit] == none ? nullptr : &gates[gate_of[unit]];
-        if (gate && !gate->adjustable) continue;
-        const bool idle = tight[unit] & 1;
-        const bool spent = gate && !gate->endless && tight[gate->row] != 0;
-        const int duty = idle ? -1 : spent || (tight[unit] & 2) ? 1 : 0;
+        const TransferLimit* transfer =
+            transfer_limit_of[unit] == none ? nullptr : &transfer_limits[transfer_limit_of[unit]];
+        if (transfer && !transfer->adjustable) continue;
+        const bool idle = tight[unit] & on_lower;
+        const bool spent = transfer && !transfer->endless && tight[transfer->row] != 0;
+        const int duty = idle ? -1 : spent || (tight[unit] & on_upper) ? 1 : 0;
         result.inputs[unit] = static_cast<std::int8_t>(unit < count_of(network.exchangers) ? -duty : duty);
-        if (idle && gate && scale[unit] > 0)
-            result.inlets[unit] = spent ? 1 : lp.lower[gate->row] < 0 ? -1 : 0;
+        if (idle && transfer && scale[unit] > 0)
+            result.inlets[unit] = spent ? 1 : lp.lower[transfer->row] < 0 ? -1 : 0;
     }
     for (const Store& store : stores) {
         // The first unit from which on nothing is left.
         int last = count_of(store.units);
-        while (last > 0 && (tight[store.rows[last - 1]] & 1)) --last;
+        while (last > 0 && (tight[store.rows[last - 1]] & on_lower)) --last;
         if (last == count_of(store.units)) continue;
-        const int unit = store.units[last], gate = gate_of[unit];
-        const bool adjustable = gate == none || gates[gate].adjustable;
-        const bool wants_more =
-            adjustable ? result.inputs[unit] == 0 && !must_be_spent(store) : !(tight[gates[gate].row] & 1);
+        const int unit = store.units[last], transfer = transfer_limit_of[unit];
+        const bool adjustable = transfer == none || transfer_limits[transfer].adjustable;
+        const bool wants_more = adjustable ? result.inputs[unit] == 0 && !must_be_spent(store)
+                                           : !(tight[transfer_limits[transfer].row] & on_lower);
         if (wants_more) result.inlets[unit] = 2;
     }
     for (int s = 0; s < count_of(network.streams); ++s) {
         const int on = std::isnan(parameters[network.streams[s].target]) ? tight[outlet_rows[s]] : 0;
-        result.bands.push_back(on & 1 ? -1 : on & 2 ? 1 : 0);
+        result.bands.push_back(on & on_lower ? -1 : on & on_upper ? 1 : 0);
     }
     return result;
 }

@@ -1,3 +1,6 @@
+// Each thread solves its scenarios from a warm basis. If only bounds vary, the solution of a basis is an
+// affine law of the inputs wherever that basis stays feasible (Gal and Nedoma, 1972). A thread then keeps the
+// laws that it meets, and solves only the scenarios that none covers.
 #include "henkit/operation/optimal_sweep.hpp"
 
 #include <algorithm>
@@ -22,6 +25,12 @@ constexpr int max_rival_regions = 12;
 constexpr std::size_t max_counted_laws = 4096;
 /// This near to where another mode takes over, in half ranges, the solver decides.
 constexpr double rival_margin = 1e-4;
+/// A law has the tolerance of the scenario that found it, so none covers temperatures beyond this many times
+/// the nominal ones.
+constexpr double max_temperature_ratio = 100;
+/// The scenarios of a chunk times the LP's variables. Threads take short chunks, to end together; a law makes
+/// a scenario much cheaper than a solve.
+constexpr int chunk_with_laws = 1'000'000, chunk_with_solves = 5'000;
 
 struct Job {
     const Network& network;
@@ -35,16 +44,14 @@ struct Job {
     std::optional<Box> box;  ///< if laws are used
 };
 
-/// The smallest box around the valid values of the inputs; nothing if an input has none. It leaves out
-/// temperatures a hundred times the nominal ones, since a law has the tolerance of the scenario that found
-/// it.
+/// The smallest box around the valid values of the inputs; nothing if an input has none.
 std::optional<Box> bounding_box(const OperatingLp& nominal, const SweepLayout& layout,
                                 std::span<const Column> columns, std::size_t count) {
     Box box{layout.inputs, {}};
     double values[512];
     for (std::size_t i = 0; i < columns.size(); ++i) {
         const Field field = nominal.network.fields[layout.inputs[i]];
-        const double usual = 100 * nominal.lp.tolerance / OperatingLp::relative_tolerance;
+        const double usual = max_temperature_ratio * nominal.temperature_scale();
         const Range valid =
             field == Field::max_duty || field == Field::latent_duty
                 ? finite_range(field)
@@ -136,8 +143,8 @@ class Worker {
             if (slot >= count_of(model.parameters) || job_.network.fields[slot] != Field::bypass ||
                 !model.is_setting(slot))
                 continue;
-            const auto& gate = model.gates[job_.network.owners[slot].index];
-            state_[slot] = model.bypass(slot, x[gate.column], x[gate.row]);
+            const auto& transfer = model.transfer_limits[job_.network.owners[slot].index];
+            state_[slot] = model.bypass(slot, x[transfer.column], x[transfer.row]);
         }
         layout.write(state_, scenario, job_.output);
         if (job_.options.activities) job_.options.activities[scenario] = model.activity(model.tight_at(x));
@@ -155,7 +162,8 @@ class Worker {
 
         // A proof costs several solves, so a law gets one when it is met for the second time.
         const auto key = std::pair(law->mode, law->basis);
-        if ((met_.size() >= max_counted_laws && !met_.contains(key)) || ++met_[key] != 2) return;
+        if (met_.size() >= max_counted_laws && !met_.contains(key)) return;
+        if (++met_[key] != 2) return;
         std::vector<Polytope> parts;
         std::vector<std::shared_ptr<const BasisLaw>> winners;
         try {
@@ -216,13 +224,18 @@ void sweep_optimum(const Network& network, SweepLayout layout, std::span<const C
         std::ranges::all_of(layout.outputs, [&](int slot) { return slot <= network.value_slot(); });
     const bool laws = bounds_only && affine && !options.activities && columns.size() <= max_law_inputs &&
                       count >= min_law_scenarios;
-    const Job job{network, layout,
-                  columns, output,
-                  backend, start,
-                  options, bounds_only,
-                  ties,    laws ? bounding_box(model, layout, columns, count) : std::nullopt};
-    const std::size_t chunk =
-        std::clamp<std::size_t>((job.box ? 1'000'000 : 5'000) / model.lp.variables(), 1, LawCache::block);
+    const Job job{.network = network,
+                  .layout = layout,
+                  .columns = columns,
+                  .output = output,
+                  .backend = backend,
+                  .start = start,
+                  .options = options,
+                  .bounds_only = bounds_only,
+                  .break_ties = ties,
+                  .box = laws ? bounding_box(model, layout, columns, count) : std::nullopt};
+    const std::size_t chunk = std::clamp<std::size_t>(
+        (job.box ? chunk_with_laws : chunk_with_solves) / model.lp.variables(), 1, LawCache::block);
     for_chunks(count, chunk, options.threads, options.poll, [&] {
         return [worker = std::make_shared<Worker>(job)](std::size_t first, std::size_t last) {
             worker->run(first, last);

@@ -10,8 +10,8 @@ namespace henkit {
 Basis cold_basis(const Lp& lp, const Backend& backend) {
     std::optional<Basis> basis = backend.solve_lp ? backend.solve_lp(lp) : std::nullopt;
     if (!basis || count_of(*basis) != lp.variables()) {
-        basis.emplace(lp.columns(), Place::lower);
-        basis->resize(lp.variables(), Place::basic);
+        basis.emplace(lp.columns(), BasisStatus::lower);
+        basis->resize(lp.variables(), BasisStatus::basic);
     }
     return *basis;
 }

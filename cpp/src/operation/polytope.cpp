@@ -15,6 +15,12 @@ namespace {
 constexpr double same_plane = 1e-8;
 /// Sides at a smaller angle are parallel, and a smaller slope is round-off.
 constexpr double parallel = 1e-11, negligible_slope = 1e-14;
+/// A side that cuts less than this off the cube is left out.
+constexpr double least_cut = 1e-12;
+/// Of two sides whose slopes differ by less, the tighter stays. Both would make the LP nearly singular.
+constexpr double same_slope = 1e-10;
+/// Of the ball's LP, so that its error is small beside the least radius.
+constexpr double ball_tolerance = Polytope::least_radius / 100;
 
 double dot(std::span<const double> a, std::span<const double> b) {
     return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
@@ -27,7 +33,7 @@ std::optional<Polytope::Ball> largest_ball(const std::vector<Affine>& sides, int
     Watch::look();
     Lp lp;
     lp.rows = count_of(sides);
-    lp.tolerance = Polytope::least_radius / 100;
+    lp.tolerance = ball_tolerance;
     for (int column = 0; column <= dimension; ++column) {
         for (int row = 0; row < lp.rows; ++row) {
             const double value = column < dimension ? sides[row][column + 1] : -1;
@@ -68,16 +74,16 @@ Affine negated(Affine function) {
 void Polytope::cut(Affine function) {
     const auto slopes = std::span(function).subspan(1);
     const double length = std::sqrt(dot(slopes, slopes));
-    double reach = 0;
-    for (int i = 1; i <= dimension_; ++i) reach += std::abs(function[i]);
-    if (function[0] - reach >= -1e-12 * length) return;
-    if (function[0] + reach <= 0) {
+    double variation = 0;  // from the centre of the cube to a corner
+    for (int i = 1; i <= dimension_; ++i) variation += std::abs(function[i]);
+    if (function[0] - variation >= -least_cut * length) return;
+    if (function[0] + variation <= 0) {
         empty_ = true;
         return;
     }
     for (double& term : function) term /= length;
     for (Affine& side : sides_) {
-        const auto close = [](double a, double b) { return std::abs(a - b) < 1e-10; };
+        const auto close = [](double a, double b) { return std::abs(a - b) < same_slope; };
         if (!std::equal(side.begin() + 1, side.end(), function.begin() + 1, close)) continue;
         side[0] = std::min(side[0], function[0]);
         return;
@@ -185,8 +191,8 @@ std::optional<Polytope> Polytope::merged(const Polytope& other) const {
     if (std::ranges::count_if(sides_, [&](const Affine& side) { return separates(side, other); }) != 1)
         return std::nullopt;
     Polytope envelope(dimension_);
-    for (const auto& [own, partner] : {std::pair(this, &other), std::pair(&other, this)}) {
-        for (const Affine& side : own->sides_) {
+    for (const auto& [one, partner] : {std::pair(this, &other), std::pair(&other, this)}) {
+        for (const Affine& side : one->sides_) {
             if (separates(side, *partner)) continue;
             Polytope beyond = *partner;
             beyond.cut(negated(side));
@@ -206,7 +212,8 @@ std::vector<Polytope> minus(const std::vector<Polytope>& parts, const Polytope& 
 }
 
 void join(std::vector<Polytope>& parts) {
-    for (bool changed = true; std::exchange(changed, false);) {
+    for (bool changed = true; changed;) {
+        changed = false;
         for (std::size_t a = 0; a < parts.size(); ++a) {
             for (std::size_t b = parts.size() - 1; b > a; --b) {
                 auto both = parts[a].merged(parts[b]);

@@ -1,3 +1,12 @@
+/// Convex polytopes as lists of inequalities, b_i + a_i . x >= 0 with |a_i| = 1.
+///
+/// No vertex is ever listed. Every question is put to the LP of the Chebyshev ball (Boyd and Vandenberghe,
+/// 2004):
+///
+///     maximise r   subject to   b_i + a_i . x >= r   for all i.
+///
+/// A polytope is empty if r is below `least_radius`, and a side is a facet if the same LP within its plane
+/// finds a ball. Whatever needs an LP throws Unsolved if that stalls.
 #pragma once
 
 #include <optional>
@@ -7,11 +16,10 @@
 
 namespace henkit {
 
-/// The part of the cube [-1, 1]^dimension in which no side is negative. Sides have slopes of length 1.
-/// Whatever needs an LP throws Unsolved if that stalls.
+/// The part of the cube [-1, 1]^dimension in which no side is negative.
 class Polytope {
   public:
-    /// Anything thinner counts as empty.
+    /// Anything thinner counts as empty: laws that should share a side differ by round-off well below this.
     static constexpr double least_radius = 1e-8;
 
     struct Ball {

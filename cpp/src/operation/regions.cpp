@@ -147,17 +147,9 @@ std::optional<RegionMap> find_regions(const Network& network, const Box& box, co
 }
 
 int RegionMap::locate(std::span<const double> point) const {
-    int best = none;
-    double deepest = -HUGE_VAL;
-    for (int r = 0; r < count_of(regions) && deepest < 0; ++r) {
-        // A point on the edge of the infeasible part can still be operated.
-        const double edge = regions[r].law ? 0 : 1e-9;
-        double depth = HUGE_VAL;
-        for (auto side = regions[r].sides.begin(); side != regions[r].sides.end() && depth > deepest; ++side)
-            depth = std::min(depth, value_at(*side, point) - edge);
-        if (depth > deepest) best = r, deepest = depth;
-    }
-    return best;
+    const auto infeasible =
+        std::ranges::partition_point(regions, [](const Region& region) { return region.law != nullptr; });
+    return henkit::locate(regions, static_cast<int>(infeasible - regions.begin()), point);
 }
 
 std::vector<std::vector<double>> RegionMap::states(const Network& network, int region) const {

@@ -18,6 +18,7 @@ constexpr double least_gain = 1e-11;
 constexpr double least_saving = cost_gap / 10, least_difference = 1e3;
 /// In a larger LP, ties between modes are broken only where a unit is on the border between its sides.
 constexpr int max_variables_for_ties = 5000;
+/// For `release_exhausted_units`, whose caller sets no limit of its own.
 constexpr std::size_t max_release_nodes = 100'000;
 
 /// Changes a setting for as long as it lives.
@@ -60,7 +61,7 @@ ChoiceLp& ModeSearch::loaded_choice_lp() {
 ModeResult ModeSearch::find_feasible(SearchClock& clock) {
     best_.clear();
     for (int c : open_)
-        if (model_.choices[c].sign < 0 && forces_[model_.choices[c].gate].high < -model_.lp.tolerance)
+        if (model_.choices[c].sign < 0 && forces_[model_.choices[c].transfer].high < -model_.lp.tolerance)
             best_.push_back(c);
     if (optimizer_.solve_in(best_)) return {true, true};
     if (open_.empty()) return {false, true};
@@ -91,7 +92,7 @@ ModeResult ModeSearch::any_feasible(const ReversalSettings& settings) {
 double ModeSearch::gain_of(int index) const {
     const auto& choice = model_.choices[index];
     const auto& reduced = optimizer_.simplex.reduced_costs();
-    const double of_row = reduced[model_.gates[choice.gate].row];
+    const double of_row = reduced[model_.transfer_limits[choice.transfer].row];
     if (!std::ranges::binary_search(model_.mode(), index)) return -choice.sign * of_row;
     return std::max(-reduced[choice.zero], choice.sign < 0 ? -of_row : 0);
 }
@@ -99,7 +100,7 @@ double ModeSearch::gain_of(int index) const {
 double ModeSearch::forward_doubt() {
     double doubt = 0;
     for (int c : find_open_choices()) {
-        const Range force = forces_[model_.choices[c].gate];
+        const Range force = forces_[model_.choices[c].transfer];
         if (gain_of(c) > least_gain)
             doubt += gain_of(c) * (model_.choices[c].sign < 0 ? -force.low : force.high);
     }
@@ -114,7 +115,7 @@ std::vector<int> ModeSearch::on_border(bool priced) const {
     std::vector<int> found;
     for (int c : open_) {
         const auto& choice = model_.choices[c];
-        if (is_zero(choice.zero) && is_zero(model_.gates[choice.gate].row) &&
+        if (is_zero(choice.zero) && is_zero(model_.transfer_limits[choice.transfer].row) &&
             (!priced || gain_of(c) > least_gain))
             found.push_back(c);
     }
@@ -143,7 +144,8 @@ void ModeSearch::descend(SearchClock& clock) {
 /// From a solution in the best mode, with its own ties broken, to the same for all modes of that cost.
 void ModeSearch::break_ties(const std::vector<int>& tied, SearchClock& clock) {
     const double equal = cost_gap * model_.lp.tolerance;
-    for (bool improved = true; std::exchange(improved, false);) {
+    for (bool improved = true; improved;) {
+        improved = false;
         const std::vector<double> x = optimizer_.simplex.values();
         std::vector<std::vector<int>> trials = tied_flips(tied);
         if (std::vector<int> flips = on_border(false); !flips.empty()) trials.push_back(std::move(flips));

@@ -6,7 +6,8 @@
 namespace henkit {
 
 class RowBuilder {
-    /// A longer sum for a temperature is replaced by a column of its own.
+    /// A longer sum for a temperature is replaced by a column of its own. Otherwise n units on a stream
+    /// would give n^2 entries.
     static constexpr std::size_t longest_sum = 8;
 
     struct Share {
@@ -30,16 +31,16 @@ class RowBuilder {
         columns_ = model_.first_miss_ + model_.misses_;
         for (int unit = 0; unit < model_.units(); ++unit) {
             const auto* utility = unit < exchangers ? nullptr : &net_.utility_units[unit - exchangers];
-            const bool gated = !utility || net_.is_limited(*utility);
-            model_.gate_of.push_back(gated ? rows_ : none);
-            if (!gated) continue;
+            const bool limited = !utility || net_.is_limited(*utility);
+            model_.transfer_limit_of.push_back(limited ? rows_ : none);
+            if (!limited) continue;
             add(rows_, {{unit, none, -1}}, 1);
             if (utility && utility->utility != none)
                 add(rows_, {{model_.utility_column(utility->utility), none, 1}}, sign_of(utility->side));
             if (!utility && net_.exchangers[unit].intercept != none)
                 add(rows_, {{model_.intercept_column(net_.exchangers[unit].intercept), none, 1}}, -1);
-            model_.choices.push_back({count_of(model_.gates), unit, -1});
-            model_.gates.push_back({unit, rows_++, true});
+            model_.choices.push_back({count_of(model_.transfer_limits), unit, -1});
+            model_.transfer_limits.push_back({unit, rows_++, true});
         }
         std::vector<Sum> temperatures(net_.nodes.size());
         for (int node = 0; node < count_of(net_.nodes); ++node)
@@ -89,7 +90,7 @@ class RowBuilder {
                                                            : count_of(net_.exchangers) + node.unit;
     }
 
-    /// A node's temperature. On the way, it puts a unit's inlet into the unit's gate.
+    /// A node's temperature. On the way, it puts a unit's inlet into its transfer limit.
     Sum follow(int index, const std::vector<Sum>& temperatures) {
         using Kind = Network::Node::Kind;
         const Network::Node& node = net_.nodes[index];
@@ -104,10 +105,10 @@ class RowBuilder {
             return sum;
         }
         Sum sum = temperatures[net_.upstream[index][0]];
-        const int gate = model_.gate_of[column_of(node)];
-        const bool lined = node.kind == Kind::exchanger && node.side == Side::cold;
-        if (gate != none)
-            add(gate, sum, -sign_of(node.side), lined ? net_.exchangers[node.unit].slope : none);
+        const int transfer = model_.transfer_limit_of[column_of(node)];
+        const bool through_line = node.kind == Kind::exchanger && node.side == Side::cold;
+        if (transfer != none)
+            add(transfer, sum, -sign_of(node.side), through_line ? net_.exchangers[node.unit].slope : none);
         sum.push_back({column_of(node), node.flow, sign_of(node.side)});
         return sum;
     }
@@ -122,11 +123,11 @@ class RowBuilder {
 
     Sum shortened(Sum sum) {
         if (sum.size() <= longest_sum) return sum;
-        const Sum own{{columns_++, none, 1}};
+        const Sum column{{columns_++, none, 1}};
         add(rows_, sum, 1);
-        add(rows_, own, -1);
+        add(rows_, column, -1);
         model_.balance_rows_.push_back(rows_++);
-        return own;
+        return column;
     }
 
     /// Turns the terms' rows into entries of the pattern, and rows into variables.
@@ -137,13 +138,14 @@ class RowBuilder {
         auto term = terms.begin();
         for (int column = 0; column < columns_; ++column) {
             for (int row = none; term != terms.end() && term->column == column; ++term) {
-                if (term->entry != row) lp.pattern.push(row = term->entry);
+                if (term->entry != row) lp.pattern.push(term->entry);
+                row = term->entry;
                 term->entry = count_of(lp.pattern.items) - 1;
             }
             lp.pattern.close();
         }
         lp.rows = rows_;
-        for (auto& gate : model_.gates) gate.row += columns_;
+        for (auto& transfer : model_.transfer_limits) transfer.row += columns_;
         for (int& row : model_.outlet_rows) row += columns_;
         for (int& row : model_.balance_rows_) row += columns_;
         for (auto& store : model_.stores)

@@ -6,10 +6,17 @@
 #include "common/parallel.hpp"
 
 namespace henkit {
+namespace {
+
+/// The search gets this many nodes, and as many more as visit so many variables of the LP in all.
+constexpr std::size_t least_shortfall_nodes = 100, variables_visited = 3'000'000;
+/// The scenarios of a chunk times the network's slots.
+constexpr int shortfall_chunk = 5000;
+
+}  // namespace
 
 ReversalSettings shortfall_settings(const OperatingLp& model) {
-    constexpr std::size_t variables_visited = 3'000'000;
-    return {.nodes = 100 + variables_visited / model.lp.variables()};
+    return {.nodes = least_shortfall_nodes + variables_visited / model.lp.variables()};
 }
 
 std::vector<double> sweep_shortfall(const Network& network, const SweepLayout& layout,
@@ -19,7 +26,7 @@ std::vector<double> sweep_shortfall(const Network& network, const SweepLayout& l
     SweepLayout idle = layout;
     for (const auto& unit : network.utility_units) idle.base[unit.duty] = 0;
     std::vector<double> sums(count, std::nan(""));
-    for_chunks(count, 1 + 5000 / network.slots(), threads, poll, [&] {
+    for_chunks(count, 1 + shortfall_chunk / network.slots(), threads, poll, [&] {
         const auto nearest = std::make_shared<Optimizer>(network, backend, OperatingLp::Goal::shortfall);
         nearest->break_ties = false;
         const auto search = std::make_shared<ModeSearch>(*nearest);

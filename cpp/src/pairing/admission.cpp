@@ -122,7 +122,9 @@ class Examiner::Work {
             return on(row, limit < 0 ? model_.lp.lower[row] : model_.lp.upper[row]);
         }
         if (model_.scale[unit] == 0) return unit;
-        const int unused = model_.gate_of[unit] == none ? none : model_.gates[model_.gate_of[unit]].row;
+        const int unused = model_.transfer_limit_of[unit] == none
+                               ? none
+                               : model_.transfer_limits[model_.transfer_limit_of[unit]].row;
         if (unit < exchangers_) return on(limit < 0 ? unused : unit, 0);
         if (limit < 0) return on(unit, 0);
         if (unused != none && x[unused] < -saturation * span_) return unit;
@@ -151,18 +153,18 @@ class Examiner::Work {
     Basis basis_for(const std::vector<int>& acting, const std::vector<double>& x) const {
         Basis basis = rating_basis(model_);
         const auto follow_force = [&](int unit) {
-            basis[unit] = Place::basic;
-            basis[model_.gates[model_.gate_of[unit]].row] = Place::lower;
+            basis[unit] = BasisStatus::basic;
+            basis[model_.transfer_limits[model_.transfer_limit_of[unit]].row] = BasisStatus::lower;
         };
-        for (const auto& gate : model_.gates)
-            if (!gate.adjustable && model_.scale[gate.column] > 0) follow_force(gate.column);
+        for (const auto& transfer : model_.transfer_limits)
+            if (!transfer.adjustable && model_.scale[transfer.column] > 0) follow_force(transfer.column);
         std::vector<char> acts(exam_.inputs.size());
         for (int k = 0; k < count_of(loops_); ++k) {
             const int input = loops_[k][acting[k]].input;
             if (exam_.inputs[input] >= units_) continue;
             acts[input] = true;
-            basis[exam_.inputs[input]] = Place::basic;
-            basis[held_row(model_, exam_.streams[k])] = Place::lower;
+            basis[exam_.inputs[input]] = BasisStatus::basic;
+            basis[held_row(model_, exam_.streams[k])] = BasisStatus::lower;
         }
         for (int input = 0; input < count_of(acts); ++input) {
             const int unit = exam_.inputs[input];
@@ -178,7 +180,7 @@ class Examiner::Work {
     /// bypass leaves the share `used / (used + unused)` of the conductance.
     double move_of(int unit, const std::vector<double>& x, const std::vector<double>& change) const {
         if (unit >= exchangers_) return change[unit];
-        const int unused = model_.gates[model_.gate_of[unit]].row;
+        const int unused = model_.transfer_limits[model_.transfer_limit_of[unit]].row;
         const double force = x[unit] + x[unused];
         if (std::abs(force) <= saturation * span_) return 0;
         return (x[unit] * change[unused] - x[unused] * change[unit]) / std::abs(force);

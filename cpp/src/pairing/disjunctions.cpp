@@ -46,8 +46,8 @@ bool ClauseSearch::branch(SearchClock& clock) {
     if (gave_up) return false;
     Simplex::Status status = simplex.solve(false);
     if (status == Simplex::Status::stalled) {
-        Basis rows(lp_.columns(), Place::lower);
-        rows.resize(lp_.variables(), Place::basic);
+        Basis rows(lp_.columns(), BasisStatus::lower);
+        rows.resize(lp_.variables(), BasisStatus::basic);
         simplex.set_basis(rows);
         status = simplex.solve(false);
     }

@@ -95,8 +95,8 @@ Clause RestingPoints::at_limit(int input, int limit) const {
         return std::isfinite(end) ? only({own(row), end, end}) : Clause{};
     }
     if (model_.scale[unit] == 0) return Clause(1);
-    const int gate = model_.gate_of[unit];
-    const int unused = gate == none ? none : own(model_.gates[gate].row);
+    const int transfer = model_.transfer_limit_of[unit];
+    const int unused = transfer == none ? none : own(model_.transfer_limits[transfer].row);
     if (unit < count_of(model_.network.exchangers)) return only({limit < 0 ? unused : unit, 0, 0});
     if (limit < 0) return only({unit, 0, 0});
     Clause ways;
@@ -164,23 +164,23 @@ void RestingPoints::add_unheld_streams() {
 
 void RestingPoints::add_units(const std::vector<double>& optimum) {
     const int exchangers = count_of(model_.network.exchangers);
-    std::vector<std::pair<int, int>> gated;  // units that move, each with the sign of its driving force
+    std::vector<std::pair<int, int>> limited;  // units that move, each with the sign of its driving force
     for (int input = 0; input < count_of(users_); ++input) {
         const int unit = examination_.inputs[input];
         if (unit >= count_of(model_.scale) || model_.scale[unit] == 0) continue;
-        const int gate = model_.gate_of[unit];
+        const int transfer = model_.transfer_limit_of[unit];
         const int held = users_[input] > 0 ? 0 : examination_.held[input];
-        if (gate == none) {
+        if (transfer == none) {
             if (model_.capacity[model_.network.utility_units[unit - exchangers].pass.flow] < HUGE_VAL)
                 lp_.upper[unit] = std::min(lp_.upper[unit], optimum[unit] + runaway_spans * span_);
-        } else if (const int unused = own(model_.gates[gate].row);
+        } else if (const int unused = own(model_.transfer_limits[transfer].row);
                    held != 0 && (unit < exchangers || held < 0)) {
             lp_.lower[unused] = -HUGE_VAL;
             if (unit < exchangers) lp_.lower[unit] = -HUGE_VAL;
-        } else if (optimum[model_.gates[gate].row] >= -search_.tolerance) {
-            gated.emplace_back(unit, 1);
+        } else if (optimum[model_.transfer_limits[transfer].row] >= -search_.tolerance) {
+            limited.emplace_back(unit, 1);
         } else {
-            gated.emplace_back(unit, -1);
+            limited.emplace_back(unit, -1);
             lp_.lower[unused] = -HUGE_VAL;
             lp_.upper[unused] = 0;
             lp_.lower[unit] = unit < exchangers ? -HUGE_VAL : 0;
@@ -197,7 +197,7 @@ void RestingPoints::add_units(const std::vector<double>& optimum) {
             }
         }
     }
-    allow_reversals(gated);
+    allow_reversals(limited);
 }
 
 /// A unit whose driving force can vanish at some setting of the inputs gets both signs of it, as a clause.
@@ -206,7 +206,7 @@ void RestingPoints::allow_reversals(const std::vector<std::pair<int, int>>& unit
     std::vector<int> reversible;
     for (const auto& [unit, sign] : units) {
         // The force is the unit's column plus its row, and the row is the sum of its entries.
-        const int row = model_.gates[model_.gate_of[unit]].row - model_.lp.columns();
+        const int row = model_.transfer_limits[model_.transfer_limit_of[unit]].row - model_.lp.columns();
         for (int j = 0; j < lp_.columns(); ++j) {
             lp_.cost[j] = j == unit ? sign : 0;
             for (int e = lp_.pattern.start[j]; e < lp_.pattern.start[j + 1]; ++e)
@@ -220,7 +220,7 @@ void RestingPoints::allow_reversals(const std::vector<std::pair<int, int>>& unit
     }
     const double most = runaway_spans * span_;
     for (int unit : reversible) {
-        const int unused = own(model_.gates[model_.gate_of[unit]].row);
+        const int unused = own(model_.transfer_limits[model_.transfer_limit_of[unit]].row);
         lp_.lower[unused] = -most;
         lp_.upper[unused] = HUGE_VAL;
         if (unit < exchangers) lp_.lower[unit] = -most;

@@ -9,10 +9,10 @@ bool Tableau::factor(const Lp& lp, const Basis& basis) {
     lp_ = &lp;
     basic_.clear();
     for (int j = 0; j < lp.variables(); ++j)
-        if (basis[j] == Place::basic) basic_.push_back(j);
+        if (basis[j] == BasisStatus::basic) basic_.push_back(j);
     const bool square = count_of(basic_) == lp.rows;
     factors_.factor(lp, basic_);
-    return square && std::ranges::all_of(basic_, [&](int j) { return basis[j] == Place::basic; });
+    return square && std::ranges::all_of(basic_, [&](int j) { return basis[j] == BasisStatus::basic; });
 }
 
 void Tableau::complete(std::vector<double>& x) {
@@ -45,13 +45,13 @@ void load_scenario(OperatingLp& model, std::span<const int> slots, std::span<con
 
 Basis rating_basis(const OperatingLp& model) {
     const Lp& lp = model.lp;
-    Basis basis(lp.variables(), Place::basic);
+    Basis basis(lp.variables(), BasisStatus::basic);
     for (int j = 0; j < lp.variables(); ++j)
-        if (j < count_of(model.scale) || lp.lower[j] == lp.upper[j]) basis[j] = Place::lower;
-    for (const auto& gate : model.gates) basis[gate.row] = Place::basic;
+        if (j < count_of(model.scale) || lp.lower[j] == lp.upper[j]) basis[j] = BasisStatus::lower;
+    for (const auto& transfer : model.transfer_limits) basis[transfer.row] = BasisStatus::basic;
     for (int s = 0; s < count_of(model.outlet_rows); ++s) {
-        basis[model.outlet_rows[s]] = Place::basic;
-        basis[held_row(model, s)] = Place::basic;
+        basis[model.outlet_rows[s]] = BasisStatus::basic;
+        basis[held_row(model, s)] = BasisStatus::basic;
     }
     return basis;
 }

@@ -54,11 +54,13 @@ class TableBuilder {
           lp_(model.lp),
           poller_(poll) {
         for (int unit = 0; unit < units_; ++unit) {
-            const auto* gate = model.gate_of[unit] == none ? nullptr : &model.gates[model.gate_of[unit]];
-            const bool moves = model.scale[unit] > 0 && (!gate || gate->adjustable);
-            levers_.push_back(
-                moves ? Lever{unit, gate ? gate->row : none, unit < count_of(model.network.exchangers)}
-                      : Lever{});
+            const auto* transfer = model.transfer_limit_of[unit] == none
+                                       ? nullptr
+                                       : &model.transfer_limits[model.transfer_limit_of[unit]];
+            const bool moves = model.scale[unit] > 0 && (!transfer || transfer->adjustable);
+            levers_.push_back(moves ? Lever{unit, transfer ? transfer->row : none,
+                                            unit < count_of(model.network.exchangers)}
+                                    : Lever{});
         }
         for (int stream : streams) levers_.push_back({held_row(model, stream)});
     }
@@ -77,19 +79,19 @@ class TableBuilder {
     }
 
   private:
-    bool is_basic(int variable) const { return basis_[variable] == Place::basic; }
+    bool is_basic(int variable) const { return basis_[variable] == BasisStatus::basic; }
     bool near(int variable, double bound) const { return std::abs(x_[variable] - bound) <= on_bound * span_; }
 
     /// Makes the law's point the optimum of the LP. Says whether it misses a target.
     bool fit_bounds() {
         const auto outside = [&](int j) { return !near(j, std::clamp(x_[j], lp_.lower[j], lp_.upper[j])); };
-        for (const auto& gate : model_.gates) {
-            if (!outside(gate.row)) continue;  // else it is idle with its inlets reversed, or starved
-            lp_.lower[gate.row] = -HUGE_VAL;
-            lp_.upper[gate.row] = HUGE_VAL;
-            lp_.lower[gate.column] = x_[gate.column];
-            lp_.upper[gate.column] = x_[gate.column];
-            levers_[gate.column] = {};
+        for (const auto& transfer : model_.transfer_limits) {
+            if (!outside(transfer.row)) continue;  // else it is idle with its inlets reversed, or starved
+            lp_.lower[transfer.row] = -HUGE_VAL;
+            lp_.upper[transfer.row] = HUGE_VAL;
+            lp_.lower[transfer.column] = x_[transfer.column];
+            lp_.upper[transfer.column] = x_[transfer.column];
+            levers_[transfer.column] = {};
         }
         bool misses = false;
         for (int j = lp_.columns(); j < lp_.variables(); ++j) {
@@ -104,7 +106,8 @@ class TableBuilder {
     /// A point that misses least need not be cheap, so the cost becomes the distance from its limits.
     void price_limits() {
         std::vector<char> spent(lp_.rows);
-        for (const auto& gate : model_.gates) spent[gate.row - lp_.columns()] = near(gate.row, 0);
+        for (const auto& transfer : model_.transfer_limits)
+            spent[transfer.row - lp_.columns()] = near(transfer.row, 0);
         for (int j = 0; j < lp_.columns(); ++j) {
             lp_.cost[j] = j >= units_ ? 0 : near(j, lp_.lower[j]) - near(j, lp_.upper[j]);
             for (int e = lp_.pattern.start[j]; e < lp_.pattern.start[j + 1]; ++e)
@@ -116,9 +119,9 @@ class TableBuilder {
     void find_basis() {
         if (fit_bounds()) price_limits();
         for (int j = 0; j < lp_.variables(); ++j)
-            basis_.push_back(near(j, lp_.lower[j])   ? Place::lower
-                             : near(j, lp_.upper[j]) ? Place::upper
-                                                     : Place::basic);
+            basis_.push_back(near(j, lp_.lower[j])   ? BasisStatus::lower
+                             : near(j, lp_.upper[j]) ? BasisStatus::upper
+                                                     : BasisStatus::basic);
         Simplex simplex(lp_);
         simplex.set_basis(tableau_.factor(lp_, basis_) ? basis_ : rating_basis(model_));
         simplex.solve(true);
@@ -197,7 +200,7 @@ class TableBuilder {
             mean_price += std::abs(prices_[variable]) / count_of(handles);
         std::vector<std::vector<Effect>> found(2 * levers_.size());
         for (const auto& [h, variable] : handles) {
-            const double inwards = basis_[variable] == Place::upper ? -1 : 1;
+            const double inwards = basis_[variable] == BasisStatus::upper ? -1 : 1;
             const double way = variable == levers_[h].used ? inwards : -1;
             poller_(0);
             const std::vector<double>& change = tableau_.response(variable);
@@ -282,10 +285,10 @@ double Trimmer::reach() const { return largest_correction * span_of(model_); }
 std::vector<std::array<double, 3>> Trimmer::rooms() const {
     std::vector<std::array<double, 3>> found;
     for (int unit = 0; unit < count_of(model_.scale); ++unit) {
-        const int gate = model_.gate_of[unit];
-        const bool gated = gate != none && !model_.gates[gate].endless;
-        found.push_back(
-            {x_[unit], gated ? x_[model_.gates[gate].row] : HUGE_VAL, model_.lp.upper[unit] - x_[unit]});
+        const int transfer = model_.transfer_limit_of[unit];
+        const bool limited = transfer != none && !model_.transfer_limits[transfer].endless;
+        found.push_back({x_[unit], limited ? x_[model_.transfer_limits[transfer].row] : HUGE_VAL,
+                         model_.lp.upper[unit] - x_[unit]});
     }
     for (int stream : streams_) {
         const int row = held_row(model_, stream);
@@ -311,7 +314,7 @@ Trim Trimmer::apply(const TrimTable& table) const {
     std::vector<double> scale = scales();
     std::vector<double> share(scale.size());
     for (int e = 0; e < count_of(model_.network.exchangers); ++e) {
-        const double force = x_[e] + x_[model_.gates[e].row];
+        const double force = x_[e] + x_[model_.transfer_limits[e].row];
         share[e] = force > 0 ? std::clamp(x_[e] / force, 0.0, 1.0) : 0;
         scale[e] = -1 / std::max(force, least_force());
     }

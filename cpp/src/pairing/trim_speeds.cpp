@@ -36,7 +36,7 @@ class Spread {
           share_(model.scale.size()) {
         using Kind = Network::Node::Kind;
         for (int e = 0; e < count_of(net_.exchangers); ++e)
-            if (const double force = x[e] + x[model.gates[e].row]; force != 0)
+            if (const double force = x[e] + x[model.transfer_limits[e].row]; force != 0)
                 share_[e] = std::clamp(x[e] / force, 0.0, 1.0);
         for (int at = 0; at < count_of(net_.nodes); ++at) {
             const Network::Node& node = net_.nodes[at];

@@ -1,3 +1,21 @@
+/// The smooth program that sizes one structure, and its solver:
+///
+///     minimise    f(x) = sum of price * form(x)  +  sum of factor * size(x)^exponent over the paid elements
+///     subject to  form(x) >= floor,
+///                 ceiling(x) >= factor * size(x)^exponent   for the other elements.
+///
+/// A *form* is affine in the variables and in quotients of earlier forms. An *element* is a unit in one
+/// period, and its size a ratio of two means of forms, such as duty / LMTD.
+///
+/// The method is a primal-dual barrier method with a line search (Nocedal and Wright, 2006, chapter 19). With
+/// the slacks s_i(x) > 0 of the constraints and their duals z_i, a Newton step on f - mu * sum of ln s_i
+/// solves
+///
+///     (f" - sum of z_i s_i" + sum of (z_i / s_i) s_i' s_i'^T + shift * I) dx = -f' + mu * sum of s_i' / s_i,
+///     z_i + dz_i = (mu - z_i ds_i) / s_i,
+///
+/// where ' is the gradient and " the Hessian. The program is not convex, so the shift rises until the matrix
+/// is positive definite, and the minimum is a local one. mu falls whenever the Newton decrement is small.
 #pragma once
 
 #include <array>
@@ -7,13 +25,18 @@
 
 namespace henkit {
 
-/// The smooth program that sizes one structure, with its solver: a primal-dual barrier method on a dense
-/// Newton matrix, whose points all lie strictly inside. It finds a local minimum. One a thread.
-///
-/// Everything is built of *forms*, which are affine in the variables and in quotients of earlier forms.
-/// A form may have a price and a floor. An *element* is the cost of a unit's size in one period.
+/// A workspace, one a thread.
 class Barrier {
   public:
+    /// Every iterate lies strictly inside. So with any status but `no_start` the values are feasible and the
+    /// objective is an upper bound on the minimum; only `converged` says that it is near it.
+    enum class Status {
+        converged,
+        no_start,    ///< no point inside was found; there are no values
+        step_limit,  ///< the Newton steps ran out
+        stalled,     ///< no step lowers the merit at the last mu, or no shift mends the matrix
+    };
+
     struct Element {
         /// The size is the mean of the first two forms over that of the last two, the unit's ends. If the
         /// second is none, the first alone is the numerator.
@@ -27,7 +50,7 @@ class Barrier {
     void clear();
     /// All variables come before the first quotient. One that `shrinks` starts as near zero as need be.
     int variable(double start, bool shrinks);
-    int quotient(int above, int below);
+    int quotient(int numerator, int denominator);
 
     /// A form is begun, added to and ended.
     void begin(double constant) { forms_.push_back({constant}); }
@@ -39,8 +62,8 @@ class Barrier {
     void add_price(int form, double price) { forms_[form].price += price; }
     void add(const Element& element) { elements_.push_back({element}); }
 
-    /// Goes down to this barrier parameter. False if there is no point inside to start from.
-    bool solve(double precision);
+    /// Goes down to this barrier parameter. The objective should be near 1.
+    Status solve(double precision);
 
     double value(int form) const { return forms_[form].value; }
     double size_of(int element) const { return elements_[element].size; }
@@ -57,11 +80,12 @@ class Barrier {
         double value = 0, dual = 0, change = 0;
     };
     struct Quotient {
-        int above, below;
+        int numerator, denominator;
     };
     struct Priced : Element {
-        double size = 0, cost = 0, dual = 0, slack = 0, change = 0, wanted = 0;
-        MeanSlopes upper{}, lower{};
+        double size = 0, cost = 0, dual = 0, slack = 0, change = 0;
+        double wanted = 0;  ///< the slack that a lifted ceiling leaves
+        MeanSlopes numerator{}, denominator{};
         std::array<double, 4> slopes{};  ///< of the logarithm of the size
     };
 
@@ -74,13 +98,14 @@ class Barrier {
     void gather(std::vector<double>& into, int form, double weight) const;
     void fold_quotients();
     bool factor(double shift);
+    bool factor_with_shift();
     void substitute(std::vector<double>& side) const;
     double longest_step();
-    bool step(double mu, double descent);
+    bool line_search(double mu, double decrement);
     void move_duals(double mu);
 
     int variables_ = 0, width_ = 0;
-    std::vector<double> x_, before_, direction_;
+    std::vector<double> x_, before_, direction_, slacks_before_;
     std::vector<char> shrinks_;
     std::vector<Form> forms_;
     Lists<Term> terms_;

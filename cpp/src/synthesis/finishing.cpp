@@ -8,11 +8,16 @@
 namespace henkit {
 namespace {
 
+/// The last barrier parameter at a node of the branch and bound over trays.
 constexpr double precision = 1e-10;
 /// Of the last solve. What the barrier leaves to an idle unit is then well within the others' margins.
 constexpr double last_precision = 1e-13;
-/// Of the branch and bound over trays, which goes depth first and rounds up first.
-constexpr int most_nodes = 300;
+/// That solve is kept unless it costs this share more than its node did.
+constexpr double last_cost_slack = 1e-7;
+/// The search goes depth first and rounds up first. It gets more nodes while it has found no design.
+constexpr int most_nodes = 300, most_nodes_without_design = 3000;
+/// Trays this near below a whole number are whole, and a new design must be cheaper by this share.
+constexpr double integrality_tolerance = 1e-6, least_improvement = 1e-9;
 /// On each UA, so that round-off leaves the design point operable.
 constexpr double margin = 1e-9;
 
@@ -23,11 +28,13 @@ bool Sizer::finish(const Part& part, double cutoff, Design& design) {
     std::vector<std::vector<Range>> open{std::vector<Range>(count, {1, Superstructure::unlimited})};
     std::vector<Range> best;
     bool found = false;
-    for (int nodes = 0; !open.empty() && (nodes < most_nodes || !found) && nodes < 10 * most_nodes; ++nodes) {
+    for (int nodes = 0; !open.empty() && nodes < (found ? most_nodes : most_nodes_without_design); ++nodes) {
         std::vector<Range> trays = std::move(open.back());
         open.pop_back();
         const Outcome outcome = solve(part, trays, precision);
-        if (!(outcome.cost < cutoff) || !outcome.short_streams.empty() || outcome.over_limit) continue;
+        const bool improves = outcome.cost < cutoff && outcome.short_streams.empty() && !outcome.over_limit;
+        // Only a minimum bounds the nodes below it.
+        if (!improves && (outcome.converged || outcome.cost == Superstructure::unlimited)) continue;
         int chosen = none;
         double widest = 0, needed = 0;
         for (int u = 0; u < count; ++u) {
@@ -35,19 +42,28 @@ bool Sizer::finish(const Part& part, double cutoff, Design& design) {
             for (int p = 0; part.units[u].trays && p < periods_; ++p)
                 size = std::max(size, program_.size_of(u * periods_ + p));
             const double width = std::min(size - std::floor(size), std::ceil(size) - size);
-            if (size > trays[u].low && std::ceil(size) - size > 1e-6 && width > widest)
-                chosen = u, widest = width, needed = size;
+            if (size > trays[u].low && std::ceil(size) - size > integrality_tolerance && width > widest) {
+                chosen = u;
+                widest = width;
+                needed = size;
+            }
         }
         if (chosen == none) {
-            best = std::move(trays), cutoff = outcome.cost * (1 - 1e-9), found = true;
+            if (!improves) continue;
+            best = std::move(trays);
+            cutoff = outcome.cost * (1 - least_improvement);
+            found = true;
             continue;
         }
-        open.push_back(trays), open.back()[chosen].high = std::floor(needed);
-        open.push_back(trays), open.back()[chosen].low = std::ceil(needed);
+        open.push_back(trays);
+        open.back()[chosen].high = std::floor(needed);
+        open.push_back(trays);
+        open.back()[chosen].low = std::ceil(needed);
     }
     if (!found) return false;
     const Outcome last = solve(part, best, last_precision);
-    if (!(last.cost < cutoff + 1e-7 * std::abs(cutoff)) || !last.short_streams.empty() || last.over_limit)
+    if (!(last.cost < cutoff + last_cost_slack * std::abs(cutoff)) || !last.short_streams.empty() ||
+        last.over_limit)
         solve(part, best, precision);
     write(part, design);
     return true;
@@ -58,8 +74,8 @@ void Sizer::write(const Part& part, Design& design) {
         for (int stream : part.streams) {
             if (solvent_flows_(p, stream) == none) continue;
             const auto& now = problem_.periods[p];
-            design.cost += now.weight * now.streams[stream].price *
-                           (design.flows(p, stream) = program_.value(solvent_flows_(p, stream)));
+            design.flows(p, stream) = program_.value(solvent_flows_(p, stream));
+            design.cost += now.weight * now.streams[stream].price * design.flows(p, stream);
         }
     }
     for (int u = 0; u < count_of(part.units); ++u) {
@@ -68,10 +84,10 @@ void Sizer::write(const Part& part, Design& design) {
         for (int p = 0; p < periods_; ++p) {
             const auto [duty, sides] = served(u, p);
             const auto at = [&](int index) { return program_.value(index); };
-            const auto share = [&](int stream, const Way& way) {
+            const auto share = [&](int stream, const SideForms& forms) {
                 if (unit.stage == Unit::at_the_end) return 1.0;
-                if (way.flow != none)
-                    return at(way.flow) / (design.flows(p, stream) > 0 ? design.flows(p, stream) : 1);
+                if (forms.flow != none)
+                    return at(forms.flow) / (design.flows(p, stream) > 0 ? design.flows(p, stream) : 1);
                 double all = 0;
                 for (int other : along_[stream])
                     all += part.units[other].stage == unit.stage ? at(served(other, p).duty) : 0;
@@ -90,7 +106,8 @@ void Sizer::write(const Part& part, Design& design) {
                                 : sized.size * (problem_.streams[unit.hot].resistance +
                                                 problem_.streams[unit.cold].resistance);
         const auto& law = law_of(unit);
-        design.cost += sized.cost = law.fixed + law.factor * std::pow(sized.size, law.exponent);
+        sized.cost = law.fixed + law.factor * std::pow(sized.size, law.exponent);
+        design.cost += sized.cost;
         rate(sized, design);
         design.units.push_back(std::move(sized));
     }
@@ -100,28 +117,28 @@ void Sizer::write(const Part& part, Design& design) {
 void Sizer::rate(Design::Sized& sized, const Design& design) const {
     const auto [stage, hot, cold, trays] = sized.unit;
     for (int p = 0; p < periods_; ++p) {
-        const Design::Service& own = sized.periods[p];
+        const Design::Service& service = sized.periods[p];
         const Line line = problem_.periods[p].contacts(hot, cold).line;
-        const double hot_out = problem_.is_utility(hot) ? own.hot_in : own.hot_out,
-                     cold_out = problem_.is_utility(cold) ? own.cold_in : own.cold_out;
+        const double hot_out = problem_.is_utility(hot) ? service.hot_in : service.hot_out,
+                     cold_out = problem_.is_utility(cold) ? service.cold_in : service.cold_out;
         const double mean =
-            mean_of(Mean::exact, own.hot_in - line(cold_out), hot_out - line(own.cold_in)).value;
-        sized.ua = trays ? sized.size : std::max(sized.ua, own.duty / mean * (1 + margin));
+            mean_of(Mean::exact, service.hot_in - line(cold_out), hot_out - line(service.cold_in)).value;
+        sized.ua = trays ? sized.size : std::max(sized.ua, service.duty / mean * (1 + margin));
     }
     for (int p = 0; p < periods_ && stage != Unit::at_the_end; ++p) {
-        Design::Service& own = sized.periods[p];
+        Design::Service& service = sized.periods[p];
         const auto& now = problem_.periods[p];
         const Line line = now.contacts(hot, cold).line;
         const Law law{trays ? Arrangement::stages : Arrangement::counterflow, 1};
-        const double hot_flow = own.hot_share * now.streams[hot].flow,
+        const double hot_flow = service.hot_share * now.streams[hot].flow,
                      cold_flow =
-                         own.cold_share *
+                         service.cold_share *
                          (design.flows(p, cold) > 0 ? design.flows(p, cold) : now.streams[cold].flow) /
                          line.slope;
-        const double wanted = own.duty / (own.hot_in - line(own.cold_in));
+        const double wanted = service.duty / (service.hot_in - line(service.cold_in));
         if (std::min(hot_flow, cold_flow) < HUGE_VAL &&
             wanted < conductance(law, sized.ua, hot_flow, cold_flow) * (1 - 3 * margin))
-            own.bypass = bypass_for(law, sized.ua, hot_flow, cold_flow, hot_flow < HUGE_VAL, wanted);
+            service.bypass = bypass_for(law, sized.ua, hot_flow, cold_flow, hot_flow < HUGE_VAL, wanted);
     }
 }
 

@@ -7,6 +7,18 @@
 namespace henkit {
 namespace {
 
+enum class Move { add_match, remove_match, toggle_utility, shift_stage, rewire, swap_matches, trade_streams };
+/// How often each is drawn, in percent. Adding leads, since pricing drops idle units by itself.
+constexpr int move_shares[] = {32, 10, 12, 13, 14, 11, 8};
+/// Draws of a unit, for one that is not a utility's.
+constexpr int max_draws = 5;
+
+Move move_at(int percent) {
+    int move = 0;
+    for (; percent >= move_shares[move]; ++move) percent -= move_shares[move];
+    return static_cast<Move>(move);
+}
+
 std::uint8_t byte(int value) { return static_cast<std::uint8_t>(value); }
 bool passes(const Unit& unit, int stream) { return unit.hot == stream || unit.cold == stream; }
 bool in_stages(const Unit& unit) { return unit.stage != Unit::at_the_end; }
@@ -22,7 +34,8 @@ Mover::Mover(const Superstructure& problem, std::uint64_t seed, std::uint64_t ru
     for (int hot = 0; hot < problem.size(); ++hot) {
         for (int cold = 0; cold < problem.size(); ++cold) {
             if (problem.rules(hot, cold) == Superstructure::Rule::required) required_.emplace_back(hot, cold);
-            if (!(may_meet_(hot, cold) = problem.may_meet(hot, cold))) continue;
+            may_meet_(hot, cold) = problem.may_meet(hot, cold);
+            if (!may_meet_(hot, cold)) continue;
             (problem.is_utility(cold) ? utilities_ : partners_)[hot].push_back(cold);
             (problem.is_utility(hot) ? utilities_ : partners_)[cold].push_back(hot);
         }
@@ -50,7 +63,7 @@ void Mover::spread(Structure& structure) {
 }
 
 /// Mostly at, or just beside, a unit of one of its streams.
-void Mover::place(const Structure& structure, Unit& unit) {
+void Mover::choose_stage(const Structure& structure, Unit& unit) {
     int seen = 0, stage = pick(top_ + 1);
     const bool anywhere = pick(4) == 0;
     for (const Unit& other : structure)
@@ -65,7 +78,7 @@ void Mover::add_match(Structure& structure, int one, int other) {
     const bool hot_first = problem_.streams[one].side == Side::hot;
     Unit unit{0, byte(hot_first ? one : other), byte(hot_first ? other : one),
               problem_.with_trays && (!problem_.with_areas || pick(2) == 0)};
-    place(structure, unit);
+    choose_stage(structure, unit);
     structure.push_back(unit);
 }
 
@@ -93,7 +106,7 @@ void Mover::rewire(Structure& structure, Unit& unit) {
     const int partner = partner_of(keeps_hot ? unit.hot : unit.cold);
     if (partner == none) return;
     (keeps_hot ? unit.cold : unit.hot) = byte(partner);
-    if (pick(2) == 0) place(structure, unit);
+    if (pick(2) == 0) choose_stage(structure, unit);
     if (pick(2) == 0) remove_on(structure, partner, true, count_of(structure));
 }
 
@@ -108,25 +121,26 @@ void Mover::trade_streams(Structure& structure, int stream) {
 }
 
 void Mover::change_once(Structure& structure) {
-    const int count = count_of(structure), stream = streams_[pick(count_of(streams_))], kind = pick(100);
+    const int count = count_of(structure), stream = streams_[pick(count_of(streams_))];
+    const Move move = move_at(pick(100));
     Unit* unit = nullptr;
-    for (int tries = 0; tries < 5 && count > 0 && (!unit || !in_stages(*unit)); ++tries)
+    for (int tries = 0; tries < max_draws && count > 0 && (!unit || !in_stages(*unit)); ++tries)
         unit = &structure[pick(count)];
-    if (kind < 32 || !unit || !in_stages(*unit)) {
+    if (move == Move::add_match || !unit || !in_stages(*unit)) {
         const int partner = partner_of(stream);
         add_match(structure, stream, partner);
         for (int end : {stream, partner})
             if (end != none && pick(2) == 0) remove_on(structure, end, pick(2) == 0, count_of(structure) - 1);
-    } else if (kind < 42) {
+    } else if (move == Move::remove_match) {
         structure.erase(structure.begin() + (unit - structure.data()));
-    } else if (kind < 54) {
+    } else if (move == Move::toggle_utility) {
         if (problem_.with_trays && problem_.with_areas) unit->trays = !unit->trays;
         toggle_utility(structure, stream);
-    } else if (kind < 67) {
-        place(structure, *unit);
-    } else if (kind < 81) {
+    } else if (move == Move::shift_stage) {
+        choose_stage(structure, *unit);
+    } else if (move == Move::rewire) {
         rewire(structure, *unit);
-    } else if (kind < 92) {
+    } else if (move == Move::swap_matches) {
         Unit& other = structure[pick(count)];
         if (!in_stages(other)) return;
         if (other.cold != unit->cold && other.hot != unit->hot) std::swap(unit->cold, other.cold);

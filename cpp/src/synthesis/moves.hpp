@@ -26,7 +26,7 @@ class Mover {
     void spread(Structure& structure);
     void change_once(Structure& structure);
     void add_match(Structure& structure, int hot, int cold);
-    void place(const Structure& structure, Unit& unit);
+    void choose_stage(const Structure& structure, Unit& unit);
     void remove_on(Structure& structure, int stream, bool utility, int spared);
     void toggle_utility(Structure& structure, int stream);
     void rewire(Structure& structure, Unit& unit);

@@ -7,16 +7,24 @@
 namespace henkit {
 namespace {
 
+/// Parts, for each thread: some tens of megabytes. Past that it starts anew.
 constexpr std::size_t most_remembered = 400'000;
+/// Adding a utility and dropping a unit can undo each other.
 constexpr int most_repairs = 6;
+/// A share that covers the error of a converged estimate.
+constexpr double estimate_error = 1e-5;
 constexpr int width = Superstructure::max_streams;
 
 template <class Roots>
 int root_of(Roots& roots, int item) {
-    while (roots[item] != item) item = roots[item] = roots[roots[item]];
+    while (roots[item] != item) {
+        roots[item] = roots[roots[item]];
+        item = roots[item];
+    }
     return item;
 }
 
+/// A step of a hash, with the multipliers of MurmurHash3.
 std::uint64_t mixed(std::uint64_t hash, std::uint64_t value) {
     hash = (hash ^ value) * 0xff51afd7ed558ccdULL;
     return (hash ^ hash >> 32) * 0xc4ceb9fe1a85ec53ULL + 1;
@@ -27,7 +35,8 @@ bool within_pairs(const Superstructure& problem, const Structure& structure) {
     int pairs = 0;
     for (const Unit& unit : structure) {
         if (unit.stage == Unit::at_the_end || met[unit.hot * width + unit.cold]) continue;
-        met[unit.hot * width + unit.cold] = true, ++pairs;
+        met[unit.hot * width + unit.cold] = true;
+        ++pairs;
     }
     return pairs <= problem.max_pairs;
 }
@@ -44,10 +53,15 @@ bool normalise(const Superstructure& problem, Structure& structure) {
             std::find_if(first, structure.end(), [&](Unit unit) { return unit.stage != first->stage; });
         const std::span stage(first, last);
         for (const Unit& unit : stage)
-            for (std::uint8_t s : {unit.hot, unit.cold}) roots[s] = s, level[s] = next[s], branches[s] = 0;
+            for (std::uint8_t s : {unit.hot, unit.cold}) {
+                roots[s] = s;
+                level[s] = next[s];
+                branches[s] = 0;
+            }
         for (const Unit& unit : stage) {
             const int hot = root_of(roots, unit.hot), cold = root_of(roots, unit.cold);
-            roots[hot] = static_cast<std::uint8_t>(cold), level[cold] = std::max(level[cold], level[hot]);
+            roots[hot] = static_cast<std::uint8_t>(cold);
+            level[cold] = std::max(level[cold], level[hot]);
             for (int s : {unit.hot, unit.cold})
                 if (++branches[s] > 1 && !problem.splits &&
                     (problem.periods[0].streams[s].flow < Superstructure::unlimited ||
@@ -57,7 +71,8 @@ bool normalise(const Superstructure& problem, Structure& structure) {
         for (Unit& unit : stage) {
             unit.stage = level[root_of(roots, unit.hot)];
             if (unit.stage >= problem.stages) return false;
-            next[unit.hot] = next[unit.cold] = static_cast<std::uint8_t>(unit.stage + 1);
+            next[unit.hot] = static_cast<std::uint8_t>(unit.stage + 1);
+            next[unit.cold] = next[unit.hot];
         }
         first = last;
     }
@@ -102,8 +117,11 @@ void Pricer::separate(const Structure& structure, bool whole) {
         if (problem_.is_utility(stream)) continue;
         int& index = part_of_[root_of(roots_, stream)];
         if (index == none) {
-            Part& part = parts_[index = part_count_++];
-            part.units.clear(), part.streams.clear(), part.limited = whole;
+            index = part_count_++;
+            Part& part = parts_[index];
+            part.units.clear();
+            part.streams.clear();
+            part.limited = whole;
         }
         parts_[index].streams.push_back(stream);
     }
@@ -119,7 +137,7 @@ const Sizer::Outcome& Pricer::outcome_of(const Part& part) {
     const auto found = known_.find(hash);
     if (found != known_.end()) return found->second;
     if (known_.size() >= most_remembered) known_.clear();
-    return known_[hash] = sizer_.estimate(part);
+    return known_.emplace(hash, sizer_.estimate(part)).first->second;
 }
 
 bool Pricer::keeps_limit(const Structure& structure) {
@@ -127,10 +145,11 @@ bool Pricer::keeps_limit(const Structure& structure) {
     if (problem_.max_hot_utility == Superstructure::unlimited) return true;
     std::vector<double> used(problem_.periods.size());
     for (const Part& part : std::span(parts_).first(part_count_)) {
-        const auto& own = outcome_of(part).hot_utility;
-        for (std::size_t p = 0; p < own.size(); ++p) used[p] += own[p];
+        const auto& heating = outcome_of(part).hot_utility;
+        for (std::size_t p = 0; p < heating.size(); ++p) used[p] += heating[p];
     }
-    return std::ranges::max(used) <= problem_.max_hot_utility * (1 - 1e-5) || std::ranges::max(used) == 0;
+    return std::ranges::max(used) <= problem_.max_hot_utility * (1 - estimate_error) ||
+           std::ranges::max(used) == 0;
 }
 
 Pricer::Price Pricer::settle(Structure& structure) {
@@ -138,18 +157,20 @@ Pricer::Price Pricer::settle(Structure& structure) {
     for (int repairs = 0;; ++repairs) {
         if (!keeps_limit(structure)) separate(structure, true);
         Price price{0, {}, false};
-        added.clear(), dropped.clear();
+        added.clear();
+        dropped.clear();
         for (const Part& part : std::span(parts_).first(part_count_)) {
             const Sizer::Outcome& outcome = outcome_of(part);
             if (outcome.cost == Superstructure::unlimited) return {};
-            price.cost += outcome.cost, price.over_limit |= outcome.over_limit;
+            price.cost += outcome.cost;
+            price.over_limit |= outcome.over_limit;
             const std::size_t before = added.size();
             for (int stream : outcome.short_streams) {
                 price.short_streams.push_back(stream);
-                const auto own = static_cast<std::uint8_t>(stream),
-                           other = static_cast<std::uint8_t>(finisher_[stream]);
+                const auto process = static_cast<std::uint8_t>(stream),
+                           utility = static_cast<std::uint8_t>(finisher_[stream]);
                 const bool hot = problem_.streams[stream].side == Side::hot;
-                const Unit unit{Unit::at_the_end, hot ? own : other, hot ? other : own};
+                const Unit unit{Unit::at_the_end, hot ? process : utility, hot ? utility : process};
                 if (finisher_[stream] != none && !std::ranges::binary_search(structure, unit))
                     added.push_back(unit);
             }
@@ -168,15 +189,18 @@ Pricer::Price Pricer::settle(Structure& structure) {
 Design Pricer::finish(const Structure& structure, double cutoff) {
     if (!keeps_limit(structure)) separate(structure, true);
     const auto parts = std::span(parts_).first(part_count_);
-    double rest = 0;
-    for (const Part& part : parts) rest += outcome_of(part).cost * (1 - 1e-5);
+    // What the parts from each on cost at least. An estimate that has not converged says nothing of that.
+    std::vector<double> least(parts.size() + 1);
+    for (int p = part_count_ - 1; p >= 0; --p) {
+        const Sizer::Outcome& outcome = outcome_of(parts[p]);
+        least[p] = least[p + 1] +
+                   (outcome.converged ? outcome.cost * (1 - estimate_error) : -Superstructure::unlimited);
+    }
     Design design;
     design.cost = 0;
     design.flows = Matrix<double>(count_of(problem_.periods), problem_.size());
-    for (const Part& part : parts) {
-        rest -= outcome_of(part).cost * (1 - 1e-5);
-        if (!sizer_.finish(part, cutoff - design.cost - rest, design)) return {};
-    }
+    for (int p = 0; p < part_count_; ++p)
+        if (!sizer_.finish(parts[p], cutoff - design.cost - least[p + 1], design)) return {};
     return design;
 }
 

@@ -16,6 +16,24 @@ constexpr double penalty = 40;
 constexpr double nearly_free = 1e-3, most_free_flow = 30, least_price = 5e-5;
 /// Of a stream's tolerance. Whole trays leave no other margin for what the barrier misses.
 constexpr double overshoot = 2e-9;
+/// A stream's worth is a guess that only sets scales. It takes a unit to have so many trays, or so many times
+/// the area that the largest driving force would need, and prices a solvent as if for a part of the load.
+constexpr double usual_trays = 3, usual_area_ratio = 10, solvent_price_divisor = 5;
+/// The last traces of a solute cost the most. So a rich stream's miss is measured by at most this many times
+/// the load that the best solvent could take beyond the target.
+constexpr double spare_load_ratio = 10;
+/// The start: the units share this much of a stream's load or a solvent's limit, and their ceilings this much
+/// of the part's worth.
+constexpr double first_share = 0.9, first_ceilings = 0.1;
+/// Of a part's worth. Free trays cost this much in the program, so that they are still counted.
+constexpr double least_tray_cost = 1e-6;
+/// An end may fall this share short of the minimum approach, so that a utility at exactly that lies inside.
+constexpr double approach_slack = 1e-11;
+/// The last barrier parameter of an estimate. Structures that differ by less are equal to the search.
+constexpr double estimate_precision = 1e-8;
+/// The barrier leaves about mu / price in each slack. So a unit with a smaller share of its load is idle, and
+/// a miss counts only beyond this many times mu, or times the least such mu.
+constexpr double idle_share = 1e-5, miss_per_mu = 20, least_miss_mu = 1e-10;
 
 }  // namespace
 
@@ -40,26 +58,26 @@ Sizer::Sizer(const Superstructure& superstructure)
     double total = 0;
     for (int s = 0; s < problem_.size(); ++s) {
         if (problem_.streams[s].role != Role::process) continue;
-        double load = 0, price = 0, force = 0, reach = 0;
+        double load = 0, price = 0, force = 0, spare_load = 0;
         for (const auto& period : problem_.periods) load = std::max(load, period.streams[s].load);
         for (int other = 0; other < problem_.size(); ++other) {
             const auto [hot, cold] =
                 problem_.streams[s].side == Side::hot ? std::pair(s, other) : std::pair(other, s);
             if (!problem_.may_meet(hot, cold)) continue;
             force = std::max(force, problem_.force(0, hot, cold));
-            price = std::max(
-                price, std::abs(nominal.streams[other].price) / (room_[other] > 0 ? 5 * room_[other] : 1));
+            price = std::max(price, std::abs(nominal.streams[other].price) /
+                                        (room_[other] > 0 ? solvent_price_divisor * room_[other] : 1));
             if (room_[other] > 0)
-                reach = std::max(
-                    reach, nominal.streams[s].flow * problem_.force(0, hot, cold) - nominal.streams[s].load);
+                spare_load = std::max(spare_load, nominal.streams[s].flow * problem_.force(0, hot, cold) -
+                                                      nominal.streams[s].load);
             finishes_(other, s) = problem_.is_utility(other) && problem_.finishes(other, s);
         }
-        const double size = problem_.with_trays ? 3
-                            : force > 0         ? 10 * load * problem_.streams[s].resistance / force
-                                                : 0;
-        total += worth_[s] = load * price + law.fixed + law.factor * std::pow(size, law.exponent);
-        // The last traces of a solute cost the most.
-        tolerance_[s] = reach > 0 ? std::min(load, 10 * reach) : load > 0 ? load : 1;
+        const double size = problem_.with_trays ? usual_trays
+                            : force > 0 ? usual_area_ratio * load * problem_.streams[s].resistance / force
+                                        : 0;
+        worth_[s] = load * price + law.fixed + law.factor * std::pow(size, law.exponent);
+        total += worth_[s];
+        tolerance_[s] = spare_load > 0 ? std::min(load, spare_load_ratio * spare_load) : load > 0 ? load : 1;
     }
     for (double& worth : worth_) worth = total > 0 ? (worth + total / problem_.size()) / 2 : 1;
 }
@@ -112,16 +130,18 @@ void Sizer::order_units(const Part& part) {
 /// The ceilings come first, so that their elimination fills in little.
 void Sizer::add_variables(const Part& part, std::span<const Range> trays) {
     const int count = count_of(part.units);
-    ceilings_.assign(count, none), excesses_.clear();
+    ceilings_.assign(count, none);
+    excesses_.clear();
     served_.assign(static_cast<std::size_t>(count) * periods_,
                    {none, {{{none, none, none, none}, {none, none, none, none}}}});
     for (int u = 0; u < count; ++u) {
         if (part.units[u].trays ? trays[u].low == trays[u].high
                                 : periods_ == 1 || law_of(part.units[u]).factor == 0)
             continue;
-        const double first = part.units[u].trays
-                                 ? (trays[u].low + 0.5) * std::max(problem_.tray_cost.factor / scale_, 1e-6)
-                                 : 0.1 / count;
+        const double first =
+            part.units[u].trays
+                ? (trays[u].low + 0.5) * std::max(problem_.tray_cost.factor / scale_, least_tray_cost)
+                : first_ceilings / count;
         ceilings_[u] = program_.variable(first, false);
     }
     for (int p = 0; p < periods_; ++p) {
@@ -138,7 +158,7 @@ void Sizer::add_variables(const Part& part, std::span<const Range> trays) {
             if (finishes_(utility, stream) && along_[stream].back() == u) continue;  // it takes what is left
             const bool required = problem_.rules(unit.hot, unit.cold) == Superstructure::Rule::required;
             const double least = required ? Superstructure::least_required * load : 0;
-            served(u, p).duty = form_of(program_.variable(0.9 / sharers, true), load, least);
+            served(u, p).duty = form_of(program_.variable(first_share / sharers, true), load, least);
             program_.set_floor(served(u, p).duty, least);
         }
         for (int stream : part.streams) {
@@ -163,13 +183,15 @@ void Sizer::add_settings(int stream, int period, double loads) {
                copies = period > 0 && problem_.fixed_settings;
     const int side = index_of(problem_.streams[stream].side);
     const auto& condition = problem_.periods[period].streams[stream];
-    int& whole = solvent_flows_(period, stream) = copies ? solvent_flows_(0, stream) : none;
+    int& whole = solvent_flows_(period, stream);
+    whole = copies ? solvent_flows_(0, stream) : none;
     if (along_[stream].empty() ||
         (!solvent && (problem_.isothermal || condition.flow == Superstructure::unlimited)))
         return;
-    const double usual = solvent ? std::min(0.9 * condition.flow, loads / room_[stream]) : 1;
+    const double usual = solvent ? std::min(first_share * condition.flow, loads / room_[stream]) : 1;
     if (solvent && !copies) {
-        program_.set_floor(whole = form_of(program_.variable(1, false), usual), 0);
+        whole = form_of(program_.variable(1, false), usual);
+        program_.set_floor(whole, 0);
         const double price = problem_.periods[period].weight * condition.price / scale_;
         program_.add_price(whole, std::max(least_price / usual - price, 0.0));
         if (price * usual < nearly_free && condition.flow > most_free_flow * usual)
@@ -212,14 +234,15 @@ void Sizer::follow_stages(int stream, int period) {
                           : whole == none ? form(condition.supply, {{taken, sign * per_duty}})
                                           : form_of(program_.quotient(taken, whole), sign, condition.supply);
         for (int u : units) {
-            Way& way = served(u, period).sides[side];
+            SideForms& forms = served(u, period).sides[side];
             const int duty = served(u, period).duty;
-            way.inlet = inlet, way.outlet = mixed;
-            if (way.flow != none) {
-                way.span = form_of(program_.quotient(duty, way.flow), per_duty);
-                way.outlet = form(0, {{inlet, 1}, {way.span, sign}});
+            forms.inlet = inlet;
+            forms.outlet = mixed;
+            if (forms.flow != none) {
+                forms.span = form_of(program_.quotient(duty, forms.flow), per_duty);
+                forms.outlet = form(0, {{inlet, 1}, {forms.span, sign}});
             } else if (part_->units[u].trays) {
-                way.span = form(0, {{mixed, sign}, {inlet, -sign}});
+                forms.span = form(0, {{mixed, sign}, {inlet, -sign}});
             }
         }
         inlet = mixed;
@@ -242,16 +265,19 @@ void Sizer::follow_utilities(int stream, int period, int taken) {
         const Unit& unit = part_->units[u];
         if (unit.stage != Unit::at_the_end) continue;
         const auto& utility = now.streams[side == 0 ? unit.cold : unit.hot];
-        Served& own = served(u, period);
-        const bool last = own.duty == none;
-        if (last) program_.set_floor(own.duty = form(condition.load, {{taken, -1}}), 0);
-        program_.add_price(own.duty, now.weight * utility.price / scale_);
-        own.sides[side].inlet = form(condition.supply, {{taken, per_duty}});
-        if (!last) taken = form(0, {{taken, 1}, {own.duty, 1}});
-        own.sides[side].outlet =
+        UnitForms& forms = served(u, period);
+        const bool last = forms.duty == none;
+        if (last) {
+            forms.duty = form(condition.load, {{taken, -1}});
+            program_.set_floor(forms.duty, 0);
+        }
+        program_.add_price(forms.duty, now.weight * utility.price / scale_);
+        forms.sides[side].inlet = form(condition.supply, {{taken, per_duty}});
+        if (!last) taken = form(0, {{taken, 1}, {forms.duty, 1}});
+        forms.sides[side].outlet =
             last ? form(condition.target, {}) : form(condition.supply, {{taken, per_duty}});
-        own.sides[1 - side].inlet = form(utility.supply, {}),
-                      own.sides[1 - side].outlet = form(utility.target, {});
+        forms.sides[1 - side].inlet = form(utility.supply, {});
+        forms.sides[1 - side].outlet = form(utility.target, {});
         if (last) return;
     }
     if (condition.load == 0) return;
@@ -266,8 +292,7 @@ void Sizer::add_unit(int u, Range trays) {
     const Unit& unit = part_->units[u];
     const auto& law = law_of(unit);
     const double resistance = problem_.streams[unit.hot].resistance + problem_.streams[unit.cold].resistance;
-    // Free trays are still counted.
-    const double factor = unit.trays ? std::max(law.factor / scale_, 1e-6)
+    const double factor = unit.trays ? std::max(law.factor / scale_, least_tray_cost)
                                      : law.factor * std::pow(resistance, law.exponent) / scale_;
     int ceiling = ceilings_[u] != none ? form_of(ceilings_[u])
                   : unit.trays         ? form(factor * trays.low, {})
@@ -283,8 +308,7 @@ void Sizer::add_unit(int u, Range trays) {
         const auto [duty, sides] = served(u, p);
         const int hot_end = form(-line.intercept, {{sides[0].inlet, 1}, {sides[1].outlet, -line.slope}}),
                   cold_end = form(-line.intercept, {{sides[0].outlet, 1}, {sides[1].inlet, -line.slope}});
-        // A utility may stand at exactly the minimum approach.
-        for (int end : {hot_end, cold_end}) program_.set_floor(end, approach * (1 - 1e-11));
+        for (int end : {hot_end, cold_end}) program_.set_floor(end, approach * (1 - approach_slack));
         const std::array forms =
             unit.trays ? std::array{sides[0].span, form(0, {{sides[1].span, line.slope}}), hot_end, cold_end}
                        : std::array{duty, none, hot_end, cold_end};
@@ -302,9 +326,11 @@ void Sizer::add_hot_limit(int period) {
 }
 
 Sizer::Outcome Sizer::solve(const Part& part, std::span<const Range> trays, double precision) {
-    part_ = &part, scale_ = 0;
+    part_ = &part;
+    scale_ = 0;
     for (int stream : part.streams) scale_ += worth_[stream];
-    program_.clear(), misses_.clear();
+    program_.clear();
+    misses_.clear();
     order_units(part);
     add_variables(part, trays);
     for (int p = 0; p < periods_; ++p) {
@@ -313,7 +339,9 @@ Sizer::Outcome Sizer::solve(const Part& part, std::span<const Range> trays, doub
     }
     for (int u = 0; u < count_of(part.units); ++u) add_unit(u, trays[u]);
     Outcome outcome;
-    if (!program_.solve(precision)) return outcome;
+    const Barrier::Status status = program_.solve(precision);
+    if (status == Barrier::Status::no_start) return outcome;
+    outcome.converged = status == Barrier::Status::converged;
     outcome.cost = program_.objective() * scale_;
     if (problem_.max_hot_utility < Superstructure::unlimited) outcome.hot_utility.resize(periods_);
     for (int u = 0; u < count_of(part.units); ++u) {
@@ -325,9 +353,9 @@ Sizer::Outcome Sizer::solve(const Part& part, std::span<const Range> trays, doub
             most = std::max(most, duty);
             if (!outcome.hot_utility.empty() && problem_.is_utility(unit.hot)) outcome.hot_utility[p] += duty;
         }
-        if (most < 1e-5 * problem_.load_between(unit.hot, unit.cold)) outcome.idle_units.push_back(u);
+        if (most < idle_share * problem_.load_between(unit.hot, unit.cold)) outcome.idle_units.push_back(u);
     }
-    const double allowed = 20 * std::max(precision, 1e-10);
+    const double allowed = miss_per_mu * std::max(precision, least_miss_mu);
     for (const auto& [stream, miss] : misses_)
         if (program_.value(miss) > allowed && !std::ranges::count(outcome.short_streams, stream))
             outcome.short_streams.push_back(stream);
@@ -337,7 +365,8 @@ Sizer::Outcome Sizer::solve(const Part& part, std::span<const Range> trays, doub
 }
 
 Sizer::Outcome Sizer::estimate(const Part& part) {
-    return solve(part, std::vector<Range>(part.units.size(), {1, Superstructure::unlimited}), 1e-8);
+    return solve(part, std::vector<Range>(part.units.size(), {1, Superstructure::unlimited}),
+                 estimate_precision);
 }
 
 }  // namespace henkit

@@ -23,12 +23,15 @@ class Sizer {
         std::vector<int> idle_units, short_streams;
         std::vector<double> hot_utility;  ///< by period
         bool over_limit = false;
+        /// Otherwise the sizes are feasible, but the least cost may be lower, and no stream need be short.
+        bool converged = false;
     };
 
     /// Keeps a reference.
     explicit Sizer(const Superstructure& superstructure);
 
-    /// For the search: less precise, and with any number of trays from 1 on.
+    /// For the search: less precise, and with any number of trays from 1 on. The cost is infinite if the
+    /// barrier finds no start.
     Outcome estimate(const Part& part);
     /// Adds the part's units, with whole trays, to a design. False if none costs less than `cutoff`.
     bool finish(const Part& part, double cutoff, Design& design);
@@ -38,12 +41,12 @@ class Sizer {
 
   private:
     /// The forms of one side of a unit in one period.
-    struct Way {
+    struct SideForms {
         int inlet, outlet, span, flow;  ///< `flow` is none unless it is chosen
     };
-    struct Served {
+    struct UnitForms {
         int duty;
-        std::array<Way, 2> sides;
+        std::array<SideForms, 2> sides;
     };
     struct Miss {
         int stream, form;
@@ -62,19 +65,21 @@ class Sizer {
     int form_of(int variable, double factor = 1, double constant = 0);
     /// The units of a stream's group that starts at `first`: those of one stage.
     std::span<const int> group(int stream, int first) const;
-    Served& served(int unit, int period) { return served_[unit * periods_ + period]; }
+    UnitForms& served(int unit, int period) { return served_[unit * periods_ + period]; }
     void write(const Part& part, Design& design);
     void rate(Design::Sized& sized, const Design& design) const;
 
     const Superstructure& problem_;
     const int periods_;
-    std::vector<double> worth_, tolerance_, room_;
+    std::vector<double> worth_;
+    std::vector<double> tolerance_;  ///< the load by which a stream's miss is measured
+    std::vector<double> room_;       ///< how far a solvent's composition can rise
     Matrix<char> finishes_;
     Barrier program_;
     const Part* part_ = nullptr;
     double scale_ = 1;
     std::vector<std::vector<int>> along_;  ///< each stream's units from its supply on
-    std::vector<Served> served_;
+    std::vector<UnitForms> served_;
     std::vector<int> ceilings_, excesses_;
     Matrix<int> solvent_flows_;  ///< forms, periods by streams
     std::vector<Miss> misses_;

@@ -4,6 +4,15 @@
 #include <cmath>
 
 namespace henkit {
+namespace {
+
+/// Below this square of ln(a / b) the exact mean's derivatives lose digits, and its series is good to
+/// rounding.
+constexpr double series_limit = 1e-4;
+/// A difference that is meant to equal the minimum approach may miss it by this share.
+constexpr double approach_round_off = 1e-12;
+
+}  // namespace
 
 MeanSlopes mean_of(Mean mean, double first, double second) {
     if (mean == Mean::chen) {
@@ -16,7 +25,7 @@ MeanSlopes mean_of(Mean mean, double first, double second) {
         return {value, share, (root + first) / (6 * value) - share * share};
     }
     const double t = std::log(first / second), square = t * t, gap = first - second;
-    if (square < 1e-4)
+    if (square < series_limit)
         return {std::sqrt(first * second) * (1 + square / 24 + square * square / 1920),
                 0.5 + t / 12 - t * square / 720, 1.0 / 12 - square / 240};
     return {gap / t, first / gap - 1 / t, 1 / square - first * second / (gap * gap)};
@@ -38,7 +47,7 @@ bool Superstructure::may_meet(int hot, int cold) const {
                              : is_utility(cold) ? taker.target - taker.supply
                                                 : 0;
         const double least = periods[p].contacts(hot, cold).approach, most = force(p, hot, cold) - glide;
-        if (most <= 0 || most < least * (1 - 1e-12)) return false;
+        if (most <= 0 || most < least * (1 - approach_round_off)) return false;
         if (streams[cold].role == Role::solvent && (taker.flow <= 0 || taker.target <= taker.supply))
             return false;
     }
@@ -51,7 +60,7 @@ bool Superstructure::finishes(int utility, int stream) const {
         const double gap = (heats ? 1 : -1) * (now.streams[utility].supply - now.streams[stream].target);
         return gap > 0 &&
                gap >= (heats ? now.contacts(utility, stream) : now.contacts(stream, utility)).approach *
-                          (1 - 1e-12);
+                          (1 - approach_round_off);
     });
 }
 

@@ -1,5 +1,16 @@
-/// The flexibility index (Swaney and Grossmann, 1985): the largest factor on the ranges of the disturbances
-/// at which every point can be operated.
+/// The flexibility index of Swaney and Grossmann (1985). With conditions of operation g_i(z, p) <= 0 on the
+/// duties z and the parameters p,
+///
+///     F = the largest f with   psi(p) <= 0   for all p from nominal + f * low to nominal + f * high,
+///     psi(p) = min over z of max over i of g_i(z, p).
+///
+/// margin.hpp works out psi. Supplies and targets enter only the constants of g. With one set of idle units
+/// psi is then convex, and the critical point is a corner (corners.hpp); a box that needs several sets is
+/// bisected. Flows and fractions multiply z, so the critical point may lie anywhere on a face, and a local
+/// search from many starts looks for it (space.hpp).
+///
+/// `index` is the least factor at which operation was seen to end, so F is no larger, and `status.bound` is
+/// one that F is proved to reach. The result is `proved` only if they meet, which a local search never shows.
 #pragma once
 
 #include <optional>
@@ -52,7 +63,7 @@ struct Flexibility {
     std::vector<Limit> limits;
 };
 
-/// Throws InputError for a disturbance that operation itself sets.
+/// Throws InputError for a disturbance that operation itself sets, and Unsolved if an LP stalls.
 Flexibility flexibility_index(const Network& network, const FlexibilityProblem& problem,
                               const Backend& backend, const SearchLimits& limits);
 

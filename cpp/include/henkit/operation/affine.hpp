@@ -2,6 +2,8 @@
 /// polyhedron.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <span>
 #include <vector>
 
@@ -16,6 +18,29 @@ inline double value_at(std::span<const double> function, std::span<const double>
     double value = function[0];
     for (std::size_t i = 0; i < point.size(); ++i) value += function[i + 1] * point[i];
     return value;
+}
+
+/// Point location among polyhedra that fill a box, of which the first `operable` can be operated. Each has
+/// `sides`, none negative inside. Returns the first that holds the point or, in a gap that round-off has
+/// left, the one that misses it least. An exported C law repeats this search.
+template <class Polyhedron>
+int locate(const std::vector<Polyhedron>& pieces, int operable, std::span<const double> point) {
+    // The other pieces give way by this much, so that a point on their edge can still be operated.
+    constexpr double infeasible_inset = 1e-9;
+    int best = 0;
+    double deepest = -HUGE_VAL;
+    for (int piece = 0; piece < count_of(pieces) && deepest < 0; ++piece) {
+        const double inset = piece < operable ? 0 : infeasible_inset;
+        double depth = HUGE_VAL;
+        for (const Affine& side : pieces[piece].sides) {
+            depth = std::min(depth, value_at(side, point) - inset);
+            if (depth <= deepest) break;
+        }
+        if (depth <= deepest) continue;
+        best = piece;
+        deepest = depth;
+    }
+    return best;
 }
 
 /// Parameters that are bounds, each with its range.

@@ -8,12 +8,19 @@
 
 namespace henkit {
 
-/// The sparse LU factors of a basis of [A, -I], with updates in product form. It keeps its memory from
-/// one basis to the next: an optimal sweep factors one a scenario, in microseconds.
+/// Solves B x = b and B^T x = b for a basis B of [A, -I].
+///
+/// Sparse Gaussian elimination gives P B Q = L U. Against fill it takes singletons first, and then the
+/// shortest row of the shortest column, a cheap form of the rule of Markowitz (1957), with threshold
+/// pivoting. When the variable of row r is replaced, B' = B E, where E is the identity with B^-1 a as its
+/// column r; the solves apply each E in turn (the product form of Dantzig and Orchard-Hays, 1954).
+///
+/// It cannot fail, since `factor` repairs a singular basis. It keeps its memory from one basis to the next:
+/// an optimal sweep factors one a scenario.
 class Factors {
   public:
     /// `basic` has one variable a row. It is reordered so that entry `r` pivots in row `r`; a variable
-    /// that depends on the others is replaced by a row's own.
+    /// that depends on the others is replaced by the variable of a row that found no pivot.
     void factor(const Lp& lp, std::vector<int>& basic);
 
     /// x = B^-1 x and x = B^-T x.
@@ -35,7 +42,7 @@ class Factors {
     void gather(const Lp& lp, const std::vector<int>& basic);
     std::pair<int, int> choose_pivot();
     void eliminate(int column, int entry);
-    void file(int column);
+    void list_by_length(int column);
 
     // The factors: a pivot for each step, and columns in the original rows.
     std::vector<Entry> pivots_, update_pivots_;  ///< with the reciprocal of the pivot

@@ -24,11 +24,15 @@ struct Lp {
 
     int columns() const { return pattern.size(); }
     int variables() const { return columns() + rows; }
+    void fix(int variable, double at) {
+        lower[variable] = at;
+        upper[variable] = at;
+    }
 };
 
-/// Where a variable stands in a basis; the numbers are those of HiGHS.
-enum class Place : std::int8_t { lower = 0, basic = 1, upper = 2, zero = 3 };
-using Basis = std::vector<Place>;
+/// Nonbasic at a bound, basic, or nonbasic and free at zero. The numbers are those of HiGHS.
+enum class BasisStatus : std::int8_t { lower = 0, basic = 1, upper = 2, zero = 3 };
+using Basis = std::vector<BasisStatus>;
 
 /// A general solver for the cases in which there is no good basis to start from. It is optional.
 struct Backend {

@@ -22,7 +22,8 @@ struct Operation {
 };
 
 /// The cheapest operation at these parameters. `start` is a basis to begin from; if it is empty, the
-/// backend finds one, and it is filled for the next call.
+/// backend finds one, and it is filled for the next call. If the search for a feasible mode does not
+/// finish, the result is neither feasible nor proved. Throws as Optimizer::solve does.
 Operation operate(const Network& network, std::span<const double> parameters, const Backend& backend,
                   Basis& start, const ReversalSettings& reversals = {});
 

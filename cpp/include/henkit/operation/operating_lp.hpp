@@ -26,7 +26,18 @@ struct Activity {
 /// The choices that are switched, in rising order; see OperatingLp::Choice. The empty mode is *forward*.
 using Mode = std::vector<int>;
 
-/// The LP of optimal operation (Lersbamrungsuk, 2008) for one network, refilled for each scenario.
+/// The LP of optimal operation (Lersbamrungsuk, 2008) for one network, refilled for each scenario. With the
+/// duties Q as its unknowns:
+///
+///     minimise    the sum of price * Q over the coolers and heaters
+///     subject to  T = supply +- the sum of Q / mcp upstream     at each point of a stream
+///                 0 <= Q <= K (T_hot_in - T_cold_in)            the transfer limit of a unit
+///                 Q <= max_duty                                 for a cooler or heater
+///                 target_low <= T_out <= target_high            for each stream
+///                 the sum of Q so far <= the latent heat        along a stream that condenses or boils.
+///
+/// K is the conductance with the bypass closed: the effectiveness times the smaller capacity flow. Opening
+/// the bypass gives any smaller duty; an exchanger without a valve meets its transfer limit exactly.
 ///
 /// Its first columns are the duties of the *units*, the exchangers and then the coolers and heaters,
 /// each divided by its conductance or flow so that everything is a temperature difference. Supplies are
@@ -35,25 +46,27 @@ using Mode = std::vector<int>;
 /// itself, so that long streams stay sparse. The latent heat that is left after each unit is summed alike.
 class OperatingLp {
   public:
-    /// Of the largest supply or target.
+    /// How far a variable may pass its bounds, as a share of the largest supply or target. It leaves five
+    /// digits for the round-off of a solve.
     static constexpr double relative_tolerance = 1e-11;
 
     enum class Goal {
         cost,       ///< the least utility cost
         shortfall,  ///< the least sum of misses of the targets
     };
-    /// A unit whose driving force limits its duty: `row` is the part of that force which it leaves unused.
-    struct Gate {
+    /// The constraint Q <= K * force of one unit. `column` is Q / K, and `row` the slack, force - Q / K.
+    struct TransferLimit {
         int column, row;  ///< as variables
         bool adjustable;
         /// It has no UA and its stream an infinite flow, so no duty uses any of the force.
         bool endless = false;
     };
-    /// A second way for a gate to work, in which the variable `zero` is 0 and the gate's row has the sign
+    /// A second way for a unit to work, in which the variable `zero` is 0 and the limit's slack has the sign
     /// `sign`. Either a unit stands idle with its inlets reversed (`zero` is its duty), or an exchanger
     /// without a valve falls short of its full duty (`zero` is the latent heat that it leaves).
     struct Choice {
-        int gate, zero;
+        int transfer;  ///< an index of `transfer_limits`
+        int zero;
         double sign;
     };
     /// A parameter that is `1 / factor` times a variable's bounds.
@@ -88,10 +101,11 @@ class OperatingLp {
     void write_flows(std::span<const double> x, std::span<double> state) const;
     /// The whole state at a solution, but for the bypass fractions.
     void write_solution(std::span<const double> x, std::span<double> state) const;
-    /// The fraction of an exchanger's bypass slot at which its gate has these values.
+    /// The fraction of an exchanger's bypass slot at which it uses, and leaves, so much driving force.
     double bypass(int slot, double used, double unused) const;
 
-    /// From each variable's bounds: bit 0 if it is on the lower, bit 1 on the upper.
+    /// The bits of `tight`, which says for each variable which of its bounds it is on.
+    static constexpr int on_lower = 1, on_upper = 2;
     Activity activity(std::span<const std::uint8_t> tight) const;
     std::vector<std::uint8_t> tight_at(std::span<const double> x) const;
 
@@ -118,12 +132,12 @@ class OperatingLp {
     const Network& network;
     Lp lp;
     std::vector<Store> stores;
-    std::vector<Choice> choices;   ///< the reversal of each gate, and then the others
-    std::vector<Gate> gates;       ///< the exchangers' first
-    std::vector<int> gate_of;      ///< of each unit, or none
-    std::vector<int> outlet_rows;  ///< of each stream, as variables
-    std::vector<double> scale;     ///< duty = scale * column, for each unit
-    std::vector<double> capacity;  ///< of each flow
+    std::vector<Choice> choices;                 ///< the reversal of each transfer limit, and then the others
+    std::vector<TransferLimit> transfer_limits;  ///< the exchangers' first
+    std::vector<int> transfer_limit_of;          ///< of each unit, or none
+    std::vector<int> outlet_rows;                ///< of each stream, as variables
+    std::vector<double> scale;                   ///< duty = scale * column, for each unit
+    std::vector<double> capacity;                ///< of each flow
     std::vector<double> parameters;
     double cost_scale = 1;  ///< the true cost over the LP's
 

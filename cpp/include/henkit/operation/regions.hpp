@@ -1,3 +1,9 @@
+/// The multiparametric LP of optimal operation: for all parameters p in a box, at once,
+///
+///     minimise c . x   subject to   [A, -I] x = 0,   lower(p) <= x <= upper(p),
+///
+/// with bounds that are affine in p. The optimum is affine on each of a number of polyhedra, the critical
+/// regions (Gal and Nedoma, 1972). explorer.hpp finds those of one mode, and rivals.hpp compares the modes.
 #pragma once
 
 #include <memory>

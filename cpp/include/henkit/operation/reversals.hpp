@@ -1,9 +1,15 @@
 /// The cheapest mode of one scenario.
 ///
-/// The LP keeps the hot inlet of every gate the hotter one. A real unit can also stand idle with its inlets
-/// reversed, or run short of latent heat. Each is a choice, so the true optimum is that of an LP with
-/// complementarity conditions. The search finds a feasible mode (feasible_mode.hpp), flips the choices that
-/// sit on the border between their sides and have a price, and proves the result (certificate.hpp).
+/// The operating LP keeps the hot inlet of every unit the hotter one. A real unit can also stand idle with
+/// its inlets reversed, or run short of latent heat. So the true optimum is that of the LP with, for each
+/// unit,
+///
+///     0 <= Q <= K * force   or   Q = 0 and force <= 0,
+///
+/// and a like choice for latent heat: an LP with complementarity conditions. The search finds a feasible mode
+/// (feasible_mode.hpp), flips the choices that sit on the border between their sides and have a price, and
+/// proves the result (certificate.hpp). If it runs out of time or nodes, or its steps stall, it returns the
+/// best mode so far as not `finished`.
 #pragma once
 
 #include <memory>

@@ -1,3 +1,21 @@
+/// The revised simplex method with bounded variables, for a basis that is nearly right. It solves
+///
+///     minimise c . x   subject to   [A, -I] x = 0,   lower <= x <= upper.
+///
+/// A basis B is a square, regular choice of columns. The other variables N stand at a bound, and then
+///
+///     x_B = -B^-1 N x_N,     the reduced costs   d = c - [A, -I]^T B^-T c_B.
+///
+/// A solve has three phases (Chvatal, 1983; Maros, 2003):
+///
+/// 1. Dual steps bring x_B within its bounds. Costs are shifted to make the basis dual feasible, so any basis
+///    will do, and perturbed against cycling.
+/// 2. Primal steps, with the true costs, go on until no reduced cost is favourable. The largest enters
+///    (Dantzig's rule), or after a run of degenerate steps the first (Bland, 1977).
+/// 3. Steps at no cost go to the lexicographic optimum of Lp::tie, which is unique.
+///
+/// Both ratio tests have the two passes of Harris (1973). Nothing is scaled: the largest entries and costs
+/// should be near 1.
 #pragma once
 
 #include <vector>
@@ -6,11 +24,15 @@
 
 namespace henkit {
 
-/// Simplex steps from a basis that is nearly right, after bounds, costs or matrix values changed: dual
-/// steps to feasibility, primal steps to the least cost, then steps that break ties.
+/// A workspace. Bounds and costs may change between two solves, and so may the values of the matrix.
 class Simplex {
   public:
-    enum class Status { optimal, infeasible, unbounded, stalled };
+    enum class Status {
+        optimal,
+        infeasible,  ///< `blocked`, `miss` and `relief` give the proof
+        unbounded,   ///< the values are feasible, and the cost falls without end from there
+        stalled,     ///< out of steps, or the factors are too inexact. Nothing is known; see solve_or_restart
+    };
 
     /// A bound that cannot be met is accepted within this many tolerances: it is round-off in the data.
     static constexpr double leniency = 100;
@@ -28,13 +50,13 @@ class Simplex {
     /// From a feasible basis, primal steps only until it is plain on which side of `level` the least cost
     /// lies. Returns a cost below `level` that the present values reach, or else a bound on the least
     /// cost: the present one plus, for each nonbasic variable, its range times a favourable reduced cost.
-    /// NaN if the steps stall.
+    /// Minus infinity if the cost is unbounded, and NaN if the steps stall.
     double compare_with(double level);
     /// Remembers a feasible basis and its values, to which `rewind` returns while the bounds stay.
     void mark();
     void rewind();
 
-    const Basis& basis() const { return place_; }
+    const Basis& basis() const { return basis_; }
     const std::vector<double>& values() const { return x_; }
     /// After an optimum: the change of the cost with each variable's bound.
     const std::vector<double>& reduced_costs() const { return reduced_; }
@@ -51,14 +73,14 @@ class Simplex {
 
   private:
     void refactor();
-    void place_at_bounds();
+    void move_to_bounds();
     double cost_of(int variable) const { return variable < count_of(lp_.cost) ? lp_.cost[variable] : 0; }
     void price();
     void solve_column(int variable);
     void solve_row(int row);
-    void exchange(int entering, int row, Place leaving_to);
+    void pivot(int entering, int row, BasisStatus leaving_to);
     /// +1 or -1 if a nonbasic variable may move that way, the sign of `wish` if both, 0 if neither.
-    double freedom(int variable, double wish) const;
+    double feasible_direction(int variable, double wish) const;
 
     Status dual_steps();
     int most_infeasible_row() const;
@@ -73,16 +95,16 @@ class Simplex {
     std::vector<int> row_entries_;
     Factors factors_;
     bool factored_ = false;
-    Basis place_;
+    Basis basis_;
     std::vector<int> basic_, candidates_;
     std::vector<char> tolerated_;
     std::vector<double> x_, reduced_, column_, row_, work_;
-    int blocked_ = -1, steps_ = 0, step_limit_, idle_steps_ = 0;
+    int blocked_ = -1, steps_ = 0, step_limit_, degenerate_steps_ = 0;
     double need_ = 0;  ///< the change that would bring the blocked variable to its bound
     unsigned columns_solved_ = 0;
 
     struct Mark {
-        Basis place;
+        Basis basis;
         std::vector<int> basic;
         std::vector<double> x;
         bool factored = false;  ///< the factors, without their updates, are those of this basis

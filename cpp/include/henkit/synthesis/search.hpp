@@ -10,9 +10,16 @@ namespace henkit {
 
 class Pricer;
 
-/// Simulated annealing over structures, each sized to its own optimum. A *generation* is several runs side by
-/// side, some from nothing and some from the best designs of earlier generations. Unless it is stopped, its
-/// result depends on the seed and on the calls alone, not on the threads.
+/// Minimises the annual cost, that of the units plus that of the utilities, over the structures of a
+/// superstructure. Each structure is sized to its own optimum (sizing.hpp).
+///
+/// The method is simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983). A random change (moves.hpp) that
+/// costs d more is accepted with the probability exp(-d / T), and T falls geometrically over a run. A
+/// *generation* is several runs side by side, some from nothing and some from the best designs of earlier
+/// generations. Unless it is stopped, its result depends on the seed and on the calls alone, not on the
+/// threads.
+///
+/// It proves nothing; relaxation.hpp gives the bound. If it finds no design, `best` is not valid.
 class StructureSearch {
   public:
     StructureSearch(Superstructure problem, std::uint64_t seed);

@@ -13,7 +13,9 @@ namespace henkit {
 
 enum class Mean : std::uint8_t { exact, chen, paterson };
 
-/// A log mean with its first two derivatives by the logarithm of the first end.
+/// A mean M of the two ends a and b: (a - b) / ln(a / b), or (a b (a + b) / 2)^(1/3) after Chen (1987), or
+/// (4 sqrt(a b) + a + b) / 6 after Paterson (1984). `share` is d ln M / d ln a, and `curvature` its
+/// derivative.
 struct MeanSlopes {
     double value, share, curvature;
 };
