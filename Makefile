@@ -36,6 +36,7 @@ lint: .venv/group-test install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 format: .venv/group-test

@@ -9,7 +9,7 @@ from henkit.common.plottable import Plottable
 from henkit.common.text import Printable, number, paragraphs, table
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.fehe.stages import returned, without_outermost
-from henkit.fehe.train import Train, as_train
+from henkit.fehe.train import Train, as_train, stages_in
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +80,7 @@ def analyze(train: Train, count: int = 5) -> Analysis:
     overall, reactor = as_train(train).overall_effectiveness, train.reactor
     if reactor is None:
         return Analysis(train, overall)
-    ultimate, inner = reactor.ultimate_effectiveness, float(returned(without_outermost(train._stages)))
+    ultimate, inner = reactor.ultimate_effectiveness, float(returned(without_outermost(stages_in(train))))
     poles, zeros = (tuple(reactor.poles(share, count).tolist()) for share in (overall, inner))
     return Analysis(train, overall, ultimate, ultimate / overall if overall else math.inf, poles, zeros)
 

@@ -16,7 +16,8 @@ from henkit.fehe.parts import Controller
 from henkit.fehe.records import LEAST, MOST, within
 from henkit.fehe.responses import FrequencyResponse, TimeResponse, as_frequencies, frequency_grid, position
 from henkit.fehe.system import System, check_spread
-from henkit.fehe.train import Controllers, Train, as_train
+from henkit.fehe.train import Controllers, Train, as_controllers, as_train, needed_part, stages_in
+from henkit.fehe.transfer import state_space, time_constants
 
 MAX_EXCHANGERS = 50
 MAX_VALUES = 50_000_000
@@ -156,19 +157,22 @@ def closed_loop(train: Train, controllers: Mapping[str, Controller] | None = Non
     closed loop takes a set point, such as `E1.setpoint`, and what it moves becomes an output.
     """
     train = as_train(train)
-    return build(train, train._part("controllers") if controllers is None else train._checked(controllers))
+    return build(
+        train,
+        needed_part(train, "controllers") if controllers is None else as_controllers(train, controllers),
+    )
 
 
 def times_of(train: Train, controllers: Mapping[str, Controller]) -> list[float]:
-    furnace = train._part("furnace")
-    times = [*train._part("reactor")._times, furnace.lag, *filter(None, [furnace.load_lag])]
+    furnace = needed_part(train, "furnace")
+    times = [*time_constants(needed_part(train, "reactor")), furnace.lag, *filter(None, [furnace.load_lag])]
     sensors = train.sensors.lags if train.sensors else ()
     return [*times, *sensors, *(controller.integral_time for controller in controllers.values())]
 
 
 def bypass_gains(train: Train) -> Sequence[float]:
     """Where nothing tells them, a bypass is measured by the degrees that it takes from its cold outlet."""
-    stages = train._stages
+    stages = stages_in(train)
     given = train.bypass_gains or [
         -1.0 if stage.rise is None else -float(stage.rise) / (1 - bypass)
         for stage, bypass in zip(stages, train.bypasses or [0.0] * len(stages), strict=True)
@@ -180,7 +184,7 @@ def _exchanger_outlets(train: Train, effluent: Floats, feed: Floats, bypasses: S
     """The cold outlets and then the hot ones, as combinations of the given signals."""
     count = len(bypasses)
     balance, known = np.eye(2 * count), np.zeros((2 * count, len(feed)))
-    for i, (stage, gain) in enumerate(zip(train._stages, bypass_gains(train), strict=True)):
+    for i, (stage, gain) in enumerate(zip(stages_in(train), bypass_gains(train), strict=True)):
         # What a bypass keeps from the feed stays in the effluent.
         kept = -gain * stage.hot / stage.cold if gain else 0.0
         for row, of_hot, of_bypass in ((i, stage.cold, gain), (count + i, 1 - stage.hot, kept)):
@@ -199,8 +203,8 @@ def _exchanger_outlets(train: Train, effluent: Floats, feed: Floats, bypasses: S
 
 
 def build(train: Train, controllers: Mapping[str, Controller]) -> Model:
-    reactor, furnace, loops = train._part("reactor"), train._part("furnace"), train.loops
-    lags = train._part("sensors").lags if controllers else ()
+    reactor, furnace, loops = needed_part(train, "reactor"), needed_part(train, "furnace"), train.loops
+    lags = needed_part(train, "sensors").lags if controllers else ()
     if not reactor.lags or (controllers and not lags):
         raise InputError(
             "a dynamic model needs at least one lag", "sensors.lags" if reactor.lags else "reactor.lags"
@@ -210,7 +214,7 @@ def build(train: Train, controllers: Mapping[str, Controller]) -> Model:
     check_spread(times_of(train, controllers), "")
 
     # Every signal is a row over the states, the reactor's outlet and the inputs.
-    a, b, c = reactor._states()
+    a, b, c = state_space(reactor)
     load_lag = furnace.lag if furnace.load_lag is None else furnace.load_lag
     order = len(b) + 1 + (load_lag not in (0, furnace.lag)) + len(controllers) * (len(lags) + 1)
     inputs = (*(f"{loop}.setpoint" if loop in controllers else moved_by(loop) for loop in loops), "feed")

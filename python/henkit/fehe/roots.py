@@ -1,29 +1,15 @@
 """The roots of 1 - effectiveness G(s) for a reactor with dead time."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from henkit.common.arguments import Floats
-
-if TYPE_CHECKING:
-    from henkit.fehe.reactor import Reactor
+from henkit.fehe.transfer import Transfer, crossings_of, phase_lag, state_space, time_constants
 
 _NODES = 48
 
 
-def bisect(past: Callable[[Floats], Any], low: Any, high: Any, halvings: int = 100) -> Floats:
-    """Where `past` turns true, for each entry."""
-    for _ in range(halvings):
-        middle = (low + high) / 2
-        beyond = past(middle)
-        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-    return np.asarray((low + high) / 2)
-
-
-def real_root(reactor: "Reactor", loop_gain: Floats) -> Floats:
+def real_root(reactor: Transfer, loop_gain: Floats) -> Floats:
     """The rightmost root for each steady gain of the loop. Without an inverse response it is real."""
     slowest = max(reactor.lags)
     delay, target = reactor.dead_time / slowest, np.log(np.maximum(loop_gain, 1e-300))
@@ -42,26 +28,26 @@ def real_root(reactor: "Reactor", loop_gain: Floats) -> Floats:
     return np.where(loop_gain == 0, -1.0, np.expm1(v)) / slowest
 
 
-def _estimates(reactor: "Reactor", effectiveness: float) -> NDArray[np.complex128]:
+def _estimates(reactor: Transfer, effectiveness: float) -> NDArray[np.complex128]:
     """Eigenvalues, with the signal's past held at Chebyshev points (Breda's method)."""
     points = np.cos(np.pi * np.arange(_NODES + 1) / _NODES)
     weights = np.r_[2.0, np.ones(_NODES - 1), 2.0] * (-1.0) ** np.arange(_NODES + 1)
     slopes = np.outer(weights, 1 / weights) / (points[:, None] - points + np.eye(_NODES + 1))
     slopes = (slopes - np.diag(slopes.sum(axis=1))) * 2 / reactor.dead_time
-    a, b, c = reactor._states()
+    a, b, c = state_space(reactor)
     back = np.outer(effectiveness * b, np.eye(_NODES)[-1])
     return np.linalg.eigvals(np.block([[a, back], [np.outer(slopes[1:, 0], c), slopes[1:, 1:]]])).astype(
         complex
     )
 
 
-def rightmost_roots(reactor: "Reactor", effectiveness: float, count: int) -> NDArray[np.complex128]:
+def rightmost_roots(reactor: Transfer, effectiveness: float, count: int) -> NDArray[np.complex128]:
     """Newton's method on the exact equation, from estimates for the slow roots and for the fast ones."""
     dead_time, zero, gain = reactor.dead_time, reactor.inverse_response, effectiveness * reactor.gain
     with np.errstate(all="ignore"):
         # Each turn of the phase has a root, where dead_time s = log(gain G) + 2 pi i turn.
-        crossings = reactor._crossings(count + 2)[1:]
-        turns = 1j * reactor._phase_lag(crossings)
+        crossings = crossings_of(reactor, count + 2)[1:]
+        turns = 1j * phase_lag(reactor, crossings)
         chain = 1j * crossings
         for _ in range(20):
             logs = np.log(1 - zero * chain) - sum(np.log(1 + lag * chain) for lag in reactor.lags)
@@ -75,7 +61,7 @@ def rightmost_roots(reactor: "Reactor", effectiveness: float, count: int) -> NDA
             echo = gain * np.exp(-dead_time * s)
             step = (value - echo * (1 - zero * s)) / (slope + echo * (zero + dead_time * (1 - zero * s)))
             s = s - step
-        near = 1e-7 * np.minimum(abs(s) + 1 / max(reactor._times), 1 / dead_time) + 1e-13 * abs(s)
+        near = 1e-7 * np.minimum(abs(s) + 1 / max(time_constants(reactor)), 1 / dead_time) + 1e-13 * abs(s)
         s, near = s[abs(step) < near], near[abs(step) < near]
     roots: list[complex] = []
     for i in np.argsort(-s.real):

@@ -25,7 +25,7 @@ def _ranges(name: str) -> list[tuple[float, float]]:
     table, _, key = path.rpartition(".")
     steady = ("exchangers", "steam_generators", "bypasses", "sizes", "temperatures", "duties")
     if path.partition(".")[0] in steady or path == "reactor.gain":
-        kind = _core.keys_of((PARTS[table] if table else Train)._record)[key]["type"]
+        kind = _core.keys_of((PARTS[table] if table else Train).__name__)[key]["type"]
         while kind["inner"]:
             kind = kind["inner"][0]
         if kind["kind"] == "number":

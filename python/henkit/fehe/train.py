@@ -17,7 +17,7 @@ from henkit.io.trains import STREAM_TABLES
 
 FORMAT = 1
 PARTS: Mapping[str, type[Record]] = {
-    part._table: part for part in (Reactor, Sizes, Temperatures, Duties, Furnace, Sensors)
+    part.__name__.lower(): part for part in (Reactor, Sizes, Temperatures, Duties, Furnace, Sensors)
 }
 _DESCRIPTIONS = ("exchangers", "sizes", "temperatures", "duties")
 
@@ -84,7 +84,7 @@ class Train(Record):
         for key in ("bypasses", "bypass_gains"):
             beside(super().to_dict(), key, len(self._stages), 0.0)
         if self.controllers is not None:
-            object.__setattr__(self, "controllers", self._checked(self.controllers))
+            object.__setattr__(self, "controllers", as_controllers(self, self.controllers))
 
     @cached_property
     def _stages(self) -> list[Stage]:
@@ -108,23 +108,6 @@ class Train(Record):
     def loops(self) -> tuple[str, ...]:
         """The loops that can be closed, each named for the unit whose outlet it holds."""
         return ("furnace", *(f"E{i}" for i in range(1, len(self._stages) + 1)))
-
-    def _loop(self, name: Any, place: str) -> str:
-        if name not in self.loops:
-            raise InputError(f"{name!r:.60} is no loop; they are {listing(self.loops)}", place)
-        return str(name)
-
-    def _checked(self, given: Any) -> Controllers:
-        controllers = checked(self._record, {"controllers": given})["controllers"]
-        for loop in controllers:
-            self._loop(loop, f"controllers.{loop}")
-        loops = (loop for loop in self.loops if loop in controllers)
-        return Controllers({loop: Controller.from_dict(controllers[loop]) for loop in loops})
-
-    def _part(self, key: str) -> Any:
-        if getattr(self, key) is None:
-            raise InputError("is needed for this, and the train has none", key)
-        return getattr(self, key)
 
     @classmethod
     def from_dict(cls, content: Any) -> Self:
@@ -155,6 +138,30 @@ class Train(Record):
             else:
                 holder[key] = value
         return self.from_dict(content)
+
+
+def stages_in(train: Train) -> list[Stage]:
+    return train._stages
+
+
+def needed_part(train: Train, key: str) -> Any:
+    if getattr(train, key) is None:
+        raise InputError("is needed for this, and the train has none", key)
+    return getattr(train, key)
+
+
+def as_loop(train: Train, name: Any, place: str) -> str:
+    if name not in train.loops:
+        raise InputError(f"{name!r:.60} is no loop; they are {listing(train.loops)}", place)
+    return str(name)
+
+
+def as_controllers(train: Train, given: Any) -> Controllers:
+    controllers = checked("Train", {"controllers": given})["controllers"]
+    for loop in controllers:
+        as_loop(train, loop, f"controllers.{loop}")
+    loops = (loop for loop in train.loops if loop in controllers)
+    return Controllers({loop: Controller.from_dict(controllers[loop]) for loop in loops})
 
 
 def locate(content: dict[str, Any], name: Any) -> tuple[Any, Any]:

@@ -15,8 +15,8 @@ from henkit.fehe.model import Model, build, bypass_gains, held_by, moved_by, tim
 from henkit.fehe.parts import Controller
 from henkit.fehe.records import within
 from henkit.fehe.responses import frequency_grid
-from henkit.fehe.roots import bisect
-from henkit.fehe.train import Train, as_train
+from henkit.fehe.train import Train, as_loop, as_train, needed_part, stages_in
+from henkit.fehe.transfer import bisect
 
 MAX_LOOPS = 16
 _ROUNDS = 30
@@ -62,7 +62,9 @@ class Tuning(Printable, Plottable):
             for own in self.to_dict()["loops"].values()
         )
         in_degrees = (
-            not train.bypass_gains and train._stages[0].rise is None and set(self.controllers) != {"furnace"}
+            not train.bypass_gains
+            and stages_in(train)[0].rise is None
+            and set(self.controllers) != {"furnace"}
         )
         return paragraphs(
             f"{counted(len(self.peaks), 'PI loop')}, stable,"
@@ -83,14 +85,14 @@ class _Loop:
         self.sign = 1.0 if name == "furnace" else -1.0
         model = build(train, self.others)
         at = frequency_grid(times_of(train, {}), 150)
-        dead_time = train._part("reactor").dead_time
+        dead_time = needed_part(train, "reactor").dead_time
         if dead_time:  # its ripple outruns a logarithmic grid
             ripple = np.arange(1, 2000) * math.pi / (16 * dead_time)
             at = np.union1d(at, ripple[ripple < at[-1] / 100])
         response = model.frequency_response(at, inputs=moved_by(name), outputs=held_by(name)).values[0, 0]
         self.at, self.plant = (
             at,
-            response / math.prod(1 + 1j * lag * at for lag in train._part("sensors").lags),
+            response / math.prod(1 + 1j * lag * at for lag in needed_part(train, "sensors").lags),
         )
 
     def ultimate(self) -> tuple[float, float] | None:
@@ -159,7 +161,7 @@ def _chosen(train: Train, loops: int | Iterable[str] | str | None) -> list[str]:
         return usable
     if not isinstance(loops, Iterable):
         return usable[: whole(loops, "loops", 1, len(usable))]
-    named = {train._loop(name, "loops") for name in patterns(loops, "loops")}
+    named = {as_loop(train, name, "loops") for name in patterns(loops, "loops")}
     if not named or named & idle:
         raise InputError(
             f"must be one or more of {listing(usable)}; an exchanger of no size has no loop", "loops"
@@ -180,7 +182,7 @@ def tune(train: Train, loops: int | Iterable[str] | str | None = None, *, peak: 
     if len(names) > MAX_LOOPS:
         raise InputError(f"at most {MAX_LOOPS} can be tuned together, not {len(names):,}", "loops")
     least = 2 if names == ["furnace"] else 3
-    if len(train._part("sensors").lags) < least:
+    if len(needed_part(train, "sensors").lags) < least:
         raise InputError(
             f"these loops need {least} lags or more to have an ultimate gain to tune from", "sensors.lags"
         )

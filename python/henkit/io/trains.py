@@ -2,10 +2,14 @@
 
 from typing import Any
 
+from henkit import _core
 from henkit.errors import InputError
 
 STREAM_TABLES = ("hot", "cold", "rich", "lean")
-_TRAIN_TABLES = ("reactor", "sizes", "temperatures", "duties", "furnace", "sensors")
+
+
+def _train_tables() -> list[str]:
+    return [name for name, key in _core.keys_of("Train").items() if key["type"]["kind"] == "record"]
 
 
 def unless_train(content: Any) -> Any:
@@ -13,7 +17,7 @@ def unless_train(content: Any) -> Any:
     if (
         isinstance(content, dict)
         and not any(table in content for table in STREAM_TABLES)
-        and (isinstance(content.get("exchangers"), list) or any(table in content for table in _TRAIN_TABLES))
+        and (isinstance(content.get("exchangers"), list) or content.keys() & _train_tables())
     ):
         raise InputError(
             "this is a feed-effluent train, not a network; hk.fehe.load reads it, and so does `henkit fehe`"
