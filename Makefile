@@ -6,6 +6,8 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 DOCTEST := $(CURDIR)/.venv/doctest
 # Package lists of its own let apt work without root.
 APT := apt-get -qq -o Dir::State::Lists=$(DOCTEST)/lists -o Dir::Cache=$(DOCTEST)/lists
+COVERAGE := $(CURDIR)/build/coverage
+COVERAGE_OPTIMISATION := -Og
 FLOORS := $(CURDIR)/build/floors
 SITE = $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
 # python/henkit/io/law.c is a template, whose marker and long lines the formatter would move.
@@ -16,7 +18,7 @@ PYTHON_FILES := $(shell find python -name '*.py')
 # so the setting stays.
 WERROR := $(if $(wildcard .venv/installed-ON),ON,OFF)
 
-.PHONY: demo test lint format test-core test-python test-floors bench bench-quick install clean
+.PHONY: demo test lint format test-core test-python test-floors coverage bench bench-quick install clean
 
 demo: install
 	$(BIN)/henkit simulate examples/four_streams.toml
@@ -65,6 +67,30 @@ test-floors:
 		--editable . -Cbuild-dir=build/floors-module
 	PATH="$(FLOORS)/bin:$$PATH" $(FLOORS)/bin/python -m pytest -q -W ignore::DeprecationWarning \
 		-o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
+
+# The lines of Python and C++ that no test reaches, as pages in build/coverage/. The module that counts them has an
+# environment of its own. To run fewer tests: make coverage PYTEST_ARGS=tests/steady CTEST_ARGS="-R steady"
+coverage: export PATH := $(COVERAGE)/venv/bin:$(PATH)
+coverage: export COVERAGE_FILE := $(COVERAGE)/python.data
+coverage: .venv/doctest/ready
+	$(PYTHON) -m venv $(COVERAGE)/venv
+	$(COVERAGE)/venv/bin/pip install --quiet "pip>=25.1"
+	$(COVERAGE)/venv/bin/pip install --quiet --group build --group test --group coverage
+	CMAKE_PREFIX_PATH=$(DOCTEST)/usr $(COVERAGE)/venv/bin/pip install --quiet --no-build-isolation --editable . \
+		-Cbuild-dir=$(COVERAGE)/core -Ccmake.build-type=Debug -Ccmake.define.HENKIT_TESTS=ON \
+		-Ccmake.define.CMAKE_UNITY_BUILD=ON \
+		-Ccmake.define.CMAKE_CXX_FLAGS_DEBUG="$(COVERAGE_OPTIMISATION) --coverage -fprofile-update=atomic"
+	find $(COVERAGE)/core -name '*.gcda' -delete
+	rm -f $(COVERAGE_FILE)*
+	$(COVERAGE)/venv/bin/ctest --test-dir $(COVERAGE)/core --output-on-failure $(CTEST_ARGS)
+	$(COVERAGE)/venv/bin/coverage run -m pytest -q $(PYTEST_ARGS)
+	$(COVERAGE)/venv/bin/coverage combine --quiet
+	$(COVERAGE)/venv/bin/coverage html --quiet --directory $(COVERAGE)/python
+	$(COVERAGE)/venv/bin/coverage report
+	mkdir -p $(COVERAGE)/cpp
+	$(COVERAGE)/venv/bin/gcovr $(COVERAGE)/core --filter cpp/src --filter cpp/include --filter bindings \
+		--gcov-ignore-parse-errors=suspicious_hits.warn --merge-mode-functions=merge-use-line-min \
+		--html-details $(COVERAGE)/cpp/index.html --txt
 
 # These two variables, where set, tie OpenBLAS to an older processor and would slow the peers.
 bench: .venv/group-bench install

@@ -89,6 +89,14 @@ def test_networks_and_their_optima(medium):
     assert laws == approx({name: there[name] for name in laws}, abs=1e-7)
 
 
+def test_regions_that_can_no_longer_be_mapped_are_sampled(monkeypatch):
+    """A pickle of exact regions holds their network, and maps it again."""
+    limits = {str(region.active) for region in old("regions_steam")}
+    monkeypatch.setattr("henkit._core.find_regions", lambda *_: None)
+    regions = old("regions_steam")
+    assert (regions.sampled, {str(region.active) for region in regions}) == (True, limits)
+
+
 @each("structure")
 def test_a_structure_holds_its_plant(name):
     structure = old(name)
@@ -137,7 +145,9 @@ def test_a_stream_table_has_its_problem():
 def test_parts_make_a_network():
     net = old("network_mass")
     parts = old("parts")
-    tables = {table: getattr(net, table) for table in ("rich", "lean", "exchangers", "regenerators")}
+    tables = {
+        table: getattr(net, table) for table in ("rich", "lean", "exchangers", "regenerators", "splits")
+    }
     rebuilt = hk.Network(
         **{
             table: {name: parts[parts.index(part)] for name, part in own.items()}

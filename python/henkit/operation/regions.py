@@ -20,6 +20,7 @@ from henkit.operation.polyhedra import Box, Polyhedron
 from henkit.operation.region import Laws, Region, saturated_in_words
 from henkit.steady.scenarios import as_column
 
+_SAMPLES = 4096
 _SAMPLE_BYTES = 20_000_000
 # Regions that were pickled without their reversal had this one.
 _PICKLED_REVERSAL: Reversal = "if_needed"
@@ -205,8 +206,14 @@ def near_corners(box: Box, most: int) -> Floats:
 
 
 def _exact(
-    network: Network, box: Box, max_regions: int, progress: Progress, reversal: Reversal = _PICKLED_REVERSAL
-) -> Regions | None:
+    network: Network,
+    box: Box,
+    max_regions: int,
+    progress: Progress,
+    reversal: Reversal = _PICKLED_REVERSAL,
+    samples: int = _SAMPLES,
+) -> Regions:
+    """Sampled where the kernel finds no exact map. Pickles call it by this name."""
     model, ranges = model_of(network), list(zip(box.low.tolist(), box.high.tolist(), strict=True))
     found = _core.find_regions(
         model,
@@ -217,7 +224,9 @@ def _exact(
         progress,
         is_cheaper_asked(reversal),
     )
-    return None if found is None else Regions(network, box, found, reversal)
+    if found is None:
+        return _sampled(network, box, samples, progress, reversal)
+    return Regions(network, box, found, reversal)
 
 
 def activity_at(
@@ -265,7 +274,7 @@ def _sampled(network: Network, box: Box, samples: int, progress: Progress, rever
 def find_regions(
     network: Network,
     *,
-    samples: int = 4096,
+    samples: int = _SAMPLES,
     max_regions: int = 100_000,
     progress: Progress = None,
     reversal: Reversal = "if_cheaper",
@@ -279,6 +288,4 @@ def find_regions(
     """
     network = as_network(network)
     samples, max_regions = whole(samples, "samples", 1, 10_000_000), whole(max_regions, "max_regions", 1)
-    box = Box.of(network)
-    regions = _exact(network, box, max_regions, progress, reversal)
-    return _sampled(network, box, samples, progress, reversal) if regions is None else regions
+    return _exact(network, Box.of(network), max_regions, progress, reversal, samples)

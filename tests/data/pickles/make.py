@@ -113,6 +113,7 @@ def of_designs():
     yield "tradeoff", hk.subnetwork_tradeoff(example("design_synheat"), work=20)
     yield "stream_table", hk.read_stream_table("examples/streams.csv")
     plants = [*saved.values(), example("mass_network"), hk.load("tests/data/format1/network.toml")]
+    plants.append(example("mass_copper"))
     tables = ("streams", "utilities", "exchangers", "coolers", "heaters", "regenerators", "splits")
     parts = [part for plant in plants for table in tables for part in getattr(plant, table, {}).values()]
     yield "parts", [*parts, *(plant.design for plant in plants)]
