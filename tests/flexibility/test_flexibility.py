@@ -119,6 +119,15 @@ def test_disturbances_that_hurt_at_both_ends(seed):
     assert not operable(net, past(net, found, 1.00001))[0]
 
 
+def test_the_worst_corner_may_leave_a_one_sided_disturbance_at_zero():
+    ranges = {"H1.supply": (-2, 0), "C2.supply": (-10, 0), "C1.supply": (0, 10)}
+    net = with_disturbances(example("flexibility_linear"), ranges)
+    found = hk.flexibility_index(net)
+    assert found.proved
+    assert operable(net, corners(scaled(net, 0.999 * found.index))).all()
+    assert not operable(net, corners(scaled(net, 1.001 * found.index))).all()
+
+
 def test_thirty_disturbances_and_exchangers_that_reverse():
     site = make_site(100)
     streams = site["hot"] | site["cold"]

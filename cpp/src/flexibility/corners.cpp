@@ -71,7 +71,9 @@ class Search {
             const double down = along(i, low), up = along(i, high);
             start[i] = std::max(down, up) == 0 ? 0 : down > up ? low : high;
             alone_[i] = std::max(down, up);
-            if (std::min(down, up) > 0) free_.push_back(i);
+            // A range that ends at zero has not shown whether the plant could follow in that direction.
+            const bool one_sided = alone_[i] > 0 && (low == 0 || high == 0);
+            if (std::min(down, up) > 0 || (one_sided && !can_follow(i, -start[i]))) free_.push_back(i);
         }
         std::ranges::sort(free_, std::greater<>(), [&](int i) { return alone_[i]; });
         climb(start);
@@ -96,21 +98,26 @@ class Search {
     }
     double slope(int i) const { return solver_.simplex.reduced_costs()[conditions_.unknowns() + 1 + i]; }
 
-    double gauge() {
+    /// At the point in hand.
+    double solve_gauge() {
         Lp& lp = solver_.lp;
         const int column = conditions_.unknowns();
         for (int i = 0; i < count_; ++i) lp.fix(column + 1 + i, offset_[i]);
         clock_.tick(ticks_per_solve);
-        const bool finite = solver_.solve();
-        const double value = !finite                                       ? HUGE_VAL
-                             : solver_.simplex.values()[column] > no_gauge ? solver_.simplex.values()[column]
-                                                                           : 0;
+        if (!solver_.solve()) return HUGE_VAL;
+        const double value = solver_.simplex.values()[column];
+        return value > no_gauge ? value : 0;
+    }
+
+    /// The same for a point of the box, which may become the worst.
+    double gauge() {
+        const double value = solve_gauge();
         // Of equally bad points it keeps the last, which is nearer to a corner.
         if (value > 0 && value >= worst_.gauge * (1 - same_gauge)) {
             worst_.gauge = value;
             worst_.offset = offset_;
             for (int i = 0; i < count_; ++i)
-                worst_.weights[i] = std::abs((finite ? slope(i) : 1) * offset_[i]);
+                worst_.weights[i] = std::abs((value < HUGE_VAL ? slope(i) : 1) * offset_[i]);
         }
         return value;
     }
@@ -120,6 +127,12 @@ class Search {
         offset_.assign(count_, 0);
         offset_[parameter] = end;
         return gauge();
+    }
+
+    bool can_follow(int parameter, double direction) {
+        offset_.assign(count_, 0);
+        offset_[parameter] = direction;
+        return solve_gauge() == 0;
     }
 
     /// Follows the gauge's slopes from corner to corner.
@@ -169,7 +182,7 @@ class Search {
     WarmLp solver_;
     int count_;
     std::vector<double> offset_, alone_;  ///< the point in hand; the gauge of each parameter on its own
-    std::vector<int> free_;               ///< those that can hurt at both ends
+    std::vector<int> free_;               ///< those whose worse end depends on the others
     WorstCorner worst_;
 };
 
