@@ -5,6 +5,8 @@
 #include "henkit/operation/optimal_sweep.hpp"
 #include "henkit/operation/regions.hpp"
 #include "henkit/steady/rater.hpp"
+#include "operation/certificate.hpp"
+#include "operation/driving_forces.hpp"
 #include "support.hpp"
 
 using namespace henkit;
@@ -80,4 +82,107 @@ TEST_CASE("sweeps, regions and ratings agree") {
         operable += sweep_regions_and_rating_agree(random, round % 4 == 0);
     CHECK(operable > 100);
     CHECK(operable < 24 * 20);
+}
+
+/// Supplies that overlap, so that many units can be reversed, and one heater with a limit.
+static Network crossed_network(std::mt19937& random, double max_duty) {
+    Description net = random_network(random, 2, 6);
+    for (auto& stream : net.streams) {
+        stream.supply = static_cast<double>((stream.side == Side::hot ? 120 : 100) + random() % 100);
+        stream.target = stream.supply + sign_of(stream.side) * static_cast<double>(20 + random() % 60);
+    }
+    for (auto& exchanger : net.exchangers) exchanger.ua /= 2;
+    net.utility_units[1].max_duty = max_duty;
+    return Network(net);
+}
+
+/// The least cost of all modes; infinite if none is feasible.
+static double least_by_enumeration(Optimizer& optimizer) {
+    const int choices = count_of(optimizer.model.choices);
+    double least = HUGE_VAL;
+    for (int bits = 0; bits < 1 << choices; ++bits) {
+        Mode mode;
+        for (int choice = 0; choice < choices; ++choice)
+            if (bits >> choice & 1) mode.push_back(choice);
+        if (optimizer.solve_in(mode)) least = std::min(least, optimizer.objective());
+    }
+    return least;
+}
+
+TEST_CASE("the search over modes equals their enumeration, and claims no more when it is stopped") {
+    std::mt19937 random(4);
+    const Backend no_backend;
+    int infeasible = 0, only_reversed = 0, cheaper_reversed = 0, unfinished = 0;
+    for (int round = 0; round < 60; ++round) {
+        CAPTURE(round);
+        const Network net = crossed_network(random, 50 * (round + 1));
+        Optimizer optimizer(net, no_backend);
+        optimizer.load(net.parameters);
+        optimizer.break_ties = false;
+        const double least = least_by_enumeration(optimizer);
+        const double forward = optimizer.solve_in({}) ? optimizer.objective() : HUGE_VAL;
+        infeasible += least == HUGE_VAL;
+        only_reversed += least < forward && forward == HUGE_VAL;
+        cheaper_reversed += least < forward - 1e-6 && forward < HUGE_VAL;
+
+        optimizer.break_ties = round % 2;
+        ModeSearch search(optimizer);
+        if (forward < HUGE_VAL) CHECK(forward - search.forward_doubt() <= least + 1e-7);
+        const ModeResult found = search.run({});
+        CHECK(found.finished);
+        REQUIRE(found.feasible == (least < HUGE_VAL));
+        if (found.feasible) CHECK(near(optimizer.objective(), least, 1e-7));
+
+        const ModeResult hasty = search.run({.nodes = 0});
+        unfinished += !hasty.finished;
+        if (hasty.finished) CHECK(hasty.feasible == found.feasible);
+        if (hasty.feasible) CHECK(optimizer.objective() - hasty.doubt <= least + 1e-7);
+    }
+    for (int cases : {infeasible, only_reversed, cheaper_reversed, unfinished}) CHECK(cases >= 3);
+}
+
+TEST_CASE("the certificate proves the best mode, and beats every dearer one") {
+    std::mt19937 random(5);
+    const Backend no_backend;
+    int proved = 0, beaten = 0;
+    for (int round = 0; round < 40; ++round) {
+        CAPTURE(round);
+        const Network net = crossed_network(random, HUGE_VAL);
+        Optimizer optimizer(net, no_backend);
+        OperatingLp& model = optimizer.model;
+        optimizer.load(net.parameters);
+        optimizer.break_ties = false;
+        const double least = least_by_enumeration(optimizer);
+        const std::vector<Range> forces = driving_force_ranges(model, net.parameters, net.parameters);
+        const std::vector<int> open = open_choices(model, forces);
+        ChoiceLp relaxed(model);
+        for (int bits = 0; bits < 1 << open.size(); ++bits) {
+            Mode mode;
+            for (int i = 0; i < count_of(open); ++i)
+                if (bits >> i & 1) mode.push_back(open[i]);
+            if (!optimizer.solve_in(mode)) continue;
+            const double cost = optimizer.objective();
+            const Basis basis = optimizer.simplex.basis();
+            const auto is_cheaper = [&](const std::vector<int>& flips) {
+                return optimizer.solve_in(flipped(mode, flips)) && optimizer.objective() < cost - 1e-7;
+            };
+            relaxed.load(forces);
+            SearchClock clock({});
+            const Certificate found = certify(relaxed, {basis, mode, false, is_cheaper, false}, clock);
+            CHECK(found.beaten == (least < cost - 1e-7));
+            CHECK(found.doubt == 0);
+            ++(found.beaten ? beaten : proved);
+        }
+    }
+    CHECK(proved >= 10);
+    CHECK(beaten >= 10);
+}
+
+TEST_CASE("a cost without a lower bound is refused") {
+    Description net = four_streams();
+    net.streams[1].target.reset();
+    net.utility_units[1].price = -1;
+    const Network plant(net);
+    Basis start;
+    CHECK(refuses([&] { operate(plant, plant.parameters, {}, start); }, "no lower bound"));
 }

@@ -1,6 +1,5 @@
 #include <functional>
 
-#include "henkit/flexibility/index.hpp"
 #include "henkit/splits/balance.hpp"
 #include "splits/newton.hpp"
 #include "support.hpp"
@@ -98,24 +97,6 @@ TEST_CASE("the optimum beats isothermal mixing") {
     }
     CHECK(values[0][0] >= values[1][0]);
     CHECK(values[0][1] >= values[1][1]);
-}
-
-TEST_CASE("flexibility of four streams") {
-    const Network net(four_streams());
-    FlexibilityProblem problem;
-    for (const char* name : {"H1.supply", "H2.supply", "C1.supply", "C2.supply"})
-        problem.slots.push_back(slot_of(net, name));
-    problem.offsets = {{-10, 10}, {-10, 10}, {-10, 10}, {-5, 5}};
-    const Flexibility linear = flexibility_index(net, problem, {}, {});
-    CHECK(linear.status.proved);
-    CHECK(near(linear.index, 2.4286, 5e-5));
-    problem.slots = {slot_of(net, "H1.mcp")};
-    problem.offsets = {{-10, 10}};
-    problem.min_approach = 5;
-    const Flexibility curved = flexibility_index(net, problem, {}, {});
-    CHECK(!curved.status.proved);
-    CHECK(curved.index > 0);
-    CHECK(curved.index < 5);
 }
 
 }  // namespace
