@@ -79,6 +79,7 @@ py::object facts_of(const format::Type& type) {
     return py::dict("kind"_a = kinds[static_cast<int>(type.kind)], "ranges"_a = type.ranges,
                     "options"_a = type.options, "inner"_a = inner,
                     "most"_a = type.most == SIZE_MAX ? 0 : type.most,
+                    "has_unit"_a = type.quantity != format::Quantity::none,
                     "record"_a = type.record ? type.record->name : "");
 }
 
@@ -103,6 +104,17 @@ void register_format(py::module_& module) {
             format::check(value, format::record_named(record));
             return python_of(value);
         });
+    });
+    module.def("parse_unit", [](std::string_view text) -> py::object {
+        const auto unit = format::parse_unit(text);
+        if (!unit) return py::none();
+        return py::make_tuple(unit->size, py::tuple(py::cast(unit->dimension)),
+                              std::string(unit->scale ? 1 : 0, unit->scale), unit->yearly, unit->british,
+                              unit->zero);
+    });
+    module.def("quantity_of", [](std::string_view key) {
+        const format::QuantityFacts& facts = format::facts_of(format::quantity_of(key));
+        return py::make_tuple(facts.name, facts.symbol, py::tuple(py::cast(facts.dimension)));
     });
     module.def("read_plant", [](py::object content, std::optional<bool> network) {
         using format::Purpose;

@@ -64,8 +64,9 @@ def test_the_files_of_the_format_page(tmp_path):
         (tmp_path / "a.toml").write_text(text)
         return hk.load(tmp_path / "a.toml")
 
-    heat, mass, problem = map(loaded, blocks("docs/file-format.md", "toml"))
+    heat, real, mass, problem = map(loaded, blocks("docs/file-format.md", "toml"))
     assert len(hk.find_regions(heat)) == 3
+    assert real.hot["Residue"].supply == 360
     assert hk.operate(mass)["RG1.load"] == pytest.approx(0.1 * (0.06 - 0.02))
     pairs = [(unit.hot, unit.cold) for unit in hk.synthesize(problem, work=200).units]
     assert ("Vapour", "water") in pairs

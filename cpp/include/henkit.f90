@@ -36,7 +36,7 @@ module henkit
   public :: henkit_version, henkit_api_level, henkit_message, henkit_effectiveness, henkit_free, henkit_find
   public :: henkit_network_load, henkit_network_parse, henkit_network_value, henkit_network_names
   public :: henkit_builder_create, henkit_builder_add, henkit_builder_number, henkit_builder_numbers
-  public :: henkit_builder_text, henkit_builder_names, henkit_network_build
+  public :: henkit_builder_points, henkit_builder_flag, henkit_builder_text, henkit_builder_names, henkit_network_build
   public :: henkit_plan_create, henkit_plan_inputs, henkit_plan_outputs, henkit_sweep
   public :: henkit_workspace_create, henkit_rate, henkit_gains
   public :: henkit_law_load, henkit_law_parse, henkit_law_inputs, henkit_law_outputs, henkit_law_ranges
@@ -192,6 +192,17 @@ contains
   integer function henkit_builder_numbers(builder, key, values) result(status)
     type(henkit_builder), intent(in) :: builder; character(*), intent(in) :: key; real(dp), intent(in) :: values(:)
     status = c_builder_numbers(builder%p, ended(key), values, size(values, kind=sz))
+  end function
+
+  integer function henkit_builder_points(builder, key, temperatures, values) result(status)
+    type(henkit_builder), intent(in) :: builder; character(*), intent(in) :: key
+    real(dp), intent(in) :: temperatures(:), values(:)
+    status = c_builder_points(builder%p, ended(key), temperatures, values, shared([size(temperatures), size(values)]))
+  end function
+
+  integer function henkit_builder_flag(builder, key, value) result(status)
+    type(henkit_builder), intent(in) :: builder; character(*), intent(in) :: key; logical, intent(in) :: value
+    status = c_builder_flag(builder%p, ended(key), logical(value, c_bool))
   end function
 
   integer function henkit_builder_text(builder, key, text) result(status)

@@ -31,7 +31,7 @@ extern "C" {
 /* ---- Versions and errors */
 
 /* Rises with each release that adds to this header. */
-#define HENKIT_API_LEVEL 1
+#define HENKIT_API_LEVEL 2
 
 /* The release, such as "0.1.0", and the API level of the library that is running. */
 const char* henkit_version(void);
@@ -88,11 +88,17 @@ typedef struct henkit_builder henkit_builder;
 int henkit_builder_create(henkit_builder** builder);
 void henkit_builder_free(henkit_builder* builder);
 
-/* Begins an entry, such as "H1" in the table "hot". The next four give keys of the last entry begun. */
+/* Begins an entry, such as "H1" in the table "hot". The next six give keys of the last entry begun. */
 int henkit_builder_add(henkit_builder* builder, const char* table, const char* name);
-/* A key such as "equilibrium.R1.slope" reaches into the tables of an entry. */
+/* A key such as "hot_film.share" or "equilibrium.R1.slope" reaches into the tables of an entry. */
 int henkit_builder_number(henkit_builder* builder, const char* key, double value);
 int henkit_builder_numbers(henkit_builder* builder, const char* key, const double* values, size_t count);
+/* For "cp" and "enthalpy". This and the next are there from API level 2. */
+int henkit_builder_points(henkit_builder* builder, const char* key, const double* temperatures,
+                          const double* values, size_t count);
+/* For "holds_target". */
+int henkit_builder_flag(henkit_builder* builder, const char* key, bool value);
+/* Also for a number with its unit, such as "600 t/h". */
 int henkit_builder_text(henkit_builder* builder, const char* key, const char* text);
 /* For "path", and for "branches", to which each call adds one branch. */
 int henkit_builder_names(henkit_builder* builder, const char* key, const char* const* names, size_t count);
@@ -158,8 +164,9 @@ int henkit_law_evaluate(const henkit_explicit_law* law, const double* inputs, si
 /* The outlets whose PI loops trim the law: none unless it was saved from a structure that has such loops. */
 int henkit_law_loops(const henkit_explicit_law* law, const char* const** names, size_t* count);
 int henkit_law_state_size(const henkit_explicit_law* law, size_t* size);
-/* One sample of the law with its loops. `measured` has their outlets, and `elapsed` is the time since the last
- * call. `state` starts as zeros and stays as it is on failure. The rest is as for henkit_law_evaluate. */
+/* One sample of the law with its loops. `measured` has their outlets, and `elapsed` is the time since the
+ * last call. `state` starts as zeros and stays as it is on failure. The rest is as for henkit_law_evaluate.
+ */
 int henkit_law_control(const henkit_explicit_law* law, const double* inputs, size_t input_count,
                        const double* measured, size_t loop_count, double elapsed, double* state,
                        size_t state_size, double* outputs, size_t output_count, int* region);

@@ -84,6 +84,12 @@
     integer(c_int) function c_builder_numbers(p, key, x, n) bind(c, name='henkit_builder_numbers'); import
       type(c_ptr), value :: p; character(kind=c_char) :: key(*); real(dp) :: x(*); integer(sz), value :: n
     end function
+    integer(c_int) function c_builder_points(p, key, t, x, n) bind(c, name='henkit_builder_points'); import
+      type(c_ptr), value :: p; character(kind=c_char) :: key(*); real(dp) :: t(*), x(*); integer(sz), value :: n
+    end function
+    integer(c_int) function c_builder_flag(p, key, x) bind(c, name='henkit_builder_flag'); import
+      type(c_ptr), value :: p; character(kind=c_char) :: key(*); logical(c_bool), value :: x
+    end function
     integer(c_int) function c_builder_names(p, key, names, n) bind(c, name='henkit_builder_names'); import
       type(c_ptr), value :: p; character(kind=c_char) :: key(*); type(c_ptr) :: names(*); integer(sz), value :: n
     end function

@@ -105,6 +105,8 @@ TEST_CASE("networks are strict") {
     CHECK(!network);
     is_strict(false, henkit_builder_names, builder, "path", inputs, 2);
     CHECK(says(henkit_network_build(builder, &network), HENKIT_BAD_INPUT, "hot.H.path: is given twice"));
+    is_strict(false, henkit_builder_points, builder, "cp", two, two, 2);
+    is_strict(false, henkit_builder_flag, builder, "holds_target", true);
     CHECK(says(henkit_builder_number(builder, "supply.x", 1), HENKIT_BAD_INPUT, "is no table"));
     CHECK(says(henkit_builder_add(builder, "warm", "W"), HENKIT_BAD_INPUT, "table: must be one of hot"));
     CHECK(henkit_builder_number(builder, "ua", 1) == HENKIT_BAD_CALL);

@@ -76,7 +76,7 @@ def test_both_loaders_judge_every_change_alike(tmp_path, kind):
         (SMALL.replace('{"H":', '{"H": {}, "H":'), "hot.H: is given twice"),
         (SMALL.replace("[]", '["E", 1]'), r"hot.H.path\[2\]: must be text"),
         (SMALL.replace('"H"', f'"{"H" * 10_000}"'), "hot: has a key of more than 250 bytes"),
-        (SMALL.replace('{"hot"', '{"format": 2, "new": 1, "hot"'), "format: 2 is newer than this henkit"),
+        (SMALL.replace('{"hot"', '{"format": 3, "new": 1, "hot"'), "format: 3 is newer than this henkit"),
         (SMALL.replace('{"hot"', '{"lean": {}, "hot"'), "has tables of both"),
         ('{"name": ' + "[" * 100_000, "is nested more than 16 levels"),
     ],

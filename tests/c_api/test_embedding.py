@@ -142,7 +142,7 @@ def test_every_call_from_fortran(outside):
     outlets, structure = hk.simulate(net).select("*.outlet").values(), hk.pair_by_structure(net)
     ssd = hk.pair_by_ssd([[1, 2, 3], [3, 1, 2]], [[1], [0.5]])
     assert printed(outside, "every") == close(
-        ["version", hk.__version__, 1],
+        ["version", hk.__version__, 2],
         ["effectiveness", hk.effectiveness(1, 0.5, "shell_and_tube", shells=2)],
         ["parsed", 7],
         ["built", 5],

@@ -131,7 +131,7 @@ def test_unquoted_dotted_names(tmp_path):
         ("ua = 12.0", 'ua = 12.0\n[disturbances]\n"H1.supply" = [1, 0]', "in this order"),
         ("ua = 12.0", 'ua = 12.0\n[[periods]]\n"H1.mcp" = -1', r"periods\[1\].H1.mcp"),
         ("ua = 12.0", "ua = 12.0\n[rich.R]", "tables of both"),
-        ("format = 1", "format = 2\nnew = true", "format: 2 is newer"),
+        ("format = 1", "format = 3\nnew = true", "format: 3 is newer"),
         ("format = 1", 'format = "1"', "format: must be 1"),
     ],
     ids=lambda value: value[:30],

@@ -13,7 +13,7 @@ from tests.support.networks import ARRANGEMENTS, EXAMPLES, ROOT
 
 SCHEMA = json.loads((ROOT / "docs/henkit.schema.json").read_text())
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
-FILES = [*sorted(EXAMPLES.rglob("*.toml")), *sorted((ROOT / "tests/data/format1").glob("*.toml"))]
+FILES = [*sorted(EXAMPLES.rglob("*.toml")), *sorted((ROOT / "tests/data").glob("format*/*.toml"))]
 
 
 def module_for(path):
@@ -49,6 +49,9 @@ def changed(name, place, value, folder):
     [
         *(("loop", "exchangers/E1/arrangement", arrangement) for arrangement in ARRANGEMENTS),
         ("loop", "format", None),
+        ("loop", "format", 2),
+        ("loop", "hot/H1/supply", "374°F"),
+        ("loop", "disturbances", {"C1.supply": ["-2 K", 1]}),
         ("loop", "hot/H1/target", ["-inf", 100]),
         ("loop", "disturbances", {"C1": {"supply": [-1, 1]}}),
         ("loop", "periods", [{"weight": 1, "E1.ua": "inf", "H1": {"mcp": 21}}]),
@@ -68,7 +71,14 @@ def test_both_accept(name, place, value, tmp_path):
 @pytest.mark.parametrize(
     ("name", "place", "value"),
     [
-        ("loop", "format", 2),
+        ("loop", "format", 3),
+        ("fehe/hda_1", "format", 2),
+        ("loop", "hot/H1/flow", 2),
+        ("loop", "hot/H1/after", "C1"),
+        ("loop", "hot/H1/mcp", "20,5 kW/K"),
+        ("loop", "exchangers/E1/fouling", 0.2),
+        ("loop", "exchangers/E1/hot_film", {"share": 1.5}),
+        ("mass_network", "rich/R1/flow", "1 kg/s"),
         ("loop", "hot/H1/suply", 200),
         ("loop", "hot/H1/supply", None),
         ("loop", "hot/H1/supply", "inf"),
@@ -116,5 +126,5 @@ def test_the_manual_names_every_key():
 
 def test_the_saved_samples_have_every_key():
     """So that no later version drops one unnoticed."""
-    text = "".join(path.read_text() for path in FILES if path.parent.name == "format1")
+    text = "".join(path.read_text() for path in FILES if path.parent.name.startswith("format"))
     assert keys_in(SCHEMA) - set(re.findall(r"(\w+)(?= =|\]|\.)", text)) == set()

@@ -19,7 +19,7 @@ SIGNATURES = {
 CONSTANTS = {name: int(value) for name, value in re.findall(r"HENKIT_(\w+) = (\d+)", HEADER)}
 LIBRARY = ctypes.CDLL(str(library_dir() / "libhenkit.so"))
 LIBRARY.henkit_message.restype = LIBRARY.henkit_version.restype = ctypes.c_char_p
-_NUMBERS = {"int": ctypes.c_int, "size_t": ctypes.c_size_t, "double": ctypes.c_double}
+_NUMBERS = {"int": ctypes.c_int, "size_t": ctypes.c_size_t, "double": ctypes.c_double, "bool": ctypes.c_bool}
 
 
 class Failed(Exception):
@@ -95,13 +95,17 @@ def by_calls(content):
         elif key in ("path", "branches"):
             for path in item if key == "branches" else [item]:
                 call("builder_names", builder, key, path, len(path))
+        elif isinstance(item, bool):
+            call("builder_flag", builder, key, item)
+        elif key in ("cp", "enthalpy") and isinstance(item, list):
+            call("builder_points", builder, key, *np.array(item, float).reshape(-1, 2).T.copy(), len(item))
         elif isinstance(item, list):
             call("builder_numbers", builder, key, np.array(item, float), len(item))
         else:
             call("builder_text" if isinstance(item, str) else "builder_number", builder, key, item)
 
     for table, entries in json.loads(json.dumps(content)).items():
-        if table not in ("format", "name", "design", "disturbances", "periods"):
+        if table not in ("format", "name", "units", "design", "disturbances", "periods"):
             for name, keys in entries.items():
                 call("builder_add", builder, table, name)
                 for key, item in keys.items():

@@ -83,6 +83,21 @@ int henkit_builder_numbers(henkit_builder* builder, const char* key, const doubl
     });
 }
 
+int henkit_builder_points(henkit_builder* builder, const char* key, const double* temperatures,
+                          const double* values, size_t count) {
+    return guarded(__func__, [&] {
+        const auto first = array(temperatures, count, "temperatures");
+        const auto second = array(values, count, "values");
+        List points;
+        for (size_t i = 0; i < count; ++i) points.emplace_back().content = List{{first[i]}, {second[i]}};
+        set(builder, key, {std::move(points)});
+    });
+}
+
+int henkit_builder_flag(henkit_builder* builder, const char* key, bool value) {
+    return guarded(__func__, [&] { set(builder, key, {value}); });
+}
+
 int henkit_builder_text(henkit_builder* builder, const char* key, const char* text) {
     return guarded(__func__, [&] { set(builder, key, {std::string(text_of(text, "text"))}); });
 }

@@ -6,6 +6,8 @@
 namespace henkit::format {
 namespace {
 
+constexpr double absolute_zero = -273.15;
+
 /// Such as "'cp', 'enthalpy' or 'fluid'".
 std::string alternatives(std::span<const std::string_view> keys) {
     std::string text;
@@ -25,7 +27,10 @@ class Checker {
     using Kind = Type::Kind;
 
   public:
-    explicit Checker(const Record& top) : medium_(&top == &mass_file() ? "mass" : "heat") {}
+    explicit Checker(const Record& top)
+        : medium_(&top == &heat_file()   ? "heat"
+                  : &top == &mass_file() ? "mass"
+                                         : "") {}
 
     Findings findings;
 
@@ -67,6 +72,7 @@ class Checker {
 
     void check_key(Value& value, const Key& key) {
         check_value(value, key.type);
+        if (key.rules.since > findings.format && !is_default(value, key)) findings.format = key.rules.since;
         if (!key.rules.only.empty() && key.rules.only != medium_ && !is_default(value, key))
             throw InputError("", std::string("is no setting of a ").append(medium_).append(" network"));
     }
@@ -128,12 +134,59 @@ class Checker {
     }
 
     void check_number(Value& value, const Type& type) {
-        const std::optional<double> number = value.number();
+        std::optional<double> number = value.number();
+        if (!number && value.is<std::string>()) number = with_unit(value, quantity_here(type.quantity));
         if (!number) refuse_value(value, "a number");
         if (!type.allows(*number)) refuse_value(value, type.wanted);
         if (value.is<double>()) return;
         value.content = *number;
         findings.rewritten = true;
+    }
+
+    Quantity quantity_here(Quantity quantity) const {
+        if (medium_ != "heat") return Quantity::none;
+        if (quantity != Quantity::parameter && quantity != Quantity::offset) return quantity;
+        const Quantity own = quantity_of(parameter_.substr(parameter_.rfind('.') + 1));
+        return quantity == Quantity::offset && own == Quantity::temperature ? Quantity::difference : own;
+    }
+
+    /// The number of text such as "600 t/h", in the quantity's own unit.
+    std::optional<double> with_unit(Value& value, Quantity quantity) {
+        const auto parts = number_and_unit(value.as<std::string>());
+        if (!parts) return std::nullopt;
+        if (quantity == Quantity::none) refuse_value(value, "a number without a unit");
+        const auto [number, text] = *parts;
+        const std::optional<Unit> unit = parse_unit(text);
+        const QuantityFacts& facts = facts_of(quantity);
+        if (text[0] == ',' || text[0] == '.' || (!unit && text[0] >= '0' && text[0] <= '9'))
+            throw InputError("",
+                             "in " + shown(value) + ", write a decimal point, and no thousands separator");
+        if (!unit || !measures(*unit, quantity))
+            throw InputError("", shown({std::string(text)}) +
+                                     (unit ? " is no unit of " : " is no known unit of ") +
+                                     std::string(facts.name) +
+                                     (facts.symbol.empty() ? "" : ", such as " + std::string(facts.symbol)));
+        const double result = converted(number, *unit, quantity);
+        if (quantity == Quantity::temperature && result < absolute_zero)
+            throw InputError("", shown(value) + " is below absolute zero");
+        if (quantity == Quantity::price) note_price(*unit);
+        findings.has_units |= quantity != Quantity::share;
+        const bool capacity = quantity == Quantity::any_flow && measures(*unit, Quantity::capacity);
+        value.measured = capacity                         ? Quantity::capacity
+                         : quantity == Quantity::any_flow ? Quantity::mass_flow
+                                                          : quantity;
+        return result;
+    }
+
+    /// A cost is a sum of prices times duties, so all prices must be for the same span of time.
+    void note_price(const Unit& unit) {
+        const bool energy = unit.dimension == facts_of(Quantity::price).dimension;
+        const std::string_view basis = !energy ? "a kW" : unit.yearly ? "a kW and a year" : "a kWh";
+        if (!findings.price_basis.empty() && findings.price_basis != basis)
+            throw InputError("", "is for " + std::string(basis) + ", but another price is for " +
+                                     std::string(findings.price_basis) +
+                                     "; give all by energy, or all by the year");
+        findings.price_basis = basis;
     }
 
     /// JSON does not tell 2.0 from 2.
@@ -159,7 +212,10 @@ class Checker {
         Table& table = value.as<Table>();
         check_keys(table);
         if (type.kind == Kind::parameters) join_dotted(table);
-        for (auto& entry : table) at(entry.first, [&] { check_value(entry.second, type.inner[0]); });
+        for (auto& entry : table) {
+            parameter_ = entry.first;
+            at(entry.first, [&] { check_value(entry.second, type.inner[0]); });
+        }
     }
 
     /// TOML reads an unquoted H1.supply as a table H1 with the key supply.
@@ -178,7 +234,8 @@ class Checker {
         check_keys(table);
     }
 
-    std::string_view medium_;
+    std::string_view medium_;     ///< empty for a train
+    std::string_view parameter_;  ///< the name whose value is being checked
 };
 
 /// The keys of the document that only the first kind of file has.

@@ -5,6 +5,16 @@
 namespace henkit::format {
 namespace {
 
+Description::Points points_of(const Value& list) {
+    Description::Points points;
+    for (const Value& point : list.as<List>()) points.push_back(ends_of(point));
+    return points;
+}
+
+Description::Film film_of(const Entry& keys) {
+    return {keys.number("share"), keys.number("exponent"), keys.given("flow")};
+}
+
 class Describer {
     using Name = const std::string&;
 
@@ -60,7 +70,7 @@ class Describer {
         if (purpose_ == Purpose::problem && keys.has("path"))
             throw InputError("", "the streams of a design problem have no path");
         auto& stream = result_.streams.emplace_back(Description::Stream{name, side});
-        stream.supply = keys.number("supply");
+        stream.supply = keys.given("supply").value_or(0);
         if (keys.has("path")) stream.path = entries_of<std::string>(keys["path"]);
         if (keys["target"].is<List>()) {
             stream.band = ends_of(keys["target"]);
@@ -72,7 +82,24 @@ class Describer {
 
     void add_heat_stream(Name name, Side side, const Entry& keys) {
         auto& stream = add_stream(name, side, keys);
-        stream.mcp = keys.number("mcp");
+        stream.mcp = keys.given("mcp");
+        stream.flow = keys.given("flow");
+        if (keys["cp"].is<List>()) {
+            stream.cp_points = points_of(keys["cp"]);
+        } else {
+            stream.cp = keys.given("cp");
+        }
+        if (keys.has("enthalpy")) {
+            stream.enthalpy = points_of(keys["enthalpy"]);
+        } else if (keys.has("fluid")) {
+            throw InputError("fluid",
+                             "needs 'enthalpy' beside it, since the library has no properties of fluids; "
+                             "a file that hk.save has written has both");
+        }
+        stream.vapour = keys.given("vapour");
+        stream.after = keys.given<std::string>("after");
+        stream.change = keys.number("change");
+        stream.flow_share = keys.number("flow_share");
         stream.duty = keys.given("duty");
         if (stream.duty && stream.mcp != HUGE_VAL)
             throw InputError("duty",
@@ -101,7 +128,12 @@ class Describer {
 
     void add_heat_exchanger(Name name, const Entry& keys) {
         auto& exchanger = add_exchanger(name, keys);
-        exchanger.ua = keys.number("ua");
+        exchanger.ua = keys.given("ua").value_or(0);
+        exchanger.u = keys.given("u");
+        exchanger.area = keys.given("area");
+        exchanger.fouling = keys.given("fouling");
+        if (keys.has("hot_film")) exchanger.hot_film = film_of(keys.table("hot_film"));
+        if (keys.has("cold_film")) exchanger.cold_film = film_of(keys.table("cold_film"));
         exchanger.arrangement = keys.text("arrangement");
         exchanger.shells = keys["shells"].as<int>();
         exchanger.hot_bypass = keys.number("hot_bypass");
@@ -112,7 +144,9 @@ class Describer {
         auto& unit = result_.utility_units.emplace_back(Description::UtilityUnit{name, side});
         unit.duty = keys.number("duty");
         unit.price = keys.given("price");
+        unit.min_duty = keys.given("min_duty");
         unit.max_duty = keys.number("max_duty");
+        unit.holds_target = keys["holds_target"].as<bool>();
         unit.utility = keys.given<std::string>("utility");
         unit.ua = keys.given("ua");
     }

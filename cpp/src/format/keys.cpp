@@ -8,6 +8,7 @@ namespace henkit::format {
 namespace {
 
 using namespace std::string_literals;
+using Q = Quantity;
 
 // clang-format off
 
@@ -18,7 +19,7 @@ struct CommonKeys {
     const Type amount = number("a finite number, 0 or more", {{0, largest}});
     const Type positive = number("a finite number above 0", {{above_zero, largest}});
     const Type limit = number("0 or more", {{0, HUGE_VAL}});
-    const Type share = number("from 0 to 1", {{0, 1}});
+    const Type share = number("from 0 to 1", {{0, 1}}).of(Q::share);
     const Type count = whole("a whole number from 1 to 1,000,000", 1'000'000);
     const Type names = list_of(text());
     const Type matches = list_of(pair_of(R"(two names, such as ["H1", "C1"])", text(), text()));
@@ -29,7 +30,7 @@ struct CommonKeys {
         "The units from supply to outlet. The streams of a design problem have none."};
     const Key value{"value", finite, preset(1.0),
         "The worth of a unit of its duty or load, by which splits are balanced."};
-    const Key residence_time{"residence_time", positive, preset(30.0),
+    const Key residence_time{"residence_time", positive.of(Q::time), preset(30.0),
         "For responses in time: the time that each side holds its flow."};
     const Key cells{"cells", count, optional(), "For responses in time: the cells along the unit."};
 
@@ -44,7 +45,7 @@ struct CommonKeys {
         {"exponent", positive, preset(1.0), "Of the area."},
     }};
     const Record design{"Design", {
-        {"min_approach", amount, optional(),
+        {"min_approach", amount.of(Q::difference), optional(),
             "The least difference at either end of a unit; for mass, in lean composition."},
         {"stages", count, optional(),
             "Of the superstructure; if absent, the number of streams on the side that has more."},
@@ -56,7 +57,8 @@ struct CommonKeys {
         {"utility_exchanger_cost", table_of(cost_law), optional(),
             "The same for coolers and heaters; exchanger_cost if absent.", {.only = "heat"}},
         {"annual_factor", positive, preset(1.0), "Turns the cost of the units into a cost a year."},
-        {"max_hot_utility", limit, optional(), "The largest sum of the heaters' duties.", {.only = "heat"}},
+        {"max_hot_utility", limit.of(Q::power), optional(),
+            "The largest sum of the heaters' duties.", {.only = "heat"}},
         {"forbidden", matches, preset(List{}),
             "Pairs of streams, or of a stream and a utility, that must not meet."},
         {"required", matches, preset(List{}), "Pairs that must meet."},
@@ -66,13 +68,14 @@ struct CommonKeys {
             "The kya of a unit of packed height; 1 if absent.", {.only = "mass"}},
     }};
 
-    const Key version{"format", whole("a version", newest_format), preset(1), "The version of the file format."};
+    const Key version{"format", whole("a version", newest_format), preset(1),
+        "The version of the file format. A saved file states the lowest that has all its keys."};
     const Key title{"name", text(), preset(""s), "A title."};
     const Key splits = entries("splits", split, "The splits, by name.");
     const Key settings{"design", table_of(design), optional(), "The settings of a design problem."};
-    const Key disturbances{"disturbances", by_parameter(band(finite)), preset(Table{}),
+    const Key disturbances{"disturbances", by_parameter(band(finite.of(Q::offset))), preset(Table{}),
         R"(The range of each parameter, as offsets from its value: "H1.supply" = [-10, 10].)"};
-    const Key periods{"periods", list_of(by_parameter(any)), preset(List{}),
+    const Key periods{"periods", list_of(by_parameter(any.of(Q::parameter))), preset(List{}),
         R"(The conditions that a design must serve: a weight, and values such as "H2.mcp" = 1.8.)"};
 
     static Key entries(std::string_view name, const Record& record, std::string_view meaning) {
@@ -81,21 +84,63 @@ struct CommonKeys {
 };
 
 struct HeatKeys : CommonKeys {
-    const Key htc{"htc", positive, optional(), "The film coefficient, for the areas of a design."};
-    const Key approach{"approach", amount, optional(),
+    const Type temperature = finite.of(Q::temperature);
+
+    /// The network checks their order and their number.
+    Type points(std::string wanted, const Type& property) const {
+        return list_of(pair_of(std::move(wanted), temperature, property));
+    }
+
+    const Key htc{"htc", positive.of(Q::coefficient), optional(), "The film coefficient, for the areas of a design."};
+    const Key approach{"approach", amount.of(Q::difference), optional(),
         "Its own contribution to the minimum approach of a design."};
 
     const Record stream{"Stream", {
-        {"supply", finite, required(), "The temperature at the inlet."},
-        {"target", either(finite, band(any)), optional(),
+        {"supply", temperature, required(), "The temperature at the inlet.", {.unless = {"after"}}},
+        {"target", either(temperature, band(any.of(Q::temperature))), optional(),
             "That at the outlet: a number, a band [low, high], or absent for a free outlet."},
-        {"mcp", limit, required(), "Mass flow times heat capacity; inf if the stream condenses or boils."},
-        {"duty", amount, optional(),
+        {"mcp", limit.of(Q::capacity), required(),
+            "Mass flow times heat capacity; inf if the stream condenses or boils.", {.unless = {"flow", "after"}}},
+        {"duty", amount.of(Q::power), optional(),
             "The latent heat of a stream that condenses or boils: all that its units can draw."},
+        {"flow", amount.of(Q::mass_flow), optional(), "The mass flow, in place of mcp.",
+            {.since = 2, .needs = {"cp", "enthalpy", "fluid", "after"}, .excludes = {"mcp"}}},
+        {"cp", either(positive.of(Q::specific_heat), points("a point [T, cp]", positive.of(Q::specific_heat))),
+            optional(), "The heat capacity: a number, or points [T, cp], straight between them and level beyond.",
+            {.since = 2, .needs = {"flow", "after"}, .excludes = {"mcp", "enthalpy", "fluid"}}},
+        {"enthalpy", points("a point [T, h]", finite.of(Q::specific_enthalpy)), optional(),
+            "Points [T, h] for a unit of flow, straight between and beyond. A repeated T is a change of phase.",
+            {.since = 2, .needs = {"flow", "after"}, .excludes = {"mcp"}}},
+        {"fluid", text(), optional(), "A CoolProp name, from which the enthalpy points are made if there are none.",
+            {.since = 2, .needs = {"pressure"}, .excludes = {"mcp"}}},
+        {"pressure", positive.of(Q::pressure), optional(), "Of the fluid, absolute and in bar.",
+            {.since = 2, .needs = {"fluid"}}},
+        {"vapour", share, optional(),
+            "The vapour fraction of a supply at a change of phase; if absent, 1 for a hot stream and 0 for a cold one.",
+            {.since = 2, .needs = {"enthalpy", "fluid"}, .excludes = {"after"}}},
+        {"after", text(), optional(), "In place of supply: the stream at whose outlet it begins.",
+            {.since = 2, .excludes = {"supply"}}},
+        {"change", finite.of(Q::difference), preset(0.0), "The step in temperature from that outlet.",
+            {.since = 2, .needs = {"after"}}},
+        {"flow_share", amount.of(Q::share), preset(1.0), "Its share of the flow of the stream that it comes after.",
+            {.since = 2, .needs = {"after"}, .excludes = {"flow", "mcp"}}},
         htc, approach, path,
     }};
+    const Record film{"Film", {
+        {"share", share, required(), "This side's share of the clean resistance, at the reference flow."},
+        {"exponent", amount, preset(0.8), "The film coefficient varies as the flow to this power."},
+        {"flow", limit.of(Q::any_flow), optional(),
+            "The reference flow, or mcp; if absent, what the file sends to this side with the bypass closed."},
+    }};
     const Record exchanger{"Exchanger", {
-        {"ua", limit, required(), "The heat transfer coefficient times the area."},
+        {"ua", limit.of(Q::capacity), required(), "The heat transfer coefficient times the area.", {.unless = {"u"}}},
+        {"u", amount.of(Q::coefficient), optional(), "With area, in place of ua: the clean heat transfer coefficient.",
+            {.since = 2, .needs = {"area"}, .excludes = {"ua"}}},
+        {"area", amount.of(Q::area), optional(), "It enters the rating only with u or fouling."},
+        {"fouling", amount.of(Q::resistance), optional(), "The resistance of the deposits on a unit of area.",
+            {.since = 2, .needs = {"area"}}},
+        {"hot_film", table_of(film), optional(), "How the hot side's resistance varies with its flow.", {.since = 2}},
+        {"cold_film", table_of(film), optional(), "How the cold side's resistance varies with its flow.", {.since = 2}},
         {"arrangement", one_of({arrangement_names.begin(), arrangement_names.end()}), preset("counterflow"s),
             "How the two sides flow."},
         {"shells", whole("a whole number from 1 to 1,000", max_shells), preset(1),
@@ -104,27 +149,32 @@ struct HeatKeys : CommonKeys {
             "The side with a valve that optimal operation and control may move."},
         {"hot_bypass", share, preset(0.0), "The share of the hot flow that passes by."},
         {"cold_bypass", share, preset(0.0), "The share of the cold flow that passes by."},
-        value,
-        {"area", amount, optional(), "For the record; it does not enter the rating."},
-        residence_time, cells,
+        value, residence_time, cells,
     }};
     const Record utility_unit{"UtilityUnit", {
-        {"duty", amount, preset(0.0), "The present duty."},
-        {"price", finite, optional(), "Of a unit of duty. If absent, that of its utility, or 1."},
-        {"max_duty", limit, preset(HUGE_VAL), "The largest duty."},
+        {"duty", amount.of(Q::power), preset(0.0), "The present duty."},
+        {"price", finite.of(Q::price), optional(), "Of a unit of duty. If absent, that of its utility, or 1."},
+        {"min_duty", amount.of(Q::power), optional(), "The least duty; 0 if absent.", {.since = 2}},
+        {"max_duty", limit.of(Q::power), preset(HUGE_VAL), "The largest duty."},
+        {"holds_target", flag(), preset(false),
+            "Whether its duty in a rating is what takes its stream to the target. It must be last in the path.",
+            {.since = 2}},
         {"utility", text(), optional(), "The name of its medium, whose temperature limits the duty."},
-        {"ua", limit, optional(), "With utility: it limits the duty as that of an exchanger would."},
-        {"area", amount, optional(), "For the record; it does not enter the rating."},
+        {"ua", limit.of(Q::capacity), optional(), "With utility: it limits the duty as that of an exchanger would."},
+        {"area", amount.of(Q::area), optional(), "For the record; it does not enter the rating."},
     }};
     const Record utility{"Utility", {
         {"side", one_of({"hot", "cold"}), required(), "hot for the medium of a heater, cold for that of a cooler."},
-        {"supply", finite, required(), "The temperature at the inlet."},
-        {"target", finite, optional(), "Its outlet temperature; its supply if absent."},
+        {"supply", temperature, required(), "The temperature at the inlet."},
+        {"target", temperature, optional(), "Its outlet temperature; its supply if absent."},
         htc, approach,
-        {"price", finite, preset(1.0), "Of a unit of duty."},
+        {"price", finite.of(Q::price), preset(1.0), "Of a unit of duty."},
     }};
     const Record file{"Document", {
         version, title,
+        {"units", one_of({"metric"}), optional(),
+            "Says that bare numbers are in °C, kW, kg/s and m². A value with a unit, or a fluid, implies it.",
+            {.since = 2}},
         entries("hot", stream, "The streams that give up heat, by name."),
         entries("cold", stream, "The streams that take up heat, by name."),
         entries("exchangers", exchanger, "The exchangers, by name."),
@@ -134,6 +184,14 @@ struct HeatKeys : CommonKeys {
         entries("utilities", utility, "The heating and cooling media, by name."),
         settings, disturbances, periods,
     }};
+};
+
+/// The parameters and results of a heat network that are no keys of its file. Some end in a branch's number.
+constexpr std::pair<std::string_view, Quantity> other_quantities[]{
+    {"outlet", Q::temperature}, {"target_low", Q::temperature}, {"target_high", Q::temperature},
+    {"hot_in", Q::temperature}, {"hot_out", Q::temperature}, {"cold_in", Q::temperature}, {"cold_out", Q::temperature},
+    {"mixed", Q::temperature}, {"outlet_vapour", Q::share}, {"effective_ua", Q::capacity},
+    {"fraction#", Q::share}, {"flow#", Q::any_flow}, {"jaeschke#", Q::difference},
 };
 
 struct MassKeys : CommonKeys {
@@ -279,5 +337,19 @@ const Record& file_of() {
 const Record& heat_file() { return file_of<HeatKeys>(); }
 const Record& mass_file() { return file_of<MassKeys>(); }
 const Record& train_file() { return file_of<TrainKeys>(); }
+
+Quantity quantity_of(std::string_view key) {
+    const std::size_t letters = key.find_last_not_of("0123456789") + 1;
+    const std::string pattern = std::string(key.substr(0, letters)).append(letters < key.size() ? "#" : "");
+    for (const auto& [name, quantity] : other_quantities)
+        if (name == pattern) return quantity;
+    for (const Key& table : heat_file().keys) {
+        const Key* found =
+            table.type.kind == Type::Kind::named ? table.type.inner[0].record->find(key) : nullptr;
+        if (found)
+            return (found->type.kind == Type::Kind::either ? found->type.inner[0] : found->type).quantity;
+    }
+    return Q::none;
+}
 
 }  // namespace henkit::format

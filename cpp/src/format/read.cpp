@@ -60,6 +60,31 @@ void check_period(const Table& period, const Network& network) {
     }
 }
 
+/// The cost of equipment is for a year, and only the user knows the hours of operation in it.
+void check_price_basis(const Entry& design, const Findings& findings) {
+    if (design.has("exchanger_cost") && findings.price_basis == "a kWh")
+        throw InputError("exchanger_cost",
+                         "is a cost a year, so the prices must be by the year too, such as \"80 $/kW y\"");
+}
+
+/// Writes down what the file only implies, so that it holds for a copy with bare numbers.
+void state_format(Value& document, const Description& plant, Findings& findings) {
+    const auto has_fluid = [&](std::string_view side) {
+        const Value* streams = plant.medium == Medium::heat ? document.find(side) : nullptr;
+        return streams && std::ranges::any_of(streams->as<Table>(),
+                                              [](const auto& stream) { return stream.second.find("fluid"); });
+    };
+    if (!document.find("units") && (findings.has_units || has_fluid("hot") || has_fluid("cold"))) {
+        document["units"].content = std::string("metric");
+        findings.format = std::max(findings.format, heat_file().find("units")->rules.since);
+        findings.rewritten = true;
+    }
+    const Value* stated = document.find("format");
+    if ((stated ? stated->as<int>() : 1) == findings.format) return;
+    document["format"].content = findings.format;
+    findings.rewritten = true;
+}
+
 }  // namespace
 
 Purpose purpose_of(const Value& document) {
@@ -83,12 +108,17 @@ Plant read_plant(Value& document, Purpose purpose) {
     const Description description =
         describe(top, &file == &mass_file() ? Medium::mass : Medium::heat, purpose);
     Plant plant{Network(description), findings};
-    if (top.has("design"))
-        at("design", [&] { check_matches(top.table("design"), description, plant.network); });
+    if (top.has("design")) {
+        at("design", [&] {
+            check_matches(top.table("design"), description, plant.network);
+            check_price_basis(top.table("design"), findings);
+        });
+    }
     at("disturbances", [&] { check_disturbances(top["disturbances"].as<Table>(), plant.network); });
     const List& periods = top["periods"].as<List>();
     for (std::size_t i = 0; i < periods.size(); ++i)
         at("periods", [&] { at(i, [&] { check_period(periods[i].as<Table>(), plant.network); }); });
+    state_format(document, description, plant.findings);
     return plant;
 }
 

@@ -20,6 +20,12 @@ bool Type::allows(double value) const {
                                [&](auto range) { return value >= range.first && value <= range.second; });
 }
 
+Type Type::of(Quantity measured) const {
+    Type type = *this;
+    type.quantity = measured;
+    return type;
+}
+
 const Key* Record::find(std::string_view word) const {
     for (const Key& key : keys)
         if (key.name == word || (key.rules.synonym == word && !word.empty())) return &key;

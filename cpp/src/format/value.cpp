@@ -8,20 +8,6 @@ namespace {
 
 constexpr std::size_t max_key_bytes = 250, max_shown_bytes = 60;
 
-std::string shown(const Value& value) {
-    if (const auto number = value.number()) return number_text(*number);
-    if (value.is<std::string>()) {
-        const std::string& text = value.as<std::string>();
-        std::size_t length = std::min(text.size(), max_shown_bytes);
-        while (length > 0 && (text[length] & 0xC0) == 0x80) --length;  // not inside a letter of UTF-8
-        return std::string("'").append(text, 0, length).append(length < text.size() ? "...'" : "'");
-    }
-    if (value.is<bool>()) return value.as<bool>() ? "true" : "false";
-    if (value.is<List>()) return "a list of " + std::to_string(value.as<List>().size());
-    if (value.is<Foreign>()) return value.as<Foreign>().shown;
-    return value.is<Table>() ? "a table" : "null";
-}
-
 /// From 0 to 1: the share of both words that lies in their longest common subsequence, whatever the case.
 double likeness(std::string_view a, std::string_view b) {
     const auto small = [](char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; };
@@ -46,6 +32,12 @@ const Value* Value::find(std::string_view key) const {
     return nullptr;
 }
 
+Value& Value::operator[](std::string_view key) {
+    for (auto& [name, value] : as<Table>())
+        if (name == key) return value;
+    return as<Table>().emplace_back(key, Value{}).second;
+}
+
 std::optional<double> Value::number() const {
     if (is<double>()) return as<double>();
     if (is<int>()) return as<int>();
@@ -53,6 +45,20 @@ std::optional<double> Value::number() const {
     const std::string& text = as<std::string>();
     if (text == "inf" || text == "+inf") return HUGE_VAL;
     return text == "-inf" ? std::optional(-HUGE_VAL) : std::nullopt;
+}
+
+std::string shown(const Value& value) {
+    if (const auto number = value.number()) return number_text(*number);
+    if (value.is<std::string>()) {
+        const std::string& text = value.as<std::string>();
+        std::size_t length = std::min(text.size(), max_shown_bytes);
+        while (length > 0 && (text[length] & 0xC0) == 0x80) --length;  // not inside a letter of UTF-8
+        return std::string("'").append(text, 0, length).append(length < text.size() ? "...'" : "'");
+    }
+    if (value.is<bool>()) return value.as<bool>() ? "true" : "false";
+    if (value.is<List>()) return "a list of " + std::to_string(value.as<List>().size());
+    if (value.is<Foreign>()) return value.as<Foreign>().shown;
+    return value.is<Table>() ? "a table" : "null";
 }
 
 void refuse_value(const Value& value, std::string_view wanted, const std::string& place) {

@@ -11,11 +11,12 @@ import typer
 from henkit.cli.cluster import check_options, run_on_cluster
 from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, scenario_file
 from henkit.cli.sampling import MAX_LOCAL_SCENARIOS, MAX_SCENARIOS, Ranges, Seed, grid_of, samples_of
-from henkit.common.text import listing, table
+from henkit.common.text import listing, table, with_unit
 from henkit.errors import InputError
 from henkit.io.results import Columns, json_rows, table_writer
 from henkit.io.scenarios import ScenarioFile
 from henkit.model.network import Network, selection_of
+from henkit.model.units import units_of
 from henkit.operation.operate import DEFAULT_SECONDS, Reversal
 from henkit.plot import ENDINGS as PICTURE_ENDINGS
 from henkit.plot import save_picture
@@ -133,6 +134,7 @@ def sweep_verb(
     with opened(file, changes, output, scenarios) as network, contextlib.ExitStack() as stack:
         source = _source(network, grid, random, sobol, ranges, seed, scenarios, changes)
         names = tuple(selection_of(network, tuple(outputs or default_outputs(balance))).rows)
+        units = units_of(network, (*source.parameters, *names))
         if scheduler:
             if isinstance(source, ScenarioFile):
                 raise InputError(
@@ -151,7 +153,9 @@ def sweep_verb(
                 part_size=part_size,
                 path=output,
             )
-            return present(run_on_cluster(scheduler, parted, source.count), as_json, None)
+            statistics = run_on_cluster(scheduler, parted, source.count)
+            statistics.units = units
+            return present(statistics, as_json, None)
         if not isinstance(source, ScenarioFile) and source.count > MAX_LOCAL_SCENARIOS:
             raise InputError(
                 f"{source.count:,} scenarios are more than the limit of {MAX_LOCAL_SCENARIOS:,} "
@@ -180,6 +184,7 @@ def sweep_verb(
             progress_bar("scenarios", None if isinstance(source, ScenarioFile) else source.count)
         )
         statistics, done, rows = Statistics(names), 0, dict[str, Any]()
+        statistics.units = units
 
         def progress(within_chunk: int) -> None:
             report(done + within_chunk)
@@ -206,4 +211,4 @@ def sweep_verb(
         if not rows["ok"].all():
             rows[heading] = status[:]
         rows["ok"] = ["yes" if good else "no" for good in rows["ok"]]
-        print(table(list(rows), zip(*rows.values(), strict=True)))
+        print(table([with_unit(name, units.get(name)) for name in rows], zip(*rows.values(), strict=True)))

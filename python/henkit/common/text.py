@@ -73,6 +73,11 @@ def number(value: float) -> str:
     return f"{value + 0.0:.7g}"
 
 
+def with_unit(label: str, unit: str | None) -> str:
+    """Such as "supply (°C)"."""
+    return f"{label} ({unit})" if unit else label
+
+
 def table(headers: Sequence[str], rows: Iterable[Sequence[Any]], max_rows: int | None = None) -> str:
     """Nothing if there are no rows. Columns with numbers are aligned right."""
     shown = islice(rows, None if max_rows is None else max_rows + 1)

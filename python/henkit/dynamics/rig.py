@@ -66,7 +66,8 @@ def _span(network: Network) -> float:
     for stream in network.streams.values():
         slope, shift = (stream.slope, stream.intercept) if isinstance(stream, LeanStream) else (1.0, 0.0)
         ends = stream.target if isinstance(stream.target, tuple) else (stream.target,)
-        supplies.append(slope * stream.supply + shift)
+        if stream.supply is not None:
+            supplies.append(slope * stream.supply + shift)
         values += [
             supplies[-1],
             *(slope * end + shift for end in ends if end is not None and math.isfinite(end)),

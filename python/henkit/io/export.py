@@ -162,6 +162,8 @@ def _units(network: Network, settings: Sequence[str], disturbances: Sequence[str
         else:
             own, other = words.sides[::step]
             kind = unit.arrangement.replace(own, "own").replace(other, "other").upper()
+            if unit.ua is None:
+                raise InputError("an exported law needs 'ua' in its place", f"exchangers.{name}.u")
             shells, size = unit.shells, unit.ua
         yield f"{{{kind}, {shells}, -1, {', '.join(map(_number, (size, *flows[name][::step])))}}}"
 

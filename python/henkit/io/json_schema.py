@@ -10,11 +10,12 @@ _Schema = dict[str, Any]
 _Facts = dict[str, Any]
 """Of a key or of a type, as cpp/include/henkit/format/keys.hpp has them."""
 
+_WITH_UNIT = r"^ *[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?( +\S|[^\d .,eE])"
 # The standard's default, but not Tombi's.
 _OPEN = {"additionalProperties": True}
 
 
-def _number(ranges: list[tuple[float, float]]) -> _Schema:
+def _number(ranges: list[tuple[float, float]], has_unit: bool) -> _Schema:
     """The range is that from the lowest to the highest value."""
     low, high = ranges[0][0], ranges[-1][1]
     found: _Schema = {"type": "number"}
@@ -28,6 +29,9 @@ def _number(ranges: list[tuple[float, float]]) -> _Schema:
         # JSON has no infinity, so there it is text. Taplo hands TOML's to the schema as null.
         found["type"] = ["number", "string", "null"]
         found["pattern"] = "^[+-]?inf$" if low == -math.inf else r"^\+?inf$"
+    if has_unit:
+        found["type"] = found["type"] if high == math.inf else ["number", "string"]
+        found["pattern"] = "|".join(filter(None, [found.get("pattern"), _WITH_UNIT]))
     return found
 
 
@@ -71,7 +75,7 @@ class _Writer:
             case "text":
                 return {"enum": kind["options"]} if kind["options"] else {"type": "string"}
             case "number":
-                return _number(kind["ranges"])
+                return _number(kind["ranges"], kind["has_unit"])
             case "whole":
                 return {"type": "integer", "minimum": 1, "maximum": int(kind["ranges"][0][1])}
             case "list":

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable
 
-from henkit.io.units import CAPACITY, NUMBER, POWER, TEMPERATURE, Dimension, Unit
+from henkit import _core
+from henkit.io.units import NUMBER, Dimension, Unit
 
 
 def _is_matter(dimension: Dimension, power_of_time: int) -> bool:
@@ -12,23 +13,28 @@ def _is_matter(dimension: Dimension, power_of_time: int) -> bool:
     return time == power_of_time and not (energy or temperature or money)
 
 
-_POTENTIALS = r"supply|target\w*|outlet|\w+_in|\w+_out"
-_QUANTITIES: list[tuple[str, str, str, Callable[[Dimension], bool]]] = [
-    (r"\w+_bypass|fraction\d+", "", "a share", lambda own: own == NUMBER),
-    ("price", "", "a price", lambda own: own[-1] == 1),
-    (_POTENTIALS, "heat", "temperature", lambda own: own == TEMPERATURE),
-    ("mcp|ua", "heat", "heat flow per kelvin", lambda own: own == CAPACITY),
-    ("duty|max_duty", "heat", "heat flow", lambda own: own == POWER),
-    (_POTENTIALS, "mass", "composition", lambda own: _is_matter(own, 0)),
-    ("flow|kya|load|max_load|duty|max_duty", "mass", "flow", lambda own: _is_matter(own, -1)),
-    ("stages", "mass", "a number of stages", lambda own: own == NUMBER),
+_OF_MASS: list[tuple[str, str, Callable[[Dimension], bool]]] = [
+    (r"\w+_bypass|fraction\d+", "a share", lambda own: own == NUMBER),
+    (r"supply|target\w*|outlet|\w+_in|\w+_out", "composition", lambda own: _is_matter(own, 0)),
+    ("flow|kya|load|max_load|duty|max_duty", "flow", lambda own: _is_matter(own, -1)),
+    ("stages", "a number of stages", lambda own: own == NUMBER),
 ]
-"""The keys, their medium, what they are, and whether a dimension fits them."""
+"""The keys of a mass network, what they are, and whether a dimension fits them."""
 
 
 def other_quantity(key: str, unit: Unit, medium: str) -> str:
     """What a key such as "mcp" is, if the unit is that of something else. Otherwise empty."""
-    for keys, own_medium, what, fits in _QUANTITIES:
-        if own_medium in ("", medium) and re.fullmatch(keys, key):
+    if key == "price":
+        return "" if unit.dimension[-1] == 1 else "a price"
+    if medium == "heat":
+        what, _, dimension = _core.quantity_of(key)
+        return "" if unit.dimension == dimension else what
+    for keys, what, fits in _OF_MASS:
+        if re.fullmatch(keys, key):
             return "" if fits(unit.dimension) else what
     return ""
+
+
+def is_difference(key: str) -> bool:
+    """Whether a key such as "change" is a difference of temperature, which converts without an offset."""
+    return _core.quantity_of(key)[1] == "K"

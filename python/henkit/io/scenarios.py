@@ -26,7 +26,7 @@ from henkit.io.cells import (
     tidy,
 )
 from henkit.io.files import naming
-from henkit.io.quantities import other_quantity
+from henkit.io.quantities import is_difference, other_quantity
 from henkit.io.sheets import choice_of_sheet, open_sheets
 from henkit.io.units import NUMBER, TEMPERATURE, Unit, unit_of
 from henkit.model import names
@@ -59,9 +59,13 @@ class ScenarioFile:
     ) -> None:
         """With `results`, as in a table of measurements, their names head columns of numbers too."""
         self.path, self._network, self._results, self._convert = path, network, results, convert
+        if network.units and convert is None:
+            self._convert = "C"
         with naming(path):
             if convert not in (None, "C", "K", "no"):
                 raise InputError(f"must be C, K or no, not {convert!r:.60}", "convert")
+            if network.units and convert == "K":
+                raise InputError("cannot be K, since the network is in °C", "convert")
             self._sheet = self._choose(open_sheets(path, self._score, sheet, encoding))
             self._read_header()
             self._numbers = Numbers(self._numeric_cells, self._sheet.delimiter, decimal)
@@ -134,7 +138,7 @@ class ScenarioFile:
         self._units = {name: unit for name, text in self._written.items() if (unit := self._unit(name, text))}
 
     def _unit(self, name: str, text: str) -> Unit | None:
-        """A network does not state its units, so any but the usual ones need a word from the user."""
+        """If a network does not state its units, any but the usual ones need a word from the user."""
         unit = unit_of(text)
         if self._convert == "no" or (unit is None and not self._convert):
             return None
@@ -228,8 +232,14 @@ class ScenarioFile:
 
     def _check_scales(self, columns: dict[str, Any]) -> None:
         """A column in K must not be taken for a network in °C, nor the reverse."""
-        scales = {name: unit for name, unit in self._units.items() if unit.scale}
-        supplies = [stream.supply for stream in self._network.streams.values()] if scales else []
+        scales = {
+            name: unit
+            for name, unit in self._units.items()
+            if unit.scale and not is_difference(name.rpartition(".")[2])
+        }
+        supplies = (
+            [own.supply for own in self._network.streams.values() if own.supply is not None] if scales else []
+        )
         for name, unit in scales.items():
             values = columns[name][np.isfinite(columns[name])]
             if not len(values):
@@ -294,6 +304,6 @@ class ScenarioFile:
         unit = self._units.get(name)
         if unit is None or (unit.dimension == TEMPERATURE and not self._convert):
             return values
-        if unit.dimension == TEMPERATURE:
+        if unit.dimension == TEMPERATURE and not is_difference(name.rpartition(".")[2]):
             return np.array([unit.temperature(value, self._convert == "K") for value in values.tolist()])
         return values * unit.size

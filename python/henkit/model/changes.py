@@ -8,7 +8,9 @@ from typing import Any
 from henkit import _core
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.model import names
-from henkit.model.parts import CostLaw, Design, Words
+from henkit.model.parts import CostLaw, Design, Film, Words
+
+_FILMS = ("hot_film", "cold_film")
 
 
 def apply_changes(
@@ -18,6 +20,8 @@ def apply_changes(
     for pattern, value in changes.items():
         if entry := _nested(content, words, str(pattern)):
             _set(*entry, value)
+            continue
+        if _set_in_films(content, words, str(pattern), value):
             continue
         for name in _selected(content, words, model, pattern):
             item, _, key = name.rpartition(".")
@@ -30,6 +34,8 @@ def apply_changes(
                     raise InputError("needs a target that is a band", name)
                 low, high = entry_keys["target"]
                 entry_keys["target"] = (value, high) if key == "target_low" else (low, value)
+            elif key in _FILMS and isinstance(value, dict) and isinstance(entry_keys.get(key), dict):
+                entry_keys[key] = {"flow": entry_keys[key].get("flow")} | value  # The reference stays.
             else:
                 _set(entry_keys, key.replace("duty", words.duty), value)
     for item, given in shares.items():
@@ -41,6 +47,29 @@ def _set(entry: dict[str, Any], key: str, value: Any) -> None:
         entry.pop(key, None)
     else:
         entry[key] = value
+
+
+def _set_in_films(content: dict[str, Any], words: Words, name: str, value: Any) -> bool:
+    """For a name such as `E1.hot_film.share`. A pattern selects among the films that there are."""
+    owner, _, key = name.rpartition(".")
+    item, _, film = owner.rpartition(".")
+    if film not in _FILMS or _table_of(content, words, owner):
+        return False
+    if key not in Film.__struct_fields__:
+        raise InputError("unknown key" + suggestion(key, Film.__struct_fields__), name)
+    exchangers = content.get("exchangers", {})
+    if item in exchangers:
+        chosen = [exchangers[item]]
+    else:
+        chosen = [keys for own, keys in exchangers.items() if film in keys and fnmatch.fnmatchcase(own, item)]
+    if not chosen:
+        raise UnknownName(f"matches no exchanger with a {film}", name)
+    for keys in chosen:
+        if not isinstance(keys.get(film, {}), dict):
+            raise InputError(f"must be a table, not {keys[film]!r:.60}", owner)
+        keys[film] = dict(keys.get(film, {}))  # One table may have been given to several.
+        _set(keys[film], key, value)
+    return True
 
 
 def _nested(content: dict[str, Any], words: Words, name: str) -> tuple[dict[str, Any], str] | None:

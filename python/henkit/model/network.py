@@ -75,10 +75,12 @@ class _Plant:
         lean: Mapping[str, LeanStream | _Keys] | None = None,
         regenerators: Mapping[str, Regenerator | _Keys] | None = None,
         format: int = FORMAT,
+        units: Literal["metric"] | None = None,
     ) -> None:
         content = {
             "format": format,
             "name": name,
+            "units": units,
             "hot": hot,
             "cold": cold,
             "exchangers": exchangers,
@@ -128,7 +130,8 @@ class _Plant:
         apply_changes(
             content, words_of(self), self._model, schema.plain(names.as_mapping(changes, "changes"))
         )
-        return self._of(self._read(content))
+        before = schema.Content(self._document, self._model, isinstance(self, Network))
+        return self._of(schema.read_changed(content, before))
 
     def __getitem__(self, name: str) -> float:
         """The value of a parameter, such as `net["H1.supply"]`."""
@@ -145,6 +148,11 @@ class _Plant:
     @property
     def name(self) -> str:
         return self._document.name
+
+    @property
+    def units(self) -> Literal["metric"] | None:
+        """`"metric"` if its numbers are known to be in °C, kW, kg/s and m²."""
+        return getattr(self._document, "units", None)
 
     @property
     def medium(self) -> Literal["heat", "mass"]:

@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple, TypeAlias
 from msgspec import Struct
 
 FORMAT = 1
+"""That of a file which states none."""
+Points: TypeAlias = tuple[tuple[float, float], ...]
 
 
 class Part(
@@ -18,25 +20,50 @@ class Part(
 
 
 class Stream(Part, frozen=True, kw_only=True):
-    """A hot or cold stream. `mcp` is infinite if it condenses or boils.
+    """A hot or cold stream. It begins at its `supply`, or `after` another stream.
 
-    `duty` is then its latent heat, all that its units can draw; a design needs it.
+    It has an `mcp`, or a mass `flow` with `cp`, `enthalpy` or `fluid`. `mcp` is infinite if it condenses or
+    boils; `duty` is then its latent heat, all that its units can draw, and a design needs it.
     `approach` is the stream's own contribution to the minimum approach of a design.
     """
 
-    supply: float
+    supply: float | None = None
     target: float | tuple[float, float] | None = None
-    mcp: float
+    mcp: float | None = None
     duty: float | None = None
+    flow: float | None = None
+    cp: float | Points | None = None
+    enthalpy: Points | None = None
+    fluid: str | None = None
+    pressure: float | None = None
+    vapour: float | None = None
+    after: str | None = None
+    change: float = 0.0
+    flow_share: float = 1.0
     htc: float | None = None
     approach: float | None = None
     path: tuple[str, ...] | None = None
 
 
+class Film(Part, frozen=True, kw_only=True):
+    """One side's `share` of an exchanger's clean resistance at the reference `flow` (or mcp).
+
+    That resistance varies as the side's flow to the power of `-exponent`. A network fills in `flow`.
+    """
+
+    share: float
+    exponent: float = 0.8
+    flow: float | None = None
+
+
 class Exchanger(Part, frozen=True, kw_only=True):
     """`bypass` is the side that has a valve; `hot_bypass` and `cold_bypass` are the present fractions."""
 
-    ua: float
+    ua: float | None = None
+    u: float | None = None
+    fouling: float | None = None
+    hot_film: Film | None = None
+    cold_film: Film | None = None
     arrangement: str = "counterflow"
     shells: int = 1
     bypass: Literal["hot", "cold", "both", "none"] = "hot"
@@ -51,7 +78,9 @@ class Exchanger(Part, frozen=True, kw_only=True):
 class UtilityUnit(Part, frozen=True, kw_only=True):
     duty: float = 0.0
     price: float | None = None
+    min_duty: float | None = None
     max_duty: float = math.inf
+    holds_target: bool = False
     utility: str | None = None
     ua: float | None = None
     area: float | None = None
@@ -168,6 +197,7 @@ class Design(Part, frozen=True, kw_only=True):
 class Document(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     format: int = FORMAT
     name: str = ""
+    units: Literal["metric"] | None = None
     hot: dict[str, Stream] = {}
     cold: dict[str, Stream] = {}
     exchangers: dict[str, Exchanger] = {}

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from henkit import _core
 from henkit.common.arguments import Floats, choice, seconds
-from henkit.common.text import listing, number, paragraphs, table
+from henkit.common.text import listing, number, paragraphs, table, with_unit
 from henkit.errors import Infeasible
 from henkit.model.network import Network, as_network, model_of
+from henkit.model.units import units_of
 from henkit.operation import highs
 from henkit.operation.activity import Codes, Legend, Limits, in_words
 from henkit.steady.gains import manipulated
@@ -99,13 +100,15 @@ class Operation(Rating, Limits):
         return super().to_dict() | self._limits_dict() | details
 
     def to_text(self, max_rows: int | None = None) -> str:
+        shadow_prices = self.shadow_prices
+        units = units_of(self._network, filter(None, (*self._legend.inputs, *self.bands, *shadow_prices)))
         states = {name: in_words(name, limit) for name, limit in (self.active | self.bands).items()}
         inputs = (
-            [name, self[name], states.get(name, "free")]
+            [with_unit(name, units.get(name)), self[name], states.get(name, "free")]
             for name in (*self._legend.inputs, *self.bands)
             if name
         )
-        prices = ([name, price] for name, price in self.shadow_prices.items() if price)
+        prices = ([with_unit(name, units.get(name)), price] for name, price in shadow_prices.items() if price)
         notes = [f"cost {number(self['cost'])}; degrees of freedom {self.degrees_of_freedom}"]
         if self.reversed:
             notes.append(f"Idle with reversed inlets: {listing(self.reversed)}.")
@@ -160,7 +163,7 @@ def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]
             outlet = nearest[f"{name}.outlet"]
             misses[name] = float(np.clip(outlet, *np.broadcast_to(stream.target, 2))) - outlet
     largest = max(map(abs, misses.values()), default=0.0)
-    round_off = 1e-9 * max(abs(stream.supply) for stream in network.streams.values()) if unspent else 0.0
+    round_off = 1e-9 * max(abs(own.supply or 0.0) for own in network.streams.values()) if unspent else 0.0
     shortfalls = {
         name: misses[name]
         for name in sorted(misses, key=lambda name: -abs(misses[name]))

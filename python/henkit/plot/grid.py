@@ -74,7 +74,7 @@ class _Diagram:
         self.signals = Signals(grid, loops, self.words.sides)
         units = (*self.net.exchangers, *utility_units(self.net))
         self.largest_duty = max((abs(rating[f"{name}.{self.words.duty}"]) for name in units), default=0.0)
-        self.largest_supply = max((abs(stream.supply) for stream in self.net.streams.values()), default=0.0)
+        self.largest_supply = max((abs(own.supply or 0.0) for own in self.net.streams.values()), default=0.0)
         self.length = self._packed()
         self.jogs = [name for name, (hot, cold) in grid.exchangers.items() if hot.x != cold.x]
         self.y, self.clear, self.height = self._stacked()

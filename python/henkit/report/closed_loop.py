@@ -30,7 +30,7 @@ def _ranges(net: Network) -> dict[str, tuple[float, float]]:
 def _nudges(net: Network, key: str) -> dict[str, tuple[float, float]]:
     """Of the supplies or the exact targets. A solvent's are on a scale of their own, and stay."""
     streams = net.rich or net.streams
-    span = np.ptp([own.supply for own in streams.values()] + [0.0] * bool(net.rich))
+    span = np.ptp([own.supply for own in streams.values() if own.supply is not None] + [0.0] * bool(net.rich))
     size = float(f"{_NUDGE * span:.1g}")
     names = (name for name, own in streams.items() if isinstance(getattr(own, key), float))
     return {f"{name}.{key}": (-size, size) for name in names if size}

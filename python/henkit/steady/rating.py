@@ -11,7 +11,7 @@ from henkit import _core
 from henkit.common.arguments import Floats
 from henkit.common.plottable import Plottable
 from henkit.common.tables import Columns
-from henkit.common.text import Printable, number, paragraphs, table, table_of_columns
+from henkit.common.text import Printable, number, paragraphs, table, table_of_columns, with_unit
 from henkit.errors import UnknownName
 from henkit.model import names
 from henkit.model.network import (
@@ -24,6 +24,7 @@ from henkit.model.network import (
     words_of,
 )
 from henkit.model.states import restored
+from henkit.model.units import unit_of_key
 
 
 class Rating(Printable, Plottable, Mapping[str, float]):
@@ -99,6 +100,9 @@ class Rating(Printable, Plottable, Mapping[str, float]):
         def column(items: list[str], key: str) -> Floats:
             return self._values([f"{item}.{key}" for item in items])
 
+        def heading(key: str, label: str = "") -> str:
+            return with_unit(label or key, unit_of_key(net, key))
+
         def target(value: float | tuple[float, float] | None) -> Any:
             return " to ".join(map(number, value)) if isinstance(value, tuple) else value
 
@@ -128,20 +132,27 @@ class Rating(Printable, Plottable, Mapping[str, float]):
         )
         return [
             table_of_columns(
-                ["stream", "supply", "outlet", "target"],
+                ["stream", *map(heading, ("supply", "outlet", "target"))],
                 [streams, column(streams, "supply"), column(streams, "outlet"), targets],
                 max_rows,
             ),
             table_of_columns(
-                ["exchanger", *keys], [exchangers, *(column(exchangers, key) for key in keys)], max_rows
+                ["exchanger", *map(heading, keys)],
+                [exchangers, *(column(exchangers, key) for key in keys)],
+                max_rows,
             ),
             table_of_columns(
-                ["utility" if heat else "regenerator", duty, "in", "out"],
+                [
+                    "utility" if heat else "regenerator",
+                    heading(duty),
+                    heading("hot_in", "in"),
+                    heading("hot_out", "out"),
+                ],
                 [units, column(units, duty), end("in"), end("out")],
                 max_rows,
             ),
             table(
-                ["split", "branch", "fraction", "Jäschke temperature"][: 3 + heat],
+                ["split", "branch", "fraction", heading("jaeschke1", "Jäschke temperature")][: 3 + heat],
                 (branch[: 3 + heat] for branch in branches),
                 max_rows,
             ),
@@ -161,7 +172,7 @@ def target_misses(rating: Rating) -> dict[str, float]:
             low, high = stream.target if isinstance(stream.target, tuple) else (stream.target,) * 2
             outlet = rating[f"{name}.outlet"]
             miss = outlet - min(max(outlet, low), high)
-            if abs(miss) > 1e-7 * (abs(outlet) + abs(stream.supply)):
+            if abs(miss) > 1e-7 * (abs(outlet) + abs(stream.supply or 0.0)):
                 misses[name] = miss
     return misses
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from henkit.common.arguments import Floats, frozen, whole
 from henkit.common.plottable import Plottable
 from henkit.common.tables import Labels
-from henkit.common.text import Printable, counted, paragraphs, table
+from henkit.common.text import Printable, counted, paragraphs, table, with_unit
 from henkit.errors import UnknownName, suggestion
 from henkit.steady.failures import STATUSES, Failures, SingleCall, StatusCodes
 
@@ -28,7 +28,7 @@ def by_status(counts: Mapping[str, int]) -> str:
 class Table(Printable, Plottable, Mapping[str, Floats]):
     """The results of a sweep. Each output is a read-only array over the scenarios: `table["H1.outlet"]`."""
 
-    __slots__ = ("_array", "_codes", "_failures", "_ok", "_rows", "_status")
+    __slots__ = ("_array", "_codes", "_failures", "_ok", "_rows", "_status", "_units")
 
     def __init__(self, rows: Mapping[str, int], array: Floats, ok: NDArray[np.bool_]) -> None:
         """A scenario that is not ok has bad input."""
@@ -36,6 +36,7 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
         self._codes: StatusCodes | None = None
         self._status: NDArray[np.str_] | None = None
         self._failures: Failures | None = None
+        self._units: Mapping[str, str] = {}
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         return None, {key: getattr(self, key) for key in Table.__slots__ if key != "_status"}
@@ -47,6 +48,7 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
         unknown = np.uint8(STATUSES.index("unsolved"))
         self._codes = saved["_codes"] if "_codes" in saved else unknown * ~self._ok
         self._failures = saved.get("_failures")
+        self._units = saved.get("_units", {})
 
     @property
     def ok(self) -> NDArray[np.bool_]:
@@ -117,7 +119,13 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
         good = int(self.ok.sum())
         columns = ((name, self[name][self.ok]) for name in self if good)
         rows = (
-            [name, float(values.mean()), float(values.min()), float(values.max())] for name, values in columns
+            [
+                with_unit(name, self._units.get(name)),
+                float(values.mean()),
+                float(values.min()),
+                float(values.max()),
+            ]
+            for name, values in columns
         )
         return paragraphs(
             f"{counted(len(self.ok), 'scenario')}, {by_status(status_counts(self)) or '0 ok'}",
@@ -144,6 +152,11 @@ def move_into(results: Table, out: Floats) -> None:
 
 def status_codes(results: Table) -> StatusCodes:
     return (~results._ok).view(np.uint8) if results._codes is None else results._codes
+
+
+def keep_units(results: Table, units: Mapping[str, str]) -> None:
+    """For its text."""
+    results._units = units
 
 
 def keep_failures(results: Table, inputs: Mapping[str, Any], call: SingleCall, most_values: int) -> None:

@@ -1,11 +1,12 @@
 """Running statistics of a sweep that is too long to keep."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 
-from henkit.common.text import counted, paragraphs, table
+from henkit.common.text import counted, paragraphs, table, with_unit
 from henkit.steady.failures import STATUSES
 from henkit.steady.table import Table, by_status, status_counts
 
@@ -16,6 +17,7 @@ class Statistics:
     def __init__(self, names: tuple[str, ...]) -> None:
         self._names, self.count, self.good = names, 0, 0
         self.failed = Counter[str]()
+        self.units: Mapping[str, str] = {}
         self.mean, self.squares = np.zeros(len(names)), np.zeros(len(names))
         self.low, self.high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
 
@@ -80,4 +82,5 @@ class Statistics:
         head = f"{counted(self.count, 'scenario')}; " + (
             f"{failed:,} ({100 * failed / self.count:.4g} %) not ok: {causes}" if failed else "all ok"
         )
-        return paragraphs(head, table(["output", "mean", "std", "min", "max"], self._rows(), max_rows))
+        rows = ([with_unit(name, self.units.get(name)), *row] for name, *row in self._rows())
+        return paragraphs(head, table(["output", "mean", "std", "min", "max"], rows, max_rows))

@@ -15,6 +15,7 @@ from henkit.common.text import number
 from henkit.errors import InputError
 from henkit.model.names import as_mapping
 from henkit.model.network import Network, as_network, model_of, selection_of
+from henkit.model.units import units_of
 from henkit.operation import highs
 from henkit.operation.operate import (
     DEFAULT_SECONDS,
@@ -25,7 +26,7 @@ from henkit.operation.operate import (
 from henkit.splits.balance import Balancer, Method
 from henkit.steady.rating import simulate
 from henkit.steady.scenarios import as_column, rate_scenarios, with_scenarios
-from henkit.steady.table import Table, coded_table, keep_failures, move_into
+from henkit.steady.table import Table, coded_table, keep_failures, keep_units, move_into
 from henkit.sweeps.arrays import spread
 
 _KEPT_OF_RATINGS, _KEPT_OF_SEARCHES = 2**20, 2**23
@@ -150,6 +151,7 @@ def sweep(
         table = sweeper(columns, progress, out)
     else:
         table = spread(pool_of(executor), sweeper, network, columns, progress)
+    keep_units(table, units_of(sweeper.network, table))
     keep_failures(table, columns, sweeper.alone, _KEPT_OF_SEARCHES if searches else _KEPT_OF_RATINGS)
     if out is not None and not in_place:
         move_into(table, out)

@@ -50,6 +50,8 @@ def _process(
     flow, duty, htc = (
         (stream.mcp, stream.duty, stream.htc) if isinstance(stream, Stream) else (stream.flow, None, None)
     )
+    if flow is None or stream.supply is None:
+        raise InputError("a design needs the stream's own 'supply' and 'mcp'", place)
     target = stream.supply if stream.target is None and math.isinf(flow) else stream.target
     if target is None or isinstance(target, tuple):
         raise InputError("a design needs one number here, not a band or a free outlet", f"{place}.target")

@@ -7,7 +7,7 @@
 
 namespace henkit::format {
 
-inline constexpr int newest_format = 1;
+inline constexpr int newest_format = 2;
 
 struct Record;
 
@@ -32,12 +32,16 @@ struct Type {
     std::vector<Type> inner{};
     std::size_t most = SIZE_MAX;
     const Record* record = nullptr;
+    Quantity quantity = Quantity::none;  ///< of a number that a heat file may give with a unit
 
+    /// The same number, as a quantity.
+    Type of(Quantity measured) const;
     bool allows(double number) const;
 };
 
-/// How a key stands to the others of its table.
+/// Where a key may stand.
 struct Rules {
+    int since = 1;                             ///< the first format that has it
     std::vector<std::string_view> unless{};    ///< it is not required beside any of these
     std::vector<std::string_view> needs{};     ///< one of these must stand beside it
     std::vector<std::string_view> excludes{};  ///< none of these may
@@ -75,5 +79,8 @@ const Record& train_file();
 
 /// Any record, such as "Exchanger" or "Reactor".
 const Record& record_named(std::string_view name);
+
+/// That of a heat network's parameter or result, by the part of its name after the dot.
+Quantity quantity_of(std::string_view key);
 
 }  // namespace henkit::format

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "henkit/common/errors.hpp"
+#include "henkit/format/units.hpp"
 
 namespace henkit::format {
 
@@ -28,6 +29,8 @@ struct Foreign {
 struct Value {
     /// Only `check` makes an `int`, for the keys that are whole numbers.
     std::variant<std::monostate, bool, int, double, std::string, List, Table, Foreign> content;
+    /// What the unit measured that `check` has taken off a number.
+    Quantity measured = Quantity::none;
 
     template <class T>
     bool is() const {
@@ -43,10 +46,14 @@ struct Value {
     }
     /// The value of a table's key. Null if it is absent or null, or if this is no table.
     const Value* find(std::string_view key) const;
+    /// The value of a table's key, which is added as null if it is absent.
+    Value& operator[](std::string_view key);
     /// JSON has no infinity, so "inf" and "-inf" count as numbers.
     std::optional<double> number() const;
 };
 
+/// As a message shows it.
+std::string shown(const Value& value);
 /// Throws "must be `wanted`, not ...".
 [[noreturn]] void refuse_value(const Value& value, std::string_view wanted, const std::string& place = {});
 /// Throws for a key that is not `known`, with the nearest that is.
