@@ -6,9 +6,11 @@
 #include <limits>
 #include <string>
 
+#include "common/roots.hpp"
 #include "henkit/common/errors.hpp"
 #include "model/arrangements.hpp"
 #include "model/formulas.hpp"
+#include "model/gradient.hpp"
 
 namespace henkit {
 namespace {
@@ -23,29 +25,12 @@ struct Values {
 };
 
 /// A number with its slopes by NTU and by ratio.
-struct Dual {
-    double value, by_ntu, by_ratio;
-
-    explicit Dual(double v, double n = 0, double r = 0) : value(v), by_ntu(n), by_ratio(r) {}
-    Dual chain(double result, double slope) const { return Dual(result, slope * by_ntu, slope * by_ratio); }
-
-    friend Dual operator+(Dual a, Dual b) {
-        return Dual(a.value + b.value, a.by_ntu + b.by_ntu, a.by_ratio + b.by_ratio);
-    }
-    friend Dual operator-(Dual a, Dual b) { return a + b.chain(-b.value, -1); }
-    friend Dual operator*(Dual a, Dual b) {
-        return a.chain(a.value * b.value, b.value) + b.chain(0, a.value);
-    }
-    friend Dual operator/(Dual a, Dual b) {
-        const double quotient = a.value / b.value;
-        return a.chain(quotient, 1 / b.value) + b.chain(0, -quotient / b.value);
-    }
-};
+using ByNtuAndRatio = Gradient<2>;
 
 struct Slopes {
-    using Value = Dual;
+    using Value = ByNtuAndRatio;
 
-    static Dual decay(Dual x) {
+    static ByNtuAndRatio decay(ByNtuAndRatio x) {
         const double value = Values::decay(x.value);
         if (x.value > 0.5) return x.chain(value, (std::exp(-x.value) - value) / x.value);
         double slope = 0, term = -0.5;  // the Taylor series, where the closed form cancels
@@ -55,8 +40,8 @@ struct Slopes {
         }
         return x.chain(value, slope);
     }
-    static Dual sqrt(Dual x) { return x.chain(std::sqrt(x.value), 0.5 / std::sqrt(x.value)); }
-    static Dual unmixed(Dual ntu, Dual ratio) {
+    static ByNtuAndRatio sqrt(ByNtuAndRatio x) { return x.chain(std::sqrt(x.value), 0.5 / std::sqrt(x.value)); }
+    static ByNtuAndRatio unmixed(ByNtuAndRatio ntu, ByNtuAndRatio ratio) {
         double by_ntu = 0, by_ratio = 0;
         const double value = unmixed_crossflow(ntu.value, ratio.value, &by_ntu, &by_ratio);
         return ntu.chain(value, by_ntu) + ratio.chain(0, by_ratio);
@@ -72,27 +57,6 @@ Law by_flows(Law law, double hot_flow, double cold_flow) {
     if (!names_a_side(law)) return law;
     const bool least_mixed = (law.arrangement == Arrangement::crossflow_hot_mixed) == (hot_flow <= cold_flow);
     return {least_mixed ? Arrangement::crossflow_cmin_mixed : Arrangement::crossflow_cmax_mixed, 1};
-}
-
-/// Where a rising function is zero, between a point below and one above, by the Anderson-Björck rule.
-template <class Function>
-double rising_root(Function function, double low, double at_low, double high, double at_high, double close) {
-    int moved = 0;
-    double x = low;
-    for (int step = 0; step < 200 && high - low > 2e-16 * high; ++step) {
-        x = step < 30 ? low - at_low * (high - low) / (at_high - at_low) : (low + high) / 2;
-        const double value = function(x);
-        if (std::abs(value) <= close) break;
-        const auto damping = [&](double before) { return value / before < 1 ? 1 - value / before : 0.5; };
-        if (value < 0) {
-            if (moved < 0) at_high *= damping(at_low);
-            low = x, at_low = value, moved = -1;
-        } else {
-            if (moved > 0) at_low *= damping(at_high);
-            high = x, at_high = value, moved = 1;
-        }
-    }
-    return x;
 }
 
 /// Only mixed crossflow peaks at a finite NTU.
@@ -167,9 +131,9 @@ double effectiveness(Law law, double ntu, double ratio) {
 EffectivenessSlopes effectiveness_slopes(Law law, double ntu, double ratio) {
     if (law.arrangement == Arrangement::counterflow && ntu > 1e15)  // the limit, in which the sums cancel
         return {effectiveness(law, ntu, ratio), 0, ratio == 1 ? -0.5 : 0};
-    const Dual result = effectiveness_formula<Slopes>(law.arrangement, law.shells,
-                                                      Dual(std::min(ntu, huge_ntu), 1, 0), Dual(ratio, 0, 1));
-    return {result.value, ntu >= huge_ntu ? 0 : result.by_ntu, result.by_ratio};
+    const ByNtuAndRatio result = effectiveness_formula<Slopes>(law.arrangement, law.shells,
+                                                      ByNtuAndRatio(std::min(ntu, huge_ntu), 0), ByNtuAndRatio(ratio, 1));
+    return {result.value, ntu >= huge_ntu ? 0 : result.by[0], result.by[1]};
 }
 
 double ntu_for(Law law, double wanted, double ratio) {

@@ -32,12 +32,18 @@ Range finite_range(Field field) {
         case Field::bypass:
         case Field::fraction:
         case Field::last_fraction:
+        case Field::flow_share:
+        case Field::vapour:
             return {0, 1};
         case Field::mcp:
         case Field::ua:
         case Field::duty:
         case Field::max_duty:
         case Field::latent_duty:
+        case Field::flow:
+        case Field::area:
+        case Field::fouling:
+        case Field::min_duty:
             return {0, max_magnitude};
         case Field::slope:
             return {1 / max_magnitude, max_magnitude};
@@ -121,7 +127,7 @@ bool Network::consistent(std::span<double> state, bool explain) const {
         return false;
     };
     const auto endless = [&](const Pass& pass) {
-        return state[streams[flows[pass.flow].stream].mcp] == HUGE_VAL;
+        return state[stream_of(pass).mcp] == HUGE_VAL;
     };
     const auto unbounded = [&] {
         return std::string(
@@ -137,10 +143,15 @@ bool Network::consistent(std::span<double> state, bool explain) const {
         if (state[last] < 0)
             return refuse(last, "fractions", [&] { return "sum to more than 1: " + number_text(others); });
     }
-    for (const Stream& stream : streams)
+    for (const Stream& stream : streams) {
         if (state[stream.target_low] > state[stream.target_high])
             return refuse(stream.target, "target",
                           [] { return std::string("a band is [low, high], in this order"); });
+        if (stream.after != none && state[stream.mcp] == HUGE_VAL)
+            return refuse(stream.mcp, nullptr, [&] {
+                return "must be finite, since it is the flow of " + stream.name + ", which comes after another";
+            });
+    }
     for (const Exchanger& exchanger : exchangers) {
         const bool staged = exchanger.law.arrangement == Arrangement::stages;
         if ((staged ? state[exchanger.ua] > 0 : state[exchanger.ua] == HUGE_VAL) &&
@@ -148,11 +159,12 @@ bool Network::consistent(std::span<double> state, bool explain) const {
             return refuse(exchanger.ua, nullptr, unbounded);
     }
     for (const UtilityUnit& unit : utility_units) {
-        if (state[unit.duty] > state[unit.max_duty])
-            return refuse(unit.duty, nullptr, [&] {
-                return "must be at most " + key_of(*this, unit.max_duty) + ", " +
-                       number_text(state[unit.max_duty]) + ", not " + number_text(state[unit.duty]);
-            });
+        for (int slot : {unit.duty, unit.min_duty})
+            if (slot != none && state[slot] > state[unit.max_duty])
+                return refuse(slot, nullptr, [&] {
+                    return "must be at most " + key_of(*this, unit.max_duty) + ", " +
+                           number_text(state[unit.max_duty]) + ", not " + number_text(state[slot]);
+                });
         if (unit.ua != none && state[unit.ua] == HUGE_VAL && endless(unit.pass))
             return refuse(unit.ua, "ua", unbounded);
     }
@@ -161,17 +173,31 @@ bool Network::consistent(std::span<double> state, bool explain) const {
 
 void Network::capacities(std::span<const double> state, std::vector<double>& out) const {
     out.resize(flows.size());
-    for (int i = 0; i < count_of(flows); ++i) {
-        const double own = state[flows[i].slot];
-        const double flow = flows[i].parent == none || own == 0 ? own : own * out[flows[i].parent];
-        out[i] = flow < least_flow ? 0 : flow;
+    const auto set = [&](int flow, double share, double whole) {
+        out[flow] = share == 0 || share * whole < least_flow ? 0 : share * whole;
+    };
+    for (const Stream& stream : streams) set(stream.pass.flow, stream.heat_capacity, state[stream.mcp]);
+    for (int index : followers) {
+        const Stream& stream = streams[index];
+        const Stream& source = streams[stream.after];
+        set(stream.pass.flow, state[stream.flow_share] * (stream.heat_capacity / source.heat_capacity),
+            out[source.pass.flow]);
     }
+    for (int i = 0; i < count_of(flows); ++i)
+        if (flows[i].parent != none) set(i, state[flows[i].slot], out[flows[i].parent]);
+}
+
+void Network::refuse_extension(std::string_view job) const {
+    if (!extension.empty()) throw InputError(extension, std::string(job) + " cannot take this key");
 }
 
 Network::UtilityLimit Network::limit_of(const UtilityUnit& unit, std::span<const double> state,
                                         double flow) const {
     const int potential = potential_slot(unit);
-    return {potential == none ? 0 : state[potential],
+    const Stream& stream = stream_of(unit.pass);
+    const double temperature = potential == none ? 0 : state[potential];
+    return {stream.fluid == none ? temperature
+                                 : enthalpy_at(curve_of(stream), temperature, limit_vapour(unit)).value,
             unit.ua == none ? flow : conductance({}, state[unit.ua], flow, HUGE_VAL)};
 }
 

@@ -83,7 +83,7 @@ bool sees_ties(const OperatingLp& model, int slot) {
 class Worker {
   public:
     explicit Worker(const Job& job)
-        : job_(job), optimizer_(job.network, job.backend), search_(optimizer_), state_(job.network.slots()) {
+        : job_(job), optimizer_(job.network, job.backend), search_(optimizer_), state_(job.network.slots()), reader_(job.network, job.layout.outputs) {
         optimizer_.break_ties = job.break_ties;
         optimizer_.load(job.layout.base);
         optimizer_.simplex.set_basis(job.start);
@@ -100,7 +100,7 @@ class Worker {
         for (int s = 0; s < count; ++s) {
             if (laws_ && laws_->covers(s)) continue;
             const ScenarioStatus status = solve(first + s);
-            if (status != ScenarioStatus::ok) job_.layout.write({}, first + s, job_.output);
+            if (status != ScenarioStatus::ok) job_.layout.write_failure(first + s, job_.output);
             if (statuses) statuses[first + s] = status;
             const bool settled = status == ScenarioStatus::ok || status == ScenarioStatus::infeasible;
             if (settled && laws_ && laws_->wants(s)) keep_law(status == ScenarioStatus::ok);
@@ -146,7 +146,7 @@ class Worker {
             const auto& transfer = model.transfer_limits[job_.network.owners[slot].index];
             state_[slot] = model.bypass(slot, x[transfer.column], x[transfer.row]);
         }
-        layout.write(state_, scenario, job_.output);
+        layout.write(reader_, state_, scenario, job_.output);
         if (job_.options.activities) job_.options.activities[scenario] = model.activity(model.tight_at(x));
         return ScenarioStatus::ok;
     }
@@ -188,6 +188,7 @@ class Worker {
     Optimizer optimizer_;
     ModeSearch search_;
     std::vector<double> state_;
+    DerivedResults reader_;
     std::optional<LawCache> laws_;
     std::optional<Cube> cube_;
     std::optional<Rivals> rivals_;

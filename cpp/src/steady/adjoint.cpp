@@ -1,4 +1,11 @@
-// Reverse differentiation of a tape, recorded onto the tape itself.
+// Reverse differentiation of a tape, recorded onto the tape itself (Griewank and Walther, 2008).
+//
+// The *adjoint* of a value v is d result / d v. That of the result is 1. Going through the instructions from the
+// last to the first, r = f(x, y, ...) adds adjoint(r) df/dx to adjoint(x), and so on. The adjoints of the loads
+// are the slopes, all for about the cost of a second rating. Switches are constant where they are not at a kink.
+//
+// No tangle and no curve may lie between the loads and the result: they iterate, and the tape holds one round.
+// A lane without flow has only one-sided derivatives; it is flagged irregular, and goes to the Rater.
 #include <algorithm>
 #include <cmath>
 
@@ -8,6 +15,7 @@
 namespace henkit {
 namespace {
 
+/// Below this, the square of a reciprocal flow is too near to overflow.
 constexpr double least_differentiated_flow = 1e-50;
 
 }  // namespace
@@ -40,7 +48,10 @@ std::vector<Tape::Value> Tape::slopes(Value result, std::span<const Value> by) {
         const std::vector<double> numbers(constants[i].begin(), constants[i].end());
         const auto [op, when, results, first, integers] = instruction;
         bool needed = false;
-        for (int id = first; id < first + results; ++id) needed |= !(totals[id] = sums[id].take()).is(0);
+        for (int id = first; id < first + results; ++id) {
+            totals[id] = sums[id].take();
+            needed |= !totals[id].is(0);
+        }
         if (!needed) continue;
         Value weight = totals[first];
         const Value own = named(first);
@@ -48,6 +59,9 @@ std::vector<Tape::Value> Tape::slopes(Value result, std::span<const Value> by) {
             // Where nothing flows the derivative is one-sided, which takes the Rater's traces.
             if (op == Op::reciprocal) require_not_negative(named(ids[0]) - Value(least_differentiated_flow));
             sums[ids[0]].add(weight * own, op == Op::pivot ? own : -own);
+        } else if (op == Op::inverse_power) {
+            require_not_negative(named(ids[0]) - Value(least_differentiated_flow));
+            sums[ids[0]].add(weight * own, Value(-numbers[0]) * reciprocal(named(ids[0])));
         } else if (op == Op::trim) {
             sums[ids[0]].add(Value(1), weight);
         } else if (op == Op::part) {

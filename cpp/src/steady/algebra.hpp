@@ -6,10 +6,13 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
+#include "henkit/model/curved_exchanger.hpp"
 #include "henkit/model/exchanger.hpp"
 #include "henkit/model/jaeschke.hpp"
+#include "steady/kernel.hpp"
 
 namespace henkit {
 
@@ -17,6 +20,29 @@ namespace henkit {
 template <class Value>
 struct Flow {
     Value capacity, reciprocal;
+};
+
+/// A function at a point, with its slope there.
+template <class Value>
+struct Local {
+    Value value;
+    Value slope;
+};
+
+/// Where an exchanger on a curve is thought to work, by side. Only the lanes read the changes of reduced
+/// enthalpy; plain numbers solve for them.
+template <class Value>
+struct Estimate {
+    std::array<Value, 2> inlet{Value(0.0), Value(0.0)};
+    std::array<Value, 2> change{Value(0.0), Value(0.0)};
+};
+
+/// Near there, duty = conductance * (hot inlet - cold inlet) + skew * cold inlet + fixed.
+template <class Value>
+struct Tangent {
+    Value conductance;
+    Value skew;
+    Value fixed;
 };
 
 /// Products, added up one by one.
@@ -55,6 +81,44 @@ inline double trimmed(double x, double high) { return std::clamp(x, 0.0, high); 
 
 /// Whether the value is this number in every scenario, so that work can be left out. "No" is always safe.
 inline bool is_always(double, double) { return false; }
+
+/// Whether it is the NaN that stands for no exact target.
+inline bool is_missing(double x) { return std::isnan(x); }
+
+/// An infinite limit as a large one, which a factor of 0 can cancel.
+inline double bounded(double x) { return std::clamp(x, -max_magnitude, max_magnitude); }
+
+/// The share that a bypass leaves. A derivative at 0 needs a trace of it.
+inline double with_trace(double share) { return share; }
+
+/// x^-exponent, of a flow.
+inline double inverse_power(double x, double exponent) { return x < least_flow ? HUGE_VAL : std::pow(x, -exponent); }
+
+inline Local<double> temperature_on(const Curve& curve, double enthalpy) {
+    const TemperatureSlope found = temperature_at(curve, enthalpy);
+    return {found.value, found.by_enthalpy};
+}
+
+inline Local<double> enthalpy_on(const Curve& curve, double temperature, double vapour) {
+    const EnthalpySlopes found = enthalpy_at(curve, temperature, vapour);
+    return {found.value, found.by_temperature};
+}
+
+/// `curved_duty` or `least_approach`.
+using CurvedFunction = CurvedSlopes (*)(Law, double, const CurvedSide&, const CurvedSide&);
+CurvedSlopes curved_result(CurvedFunction function, const CurvedLaw& law, double size,
+                           std::array<double, 2> capacity, std::array<double, 2> inlet);
+Tangent<double> tangent_at(const CurvedSlopes& duty, std::array<double, 2> inlet);
+
+inline Tangent<double> tangent_of(const CurvedLaw& law, double ua, const std::array<Flow<double>, 2>& flows,
+                                  const Estimate<double>& at) {
+    return tangent_at(curved_result(curved_duty, law, ua, {flows[0].capacity, flows[1].capacity}, at.inlet), at.inlet);
+}
+
+inline double approach_of(const CurvedLaw& law, double duty, const std::array<Flow<double>, 2>& flows,
+                          const std::array<double, 2>& inlet) {
+    return curved_result(least_approach, law, duty, {flows[0].capacity, flows[1].capacity}, inlet).value;
+}
 
 inline double conductance(Law law, double ua, const Flow<double>& hot, const Flow<double>& cold) {
     return conductance(law, ua, hot.capacity, cold.capacity);

@@ -4,6 +4,34 @@
 #include <utility>
 
 namespace henkit {
+namespace {
+
+/// `value`, which changes with the size and the flows as `slopes` says.
+Dual by_size_and_flows(double value, const CurvedSlopes& slopes, const Dual& size,
+                       const std::array<Flow<Dual>, 2>& flows) {
+    const Dual by_flows = chain(0, flows[0].capacity, slopes.by_hot_flow, flows[1].capacity, slopes.by_cold_flow);
+    return chain(value, size, slopes.by_size, by_flows, 1);
+}
+
+}  // namespace
+
+Tangent<Dual> tangent_of(const CurvedLaw& law, const Dual& ua, const std::array<Flow<Dual>, 2>& flows,
+                         const Estimate<Dual>& at) {
+    const std::array inlet{at.inlet[0].number, at.inlet[1].number};
+    const CurvedSlopes duty =
+        curved_result(curved_duty, law, ua.number, {flows[0].capacity.number, flows[1].capacity.number}, inlet);
+    const Tangent<double> tangent = tangent_at(duty, inlet);
+    return {Dual(tangent.conductance), Dual(tangent.skew), by_size_and_flows(tangent.fixed, duty, ua, flows)};
+}
+
+Dual approach_of(const CurvedLaw& law, const Dual& duty, const std::array<Flow<Dual>, 2>& flows,
+                 const std::array<Dual, 2>& inlet) {
+    const CurvedSlopes approach =
+        curved_result(least_approach, law, duty.number, {flows[0].capacity.number, flows[1].capacity.number},
+                      {inlet[0].number, inlet[1].number});
+    return by_size_and_flows(approach.value, approach, duty, flows) +
+           chain(0, inlet[0], approach.by_hot_inlet, inlet[1], approach.by_cold_inlet);
+}
 
 /// Reverse accumulation over only the quantities that it reaches, the latest first.
 void DerivativeGraph::add_gradient(Partial quantity, Lists<Partial>& out) {

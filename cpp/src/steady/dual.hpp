@@ -20,6 +20,10 @@ struct Partial {
 /// at the other's inlet does so at any flow, but the terms of that derivative grow as the flow vanishes.
 inline constexpr double cancellation = 1e-14;
 
+/// The share of a flow that stands for none, where a film or a curve has no derivative at 0 itself. With the
+/// trace of a stream that is off, it must stay above `least_flow`.
+inline constexpr double trace_of_bypass = 1e-25;
+
 /// How quantities follow from each other, to first order. The first few are the *leaves*. Which quantities
 /// there are depends on no value, so a second evaluation allocates nothing.
 class DerivativeGraph {
@@ -100,6 +104,30 @@ inline Dual below(const Dual& x, double limit) { return Dual(below(x.number, lim
 inline Dual kept_share(const Dual& exchanged) { return exchanged.chain(kept_share(exchanged.number), -1); }
 inline Dual trimmed(const Dual& x, const Dual& high) { return x.chain(trimmed(x.number, high.number), 1); }
 inline bool is_always(const Dual&, double) { return false; }
+
+inline bool is_missing(const Dual& x) { return is_missing(x.number); }
+inline Dual bounded(const Dual& x) { return x.chain(bounded(x.number), std::isfinite(x.number) ? 1 : 0); }
+inline Dual with_trace(const Dual& share) { return share.chain(std::max(share.number, trace_of_bypass), 1); }
+inline Dual inverse_power(const Dual& x, double exponent) {
+    const double value = inverse_power(x.number, exponent);
+    return x.chain(value, value < HUGE_VAL ? -exponent * value / x.number : 0);
+}
+
+// The slopes of a Local and of a Tangent multiply the distance from the estimate, which is 0. So they need no
+// derivatives of their own.
+inline Local<Dual> temperature_on(const Curve& curve, const Dual& enthalpy) {
+    const TemperatureSlope found = temperature_at(curve, enthalpy.number);
+    return {enthalpy.chain(found.value, found.by_enthalpy), Dual(found.by_enthalpy)};
+}
+inline Local<Dual> enthalpy_on(const Curve& curve, const Dual& temperature, const Dual& vapour) {
+    const EnthalpySlopes found = enthalpy_at(curve, temperature.number, vapour.number);
+    return {chain(found.value, temperature, found.by_temperature, vapour, found.by_vapour),
+            Dual(found.by_temperature)};
+}
+Tangent<Dual> tangent_of(const CurvedLaw& law, const Dual& ua, const std::array<Flow<Dual>, 2>& flows,
+                         const Estimate<Dual>& at);
+Dual approach_of(const CurvedLaw& law, const Dual& duty, const std::array<Flow<Dual>, 2>& flows,
+                 const std::array<Dual, 2>& inlet);
 
 inline Dual conductance(Law law, const Dual& ua, const Flow<Dual>& hot, const Flow<Dual>& cold) {
     if (ua.quantity == none && hot.capacity.quantity == none && cold.capacity.quantity == none)

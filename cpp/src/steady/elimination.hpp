@@ -8,11 +8,16 @@
 
 namespace henkit {
 
-/// Solves the rows of one component along a plan, over an algebra.
+/// Solves the rows of one component, x = b + W x, along a plan and over an algebra.
 ///
-/// With plain numbers, the pivot of a tight loop is the sum of the weights that leave it, not one less those
-/// that stay in it (Grassmann, Taksar and Heyman, 1985). That never cancels, however tight the loop is.
-/// Another algebra supplies `pivot_of(staying)`.
+/// It is Gaussian elimination in the plan's order. Each row has the rows before it substituted, which leaves
+///     x[i] = known + staying x[i] + sum(weight x[later]),
+/// and is then multiplied by the `pivot` 1 / (1 - staying). The last row gives its x, and the others follow
+/// backwards. No weight is negative and no loop gains heat, so I - W is an M-matrix and needs no pivoting.
+///
+/// With plain numbers, 1 - staying of a tight loop is taken as the sum of the weights that leave it (Grassmann,
+/// Taksar and Heyman, 1985). That never cancels, however tight the loop is. A singular loop gets a pivot of
+/// 1e14, by which the caller knows it. Another algebra supplies `pivot_of(staying)`, and flags tight loops.
 template <class Value>
 class Elimination {
   public:
@@ -84,7 +89,8 @@ class Elimination {
         }
         for (int entry = plan_.lower.start[step]; entry < plan_.lower.start[step + 1]; ++entry) {
             const int earlier = plan_.lower.items[entry];
-            const Value factor = lower[entry] = sums_[earlier].take();
+            const Value factor = sums_[earlier].take();
+            lower[entry] = factor;
             for (int u = plan_.upper.start[earlier]; u < plan_.upper.start[earlier + 1]; ++u)
                 sums_[plan_.upper.items[u]].add(factor, upper[u]);
             known_.add(factor, rows_.x[plan_.order[earlier]]);

@@ -24,6 +24,7 @@ Evaluator::Evaluator(const Network& network, const Plan& plan, std::vector<int> 
       outputs_(std::move(outputs)),
       state_(network.slots()),
       rater_(network, plan),
+      reader_(network, outputs_),
       gains_(network, plan, inputs_, outputs_),
       program_(SingleRun::make(network, plan, {network.parameters, inputs_, outputs_})) {}
 
@@ -40,8 +41,8 @@ void Evaluator::set(std::span<const double> values, std::span<double> results, s
     }
 }
 
-void Evaluator::read(std::span<const double> state, std::span<double> results) const {
-    for (std::size_t i = 0; i < results.size(); ++i) results[i] = state[outputs_[i]];
+void Evaluator::read(std::span<const double> state, std::span<double> results) {
+    if (!results.empty()) reader_.read(state, results.data());
 }
 
 void Evaluator::rate(std::span<const double> values, std::span<double> results) {

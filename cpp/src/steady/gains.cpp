@@ -26,7 +26,7 @@ class GainSolver {
             if (!is_parameter(network, slot))
                 throw InputError("inputs", "slot " + std::to_string(slot) + " is no parameter");
         for (int slot : outputs)
-            if (slot < 0 || slot >= network.slots())
+            if (slot < 0 || slot >= network.slots_with_derived())
                 throw InputError("outputs", "there is no slot " + std::to_string(slot));
         touched_.reserve(sums_.size());
     }

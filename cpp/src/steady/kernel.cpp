@@ -2,7 +2,7 @@
 #include "steady/kernel.hpp"
 
 #include "henkit/model/exchanger.hpp"
-#include "steady/lane_laws.hpp"
+#include "steady/lane_curves.hpp"
 #include "steady/slice_math.hpp"
 
 #if defined(__x86_64__)
@@ -67,6 +67,13 @@ class Machine {
                 HENKIT_CASE(conductance, 1, conductance())
                 HENKIT_CASE(packed, 1, packed())
                 HENKIT_CASE(slopes, 1, slopes())
+                HENKIT_CASE(inverse_power, 1, power())
+                HENKIT_CASE(temperature, 1, convert<true>())
+                HENKIT_CASE(enthalpy, 1, convert<false>())
+                HENKIT_CASE(tangent, 1, tangent())
+                HENKIT_CASE(exact_tangent, 1, exact<3>())
+                HENKIT_CASE(approach, 1, exact<1>())
+                HENKIT_CASE(follow, 1, follow())
                 HENKIT_CASE(recall, 1, recall())
                 HENKIT_CASE(revise, 1, revise())
                 HENKIT_CASE(put, 1, move_slices<true>())
@@ -296,6 +303,68 @@ class Machine {
         slopes_in_lanes(static_cast<Arrangement>(word_[0]), static_cast<int>(word_[1]), registers,
                         block_.count);
         word_ += 2;
+    }
+
+    template <int count>
+    HENKIT_INLINE void next_registers(double* (&registers)[count]) {
+        for (double*& place : registers) place = next_register();
+    }
+
+    HENKIT_INLINE void power() {
+        double* registers[2];
+        next_registers(registers);
+        run_power<Values>(registers, *constant_++, lanes);
+    }
+
+    template <bool to_temperature>
+    HENKIT_INLINE void convert() {
+        double* registers[to_temperature ? 3 : 4];
+        next_registers(registers);
+        run_conversion<Values, to_temperature>(block_.laws[*word_++].hot, registers, lanes);
+    }
+
+    /// The lanes whose scenarios exist and can still give a result.
+    HENKIT_INLINE std::uint32_t live_lanes() const {
+        return (~0u >> (block_lanes - block_.count)) & ~(flags_.bad | flags_.irregular | flags_.diverged);
+    }
+
+    HENKIT_INLINE void tangent() {
+        double* registers[3 + max_operands];
+        next_registers(registers);
+        run_tangent<Values>(block_.laws[*word_++], registers, lanes, single ? (1u << lanes) - 1 : live_lanes());
+    }
+
+    /// The other lanes repeat a live one, so that they raise no flag of their own.
+    template <int results>
+    HENKIT_INLINE void exact() {
+        double* registers[results + 5];
+        next_registers(registers);
+        const CurvedLaw& law = block_.laws[*word_++];
+        const std::uint32_t live = live_lanes();
+        if constexpr (results == 1) {
+            approaches_in_lanes(law, registers + results, registers[0], live);
+        } else {
+            tangents_in_lanes(law, registers + results, registers, live);
+        }
+        for (int lane = 0; lane < lanes; ++lane)
+            for (int r = 0; !(live >> lane & 1) && r < results; ++r)
+                registers[r][lane] = live != 0 ? registers[r][__builtin_ctz(live)] : 0;
+    }
+
+    HENKIT_INLINE void follow() {
+        const double* estimate = next_register();
+        const double* found = next_register();
+        double* kept = block_.carried + *word_++;
+        const Vector absolute(constant_[0]);
+        const Vector relative(constant_[1]);
+        constant_ += 2;
+        flags_.unsettled |= lanes_where([&](int lane) {
+            const Vector before = get(estimate + lane);
+            const Vector after = get(found + lane);
+            const Mask stays = xsimd::abs(after - before) <= xsimd::fma(relative, xsimd::abs(after), absolute);
+            xsimd::select(stays, before, after).store_aligned(kept + lane);
+            return !stays;
+        });
     }
 
     HENKIT_INLINE void recall() {

@@ -8,6 +8,7 @@
 #include <cstdint>
 
 #include "henkit/common/columns.hpp"
+#include "henkit/model/curve.hpp"
 #include "henkit/model/law.hpp"
 #include "steady/gauss_seidel.hpp"
 
@@ -26,7 +27,18 @@ inline constexpr double least_pivot = 1e-4;
 /// A margin of a switch within this share of its scale is round-off, and leaves the position as it is.
 inline constexpr double switch_slack = 1e-12;
 
+/// An estimate within this share of the size of its stream's unknowns stays as it is. The result's own error is
+/// smaller again, by the factor by which a round shrinks it.
+inline constexpr double estimate_tolerance = 1e-9;
+
 inline constexpr int max_terms = 4;
+inline constexpr int max_operands = 7;
+
+/// An exchanger with a curve on either side.
+struct CurvedLaw {
+    Law law;
+    Curve hot, cold;
+};
 
 /// A load fetches the block of the array this many places on into the first-level cache.
 inline constexpr int near_lead = 2;
@@ -48,9 +60,16 @@ enum class Op : std::uint8_t {
     conductance,      ///< k from the same, for arrangement i with j shells
     packed,           ///< from stages and the flows: the UA that does the same
     slopes,           ///< the derivatives of either by those three
+    inverse_power,    ///< r = x^-c0, of a flow
+    temperature,      ///< from a reduced enthalpy on the hot curve of law i: the temperature and its slope
+    enthalpy,         ///< the reverse, from a temperature and a vapour fraction
+    tangent,          ///< a Tangent of law i, from UA, the flows, the inlets and the estimated changes
+    exact_tangent,    ///< the same without the changes, a lane at a time
+    approach,         ///< from the duty, the flows and the inlets, a lane at a time
+    follow,           ///< carried value i, which is x, becomes y if that differs by more than c0 + c1 |y|
     load_reciprocal,  ///< a load and the reciprocal of it alone
     load_weights,     ///< a load of UA and the last four results of counterflow
-    recall,           ///< r = position i of a switch: c0 in the first round, and then as revised
+    recall,           ///< r = carried value i: c0 in the first round, and then as revised or followed
     revise,           ///< position i, which is x, follows the margin y of the scale z
     put,              ///< entry i of the tangles = x
     iterate,          ///< solves tangle i, after all puts before it; r only orders the gets
@@ -74,7 +93,7 @@ struct LaneFlags {
     std::uint32_t bad = 0;        ///< an input broke a "must"
     std::uint32_t irregular = 0;  ///< something broke a "should"
     std::uint32_t diverged = 0;   ///< a tangle did not converge
-    std::uint32_t unsettled = 0;  ///< a position changed in this round, so it needs another
+    std::uint32_t unsettled = 0;  ///< a position or an estimate changed in this round, so it needs another
 };
 
 /// The offsets are those of the first slice in `Block::carried`.
@@ -95,6 +114,7 @@ struct Block {
     double *registers, *carried;  ///< aligned to 64 bytes
     std::size_t first, count;
     int round;
+    const CurvedLaw* laws;
     const TanglePlace* tangles;
     float* scratch;            ///< for one slice of any tangle, aligned to 64 bytes
     std::size_t slice_stride;  ///< from one slice of the tangles to the next
@@ -118,6 +138,13 @@ struct Kernel {
 
 /// Op::slopes, a lane at a time, on its three results and its three operands.
 void slopes_in_lanes(Arrangement arrangement, int shells, double* const* registers, std::size_t count);
+
+/// The exact law of an exchanger on curves, for the lanes that have a bit. A lane's operands are read before its
+/// results are written.
+void tangents_in_lanes(const CurvedLaw& law, const double* const* operands, double* const* results,
+                       std::uint32_t lanes);
+void approaches_in_lanes(const CurvedLaw& law, const double* const* operands, double* result,
+                         std::uint32_t lanes);
 
 /// Watch::look, out of line.
 void poll_thread();

@@ -26,9 +26,16 @@ void Linearisation::move_to(std::span<const double> parameters) {
     const Equations<double>& rated = solution().equations;
     Rows<Dual>& rows = equations_.rows;
     equations_.weigh(parameters_);
-    std::ranges::transform(rated.positions, equations_.positions.begin(), [](double at) { return Dual(at); });
-    for (int unit = 0; unit < count_of(rated.positions) / switches_per_unit; ++unit)
-        equations_.weigh_switching(unit);
+    NonlinearUnits<Dual>& nonlinear = equations_.nonlinear;
+    std::ranges::transform(rated.nonlinear.positions, nonlinear.positions.begin(), [](double at) { return Dual(at); });
+    for (int unit = 0; unit < count_of(rated.unknowns.nonlinear); ++unit) {
+        if (rated.unknowns.nonlinear[unit].is_curved()) {
+            for (int side : {0, 1})
+                nonlinear.estimates[unit].inlet[side] = Dual(rated.nonlinear.estimates[unit].inlet[side]);
+            nonlinear.linearise(unit);
+        }
+        nonlinear.weigh(unit);
+    }
 
     pushes.clear();
     for (int row = 0; row < upstream_.size(); ++row) {
@@ -57,7 +64,11 @@ void Linearisation::add_traces() {
         traced_ = true;
     };
     for (int slot : inputs_) {
-        if (net_.fields[slot] == Field::mcp || net_.fields[slot] == Field::fraction) open(slot);
+        const Field field = net_.fields[slot];
+        const bool flow = field == Field::mcp || field == Field::flow || field == Field::flow_share;
+        // With films or fouling, a size enters through its reciprocal.
+        const bool size = (field == Field::ua || field == Field::area) && !net_.extension.empty();
+        if (flow || size || field == Field::fraction) open(slot);
         if (net_.fields[slot] != Field::fraction) continue;
         const auto& split = net_.splits[net_.owners[slot].index];
         open(split.first_fraction + split.branches - 1);
@@ -79,8 +90,11 @@ void Linearisation::seed() {
     // A duty that nothing limits would take a trace of flow to no finite temperature, so it stays off.
     for (const auto& unit : net_.utility_units) {
         if (!traced_ || untraced_[unit.pass.flow] != 0 || net_.is_limited(unit)) continue;
-        state_[unit.duty] = 0;
-        parameters_[unit.duty] = parameters_[unit.duty].chain(0, 0);
+        for (int slot : {unit.duty, unit.min_duty}) {
+            if (slot == none) continue;
+            state_[slot] = 0;
+            parameters_[slot] = parameters_[slot].chain(0, 0);
+        }
     }
 }
 

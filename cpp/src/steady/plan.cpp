@@ -176,7 +176,7 @@ Plan::Plan(const Network& network, int break_even) : unknowns(network) { analyse
 Plan::Plan(const Network& network) : Plan(network, first_break_even) {
     while (!tangles.empty() && break_even_ < last_break_even) {
         SteadySolution nominal(network, *this);
-        const bool converged = nominal.solve(network.parameters);
+        const bool converged = nominal.solve(network.parameters) != SteadySolution::Status::diverged;
         const int worth = updates_per_pass * nominal.passes;
         if (converged && (nominal.passes <= ordinary_passes || worth <= break_even_)) return;
         analyse(network, converged ? worth : fallback_growth * break_even_);
@@ -186,7 +186,7 @@ Plan::Plan(const Network& network) : Plan(network, first_break_even) {
 void Plan::analyse(const Network& network, int break_even) {
     break_even_ = break_even;
     for (auto* list : {&order, &components, &tangle_of}) list->clear();
-    for (auto* lists : {&lower, &upper, &switching}) lists->clear();
+    for (auto* lists : {&lower, &upper, &nonlinear}) lists->clear();
     tangles.clear();
 
     const Lists<int>& upstream = unknowns.upstream;
@@ -239,13 +239,13 @@ void Plan::analyse(const Network& network, int break_even) {
         add_row(upper, fill.sources[node]);
     }
 
-    std::vector<char> placed(unknowns.switching.size());
+    std::vector<char> placed(unknowns.nonlinear.size());
     for (int c = 0; c < component_count(); ++c) {
         for (int step = components[c]; step < components[c + 1]; ++step) {
-            const int unit = unknowns.switching_at[order[step]];
-            if (unit != none && !std::exchange(placed[unit], true)) switching.push(unit);
+            const int unit = unknowns.nonlinear_at[order[step]];
+            if (unit != none && !std::exchange(placed[unit], true)) nonlinear.push(unit);
         }
-        switching.close();
+        nonlinear.close();
         if (tangle_of[c] != none) add_tangle(network, c);
     }
 }

@@ -87,15 +87,15 @@ class Assembler {
                 if (const int id = tape_.instructions[i].first_result + r; reads_left_[id] > 0)
                     carried_out.push_back(id), ++reads_here_[id];
         for (int id : carried_in) {
-            program_.words.insert(program_.words.end(),
-                                  {register_of_[id] = registers_.take(), carried_at_[id]});
+            register_of_[id] = registers_.take();
+            program_.words.insert(program_.words.end(), {register_of_[id], carried_at_[id]});
             if (reads_left_[id] == 0) carried_.free(carried_at_[id]);
         }
         program_.runs.push_back({Op::restore, static_cast<std::uint16_t>(carried_in.size())});
         for (int i : gather_runs(order)) encode(i);
         for (int id : carried_out) {
-            program_.words.insert(program_.words.end(),
-                                  {register_of_[id], carried_at_[id] = carried_.take()});
+            carried_at_[id] = carried_.take();
+            program_.words.insert(program_.words.end(), {register_of_[id], carried_at_[id]});
             read(id);
         }
         program_.runs.insert(program_.runs.end(),
@@ -136,14 +136,18 @@ class Assembler {
         auto& words = program_.words;
         // The kernel reads a lane's operands before it writes its results, so they may share registers.
         for (int id : tape_.operands[i]) read(id);
-        for (int id = instruction.first_result; id < instruction.first_result + instruction.results; ++id)
-            words.push_back(register_of_[id] = reads_here_[id] > 0 ? registers_.take() : 0);
+        for (int id = instruction.first_result; id < instruction.first_result + instruction.results; ++id) {
+            register_of_[id] = reads_here_[id] > 0 ? registers_.take() : 0;
+            words.push_back(register_of_[id]);
+        }
         for (int id : tape_.operands[i]) words.push_back(register_of_[id]);
         if (loads(instruction.op) || instruction.op == Op::store)
             program_.transfers.push_back({instruction.integers[0], instruction.op == Op::store});
         if (instruction.op == Op::conductance || instruction.op == Op::slopes)
             words.insert(words.end(), instruction.integers.begin(), instruction.integers.end());
-        if (instruction.op == Op::recall || instruction.op == Op::revise)
+        if (instruction.op >= Op::temperature && instruction.op <= Op::approach)
+            words.push_back(instruction.integers[0]);
+        if (instruction.op == Op::recall || instruction.op == Op::revise || instruction.op == Op::follow)
             words.push_back(instruction.integers[0] * lanes_);
         if (instruction.op == Op::put || instruction.op == Op::get)
             words.push_back(entry_offset(tape_, instruction.integers[0]));
@@ -165,6 +169,7 @@ class Assembler {
 Program::Program(Tape tape, int lanes) : slice_stride(static_cast<std::size_t>(tape.entries) * slice_lanes) {
     fuse_loads(tape);
     Assembler(tape, *this, lanes).assemble();
+    laws = std::move(tape.laws);
     recorded_tangles = std::move(tape.tangles);
     for (const Tape::Tangle& tangle : recorded_tangles) {
         TanglePattern pattern = tangle.pattern;
@@ -183,6 +188,7 @@ Block Program::block(const Segment& segment, double* registers_at, double* carri
     block.constants = constants.data() + segment.constant;
     block.registers = registers_at;
     block.carried = carried_at;
+    block.laws = laws.data();
     block.tangles = tangles.data();
     block.slice_stride = slice_stride;
     return block;

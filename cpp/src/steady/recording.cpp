@@ -5,6 +5,7 @@
 #include <cmath>
 #include <optional>
 
+#include "henkit/common/errors.hpp"
 #include "henkit/steady/rater.hpp"
 #include "steady/solution.hpp"
 
@@ -20,11 +21,14 @@ constexpr std::size_t solves_of_a_sweep = 500;
 /// Less than this for the last branch is round-off, as in `last_share`.
 constexpr double least_share = 1e-12;
 
+/// The size of a temperature that happens to lie near 0 on its scale.
+constexpr double usual_size = 100;
+
 class Recorder {
     using Value = Tape::Value;
 
   public:
-    /// `nominal` may be null if the plan has no tangle and no switch in a loop.
+    /// `nominal` may be null if the plan has no tangle, no curve and no switch in a loop.
     Recorder(const Network& network, const Plan& plan, const SweepLayout& layout,
              const SteadySolution* nominal)
         : net_(network),
@@ -71,10 +75,10 @@ class Recorder {
                 tape_.require_not_negative(-parameters_[column.ua]);
     }
 
-    int flow_slot(const Network::Pass& pass) const { return net_.streams[net_.flows[pass.flow].stream].mcp; }
+    int flow_slot(const Network::Pass& pass) const { return net_.stream_of(pass).mcp; }
 
-    /// An infinite size between infinite flows is not allowed. So that no lane meets one, some of the inputs
-    /// take only finite values there.
+    /// An infinite size between infinite flows is not allowed, nor is a link with an infinite flow. So that no
+    /// lane meets one, some of the inputs take only finite values there. So do the limits of a held target.
     std::vector<char> kept_finite() const {
         std::vector<char> varied(parameters_.size()), finite(parameters_.size());
         for (int slot : layout_.inputs) varied[slot] = true;
@@ -86,8 +90,14 @@ class Recorder {
         for (const auto& unit : net_.exchangers)
             guard(unit.ua, unit.law.arrangement == Arrangement::stages, flow_slot(unit.pass[0]),
                   flow_slot(unit.pass[1]));
-        for (const auto& unit : net_.utility_units)
-            if (unit.ua != none) guard(unit.ua, false, flow_slot(unit.pass), flow_slot(unit.pass));
+        for (const auto& unit : net_.utility_units) {
+            const auto& stream = net_.stream_of(unit.pass);
+            if (unit.ua != none) guard(unit.ua, false, stream.mcp, stream.mcp);
+            if (unit.holds_target)
+                for (int slot : {unit.max_duty, stream.target_low, stream.target_high}) finite[slot] = true;
+        }
+        for (const auto& stream : net_.streams)
+            if (stream.after != none) finite[stream.mcp] = true;
         return finite;
     }
 
@@ -99,7 +109,8 @@ class Recorder {
         for (const auto& stream : net_.streams)
             require_order(parameters_[stream.target_low], parameters_[stream.target_high]);
         for (const auto& unit : net_.utility_units)
-            require_order(parameters_[unit.duty], parameters_[unit.max_duty]);
+            for (int slot : {unit.duty, unit.min_duty})
+                if (slot != none) require_order(parameters_[slot], parameters_[unit.max_duty]);
         for (const auto& split : net_.splits) {
             const auto fractions = std::span(parameters_).subspan(split.first_fraction, split.branches);
             Sum<Value> taken;
@@ -117,29 +128,80 @@ class Recorder {
     }
 
     void solve(int component) {
-        const auto units = plan_.switching[component];
-        if (plan_.components[component + 1] == plan_.components[component] + 1) {
-            if (!units.empty()) equations_.decide(units[0]);
-            return factors_.solve(component);
+        const auto units = plan_.nonlinear[component];
+        const bool loop = plan_.is_loop(component);
+        NonlinearUnits<Value>& nonlinear = equations_.nonlinear;
+        // The rows of a loop depend on none of its unknowns, so each is made just before it is needed.
+        if (loop) tape_.timing = Tape::Timing::on_demand;
+        for (int unit : units) {
+            if (plan_.unknowns.nonlinear[unit].is_curved()) assume_estimate(unit, component);
+            loop ? assume_positions(unit) : nonlinear.decide(unit);
         }
-        for (int unit : units) assume_positions(unit);
+        tape_.timing = Tape::Timing::in_order;
         plan_.tangle_of[component] == none ? factors_.solve(component) : iterate(component);
         for (int unit : units) {
-            equations_.review(unit, [&](int at, Value margin, Value scale) {
-                const Value position = equations_.positions[at];
+            if (plan_.unknowns.nonlinear[unit].is_curved()) follow_estimate(unit);
+            if (!loop) continue;
+            nonlinear.review(unit, [&](int at, Value margin, Value scale) {
+                const Value position = nonlinear.positions[at];
                 tape_.record(Op::revise, 0, {position, margin, scale}, {}, tape_.maker_of(position).integers);
             });
         }
     }
 
-    /// Each part is made just before the elimination needs it, since it depends on no unknown.
+    Value recall(double first) { return tape_.record(Op::recall, 1, {}, {first}, {tape_.positions++, 0}); }
+
     void assume_positions(int unit) {
-        tape_.timing = Tape::Timing::on_demand;
-        for (int at = unit * switches_per_unit; at < (unit + 1) * switches_per_unit; ++at)
-            equations_.positions[at] =
-                tape_.record(Op::recall, 1, {}, {nominal_->equations.positions[at]}, {tape_.positions++, 0});
-        equations_.weigh_switching(unit);
-        tape_.timing = Tape::Timing::in_order;
+        // Most units on a curve have no switch, and a position would take room even if nothing read it.
+        const bool plain = plan_.unknowns.nonlinear[unit].unit.kind != Network::Item::Kind::utility_unit &&
+                           std::ranges::all_of(plan_.unknowns.nonlinear[unit].draws,
+                                               [](const auto& draw) { return draw.stream == none; });
+        for (int at = unit * switches_per_unit; !plain && at < (unit + 1) * switches_per_unit; ++at)
+            equations_.nonlinear.positions[at] = recall(nominal_->equations.nonlinear.positions[at]);
+        equations_.nonlinear.weigh(unit);
+    }
+
+    /// An inlet is estimated if it lies in the unit's own component, and a change if its side has a curve.
+    void assume_estimate(int unit, int component) {
+        const Unknowns::Nonlinear& nonlinear = plan_.unknowns.nonlinear[unit];
+        Estimate<Value>& estimate = equations_.nonlinear.estimates[unit];
+        const std::array<bool, 2> changes = estimated_changes(nonlinear);
+        for (int side : {0, 1}) {
+            const int inlet = nonlinear.curved_inlets[side];
+            if (inlet == none) continue;
+            const bool known = plan_.step_of[inlet] < plan_.components[component];
+            estimate.inlet[side] = known ? equations_.rows.x[inlet] : recall(nominal_->equations.rows.x[inlet]);
+            if (changes[side]) estimate.change[side] = recall(nominal_->equations.nonlinear.changes(unit)[side]);
+        }
+        equations_.nonlinear.linearise(unit);
+    }
+
+    std::array<bool, 2> estimated_changes(const Unknowns::Nonlinear& nonlinear) const {
+        if (nonlinear.unit.kind == Network::Item::Kind::stream) return {};
+        const auto curve = [&](int side) {
+            const int inlet = nonlinear.curved_inlets[side];
+            return inlet == none ? straight_curve : net_.curve_of(net_.stream_at(inlet));
+        };
+        const bool exchanger = nonlinear.unit.kind == Network::Item::Kind::exchanger;
+        const bool used = uses_changes({exchanger ? net_.exchangers[nonlinear.unit.index].law : Law{}, curve(0), curve(1)});
+        return {used && curve(0).count > 1, used && curve(1).count > 1};
+    }
+
+    void follow_estimate(int unit) {
+        const Unknowns::Nonlinear& nonlinear = plan_.unknowns.nonlinear[unit];
+        const Estimate<Value> estimate = equations_.nonlinear.estimates[unit];
+        const std::array<bool, 2> changes = estimated_changes(nonlinear);
+        const auto follow = [&](Value assumed, Value found) {
+            tape_.record(Op::follow, 0, {assumed, found}, {estimate_tolerance * usual_size, estimate_tolerance},
+                         tape_.maker_of(assumed).integers);
+        };
+        const auto found = changes[0] || changes[1] ? equations_.nonlinear.changes(unit) : estimate.change;
+        for (int side : {0, 1}) {
+            const int inlet = nonlinear.curved_inlets[side];
+            if (inlet != none && estimate.inlet[side].id != equations_.rows.x[inlet].id)
+                follow(estimate.inlet[side], equations_.rows.x[inlet]);
+            if (changes[side]) follow(estimate.change[side], found[side]);
+        }
     }
 
     bool is_blend(int unknown, const Plan::Tangle& tangle, int row) const {
@@ -187,16 +249,18 @@ class Recorder {
     int stored_ = 0;
 };
 
-bool has_switch_in_loop(const Plan& plan) {
+/// Whether a scenario may need more than one round.
+bool iterates(const Network& network, const Plan& plan) {
     for (int c = 0; c < plan.component_count(); ++c)
-        if (plan.components[c + 1] > plan.components[c] + 1 && !plan.switching[c].empty()) return true;
-    return false;
+        if (plan.is_loop(c) && !plan.nonlinear[c].empty()) return true;
+    return network.has_curves();
 }
 
 /// Whether the inputs touch no weight, so that the factors are worked out once, while recording.
 bool has_one_matrix(const Network& network, const Plan& plan, const SweepLayout& layout) {
-    constexpr std::array weighty{Field::mcp, Field::ua, Field::bypass, Field::fraction, Field::slope};
-    return !has_switch_in_loop(plan) && std::ranges::none_of(layout.inputs, [&](int slot) {
+    constexpr std::array weighty{Field::mcp,   Field::flow, Field::flow_share, Field::ua,   Field::area,
+                                 Field::fouling, Field::bypass, Field::fraction, Field::slope};
+    return !iterates(network, plan) && std::ranges::none_of(layout.inputs, [&](int slot) {
         return std::ranges::count(weighty, network.fields[slot]) > 0;
     });
 }
@@ -210,14 +274,26 @@ std::vector<double> nominal_state(const Network& network, const SweepLayout& lay
     return state;
 }
 
+Tape unusable_tape() {
+    Tape nothing;
+    nothing.usable = false;
+    return nothing;
+}
+
 }  // namespace
 
 Tape record_rating(const Network& network, const Plan*& plan, const SweepLayout& layout) {
+    if (network.has_curves() && !layout.slopes.empty()) return unusable_tape();
     if (has_one_matrix(network, *plan, layout)) plan = &plan->for_solves(network, solves_of_a_sweep);
     std::optional<Rater> rater;
-    if (!plan->tangles.empty() || has_switch_in_loop(*plan)) {
-        std::vector<double> state = nominal_state(network, layout);
-        rater.emplace(network, *plan).rate(state);
+    std::vector<double> state;  // which the rater's solution reads
+    if (!plan->tangles.empty() || iterates(network, *plan)) {
+        state = nominal_state(network, layout);
+        try {
+            rater.emplace(network, *plan).rate(state);
+        } catch (const Unsolved&) {
+            return unusable_tape();  // the scenarios themselves may still have solutions
+        }
         plan = &rater->solution().plan;
         // Scenarios scatter around the nominal one, so that must leave a third of the passes to spare.
         if (3 * rater->solution().passes > 2 * plan->most_passes() && plan->fallback(network))
@@ -226,9 +302,7 @@ Tape record_rating(const Network& network, const Plan*& plan, const SweepLayout&
     while (!layout.slopes.empty() && plan->fallback(network)) plan = plan->fallback(network);
     if (plan->updates <= max_recorded_updates && (layout.slopes.empty() || plan->tangles.empty()))
         return Recorder(network, *plan, layout, rater ? &rater->solution() : nullptr).record();
-    Tape nothing;
-    nothing.usable = false;
-    return nothing;
+    return unusable_tape();
 }
 
 }  // namespace henkit

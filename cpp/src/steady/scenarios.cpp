@@ -19,7 +19,7 @@ void SweepLayout::check(const Network& network) const {
         if (std::exchange(seen[slot], true)) throw InputError(name_of(network, slot), "is given twice");
     }
     for (int slot : outputs)
-        if (slot < 0 || slot >= network.slots())
+        if (slot < 0 || slot >= network.slots_with_derived())
             throw InputError("", "there is no slot " + std::to_string(slot));
 }
 
@@ -28,7 +28,7 @@ void SweepLayout::check_fixed(const Network& network, std::span<const int> slots
     // The varied parameters take the values that clash least with the others.
     for (int slot : inputs) {
         const Field field = network.fields[slot];
-        if (field == Field::fraction || field == Field::duty) base[slot] = 0;
+        if (field == Field::fraction || field == Field::duty || field == Field::min_duty) base[slot] = 0;
         if (field == Field::max_duty || field == Field::target_high) base[slot] = HUGE_VAL;
         if (field == Field::target_low) base[slot] = -HUGE_VAL;
         if ((field == Field::mcp || field == Field::ua) && base[slot] == HUGE_VAL) base[slot] = 1;
@@ -46,11 +46,15 @@ bool SweepLayout::read(const Network& network, std::span<const Column> columns, 
     return network.complete(state);
 }
 
-void SweepLayout::write(std::span<const double> state, std::size_t scenario,
+void SweepLayout::write(DerivedResults& reader, std::span<const double> state, std::size_t scenario,
                         const SweepOutput& output) const {
-    output.ok[scenario] = !state.empty();
-    for (std::size_t i = 0; i < outputs.size(); ++i)
-        output.values[i * output.stride + scenario] = state.empty() ? std::nan("") : state[outputs[i]];
+    output.ok[scenario] = true;
+    if (!outputs.empty()) reader.read(state, output.values + scenario, output.stride);
+}
+
+void SweepLayout::write_failure(std::size_t scenario, const SweepOutput& output) const {
+    output.ok[scenario] = false;
+    for (std::size_t i = 0; i < outputs.size(); ++i) output.values[i * output.stride + scenario] = std::nan("");
 }
 
 }  // namespace henkit

@@ -34,6 +34,10 @@ constexpr int patience = 3;
 /// Round-off can exceed the slack where temperatures are near 0. So the slack doubles every so many rounds,
 /// up to 1e-9 of the scale.
 constexpr int rounds_per_doubling = 20, most_doublings = 10;
+/// Rounds of settling, as a fixed number and so many for each unit: in all, and until it starts afresh.
+constexpr int most_rounds = 1000, most_rounds_per_unit = 100, restart_rounds = 30, restart_rounds_per_unit = 4;
+/// A closed loop that amplifies a change more than this has no temperature of its own.
+constexpr double largest_pivot = 1e11;
 
 }  // namespace
 
@@ -41,32 +45,56 @@ SteadySolution::SteadySolution(const Network& network, const Plan& schedule)
     : plan(schedule),
       equations(network, plan.unknowns),
       factors(plan, equations.rows),
-      amplifications(plan.tangles.size()) {
+      amplifications(plan.tangles.size()),
+      has_closed_loop_(std::ranges::any_of(network.streams, &Network::Stream::in_closed_loop)) {
     for (const Plan::Tangle& tangle : plan.tangles) {
         iterate_.resize(std::max(iterate_.size(), tangle.by_unit.size()));
         coefficients_.resize(std::max(coefficients_.size(), tangle.by_unit.size() + tangle.edges.size()));
     }
     scratch_.resize(iterate_.size() + coefficients_.size());
-    wrong_.reserve(equations.positions.size());
+    wrong_.reserve(equations.nonlinear.positions.size());
+    if (!network.has_curves()) return;
+    members_ = plan.order;
+    for (int c = 0; c < plan.component_count(); ++c)
+        std::sort(members_.begin() + plan.components[c], members_.begin() + plan.components[c + 1]);
+    before_.resize(members_.size());
+    step_.resize(members_.size());
 }
 
-bool SteadySolution::solve(std::span<const double> parameters) {
+SteadySolution::Status SteadySolution::solve(std::span<const double> parameters) {
     equations.weigh(parameters);
+    if (equations.net.has_curves()) guess_unknowns();
     passes = 0;
     for (int component = 0; component < plan.component_count(); ++component) {
-        const auto units = plan.switching[component];
-        const bool loop = plan.components[component + 1] - plan.components[component] > 1;
-        if (!loop && !units.empty()) equations.decide(units[0]);
-        if (!(loop && !units.empty() ? settle(component) : solve_linear(component))) return false;
+        if (const Status status = solve_component(component); status != Status::solved) return status;
+        if (!is_anchored(component)) return Status::unanchored;
     }
-    return true;
+    return Status::solved;
 }
 
-bool SteadySolution::solve_linear(int component) {
+SteadySolution::Status SteadySolution::solve_component(int component) {
+    const auto units = plan.nonlinear[component];
+    if (units.empty()) return solve_linear(component);
+    if (!plan.is_loop(component)) {
+        decide(units[0]);
+        return solve_linear(component);
+    }
+    const bool curved = std::ranges::any_of(units, [&](int unit) { return plan.unknowns.nonlinear[unit].is_curved(); });
+    return curved ? converge(component) : settle(component);
+}
+
+bool SteadySolution::is_anchored(int component) const {
+    if (!has_closed_loop_ || plan.tangle_of[component] != none) return true;
+    return std::all_of(factors.pivot.begin() + plan.components[component],
+                       factors.pivot.begin() + plan.components[component + 1],
+                       [](double pivot) { return std::abs(pivot) < largest_pivot; });
+}
+
+SteadySolution::Status SteadySolution::solve_linear(int component) {
     const int index = plan.tangle_of[component];
     if (index == none) {
         factors.solve(component);
-        return true;
+        return Status::solved;
     }
     const Lists<int>& sources = plan.tangles[index].sources;
     factors.gather(component, [&](int row, int place, double value) {
@@ -75,48 +103,48 @@ bool SteadySolution::solve_linear(int component) {
     GaussSeidel<OneLane> iteration(
         {sources.size(), sources.start.data(), sources.items.data(), nullptr, plan.most_passes()},
         coefficients_.data(), iterate_.data(), scratch_.data(), 1);
-    if (iteration.solve(nullptr) != 0) return false;
+    if (iteration.solve(nullptr) != 0) return Status::diverged;
     for (int row = 0; row < sources.size(); ++row)
         equations.rows.x[plan.order[plan.components[component] + row]] = iterate_[row];
     amplifications[index] = iteration.amplification[0];
     passes = std::max(passes, iteration.passes[0]);
-    return true;
+    return Status::solved;
 }
 
 /// Switches in a loop make a linear complementarity problem. Changing all that are wrong usually settles it
 /// at once; changing only the first (Murty, 1974) cannot cycle if the solution is unique. Between two streams
 /// of latent heat that holds only within round-off, so a long cycle starts again from seeded random
 /// positions.
-bool SteadySolution::settle(int component) {
-    const auto units = plan.switching[component];
-    std::vector<double>& positions = equations.positions;
+SteadySolution::Status SteadySolution::settle(int component) {
+    const auto units = plan.nonlinear[component];
+    std::vector<double>& positions = equations.nonlinear.positions;
     for (int unit : units) std::ranges::copy(free_positions, &positions[unit * switches_per_unit]);
     std::minstd_rand random;
     int fewest = INT_MAX, failures = 0;
-    for (int round = 0; round < 1000 + 100 * count_of(units); ++round) {
-        for (int unit : units) equations.weigh_switching(unit);
-        if (!solve_linear(component)) return false;
+    for (int round = 0; round < most_rounds + most_rounds_per_unit * count_of(units); ++round) {
+        for (int unit : units) equations.nonlinear.weigh(unit);
+        if (solve_linear(component) != Status::solved) return Status::diverged;
         const double slack = std::ldexp(switch_slack, std::min(round / rounds_per_doubling, most_doublings));
         wrong_.clear();
         for (int unit : units) {
-            equations.review(unit, [&](int at, double margin, double scale) {
+            equations.nonlinear.review(unit, [&](int at, double margin, double scale) {
                 // An exact tie starts at 0, as in `decide`, so that its one-sided gains are the same.
                 const bool clear = (round == 0 && margin == 0) || std::abs(margin) > slack * std::abs(scale);
                 if (clear && above(margin, 0) != positions[at]) wrong_.push_back(at);
             });
         }
-        if (wrong_.empty()) return true;
+        if (wrong_.empty()) return Status::solved;
         failures = count_of(wrong_) < fewest ? 0 : failures + 1;
         fewest = std::min(fewest, count_of(wrong_));
         if (failures > patience) wrong_.erase(wrong_.begin() + 1, wrong_.end());
         for (int at : wrong_) positions[at] = 1 - positions[at];
-        if (failures < 30 + 4 * count_of(units)) continue;
+        if (failures < restart_rounds + restart_rounds_per_unit * count_of(units)) continue;
         fewest = INT_MAX;
         for (int unit : units)
             for (int at = unit * switches_per_unit + first_left; at < (unit + 1) * switches_per_unit; ++at)
                 positions[at] = random() % 2;
     }
-    return false;
+    return Status::unsettled;
 }
 
 }  // namespace henkit

@@ -14,8 +14,14 @@ class SteadySolution {
     SteadySolution(const Network& network, const Plan& plan);
     SteadySolution(const SteadySolution&) = delete;
 
-    /// False if a tangle does not converge, or the switches of a loop do not settle.
-    bool solve(std::span<const double> parameters);
+    enum class Status {
+        solved,
+        diverged,     ///< the passes over a tangle did not converge
+        unsettled,    ///< the switches of a loop did not settle
+        unconverged,  ///< Newton's method did not converge on a loop with curves
+        unanchored,   ///< with these values, nothing fixes the temperature of a closed loop
+    };
+    Status solve(std::span<const double> parameters);
 
     const Plan& plan;
     Equations<double> equations;
@@ -24,11 +30,35 @@ class SteadySolution {
     int passes = 0;                      ///< the most that a tangle took
 
   private:
-    bool solve_linear(int component);
-    bool settle(int component);
+    struct Imbalance {
+        double heat = 0;
+        double round_off = 0;
+    };
+
+    Status solve_component(int component);
+    Status solve_linear(int component);
+    Status settle(int component);
+    bool is_anchored(int component) const;
+
+    // solution_curves.cpp
+    void guess_unknowns();
+    /// Writes a nonlinear unit's rows for the present unknowns.
+    void decide(int unit);
+    double row_value(int unknown) const;
+    /// The same for all units of a component, which must then solve its rows.
+    Imbalance imbalance(int component);
+    void pass_along(int component);
+    Status converge(int component);
+    /// The unknowns of a component, along their streams.
+    std::span<const int> members(int component) const {
+        return {members_.data() + plan.components[component], members_.data() + plan.components[component + 1]};
+    }
 
     std::vector<double> coefficients_, iterate_, scratch_;
     std::vector<int> wrong_;
+    bool has_closed_loop_;
+    std::vector<int> members_;            ///< only with curves, as are the next
+    std::vector<double> before_, step_;  ///< of Newton's method
 };
 
 }  // namespace henkit

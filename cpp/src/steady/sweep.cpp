@@ -31,10 +31,10 @@ struct Arrays {
         const std::size_t count = program.transfers.size();
         columns.resize(count);
         plain.reserve(count + near_lead);
-        for (const auto& [index, stores] : program.transfers)
-            plain.push_back(stores ? output.values + index * output.stride
-                                   : plain_data(columns[plain.size()] = inputs[index]));
-
+        for (const auto& [index, stores] : program.transfers) {
+            if (!stores) columns[plain.size()] = inputs[index];
+            plain.push_back(stores ? output.values + index * output.stride : plain_data(inputs[index]));
+        }
         plain.resize(count + near_lead);
 
         // A whole segment ahead, in bursts; or, in a segment too long for that, a few arrays ahead.
@@ -106,7 +106,7 @@ class SlowPath {
 
   private:
     void fail(std::size_t scenario) const {
-        layout_.write({}, scenario, output_);
+        layout_.write_failure(scenario, output_);
         for (std::size_t i = 0; i < layout_.slopes.size(); ++i) slope(i, scenario) = std::nan("");
     }
 
@@ -116,6 +116,7 @@ class SlowPath {
 
     bool rate(std::size_t scenario) {
         if (!rater_) rater_ = std::make_shared<Rater>(net_, plan_);
+        if (!results_) results_ = std::make_shared<DerivedResults>(net_, layout_.outputs);
         try {
             if (!layout_.slopes.empty()) differentiate(scenario);
             rater_->rate(state_);
@@ -124,7 +125,7 @@ class SlowPath {
             return false;
         }
         tally_.add({1, {}});
-        layout_.write(state_, scenario, output_);
+        layout_.write(*results_, state_, scenario, output_);
         return true;
     }
 
@@ -143,6 +144,7 @@ class SlowPath {
     SweepOutput output_;
     SharedTally& tally_;
     std::shared_ptr<Rater> rater_;
+    std::shared_ptr<DerivedResults> results_;
     std::vector<double> state_;
 };
 
@@ -175,7 +177,7 @@ class LanePath {
         const std::size_t blocks = (last - first + block_lanes - 1) / block_lanes;
         std::array<LaneFlags, max_stage_blocks> flags{};
         unsigned open = (1u << blocks) - 1;
-        for (int round = 0; open != 0 && round < max_rounds; ++round) {
+        for (int round = 0; open != 0 && round < program_.most_rounds(); ++round) {
             for (std::size_t b = 0; b < blocks; ++b) flags[b].unsettled = 0;
             run_round(first, last, round, open, flags);
             for (std::size_t b = 0; b < blocks; ++b)

@@ -30,7 +30,7 @@ int Tape::id_of(Value value) {
 
 Tape::Value Tape::record(Op op, int results, std::initializer_list<Value> arguments,
                          std::initializer_list<double> numbers, std::array<int, 2> integers) {
-    std::array<int, max_terms> ids{};
+    std::array<int, max_operands> ids{};
     std::ranges::transform(arguments, ids.begin(), [&](Value value) { return id_of(value); });
     return append(op, results, {ids.data(), arguments.size()}, numbers, integers);
 }
@@ -39,6 +39,11 @@ bool Tape::is_operand(Value value, int place, Value other) const {
     const int id = operands[maker[value.id]][place];
     if (other.varies()) return id == other.id;
     return instructions[maker[id]].op == Op::constant && constants[maker[id]][0] == other.number;
+}
+
+int Tape::add_law(const CurvedLaw& law) {
+    laws.push_back(law);
+    return count_of(laws) - 1;
 }
 
 void Tape::require_not_negative(Value value) {

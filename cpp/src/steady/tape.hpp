@@ -2,6 +2,7 @@
 
 #include <array>
 #include <initializer_list>
+#include <map>
 #include <span>
 #include <utility>
 #include <vector>
@@ -13,8 +14,13 @@
 
 namespace henkit {
 
-/// Records arithmetic as instructions. What depends on no varied parameter is worked out at once and
-/// never recorded. Its values are an algebra; see algebra.hpp.
+/// Records arithmetic as instructions, so that the equations of a network, run once on it, become a program
+/// that has no branch and no index left (a Wengert list; Griewank and Walther, 2008). Its values are an algebra;
+/// see algebra.hpp.
+///
+/// What depends on no varied parameter is worked out at once and never recorded. Sums of products become one
+/// instruction for every four terms. Recording cannot fail, but a tape is not `usable` if its constants alone
+/// break a condition of the lanes. Its scenarios then go to the Rater.
 class Tape {
   public:
     /// A number, or the recorded result with this id.
@@ -58,7 +64,9 @@ class Tape {
     /// The instruction that made a value, and whether another value is its operand at this place.
     const Instruction& maker_of(Value value) const { return instructions[maker[value.id]]; }
     bool is_operand(Value value, int place, Value other) const;
-    /// The exact derivatives of a value by some loads. No tangle may lie between them.
+    /// The index of a law in `laws`, to which it is added.
+    int add_law(const CurvedLaw& law);
+    /// The exact derivatives of a value by some loads; see adjoint.cpp.
     std::vector<Value> slopes(Value result, std::span<const Value> by);
 
     Timing timing = Timing::on_demand;  ///< of what is recorded next
@@ -67,9 +75,11 @@ class Tape {
     Lists<int> operands;      ///< of each instruction, as ids
     Lists<double> constants;  ///< of each instruction
     std::vector<int> maker;   ///< the instruction of each id
-    int positions = 0;        ///< of switches in loops
+    int positions = 0;        ///< of switches in loops, and estimates: what one round carries to the next
     int entries = 0;          ///< of all tangles
     std::vector<Tangle> tangles;
+    std::vector<CurvedLaw> laws;
+    std::map<std::pair<int, double>, int> powers;  ///< those recorded, by their base and exponent
 
   private:
     Value append(Op op, int results, std::span<const int> ids, std::span<const double> numbers = {},
@@ -112,6 +122,19 @@ Tape::Value kept_share(Tape::Value exchanged);
 bool is_complement(Tape::Value kept, Tape::Value exchanged);
 Tape::Value trimmed(Tape::Value x, Tape::Value high);
 inline bool is_always(Tape::Value x, double number) { return x.is(number); }
+inline bool is_missing(Tape::Value x) { return !x.varies() && is_missing(x.number); }
+/// The loads of such a value take only finite ones.
+inline Tape::Value bounded(Tape::Value x) { return x.varies() ? x : Tape::Value(bounded(x.number)); }
+inline Tape::Value with_trace(Tape::Value share) { return share; }
+Tape::Value inverse_power(Tape::Value x, double exponent);
+Local<Tape::Value> temperature_on(const Curve& curve, Tape::Value enthalpy);
+Local<Tape::Value> enthalpy_on(const Curve& curve, Tape::Value temperature, Tape::Value vapour);
+/// Whether the lanes take a law from the estimated changes. They solve any other exactly, one at a time.
+bool uses_changes(const CurvedLaw& law);
+Tangent<Tape::Value> tangent_of(const CurvedLaw& law, Tape::Value ua, const std::array<Flow<Tape::Value>, 2>& flows,
+                                const Estimate<Tape::Value>& at);
+Tape::Value approach_of(const CurvedLaw& law, Tape::Value duty, const std::array<Flow<Tape::Value>, 2>& flows,
+                        const std::array<Tape::Value, 2>& inlet);
 Tape::Value conductance(Law law, Tape::Value ua, const Flow<Tape::Value>& hot, const Flow<Tape::Value>& cold);
 /// NaN for a constant loop that is too tight for the lanes.
 Tape::Value pivot_of(Tape::Value staying);

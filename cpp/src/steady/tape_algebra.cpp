@@ -6,7 +6,26 @@ namespace {
 
 using Taped = Tape::Value;
 
-Tape& tape_of(Taped a, Taped b, Taped c = {}) { return *(a.varies() ? a : b.varies() ? b : c).tape; }
+/// Null if all are constants.
+template <class... Values>
+Tape* tape_among(Taped first, Values... others) {
+    if constexpr (sizeof...(others) > 0)
+        if (!first.varies()) return tape_among(others...);
+    return first.tape;
+}
+
+template <class... Values>
+Tape& tape_of(Values... values) {
+    return *tape_among(values...);
+}
+
+/// The result of an instruction that comes `places` after this one.
+Taped later_result(Taped first, int places) { return {first.id + places, first.tape}; }
+
+std::array<Flow<double>, 2> numbers_of(const std::array<Flow<Taped>, 2>& flows) {
+    return {{{flows[0].capacity.number, flows[0].reciprocal.number},
+             {flows[1].capacity.number, flows[1].reciprocal.number}}};
+}
 
 /// Which result of Op::counterflow a value is, or none.
 int counterflow_result(Taped value) {
@@ -78,6 +97,74 @@ bool is_complement(Taped kept, Taped exchanged) {
 Taped trimmed(Taped x, Taped high) {
     if (!x.varies() && !high.varies()) return Taped(trimmed(x.number, high.number));
     return tape_of(x, high).record(Op::trim, 1, {x, high});
+}
+
+/// The branches of a stream are multiples of its flow, so they share one power of it.
+Taped inverse_power(Taped x, double exponent) {
+    if (!x.varies()) return Taped(inverse_power(x.number, exponent));
+    Tape& tape = *x.tape;
+    const auto numbers = tape.constants[tape.maker[x.id]];
+    if (tape.maker_of(x).op == Op::affine && numbers[0] == 0 && numbers[1] > 0) {
+        const Taped factor(std::pow(numbers[1], -exponent));
+        return factor * inverse_power({tape.operands[tape.maker[x.id]][0], &tape}, exponent);
+    }
+    const auto [known, fresh] = tape.powers.try_emplace({x.id, exponent});
+    if (fresh) known->second = tape.record(Op::inverse_power, 1, {x}, {exponent}).id;
+    return {known->second, &tape};
+}
+
+Local<Taped> temperature_on(const Curve& curve, Taped enthalpy) {
+    if (!enthalpy.varies()) {
+        const Local<double> found = temperature_on(curve, enthalpy.number);
+        return {Taped(found.value), Taped(found.slope)};
+    }
+    Tape& tape = *enthalpy.tape;
+    const Taped first = tape.record(Op::temperature, 2, {enthalpy}, {}, {tape.add_law({{}, curve, curve}), 0});
+    return {first, later_result(first, 1)};
+}
+
+Local<Taped> enthalpy_on(const Curve& curve, Taped temperature, Taped vapour) {
+    Tape* tape = tape_among(temperature, vapour);
+    if (!tape) {
+        const Local<double> found = enthalpy_on(curve, temperature.number, vapour.number);
+        return {Taped(found.value), Taped(found.slope)};
+    }
+    const Taped first =
+        tape->record(Op::enthalpy, 2, {temperature, vapour}, {}, {tape->add_law({{}, curve, curve}), 0});
+    return {first, later_result(first, 1)};
+}
+
+bool uses_changes(const CurvedLaw& law) {
+    return !law.hot.zoned && !law.cold.zoned && law.law.arrangement != Arrangement::arithmetic;
+}
+
+Tangent<Taped> tangent_of(const CurvedLaw& law, Taped ua, const std::array<Flow<Taped>, 2>& flows,
+                          const Estimate<Taped>& at) {
+    const Taped hot = flows[0].reciprocal;
+    const Taped cold = flows[1].reciprocal;
+    if (ua.is(0) || hot.is(HUGE_VAL) || cold.is(HUGE_VAL)) return {};
+    Tape* tape = tape_among(ua, hot, cold, at.inlet[0], at.inlet[1]);
+    if (!tape) {
+        const Tangent<double> found =
+            tangent_of(law, ua.number, numbers_of(flows), {{at.inlet[0].number, at.inlet[1].number}});
+        return {Taped(found.conductance), Taped(found.skew), Taped(found.fixed)};
+    }
+    const std::array index{tape->add_law(law), 0};
+    const Taped first =
+        uses_changes(law)
+            ? tape->record(Op::tangent, 3, {ua, hot, cold, at.inlet[0], at.inlet[1], at.change[0], at.change[1]},
+                           {}, index)
+            : tape->record(Op::exact_tangent, 3, {ua, hot, cold, at.inlet[0], at.inlet[1]}, {}, index);
+    return {first, later_result(first, 1), later_result(first, 2)};
+}
+
+Taped approach_of(const CurvedLaw& law, Taped duty, const std::array<Flow<Taped>, 2>& flows,
+                  const std::array<Taped, 2>& inlet) {
+    const Taped hot = flows[0].reciprocal;
+    const Taped cold = flows[1].reciprocal;
+    Tape* tape = tape_among(duty, hot, cold, inlet[0], inlet[1]);
+    if (!tape) return Taped(approach_of(law, duty.number, numbers_of(flows), {inlet[0].number, inlet[1].number}));
+    return tape->record(Op::approach, 1, {duty, hot, cold, inlet[0], inlet[1]}, {}, {tape->add_law(law), 0});
 }
 
 Taped conductance(Law law, Taped ua, const Flow<Taped>& hot_flow, const Flow<Taped>& cold_flow) {

@@ -15,22 +15,24 @@ double heat_scale(const Network& net, const Network::Stream& stream) {
     for (int node = stream.pass.inlet; node <= stream.pass.outlet; ++node) {
         if (net.nodes[node].kind != NodeKind::exchanger) continue;
         const auto& exchanger = net.exchangers[net.nodes[node].unit];
-        const auto& partner = net.streams[net.flows[exchanger.pass[1 - index_of(stream.side)].flow].stream];
-        largest = std::max(largest, std::min(net.parameters[exchanger.ua], net.parameters[partner.mcp]));
+        const auto& partner = net.stream_of(exchanger.pass[1 - index_of(stream.side)]);
+        const double ua = net.parameters[exchanger.ua] * (exchanger.per_area ? net.parameters[exchanger.area] : 1);
+        largest = std::max(largest, std::min(ua, net.parameters[partner.mcp] * partner.heat_capacity));
     }
     return largest > 1 / max_magnitude && largest < HUGE_VAL ? std::ldexp(1, std::ilogb(largest)) : 1;
 }
 
-/// The switching unit that a node leaves, which is added if it is new.
-int switching_unit(const Network& net, int node, Unknowns& unknowns) {
-    if (unknowns.switching_at[node] != none) return unknowns.switching_at[node];
-    const int index = count_of(unknowns.switching);
+/// The nonlinear unit that a node leaves, which is added if it is new.
+int nonlinear_unit(const Network& net, int node, Unknowns& unknowns) {
+    if (unknowns.nonlinear_at[node] != none) return unknowns.nonlinear_at[node];
+    const int index = count_of(unknowns.nonlinear);
     const int unit = net.nodes[node].unit;
     const bool exchanger = net.nodes[node].kind == NodeKind::exchanger;
-    unknowns.switching.push_back({{exchanger ? ItemKind::exchanger : ItemKind::utility_unit, unit}});
-    unknowns.switching_at[node] = index;
+    const ItemKind other = net.nodes[node].kind == NodeKind::supply ? ItemKind::stream : ItemKind::utility_unit;
+    unknowns.nonlinear.push_back({{exchanger ? ItemKind::exchanger : other, unit}});
+    unknowns.nonlinear_at[node] = index;
     if (exchanger)
-        for (const auto& pass : net.exchangers[unit].pass) unknowns.switching_at[pass.outlet] = index;
+        for (const auto& pass : net.exchangers[unit].pass) unknowns.nonlinear_at[pass.outlet] = index;
     return index;
 }
 
@@ -41,31 +43,47 @@ void add_queue(const Network& net, int index, Unknowns& unknowns) {
     int last = none;
     for (int node = stream.pass.inlet; node <= stream.pass.outlet; ++node) {
         const auto draw_of = [&](int unit) -> Unknowns::Draw& {
-            auto& switching = unknowns.switching[unit];
-            return switching.draws[switching.unit.kind == ItemKind::exchanger ? side : 0];
+            auto& nonlinear = unknowns.nonlinear[unit];
+            return nonlinear.draws[nonlinear.unit.kind == ItemKind::exchanger ? side : 0];
         };
         if (net.nodes[node].kind == NodeKind::supply || net.nodes[node].kind == NodeKind::mixer) continue;
-        const int unit = switching_unit(net, node, unknowns);
+        const int unit = nonlinear_unit(net, node, unknowns);
         draw_of(unit) = {index, none, none, scale};
         if (last != none) {
-            draw_of(last).after = count_of(unknowns.switching_at);
+            draw_of(last).after = count_of(unknowns.nonlinear_at);
             draw_of(unit).before = draw_of(last).after;
-            unknowns.switching_at.push_back(last);
+            unknowns.nonlinear_at.push_back(last);
         }
         last = unit;
     }
 }
 
+void add_curved_units(const Network& net, Unknowns& unknowns) {
+    const auto inlets_at = [&](int node) -> std::array<int, 2>& {
+        return unknowns.nonlinear[nonlinear_unit(net, node, unknowns)].curved_inlets;
+    };
+    for (const auto& exchanger : net.exchangers)
+        if (net.is_curved(exchanger))
+            inlets_at(exchanger.pass[0].outlet) = {exchanger.pass[0].inlet, exchanger.pass[1].inlet};
+    for (const auto& unit : net.utility_units)
+        if (unit.ua != none && net.stream_of(unit.pass).fluid != none)
+            inlets_at(unit.pass.outlet)[index_of(unit.side)] = unit.pass.inlet;
+    for (const auto& stream : net.streams)
+        if (stream.after != none && (stream.fluid != none || net.streams[stream.after].fluid != none))
+            inlets_at(stream.pass.inlet)[0] = net.streams[stream.after].pass.outlet;
+}
+
 }  // namespace
 
-Unknowns::Unknowns(const Network& net) : switching_at(net.nodes.size(), none) {
+Unknowns::Unknowns(const Network& net) : nonlinear_at(net.nodes.size(), none) {
     for (const auto& unit : net.utility_units)
-        if (net.is_limited(unit)) switching_unit(net, unit.pass.outlet, *this);
+        if (net.is_limited(unit) || unit.holds_target) nonlinear_unit(net, unit.pass.outlet, *this);
+    if (net.has_curves()) add_curved_units(net, *this);
     for (int stream = 0; stream < count_of(net.streams); ++stream)
         if (net.streams[stream].duty != none) add_queue(net, stream, *this);
 
-    for (int unknown = 0; unknown < count_of(switching_at); ++unknown) {
-        const Switching* leaves = switching_at[unknown] == none ? nullptr : &switching[switching_at[unknown]];
+    for (int unknown = 0; unknown < count_of(nonlinear_at); ++unknown) {
+        const Nonlinear* leaves = nonlinear_at[unknown] == none ? nullptr : &nonlinear[nonlinear_at[unknown]];
         const int node = unknown < count_of(net.nodes) ? unknown
                          : leaves->unit.kind == ItemKind::exchanger
                              ? net.exchangers[leaves->unit.index].pass[0].outlet

@@ -18,8 +18,7 @@ enum class Arrangement : std::uint8_t {
     stages,          ///< a column of equilibrium stages, whose size is their number
 };
 
-/// How an exchanger's conductance follows from its size and its two flows. Nothing else in the kernel
-/// knows what is exchanged, so a new kind of unit is a new law.
+/// How an exchanger's conductance follows from its size and its two flows.
 struct Law {
     Arrangement arrangement = Arrangement::counterflow;
     int shells = 1;

@@ -2,7 +2,10 @@
 ///
 /// Every parameter and result has a *slot* in one array of doubles, the *state*: first the parameters,
 /// then the temperature of each node, each exchanger's duty, the cost, the value of all duties, and the
-/// Jäschke temperatures. In a mass network the nodes hold compositions, each in its own phase.
+/// Jäschke temperatures. In a mass network the nodes hold compositions, each in its own phase. If any heat
+/// capacity varies, the reduced enthalpy of each node comes last; see curve.hpp.
+///
+/// The slots of *derived* results lie beyond the state. `DerivedResults` works them out when they are read.
 #pragma once
 
 #include <array>
@@ -15,6 +18,7 @@
 
 #include "henkit/common/lists.hpp"
 #include "henkit/model/description.hpp"
+#include "henkit/model/fluid.hpp"
 #include "henkit/model/law.hpp"
 
 namespace henkit {
@@ -43,6 +47,13 @@ enum class Field : std::uint8_t {
     slope,
     intercept,
     latent_duty,  ///< all that a stream that condenses or boils can give or take
+    flow,         ///< a mass flow, which unlike an mcp is finite
+    flow_share,
+    change,
+    vapour,
+    area,
+    fouling,
+    min_duty,
 };
 
 struct Range {
@@ -64,7 +75,7 @@ struct Line {
 
 class Network {
   public:
-    /// The capacity flow of a stream, or of a branch as a fraction of its parent, which comes first.
+    /// The flow of a stream, or of a branch as a fraction of its parent, which comes first. See `capacities`.
     struct Flow {
         int parent, slot, stream;
     };
@@ -87,6 +98,23 @@ class Network {
         Pass pass;
         int slope = none, intercept = none;  ///< slots of a lean stream's own line
         int duty = none;  ///< slot of its latent heat; these slots are the last of the parameters
+
+        /// Its capacity flow is this times its flow: 1 if the slot `mcp` is one, and else its (reference) cp.
+        double heat_capacity = 1;
+        int fluid = none;   ///< none if its heat capacity is constant
+        int vapour = none;  ///< slot, if it has a change of phase
+        /// The stream at whose outlet it begins. It then has no `supply`, but the slot `change`.
+        int after = none;
+        int change = none;
+        /// Slot, if it takes that stream's flow. `mcp` is then the slot of the stream that states the flow.
+        int flow_share = none;
+        bool in_closed_loop = false;  ///< it comes, in the end, after itself
+    };
+    /// One side's share of an exchanger's clean resistance, at the flow (or mcp) `reference`.
+    struct Film {
+        double share = 0;
+        double exponent = 0;
+        double reference = 0;
     };
     struct Exchanger {
         std::string name;
@@ -96,6 +124,12 @@ class Network {
         std::array<int, 2> bypass;  ///< slots, hot side first
         std::array<Pass, 2> pass;
         int slope = none, intercept = none;  ///< slots; none for heat, whose line is the identity
+        /// Slots, which only an extended network has. With `per_area` the slot `ua` holds U.
+        int area = none, fouling = none;
+        bool per_area = false;
+        std::array<Film, 2> films{};
+
+        bool has_film() const { return films[0].share > 0 || films[1].share > 0; }
     };
     struct UtilityUnit {
         std::string name;
@@ -104,6 +138,8 @@ class Network {
         int utility;
         bool own_price;
         Pass pass;
+        int min_duty = none;  ///< slot, which only an extended network has
+        bool holds_target = false;
     };
     struct Split {
         std::string name;
@@ -145,7 +181,7 @@ class Network {
     std::vector<Flow> flows;
     std::vector<Node> nodes;
     /// The nodes that each node follows from: for an exchanger its own inlet and then the other side's,
-    /// for a mixer the end of each branch.
+    /// for a mixer the end of each branch, and for the supply of a linked stream the other's outlet.
     Lists<int> upstream;
     std::vector<double> parameters;
     std::vector<Field> fields;
@@ -154,13 +190,41 @@ class Network {
     Lists<JaeschkeStep> jaeschke_steps;
     std::vector<int> jaeschke_inlets;
     double jaeschke_threshold = 1e-3;
+    std::vector<Fluid> fluids;  ///< those whose heat capacity varies, each once
+    /// The streams that take another's flow, each after that other.
+    std::vector<int> followers;
+    /// The place of the first key that format 1 lacks. A network that has one is *extended*.
+    std::string extension;
+
+    bool has_curves() const { return !fluids.empty(); }
+    const Stream& stream_of(const Pass& pass) const { return streams[flows[pass.flow].stream]; }
+    const Stream& stream_at(int node) const { return streams[flows[nodes[node].flow].stream]; }
+    Curve curve_of(const Stream& stream) const {
+        return stream.fluid == none ? straight_curve : fluids[stream.fluid].curve();
+    }
+    bool is_curved(const Exchanger& exchanger) const {
+        return stream_of(exchanger.pass[0]).fluid != none || stream_of(exchanger.pass[1]).fluid != none;
+    }
+    /// Throws InputError for an extended network, which this job cannot take.
+    void refuse_extension(std::string_view job) const;
 
     int temperature_slot(int node) const { return count_of(parameters) + node; }
     int duty_slot(int exchanger) const { return temperature_slot(count_of(nodes)) + exchanger; }
     int cost_slot() const { return duty_slot(count_of(exchangers)); }
     int value_slot() const { return cost_slot() + 1; }
     int jaeschke_slot(int branch) const { return value_slot() + 1 + branch; }
-    int slots() const { return jaeschke_slot(jaeschke_steps.size()); }
+    /// The reduced enthalpy. Without curves that is the temperature, and has its slot.
+    int enthalpy_slot(int node) const {
+        return has_curves() ? jaeschke_slot(jaeschke_steps.size()) + node : temperature_slot(node);
+    }
+    /// The size of a state.
+    int slots() const { return jaeschke_slot(jaeschke_steps.size()) + (has_curves() ? count_of(nodes) : 0); }
+
+    int flow_slot(int flow) const { return slots() + flow; }  ///< the flow or mcp, as a file would state it
+    int approach_slot(int exchanger) const { return flow_slot(count_of(flows)) + exchanger; }
+    int effective_ua_slot(int exchanger) const { return approach_slot(count_of(exchangers)) + exchanger; }
+    int outlet_vapour_slot(int stream) const { return effective_ua_slot(count_of(exchangers)) + stream; }
+    int slots_with_derived() const { return outlet_vapour_slot(count_of(streams)); }
 
     /// The item of this name, or null.
     const Item* find(std::string_view name) const;
@@ -177,7 +241,7 @@ class Network {
     /// As `finite_range` and `allows`, which do not know that a composition is not negative.
     Range range_of(int slot) const;
     bool accepts(int slot, double value) const;
-    /// The capacity flow of each entry of `flows`.
+    /// The capacity flow of each entry of `flows`: the duty that changes its reduced enthalpy by 1.
     void capacities(std::span<const double> state, std::vector<double>& out) const;
     /// Fills in the results that follow from the temperatures and duties: the value and those after it.
     void summarise(std::span<double> state) const;
@@ -187,7 +251,7 @@ class Network {
     }
     /// From a node's value to its potential: a lean stream's own line, and else the identity.
     Line potential_at(int node, std::span<const double> state) const {
-        const Stream& stream = streams[flows[nodes[node].flow].stream];
+        const Stream& stream = stream_at(node);
         return stream.slope == none ? Line{} : Line{state[stream.slope], state[stream.intercept]};
     }
     /// Whether a potential limits the unit: it names a utility, or is a regenerator.
@@ -196,12 +260,17 @@ class Network {
     int potential_slot(const UtilityUnit& unit) const {
         return unit.utility == none ? none : utilities[unit.utility].supply;
     }
-    /// The limit of a unit that `is_limited`, with this capacity flow through it.
+    /// The limit of a unit that `is_limited`, with this capacity flow through it. On a curve the potential is a
+    /// reduced enthalpy, and the limit of a unit with a UA is `curved_duty` instead.
     UtilityLimit limit_of(const UtilityUnit& unit, std::span<const double> state, double flow) const;
     /// The latent heat that a stream's units share; infinite unless it has a duty and an infinite flow.
     double latent_duty(int stream, std::span<const double> state) const;
     /// The limits of a stream's outlet; infinite if it is free.
     Range target_of(int stream, std::span<const double> state) const;
+    /// The vapour fraction of a target at a change of phase: fully condensed, or fully boiled.
+    static double target_vapour(const Stream& stream) { return stream.side == Side::hot ? 0 : 1; }
+    /// That of a stream at its utility's temperature, with which it exchanges no latent heat.
+    static double limit_vapour(const UtilityUnit& unit) { return unit.side == Side::hot ? 1 : 0; }
 
   private:
     friend class NetworkBuilder;

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "henkit/steady/derived.hpp"
 #include "henkit/steady/gains.hpp"
 #include "henkit/steady/rater.hpp"
 
@@ -33,12 +34,13 @@ class Evaluator {
 
   private:
     void set(std::span<const double> values, std::span<double> results, std::span<double> matrix);
-    void read(std::span<const double> state, std::span<double> results) const;
+    void read(std::span<const double> state, std::span<double> results);
 
     const Network& net_;
     std::vector<int> inputs_, outputs_;
     std::vector<double> state_;
     Rater rater_;
+    DerivedResults reader_;
     DenseGains gains_;
     std::unique_ptr<class SingleRun> program_;  ///< null if every rating takes the Rater
 };

@@ -38,6 +38,8 @@ class Plan {
     const Plan& for_solves(const Network& network, std::size_t solves) const;
     int most_passes() const { return 3 * break_even_; }
     int component_count() const { return count_of(components) - 1; }
+    /// Whether a component has feedback. Otherwise it is one unknown.
+    bool is_loop(int component) const { return components[component + 1] > components[component] + 1; }
 
     Unknowns unknowns;
     std::vector<int> order;       ///< the unknown at each step
@@ -45,7 +47,7 @@ class Plan {
     std::vector<int> components;  ///< the first step of each, and the number of steps
     Lists<int> lower;             ///< for each step, the earlier ones substituted into it, rising
     Lists<int> upper;             ///< and the later ones that it then still depends on
-    Lists<int> switching;         ///< for each component, the switching units that it is the first to need
+    Lists<int> nonlinear;         ///< for each component, the nonlinear units that it is the first to need
     std::vector<Tangle> tangles;
     std::vector<int> tangle_of;  ///< for each component, or none
     std::int64_t updates = 0;    ///< multiply-adds of one elimination

@@ -19,7 +19,7 @@ class Rater {
     ~Rater();
 
     /// Fills in the results of a state whose parameters are checked and complete. The duty of a cooler or
-    /// heater becomes the one delivered, which its utility, its UA or its stream may limit. Throws InputError
+    /// heater becomes the one delivered, which its utility, its UA or its stream may limit. Throws Unsolved
     /// if no plan converges.
     void rate(std::span<double> state);
 

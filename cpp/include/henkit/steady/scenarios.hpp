@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "henkit/common/columns.hpp"
-#include "henkit/model/network.hpp"
+#include "henkit/steady/derived.hpp"
 
 namespace henkit {
 
@@ -27,8 +27,10 @@ struct SweepLayout {
     bool read(const Network& network, std::span<const Column> columns, std::size_t scenario,
               std::span<double> state) const;
 
-    /// Writes one scenario's outputs; NaN for an empty state, which stands for a failure.
-    void write(std::span<const double> state, std::size_t scenario, const SweepOutput& output) const;
+    /// Writes one scenario's outputs, through a reader of them; or NaN.
+    void write(DerivedResults& reader, std::span<const double> state, std::size_t scenario,
+               const SweepOutput& output) const;
+    void write_failure(std::size_t scenario, const SweepOutput& output) const;
 };
 
 }  // namespace henkit

@@ -19,15 +19,19 @@ struct Unknowns {
         int before = none, after = none;  ///< unknowns; none at the ends of the queue
         double scale = 1;  ///< the heat in one of their units, which makes them like temperatures
     };
-    /// A unit whose duty is piecewise linear: a potential limits it, or it draws on latent heat.
-    struct Switching {
+    /// A unit whose rows depend on the unknowns: a potential limits it, it holds a target, it draws on latent
+    /// heat, or it lies on a curve. A stream stands for its link, if that has a curve at either end.
+    struct Nonlinear {
         Network::Item unit;
         std::array<Draw, 2> draws{};  ///< by side; a cooler or heater has only the first
+        std::array<int, 2> curved_inlets{none, none};  ///< by side: the nodes at which its tangent is taken
+
+        bool is_curved() const { return curved_inlets[0] != none || curved_inlets[1] != none; }
     };
 
     Lists<int> upstream;  ///< as the network's, and then the `before` of each draw
-    std::vector<Switching> switching;
-    std::vector<int> switching_at;  ///< for each unknown: the switching unit that it leaves, or none
+    std::vector<Nonlinear> nonlinear;
+    std::vector<int> nonlinear_at;  ///< for each unknown: the nonlinear unit that it leaves, or none
 };
 
 }  // namespace henkit

@@ -1,0 +1,33 @@
+/// What follows from a state, however that was found: by a rating, an optimum or a step in time.
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "henkit/model/network.hpp"
+
+namespace henkit {
+
+/// An exchanger's UA with these capacity flows inside it, after its area, films and fouling; or a column's size.
+double effective_ua(const Network& network, int exchanger, std::span<const double> parameters, double hot_flow,
+                    double cold_flow);
+
+/// Reads any slot of a state, also one beyond its end. It is a workspace: one a thread, and it allocates
+/// nothing once made.
+class DerivedResults {
+  public:
+    /// Keeps a reference to the network. It prepares only if one of the slots is derived.
+    DerivedResults(const Network& network, std::span<const int> slots);
+    ~DerivedResults();
+
+    /// Puts the value of each slot into `out`, `stride` apart. The state needs its bypass fractions.
+    void read(std::span<const double> state, double* out, std::size_t stride = 1);
+
+  private:
+    struct Workspace;
+
+    std::span<const int> slots_;
+    std::unique_ptr<Workspace> workspace_;
+};
+
+}  // namespace henkit

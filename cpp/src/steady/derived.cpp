@@ -1,0 +1,43 @@
+#include "henkit/steady/derived.hpp"
+
+#include "steady/equations.hpp"
+
+namespace henkit {
+
+double effective_ua(const Network& network, int exchanger, std::span<const double> parameters, double hot_flow,
+                    double cold_flow) {
+    return size_at(network, network.exchangers[exchanger], parameters, hot_flow, cold_flow);
+}
+
+struct DerivedResults::Workspace {
+    explicit Workspace(const Network& network) : unknowns(network), equations(network, unknowns) {}
+
+    void take(std::span<const double> state) {
+        const Network& net = equations.net;
+        equations.parameters = state;
+        equations.flows.take(state);
+        for (int node = 0; node < count_of(net.nodes); ++node)
+            equations.rows.x[node] = net.potential_at(node, state)(state[net.enthalpy_slot(node)]);
+    }
+
+    Unknowns unknowns;
+    Equations<double> equations;
+};
+
+DerivedResults::DerivedResults(const Network& network, std::span<const int> slots) : slots_(slots) {
+    if (std::ranges::any_of(slots, [&](int slot) { return slot >= network.slots(); }))
+        workspace_ = std::make_unique<Workspace>(network);
+}
+
+DerivedResults::~DerivedResults() = default;
+
+void DerivedResults::read(std::span<const double> state, double* out, std::size_t stride) {
+    if (workspace_) workspace_->take(state);
+    const auto duty_of = [&](int exchanger) { return state[workspace_->equations.net.duty_slot(exchanger)]; };
+    for (int slot : slots_) {
+        *out = slot < count_of(state) ? state[slot] : workspace_->equations.derived(slot, duty_of);
+        out += stride;
+    }
+}
+
+}  // namespace henkit
