@@ -48,7 +48,8 @@ void register_exchanger(py::module_& module) {
             for_entries(ntu.size(), [&, count = ntu.size()](py::ssize_t i) {
                 check_operating_point(law, ntu.data()[i], ratio.data()[i]);
                 const EffectivenessSlopes slopes = effectiveness_slopes(law, ntu.data()[i], ratio.data()[i]);
-                out[i] = slopes.by_ntu, out[count + i] = slopes.by_ratio;
+                out[i] = slopes.by_ntu;
+                out[count + i] = slopes.by_ratio;
             });
             return result;
         });

@@ -1,6 +1,7 @@
 #include "bindings.hpp"
 #include "henkit/model/jaeschke.hpp"
 #include "henkit/model/names.hpp"
+#include "henkit/steady/derived.hpp"
 
 namespace henkit::bindings {
 
@@ -39,6 +40,14 @@ void register_model(py::module_& module) {
                      if (stream.duty != none) slots.push_back(stream.duty);
                  return std::pair(slots, model.network.slots());
              })
+        .def("state_size", [](const Model& model) { return model.network.slots(); })
+        .def("with_derived",
+             [](const Model& model, const Array<double>& state) {
+                 if (state.size() < model.network.slots()) throw InputError("", "the state is too short");
+                 return to_array(with_derived(model.network, to_span(state)));
+             })
+        .def("extension", [](const Model& model) { return model.network.extension; })
+        .def("has_curves", [](const Model& model) { return model.network.has_curves(); })
         .def("objection",
              [](const Model& model, std::string_view name) {
                  const Network::Item* item = model.network.find(name);

@@ -63,7 +63,10 @@ SweepCall::SweepCall(Model& model, const py::dict& inputs, const Array<int>& out
         const int slot = input_slot(model, columns.size() + fixed.size(), key);
         auto array = py::reinterpret_borrow<py::object>(value);
         std::optional<Column> column = view_of(array);
-        if (!column) column = view_of(array = as_array(key, value));
+        if (!column) {
+            array = as_array(key, value);
+            column = view_of(array);
+        }
         if (!column) {
             layout.base[slot] = array.cast<double>();
             fixed.push_back(slot);

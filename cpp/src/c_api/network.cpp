@@ -3,6 +3,7 @@
 #include "c_api/handles.hpp"
 #include "henkit/model/names.hpp"
 #include "henkit/operation/operate.hpp"
+#include "henkit/steady/derived.hpp"
 #include "henkit/steady/rater.hpp"
 
 namespace henkit::c_api {
@@ -42,6 +43,7 @@ Model::Model(Value document)
     : network(read_network(std::move(document))), plan(network), nominal(network.parameters) {
     nominal.resize(network.slots());
     Rater(network, plan).rate(nominal);
+    nominal = with_derived(network, nominal);
 }
 
 }  // namespace henkit::c_api

@@ -13,7 +13,8 @@ Lists<int> strong_components(const Lists<int>& upstream) {
     int visited = 0;
     Lists<int> components;
     const auto enter = [&](int node) {
-        number[node] = low[node] = ++visited;
+        number[node] = ++visited;
+        low[node] = visited;
         open.push_back(node);
         trail.emplace_back(node, upstream.start[node]);
     };

@@ -47,7 +47,8 @@ void for_chunks(std::size_t count, std::size_t chunk, int threads, const Poll& p
             if (first >= count) break;
             const std::size_t last = std::min(count, first + chunk);
             worker(first, last);
-            poller(done += last - first);
+            done += last - first;
+            poller(done);
         }
     };
     const auto help = [&] {

@@ -32,8 +32,6 @@ Range share_limits(const Network& net, int slot) {
     return {least_share / (split.first_fraction + split.branches - slot), most_share};
 }
 
-double bounded(double value) { return std::clamp(value, -max_magnitude, max_magnitude); }
-
 }  // namespace
 
 std::vector<double> steady_start(const Network& net, const Plan& plan, const Equipment& equipment,
@@ -72,6 +70,7 @@ System::System(const Network& network, const Equipment& equipment, std::span<con
       drive_of_(network.parameters.size(), none),
       utility_limits_(network.utility_units.size()),
       graph_(count_of(network.nodes)) {
+    network.refuse_extension("a response in time");
     net_.capacities(start, capacity_);
     lay_out_states();
     lay_out_drives(start);

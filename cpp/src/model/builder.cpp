@@ -11,8 +11,8 @@
 namespace henkit {
 
 void NetworkBuilder::build() {
-    const std::size_t units = from_.streams.size() + from_.exchangers.size() +
-                              from_.utility_units.size() + from_.splits.size() + from_.utilities.size();
+    const std::size_t units = from_.streams.size() + from_.exchangers.size() + from_.utility_units.size() +
+                              from_.splits.size() + from_.utilities.size();
     if (units > max_units)
         throw InputError("", "has " + std::to_string(units) + " streams and units; the limit is " +
                                  std::to_string(max_units));
@@ -34,7 +34,8 @@ void NetworkBuilder::build() {
     if (mass()) assign_lines();
     find_extension();
     if (!net_.extension.empty()) {
-        for (int exchanger = 0; exchanger < count_of(net_.exchangers); ++exchanger) extend_exchanger(exchanger);
+        for (int exchanger = 0; exchanger < count_of(net_.exchangers); ++exchanger)
+            extend_exchanger(exchanger);
         for (int unit = 0; unit < count_of(net_.utility_units); ++unit) extend_utility_unit(unit);
         require_anchors();
     }
@@ -110,16 +111,16 @@ void NetworkBuilder::add(const Description::UtilityUnit& from) {
             fail("utility", "there is no table [utilities." + *from.utility + "]");
         unit.utility = found->index;
         if (from_.utilities[unit.utility].side == from.side)
-            fail("utility", from.side == Side::hot ? "a cooler needs a cold utility"
-                                                   : "a heater needs a hot utility");
+            fail("utility",
+                 from.side == Side::hot ? "a cooler needs a cold utility" : "a heater needs a hot utility");
     } else if (from.ua) {
         fail("ua", "needs `utility`, whose supply temperature sets the driving force");
     }
     unit.duty = parameter(Field::duty, from.duty);
     unit.max_duty = parameter(Field::max_duty, from.max_duty);
     unit.own_price = from.price || !from.utility;
-    unit.price = unit.own_price ? parameter(Field::price, from.price.value_or(1))
-                                : net_.utilities[unit.utility].price;
+    unit.price =
+        unit.own_price ? parameter(Field::price, from.price.value_or(1)) : net_.utilities[unit.utility].price;
     unit.ua = from.ua ? parameter(Field::ua, *from.ua) : none;
 }
 
@@ -185,7 +186,8 @@ int NetworkBuilder::follow(const Description::Path& path, Item owner, int node, 
         if (pass.flow != none)
             refuse(name + " is named twice: it is already on the path of " +
                    net_.streams[net_.flows[pass.flow].stream].name);
-        pass.inlet = node, pass.flow = flow;
+        pass.inlet = node;
+        pass.flow = flow;
         if (item->kind == Kind::split) {
             if (depth == max_split_depth)
                 refuse("splits are nested more than " + std::to_string(max_split_depth) + " deep");
@@ -199,7 +201,8 @@ int NetworkBuilder::follow(const Description::Path& path, Item owner, int node, 
         const NodeKind kind = item->kind == Kind::exchanger ? NodeKind::exchanger
                               : item->kind == Kind::split   ? NodeKind::mixer
                                                             : NodeKind::utility_unit;
-        node = pass.outlet = add_node(kind, item->index, flow);
+        node = add_node(kind, item->index, flow);
+        pass.outlet = node;
         // A cooler cools, and a heater heats, whichever kind of stream passes it.
         if (kind == NodeKind::utility_unit) net_.nodes[node].side = net_.utility_units[item->index].side;
     }

@@ -44,7 +44,8 @@ void NetworkBuilder::link_streams() {
         add_fluid(item_.index);
         if (!from.after) continue;
         const Item* source = net_.find(*from.after);
-        if (!source || source->kind != Kind::stream) fail("after", "there is no stream '" + *from.after + "'");
+        if (!source || source->kind != Kind::stream)
+            fail("after", "there is no stream '" + *from.after + "'");
         if (from.duty) fail("duty", "is for a stream with mcp = inf, which cannot come after another");
         if (from.flow_share != 1 && streams[item_.index].flow_share == none)
             fail("flow_share", "is for a stream that has no flow of its own");
@@ -105,7 +106,8 @@ void NetworkBuilder::add_fluid(int index) {
     stream.heat_capacity = fluid->reference_cp();
     if (fluid->is_constant()) return;
     const auto [first, last] = fluids_by_cp_.equal_range(stream.heat_capacity);
-    const auto same = std::find_if(first, last, [&](auto known) { return net_.fluids[known.second] == *fluid; });
+    const auto same =
+        std::find_if(first, last, [&](auto known) { return net_.fluids[known.second] == *fluid; });
     stream.fluid = same == last ? count_of(net_.fluids) : same->second;
     if (same != last) return;
     fluids_by_cp_.emplace(stream.heat_capacity, stream.fluid);
@@ -156,7 +158,8 @@ void NetworkBuilder::require_anchors() {
         for (int next : downstream[node]) fix(next);
     }
     for (item_ = {Kind::stream, 0}; item_.index < count_of(net_.streams); ++item_.index)
-        if (const auto& stream = net_.streams[item_.index]; stream.in_closed_loop && !fixed[stream.pass.inlet])
+        if (const auto& stream = net_.streams[item_.index];
+            stream.in_closed_loop && !fixed[stream.pass.inlet])
             fail("after",
                  "closes a loop in which nothing fixes the temperature: it needs an exchanger with a stream "
                  "that has a supply, or a unit that holds a target");

@@ -37,7 +37,8 @@ const char* new_key(const Description::UtilityUnit& from) {
 void NetworkBuilder::find_extension() {
     const auto search = [&](Kind kind, const auto& items) {
         for (int index = 0; net_.extension.empty() && index < count_of(items); ++index)
-            if (const char* key = new_key(items[index])) net_.extension = net_.place_of({kind, index}) + "." + key;
+            if (const char* key = new_key(items[index]))
+                net_.extension = net_.place_of({kind, index}) + "." + key;
     };
     search(Kind::stream, from_.streams);
     search(Kind::exchanger, from_.exchangers);
@@ -65,7 +66,8 @@ void NetworkBuilder::extend_utility_unit(int index) {
     if (!unit.holds_target) return;
     const Network::Stream& stream = net_.stream_of(unit.pass);
     if (unit.pass.outlet != stream.pass.outlet)
-        fail("holds_target", "it must be the last unit of the path of " + stream.name + ", outside any split");
+        fail("holds_target",
+             "it must be the last unit of the path of " + stream.name + ", outside any split");
     if (!stream.banded && std::isnan(net_.parameters[stream.target]))
         fail("holds_target", stream.name + " has no target");
 }
@@ -85,7 +87,8 @@ void NetworkBuilder::add_films() {
             if (!(film->exponent >= 0 && film->exponent <= largest_film_exponent))
                 fail(key + ".exponent", "must be from 0 to 2, not " + number_text(film->exponent));
             const Network::Pass& pass = exchanger.pass[side];
-            const double reference = film->flow.value_or(capacities[pass.flow] / net_.stream_of(pass).heat_capacity);
+            const double reference =
+                film->flow.value_or(capacities[pass.flow] / net_.stream_of(pass).heat_capacity);
             if (!(reference >= 1 / max_magnitude && reference <= max_magnitude))
                 fail(key + ".flow", (film->flow ? "must be a finite number above 0, not "
                                                 : "is needed, since the file's flow through this side is ") +
@@ -93,7 +96,8 @@ void NetworkBuilder::add_films() {
             exchanger.films[side] = {film->share, film->exponent, reference};
         }
         if (const double sum = exchanger.films[0].share + exchanger.films[1].share; sum > 1 + share_round_off)
-            fail("cold_film.share", "the shares of the two films sum to " + number_text(sum) + ", which is above 1");
+            fail("cold_film.share",
+                 "the shares of the two films sum to " + number_text(sum) + ", which is above 1");
     }
 }
 

@@ -46,7 +46,8 @@ T temperature_on(const CurvePiece& piece, const T& enthalpy) {
 
 template <class T>
 T inlet_temperature(const Inflow<T>& side) {
-    return temperature_on(side.curve.pieces[piece_at_enthalpy(side.curve, number_of(side.inlet))], side.inlet);
+    return temperature_on(side.curve.pieces[piece_at_enthalpy(side.curve, number_of(side.inlet))],
+                          side.inlet);
 }
 
 /// One side along the exchanger: x = start + change * s, where s is the share of the duty from the hot inlet.
@@ -271,7 +272,12 @@ class PinchDuty {
 };
 
 CurvedSlopes unpacked(const Sloped& x) {
-    return {x.value, x.by[of_size], x.by[of_hot_flow], x.by[of_cold_flow], x.by[of_hot_inlet], x.by[of_cold_inlet]};
+    return {x.value,
+            x.by[of_size],
+            x.by[of_hot_flow],
+            x.by[of_cold_flow],
+            x.by[of_hot_inlet],
+            x.by[of_cold_inlet]};
 }
 
 }  // namespace
@@ -295,15 +301,17 @@ CurvedSlopes curved_duty(Law law, double ua, const CurvedSide& hot_side, const C
     if (std::abs(force) <= equal_inlets * (1 + std::abs(hot_temperature))) {
         // Two sides that change their phase have no flow to limit them, so only the pinch does.
         const Sloped linear = transferred_at(Sloped(0.0));
-        const bool straight = temperature_at(hot.curve, hot_side.inlet).by_enthalpy * hot.response.value > 0 ||
-                              temperature_at(cold.curve, cold_side.inlet).by_enthalpy * cold.response.value > 0;
+        const bool straight =
+            temperature_at(hot.curve, hot_side.inlet).by_enthalpy * hot.response.value > 0 ||
+            temperature_at(cold.curve, cold_side.inlet).by_enthalpy * cold.response.value > 0;
         return straight || sign * linear.value < most.value ? unpacked(linear) : pinched;
     }
 
     const auto plain_hot = inflow_of<double>(hot_side, of_hot_flow, of_hot_inlet);
     const auto plain_cold = inflow_of<double>(cold_side, of_cold_flow, of_cold_inlet);
     const auto excess = [&](double size) {
-        return size - std::min(sign * transferred(law, ua, sign * size, plain_hot, plain_cold), 2 * most.value);
+        return size -
+               std::min(sign * transferred(law, ua, sign * size, plain_hot, plain_cold), 2 * most.value);
     };
     const double high = most.value * (1 - pinch_share);
     const double at_high = excess(high);
@@ -317,8 +325,9 @@ CurvedSlopes curved_duty(Law law, double ua, const CurvedSide& hot_side, const C
     const Sloped duty(sign * size, of_duty);
     Sloped miss = duty - transferred_at(duty);
     if (law.arrangement == Arrangement::parallel) {
-        const Sloped gap = inlet_temperature(Inflow<Sloped>{hot.curve, hot.inlet - duty * hot.response, {}}) -
-                           inlet_temperature(Inflow<Sloped>{cold.curve, cold.inlet + duty * cold.response, {}});
+        const Sloped gap =
+            inlet_temperature(Inflow<Sloped>{hot.curve, hot.inlet - duty * hot.response, {}}) -
+            inlet_temperature(Inflow<Sloped>{cold.curve, cold.inlet + duty * cold.response, {}});
         if (gap.value / force < equal_inlets && gap.by[of_duty] != 0) miss = gap;
     } else if (size > most.value * (1 - equal_inlets) && std::abs(miss.value) > close) {
         return pinched;

@@ -40,7 +40,9 @@ struct Slopes {
         }
         return x.chain(value, slope);
     }
-    static ByNtuAndRatio sqrt(ByNtuAndRatio x) { return x.chain(std::sqrt(x.value), 0.5 / std::sqrt(x.value)); }
+    static ByNtuAndRatio sqrt(ByNtuAndRatio x) {
+        return x.chain(std::sqrt(x.value), 0.5 / std::sqrt(x.value));
+    }
     static ByNtuAndRatio unmixed(ByNtuAndRatio ntu, ByNtuAndRatio ratio) {
         double by_ntu = 0, by_ratio = 0;
         const double value = unmixed_crossflow(ntu.value, ratio.value, &by_ntu, &by_ratio);
@@ -77,8 +79,10 @@ std::pair<double, double> units_a_stage(double ratio) {
         return {value, (value - 1 / ratio) / gap};
     }
     double value = 0, slope = 0;
-    for (int n = 9; n >= 0; --n)
-        value = value * gap + 1.0 / (n + 1), slope = slope * gap - (n + 1.0) / (n + 2);
+    for (int n = 9; n >= 0; --n) {
+        value = value * gap + 1.0 / (n + 1);
+        slope = slope * gap - (n + 1.0) / (n + 2);
+    }
     return {value, slope};
 }
 
@@ -100,7 +104,7 @@ Law make_law(std::string_view arrangement, long long shells) {
     const auto found = std::ranges::find(arrangement_names, arrangement);
     if (found == arrangement_names.end()) {
         std::string known;
-        for (std::string_view name : arrangement_names) (known += known.empty() ? "" : ", ") += name;
+        for (std::string_view name : arrangement_names) known.append(known.empty() ? "" : ", ").append(name);
         throw InputError("arrangement", "'" + std::string(arrangement) + "' is not one of " + known);
     }
     const auto chosen = static_cast<Arrangement>(found - arrangement_names.begin());
@@ -131,8 +135,8 @@ double effectiveness(Law law, double ntu, double ratio) {
 EffectivenessSlopes effectiveness_slopes(Law law, double ntu, double ratio) {
     if (law.arrangement == Arrangement::counterflow && ntu > 1e15)  // the limit, in which the sums cancel
         return {effectiveness(law, ntu, ratio), 0, ratio == 1 ? -0.5 : 0};
-    const ByNtuAndRatio result = effectiveness_formula<Slopes>(law.arrangement, law.shells,
-                                                      ByNtuAndRatio(std::min(ntu, huge_ntu), 0), ByNtuAndRatio(ratio, 1));
+    const ByNtuAndRatio result = effectiveness_formula<Slopes>(
+        law.arrangement, law.shells, ByNtuAndRatio(std::min(ntu, huge_ntu), 0), ByNtuAndRatio(ratio, 1));
     return {result.value, ntu >= huge_ntu ? 0 : result.by[0], result.by[1]};
 }
 
@@ -151,7 +155,10 @@ double ntu_for(Law law, double wanted, double ratio) {
     }
     const auto miss = [&](double ntu) { return effectiveness(law, ntu, ratio) - wanted; };
     double low = wanted / 2, high = std::min(2 * wanted, peak);
-    while (miss(high) < 0) low = high, high = std::min(2 * high, peak);
+    while (miss(high) < 0) {
+        low = high;
+        high = std::min(2 * high, peak);
+    }
     return rising_root(miss, low, miss(low), high, miss(high), 1e-16 * wanted);
 }
 

@@ -72,7 +72,8 @@ Fluid Fluid::with_cp(const Points& points) {
     }
     const auto [least, most] = std::ranges::minmax(points, {}, &Points::value_type::second);
     if (most.second > widest_cp_ratio * least.second)
-        throw InputError("cp", "varies by more than a factor of a million; give a change of phase as `enthalpy`");
+        throw InputError("cp",
+                         "varies by more than a factor of a million; give a change of phase as `enthalpy`");
     Fluid fluid;
     fluid.reference_cp_ = least.second == most.second ? least.second : std::sqrt(least.second * most.second);
     double enthalpy = points[0].first;
@@ -84,7 +85,8 @@ Fluid Fluid::with_cp(const Points& points) {
         const double span = last ? 1 : points[i + 1].first - points[i].first;
         const double cp_slope = (next_cp - cp) / span;
         fluid.pieces_.push_back({enthalpy, points[i].first, 1 / cp, cp_slope / (cp * cp)});
-        fluid.curvature_ = std::max(fluid.curvature_, std::abs(cp_slope) / std::pow(std::min(cp, next_cp), 3));
+        fluid.curvature_ =
+            std::max(fluid.curvature_, std::abs(cp_slope) / std::pow(std::min(cp, next_cp), 3));
         enthalpy += span * (cp + next_cp) / 2;
     }
     return fluid;

@@ -151,11 +151,12 @@ std::vector<std::string> all_names(const Network& net, std::string_view wanted) 
     std::vector<std::string> names;
     const auto add = [&](Item::Kind kind, int count) {
         for (Item item{kind, 0}; item.index < count; ++item.index)
-            for_each_key(net, item, !wanted.empty() || !net.extension.empty(), [&](std::string_view key, int slot) {
-                if (is_parameter(net, slot) && net.fields[slot] == Field::latent_duty) return;
-                if (wanted.empty() || key == own_word(net, wanted))
-                    names.push_back((net.name_of(item) + ".").append(wanted.empty() ? key : wanted));
-            });
+            for_each_key(
+                net, item, !wanted.empty() || !net.extension.empty(), [&](std::string_view key, int slot) {
+                    if (is_parameter(net, slot) && net.fields[slot] == Field::latent_duty) return;
+                    if (wanted.empty() || key == own_word(net, wanted))
+                        names.push_back((net.name_of(item) + ".").append(wanted.empty() ? key : wanted));
+                });
     };
     add(Item::Kind::stream, count_of(net.streams));
     add(Item::Kind::exchanger, count_of(net.exchangers));

@@ -126,9 +126,7 @@ bool Network::consistent(std::span<double> state, bool explain) const {
             throw InputError(place_of(owners[slot]) + "." + (key ? key : key_of(*this, slot)), cause());
         return false;
     };
-    const auto endless = [&](const Pass& pass) {
-        return state[stream_of(pass).mcp] == HUGE_VAL;
-    };
+    const auto endless = [&](const Pass& pass) { return state[stream_of(pass).mcp] == HUGE_VAL; };
     const auto unbounded = [&] {
         return std::string(
             medium == Medium::mass
@@ -149,7 +147,8 @@ bool Network::consistent(std::span<double> state, bool explain) const {
                           [] { return std::string("a band is [low, high], in this order"); });
         if (stream.after != none && state[stream.mcp] == HUGE_VAL)
             return refuse(stream.mcp, nullptr, [&] {
-                return "must be finite, since it is the flow of " + stream.name + ", which comes after another";
+                return "must be finite, since it is the flow of " + stream.name +
+                       ", which comes after another";
             });
     }
     for (const Exchanger& exchanger : exchangers) {

@@ -83,7 +83,11 @@ bool sees_ties(const OperatingLp& model, int slot) {
 class Worker {
   public:
     explicit Worker(const Job& job)
-        : job_(job), optimizer_(job.network, job.backend), search_(optimizer_), state_(job.network.slots()), reader_(job.network, job.layout.outputs) {
+        : job_(job),
+          optimizer_(job.network, job.backend),
+          search_(optimizer_),
+          state_(job.network.slots()),
+          reader_(job.network, job.layout.outputs) {
         optimizer_.break_ties = job.break_ties;
         optimizer_.load(job.layout.base);
         optimizer_.simplex.set_basis(job.start);
@@ -139,13 +143,14 @@ class Worker {
         }
         const auto& x = optimizer_.simplex.values();
         model.write_solution(x, state_);
-        for (int slot : layout.outputs) {
-            if (slot >= count_of(model.parameters) || job_.network.fields[slot] != Field::bypass ||
-                !model.is_setting(slot))
-                continue;
+        const auto set_bypass = [&](int slot) {
+            if (job_.network.fields[slot] != Field::bypass || !model.is_setting(slot)) return;
             const auto& transfer = model.transfer_limits[job_.network.owners[slot].index];
             state_[slot] = model.bypass(slot, x[transfer.column], x[transfer.row]);
-        }
+        };
+        for (int slot : layout.outputs)
+            if (slot < count_of(model.parameters)) set_bypass(slot);
+        for (int slot = 0; reader_.derives() && slot < count_of(model.parameters); ++slot) set_bypass(slot);
         layout.write(reader_, state_, scenario, job_.output);
         if (job_.options.activities) job_.options.activities[scenario] = model.activity(model.tight_at(x));
         return ScenarioStatus::ok;

@@ -161,6 +161,7 @@ class RowBuilder {
 
 OperatingLp::OperatingLp(const Network& net, Goal goal)
     : network(net), scale(net.exchangers.size() + net.utility_units.size()), goal_(goal) {
+    net.refuse_extension("optimal operation");
     RowBuilder(*this).build();
     if (goal != Goal::cost) return;
     lp.tie.assign(net.exchangers.size(), -1);

@@ -1,11 +1,12 @@
 // Reverse differentiation of a tape, recorded onto the tape itself (Griewank and Walther, 2008).
 //
-// The *adjoint* of a value v is d result / d v. That of the result is 1. Going through the instructions from the
-// last to the first, r = f(x, y, ...) adds adjoint(r) df/dx to adjoint(x), and so on. The adjoints of the loads
-// are the slopes, all for about the cost of a second rating. Switches are constant where they are not at a kink.
+// The *adjoint* of a value v is d result / d v. That of the result is 1. Going through the instructions from
+// the last to the first, r = f(x, y, ...) adds adjoint(r) df/dx to adjoint(x), and so on. The adjoints of the
+// loads are the slopes, all for about the cost of a second rating. Switches are constant where they are not
+// at a kink.
 //
-// No tangle and no curve may lie between the loads and the result: they iterate, and the tape holds one round.
-// A lane without flow has only one-sided derivatives; it is flagged irregular, and goes to the Rater.
+// No tangle and no curve may lie between the loads and the result: they iterate, and the tape holds one
+// round. A lane without flow has only one-sided derivatives; it is flagged irregular, and goes to the Rater.
 #include <algorithm>
 #include <cmath>
 

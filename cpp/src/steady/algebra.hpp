@@ -12,7 +12,6 @@
 #include "henkit/model/curved_exchanger.hpp"
 #include "henkit/model/exchanger.hpp"
 #include "henkit/model/jaeschke.hpp"
-#include "steady/kernel.hpp"
 
 namespace henkit {
 
@@ -92,7 +91,9 @@ inline double bounded(double x) { return std::clamp(x, -max_magnitude, max_magni
 inline double with_trace(double share) { return share; }
 
 /// x^-exponent, of a flow.
-inline double inverse_power(double x, double exponent) { return x < least_flow ? HUGE_VAL : std::pow(x, -exponent); }
+inline double inverse_power(double x, double exponent) {
+    return x < least_flow ? HUGE_VAL : std::pow(x, -exponent);
+}
 
 inline Local<double> temperature_on(const Curve& curve, double enthalpy) {
     const TemperatureSlope found = temperature_at(curve, enthalpy);
@@ -112,7 +113,8 @@ Tangent<double> tangent_at(const CurvedSlopes& duty, std::array<double, 2> inlet
 
 inline Tangent<double> tangent_of(const CurvedLaw& law, double ua, const std::array<Flow<double>, 2>& flows,
                                   const Estimate<double>& at) {
-    return tangent_at(curved_result(curved_duty, law, ua, {flows[0].capacity, flows[1].capacity}, at.inlet), at.inlet);
+    return tangent_at(curved_result(curved_duty, law, ua, {flows[0].capacity, flows[1].capacity}, at.inlet),
+                      at.inlet);
 }
 
 inline double approach_of(const CurvedLaw& law, double duty, const std::array<Flow<double>, 2>& flows,

@@ -1,11 +1,13 @@
 #include "henkit/steady/derived.hpp"
 
+#include <numeric>
+
 #include "steady/equations.hpp"
 
 namespace henkit {
 
-double effective_ua(const Network& network, int exchanger, std::span<const double> parameters, double hot_flow,
-                    double cold_flow) {
+double effective_ua(const Network& network, int exchanger, std::span<const double> parameters,
+                    double hot_flow, double cold_flow) {
     return size_at(network, network.exchangers[exchanger], parameters, hot_flow, cold_flow);
 }
 
@@ -38,6 +40,14 @@ void DerivedResults::read(std::span<const double> state, double* out, std::size_
         *out = slot < count_of(state) ? state[slot] : workspace_->equations.derived(slot, duty_of);
         out += stride;
     }
+}
+
+std::vector<double> with_derived(const Network& network, std::span<const double> state) {
+    std::vector<int> slots(network.slots_with_derived());
+    std::iota(slots.begin(), slots.end(), 0);
+    std::vector<double> values(slots.size());
+    DerivedResults(network, slots).read(state, values.data());
+    return values;
 }
 
 }  // namespace henkit

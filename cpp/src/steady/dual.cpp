@@ -9,7 +9,8 @@ namespace {
 /// `value`, which changes with the size and the flows as `slopes` says.
 Dual by_size_and_flows(double value, const CurvedSlopes& slopes, const Dual& size,
                        const std::array<Flow<Dual>, 2>& flows) {
-    const Dual by_flows = chain(0, flows[0].capacity, slopes.by_hot_flow, flows[1].capacity, slopes.by_cold_flow);
+    const Dual by_flows =
+        chain(0, flows[0].capacity, slopes.by_hot_flow, flows[1].capacity, slopes.by_cold_flow);
     return chain(value, size, slopes.by_size, by_flows, 1);
 }
 
@@ -18,8 +19,8 @@ Dual by_size_and_flows(double value, const CurvedSlopes& slopes, const Dual& siz
 Tangent<Dual> tangent_of(const CurvedLaw& law, const Dual& ua, const std::array<Flow<Dual>, 2>& flows,
                          const Estimate<Dual>& at) {
     const std::array inlet{at.inlet[0].number, at.inlet[1].number};
-    const CurvedSlopes duty =
-        curved_result(curved_duty, law, ua.number, {flows[0].capacity.number, flows[1].capacity.number}, inlet);
+    const CurvedSlopes duty = curved_result(curved_duty, law, ua.number,
+                                            {flows[0].capacity.number, flows[1].capacity.number}, inlet);
     const Tangent<double> tangent = tangent_at(duty, inlet);
     return {Dual(tangent.conductance), Dual(tangent.skew), by_size_and_flows(tangent.fixed, duty, ua, flows)};
 }

@@ -15,9 +15,10 @@ namespace henkit {
 /// and is then multiplied by the `pivot` 1 / (1 - staying). The last row gives its x, and the others follow
 /// backwards. No weight is negative and no loop gains heat, so I - W is an M-matrix and needs no pivoting.
 ///
-/// With plain numbers, 1 - staying of a tight loop is taken as the sum of the weights that leave it (Grassmann,
-/// Taksar and Heyman, 1985). That never cancels, however tight the loop is. A singular loop gets a pivot of
-/// 1e14, by which the caller knows it. Another algebra supplies `pivot_of(staying)`, and flags tight loops.
+/// With plain numbers, 1 - staying of a tight loop is taken as the sum of the weights that leave it
+/// (Grassmann, Taksar and Heyman, 1985). That never cancels, however tight the loop is. A singular loop gets
+/// a pivot of 1e14, by which the caller knows it. Another algebra supplies `pivot_of(staying)`, and flags
+/// tight loops.
 template <class Value>
 class Elimination {
   public:

@@ -1,8 +1,8 @@
 /// The steady equations of a network, written once over an algebra (see algebra.hpp).
 ///
 /// Each unknown has one row, `x = offset + sum(weight * x[source])`. It is a temperature, or on a curve a
-/// reduced enthalpy. The unknowns of a lean stream are potentials, `slope * composition + intercept`, in which
-/// a mass network is a heat network but for columns with a line of their own.
+/// reduced enthalpy. The unknowns of a lean stream are potentials, `slope * composition + intercept`, in
+/// which a mass network is a heat network but for columns with a line of their own.
 ///
 /// This file has the linear units and the results. flows.hpp and nonlinear_units.hpp have the rest.
 #pragma once
@@ -86,7 +86,8 @@ class Equations : public Scenario<Value> {
     template <class Duty>
     Value derived(int slot, Duty duty_of) const {
         if (slot < net.approach_slot(0)) return flows.stated(slot - net.flow_slot(0));
-        if (slot >= net.outlet_vapour_slot(0)) return outlet_vapour(net.streams[slot - net.outlet_vapour_slot(0)]);
+        if (slot >= net.outlet_vapour_slot(0))
+            return outlet_vapour(net.streams[slot - net.outlet_vapour_slot(0)]);
         const bool wants_ua = slot >= net.effective_ua_slot(0);
         const int index = slot - (wants_ua ? net.effective_ua_slot(0) : net.approach_slot(0));
         const auto& exchanger = net.exchangers[index];
@@ -118,7 +119,8 @@ class Equations : public Scenario<Value> {
         const Sides whole = flows.arriving(exchanger);
         const Sides inside = flows.inside(exchanger, whole);
         const Value size = flows.size(exchanger, inside);
-        if (unit != none && unknowns.nonlinear[unit].is_curved()) return nonlinear.take_size(unit, size, inside);
+        if (unit != none && unknowns.nonlinear[unit].is_curved())
+            return nonlinear.take_size(unit, size, inside);
         const Value k = conductance(exchanger.law, size, inside[0], inside[1]);
         conductances_[index] = k;
         if (unit != none) return nonlinear.take_conductance(unit, k);
@@ -168,7 +170,8 @@ class Equations : public Scenario<Value> {
         const Value fall = duty * Flows<Value>::response(inside[0]);
         const Value rise = duty * Flows<Value>::response(inside[1]);
         const bool parallel = exchanger.law.arrangement == Arrangement::parallel;
-        return inlet_difference(exchanger) - (parallel ? larger(Value(0.0), fall + rise) : larger(fall, rise));
+        return inlet_difference(exchanger) -
+               (parallel ? larger(Value(0.0), fall + rise) : larger(fall, rise));
     }
 
     Value outlet_vapour(const Network::Stream& stream) const {
@@ -180,11 +183,9 @@ class Equations : public Scenario<Value> {
     }
 
     Value jaeschke(int branch) const {
-        JaeschkeSumOf<Value> sum{node_value(net.jaeschke_inlets[branch]), net.jaeschke_threshold};
-        for (const auto& step : net.jaeschke_steps[branch])
-            sum.add(node_value(step.outlet), node_value(step.partner_inlet),
-                    parameters[net.exchangers[step.exchanger].value]);
-        return sum.total;
+        return jaeschke_temperature(
+            net, branch, [&](int node) { return node_value(node); },
+            [&](int slot) { return parameters[slot]; });
     }
 
     std::vector<Value> conductances_;

@@ -1,5 +1,5 @@
-/// The flows of a network and the sizes that follow from them, over an algebra (see algebra.hpp). Nothing here
-/// depends on a temperature.
+/// The flows of a network and the sizes that follow from them, over an algebra (see algebra.hpp). Nothing
+/// here depends on a temperature.
 #pragma once
 
 #include <array>
@@ -28,11 +28,13 @@ Value size_at(const Network& net, const Network::Exchanger& exchanger, std::span
         if (film.share == 0) continue;
         const Value per_reference(1 / (film.reference * net.stream_of(exchanger.pass[side]).heat_capacity));
         const Value relative = per_reference * (side == 0 ? hot_capacity : cold_capacity);
-        shares.add(Value(film.share), film.exponent == 0 ? Value(1.0) : inverse_power(relative, film.exponent));
+        shares.add(Value(film.share),
+                   film.exponent == 0 ? Value(1.0) : inverse_power(relative, film.exponent));
     }
     const Value resistance = part(shares.take(), reciprocal(clean));
     if (!fouls) return reciprocal(resistance);
-    return reciprocal(resistance + part(parameters[exchanger.fouling], reciprocal(parameters[exchanger.area])));
+    return reciprocal(resistance +
+                      part(parameters[exchanger.fouling], reciprocal(parameters[exchanger.area])));
 }
 
 template <class Value>
@@ -111,7 +113,8 @@ class Flows {
     /// What comes to an exchanger, as its law sees it.
     Sides arriving(const Network::Exchanger& exchanger) const {
         const Flow<Value>& cold = of(exchanger.pass[1]);
-        return {of(exchanger.pass[0]), has_own_line(exchanger) ? steeper(cold, own_line(exchanger).ratio) : cold};
+        return {of(exchanger.pass[0]),
+                has_own_line(exchanger) ? steeper(cold, own_line(exchanger).ratio) : cold};
     }
 
     /// What its bypasses leave of that.

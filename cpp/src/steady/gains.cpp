@@ -98,7 +98,8 @@ Gains gains(const Network& network, const Plan& plan, std::span<const double> pa
     GainSolver solver(network, plan, inputs, outputs);
     Gains result{solver.by_rows, {}, {}};
     const auto add = [&](int, int index, double gain) {
-        result.pattern.push(index), result.values.push_back(gain);
+        result.pattern.push(index);
+        result.values.push_back(gain);
     };
     solver.solve(parameters, poll, add, [&] {
         result.pattern.close();

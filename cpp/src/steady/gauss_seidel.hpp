@@ -206,12 +206,15 @@ class GaussSeidel {
                 if (of_ones && from > row) sum = sum + weight;
             };
             if (is_blend(pattern, row)) {
-                const Rough weight = Math::load(coefficient += lanes);
+                coefficient += lanes;
+                const Rough weight = Math::load(coefficient);
                 add(weight, source[1]);
                 add(Rough(1) - weight, source[0]);
             } else {
-                for (; source < pattern.sources + pattern.start[row + 1]; ++source)
-                    add(Math::load(coefficient += lanes), *source);
+                for (; source < pattern.sources + pattern.start[row + 1]; ++source) {
+                    coefficient += lanes;
+                    add(Math::load(coefficient), *source);
+                }
             }
             coefficient += lanes;
             const Rough after = Math::fma(moves, step, before);

@@ -331,7 +331,8 @@ class Machine {
     HENKIT_INLINE void tangent() {
         double* registers[3 + max_operands];
         next_registers(registers);
-        run_tangent<Values>(block_.laws[*word_++], registers, lanes, single ? (1u << lanes) - 1 : live_lanes());
+        run_tangent<Values>(block_.laws[*word_++], registers, lanes,
+                            single ? (1u << lanes) - 1 : live_lanes());
     }
 
     /// The other lanes repeat a live one, so that they raise no flag of their own.
@@ -361,7 +362,8 @@ class Machine {
         flags_.unsettled |= lanes_where([&](int lane) {
             const Vector before = get(estimate + lane);
             const Vector after = get(found + lane);
-            const Mask stays = xsimd::abs(after - before) <= xsimd::fma(relative, xsimd::abs(after), absolute);
+            const Mask stays =
+                xsimd::abs(after - before) <= xsimd::fma(relative, xsimd::abs(after), absolute);
             xsimd::select(stays, before, after).store_aligned(kept + lane);
             return !stays;
         });
@@ -391,8 +393,10 @@ class Machine {
         double* own = next_register();
         if constexpr (!puts) ++word_;
         double* slice = block_.carried + *word_++;
-        for (int lane = 0; !single && lane < lanes; lane += slice_lanes, slice += block_.slice_stride)
+        for (int lane = 0; !single && lane < lanes; lane += slice_lanes) {
             SliceMath::store(puts ? slice : own + lane, SliceMath::load(puts ? own + lane : slice));
+            slice += block_.slice_stride;
+        }
     }
 
     HENKIT_INLINE void iterate() {
@@ -407,7 +411,10 @@ class Machine {
         const Vector offset(*constant_++);
         const double* x[terms + 1];
         Vector factor[terms + 1];
-        for (int t = 0; t < terms; ++t) x[t] = next_register(), factor[t] = Vector(*constant_++);
+        for (int t = 0; t < terms; ++t) {
+            x[t] = next_register();
+            factor[t] = Vector(*constant_++);
+        }
         HENKIT_EACH_VECTOR(lane) {
             Vector sum = offset;
             for (int t = 0; t < terms; ++t) sum = xsimd::fma(factor[t], get(x[t] + lane), sum);
@@ -467,11 +474,16 @@ bool effectiveness_of(Law law, const double* ntu, std::size_t ntu_step, const do
     alignas(64) double last_ntu[length] = {}, last_ratio[length] = {}, last_out[length];
     for (std::size_t i = 0; i < count; i += length) {
         const bool whole = i + length <= count;
-        for (std::size_t j = i; !whole && j < count; ++j)
-            last_ntu[j - i] = ntu[j * ntu_step], last_ratio[j - i] = ratio[j * ratio_step];
+        for (std::size_t j = i; !whole && j < count; ++j) {
+            last_ntu[j - i] = ntu[j * ntu_step];
+            last_ratio[j - i] = ratio[j * ratio_step];
+        }
         // The long formula leaves the processor no room to run ahead to the next loads by itself.
-        for (std::size_t j = i + 8 * length; j < i + 9 * length; j += 64 / sizeof(double))
-            prefetch(ntu, j * ntu_step), prefetch(ratio, j * ratio_step), prefetch(out, j);
+        for (std::size_t j = i + 8 * length; j < i + 9 * length; j += 64 / sizeof(double)) {
+            prefetch(ntu, j * ntu_step);
+            prefetch(ratio, j * ratio_step);
+            prefetch(out, j);
+        }
         const Values n = !whole ? Values::load(last_ntu) : ntu_step ? Values::load(ntu + i) : Values(*ntu);
         const Values r = !whole       ? Values::load(last_ratio)
                          : ratio_step ? Values::load(ratio + i)

@@ -8,7 +8,7 @@
 #include <cstdint>
 
 #include "henkit/common/columns.hpp"
-#include "henkit/model/curve.hpp"
+#include "henkit/model/curved_exchanger.hpp"
 #include "henkit/model/law.hpp"
 #include "steady/gauss_seidel.hpp"
 
@@ -27,18 +27,12 @@ inline constexpr double least_pivot = 1e-4;
 /// A margin of a switch within this share of its scale is round-off, and leaves the position as it is.
 inline constexpr double switch_slack = 1e-12;
 
-/// An estimate within this share of the size of its stream's unknowns stays as it is. The result's own error is
-/// smaller again, by the factor by which a round shrinks it.
+/// An estimate within this share of the size of its stream's unknowns stays as it is. The result's own error
+/// is smaller again, by the factor by which a round shrinks it.
 inline constexpr double estimate_tolerance = 1e-9;
 
 inline constexpr int max_terms = 4;
 inline constexpr int max_operands = 7;
-
-/// An exchanger with a curve on either side.
-struct CurvedLaw {
-    Law law;
-    Curve hot, cold;
-};
 
 /// A load fetches the block of the array this many places on into the first-level cache.
 inline constexpr int near_lead = 2;
@@ -139,8 +133,8 @@ struct Kernel {
 /// Op::slopes, a lane at a time, on its three results and its three operands.
 void slopes_in_lanes(Arrangement arrangement, int shells, double* const* registers, std::size_t count);
 
-/// The exact law of an exchanger on curves, for the lanes that have a bit. A lane's operands are read before its
-/// results are written.
+/// The exact law of an exchanger on curves, for the lanes that have a bit. A lane's operands are read before
+/// its results are written.
 void tangents_in_lanes(const CurvedLaw& law, const double* const* operands, double* const* results,
                        std::uint32_t lanes);
 void approaches_in_lanes(const CurvedLaw& law, const double* const* operands, double* result,

@@ -11,7 +11,8 @@ namespace {
 /// a where x >= limit, and else b.
 template <class T>
 HENKIT_INLINE T from_on(const T& x, const T& limit, const T& a, const T& b) {
-    return each([](Vector v, Vector l, Vector p, Vector q) { return xsimd::select(v >= l, p, q); }, x, limit, a, b);
+    return each([](Vector v, Vector l, Vector p, Vector q) { return xsimd::select(v >= l, p, q); }, x, limit,
+                a, b);
 }
 
 template <class T>
@@ -97,12 +98,14 @@ LaneLocal<T> lane_enthalpy(const Curve& curve, const T& temperature, const T& va
         const CurvePiece& before = curve.pieces[i - 1];
         const CurvePiece& own = curve.pieces[i];
         piece.take_from(key, own.temperature, own);
-        latent = from_on(key, T(own.temperature), T(before.slope == 0 ? own.enthalpy - before.enthalpy : 0), latent);
+        latent = from_on(key, T(own.temperature), T(before.slope == 0 ? own.enthalpy - before.enthalpy : 0),
+                         latent);
     }
     const T cp = inverse_of(piece.slope);
     const T level = (temperature - piece.temperature) * cp;
     const T sensible = fma(level, fma(piece.bend * T(0.5), level, T(1.0)), piece.enthalpy);
-    const T saturated = from_on(latent, T(least_flow), fnma(T(1.0) - vapour, latent, piece.enthalpy), sensible);
+    const T saturated =
+        from_on(latent, T(least_flow), fnma(T(1.0) - vapour, latent, piece.enthalpy), sensible);
     return {from_on(piece.temperature + T(phase_change_width), temperature, saturated, sensible),
             fma(piece.bend, level, T(1.0)) * cp};
 }
@@ -121,7 +124,8 @@ HENKIT_INLINE LaneLocal<T> lane_secant(const Curve& curve, const T& inlet, const
     const T temperature = fma(factor * both, from.distance, from.piece.temperature);
     const T inside_one = factor * first;
     const auto differ = [](Vector a, Vector b) { return a != b; };
-    if (!any(differ, from.piece.bend, to.piece.bend) && !any(differ, from.piece.slope, to.piece.slope)) [[likely]]
+    if (!any(differ, from.piece.bend, to.piece.bend) && !any(differ, from.piece.slope, to.piece.slope))
+        [[likely]]
         return {temperature, inside_one};
     const T tangent = from.piece.slope * inverse_of(from.cp_ratio);
     const T across = from_on(max(change, T(0.0) - change), T(short_change),
@@ -193,14 +197,16 @@ template <class T, bool to_temperature>
 }
 
 template <class T>
-[[gnu::noinline]] void run_tangent(const CurvedLaw& law, double* const* registers, int lanes, std::uint32_t live) {
+[[gnu::noinline]] void run_tangent(const CurvedLaw& law, double* const* registers, int lanes,
+                                   std::uint32_t live) {
     for (int lane = 0; lane < lanes; lane += T::lanes) {
         const auto operand = [&](int index) { return T::load(registers[3 + index] + lane); };
         LaneTangent<T> found = lane_tangent<T>(
             law, {operand(0), operand(1), operand(2), operand(3), operand(4), operand(5), operand(6)});
         std::uint32_t doubtful = 0;
         for (int p = 0; p < T::size; ++p)
-            doubtful |= static_cast<std::uint32_t>((found.crossing.part[p] > Vector(0.0)).mask()) << p * width;
+            doubtful |= static_cast<std::uint32_t>((found.crossing.part[p] > Vector(0.0)).mask())
+                        << p * width;
         doubtful &= live >> lane;
         if (doubtful != 0) [[unlikely]] {
             double values[3][T::lanes];

@@ -112,7 +112,10 @@ struct InverseFactorials {
     double of[most_terms + 1] = {1};
     constexpr InverseFactorials() {
         long double value = 1;
-        for (int n = 1; n <= most_terms; ++n) of[n] = static_cast<double>(value /= n);
+        for (int n = 1; n <= most_terms; ++n) {
+            value /= n;
+            of[n] = static_cast<double>(value);
+        }
     }
 };
 

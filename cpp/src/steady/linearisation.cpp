@@ -27,7 +27,8 @@ void Linearisation::move_to(std::span<const double> parameters) {
     Rows<Dual>& rows = equations_.rows;
     equations_.weigh(parameters_);
     NonlinearUnits<Dual>& nonlinear = equations_.nonlinear;
-    std::ranges::transform(rated.nonlinear.positions, nonlinear.positions.begin(), [](double at) { return Dual(at); });
+    std::ranges::transform(rated.nonlinear.positions, nonlinear.positions.begin(),
+                           [](double at) { return Dual(at); });
     for (int unit = 0; unit < count_of(rated.unknowns.nonlinear); ++unit) {
         if (rated.unknowns.nonlinear[unit].is_curved()) {
             for (int side : {0, 1})

@@ -1,9 +1,9 @@
 /// The units whose rows depend on the unknowns, over an algebra (see algebra.hpp).
 ///
-/// A limit makes a duty piecewise linear. Which piece holds is a *switch*, whose *position*, 0 or 1, is a factor.
-/// A curve makes a duty smooth but not linear. It is replaced by its tangent at an *estimate* of the inlets.
-/// Outside feedback loops both follow from the known inlets. Inside one they are assumed, the loop is solved,
-/// and they are revised until nothing changes.
+/// A limit makes a duty piecewise linear. Which piece holds is a *switch*, whose *position*, 0 or 1, is a
+/// factor. A curve makes a duty smooth but not linear. It is replaced by its tangent at an *estimate* of the
+/// inlets. Outside feedback loops both follow from the known inlets. Inside one they are assumed, the loop is
+/// solved, and they are revised until nothing changes.
 #pragma once
 
 #include <array>
@@ -167,7 +167,8 @@ class NonlinearUnits {
         Value slope = after.slope * before.slope;
         if (same_fluid) {
             const Value carries = is_not(above(change, 0) + below(change, 0));
-            supply = supply + carries * (outlet - at_.enthalpy(stream, before.value, at_.vapour_of(stream)).value);
+            supply =
+                supply + carries * (outlet - at_.enthalpy(stream, before.value, at_.vapour_of(stream)).value);
             slope = slope + carries * (Value(1.0) - slope);
         }
         limits_[index] = {slope, supply - slope * outlet};
@@ -234,7 +235,8 @@ class NonlinearUnits {
         Sum<Value> duty;
         duty.add(Value(1.0), piece.fixed);
         if (const auto* unit = utility_of(index)) {
-            duty.add(piece.conductance, Value(sign_of(unit->side)) * (potential_of(*unit) - x[unit->pass.inlet]));
+            duty.add(piece.conductance,
+                     Value(sign_of(unit->side)) * (potential_of(*unit) - x[unit->pass.inlet]));
         } else {
             duty.add(piece.conductance, x[passes_of(index)[0].inlet] - x[passes_of(index)[1].inlet]);
             duty.add(piece.skew, x[passes_of(index)[1].inlet]);
@@ -249,7 +251,9 @@ class NonlinearUnits {
     }
 
     static Piece chosen(Value position, const Piece& on, const Piece& off) {
-        const auto blend = [&, other = is_not(position)](Value a, Value b) { return position * a + other * b; };
+        const auto blend = [&, other = is_not(position)](Value a, Value b) {
+            return position * a + other * b;
+        };
         return {blend(on.conductance, off.conductance),
                 blend(on.fixed, off.fixed),
                 blend(on.skew, off.skew),

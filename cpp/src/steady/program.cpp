@@ -84,8 +84,10 @@ class Assembler {
         }
         for (int i : order)
             for (int r = 0; r < tape_.instructions[i].results; ++r)
-                if (const int id = tape_.instructions[i].first_result + r; reads_left_[id] > 0)
-                    carried_out.push_back(id), ++reads_here_[id];
+                if (const int id = tape_.instructions[i].first_result + r; reads_left_[id] > 0) {
+                    carried_out.push_back(id);
+                    ++reads_here_[id];
+                }
         for (int id : carried_in) {
             register_of_[id] = registers_.take();
             program_.words.insert(program_.words.end(), {register_of_[id], carried_at_[id]});

@@ -7,8 +7,8 @@
 
 namespace henkit {
 
-/// A program is run again while a position or an estimate changes. A lane that has not settled in this many rounds
-/// is irregular. Switches take 2 or 3, and estimates about 5.
+/// A program is run again while a position or an estimate changes. A lane that has not settled in this many
+/// rounds is irregular. Switches take 2 or 3, and estimates about 5.
 inline constexpr int max_rounds = 12, max_rounds_with_curves = 40;
 
 /// A tape made ready for the kernel: without what no output needs, ordered so that values are used

@@ -15,7 +15,8 @@ const char* cause_of(Status status) {
         case Status::unconverged:
             return "the temperatures of a feedback loop with varying heat capacities do not converge";
         case Status::unanchored:
-            return "with these values nothing fixes the temperature of a closed loop: it exchanges no heat with "
+            return "with these values nothing fixes the temperature of a closed loop: it exchanges no heat "
+                   "with "
                    "other streams, or its heat does not balance at any temperature";
         default:
             return "the limits of the units in its feedback loops do not settle";
@@ -44,7 +45,8 @@ void Rater::rate(std::span<double> state) {
     const Equations<double>& equations = solution().equations;
     const auto values = state.subspan(net_.temperature_slot(0), net_.nodes.size());
     for (int node = 0; node < count_of(values); ++node) values[node] = equations.node_value(node);
-    if (net_.has_curves()) std::copy_n(equations.rows.x.begin(), values.size(), &state[net_.enthalpy_slot(0)]);
+    if (net_.has_curves())
+        std::copy_n(equations.rows.x.begin(), values.size(), &state[net_.enthalpy_slot(0)]);
     const auto duties = state.subspan(net_.duty_slot(0), net_.exchangers.size());
     for (int e = 0; e < count_of(duties); ++e) duties[e] = equations.exchanger_duty(e) + 0.0;
     for (int u = 0; u < count_of(net_.utility_units); ++u)

@@ -77,8 +77,9 @@ class Recorder {
 
     int flow_slot(const Network::Pass& pass) const { return net_.stream_of(pass).mcp; }
 
-    /// An infinite size between infinite flows is not allowed, nor is a link with an infinite flow. So that no
-    /// lane meets one, some of the inputs take only finite values there. So do the limits of a held target.
+    /// An infinite size between infinite flows is not allowed, nor is a link with an infinite flow. So that
+    /// no lane meets one, some of the inputs take only finite values there. So do the limits of a held
+    /// target.
     std::vector<char> kept_finite() const {
         std::vector<char> varied(parameters_.size()), finite(parameters_.size());
         for (int slot : layout_.inputs) varied[slot] = true;
@@ -170,8 +171,10 @@ class Recorder {
             const int inlet = nonlinear.curved_inlets[side];
             if (inlet == none) continue;
             const bool known = plan_.step_of[inlet] < plan_.components[component];
-            estimate.inlet[side] = known ? equations_.rows.x[inlet] : recall(nominal_->equations.rows.x[inlet]);
-            if (changes[side]) estimate.change[side] = recall(nominal_->equations.nonlinear.changes(unit)[side]);
+            estimate.inlet[side] =
+                known ? equations_.rows.x[inlet] : recall(nominal_->equations.rows.x[inlet]);
+            if (changes[side])
+                estimate.change[side] = recall(nominal_->equations.nonlinear.changes(unit)[side]);
         }
         equations_.nonlinear.linearise(unit);
     }
@@ -183,7 +186,8 @@ class Recorder {
             return inlet == none ? straight_curve : net_.curve_of(net_.stream_at(inlet));
         };
         const bool exchanger = nonlinear.unit.kind == Network::Item::Kind::exchanger;
-        const bool used = uses_changes({exchanger ? net_.exchangers[nonlinear.unit.index].law : Law{}, curve(0), curve(1)});
+        const bool used =
+            uses_changes({exchanger ? net_.exchangers[nonlinear.unit.index].law : Law{}, curve(0), curve(1)});
         return {used && curve(0).count > 1, used && curve(1).count > 1};
     }
 
@@ -192,7 +196,8 @@ class Recorder {
         const Estimate<Value> estimate = equations_.nonlinear.estimates[unit];
         const std::array<bool, 2> changes = estimated_changes(nonlinear);
         const auto follow = [&](Value assumed, Value found) {
-            tape_.record(Op::follow, 0, {assumed, found}, {estimate_tolerance * usual_size, estimate_tolerance},
+            tape_.record(Op::follow, 0, {assumed, found},
+                         {estimate_tolerance * usual_size, estimate_tolerance},
                          tape_.maker_of(assumed).integers);
         };
         const auto found = changes[0] || changes[1] ? equations_.nonlinear.changes(unit) : estimate.change;
@@ -258,8 +263,8 @@ bool iterates(const Network& network, const Plan& plan) {
 
 /// Whether the inputs touch no weight, so that the factors are worked out once, while recording.
 bool has_one_matrix(const Network& network, const Plan& plan, const SweepLayout& layout) {
-    constexpr std::array weighty{Field::mcp,   Field::flow, Field::flow_share, Field::ua,   Field::area,
-                                 Field::fouling, Field::bypass, Field::fraction, Field::slope};
+    constexpr std::array weighty{Field::mcp,     Field::flow,   Field::flow_share, Field::ua,   Field::area,
+                                 Field::fouling, Field::bypass, Field::fraction,   Field::slope};
     return !iterates(network, plan) && std::ranges::none_of(layout.inputs, [&](int slot) {
         return std::ranges::count(weighty, network.fields[slot]) > 0;
     });

@@ -54,7 +54,8 @@ void SweepLayout::write(DerivedResults& reader, std::span<const double> state, s
 
 void SweepLayout::write_failure(std::size_t scenario, const SweepOutput& output) const {
     output.ok[scenario] = false;
-    for (std::size_t i = 0; i < outputs.size(); ++i) output.values[i * output.stride + scenario] = std::nan("");
+    for (std::size_t i = 0; i < outputs.size(); ++i)
+        output.values[i * output.stride + scenario] = std::nan("");
 }
 
 }  // namespace henkit

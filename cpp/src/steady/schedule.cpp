@@ -34,7 +34,10 @@ void fuse_loads(Tape& tape) {
         if (maker != none && tape.instructions[maker].op == Op::load && reads[own[0]] == 1) {
             instruction.op = weights ? Op::load_weights : Op::load_reciprocal;
             instruction.integers = tape.instructions[maker].integers;
-            if (weights) ++instruction.first_result, --instruction.results;
+            if (weights) {
+                ++instruction.first_result;
+                --instruction.results;
+            }
             tape.instructions[maker].op = Op::constant;  // which nothing reads, so it is dropped
             own = own.subspan(1);
             numbers = tape.constants[maker];

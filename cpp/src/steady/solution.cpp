@@ -35,7 +35,8 @@ constexpr int patience = 3;
 /// up to 1e-9 of the scale.
 constexpr int rounds_per_doubling = 20, most_doublings = 10;
 /// Rounds of settling, as a fixed number and so many for each unit: in all, and until it starts afresh.
-constexpr int most_rounds = 1000, most_rounds_per_unit = 100, restart_rounds = 30, restart_rounds_per_unit = 4;
+constexpr int most_rounds = 1000, most_rounds_per_unit = 100, restart_rounds = 30,
+              restart_rounds_per_unit = 4;
 /// A closed loop that amplifies a change more than this has no temperature of its own.
 constexpr double largest_pivot = 1e11;
 
@@ -79,7 +80,8 @@ SteadySolution::Status SteadySolution::solve_component(int component) {
         decide(units[0]);
         return solve_linear(component);
     }
-    const bool curved = std::ranges::any_of(units, [&](int unit) { return plan.unknowns.nonlinear[unit].is_curved(); });
+    const bool curved =
+        std::ranges::any_of(units, [&](int unit) { return plan.unknowns.nonlinear[unit].is_curved(); });
     return curved ? converge(component) : settle(component);
 }
 

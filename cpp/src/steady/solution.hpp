@@ -51,13 +51,14 @@ class SteadySolution {
     Status converge(int component);
     /// The unknowns of a component, along their streams.
     std::span<const int> members(int component) const {
-        return {members_.data() + plan.components[component], members_.data() + plan.components[component + 1]};
+        return {members_.data() + plan.components[component],
+                members_.data() + plan.components[component + 1]};
     }
 
     std::vector<double> coefficients_, iterate_, scratch_;
     std::vector<int> wrong_;
     bool has_closed_loop_;
-    std::vector<int> members_;            ///< only with curves, as are the next
+    std::vector<int> members_;           ///< only with curves, as are the next
     std::vector<double> before_, step_;  ///< of Newton's method
 };
 

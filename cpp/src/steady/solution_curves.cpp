@@ -1,10 +1,10 @@
 // Newton's method for a feedback loop with curves.
 //
-// The loop's unknowns solve x = G(x). Each unit's tangent at the present x gives linear rows, and their solution,
-// with its switches settled, is the Newton point. The step to it is halved until the imbalance of heat, the sum
-// of capacity flow * |G(x) - x|, falls (Armijo, 1966). At a corner of a curve no such step may exist. Then it
-// passes along the streams, setting each x to G(x). That never raises the imbalance, since a unit hands on at
-// most the heat by which its inlet changed.
+// The loop's unknowns solve x = G(x). Each unit's tangent at the present x gives linear rows, and their
+// solution, with its switches settled, is the Newton point. The step to it is halved until the imbalance of
+// heat, the sum of capacity flow * |G(x) - x|, falls (Armijo, 1966). At a corner of a curve no such step may
+// exist. Then it passes along the streams, setting each x to G(x). That never raises the imbalance, since a
+// unit hands on at most the heat by which its inlet changed.
 #include <algorithm>
 #include <cmath>
 

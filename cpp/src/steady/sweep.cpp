@@ -202,7 +202,8 @@ class LanePath {
                    std::span<LaneFlags> flags) {
         std::size_t turn = arrays_.lead << arrays_.burst_bits;
         for (auto segment = program_.segments.begin(); segment + 1 != program_.segments.end(); ++segment) {
-            for (std::size_t b = 0, start = first; start < last; ++b, start += block_lanes) {
+            for (std::size_t b = 0; first + b * block_lanes < last; ++b) {
+                const std::size_t start = first + b * block_lanes;
                 double* registers = registers_.get();
                 Block block =
                     program_.block(*segment, registers,

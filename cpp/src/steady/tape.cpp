@@ -121,9 +121,10 @@ Tape::Value Tape::affine(double offset, double scale) {
         std::array<int, max_terms> ids{total.id};
         std::array<double, max_terms + 1> numbers{total.number, 1};
         std::size_t terms = total.varies() ? 1 : 0;
-        for (; terms < max_terms && next < linear_.size(); ++terms, ++next) {
+        for (; terms < max_terms && next < linear_.size(); ++terms) {
             ids[terms] = linear_[next].second;
             numbers[terms + 1] = linear_[next].first * scale;
+            ++next;
         }
         total = append(with_terms(Op::affine, terms), 1, {ids.data(), terms}, {numbers.data(), terms + 1});
     }

@@ -15,8 +15,8 @@
 namespace henkit {
 
 /// Records arithmetic as instructions, so that the equations of a network, run once on it, become a program
-/// that has no branch and no index left (a Wengert list; Griewank and Walther, 2008). Its values are an algebra;
-/// see algebra.hpp.
+/// that has no branch and no index left (a Wengert list; Griewank and Walther, 2008). Its values are an
+/// algebra; see algebra.hpp.
 ///
 /// What depends on no varied parameter is worked out at once and never recorded. Sums of products become one
 /// instruction for every four terms. Recording cannot fail, but a tape is not `usable` if its constants alone
@@ -131,7 +131,8 @@ Local<Tape::Value> temperature_on(const Curve& curve, Tape::Value enthalpy);
 Local<Tape::Value> enthalpy_on(const Curve& curve, Tape::Value temperature, Tape::Value vapour);
 /// Whether the lanes take a law from the estimated changes. They solve any other exactly, one at a time.
 bool uses_changes(const CurvedLaw& law);
-Tangent<Tape::Value> tangent_of(const CurvedLaw& law, Tape::Value ua, const std::array<Flow<Tape::Value>, 2>& flows,
+Tangent<Tape::Value> tangent_of(const CurvedLaw& law, Tape::Value ua,
+                                const std::array<Flow<Tape::Value>, 2>& flows,
                                 const Estimate<Tape::Value>& at);
 Tape::Value approach_of(const CurvedLaw& law, Tape::Value duty, const std::array<Flow<Tape::Value>, 2>& flows,
                         const std::array<Tape::Value, 2>& inlet);

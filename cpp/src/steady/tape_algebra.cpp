@@ -119,7 +119,8 @@ Local<Taped> temperature_on(const Curve& curve, Taped enthalpy) {
         return {Taped(found.value), Taped(found.slope)};
     }
     Tape& tape = *enthalpy.tape;
-    const Taped first = tape.record(Op::temperature, 2, {enthalpy}, {}, {tape.add_law({{}, curve, curve}), 0});
+    const Taped first =
+        tape.record(Op::temperature, 2, {enthalpy}, {}, {tape.add_law({{}, curve, curve}), 0});
     return {first, later_result(first, 1)};
 }
 
@@ -152,8 +153,8 @@ Tangent<Taped> tangent_of(const CurvedLaw& law, Taped ua, const std::array<Flow<
     const std::array index{tape->add_law(law), 0};
     const Taped first =
         uses_changes(law)
-            ? tape->record(Op::tangent, 3, {ua, hot, cold, at.inlet[0], at.inlet[1], at.change[0], at.change[1]},
-                           {}, index)
+            ? tape->record(Op::tangent, 3,
+                           {ua, hot, cold, at.inlet[0], at.inlet[1], at.change[0], at.change[1]}, {}, index)
             : tape->record(Op::exact_tangent, 3, {ua, hot, cold, at.inlet[0], at.inlet[1]}, {}, index);
     return {first, later_result(first, 1), later_result(first, 2)};
 }
@@ -163,7 +164,8 @@ Taped approach_of(const CurvedLaw& law, Taped duty, const std::array<Flow<Taped>
     const Taped hot = flows[0].reciprocal;
     const Taped cold = flows[1].reciprocal;
     Tape* tape = tape_among(duty, hot, cold, inlet[0], inlet[1]);
-    if (!tape) return Taped(approach_of(law, duty.number, numbers_of(flows), {inlet[0].number, inlet[1].number}));
+    if (!tape)
+        return Taped(approach_of(law, duty.number, numbers_of(flows), {inlet[0].number, inlet[1].number}));
     return tape->record(Op::approach, 1, {duty, hot, cold, inlet[0], inlet[1]}, {}, {tape->add_law(law), 0});
 }
 

@@ -16,7 +16,8 @@ double heat_scale(const Network& net, const Network::Stream& stream) {
         if (net.nodes[node].kind != NodeKind::exchanger) continue;
         const auto& exchanger = net.exchangers[net.nodes[node].unit];
         const auto& partner = net.stream_of(exchanger.pass[1 - index_of(stream.side)]);
-        const double ua = net.parameters[exchanger.ua] * (exchanger.per_area ? net.parameters[exchanger.area] : 1);
+        const double ua =
+            net.parameters[exchanger.ua] * (exchanger.per_area ? net.parameters[exchanger.area] : 1);
         largest = std::max(largest, std::min(ua, net.parameters[partner.mcp] * partner.heat_capacity));
     }
     return largest > 1 / max_magnitude && largest < HUGE_VAL ? std::ldexp(1, std::ilogb(largest)) : 1;
@@ -28,7 +29,8 @@ int nonlinear_unit(const Network& net, int node, Unknowns& unknowns) {
     const int index = count_of(unknowns.nonlinear);
     const int unit = net.nodes[node].unit;
     const bool exchanger = net.nodes[node].kind == NodeKind::exchanger;
-    const ItemKind other = net.nodes[node].kind == NodeKind::supply ? ItemKind::stream : ItemKind::utility_unit;
+    const ItemKind other =
+        net.nodes[node].kind == NodeKind::supply ? ItemKind::stream : ItemKind::utility_unit;
     unknowns.nonlinear.push_back({{exchanger ? ItemKind::exchanger : other, unit}});
     unknowns.nonlinear_at[node] = index;
     if (exchanger)

@@ -12,8 +12,8 @@ def restored(model: _core.Model, state: Floats) -> Floats:
     A state with rows is an affine law: the constants, and then the slopes.
     """
     slots, size = model.latent_slots()
-    if state.shape[-1] == size or not slots:
-        return state
+    if state.shape[-1] >= size or not slots:
+        return state[..., :size]
     added = np.zeros((*state.shape[:-1], len(slots)))
     np.atleast_2d(added)[0] = [model.value(slot) for slot in slots]
     return np.concatenate([state[..., : slots[0]], added, state[..., slots[0] :]], axis=-1)

@@ -40,25 +40,32 @@ class Rating(Printable, Plottable, Mapping[str, float]):
             setattr(self, key, value)
         self._state = restored(model_of(self._network), self._state)
 
+    def _reaching(self, slot: int) -> Floats:
+        """The state, which gets its derived results when the first of them is read."""
+        if slot >= len(self._state):
+            self._state = model_of(self._network).with_derived(self._state)
+        return self._state
+
     def __getitem__(self, name: str) -> float:
-        value: float = self._state.item(names.slot_of(model_of(self._network), name))
+        slot = names.slot_of(model_of(self._network), name)
+        value: float = self._reaching(slot).item(slot)
         if math.isnan(value):
             raise UnknownName("the stream has no exact target", name)
         return value
 
     def __contains__(self, name: object) -> bool:
         slot = model_of(self._network).slot(name) if isinstance(name, str) else -1
-        return slot >= 0 and not math.isnan(self._state[slot])
+        return slot >= 0 and not math.isnan(self._reaching(slot)[slot])
 
     def _values(self, names: list[str]) -> Floats:
         """NaN for a name that there is not."""
         slots = model_of(self._network).slots(names)
-        return np.where(slots < 0, np.nan, self._state[slots])
+        return np.where(slots < 0, np.nan, self._reaching(slots.max(initial=0))[slots])
 
     def select(self, pattern: str) -> dict[str, float]:
         """The values whose names match a glob pattern, such as `"*.outlet"`."""
         selection = selection_of(self._network, (pattern,))
-        values = self._state[selection.slots].tolist()
+        values = self._reaching(selection.slots.max(initial=0))[selection.slots].tolist()
         return {
             name: value for name, value in zip(selection.rows, values, strict=True) if not math.isnan(value)
         }
@@ -161,7 +168,7 @@ class Rating(Printable, Plottable, Mapping[str, float]):
 
 def state_of(rating: Rating) -> Floats:
     """The value in each slot of the model."""
-    return rating._state
+    return rating._state[: model_of(rating._network).state_size()]
 
 
 def target_misses(rating: Rating) -> dict[str, float]:
@@ -172,12 +179,12 @@ def target_misses(rating: Rating) -> dict[str, float]:
             low, high = stream.target if isinstance(stream.target, tuple) else (stream.target,) * 2
             outlet = rating[f"{name}.outlet"]
             miss = outlet - min(max(outlet, low), high)
-            if abs(miss) > 1e-7 * (abs(outlet) + abs(stream.supply or 0.0)):
+            if abs(miss) > 1e-7 * (abs(outlet) + abs(rating[f"{name}.supply"])):
                 misses[name] = miss
     return misses
 
 
 def simulate(network: Network) -> Rating:
-    """Rates a network with its present bypasses, duties and split fractions. Targets play no part."""
+    """Rates a network with its present bypasses, duties and split fractions. A target plays a part only for a unit that holds it."""
     network = as_network(network)
     return Rating(network, _core.rate(model_of(network)))

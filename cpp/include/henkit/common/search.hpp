@@ -36,7 +36,8 @@ class SearchClock {
         } catch (...) {
             interruption_ = std::current_exception();
         }
-        return stopped_ = interruption_ || seconds_left() < 0 || nodes_ > max_nodes_;
+        stopped_ = interruption_ || seconds_left() < 0 || nodes_ > max_nodes_;
+        return stopped_;
     }
     bool stopped() const { return stopped_; }
     /// For a search whose inner search was stopped.

@@ -2,8 +2,8 @@
 ///
 /// The *reduced enthalpy* x is the specific enthalpy over a reference cp, with x = T at the fluid's first
 /// point. It has the unit of a temperature, and a stream's capacity flow is its mass flow times that cp. So
-/// duty = capacity flow * change of x, and flows mix by the weighted mean of x, for every stream alike. With a
-/// constant heat capacity x is the temperature itself.
+/// duty = capacity flow * change of x, and flows mix by the weighted mean of x, for every stream alike. With
+/// a constant heat capacity x is the temperature itself.
 ///
 /// The kernels include this header, so it has plain data and no inline function.
 #pragma once

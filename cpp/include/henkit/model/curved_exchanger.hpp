@@ -15,6 +15,12 @@
 
 namespace henkit {
 
+/// An exchanger with a curve on either side.
+struct CurvedLaw {
+    Law law;
+    Curve hot, cold;
+};
+
 /// What enters one side, without what is bypassed.
 struct CurvedSide {
     Curve curve;

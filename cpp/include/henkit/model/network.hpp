@@ -260,8 +260,8 @@ class Network {
     int potential_slot(const UtilityUnit& unit) const {
         return unit.utility == none ? none : utilities[unit.utility].supply;
     }
-    /// The limit of a unit that `is_limited`, with this capacity flow through it. On a curve the potential is a
-    /// reduced enthalpy, and the limit of a unit with a UA is `curved_duty` instead.
+    /// The limit of a unit that `is_limited`, with this capacity flow through it. On a curve the potential is
+    /// a reduced enthalpy, and the limit of a unit with a UA is `curved_duty` instead.
     UtilityLimit limit_of(const UtilityUnit& unit, std::span<const double> state, double flow) const;
     /// The latent heat that a stream's units share; infinite unless it has a duty and an infinite flow.
     double latent_duty(int stream, std::span<const double> state) const;

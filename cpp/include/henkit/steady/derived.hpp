@@ -8,9 +8,13 @@
 
 namespace henkit {
 
-/// An exchanger's UA with these capacity flows inside it, after its area, films and fouling; or a column's size.
-double effective_ua(const Network& network, int exchanger, std::span<const double> parameters, double hot_flow,
-                    double cold_flow);
+/// An exchanger's UA with these capacity flows inside it, after its area, films and fouling; or a column's
+/// size.
+double effective_ua(const Network& network, int exchanger, std::span<const double> parameters,
+                    double hot_flow, double cold_flow);
+
+/// A state, followed by all derived results.
+std::vector<double> with_derived(const Network& network, std::span<const double> state);
 
 /// Reads any slot of a state, also one beyond its end. It is a workspace: one a thread, and it allocates
 /// nothing once made.
@@ -20,6 +24,8 @@ class DerivedResults {
     DerivedResults(const Network& network, std::span<const int> slots);
     ~DerivedResults();
 
+    /// Whether it reads more of a state than the slots themselves.
+    bool derives() const { return workspace_ != nullptr; }
     /// Puts the value of each slot into `out`, `stride` apart. The state needs its bypass fractions.
     void read(std::span<const double> state, double* out, std::size_t stride = 1);
 

@@ -23,7 +23,7 @@ struct Unknowns {
     /// heat, or it lies on a curve. A stream stands for its link, if that has a curve at either end.
     struct Nonlinear {
         Network::Item unit;
-        std::array<Draw, 2> draws{};  ///< by side; a cooler or heater has only the first
+        std::array<Draw, 2> draws{};                   ///< by side; a cooler or heater has only the first
         std::array<int, 2> curved_inlets{none, none};  ///< by side: the nodes at which its tangent is taken
 
         bool is_curved() const { return curved_inlets[0] != none || curved_inlets[1] != none; }
