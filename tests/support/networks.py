@@ -53,7 +53,7 @@ def rows(columns):
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _with_splits(rng, units, splits, extremes, depth=0):
+def with_splits(rng, units, splits, extremes, depth=0):
     """The units in order, with some runs of them spread over the branches of a split."""
     if depth > 2 or not units or rng.random() < 0.55:
         return units
@@ -67,7 +67,7 @@ def _with_splits(rng, units, splits, extremes, depth=0):
     ]
     name = f"S{len(splits)}"
     splits[name] = {"fractions": [weight / sum(weights) for weight in weights]}
-    splits[name]["branches"] = [_with_splits(rng, branch, splits, extremes, depth + 1) for branch in branches]
+    splits[name]["branches"] = [with_splits(rng, branch, splits, extremes, depth + 1) for branch in branches]
     return [*units[:start], name, *units[end:]]
 
 
@@ -116,7 +116,7 @@ def random_network(rng, extremes=True, arrangements=ARRANGEMENTS, utilities=True
             if utilities and rng.random() < 0.6:
                 stream["path"].insert(rng.randint(0, len(stream["path"])), f"U{name}")
                 net[table][f"U{name}"] = {"duty": rng.uniform(0, 50), "price": rng.uniform(0.1, 3)}
-            stream["path"] = _with_splits(rng, stream["path"], net["splits"], extremes)
+            stream["path"] = with_splits(rng, stream["path"], net["splits"], extremes)
     return net
 
 
