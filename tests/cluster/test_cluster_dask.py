@@ -35,7 +35,12 @@ CONNECT = "distributed.comm.timeouts.connect"
 
 @pytest.fixture(scope="module")
 def cluster():
-    with local_cluster(2) as started, distributed.Client(started, set_as_default=False) as client:
+    # By default Dask gives up a killed worker that is not back within 15 s, as on a busy machine.
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "120s"}),
+        local_cluster(2) as started,
+        distributed.Client(started, set_as_default=False) as client,
+    ):
         yield client
 
 
