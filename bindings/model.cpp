@@ -6,6 +6,25 @@
 namespace henkit::bindings {
 
 void register_model(py::module_& module) {
+    // Enthalpies are reduced ones; see curve.hpp.
+    py::class_<Fluid>(module, "Fluid")
+        .def("pieces",
+             [](const Fluid& fluid) {
+                 const Curve curve = fluid.curve();
+                 Matrix<double> table(0, 4);
+                 for (const CurvePiece& piece : std::span(curve.pieces, curve.count)) {
+                     table.entries.insert(table.entries.end(),
+                                          {piece.enthalpy, piece.temperature, piece.slope, piece.bend});
+                     ++table.rows;
+                 }
+                 return to_array(table);
+             })
+        .def("temperature", py::vectorize([](const Fluid* fluid, double enthalpy) {
+                 return temperature_at(fluid->curve(), enthalpy).value;
+             }))
+        .def("enthalpy", py::vectorize([](const Fluid* fluid, double temperature, double vapour) {
+                 return enthalpy_at(fluid->curve(), temperature, vapour).value;
+             }));
     py::class_<Model>(module, "Model")
         .def("slot", [](const Model& model, std::string_view name) { return slot_of(model.network, name); })
         .def("slots",
@@ -48,6 +67,19 @@ void register_model(py::module_& module) {
              })
         .def("extension", [](const Model& model) { return model.network.extension; })
         .def("has_curves", [](const Model& model) { return model.network.has_curves(); })
+        .def("heat_of",
+             [](const Model& model, std::string_view name) {
+                 const Network& net = model.network;
+                 const Network::Item* item = net.find(name);
+                 if (!item || item->kind != Network::Item::Kind::stream)
+                     throw InputError(std::string(name), "is no stream");
+                 const Network::Stream& stream = net.streams[item->index];
+                 std::vector<double> capacities;
+                 net.capacities(net.parameters, capacities);
+                 return std::tuple(
+                     stream.fluid == none ? std::nullopt : std::optional(net.fluids[stream.fluid]),
+                     stream.heat_capacity, capacities[stream.pass.flow]);
+             })
         .def("objection",
              [](const Model& model, std::string_view name) {
                  const Network::Item* item = model.network.find(name);
