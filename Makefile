@@ -89,7 +89,7 @@ coverage: .venv/doctest/ready
 	$(COVERAGE)/venv/bin/coverage report
 	mkdir -p $(COVERAGE)/cpp
 	$(COVERAGE)/venv/bin/gcovr $(COVERAGE)/core --filter cpp/src --filter cpp/include --filter bindings \
-		--gcov-ignore-parse-errors=suspicious_hits.warn --merge-mode-functions=merge-use-line-min \
+		--gcov-ignore-parse-errors=suspicious_hits.warn --merge-mode-functions=merge-use-line-min --merge-lines \
 		--html-details $(COVERAGE)/cpp/index.html --txt
 
 # These two variables, where set, tie OpenBLAS to an older processor and would slow the peers.
