@@ -51,9 +51,11 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     henkit_network* network = nullptr;
     henkit_explicit_law* law = nullptr;
     if (passed(henkit_network_parse(text, size, &network))) {
-        use(network), ++accepted;
+        use(network);
+        ++accepted;
     } else if (passed(henkit_law_parse(text, size, &law))) {
-        use(law), ++accepted;
+        use(law);
+        ++accepted;
     }
     henkit_network_free(network);
     henkit_law_free(law);

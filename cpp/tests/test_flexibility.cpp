@@ -157,3 +157,24 @@ TEST_CASE("the local search finds where a flow ends operation, and claims no pro
     CHECK(box_is_operable(net, problem, 0.999 * found.index));
     CHECK(!box_is_operable(net, problem, 1.001 * found.index));
 }
+
+TEST_CASE("the index ends where a rising fraction leaves nothing to the last branch") {
+    std::mt19937 random(4);
+    Description plant = random_network(random, 1, 2);
+    for (auto& stream : plant.streams) stream.target.reset();
+    const Network net(plant);
+    const int fraction = slot_of(net, "S0.fraction1");
+    const Flexibility found = flexibility_index(net, {{fraction}, {{0, 0.2}}}, {}, {.nodes = 100});
+    CHECK(near(found.index, 0.6 / 0.2, 1e-12));
+    REQUIRE(found.limits.size() == 1);
+    CHECK(found.limits[0].kind == Limit::Kind::range_end);
+    CHECK(found.limits[0].index == fraction + 1);
+}
+
+TEST_CASE("too many branches cannot move") {
+    std::mt19937 random(5);
+    const Network net(random_network(random, max_moving_branches / 2 + 1, 0));
+    FlexibilityProblem problem = problem_of(net, {"H0.supply"}, 1);
+    problem.move_splits = true;
+    CHECK(refuses([&] { flexibility_index(net, problem, {}, {}); }, "at most 200 can move"));
+}

@@ -1,5 +1,7 @@
 // Without a backend, so every solve here starts cold in the kernel's own simplex.
 #include <memory>
+#include <numeric>
+#include <set>
 
 #include "henkit/operation/operate.hpp"
 #include "henkit/operation/optimal_sweep.hpp"
@@ -7,6 +9,7 @@
 #include "henkit/steady/rater.hpp"
 #include "operation/certificate.hpp"
 #include "operation/driving_forces.hpp"
+#include "operation/feasible_mode.hpp"
 #include "support.hpp"
 
 using namespace henkit;
@@ -96,16 +99,21 @@ static Network crossed_network(std::mt19937& random, double max_duty) {
     return Network(net);
 }
 
+static std::vector<Mode> subsets_of(const std::vector<int>& choices) {
+    std::vector<Mode> modes(std::size_t{1} << choices.size());
+    for (int bits = 0; bits < count_of(modes); ++bits)
+        for (int i = 0; i < count_of(choices); ++i)
+            if (bits >> i & 1) modes[bits].push_back(choices[i]);
+    return modes;
+}
+
 /// The least cost of all modes; infinite if none is feasible.
 static double least_by_enumeration(Optimizer& optimizer) {
-    const int choices = count_of(optimizer.model.choices);
+    std::vector<int> choices(optimizer.model.choices.size());
+    std::iota(choices.begin(), choices.end(), 0);
     double least = HUGE_VAL;
-    for (int bits = 0; bits < 1 << choices; ++bits) {
-        Mode mode;
-        for (int choice = 0; choice < choices; ++choice)
-            if (bits >> choice & 1) mode.push_back(choice);
+    for (const Mode& mode : subsets_of(choices))
         if (optimizer.solve_in(mode)) least = std::min(least, optimizer.objective());
-    }
     return least;
 }
 
@@ -156,10 +164,7 @@ TEST_CASE("the certificate proves the best mode, and beats every dearer one") {
         const std::vector<Range> forces = driving_force_ranges(model, net.parameters, net.parameters);
         const std::vector<int> open = open_choices(model, forces);
         ChoiceLp relaxed(model);
-        for (int bits = 0; bits < 1 << open.size(); ++bits) {
-            Mode mode;
-            for (int i = 0; i < count_of(open); ++i)
-                if (bits >> i & 1) mode.push_back(open[i]);
+        for (const Mode& mode : subsets_of(open)) {
             if (!optimizer.solve_in(mode)) continue;
             const double cost = optimizer.objective();
             const Basis basis = optimizer.simplex.basis();
@@ -176,6 +181,37 @@ TEST_CASE("the certificate proves the best mode, and beats every dearer one") {
     }
     CHECK(proved >= 10);
     CHECK(beaten >= 10);
+}
+
+TEST_CASE("backjumping passes over no feasible mode") {
+    std::mt19937 random(6);
+    const Backend no_backend;
+    int several = 0;
+    for (int round = 0; round < 20; ++round) {
+        CAPTURE(round);
+        const Network net = crossed_network(random, 100 * (round + 1));
+        Optimizer optimizer(net, no_backend);
+        optimizer.load(net.parameters);
+        optimizer.break_ties = false;
+        ChoiceLp relaxed(optimizer.model);
+        relaxed.load(driving_force_ranges(optimizer.model, net.parameters, net.parameters));
+        std::set<Mode> feasible, offered;
+        for (const Mode& mode : subsets_of(relaxed.open))
+            if (optimizer.solve_in(mode)) feasible.insert(mode);
+        several += feasible.size() > 1;
+        const auto refuse = [&](const Mode& mode) {
+            offered.insert(mode);
+            return false;
+        };
+        SearchClock clock({});
+        CHECK(find_feasible_mode(relaxed, {}, clock, refuse).verdict == FeasibleMode::Verdict::none_exists);
+        CHECK(offered == feasible);
+        const FeasibleMode first =
+            find_feasible_mode(relaxed, relaxed.open, clock, [](const Mode&) { return true; });
+        CHECK((first.verdict == FeasibleMode::Verdict::found) == !feasible.empty());
+        CHECK((feasible.empty() || feasible.contains(first.mode)));
+    }
+    CHECK(several >= 3);
 }
 
 TEST_CASE("a cost without a lower bound is refused") {

@@ -226,9 +226,12 @@ TEST_CASE("the cycling example of Hall and McKinnon (2004)") {
     Dense rows{{0.4, 0.2, -1.4, -0.2}, {-7.8, -1.4, 7.8, 0.4}};
     const Vector cost{-2.3, -2.15, 13.55, 0.4};
     const Lp cone = lp_of(rows, {0, 0}, cost);
-    CHECK(Simplex(cone).solve(false) == Status::unbounded);
+    Simplex endless(cone);
+    CHECK(endless.solve(false) == Status::unbounded);
+    CHECK(endless.compare_with(-1) == -HUGE_VAL);
     rows.push_back({1, 1, 1, 1});
-    const Lp lp = lp_of(rows, {0, 0, 1}, cost);
+    rows.push_back({0.2, 0.1, -0.7, -0.1});  // half the first, so that the ratio test has ties
+    const Lp lp = lp_of(rows, {0, 0, 1, 0}, cost);
     Simplex simplex(lp);
     REQUIRE(simplex.solve(false) == Status::optimal);
     CHECK(near(dot(cost, simplex.values()), dot(cost, best_vertex(lp, rows)), 1e-12));
@@ -288,6 +291,64 @@ TEST_CASE("a comparison stops on the right side of the least cost") {
             simplex.rewind();
             CHECK(dot(lp.cost, simplex.values()) == 0);
         }
+    }
+}
+
+TEST_CASE("a mark outlasts new factors") {
+    const int n = 50;  // each column takes a pivot, and that is more than the factors are updated for
+    Dense rows(n, Vector(n));
+    for (int i = 0; i < n; ++i) rows[i][i] = 1;
+    const Lp lp = lp_of(rows, Vector(n, 1), Vector(n, -1));
+    Simplex simplex(lp);
+    simplex.evaluate();
+    simplex.mark();
+    for (int round = 0; round < 2; ++round) {
+        CHECK(simplex.compare_with(-n - 1) == -n);
+        simplex.rewind();
+        CHECK(simplex.basis() == cold_basis(lp, {}));
+    }
+}
+
+/// Hilbert's matrix has a condition of 1e16 at the order 12.
+TEST_CASE("with an ill-conditioned matrix the steps stall, or end on a solution") {
+    for (int n = 4; n <= 12; ++n) {
+        CAPTURE(n);
+        Dense rows(n, Vector(n));
+        Vector sums;
+        for (int i = 0; i < n; ++i) {
+            for (int j = 0; j < n; ++j) rows[i][j] = 1.0 / (i + j + 1);
+            sums.push_back(dot(rows[i], Vector(n, 1)));
+        }
+        Lp lp = lp_of(rows, sums, Vector(n, 1));
+        for (int i = 0; i < n; ++i) lp.fix(n + i, sums[i]);
+        Simplex simplex(lp);
+        const Status status = simplex.solve(false);
+        if (status == Status::stalled && n > 8) continue;
+        REQUIRE(status == Status::optimal);
+        for (int i = 0; i < n; ++i)
+            CHECK(near(dot(rows[i], simplex.values()), sums[i], Simplex::leniency * lp.tolerance));
+    }
+}
+
+/// Round-off offers pivots that should be zero. About one LP in a hundred needs new factors for it, or
+/// stalls.
+TEST_CASE("equations that contradict each other get no solution, though their entries span 2^30") {
+    const int n = 8;
+    for (int seed = 0; seed < 600; ++seed) {
+        CAPTURE(seed);
+        std::mt19937 random(seed);
+        Dense rows(n, Vector(n));
+        for (Vector& row : rows) {
+            for (double& entry : row) {
+                entry = (static_cast<int>(random() % 7) - 3) / 3.0;
+                entry = std::ldexp(entry, static_cast<int>(random() % 30));
+            }
+        }
+        for (int j = 0; j < n; ++j) rows[n - 1][j] = rows[0][j] / 3 + rows[1][j] / 7;
+        Lp lp = lp_of(rows, Vector(n), Vector(n, 1));
+        for (int i = 0; i < n; ++i) lp.fix(n + i, dot(rows[i], Vector(n, 1)) + (i == n - 1));
+        const Status status = Simplex(lp).solve(false);
+        CHECK((status == Status::infeasible || status == Status::stalled));
     }
 }
 

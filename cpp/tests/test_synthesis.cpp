@@ -30,7 +30,8 @@ static Superstructure synheat() {
     problem.rules = {6, 6};
     problem.stages = 2;
     problem.mean = Mean::chen;
-    problem.area_cost = problem.utility_cost = {5500, 150, 1};
+    problem.area_cost = {5500, 150, 1};
+    problem.utility_cost = problem.area_cost;
     return problem;
 }
 
@@ -131,6 +132,19 @@ TEST_CASE("the barrier's status on an interval") {
         program.add_price(x, -2);
         CHECK(program.solve(1e-10) == Barrier::Status::converged);
         CHECK(near(program.objective(), -1, 1e-8));
+    }
+    SUBCASE("a start beside a second floor is kept") {
+        program.set_floor(x, 29);
+        program.set_floor(form_of(program, 31, variable, -1), 0);
+        program.add_price(x, 1.0 / 29);
+        CHECK(program.solve(1e-10) == Barrier::Status::converged);
+        CHECK(near(program.objective(), 1, 1e-8));
+    }
+    SUBCASE("a precision beyond the doubles is not reached") {
+        program.set_floor(x, 1);
+        program.add_price(x, 1);
+        CHECK(program.solve(1e-40) == Barrier::Status::step_limit);
+        CHECK(near(program.objective(), 1, 1e-12));
     }
     SUBCASE("a single point has no inside") {
         program.set_floor(form_of(program, 0, variable, -1), 0);

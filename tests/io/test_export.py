@@ -1,4 +1,5 @@
 import ctypes
+import itertools
 import json
 import math
 import os
@@ -101,6 +102,29 @@ def test_random_plants(tmp_path):
     for seed in range(20):
         net = hk.Network.from_dict(random_plant(seed, seed % 2))
         assert_equals_operate(net, Compiled(hk.find_regions(net), tmp_path, f"plant{seed}"), 10)
+
+
+@pytest.mark.parametrize("name", ["four_streams", "reversed and infeasible"])
+def test_the_compiled_law_locates_as_the_regions_do_at_their_borders(tmp_path, name):
+    net = NETWORKS[name]
+    regions = hk.find_regions(net)
+    law, points, crossed = Compiled(regions, tmp_path), list(rows(points_in_ranges(net, 40))), set()
+
+    def index_at(point):
+        region = regions.locate(point)
+        return -1 if region is None else list(regions).index(region)
+
+    # Bisection closes in on a border from both sides, through every tolerance of the search.
+    for near, far in itertools.pairwise(points):
+        first = index_at(near)
+        for _ in range(40 if first != index_at(far) else 0):
+            middle = {key: (near[key] + far[key]) / 2 for key in near}
+            index = index_at(middle)
+            assert law(middle)[0] == index
+            crossed.add(index)
+            near, far = (middle, far) if index == first else (near, middle)
+    assert len(crossed) >= 3
+    assert (-1 in crossed) == bool(regions.infeasible)
 
 
 def test_points_outside_the_ranges_are_refused(tmp_path):

@@ -54,8 +54,9 @@ def test_the_best_known_costs(name, cost):
     assert nominal(name).cost == approx(cost, abs=0.01)
 
 
-def test_the_best_known_cost_of_seven_streams():
-    assert design("flexible_3", work=12_000, gap=0.35).cost == approx(169_064.44, abs=0.01)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_best_known_cost_of_seven_streams(seed):
+    assert design("flexible_3", work=12_000, gap=0.35, seed=seed).cost == approx(169_064.44, abs=0.01)
 
 
 def test_a_closed_gap_is_a_proof_and_an_open_one_is_not():

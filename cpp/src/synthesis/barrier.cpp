@@ -6,7 +6,7 @@
 namespace henkit {
 namespace {
 
-/// Several times what a solve usually takes.
+/// A solve takes about twenty.
 constexpr int max_newton_steps = 120;
 /// A step may use up this share of a slack or of a dual.
 constexpr double fraction_to_boundary = 0.995;

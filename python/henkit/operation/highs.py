@@ -11,6 +11,8 @@ from henkit.common.arguments import Floats
 # HiGHS's presolve pays only on larger LPs.
 _PRESOLVED_COLUMNS = 3000
 _SECONDS_BETWEEN_POLLS = 0.05
+_TOLERANCE = 1e-9
+"""Of feasibility, in place of HiGHS's 1e-7, which would show in the digits of a target."""
 
 
 class Lp(NamedTuple):
@@ -92,7 +94,7 @@ def minimise(cost: Floats, rows: Floats, lower: Floats, upper: Floats, limits: F
     solver = _solver(Lp(start, entries.astype(np.int32), rows[entries, columns], cost, *bounds))
     solver.setOptionValue("presolve", "off")
     for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
-        solver.setOptionValue(option, 1e-9)
+        solver.setOptionValue(option, _TOLERANCE)
     _run(solver)
     optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return np.array(solver.getSolution().col_value) if optimal else None
@@ -154,5 +156,9 @@ def bound_milp(
         return cutoff, [], info.mip_node_count
     if status not in (ends.kOptimal, ends.kInterrupt, ends.kSolutionLimit, ends.kTimeLimit):
         return -np.inf, [], nodes
-    found = [np.array(own.col_value) for own in solver.getSavedMipSolutions() if own.objective < cutoff]
+    found = [
+        np.array(solution.col_value)
+        for solution in solver.getSavedMipSolutions()
+        if solution.objective < cutoff
+    ]
     return min(info.mip_dual_bound, cutoff), found, info.mip_node_count

@@ -25,6 +25,8 @@ OK, BAD_INPUT, INFEASIBLE, UNSOLVED = range(4)
 _MISSES_NAMED = 8
 # Also that of a result which was pickled without one.
 _NO_PROOF = (False, -math.inf)
+_LEAST_MISS, _ROUND_OFF = 1e-6, 1e-9
+"""A miss below these shares of the largest miss, or of the largest supply, is the LP's round-off."""
 
 
 def is_cheaper_asked(reversal: Reversal) -> bool:
@@ -163,11 +165,12 @@ def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]
             outlet = nearest[f"{name}.outlet"]
             misses[name] = float(np.clip(outlet, *np.broadcast_to(stream.target, 2))) - outlet
     largest = max(map(abs, misses.values()), default=0.0)
-    round_off = 1e-9 * max(abs(own.supply or 0.0) for own in network.streams.values()) if unspent else 0.0
+    supplies = (abs(stream.supply or 0.0) for stream in network.streams.values())
+    round_off = _ROUND_OFF * max(supplies) if unspent else 0.0
     shortfalls = {
         name: misses[name]
         for name in sorted(misses, key=lambda name: -abs(misses[name]))
-        if abs(misses[name]) > max(1e-6 * largest, round_off)
+        if abs(misses[name]) > max(_LEAST_MISS * largest, round_off)
     }
 
     def sentence(name: str, miss: float) -> str:

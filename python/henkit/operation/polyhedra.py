@@ -12,6 +12,15 @@ from henkit.errors import InputError, UnknownName, suggestion
 from henkit.model import names
 from henkit.model.network import Network, model_of
 
+_RANGE_ROUND_OFF = 1e-12
+"""A value may pass its range by this share, as a decimal that stands for one end may."""
+_SIDE_ROUND_OFF = 1e-9
+"""A point this far beyond a side is still inside, so that neighbours both hold their common border."""
+_LEAST_SLOPE_SHARE, _LEAST_SLOPE = 1e-11, 1e-13
+"""A slope below these shares of the largest slope, or of the constant, is round-off and is not printed."""
+_LEAST_LEAD = 1e-3
+"""A printed side is divided by its first slope above this share of the largest, to keep the numbers short."""
+
 
 def disturbed_value(network: Network, name: str) -> float:
     """The nominal value of a parameter that has a range."""
@@ -65,7 +74,7 @@ class Box:
 
     def accepted(self) -> tuple[Floats, Floats]:
         """The low and high ends, with room for round-off."""
-        slack = 1e-12 * (abs(self.low) + abs(self.high))
+        slack = _RANGE_ROUND_OFF * (abs(self.low) + abs(self.high))
         return self.low - slack, self.high + slack
 
     def outside(self, point: Floats) -> list[int]:
@@ -94,7 +103,7 @@ def _terms(parameters: tuple[str, ...], slopes: Floats) -> str:
     return "".join(
         term(name, slope)
         for name, slope in zip(parameters, slopes, strict=True)
-        if abs(slope) > 1e-11 * abs(slopes).max()
+        if abs(slope) > _LEAST_SLOPE_SHARE * abs(slopes).max()
     )
 
 
@@ -125,7 +134,9 @@ class AffineLaw(Printable):
         return {"constant": self.constant, "slopes": self.slopes}
 
     def to_text(self, max_rows: int | None = None) -> str:
-        slopes = np.where(abs(self._terms[1:]) > 1e-13 * (1 + abs(self.constant)), self._terms[1:], 0.0)
+        slopes = np.where(
+            abs(self._terms[1:]) > _LEAST_SLOPE * (1 + abs(self.constant)), self._terms[1:], 0.0
+        )
         return number(self.constant) + _terms(self._box.names, slopes)
 
 
@@ -158,7 +169,9 @@ class Polyhedron(Printable):
     def contains(self, point: Mapping[str, float]) -> bool:
         """Whether a point, such as `{"H1.supply": 95}`, is inside."""
         values = self._box.point(point)
-        return not self._box.outside(values) and bool((self.matrix @ values <= self.bounds + 1e-9).all())
+        return not self._box.outside(values) and bool(
+            (self.matrix @ values <= self.bounds + _SIDE_ROUND_OFF).all()
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {"matrix": self.matrix.tolist(), "bounds": self.bounds.tolist(), "center": self.center}
@@ -166,7 +179,7 @@ class Polyhedron(Printable):
     def to_text(self, max_rows: int | None = None) -> str:
         lines = []
         for row, bound in zip(self.matrix[:max_rows], self.bounds, strict=False):
-            lead = row[np.flatnonzero(abs(row) > 1e-3 * abs(row).max())[0]]
+            lead = row[np.flatnonzero(abs(row) > _LEAST_LEAD * abs(row).max())[0]]
             terms = _terms(self.parameters, row / lead).removeprefix(" +").lstrip()
             lines.append(f"{terms} {'<=' if lead > 0 else '>='} {number(bound / lead)}")
         return "\n".join(lines) or "everywhere in the ranges"

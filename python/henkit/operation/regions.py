@@ -25,6 +25,9 @@ _SAMPLE_BYTES = 20_000_000
 # Regions that were pickled without their reversal had this one.
 _PICKLED_REVERSAL: Reversal = "if_needed"
 
+_CORNER_INSET = 1e-4
+"""Of a range: how far inside a corner it is sampled, well beyond the LP's tolerance."""
+
 
 class Regions(Printable, Plottable, Sequence[Region]):
     """A sequence of all regions in which the plant can be operated; that of the nominal point comes first."""
@@ -202,7 +205,9 @@ def near_corners(box: Box, most: int) -> Floats:
     """Designs are tight at corners, so small regions sit there. Exactly on one, limits often coincide."""
     count = len(box.names)
     ends = np.arange(2**count if 0 < count < most.bit_length() else 0)[:, None] >> np.arange(count) & 1
-    return np.asarray(box.low + np.clip(ends, 1e-4, 1 - 1e-4) * (box.high - box.low), np.float64)
+    return np.asarray(
+        box.low + np.clip(ends, _CORNER_INSET, 1 - _CORNER_INSET) * (box.high - box.low), np.float64
+    )
 
 
 def _exact(

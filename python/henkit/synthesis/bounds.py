@@ -15,6 +15,14 @@ CLOSED = 1e-4
 """A relative gap that counts as proof."""
 ROUND_OFF = 1e-6
 """Of the costs: how far HiGHS's tolerances and the sizing's together may lift a bound above a design."""
+_MILP_SLACK, _WIDEST_GAP = 1 / 20, 0.1
+"""A coarse relaxation is not worth an exact solve: it gets this share of the open gap, or of the widest."""
+_CUTOFF_SHARE = 0.99
+"""The cutoff lies a little inside the wanted gap, so that a bound there closes it despite round-off."""
+_ROOT_NODES = 50
+"""What the root of a MILP counts for, in nodes."""
+_ERRORS_IN_GAP, _REFINED = 50, 4
+"""Units are refined until so many of their errors fit in the gap, around so many of the last solutions."""
 
 
 def checked(bound: float, cost: float, scale: float = 0.0) -> float:
@@ -28,13 +36,16 @@ def checked(bound: float, cost: float, scale: float = 0.0) -> float:
 
 
 def _least_operating_cost(period: Period, max_hot_utility: float) -> float:
-    if not any(own.load > 0 for own in period.media):
+    if not any(medium.load > 0 for medium in period.media):
         return 0.0
     try:
         cascade = Cascade(period.media)
     except InputError:
         return 0.0  # too many equilibrium lines for a cascade, and no solvent has a negative price
-    prices, heats = [own.price for own in cascade.agents], [float(own.gives) for own in cascade.agents]
+    prices, heats = (
+        [agent.price for agent in cascade.agents],
+        [float(agent.gives) for agent in cascade.agents],
+    )
     if math.isfinite(max_hot_utility):
         least = float(cascade.least(heats) @ heats)
         if least > max_hot_utility + TOLERANCE * cascade.total:
@@ -63,10 +74,10 @@ def fixed_costs(superstructure: Superstructure) -> float:
     (fixed, *_), (with_utility, *_), (_, tray, _) = superstructure.laws.tolist()
     unit = min(fixed, with_utility) if superstructure.with_areas else tray
     loaded = {
-        own.name: own.gives
+        medium.name: medium.gives
         for period in superstructure.periods
-        for own in period.media
-        if own.role is Role.PROCESS and own.load > 0
+        for medium in period.media
+        if medium.role is Role.PROCESS and medium.load > 0
     }
     givers = sum(loaded.values())
     return float(unit * max(givers, len(loaded) - givers))
@@ -83,11 +94,11 @@ def tighten(
 
     `goes_on` is told each bound. The relaxation's own structures are offered to the search.
     """
-    relaxation, bound, slack = _core.Relaxation(search), -math.inf, 1 / 20
+    relaxation, bound, slack = _core.Relaxation(search), -math.inf, _MILP_SLACK
     while nodes > 0:
         cost = search.best()[0]
-        scale, open_gap = abs(cost) or 1.0, min((cost - bound) / (abs(cost) or 1.0), 0.1)
-        cutoff = cost / scale - 0.99 * gap
+        scale, open_gap = abs(cost) or 1.0, min((cost - bound) / (abs(cost) or 1.0), _WIDEST_GAP)
+        cutoff = cost / scale - _CUTOFF_SHARE * gap
         found, solutions, taken = highs.bound_milp(
             *relaxation.build(scale),
             cutoff,
@@ -96,10 +107,11 @@ def tighten(
             seconds_left(),
             lambda now, scale=scale: goes_on(now * scale),  # type: ignore[misc]
         )
-        bound, nodes = max(bound, found * scale), nodes - taken - 50
+        bound, nodes = max(bound, found * scale), nodes - taken - _ROOT_NODES
         if not goes_on(bound) or found >= cutoff:
             return
-        if not sum(relaxation.refine(search, own, gap * scale / 50) for own in solutions[-4:]):
+        error = gap * scale / _ERRORS_IN_GAP
+        if not sum(relaxation.refine(search, solution, error) for solution in solutions[-_REFINED:]):
             if slack == 0:
                 return
             slack = 0  # HiGHS may have stopped within the slack before it found anything to refine

@@ -18,6 +18,11 @@ from henkit.synthesis.streams import Medium, Role
 
 MOST_ROWS = 2_000_000
 TOLERANCE = 1e-9
+"""Of the total load. A smaller need is round-off."""
+_LEVEL_DIGITS = 12
+"""Levels are rounded to so many digits, so that two that differ by round-off are one."""
+_TINY, _HUGE = 1e-30, 1e100
+"""They stand in for zero in a logarithm, and for an unlimited flow in a product with zero."""
 
 
 class Cascade:
@@ -27,47 +32,62 @@ class Cascade:
     def __init__(self, media: Sequence[Medium], gliding: bool = False) -> None:
         """A utility works at its supply temperature, or if `gliding` evenly from there to its target."""
         if not gliding:
-            media = [own._replace(target=own.supply) if own.role is Role.UTILITY else own for own in media]
-        self.streams = [own for own in media if own.role is Role.PROCESS and own.load > 0]
-        self.agents = [own for own in media if own.role is not Role.PROCESS]
-        self.solvents = [own for own in self.agents if own.role is Role.SOLVENT]
-        self.total = sum(own.load for own in self.streams)
-        self._digits = 12 - math.ceil(math.log10(max(abs(own.supply) for own in self.streams) + 1e-30))
+            media = [
+                medium._replace(target=medium.supply) if medium.role is Role.UTILITY else medium
+                for medium in media
+            ]
+        self.streams = [medium for medium in media if medium.role is Role.PROCESS and medium.load > 0]
+        self.agents = [medium for medium in media if medium.role is not Role.PROCESS]
+        self.solvents = [agent for agent in self.agents if agent.role is Role.SOLVENT]
+        self.total = sum(medium.load for medium in self.streams)
+        self._digits = _LEVEL_DIGITS - math.ceil(
+            math.log10(max(abs(medium.supply) for medium in self.streams) + _TINY)
+        )
         groups: dict[tuple[tuple[float, float], ...], list[Medium]] = {}
-        for giver in (own for own in self.streams if own.gives):
-            groups.setdefault(tuple(own.line(giver.name) for own in self.solvents), []).append(giver)
+        for giver in (medium for medium in self.streams if medium.gives):
+            groups.setdefault(tuple(solvent.line(giver.name) for solvent in self.solvents), []).append(giver)
         self.groups = list(groups.values()) or [[]]
         self.lines = np.array(list(groups), float).reshape(len(self.groups), len(self.solvents), 2)
-        self.given = [Profile([self.span(own) for own in group]) for group in self.groups]
-        self.taken = Profile([self.span(own) for own in self.streams if not own.gives])
+        self.given = [Profile([self.span(medium) for medium in group]) for group in self.groups]
+        self.taken = Profile([self.span(medium) for medium in self.streams if not medium.gives])
         self.levels, self.closed = self._points()
         self.matrix, self.need = self.rows(self.levels, self.closed)
 
-    def level(self, own: Medium, potential: float) -> float:
+    def level(self, medium: Medium, potential: float) -> float:
         """Rounded, so that streams which are exactly the minimum approach apart share a level."""
-        return round(potential + (-own.approach if own.gives else own.approach), self._digits)
+        return round(potential + (-medium.approach if medium.gives else medium.approach), self._digits)
 
-    def span(self, own: Medium) -> Span:
-        return self.level(own, own.supply), self.level(own, own.target), own.load
+    def span(self, medium: Medium) -> Span:
+        return self.level(medium, medium.supply), self.level(medium, medium.target), medium.load
 
     def _points(self) -> tuple[Floats, NDArray[np.bool_]]:
         if not self.solvents:
-            at_agents = [end for own in self.agents for end in self.span(own)[:2]]
+            at_agents = [end for agent in self.agents for end in self.span(agent)[:2]]
             levels, closed = points_at([*self.given[0].levels, *self.taken.levels, *at_agents])
             return levels[:, None], closed
         slopes, intercepts = self.lines[..., 0], self.lines[..., 1]
-        ends = np.array([self.span(own)[:2] for own in self.solvents]).T
+        ends = np.array([self.span(solvent)[:2] for solvent in self.solvents]).T
         found = [profile.levels for profile in self.given]
         # The tightest row has each level at a corner, or linked through solvents to one that is.
         for links in range(len(found)):
             lean = np.vstack(
-                [ends, *((own[:, None] - b) / m for own, m, b in zip(found, slopes, intercepts, strict=True))]
+                [
+                    ends,
+                    *(
+                        (potentials[:, None] - b) / m
+                        for potentials, m, b in zip(found, slopes, intercepts, strict=True)
+                    ),
+                ]
                 if links
                 else [ends]
             )
             found = [
-                np.unique(np.clip([*own, *(lean * m + b).ravel()], own[0], own[-1]).round(self._digits))
-                for own, m, b in zip(found, slopes, intercepts, strict=True)
+                np.unique(
+                    np.clip([*potentials, *(lean * m + b).ravel()], potentials[0], potentials[-1]).round(
+                        self._digits
+                    )
+                )
+                for potentials, m, b in zip(found, slopes, intercepts, strict=True)
             ]
             if math.prod(map(len, found)) > MOST_ROWS:
                 raise InputError(
@@ -79,17 +99,19 @@ class Cascade:
 
     def rows(self, levels: Floats, closed: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         """What a unit of each agent takes below the levels, and what they must take together."""
-        given = np.array([own.below(at, closed) for own, at in zip(self.given, levels.T, strict=True)])
+        given = np.array(
+            [profile.below(at, closed) for profile, at in zip(self.given, levels.T, strict=True)]
+        )
         matrix = np.zeros((len(levels), len(self.agents)))
-        for column, own in enumerate(self.agents):
-            low, high, _ = self.span(own)
-            if own.role is Role.SOLVENT:
+        for column, agent in enumerate(self.agents):
+            low, high, _ = self.span(agent)
+            if agent.role is Role.SOLVENT:
                 slopes, intercepts = self.lines[:, column].T
                 lean = np.where(given.T > 0, (levels - intercepts) / slopes, low).max(1)
                 matrix[:, column] = (np.clip(lean, low, high) - low).round(self._digits - 1)
             else:
                 below = Profile([(low, high, 1.0)]).below(levels[:, 0], closed)
-                matrix[:, column] = below * (-1.0 if own.gives else 1.0)
+                matrix[:, column] = below * (-1.0 if agent.gives else 1.0)
         return matrix, given.sum(0) - self.taken.below(levels[:, 0], closed)
 
     def least(self, *objectives: Sequence[float]) -> Floats:
@@ -103,12 +125,12 @@ class Cascade:
         rows, alike = np.unique(self.matrix * units / self.total, axis=0, return_inverse=True)
         lower, upper = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
         np.maximum.at(lower, alike.ravel(), self.need / self.total)
-        limits = np.array([own.flow for own in self.agents]) / units
+        limits = np.array([agent.flow for agent in self.agents]) / units
         if not self.solvents:
             upper[alike.ravel()[-1]] = self.need[-1] / self.total
             # Utilities do not serve each other, even for a profit.
             limits = np.array(
-                [sum(s.load for s in self.streams if s.gives != own.gives) for own in self.agents]
+                [sum(s.load for s in self.streams if s.gives != agent.gives) for agent in self.agents]
             )
             limits /= self.total
         for objective in objectives:
@@ -127,7 +149,7 @@ class Cascade:
         return self.levels[:, 0], self.matrix @ amounts - self.need
 
     def _check_reach(self) -> None:
-        usable = np.array([own.flow > 0 for own in self.agents], bool)
+        usable = np.array([agent.flow > 0 for agent in self.agents], bool)
         stranded = np.where((self.matrix[:, usable] > 0).any(1), 0, self.need)
         if stranded.max() > TOLERANCE * self.total:
             raise self._out_of_reach(True, int(stranded.argmax()), stranded.max())
@@ -137,7 +159,7 @@ class Cascade:
         if stranded.max() > TOLERANCE * self.total:
             raise self._out_of_reach(False, int(stranded.argmax()), stranded.max())
 
-    def reach(self, stream: Medium, other: Medium) -> float:
+    def attainable(self, stream: Medium, other: Medium) -> float:
         """How far the supply of `other` can take a stream."""
         slope, intercept = other.line(stream.name)
         return (slope * self.level(other, other.supply) + intercept) + (
@@ -146,20 +168,20 @@ class Cascade:
 
     def _out_of_reach(self, gives: bool, row: int, left: float) -> Infeasible:
         sign = 1 if gives else -1
-        agents = [own for own in self.agents if own.gives != gives and own.flow > 0]
-        agents = [own for own in agents if own.role is Role.UTILITY or own.target > own.supply]
-        beyond = [own for own in self.streams if own.gives == gives]
+        agents = [agent for agent in self.agents if agent.gives != gives and agent.flow > 0]
+        agents = [agent for agent in agents if agent.role is Role.UTILITY or agent.target > agent.supply]
+        beyond = [medium for medium in self.streams if medium.gives == gives]
         if not self.solvents:
             edge = sign * self.levels[row, 0]
-            beyond = [own for own in beyond if sign * self.level(own, own.target) <= edge]
+            beyond = [medium for medium in beyond if sign * self.level(medium, medium.target) <= edge]
         shortfalls, parts = {}, []
-        for own in beyond:
-            best = min(agents, key=lambda agent: sign * self.reach(own, agent), default=None)
-            reached = self.reach(own, best) if best else own.supply
-            if sign * (reached - own.target) > 0 or best is None:
-                shortfalls[own.name] = own.target - sign * min(sign * reached, sign * own.supply)
+        for medium in beyond:
+            best = min(agents, key=lambda agent: sign * self.attainable(medium, agent), default=None)
+            reached = self.attainable(medium, best) if best else medium.supply
+            if sign * (reached - medium.target) > 0 or best is None:
+                shortfalls[medium.name] = medium.target - sign * min(sign * reached, sign * medium.supply)
                 limit = f", and {best.name} reaches only {number(reached)}" if best else ""
-                parts.append(f"{own.name} must reach {number(own.target)}{limit}")
+                parts.append(f"{medium.name} must reach {number(medium.target)}{limit}")
         if beyond[0].place.startswith("rich"):
             cause = "beyond equilibrium with every solvent, counting the minimum approach"
             cause = cause if agents else "no solvent can take any solute"
@@ -173,15 +195,17 @@ class Cascade:
     def _too_little_solvent(self) -> Infeasible:
         if not self.solvents:
             return Infeasible("the utilities could serve the streams only by heating each other")
-        flows = np.array([min(own.flow, 1e100) for own in self.agents])
+        flows = np.array([min(agent.flow, _HUGE) for agent in self.agents])
         missing = self.need - self.matrix @ flows
         row = int(missing.argmax())
-        limited = [own.name for own, takes in zip(self.agents, self.matrix[row], strict=True) if takes > 0]
+        limited = [
+            agent.name for agent, takes in zip(self.agents, self.matrix[row], strict=True) if takes > 0
+        ]
         waiting = [
-            f"{own.name} below {number(min(level, own.supply))}"
+            f"{medium.name} below {number(min(level, medium.supply))}"
             for group, level in zip(self.groups, self.levels[row], strict=True)
-            for own in group
-            if own.target < level
+            for medium in group
+            if medium.target < level
         ]
         return Infeasible(
             f"at their max_flow, {listing(limited)} leave a load of {number(missing[row])} "

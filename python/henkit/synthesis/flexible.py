@@ -27,13 +27,15 @@ _PUSH = 1e-3
 _MARGIN = 1e-4
 """The same past the ends of the ranges, so that round-off leaves the index at 1 or more."""
 _TRIALS = 1024
+_LEAST_MISS = 1e-7
+"""Of the largest supply. A smaller miss is round-off, and adds no period."""
 
 
 def _approach_of(superstructure: Superstructure) -> float:
     problem, least = superstructure.problem, superstructure.design.min_approach
     if problem.medium == "mass" or not superstructure.isothermal:
         raise InputError("'approach' is a test of heat networks that mix isothermally; use True", "flexible")
-    if least is None or any(own.approach != least / 2 for own in superstructure.media):
+    if least is None or any(medium.approach != least / 2 for medium in superstructure.media):
         raise InputError("'approach' needs one design.min_approach for all streams; use True", "flexible")
     return least
 
@@ -85,7 +87,7 @@ class FlexibleDesign:
         )
         return (
             points[misses.argmax()]
-            if misses.max() > 1e-7 * np.abs(self._first.conditions[..., 0]).max()
+            if misses.max() > _LEAST_MISS * np.abs(self._first.conditions[..., 0]).max()
             else None
         )
 
@@ -109,7 +111,7 @@ class FlexibleDesign:
     @staticmethod
     def _pairing(network: Network) -> SsdPairing | None:
         # A solvent's outlet has a limit, and no target.
-        unlimited = {f"{name}.target": None for name, own in network.lean.items() if own.target}
+        unlimited = {f"{name}.target": None for name, lean in network.lean.items() if lean.target}
         for band in ((0.5, 4.0), None):
             try:
                 return pair_by_ssd(network.replace(unlimited), rga=band, time_limit=2.0)
@@ -147,9 +149,10 @@ class FlexibleDesign:
             self._points.append(point)
             self._rounds[-1] = replace(self._rounds[-1], added=point)
         network, periods = layout.networks()
-        at_points = iter(periods[len(periods) - sum(bool(own.added) for own in self._rounds) :])
+        at_points = iter(periods[len(periods) - sum(bool(trial.added) for trial in self._rounds) :])
         rounds = [
-            replace(own, pairing=self._pairing(next(at_points))) if own.added else own for own in self._rounds
+            replace(trial, pairing=self._pairing(next(at_points))) if trial.added else trial
+            for trial in self._rounds
         ]
         return (
             solver,

@@ -58,14 +58,14 @@ class Layout:
         self.cost, units, services, flows, short, over_limit = search.best()
         if math.isinf(self.cost):
             raise self._failure([self._media[stream].name for stream in short], over_limit)
-        self._flows, self._taken = flows.tolist(), {own.name for own in self._media}
+        self._flows, self._taken = flows.tolist(), {medium.name for medium in self._media}
         periods = services.reshape(len(units), -1, 8).tolist()
         self._units = []
         for (stage, hot, cold, trays, *sizes), served in sorted(zip(units.tolist(), periods, strict=True)):
             heated, process = self._media[int(hot)].role is Role.UTILITY, stage != _AT_THE_END
             kind = "HU" if heated else "CU" if not process else "E" if self._words.medium == "heat" else "M"
             place = int(stage), int(hot), int(cold), bool(trays)
-            most = max(own.load for own in self._media)
+            most = max(medium.load for medium in self._media)
             for service in served:
                 service[0] *= service[0] > _IDLE * most
             self._units.append(_Unit(self._name(kind), *place, *sizes, served))  # type: ignore[call-arg]
@@ -89,21 +89,21 @@ class Layout:
                 return name
 
     def _path(self, stream: int) -> list[str]:
-        own, path = self._media[stream], []
+        medium, path = self._media[stream], []
         sign, units = (
-            1 if own.gives else -1,
+            1 if medium.gives else -1,
             [unit for unit in self._units if stream in (unit.hot, unit.cold)],
         )
         staged = sorted((unit for unit in units if unit.stage != _AT_THE_END), key=lambda u: sign * u.stage)
         for _, group in groupby(staged, lambda unit: unit.stage):
             branches = list(group)
-            if len(branches) == 1 or (own.role is Role.PROCESS and math.isinf(own.flow)):
+            if len(branches) == 1 or (medium.role is Role.PROCESS and math.isinf(medium.flow)):
                 path += [unit.name for unit in branches]
             else:
                 path.append(self._name("SP"))
-                self._splits[path[-1]] = own.gives, branches
+                self._splits[path[-1]] = medium.gives, branches
         # The mildest utility comes first.
-        last = [(unit.cold if own.gives else unit.hot, unit.name) for unit in units if unit not in staged]
+        last = [(unit.cold if medium.gives else unit.hot, unit.name) for unit in units if unit not in staged]
         last.sort(key=lambda pair: (-sign * self._media[pair[0]].supply, pair[0]))
         return path + [name for _, name in last]
 
@@ -127,11 +127,11 @@ class Layout:
         for name, (gives, branches) in self._splits.items():
             for number, unit in enumerate(branches[:-1], 1):
                 found[f"{name}.fraction{number}"] = unit.services[period][5 if gives else 6]
-        for own, flow in zip(self._superstructure.periods[period].media, self._flows[period], strict=True):
-            if own.role is Role.SOLVENT:
-                found[f"{own.name}.flow"] = flow
-            elif own.flow == 0:
-                found[f"{own.name}.target"] = own.supply  # Nothing can move a stream that is off.
+        for medium, flow in zip(self._superstructure.periods[period].media, self._flows[period], strict=True):
+            if medium.role is Role.SOLVENT:
+                found[f"{medium.name}.flow"] = flow
+            elif medium.flow == 0:
+                found[f"{medium.name}.target"] = medium.supply  # Nothing can move a stream that is off.
         return found
 
     def _tables(self) -> Mapping[str, dict[str, Any]]:
@@ -150,25 +150,25 @@ class Layout:
             tables["splits"][name] = {"branches": [[unit.name] for unit in branches]}
         return tables
 
-    def _stream(self, entry: dict[str, Any], own: Medium, path: list[str]) -> None:
+    def _stream(self, entry: dict[str, Any], medium: Medium, path: list[str]) -> None:
         entry["path"] = path
-        if own.role is Role.SOLVENT:
+        if medium.role is Role.SOLVENT:
             entry["flow"] = 0.0
             if "target" in entry:
-                entry["target"] = (-math.inf, own.target)
+                entry["target"] = (-math.inf, medium.target)
 
     def networks(self) -> tuple[Network, tuple[Network, ...]]:
         """The network, and each period's. It is at the problem's own values if a period has them."""
         problem, periods = self._superstructure.problem, self._superstructure.periods
         content = problem.to_dict() | dict(self._tables())
         content.pop("periods", None)
-        for own, path in zip(self._media, self._paths, strict=False):
-            self._stream(content[self._words.sides[not own.gives]][own.name], own, path)
+        for medium, path in zip(self._media, self._paths, strict=False):
+            self._stream(content[self._words.sides[not medium.gives]][medium.name], medium, path)
         # A solvent's target has become the top of a band.
         bands = {f"{name}.target": f"{name}.target_high" for name in problem.lean}
         if "disturbances" in content:
             content["disturbances"] = {
-                bands.get(name, name): own for name, own in problem.disturbances.items()
+                bands.get(name, name): offsets for name, offsets in problem.disturbances.items()
             }
         plant = Network.from_dict(content)
         varied = {name: problem[name] for period in problem.periods for name in period if name != "weight"}
@@ -188,8 +188,8 @@ class Layout:
             implied = {f"{name}.target" for name in problem.utilities}
             listed = [
                 {key: value for key, value in period.items() if key == "weight"}
-                | {key: value for key, value in own.items() if key not in implied}
-                for period, own in zip(problem.periods, values, strict=False)
+                | {key: value for key, value in overrides.items() if key not in implied}
+                for period, overrides in zip(problem.periods, values, strict=False)
             ]
             network = Network.from_dict(network.to_dict() | {"periods": listed})
         return network, each
@@ -213,11 +213,11 @@ class Layout:
         for unit in self._units:
             if unit.stage != _AT_THE_END:
                 joined = groups[unit.hot] | groups[unit.cold]
-                groups = [joined if stream in joined else own for stream, own in enumerate(groups)]
+                groups = [joined if stream in joined else group for stream, group in enumerate(groups)]
         distinct = dict.fromkeys(tuple(sorted(group)) for group in groups)
         if (
             self._superstructure.subnetworks == 1
         ):  # otherwise an unused solvent counts, as it did in the search
-            used = [own for own in distinct if own[1:] or self._media[own[0]].role is Role.PROCESS]
+            used = [group for group in distinct if group[1:] or self._media[group[0]].role is Role.PROCESS]
             distinct = dict.fromkeys(used)
         return tuple(tuple(self._media[stream].name for stream in group) for group in distinct)

@@ -10,6 +10,8 @@ from henkit.model.exchanger import log_mean
 
 Span = tuple[float, float, float]
 """Two ends, in any order, and the load that is spread evenly between them."""
+_ROUND_OFF = 1e-9
+"""Of the total load, or the largest temperature. A narrower interval, or a smaller difference, is zero."""
 
 
 def points_at(levels: ArrayLike) -> tuple[Floats, NDArray[np.bool_]]:
@@ -72,7 +74,7 @@ def vertical_area(sides: Sequence[tuple[Sequence[Span], Sequence[float]]]) -> fl
         curves.append((plain.below(levels, closed), levels, weighted.below(levels, closed)))
     total = min(loads[-1] for loads, _, _ in curves)
     cuts = np.unique(np.minimum(np.concatenate([loads for loads, _, _ in curves]), total))
-    wide = np.diff(cuts) > 1e-9 * total
+    wide = np.diff(cuts) > _ROUND_OFF * total
     ends = np.array([cuts[:-1][wide], cuts[1:][wide]])
     temperatures, resistance = [], np.zeros(ends.shape[1])
     for loads, levels, weights in curves:
@@ -81,6 +83,6 @@ def vertical_area(sides: Sequence[tuple[Sequence[Span], Sequence[float]]]) -> fl
         temperatures.append(levels[after - 1] + shares * (levels[after] - levels[after - 1]))
         resistance += (shares[1] - shares[0]) * (weights[after] - weights[after - 1])
     gaps = temperatures[0] - temperatures[1]
-    if gaps.min() <= 1e-9 * np.abs(temperatures).max():
+    if gaps.min() <= _ROUND_OFF * np.abs(temperatures).max():
         return None
     return float((resistance / log_mean(gaps[0], gaps[1], 0, 0)).sum())

@@ -105,9 +105,9 @@ class Synthesis(Printable, Plottable):
             "units": [{keys.get(key, key): value for key, value in asdict(u).items()} for u in self.units],
             **({"flows": lean_flows(self)} if lean_flows(self) else {}),
             "flexibility": plain(self.flexibility),
-            "rounds": [{**vars(own), "pairing": plain(own.pairing)} for own in self.rounds],
+            "rounds": [{**vars(trial), "pairing": plain(trial.pairing)} for trial in self.rounds],
             "pairing": plain(self.pairing),
-            "history": [own._asdict() for own in self.history],
+            "history": [entry._asdict() for entry in self.history],
             "network": self.network.to_dict(),
         }
 
@@ -127,14 +127,16 @@ class Synthesis(Printable, Plottable):
         if self._by_approach:
             head += " by the minimum approach alone; the installed areas may not suffice"
         head += "" if index >= 1 else ": NOT flexible; the limit on time or work came first"
-        first = len(self.periods) - sum(bool(own.added) for own in self.rounds)
+        first = len(self.periods) - sum(bool(trial.added) for trial in self.rounds)
         rounds = [
-            [n, own.cost, own.index, *((first + n, point(own.added)) if own.added else (None, ""))]
-            for n, own in enumerate(self.rounds, 1)
+            [n, trial.cost, trial.index, *((first + n, point(trial.added)) if trial.added else (None, ""))]
+            for n, trial in enumerate(self.rounds, 1)
         ]
         pairings = [["nominal", pairs(self.pairing)]]
         pairings += [
-            [f"period {n}", pairs(own.pairing)] for n, own in enumerate(self.rounds, first + 1) if own.added
+            [f"period {n}", pairs(trial.pairing)]
+            for n, trial in enumerate(self.rounds, first + 1)
+            if trial.added
         ]
         return paragraphs(
             head,
@@ -164,7 +166,9 @@ class Synthesis(Printable, Plottable):
                 max_rows,
             ),
             table(
-                ["solvent", *by_period("flow")], ([n, *own] for n, own in lean_flows(self).items()), max_rows
+                ["solvent", *by_period("flow")],
+                ([n, *flows] for n, flows in lean_flows(self).items()),
+                max_rows,
             ),
             f"{len(self.subnetworks)} subnetworks: {groups}" if len(self.subnetworks) > 1 else "",
             self._flexible_text(max_rows),
@@ -172,13 +176,16 @@ class Synthesis(Printable, Plottable):
 
 
 def lean_flows(found: Synthesis) -> dict[str, list[float]]:
-    return {name: [own[f"{name}.flow"] for own in found.periods] for name in found.network.lean}
+    return {name: [period[f"{name}.flow"] for period in found.periods] for name in found.network.lean}
 
 
 def size_heading(found: Synthesis) -> str:
     if found.network.medium == "heat":
         return "area"
-    kinds = {"height" if getattr(own, "kya", None) else "trays" for own in found.network.exchangers.values()}
+    kinds = {
+        "height" if getattr(exchanger, "kya", None) else "trays"
+        for exchanger in found.network.exchangers.values()
+    }
     return " or ".join(sorted(kinds, reverse=True))
 
 
@@ -192,12 +199,12 @@ class SubnetworkTradeoff(Printable, Plottable):
         return [
             {
                 "at least": least,
-                "subnetworks": len(own.subnetworks),
-                "units": len(own.units),
-                "cost": own.cost,
-                "bound": own.bound,
+                "subnetworks": len(design.subnetworks),
+                "units": len(design.units),
+                "cost": design.cost,
+                "bound": design.bound,
             }
-            for least, own in self.designs.items()
+            for least, design in self.designs.items()
         ]
 
     def to_dict(self) -> dict[str, Any]:

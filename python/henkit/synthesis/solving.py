@@ -12,10 +12,20 @@ from henkit.synthesis import bounds, transport
 from henkit.synthesis.superstructure import Superstructure
 
 _STEPS_A_NODE = 20
-_MOST_PLACES = 80
+_MOST_CANDIDATES = 80
 """Of units times periods. A larger relaxation does not beat the transport LP in minutes."""
 _RESERVE = 0.03
 """The share of the time that is kept for the last sizing and for writing the network."""
+_FIRST_STEPS, _STEPS_GROWTH, _STEPS_A_PAIR = 100, 1.4, 400
+"""Of one run. The first are short, for an early design, and they grow up to so many for each pair."""
+_RUNS = 4
+"""Of a generation under a limit on work, where the threads must not change the result."""
+_SINCE_IMPROVED, _STEPS_A_CUBED_PAIR, _LEAST_WORK = 4, 3, 5000
+"""The search gives up only past all three, of which the first is a multiple of the work to its last gain."""
+_LEAST_GAIN = 1e-6
+"""Of the cost. A smaller gain is the same design, sized again."""
+_LEAST_SECONDS, _REPORT_SECONDS = 1e-3, 0.05
+"""What a generation gets even after the time is up, and the time between two reports of progress."""
 
 
 class SynthesisProgress(NamedTuple):
@@ -63,7 +73,7 @@ class Solver:
         self.search = _core.StructureSearch(superstructure, effort.seed)
         superstructure.check_required(self.search.may_meet())
         self._pairs = sum(self.search.may_meet())
-        self._steps, self._spent, self._improved, self._cost = 100, 0, 0, math.inf
+        self._steps, self._spent, self._improved, self._cost = _FIRST_STEPS, 0, 0, math.inf
         self._deadline, self._bounding = 0.0, False
 
     def bound_below(self, cost: float) -> float:
@@ -78,20 +88,24 @@ class Solver:
 
     def _settled(self, patience: float) -> bool:
         """Whether more search is unlikely to help. The work needed grows steeply with the pairs."""
-        return self._spent >= patience * max(4 * self._improved, 3 * self._pairs**3, 5000)
+        return self._spent >= patience * max(
+            _SINCE_IMPROVED * self._improved, _STEPS_A_CUBED_PAIR * self._pairs**3, _LEAST_WORK
+        )
 
     def _generation(self) -> None:
         effort = self._effort
         threads = max(effort.threads - self._bounding, 1)
-        runs = 4 if effort.work else 2 * threads
+        runs = _RUNS if effort.work else 2 * threads
         steps = (
-            self._steps if effort.work is None else max(min(self._steps, (effort.work - self._spent) // 4), 1)
+            self._steps
+            if effort.work is None
+            else max(min(self._steps, (effort.work - self._spent) // _RUNS), 1)
         )
-        self.search.run(runs, steps, threads, max(self._left(), 1e-3))
+        self.search.run(runs, steps, threads, max(self._left(), _LEAST_SECONDS))
         self._spent += runs * steps
-        self._steps = min(int(1.4 * self._steps), 400 * self._pairs + 100)
+        self._steps = min(int(_STEPS_GROWTH * self._steps), _STEPS_A_PAIR * self._pairs + _FIRST_STEPS)
         cost = self.search.best()[0]
-        if not cost >= self._cost - 1e-6 * abs(cost):
+        if not cost >= self._cost - _LEAST_GAIN * abs(cost):
             self._improved = self._spent
         self._cost = cost
 
@@ -110,16 +124,16 @@ class Solver:
             return self._left() > 0 and not self._closed()
 
         effort, superstructure = self._effort, self.superstructure
-        places = self._pairs * superstructure.stages * len(superstructure.periods)
+        candidates = self._pairs * superstructure.stages * len(superstructure.periods)
         if math.isinf(self._cost) or superstructure.problem.medium == "mass" or not goes_on(self.bound):
             return
         self._bounding = True
         try:
             meets = self.search.may_meet()
-            for arcs in (transport.QUICK, transport.FINE)[: 1 + (places > _MOST_PLACES / 4)]:
+            for arcs in (transport.QUICK, transport.FINE)[: 1 + (candidates > _MOST_CANDIDATES / 4)]:
                 least = transport.least_cost(superstructure, meets, self._operating, arcs, self._left())
                 self.bound = max(self.bound, least)
-            if places <= _MOST_PLACES and goes_on(self.bound):
+            if candidates <= _MOST_CANDIDATES and goes_on(self.bound):
                 nodes = effort.work / _STEPS_A_NODE if effort.work else math.inf
                 bounds.tighten(self.search, effort.gap, nodes, self._left, goes_on)
         finally:
@@ -131,7 +145,7 @@ class Solver:
             running = {pool.submit(job) for job in jobs}
             try:
                 while running:
-                    done, running = wait(running, 0.05, FIRST_EXCEPTION)
+                    done, running = wait(running, _REPORT_SECONDS, FIRST_EXCEPTION)
                     for job in done:
                         job.result()
                     cost = self.search.state()[0]

@@ -36,8 +36,8 @@ class Medium(NamedTuple):
         """The slope and intercept that turn its potential into that of a giver."""
         if self.lean is None:
             return 1.0, 0.0
-        own = self.lean.equilibrium.get(giver, self.lean)
-        return own.slope, own.intercept
+        line = self.lean.equilibrium.get(giver, self.lean)
+        return line.slope, line.intercept
 
 
 def settings_of(problem: Problem) -> Design:
@@ -95,9 +95,9 @@ def media_of(problem: Problem, min_approach: float | None = None) -> list[Medium
     """The hot or rich streams, the cold or lean ones, and the utilities."""
     least = settings_of(problem).min_approach if min_approach is None else min_approach
 
-    def approach(own: float | None, share: float = 0.5) -> float:
-        if own is not None:
-            return own
+    def approach(stated: float | None, share: float = 0.5) -> float:
+        if stated is not None:
+            return stated
         if least is None:
             raise InputError("is missing: the least difference that a unit may have", "design.min_approach")
         return share * least
@@ -112,21 +112,31 @@ def media_of(problem: Problem, min_approach: float | None = None) -> list[Medium
         raise InputError(f"no stream has a {words_of(problem).duty} between its supply and its target")
     streams_alone = list(media)
     media += [_solvent(name, stream, approach(None, 1.0)) for name, stream in problem.lean.items()]
-    for name, own in problem.utilities.items():
-        place, gives = f"utilities.{name}", own.side == "hot"
-        target = own.supply if own.target is None else own.target
-        if target > own.supply if gives else target < own.supply:
+    for name, utility in problem.utilities.items():
+        place, gives = f"utilities.{name}", utility.side == "hot"
+        target = utility.supply if utility.target is None else utility.target
+        if target > utility.supply if gives else target < utility.supply:
             raise InputError(
-                f"is {target:g}, but a {own.side} utility cannot leave {'above' if gives else 'below'} "
-                f"its supply of {own.supply:g}",
+                f"is {target:g}, but a {utility.side} utility cannot leave {'above' if gives else 'below'} "
+                f"its supply of {utility.supply:g}",
                 f"{place}.target",
             )
         # Without a minimum approach, it has the largest of the streams' contributions.
-        unset = own.approach is None and least is None
-        shift = max(stream.approach for stream in streams_alone) if unset else approach(own.approach)
+        unset = utility.approach is None and least is None
+        shift = max(stream.approach for stream in streams_alone) if unset else approach(utility.approach)
         media.append(
             Medium(
-                name, place, gives, Role.UTILITY, own.supply, target, math.inf, 0, own.price, own.htc, shift
+                name,
+                place,
+                gives,
+                Role.UTILITY,
+                utility.supply,
+                target,
+                math.inf,
+                0,
+                utility.price,
+                utility.htc,
+                shift,
             )
         )
     return media

@@ -21,9 +21,9 @@ _TRACE = 1e-12
 def with_returns(problem: Problem, changes: Mapping[str, float]) -> dict[str, float]:
     """The changes of a period, in which a utility at one temperature stays at one."""
     returns = {
-        f"{utility}.target": changes[f"{utility}.supply"]
-        for utility, own in problem.utilities.items()
-        if own.target == own.supply and f"{utility}.supply" in changes
+        f"{name}.target": changes[f"{name}.supply"]
+        for name, utility in problem.utilities.items()
+        if utility.target == utility.supply and f"{name}.supply" in changes
     }
     return {**changes, **{key: value for key, value in returns.items() if key not in changes}}
 
@@ -55,22 +55,24 @@ def periods_of(problem: Problem) -> list[Period]:
         raise InputError("one of the weights must be above 0", "periods")
     changes = [{name: value for name, value in period.items() if name != "weight"} for period in given]
     return [
-        Period.of(problem, f"period {number}", weight / sum(weights), own)
-        for number, (weight, own) in enumerate(zip(weights, changes, strict=True), 1)
+        Period.of(problem, f"period {number}", weight / sum(weights), overrides)
+        for number, (weight, overrides) in enumerate(zip(weights, changes, strict=True), 1)
     ]
 
 
-def _with_trace(own: Medium, largest: float) -> Medium:
+def _with_trace(medium: Medium, largest: float) -> Medium:
     """The sizing works strictly inside its bounds, so a stream that is off in a period keeps a trace."""
-    if own.load > 0 or largest == 0:
-        return own
-    load, change = _TRACE * largest, abs(own.supply - own.target)
-    if math.isinf(own.flow):
-        return own._replace(load=load)
+    if medium.load > 0 or largest == 0:
+        return medium
+    load, change = _TRACE * largest, abs(medium.supply - medium.target)
+    if math.isinf(medium.flow):
+        return medium._replace(load=load)
     if change > 0:
-        return own._replace(flow=load / change, load=load)
-    flow = own.flow or largest
-    return own._replace(target=own.supply + (-load if own.gives else load) / flow, flow=flow, load=load)
+        return medium._replace(flow=load / change, load=load)
+    flow = medium.flow or largest
+    return medium._replace(
+        target=medium.supply + (-load if medium.gives else load) / flow, flow=flow, load=load
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,16 +103,18 @@ class Superstructure:
                 "is missing: a law such as { fixed = 5500, area = 150, exponent = 1 }",
                 "design.exchanger_cost",
             )
-        elif lacking := [own for own in media if own.htc is None]:
-            others = f", here and for {', '.join(own.name for own in lacking[1:9])}" if lacking[1:] else ""
+        elif lacking := [medium for medium in media if medium.htc is None]:
+            others = (
+                f", here and for {', '.join(medium.name for medium in lacking[1:9])}" if lacking[1:] else ""
+            )
             raise InputError(f"the key 'htc' is missing{others}; areas need it", lacking[0].place)
         for number, pair in enumerate(design.required, 1):
             if any(set(pair) == set(other) for other in design.forbidden):
                 raise InputError(f"{' with '.join(pair)} is also forbidden", f"design.required[{number}]")
         for period in self.periods:
-            for own, first in zip(period.media, media, strict=True):
-                if own.role is Role.PROCESS and math.isinf(own.flow) != math.isinf(first.flow):
-                    raise InputError("must condense or boil in every period or in none", own.place)
+            for medium, first in zip(period.media, media, strict=True):
+                if medium.role is Role.PROCESS and math.isinf(medium.flow) != math.isinf(first.flow):
+                    raise InputError("must condense or boil in every period or in none", medium.place)
 
     @property
     def media(self) -> list[Medium]:
@@ -126,7 +130,7 @@ class Superstructure:
 
     @property
     def stages(self) -> int:
-        givers = sum(own.gives for own in self.media[: self.stream_count])
+        givers = sum(medium.gives for medium in self.media[: self.stream_count])
         return self.design.stages or min(max(givers, self.stream_count - givers), MOST_STAGES)
 
     @property
@@ -158,7 +162,10 @@ class Superstructure:
     def kinds(self) -> Floats:
         packing = 0.5 / (self.design.kya_per_height or 1.0)
         return np.array(
-            [(not own.gives, own.role, 1 / own.htc if own.htc else packing) for own in self.media]
+            [
+                (not medium.gives, medium.role, 1 / medium.htc if medium.htc else packing)
+                for medium in self.media
+            ]
         )
 
     @property
@@ -167,10 +174,15 @@ class Superstructure:
 
     @property
     def conditions(self) -> Floats:
-        largest = np.max([[own.load for own in period.media] for period in self.periods], axis=0).tolist()
+        largest = np.max(
+            [[medium.load for medium in period.media] for period in self.periods], axis=0
+        ).tolist()
         traced = (map(_with_trace, period.media, largest) for period in self.periods)
         return np.array(
-            [[(own.supply, own.target, own.flow, own.load, own.price) for own in media] for media in traced]
+            [
+                [(medium.supply, medium.target, medium.flow, medium.load, medium.price) for medium in media]
+                for media in traced
+            ]
         )
 
     @property
@@ -183,7 +195,7 @@ class Superstructure:
 
     @property
     def rules(self) -> Floats:
-        index = {own.name: i for i, own in enumerate(self.media)}
+        index = {medium.name: i for i, medium in enumerate(self.media)}
         rules = np.zeros((len(index), len(index)))
         for rule, pairs in ((-1, self.design.forbidden), (1, self.design.required)):
             for one, other in pairs:

@@ -78,8 +78,8 @@ class Targets(Printable, Plottable):
         for name in ("hot_composite", "cold_composite", "grand_composite"):
             content[name] = [dict(zip(keys, row, strict=True)) for row in content[name].tolist()]
         content["periods"] = [
-            {"period": number} | ({key: getattr(own, key) for key in self._headline()} if own else {})
-            for number, own in enumerate(self.periods, 1)
+            {"period": number} | ({key: getattr(period, key) for key in self._headline()} if period else {})
+            for number, period in enumerate(self.periods, 1)
         ]
         if heat:
             return content
@@ -112,7 +112,9 @@ class Targets(Printable, Plottable):
         lines.append(f"Units: {self.units} at these targets, {self.min_units} at the fewest")
         if self.area is not None:
             lines.append(f"Area for vertical heat transfer: {number(self.area)}")
-        rows = [[name + " (assumed)" * (name in self.assumed), own] for name, own in self.utilities.items()]
+        rows = [
+            [name + " (assumed)" * (name in self.assumed), amount] for name, amount in self.utilities.items()
+        ]
         return paragraphs(
             least + " (at the problem's own values; its periods follow)" * bool(self.periods),
             table(["utility", "duty"] if heat else ["solvent", "flow"], rows, max_rows),
@@ -131,7 +133,9 @@ def pinch_in_words(targets: Targets, level: float) -> str:
 
 def period_table(targets: Targets) -> tuple[list[str], list[list[Any]]]:
     fields = targets._headline()
-    rows = [[n, *(getattr(own, key, None) for key in fields)] for n, own in enumerate(targets.periods, 1)]
+    rows = [
+        [n, *(getattr(period, key, None) for key in fields)] for n, period in enumerate(targets.periods, 1)
+    ]
     return ["period", *fields.values()], rows
 
 
@@ -156,8 +160,12 @@ def _units(cascade: Cascade, used: Sequence[Span], amounts: Floats) -> int:
 
 def _heat(cascade: Cascade, duties: Floats) -> dict[str, Any]:
     agents = cascade.agents
-    used = [own._replace(load=duty) for own, duty in zip(agents, duties.tolist(), strict=True) if duty > 0]
-    hot, cold = (math.fsum(own.load for own in used if own.gives == gives) for gives in (True, False))
+    used = [
+        agent._replace(load=duty) for agent, duty in zip(agents, duties.tolist(), strict=True) if duty > 0
+    ]
+    hot, cold = (
+        math.fsum(medium.load for medium in used if medium.gives == gives) for gives in (True, False)
+    )
     levels, closed = points_at([*cascade.given[0].levels, *cascade.taken.levels])
     matrix, need = cascade.rows(levels[:, None], closed)
     grand = corners(np.maximum(cold - need, 0), levels)
@@ -166,15 +174,17 @@ def _heat(cascade: Cascade, duties: Floats) -> dict[str, Any]:
     levels, closed = points_at([*levels, *(end for span in spans for end in span[:2])])
     matrix, need = cascade.rows(levels[:, None], closed)
     balanced = _zeros(corners(matrix @ duties - need, levels), cascade.total)
-    sides = [[own for own in (*cascade.streams, *used) if own.gives == gives] for gives in (True, False)]
-    actual = [[(own.supply, own.target, own.load) for own in side] for side in sides]
-    resistances = [[1 / own.htc for own in side if own.htc] for side in sides]
-    known = all(own.htc for side in sides for own in side)
+    sides = [
+        [medium for medium in (*cascade.streams, *used) if medium.gives == gives] for gives in (True, False)
+    ]
+    actual = [[(medium.supply, medium.target, medium.load) for medium in side] for side in sides]
+    resistances = [[1 / medium.htc for medium in side if medium.htc] for side in sides]
+    known = all(medium.htc for side in sides for medium in side)
     process = [
-        Profile([span for span, own in zip(spans_, side, strict=True) if own.role is Role.PROCESS])
+        Profile([span for span, medium in zip(spans_, side, strict=True) if medium.role is Role.PROCESS])
         for spans_, side in zip(actual, sides, strict=True)
     ]
-    contributions = {own.approach for own in cascade.streams}
+    contributions = {medium.approach for medium in cascade.streams}
     return {
         "amounts": duties,
         "hot_utility": hot,
@@ -193,7 +203,7 @@ def _heat(cascade: Cascade, duties: Floats) -> dict[str, Any]:
 
 def _mass(cascade: Cascade) -> dict[str, Any]:
     agents = cascade.agents
-    flows = cascade.least([own.price for own in agents], [1.0] * len(agents))
+    flows = cascade.least([agent.price for agent in agents], [1.0] * len(agents))
     tight = cascade.matrix @ flows - cascade.need <= 10 * TOLERANCE * cascade.total
     pinches = {
         level
@@ -203,10 +213,10 @@ def _mass(cascade: Cascade) -> dict[str, Any]:
     }
     rich = Profile(list(map(cascade.span, cascade.streams)))
     lean, shifted = [], []
-    for own, flow, room in zip(agents, flows.tolist(), cascade.matrix[-1].tolist(), strict=True):
+    for agent, flow, room in zip(agents, flows.tolist(), cascade.matrix[-1].tolist(), strict=True):
         if flow > 0:
-            slope, intercept = own.line()
-            low, shift = slope * own.supply + intercept, slope * own.approach
+            slope, intercept = agent.line()
+            low, shift = slope * agent.supply + intercept, slope * agent.approach
             lean.append((low, low + slope * room, flow * room))
             ends = (round(end + shift, 15) for end in lean[-1][:2])
             shifted.append((next(ends), next(ends), flow * room))
@@ -254,7 +264,9 @@ def energy_targets(problem: Problem | Network, min_approach: float | None = None
         changes = {name: value for name, value in period.items() if name != "weight"}
         try:
             periods.append(found := _targets(problem.replace(with_returns(problem, changes)), least))
-            remarks += [f"In period {count}: {own}" for own in found.remarks if own not in nominal.remarks]
+            remarks += [
+                f"In period {count}: {remark}" for remark in found.remarks if remark not in nominal.remarks
+            ]
         except (Infeasible, InputError) as error:
             periods.append(None)
             remarks.append(f"Period {count} has no targets: {error}.")
@@ -271,7 +283,7 @@ def _targets(problem: Problem, min_approach: float | None) -> Targets:
     else:
         cascade = Cascade(media)
         found = _mass(cascade)
-    unset = [name for name, own in problem.utilities.items() if own.approach is None]
+    unset = [name for name, utility in problem.utilities.items() if utility.approach is None]
     if unset and min_approach is None and settings_of(problem).min_approach is None:
         remarks.append(f"The largest contribution of the streams is taken for {listing(unset)}.")
     amounts = list(zip(cascade.agents, found.pop("amounts").tolist(), strict=True))
@@ -279,9 +291,9 @@ def _targets(problem: Problem, min_approach: float | None) -> Targets:
         frozen(found[name])
     return Targets(
         medium=problem.medium,
-        cost=math.fsum(own.price * used for own, used in amounts),
-        utilities={own.name: used for own, used in amounts},
-        assumed=tuple(own.name for own in assumed),
+        cost=math.fsum(agent.price * used for agent, used in amounts),
+        utilities={agent.name: used for agent, used in amounts},
+        assumed=tuple(agent.name for agent in assumed),
         min_units=len(cascade.streams) + sum(used > 0 for _, used in amounts) - 1,
         remarks=tuple(remarks),
         **found,

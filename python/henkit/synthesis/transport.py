@@ -26,6 +26,12 @@ Indices = NDArray[np.intp]
 QUICK, FINE = 4000, 60_000
 """Arcs over all periods, before those that run uphill are left out."""
 _MOST_SLICES = 40
+_TINY = 1e-300
+"""Stands in for an approach of zero, whose logarithm is taken."""
+_APPROACH_ALLOWANCE = 1e-9
+"""An arc may miss the minimum approach by this share, so that round-off shuts out no design."""
+_SOLVER_ERROR = 1e-6
+"""The bound is lowered by this share, for HiGHS's tolerances."""
 
 
 def _prices(
@@ -39,7 +45,7 @@ def _prices(
     areas = duty * (resistances[hot] + resistances[cold]) / differences
     if superstructure.design.lmtd == "paterson":
         # The only one of the three means that is above the exact one, and most so for the most unequal ends.
-        least = np.maximum(superstructure.contacts[period, hot, cold, 2], 1e-300)
+        least = np.maximum(superstructure.contacts[period, hot, cold, 2], _TINY)
         most = supplies[hot] - supplies[cold]
         areas *= log_mean(most, least, 0, 0) / ((4 * np.sqrt(least * most) + least + most) / 6)
     fixed, factor, exponent = superstructure.laws[(roles[hot] + roles[cold] > 0).astype(int)].T
@@ -48,8 +54,10 @@ def _prices(
 
 def _slices(media: Sequence[Medium], count: int) -> tuple[Indices, Floats, Floats]:
     """The stream of each, its best temperature, and its share of the stream's duty."""
-    counts = [count if own.supply != own.target else 1 for own in media]
-    tops = [np.linspace(own.supply, own.target, n + 1)[:-1] for own, n in zip(media, counts, strict=True)]
+    counts = [count if medium.supply != medium.target else 1 for medium in media]
+    tops = [
+        np.linspace(medium.supply, medium.target, n + 1)[:-1] for medium, n in zip(media, counts, strict=True)
+    ]
     return np.repeat(np.arange(len(media)), counts), np.concatenate(tops), 1 / np.repeat(counts, counts)
 
 
@@ -64,18 +72,18 @@ def _period(
     from scipy import sparse
 
     media = superstructure.periods[period].media
-    loaded = np.array([own.role is not Role.PROCESS or own.load > 0 for own in media])
+    loaded = np.array([medium.role is not Role.PROCESS or medium.load > 0 for medium in media])
     meets = meets & loaded[:, None] & loaded
     if not meets.any():
         return operating_cost
     streams, levels, shares = _slices(media, count)
-    approach = np.array([own.approach for own in media])[streams]
+    approach = np.array([medium.approach for medium in media])[streams]
     differences = levels[:, None] - levels
-    reached = differences >= (approach[:, None] + approach) * (1 - 1e-9)
+    reached = differences >= (approach[:, None] + approach) * (1 - _APPROACH_ALLOWANCE)
     hot, cold = np.nonzero(meets[np.ix_(streams, streams)] & reached & (differences > 0))
     # Rows: each slice's balance, and the operating cost. Columns: the arcs, and each stream's duty.
-    arcs, size, total = len(hot), len(streams), sum(own.load for own in media)
-    running = np.array([own.price for own in media])
+    arcs, size, total = len(hot), len(streams), sum(medium.load for medium in media)
+    running = np.array([medium.price for medium in media])
     cost = np.concatenate(
         [_prices(superstructure, period, streams[hot], streams[cold], differences[hot, cold]), running]
     )
@@ -84,14 +92,14 @@ def _period(
     columns = np.concatenate([np.tile(np.arange(arcs), 2), arcs + streams, arcs + np.arange(len(media))])
     values = np.concatenate([np.ones(2 * arcs), -shares, running / dearest])
     matrix = sparse.csc_array((values, (rows, columns)))
-    loads = np.array([own.load for own in media]) * size / total
-    limits = np.where([own.role is Role.PROCESS for own in media], loads, np.inf)
+    loads = np.array([medium.load for medium in media]) * size / total
+    limits = np.where([medium.role is Role.PROCESS for medium in media], loads, np.inf)
     lower = np.concatenate([np.zeros(arcs), loads, np.zeros(size), [operating_cost / dearest * size / total]])
     upper = np.concatenate([np.full(arcs, np.inf), limits, np.zeros(size), [np.inf]])
     start, row = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
     least = highs.least_cost(highs.Lp(start, row, matrix.data, cost / scale, lower, upper), seconds)
     least *= scale * total / size
-    return max(least - 1e-6 * abs(least), operating_cost)
+    return max(least - _SOLVER_ERROR * abs(least), operating_cost)
 
 
 def least_cost(

@@ -18,26 +18,30 @@ _ROUND_OFF = 10 * TOLERANCE
 
 def _beyond_all(media: Sequence[Medium], gives: bool) -> Medium:
     """A utility that reaches every stream."""
-    reach = 1 + 2 * max(own.approach for own in media)
-    ends = [end for own in media for end in (own.supply, own.target)]
-    name, supply = ("heating", max(ends) + reach) if gives else ("cooling", min(ends) - reach)
-    while any(own.name == name for own in media):
+    offset = 1 + 2 * max(medium.approach for medium in media)
+    ends = [end for medium in media for end in (medium.supply, medium.target)]
+    name, supply = ("heating", max(ends) + offset) if gives else ("cooling", min(ends) - offset)
+    while any(medium.name == name for medium in media):
         name += "_"
     return Medium(name, "", gives, Role.UTILITY, supply, supply, math.inf, price=1.0)
 
 
 def assumed_utilities(media: Sequence[Medium]) -> list[Medium]:
     """One for each side that has none."""
-    served = {own.gives for own in media if own.role is Role.UTILITY}
+    served = {medium.gives for medium in media if medium.role is Role.UTILITY}
     return [_beyond_all(media, gives) for gives in (True, False) if gives not in served]
 
 
 def _split(cascade: Cascade) -> Floats:
     """The least duty; of those the cheapest; and of those the mildest, whatever the order of the file."""
     agents = cascade.agents
-    harshness = [(cascade.level(own, own.supply) * (1 if own.gives else -1), own.name) for own in agents]
+    harshness = [
+        (cascade.level(agent, agent.supply) * (1 if agent.gives else -1), agent.name) for agent in agents
+    ]
     ranks = {key: rank for rank, key in enumerate(sorted(harshness), 1)}
-    return cascade.least([1.0] * len(agents), [own.price for own in agents], [ranks[k] for k in harshness])
+    return cascade.least(
+        [1.0] * len(agents), [agent.price for agent in agents], [ranks[k] for k in harshness]
+    )
 
 
 def _with_targets(error: Infeasible, media: Sequence[Medium]) -> Infeasible:
@@ -45,12 +49,12 @@ def _with_targets(error: Infeasible, media: Sequence[Medium]) -> Infeasible:
     cascade = Cascade([*media, _beyond_all(media, True), _beyond_all(media, False)])
     count = len(cascade.agents)
     duties = cascade.least([1.0] * count, [0.0] * (count - 2) + [1.0, 1.0])
-    gives = np.array([own.gives for own in cascade.agents])
+    gives = np.array([agent.gives for agent in cascade.agents])
     sides = (("hot", "hotter", gives, duties[-2]), ("cold", "colder", ~gives, duties[-1]))
     parts = [
-        f"{side} utility {number(duties[own].sum())}"
+        f"{side} utility {number(duties[of_side].sum())}"
         + f", of which {number(beyond)} needs a {further} utility" * bool(beyond > _ROUND_OFF * cascade.total)
-        for side, further, own, beyond in sides
+        for side, further, of_side, beyond in sides
     ]
     return Infeasible(f"{error}. The targets are: {'; '.join(parts)}", error.shortfalls, error.conflict)
 
@@ -61,11 +65,11 @@ def _furthest_return(cascade: Cascade, duties: Floats, agent: int) -> float:
     With the return at t, the share (L - t) / (s - t) of its duty Q comes beyond a level L. That must be at
     most the heat R that now passes through L, so |s - t| <= |s - L| Q / (Q - R) wherever R < Q.
     """
-    own, duty = cascade.agents[agent], duties[agent]
+    medium, duty = cascade.agents[agent], duties[agent]
     levels, passing = cascade.passing(duties)
-    distances = (cascade.level(own, own.supply) - levels) * (1 if own.gives else -1)
+    distances = (cascade.level(medium, medium.supply) - levels) * (1 if medium.gives else -1)
     # Its own level counts too, on the side to which it glides.
-    beyond = (distances > 0) | ((distances == 0) & (cascade.closed != own.gives))
+    beyond = (distances > 0) | ((distances == 0) & (cascade.closed != medium.gives))
     binds = beyond & (passing < duty - _ROUND_OFF * cascade.total)
     passing = np.maximum(passing[binds], 0)
     return float((distances[binds] * duty / (duty - passing)).min(initial=math.inf))
@@ -73,19 +77,19 @@ def _furthest_return(cascade: Cascade, duties: Floats, agent: int) -> float:
 
 def _with_possible_returns(media: Sequence[Medium], duties: Floats) -> tuple[Cascade, list[str]]:
     """The cascade in which each utility glides as far towards its return as these duties allow."""
-    streams = [own for own in media if own.role is Role.PROCESS]
-    stated = [own for own in media if own.role is Role.UTILITY]
-    agents, remarks = [own._replace(target=own.supply) for own in stated], []
-    for agent, own in enumerate(stated):
-        if duties[agent] == 0 or own.target == own.supply:
+    streams = [medium for medium in media if medium.role is Role.PROCESS]
+    stated = [medium for medium in media if medium.role is Role.UTILITY]
+    agents, remarks = [agent._replace(target=agent.supply) for agent in stated], []
+    for agent, medium in enumerate(stated):
+        if duties[agent] == 0 or medium.target == medium.supply:
             continue
         glide = _furthest_return(Cascade([*streams, *agents], gliding=True), duties, agent)
-        agents[agent] = own
-        if abs(own.supply - own.target) > glide * (1 + _ROUND_OFF):
-            agents[agent] = own._replace(target=own.supply + (-glide if own.gives else glide))
+        agents[agent] = medium
+        if abs(medium.supply - medium.target) > glide * (1 + _ROUND_OFF):
+            agents[agent] = medium._replace(target=medium.supply + (-glide if medium.gives else glide))
             remarks.append(
-                f"For these targets {own.name} must return at {number(agents[agent].target)} or "
-                f"{'more' if own.gives else 'less'}, not at {number(own.target)}."
+                f"For these targets {medium.name} must return at {number(agents[agent].target)} or "
+                f"{'more' if medium.gives else 'less'}, not at {number(medium.target)}."
             )
     return Cascade([*streams, *agents], gliding=True), remarks
 

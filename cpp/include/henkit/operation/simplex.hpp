@@ -15,7 +15,8 @@
 /// 3. Steps at no cost go to the lexicographic optimum of Lp::tie, which is unique.
 ///
 /// Both ratio tests have the two passes of Harris (1973). Nothing is scaled: the largest entries and costs
-/// should be near 1.
+/// should be near 1. Entries of the tableau below 1e-9 count as zero, so an LP whose only solutions need such
+/// a pivot is called infeasible.
 #pragma once
 
 #include <vector>
