@@ -38,6 +38,7 @@ lint: .venv/group-test install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
+	$(BIN)/python tests/statements.py $(C_FILES)
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
