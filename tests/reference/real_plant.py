@@ -1,4 +1,4 @@
-"""A plain model of a network of format 2, in the shape of a file. It shares no code or formulation with henkit.
+"""A plain model of a network of format 2, as a file has it. It shares no code or formulation with henkit.
 
 It walks along the streams with enthalpies, again and again. Each duty is a root of the textbook's
 UA F = sum(zone duty / zone log mean), with F from the inverse of the effectiveness.

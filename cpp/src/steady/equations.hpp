@@ -91,7 +91,7 @@ class Equations : public Scenario<Value> {
         const bool wants_ua = slot >= net.effective_ua_slot(0);
         const int index = slot - (wants_ua ? net.effective_ua_slot(0) : net.approach_slot(0));
         const auto& exchanger = net.exchangers[index];
-        const Sides inside = flows.inside(exchanger, flows.arriving(exchanger));
+        const Sides inside = flows.inside(exchanger, flows.arriving(exchanger), false);
         return wants_ua ? flows.size(exchanger, inside) : approach(exchanger, inside, duty_of(index));
     }
 

@@ -118,8 +118,9 @@ class Flows {
     }
 
     /// What its bypasses leave of that.
-    Sides inside(const Network::Exchanger& exchanger, const Sides& whole) const {
-        const bool traced = exchanger.has_film() || (net_.has_curves() && net_.is_curved(exchanger));
+    Sides inside(const Network::Exchanger& exchanger, const Sides& whole, bool for_duty = true) const {
+        const bool traced =
+            for_duty && (exchanger.has_film() || (net_.has_curves() && net_.is_curved(exchanger)));
         const auto side = [&](int index) {
             const Value share = Value(1.0) - parameters_[exchanger.bypass[index]];
             return scaled(whole[index], traced ? with_trace(share) : share);

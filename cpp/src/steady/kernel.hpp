@@ -28,8 +28,8 @@ inline constexpr double least_pivot = 1e-4;
 inline constexpr double switch_slack = 1e-12;
 
 /// An estimate within this share of the size of its stream's unknowns stays as it is. The result's own error
-/// is smaller again, by the factor by which a round shrinks it.
-inline constexpr double estimate_tolerance = 1e-9;
+/// is smaller again by the factor by which a round shrinks it, which is 20 at the least and usually 500.
+inline constexpr double estimate_tolerance = 2e-8;
 
 inline constexpr int max_terms = 4;
 inline constexpr int max_operands = 7;

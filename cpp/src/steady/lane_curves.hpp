@@ -25,6 +25,11 @@ HENKIT_INLINE T inverse_of(const T& x) {
     return each([](Vector v) { return quick_reciprocal(v); }, x);
 }
 
+template <class T>
+HENKIT_INLINE T magnitude(const T& x) {
+    return each([](Vector v) { return xsimd::abs(v); }, x);
+}
+
 /// x^-exponent, for x from 0 to infinity.
 template <class T>
 HENKIT_INLINE T lane_inverse_power(const T& x, double exponent) {
@@ -110,31 +115,53 @@ LaneLocal<T> lane_enthalpy(const Curve& curve, const T& temperature, const T& va
             fma(piece.bend, level, T(1.0)) * cp};
 }
 
-/// The inlet temperature of a side without zones, and its mean dT/dx over a change of x.
+/// A side without zones, from its inlet over a change of x.
 template <class T>
-HENKIT_INLINE LaneLocal<T> lane_secant(const Curve& curve, const T& inlet, const T& change) {
+struct LaneSecant {
+    T temperature, tangent;  ///< at the inlet: T and dT/dx
+    T slope;                 ///< the change of T over that of x, which is 1 / mean cp
+    T by_inlet, by_outlet;   ///< the derivatives of ln(mean cp) by the x of each end
+};
+
+template <class T>
+HENKIT_INLINE LaneSecant<T> lane_secant(const Curve& curve, const T& inlet, const T& change) {
     /// Over less than this, a difference of temperatures has too few digits, and cp is as good as constant.
     constexpr double short_change = 1e-5;
-    if (curve.count == 1) return {inlet, T(1.0)};
+    if (curve.count == 1) return {inlet, T(1.0), T(1.0), T(0.0), T(0.0)};
     const LanePoint<T> from(curve, inlet);
     const LanePoint<T> to(curve, inlet + change);
+    // One division serves for all four.
     const T first = T(1.0) + from.cp_ratio;
     const T both = from.cp_ratio + to.cp_ratio;
-    const T factor = (from.piece.slope + from.piece.slope) * inverse_of(first * both);
-    const T temperature = fma(factor * both, from.distance, from.piece.temperature);
-    const T inside_one = factor * first;
+    const T sums = first * both;
+    const T ratios = from.cp_ratio * to.cp_ratio;
+    const T inverse = inverse_of(sums * ratios);
+    const T over_sums = inverse * ratios;
+    const T over_ratios = inverse * sums;
+    const T twice = from.piece.slope + from.piece.slope;
+    const T bending = from.piece.bend * over_sums * first * over_ratios;
+    LaneSecant<T> found{fma(twice * over_sums * both, from.distance, from.piece.temperature),
+                        from.piece.slope * over_ratios * to.cp_ratio, twice * over_sums * first,
+                        bending * to.cp_ratio, bending * from.cp_ratio};
     const auto differ = [](Vector a, Vector b) { return a != b; };
-    if (!any(differ, from.piece.bend, to.piece.bend) && !any(differ, from.piece.slope, to.piece.slope))
-        [[likely]]
-        return {temperature, inside_one};
-    const T tangent = from.piece.slope * inverse_of(from.cp_ratio);
-    const T across = from_on(max(change, T(0.0) - change), T(short_change),
-                             (to.temperature() - temperature) / change, tangent);
-    const auto pick = [](Vector a, Vector b, Vector c, Vector d, Vector p, Vector q) {
-        return xsimd::select((a != b) | (c != d), p, q);
+    if (!any(differ, from.piece.temperature, to.piece.temperature) &&
+        !any(differ, from.piece.bend, to.piece.bend)) [[likely]]
+        return found;
+
+    const T rise = to.temperature() - found.temperature;
+    const T slope = rise / change;
+    const T over_rise = T(1.0) / rise;
+    const auto across = [&](const T& long_way, const T& short_way, const T& one_piece) {
+        return each([](Vector a, Vector b, Vector c, Vector d, Vector p,
+                       Vector q) { return xsimd::select((a != b) | (c != d), p, q); },
+                    from.piece.temperature, to.piece.temperature, from.piece.bend, to.piece.bend,
+                    from_on(magnitude(change), T(short_change), long_way, short_way), one_piece);
     };
-    return {temperature,
-            each(pick, from.piece.bend, to.piece.bend, from.piece.slope, to.piece.slope, across, inside_one)};
+    found.by_inlet = across((found.tangent - slope) * over_rise, T(0.0), found.by_inlet);
+    found.by_outlet =
+        across(fnma(to.piece.slope * over_ratios, from.cp_ratio, slope) * over_rise, T(0.0), found.by_outlet);
+    found.slope = across(slope, found.tangent, found.slope);
+    return found;
 }
 
 /// The operands of Op::tangent.
@@ -146,30 +173,70 @@ struct LaneExchanger {
 template <class T>
 struct LaneTangent {
     T conductance, skew, fixed;
-    T crossing;  ///< above 0 if the temperatures may cross inside, so that the exact law must decide
+    T doubt;  ///< above 0 if the exact law must decide
 };
 
-/// The effectiveness method on the mean capacity flows over the estimated changes. A side's temperature lies
-/// off its chord by at most `curvature change² s (1 - s) / 2` at the share s of the duty. So the two cannot
-/// cross while the sum of `curvature change² / 2` is at most that of the two end differences.
+/// With r the reciprocals of the flows, 1 / conductance = (r_hot + r_cold) / 2 + S / 2 coth(UA S / 2), where
+/// S² = r_hot² + r_cold² + 2 coupling r_hot r_cold. That is exact for counterflow, parallel flow and one
+/// shell, and near enough for the derivatives of the others.
+constexpr double coupling_of(Law law) {
+    if (law.arrangement == Arrangement::shell_and_tube) return 1.0 / law.shells / law.shells - 1;
+    return law.arrangement == Arrangement::counterflow ? -1
+           : law.arrangement == Arrangement::parallel  ? 1
+                                                       : 0;
+}
+
+/// One Newton step on Q = conductance(mean capacity flows) * (hot inlet - cold inlet), from the estimated
+/// changes. Its derivatives are good to a few percent of their small part that comes from cp. That slows the
+/// rounds a little, and does not move the point at which they end.
 template <class T>
 HENKIT_INLINE LaneTangent<T> lane_tangent(const CurvedLaw& law, const LaneExchanger<T>& at) {
-    const LaneLocal<T> hot = lane_secant(law.hot, at.hot_inlet, T(0.0) - at.hot_change);
-    const LaneLocal<T> cold = lane_secant(law.cold, at.cold_inlet, at.cold_change);
-    const T hot_response = hot.slope * at.hot;
-    const T cold_response = cold.slope * at.cold;
-    const T k = any_conductance(law.law.arrangement, law.law.shells, at.ua, hot_response, cold_response);
-    const T force = hot.value - cold.value;
-    const T by_hot = k * hot.slope;
-    const T by_cold = k * cold.slope;
-    const T fixed = fma(by_cold, at.cold_inlet, fnma(by_hot, at.hot_inlet, k * force));
+    /// Where a change of the duty feeds back on itself through cp by more than this, that error would matter.
+    constexpr double most_feedback = 0.25;
+    /// The two end differences, as shares of the inlets', count as at least this in a derivative.
+    constexpr double least_ends = 1e-3;
+    const LaneSecant<T> hot = lane_secant(law.hot, at.hot_inlet, T(0.0) - at.hot_change);
+    const LaneSecant<T> cold = lane_secant(law.cold, at.cold_inlet, at.cold_change);
+    const T k =
+        any_conductance(law.law.arrangement, law.law.shells, at.ua, hot.slope * at.hot, cold.slope * at.cold);
+    const T force = hot.temperature - cold.temperature;
+    const T duty = k * force;
 
+    // The change of x, and of T, on each side, as shares of the force.
     const T hot_share = part(k, at.hot);
     const T cold_share = part(k, at.cold);
+    const T fall = hot_share * hot.slope;
+    const T rise = cold_share * cold.slope;
+    const T ends = T(2.0) - fall - rise;
+
+    // d ln(conductance) / d ln(mean cp) of each side, with the derivative of y coth(y) as a cubic in tanh(y).
+    const T over_ends = inverse_of(max(ends, T(least_ends)));
+    const T hot_lead = fma(T(coupling_of(law.law)), rise, fall) * over_ends;
+    const T cold_lead = fma(T(coupling_of(law.law)), fall, rise) * over_ends;
+    const T tanh_squared = min(fma(hot_lead, fall, cold_lead * rise) * over_ends, T(1.0));
+    const T steepness = fma(tanh_squared, T(1.0 / 6), T(1.0 / 3));
+    const T hot_effect = force * fall * fma(hot_lead, steepness, T(0.5));
+    const T cold_effect = force * rise * fma(cold_lead, steepness, T(0.5));
+
+    const T hot_feedback = hot_effect * hot.by_outlet;
+    const T cold_feedback = cold_effect * cold.by_outlet;
+    const T feedback = fnma(cold_feedback, cold_share, hot_feedback * hot_share);
+    const T damped = k * inverse_of(T(1.0) + max(feedback, T(-most_feedback)));
+    const T by_hot = damped * (fma(hot_effect, hot.by_inlet, hot.tangent) + hot_feedback);
+    const T by_cold = damped * (fnma(cold_effect, cold.by_inlet, cold.tangent) - cold_feedback);
+    const T stepped = fma(damped,
+                          fnma(cold_feedback, fnma(cold_share, force, at.cold_change),
+                               hot_feedback * fnma(hot_share, force, at.hot_change)),
+                          duty);
+
+    // At the share s of the duty, a side lies off its chord by at most curvature change² s (1 - s) / 2. So
+    // the temperatures cannot cross while the sum of curvature change² / 2 is at most that of the end
+    // differences.
     const T bow = fma(hot_share * hot_share, T(law.hot.curvature / 2),
                       cold_share * cold_share * T(law.cold.curvature / 2));
-    const T ends = fnma(cold_share, cold.slope, fnma(hot_share, hot.slope, T(2.0)));
-    return {by_hot, by_hot - by_cold, fixed, fma(bow, max(force, T(0.0) - force), T(0.0) - ends)};
+    const T steepest = max(magnitude(hot_feedback * hot_share), magnitude(cold_feedback * cold_share));
+    return {by_hot, by_hot - by_cold, fma(by_cold, at.cold_inlet, fnma(by_hot, at.hot_inlet, stepped)),
+            max(bow * magnitude(force) - ends, max(steepest, magnitude(feedback)) - T(most_feedback))};
 }
 
 // The instructions, on their results and then their operands. They stay out of the machine's loop, whose own
@@ -205,8 +272,7 @@ template <class T>
             law, {operand(0), operand(1), operand(2), operand(3), operand(4), operand(5), operand(6)});
         std::uint32_t doubtful = 0;
         for (int p = 0; p < T::size; ++p)
-            doubtful |= static_cast<std::uint32_t>((found.crossing.part[p] > Vector(0.0)).mask())
-                        << p * width;
+            doubtful |= static_cast<std::uint32_t>((found.doubt.part[p] > Vector(0.0)).mask()) << p * width;
         doubtful &= live >> lane;
         if (doubtful != 0) [[unlikely]] {
             double values[3][T::lanes];
@@ -217,7 +283,7 @@ template <class T>
             for (int index = 0; index < 5; ++index) operands[index] = registers[3 + index] + lane;
             double* results[]{values[0], values[1], values[2]};
             tangents_in_lanes(law, operands, results, doubtful);
-            found = {T::load(values[0]), T::load(values[1]), T::load(values[2]), found.crossing};
+            found = {T::load(values[0]), T::load(values[1]), T::load(values[2]), found.doubt};
         }
         found.conductance.store(registers[0] + lane);
         found.skew.store(registers[1] + lane);

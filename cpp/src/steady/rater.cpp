@@ -15,9 +15,8 @@ const char* cause_of(Status status) {
         case Status::unconverged:
             return "the temperatures of a feedback loop with varying heat capacities do not converge";
         case Status::unanchored:
-            return "with these values nothing fixes the temperature of a closed loop: it exchanges no heat "
-                   "with "
-                   "other streams, or its heat does not balance at any temperature";
+            return "with these values nothing fixes the temperature in a loop of linked streams: it "
+                   "exchanges no heat with other streams, or its heat balances at no temperature";
         default:
             return "the limits of the units in its feedback loops do not settle";
     }

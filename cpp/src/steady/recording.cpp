@@ -279,6 +279,19 @@ std::vector<double> nominal_state(const Network& network, const SweepLayout& lay
     return state;
 }
 
+/// A link that sets the temperature of a stream with a change of phase makes or destroys latent heat. In a
+/// feedback loop that can give several steady states, and the lanes could end at another than a single
+/// rating.
+bool may_have_several_states(const Network& network, const Plan& plan, const SweepLayout& layout) {
+    return std::ranges::any_of(network.streams, [&](const Network::Stream& stream) {
+        if (stream.after == none || stream.vapour == none) return false;
+        const bool carries_over = stream.fluid == network.streams[stream.after].fluid &&
+                                  layout.base[stream.change] == 0 &&
+                                  std::ranges::count(layout.inputs, stream.change) == 0;
+        return !carries_over && plan.is_loop(component_of(plan, stream.pass.inlet));
+    });
+}
+
 Tape unusable_tape() {
     Tape nothing;
     nothing.usable = false;
@@ -288,7 +301,8 @@ Tape unusable_tape() {
 }  // namespace
 
 Tape record_rating(const Network& network, const Plan*& plan, const SweepLayout& layout) {
-    if (network.has_curves() && !layout.slopes.empty()) return unusable_tape();
+    if (network.has_curves() && (!layout.slopes.empty() || may_have_several_states(network, *plan, layout)))
+        return unusable_tape();
     if (has_one_matrix(network, *plan, layout)) plan = &plan->for_solves(network, solves_of_a_sweep);
     std::optional<Rater> rater;
     std::vector<double> state;  // which the rater's solution reads

@@ -37,8 +37,8 @@ constexpr int rounds_per_doubling = 20, most_doublings = 10;
 /// Rounds of settling, as a fixed number and so many for each unit: in all, and until it starts afresh.
 constexpr int most_rounds = 1000, most_rounds_per_unit = 100, restart_rounds = 30,
               restart_rounds_per_unit = 4;
-/// A closed loop that amplifies a change more than this has no temperature of its own.
-constexpr double largest_pivot = 1e11;
+/// A loop through a link that amplifies a change more than this has no temperature of its own.
+constexpr double largest_pivot = 1e9;
 
 }  // namespace
 
@@ -47,7 +47,9 @@ SteadySolution::SteadySolution(const Network& network, const Plan& schedule)
       equations(network, plan.unknowns),
       factors(plan, equations.rows),
       amplifications(plan.tangles.size()),
-      has_closed_loop_(std::ranges::any_of(network.streams, &Network::Stream::in_closed_loop)) {
+      linked_(plan.component_count()) {
+    for (const auto& stream : network.streams)
+        if (stream.after != none) linked_[component_of(plan, stream.pass.inlet)] = true;
     for (const Plan::Tangle& tangle : plan.tangles) {
         iterate_.resize(std::max(iterate_.size(), tangle.by_unit.size()));
         coefficients_.resize(std::max(coefficients_.size(), tangle.by_unit.size() + tangle.edges.size()));
@@ -86,7 +88,7 @@ SteadySolution::Status SteadySolution::solve_component(int component) {
 }
 
 bool SteadySolution::is_anchored(int component) const {
-    if (!has_closed_loop_ || plan.tangle_of[component] != none) return true;
+    if (!linked_[component] || plan.tangle_of[component] != none) return true;
     return std::all_of(factors.pivot.begin() + plan.components[component],
                        factors.pivot.begin() + plan.components[component + 1],
                        [](double pivot) { return std::abs(pivot) < largest_pivot; });

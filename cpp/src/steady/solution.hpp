@@ -7,6 +7,13 @@
 
 namespace henkit {
 
+/// The component in which an unknown is solved.
+inline int component_of(const Plan& plan, int unknown) {
+    return static_cast<int>(std::ranges::upper_bound(plan.components, plan.step_of[unknown]) -
+                            plan.components.begin()) -
+           1;
+}
+
 /// The steady equations in plain numbers, solved along one plan.
 class SteadySolution {
   public:
@@ -19,7 +26,7 @@ class SteadySolution {
         diverged,     ///< the passes over a tangle did not converge
         unsettled,    ///< the switches of a loop did not settle
         unconverged,  ///< Newton's method did not converge on a loop with curves
-        unanchored,   ///< with these values, nothing fixes the temperature of a closed loop
+        unanchored,   ///< with these values, nothing fixes the temperature of a loop through a link
     };
     Status solve(std::span<const double> parameters);
 
@@ -57,7 +64,7 @@ class SteadySolution {
 
     std::vector<double> coefficients_, iterate_, scratch_;
     std::vector<int> wrong_;
-    bool has_closed_loop_;
+    std::vector<char> linked_;           ///< for each component, whether a link lies in it
     std::vector<int> members_;           ///< only with curves, as are the next
     std::vector<double> before_, step_;  ///< of Newton's method
 };
