@@ -5,8 +5,8 @@
 // loads are the slopes, all for about the cost of a second rating. Switches are constant where they are not
 // at a kink.
 //
-// No tangle and no curve may lie between the loads and the result: they iterate, and the tape holds one
-// round. A lane without flow has only one-sided derivatives; it is flagged irregular, and goes to the Rater.
+// No tangle and no curve may lie between the loads and the result: they iterate, and the tape holds one pass.
+// A lane without flow has only one-sided derivatives; it is flagged irregular, and goes to the Rater.
 #include <algorithm>
 #include <cmath>
 
@@ -47,7 +47,7 @@ std::vector<Tape::Value> Tape::slopes(Value result, std::span<const Value> by) {
         const Instruction instruction = instructions[i];
         const std::vector<int> ids(operands[i].begin(), operands[i].end());
         const std::vector<double> numbers(constants[i].begin(), constants[i].end());
-        const auto [op, when, results, first, integers] = instruction;
+        const auto [op, when, results, first, integers, own_phase] = instruction;
         bool needed = false;
         for (int id = first; id < first + results; ++id) {
             totals[id] = sums[id].take();

@@ -74,15 +74,18 @@ class Machine {
                 HENKIT_CASE(exact_tangent, 1, exact<3>())
                 HENKIT_CASE(approach, 1, exact<1>())
                 HENKIT_CASE(follow, 1, follow())
-                HENKIT_CASE(recall, 1, recall())
+                HENKIT_CASE(assume, 1, affine<0>())
                 HENKIT_CASE(revise, 1, revise())
                 HENKIT_CASE(put, 1, move_slices<true>())
                 HENKIT_CASE(iterate, 1, iterate())
                 HENKIT_CASE(get, 1, move_slices<false>())
-                HENKIT_SUMS(1)
-                HENKIT_SUMS(2)
-                HENKIT_SUMS(3)
-                HENKIT_SUMS(4)
+                case static_cast<int>(Op::repeat):
+                    run -= repeat();
+                    break;
+                    HENKIT_SUMS(1)
+                    HENKIT_SUMS(2)
+                    HENKIT_SUMS(3)
+                    HENKIT_SUMS(4)
             }
         }
     }
@@ -352,40 +355,57 @@ class Machine {
                 registers[r][lane] = live != 0 ? registers[r][__builtin_ctz(live)] : 0;
     }
 
+    /// A lane that has settled keeps its values to the last bit, so more rounds for its neighbours change
+    /// nothing.
+    template <class Next>
+    HENKIT_INLINE void update(double* assumed, Next next) {
+        unsettled_ |= lanes_where([&](int lane) {
+            const Vector before = get(assumed + lane);
+            const Vector after = next(lane, before);
+            after.store_aligned(assumed + lane);
+            return after != before;
+        });
+    }
+
     HENKIT_INLINE void follow() {
-        const double* estimate = next_register();
+        double* estimate = next_register();
         const double* found = next_register();
-        double* kept = block_.carried + *word_++;
         const Vector absolute(constant_[0]);
         const Vector relative(constant_[1]);
         constant_ += 2;
-        flags_.unsettled |= lanes_where([&](int lane) {
-            const Vector before = get(estimate + lane);
+        update(estimate, [&](int lane, Vector before) {
             const Vector after = get(found + lane);
-            const Mask stays =
-                xsimd::abs(after - before) <= xsimd::fma(relative, xsimd::abs(after), absolute);
-            xsimd::select(stays, before, after).store_aligned(kept + lane);
-            return !stays;
+            const Vector allowed = xsimd::fma(relative, xsimd::abs(after), absolute);
+            return xsimd::select(xsimd::abs(after - before) <= allowed, before, after);
         });
-    }
-
-    HENKIT_INLINE void recall() {
-        double* result = next_register();
-        const double* kept = block_.carried + *word_++;
-        const Vector first(*constant_++);
-        HENKIT_EACH_VECTOR(lane)(block_.round == 0 ? first : get(kept + lane)).store_aligned(result + lane);
     }
 
     HENKIT_INLINE void revise() {
-        const double *position = next_register(), *margin = next_register(), *scale = next_register();
-        double* kept = block_.carried + *word_++;
-        flags_.unsettled |= lanes_where([&](int lane) {
-            const Vector x = get(margin + lane), before = get(position + lane);
+        double* position = next_register();
+        const double* margin = next_register();
+        const double* scale = next_register();
+        update(position, [&](int lane, Vector before) {
+            const Vector x = get(margin + lane);
             const Mask clear = xsimd::abs(x) > xsimd::abs(get(scale + lane)) * Vector(switch_slack);
-            const Vector after = xsimd::select(clear, one_if(x > Vector(0.0)), before);
-            after.store_aligned(kept + lane);
-            return after != before;
+            return xsimd::select(clear, one_if(x > Vector(0.0)), before);
         });
+    }
+
+    /// Returns the runs to go back.
+    HENKIT_INLINE std::uint32_t repeat() {
+        const std::uint32_t* back = word_;
+        const std::uint32_t unsettled = unsettled_ & live_lanes();
+        unsettled_ = 0;
+        if (unsettled != 0 && ++round_ < *constant_) {
+            word_ -= back[1];
+            constant_ -= back[2];
+            return back[0];
+        }
+        flags_.irregular |= unsettled;
+        round_ = 0;
+        word_ += 3;
+        ++constant_;
+        return 0;
     }
 
     template <bool puts>
@@ -444,6 +464,8 @@ class Machine {
     double* const registers_;
     double* const* array_ = block_.arrays;
     std::size_t turn_ = block_.turn;
+    std::uint32_t unsettled_ = 0;  ///< the lanes that this round has changed
+    int round_ = 0;
 };
 
 /// Weights along a long loop can fall below 1e-308, where x86 takes a hundred times as long.

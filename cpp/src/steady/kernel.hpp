@@ -60,17 +60,18 @@ enum class Op : std::uint8_t {
     tangent,          ///< a Tangent of law i, from UA, the flows, the inlets and the estimated changes
     exact_tangent,    ///< the same without the changes, a lane at a time
     approach,         ///< from the duty, the flows and the inlets, a lane at a time
-    follow,           ///< carried value i, which is x, becomes y if that differs by more than c0 + c1 |y|
     load_reciprocal,  ///< a load and the reciprocal of it alone
     load_weights,     ///< a load of UA and the last four results of counterflow
-    recall,           ///< r = carried value i: c0 in the first round, and then as revised or followed
-    revise,           ///< position i, which is x, follows the margin y of the scale z
-    put,              ///< entry i of the tangles = x
-    iterate,          ///< solves tangle i, after all puts before it; r only orders the gets
-    get,              ///< r = entry i of the tangles, after x
-    save,             ///< carried value i = x, for a later segment
-    restore,          ///< r = carried value i
-    affine,           ///< r = c0 + sum of c x; the next three have 2, 3 and 4 terms
+    assume,           ///< r = c0: a position or an estimate, which a loop changes in its register
+    revise,           ///< the position x follows the margin y of the scale z
+    follow,           ///< the estimate x becomes y, if that differs by more than c0 + c1 |y|
+    repeat,   ///< if either changed a lane, goes back by i runs, j words and k constants, up to c0 times
+    put,      ///< entry i of the tangles = x
+    iterate,  ///< solves tangle i, after all puts before it; r only orders the gets
+    get,      ///< r = entry i of the tangles, after x
+    save,     ///< carried value i = x, for a later segment
+    restore,  ///< r = carried value i
+    affine,   ///< r = c0 + sum of c x; the next three have 2, 3 and 4 terms
     products = affine + max_terms,      ///< r = sum of x y
     accumulate = products + max_terms,  ///< r = z + sum of x y
     end = accumulate + max_terms,
@@ -87,7 +88,6 @@ struct LaneFlags {
     std::uint32_t bad = 0;        ///< an input broke a "must"
     std::uint32_t irregular = 0;  ///< something broke a "should"
     std::uint32_t diverged = 0;   ///< a tangle did not converge
-    std::uint32_t unsettled = 0;  ///< a position or an estimate changed in this round, so it needs another
 };
 
 /// The offsets are those of the first slice in `Block::carried`.
@@ -107,7 +107,6 @@ struct Block {
     const Column* columns;  ///< in the same order
     double *registers, *carried;  ///< aligned to 64 bytes
     std::size_t first, count;
-    int round;
     const CurvedLaw* laws;
     const TanglePlace* tangles;
     float* scratch;            ///< for one slice of any tangle, aligned to 64 bytes

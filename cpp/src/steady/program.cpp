@@ -34,10 +34,9 @@ class Places {
     std::size_t count_, lanes_;
 };
 
-/// Of the first slice. The tangles follow the positions.
-std::uint32_t entry_offset(const Tape& tape, int entry) {
-    return tape.positions * block_lanes + entry * slice_lanes;
-}
+/// A lane that has not settled in this many rounds of a loop is irregular. Switches take 2 or 3, and
+/// estimates 4.
+constexpr double most_rounds = 16;
 
 class Assembler {
   public:
@@ -51,10 +50,9 @@ class Assembler {
           register_of_(tape.maker.size()),
           carried_at_(tape.maker.size()),
           registers_(1, lanes),
-          carried_(tape.positions + tape.entries, lanes) {}
+          carried_(tape.entries, lanes) {}
 
-    void assemble() {
-        const std::vector<int> order = schedule(tape_);
+    void assemble(const std::vector<int>& order) {
         for (int i : order)
             for (int id : tape_.operands[i]) ++reads_left_[id];
         int first = 0;
@@ -94,7 +92,14 @@ class Assembler {
             if (reads_left_[id] == 0) carried_.free(carried_at_[id]);
         }
         program_.runs.push_back({Op::restore, static_cast<std::uint16_t>(carried_in.size())});
-        for (int i : gather_runs(order)) encode(i);
+        while (!order.empty()) {
+            const int phase = tape_.instructions[order[0]].phase;
+            const bool loop = in_loop(tape_.instructions[order[0]]);
+            const int next = loop ? phase - phase % phases_per_loop + phases_per_loop : phase + 1;
+            const std::span<const int> part = before_phase(order, next);
+            loop ? add_loop(part, next - 1) : add_runs(part);
+            order = order.subspan(part.size());
+        }
         for (int id : carried_out) {
             carried_at_[id] = carried_.take();
             program_.words.insert(program_.words.end(), {register_of_[id], carried_at_[id]});
@@ -102,6 +107,35 @@ class Assembler {
         }
         program_.runs.insert(program_.runs.end(),
                              {{Op::save, static_cast<std::uint16_t>(carried_out.size())}, {Op::end, 0}});
+    }
+
+    std::span<const int> before_phase(std::span<const int> order, int phase) const {
+        return {order.begin(), std::ranges::partition_point(
+                                   order, [&](int i) { return tape_.instructions[i].phase < phase; })};
+    }
+
+    void add_runs(std::span<const int> order) {
+        for (int i : gather_runs(order)) encode(i);
+    }
+
+    /// What a loop reads from before it keeps its register until the loop has ended.
+    void add_loop(std::span<const int> order, int phase_of_updates) {
+        std::vector<int> held;
+        for (int i : order)
+            for (int id : tape_.operands[i])
+                if (run_of_[tape_.maker[id]] != none) held.push_back(id);
+        for (int id : held) ++reads_here_[id];
+        const Program::Segment start{program_.runs.size(), program_.words.size(), program_.constants.size(),
+                                     0};
+        const std::span<const int> body = before_phase(order, phase_of_updates);
+        add_runs(body);
+        add_runs(order.subspan(body.size()));
+        program_.runs.push_back({Op::repeat, 1});
+        for (std::size_t back : {program_.runs.size() - start.run, program_.words.size() - start.word,
+                                 program_.constants.size() - start.constant})
+            program_.words.push_back(static_cast<std::uint32_t>(back));
+        program_.constants.push_back(most_rounds);
+        for (int id : held) read(id);
     }
 
     /// Moves each instruction to the earliest recent run of its kind that its operands allow.
@@ -149,10 +183,8 @@ class Assembler {
             words.insert(words.end(), instruction.integers.begin(), instruction.integers.end());
         if (instruction.op >= Op::temperature && instruction.op <= Op::approach)
             words.push_back(instruction.integers[0]);
-        if (instruction.op == Op::recall || instruction.op == Op::revise || instruction.op == Op::follow)
-            words.push_back(instruction.integers[0] * lanes_);
         if (instruction.op == Op::put || instruction.op == Op::get)
-            words.push_back(entry_offset(tape_, instruction.integers[0]));
+            words.push_back(instruction.integers[0] * slice_lanes);
         if (instruction.op == Op::iterate) words.push_back(instruction.integers[0]);
         for (double number : tape_.constants[i]) program_.constants.push_back(number);
     }
@@ -170,7 +202,8 @@ class Assembler {
 
 Program::Program(Tape tape, int lanes) : slice_stride(static_cast<std::size_t>(tape.entries) * slice_lanes) {
     fuse_loads(tape);
-    Assembler(tape, *this, lanes).assemble();
+    const std::vector<int> order = schedule(tape);
+    Assembler(tape, *this, lanes).assemble(order);
     laws = std::move(tape.laws);
     recorded_tangles = std::move(tape.tangles);
     for (const Tape::Tangle& tangle : recorded_tangles) {
@@ -178,8 +211,8 @@ Program::Program(Tape tape, int lanes) : slice_stride(static_cast<std::size_t>(t
         pattern.blends = tangle.blends.data();
         scratch_entries =
             std::max<std::size_t>(scratch_entries, 2 * pattern.rows + pattern.start[pattern.rows]);
-        tangles.push_back({pattern, entry_offset(tape, tangle.first_coefficient),
-                           entry_offset(tape, tangle.first_unknown), tangle.guess.data()});
+        tangles.push_back({pattern, std::size_t{slice_lanes} * tangle.first_coefficient,
+                           std::size_t{slice_lanes} * tangle.first_unknown, tangle.guess.data()});
     }
 }
 

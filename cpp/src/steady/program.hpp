@@ -7,10 +7,6 @@
 
 namespace henkit {
 
-/// A program is run again while a position or an estimate changes. A lane that has not settled in this many
-/// rounds is irregular. Switches take 2 or 3, and estimates about 5.
-inline constexpr int max_rounds = 12, max_rounds_with_curves = 40;
-
 /// A tape made ready for the kernel: without what no output needs, ordered so that values are used
 /// while they are in the cache, and with registers reused as soon as they are free.
 ///
@@ -34,15 +30,13 @@ struct Program {
     /// A segment, with nothing yet said about its scenarios.
     Block block(const Segment& segment, double* registers_at, double* carried_at) const;
 
-    int most_rounds() const { return laws.empty() ? max_rounds : max_rounds_with_curves; }
-
     std::vector<Segment> segments;
     std::vector<OpRun> runs;
     std::vector<std::uint32_t> words;
     std::vector<double> constants;
     std::vector<Transfer> transfers;
     std::size_t registers = 0;  ///< the first is scratch
-    /// Registers that each block has to itself: positions, tangles, and values that wait for a later segment.
+    /// Registers that each block has to itself: tangles, and values that wait for a later segment.
     std::size_t carried = 0;
     std::vector<CurvedLaw> laws;
     std::vector<TanglePlace> tangles;

@@ -7,6 +7,7 @@
 
 #include "henkit/common/errors.hpp"
 #include "henkit/steady/rater.hpp"
+#include "steady/schedule.hpp"
 #include "steady/solution.hpp"
 
 namespace henkit {
@@ -132,6 +133,8 @@ class Recorder {
         const auto units = plan_.nonlinear[component];
         const bool loop = plan_.is_loop(component);
         NonlinearUnits<Value>& nonlinear = equations_.nonlinear;
+        const bool repeats = !units.empty() && (loop || plan_.unknowns.nonlinear[units[0]].is_curved());
+        if (repeats) tape_.phase += body_phase;
         // The rows of a loop depend on none of its unknowns, so each is made just before it is needed.
         if (loop) tape_.timing = Tape::Timing::on_demand;
         for (int unit : units) {
@@ -144,21 +147,17 @@ class Recorder {
             if (plan_.unknowns.nonlinear[unit].is_curved()) follow_estimate(unit);
             if (!loop) continue;
             nonlinear.review(unit, [&](int at, Value margin, Value scale) {
-                const Value position = nonlinear.positions[at];
-                tape_.record(Op::revise, 0, {position, margin, scale}, {}, tape_.maker_of(position).integers);
+                tape_.record(Op::revise, 0, {nonlinear.positions[at], margin, scale});
             });
         }
+        if (repeats) tape_.phase += phases_per_loop - body_phase;
     }
 
-    Value recall(double first) { return tape_.record(Op::recall, 1, {}, {first}, {tape_.positions++, 0}); }
+    Value assume(double first) { return tape_.record(Op::assume, 1, {}, {first}); }
 
     void assume_positions(int unit) {
-        // Most units on a curve have no switch, and a position would take room even if nothing read it.
-        const bool plain = plan_.unknowns.nonlinear[unit].unit.kind != Network::Item::Kind::utility_unit &&
-                           std::ranges::all_of(plan_.unknowns.nonlinear[unit].draws,
-                                               [](const auto& draw) { return draw.stream == none; });
-        for (int at = unit * switches_per_unit; !plain && at < (unit + 1) * switches_per_unit; ++at)
-            equations_.nonlinear.positions[at] = recall(nominal_->equations.nonlinear.positions[at]);
+        for (int at = unit * switches_per_unit; at < (unit + 1) * switches_per_unit; ++at)
+            equations_.nonlinear.positions[at] = assume(nominal_->equations.nonlinear.positions[at]);
         equations_.nonlinear.weigh(unit);
     }
 
@@ -172,9 +171,9 @@ class Recorder {
             if (inlet == none) continue;
             const bool known = plan_.step_of[inlet] < plan_.components[component];
             estimate.inlet[side] =
-                known ? equations_.rows.x[inlet] : recall(nominal_->equations.rows.x[inlet]);
+                known ? equations_.rows.x[inlet] : assume(nominal_->equations.rows.x[inlet]);
             if (changes[side])
-                estimate.change[side] = recall(nominal_->equations.nonlinear.changes(unit)[side]);
+                estimate.change[side] = assume(nominal_->equations.nonlinear.changes(unit)[side]);
         }
         equations_.nonlinear.linearise(unit);
     }
@@ -197,8 +196,7 @@ class Recorder {
         const std::array<bool, 2> changes = estimated_changes(nonlinear);
         const auto follow = [&](Value assumed, Value found) {
             tape_.record(Op::follow, 0, {assumed, found},
-                         {estimate_tolerance * usual_size, estimate_tolerance},
-                         tape_.maker_of(assumed).integers);
+                         {estimate_tolerance * usual_size, estimate_tolerance});
         };
         const auto found = changes[0] || changes[1] ? equations_.nonlinear.changes(unit) : estimate.change;
         for (int side : {0, 1}) {

@@ -1,6 +1,8 @@
 #include "steady/schedule.hpp"
 
 #include <algorithm>
+#include <climits>
+#include <ranges>
 
 namespace henkit {
 
@@ -51,7 +53,40 @@ void fuse_loads(Tape& tape) {
     tape.constants = std::move(constants);
 }
 
-std::vector<int> schedule(const Tape& tape) {
+/// Puts into a loop's body only what both depends on its assumptions and leads to their updates.
+static void assign_phases(Tape& tape, const std::vector<int>& order) {
+    auto& instructions = tape.instructions;
+    const auto updates = [](Op op) { return op == Op::revise || op == Op::follow; };
+    const auto pinned = [&](Op op) { return updates(op) || op == Op::put || op == Op::iterate; };
+    const auto loop_start = [](int phase) { return phase - phase % phases_per_loop; };
+    const auto outside_after = [&](int phase) { return loop_start(phase + phases_per_loop - 1); };
+
+    // Forwards: the first phase in which each result can be had, if only for one round.
+    std::vector<int> earliest(instructions.size());
+    for (int i : order) {
+        if (pinned(instructions[i].op) || instructions[i].op == Op::assume)
+            earliest[i] = instructions[i].phase;
+        for (int id : tape.operands[i]) earliest[i] = std::max(earliest[i], earliest[tape.maker[id]]);
+    }
+    // Backwards: the first phase that reads it. An output is written as soon as it is final.
+    std::vector<int> needed(instructions.size(), INT_MAX);
+    for (int i : std::views::reverse(order)) {
+        Tape::Instruction& instruction = instructions[i];
+        if (updates(instruction.op)) {
+            instruction.phase += update_phase - body_phase;
+        } else if (instruction.op == Op::assume) {
+            instruction.phase = loop_start(instruction.phase);
+        } else if (!pinned(instruction.op)) {
+            const int final_in = outside_after(earliest[i]);
+            const bool waits = needed[i] != INT_MAX && instruction.timing != Timing::at_once;
+            instruction.phase = needed[i] < final_in ? earliest[i] : waits ? loop_start(needed[i]) : final_in;
+        }
+        for (int id : tape.operands[i])
+            needed[tape.maker[id]] = std::min(needed[tape.maker[id]], instruction.phase);
+    }
+}
+
+std::vector<int> schedule(Tape& tape) {
     const int count = count_of(tape.instructions), never = count;
     const std::vector<char> live = live_instructions(tape);
     std::vector<int> time(count, never);
@@ -98,6 +133,9 @@ std::vector<int> schedule(const Tape& tape) {
             if (!std::exchange(done[i], true)) order.push_back(i);
         }
     }
+    if (tape.phase == 0) return order;
+    assign_phases(tape, order);
+    std::ranges::stable_sort(order, {}, [&](int i) { return tape.instructions[i].phase; });
     return order;
 }
 
@@ -118,14 +156,15 @@ std::vector<int> segment_ends(const Tape& tape, const std::vector<int>& order) {
     }
     if (order.empty() || !tape.tangles.empty() || *std::ranges::max_element(alive) > max_carried)
         return {count_of(order)};
+    // No transfer lies in a loop, so there are always places outside to choose from.
+    for (int at = 0; at < count_of(order); ++at)
+        if (in_loop(tape.instructions[order[at]])) alive[at] = INT_MAX;
     for (int made = 0; transfers.back() - made > max_segment_transfers; made = transfers[ends.back() - 1]) {
         const auto after = [&](int more) {
             return alive.begin() + (std::ranges::lower_bound(transfers, made + more) - transfers.begin());
         };
-        ends.push_back(static_cast<int>(
-                           std::min_element(after(max_segment_transfers / 3), after(max_segment_transfers)) -
-                           alive.begin()) +
-                       1);
+        const auto cut = std::min_element(after(max_segment_transfers / 3), after(max_segment_transfers));
+        ends.push_back(static_cast<int>(cut - alive.begin()) + 1);
     }
     ends.push_back(count_of(order));
     return ends;

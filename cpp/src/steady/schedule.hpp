@@ -18,10 +18,19 @@ inline bool loads(Op op) { return op == Op::load || op == Op::load_reciprocal ||
 /// Merges each load that has one reader into that reader, where the kernel has such an instruction.
 void fuse_loads(Tape& tape);
 
-/// The instructions that matter, each after its operands, as their timings ask.
-std::vector<int> schedule(const Tape& tape);
+/// A program is a row of *phases*. Each loop has a body, which runs again and again, and then the updates of
+/// what it assumed. Between two loops lies all that needs no repeating: what the next reads and does not
+/// change, and what follows from the last.
+enum LoopPhase : int { outside_phase, body_phase, update_phase, phases_per_loop };
 
-/// Where to cut that order into segments: at the places where the fewest values are alive.
+inline bool in_loop(const Tape::Instruction& instruction) {
+    return instruction.phase % phases_per_loop != outside_phase;
+}
+
+/// The instructions that matter, each after its operands, as their timings ask. It sets the phase of each.
+std::vector<int> schedule(Tape& tape);
+
+/// Where to cut that order into segments: outside the loops, at the places where the fewest values are alive.
 std::vector<int> segment_ends(const Tape& tape, const std::vector<int>& order);
 
 }  // namespace henkit

@@ -32,15 +32,11 @@ bool SingleRun::rate(std::span<const double> values, std::span<double> results) 
         program_.block(program_.segments[0], registers, registers + program_.registers * kernel_.width);
     block.arrays = arrays_.data();
     block.count = 1;
-    for (; block.round < program_.most_rounds(); ++block.round) {
-        LaneFlags flags;
-        kernel_.run_one(block, flags);
-        if (flags.bad || flags.irregular) return false;
-        if (flags.unsettled) continue;
-        std::copy_n(outputs_.begin(), results.size(), results.begin());
-        return true;
-    }
-    return false;
+    LaneFlags flags;
+    kernel_.run_one(block, flags);
+    if (flags.bad || flags.irregular) return false;
+    std::copy_n(outputs_.begin(), results.size(), results.begin());
+    return true;
 }
 
 }  // namespace henkit

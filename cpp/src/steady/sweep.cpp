@@ -176,14 +176,7 @@ class LanePath {
     void stage(std::size_t first, std::size_t last) {
         const std::size_t blocks = (last - first + block_lanes - 1) / block_lanes;
         std::array<LaneFlags, max_stage_blocks> flags{};
-        unsigned open = (1u << blocks) - 1;
-        for (int round = 0; open != 0 && round < program_.most_rounds(); ++round) {
-            for (std::size_t b = 0; b < blocks; ++b) flags[b].unsettled = 0;
-            run_round(first, last, round, open, flags);
-            for (std::size_t b = 0; b < blocks; ++b)
-                if (!(flags[b].unsettled & ~(flags[b].bad | flags[b].irregular | flags[b].diverged)))
-                    open &= ~(1u << b);
-        }
+        run_segments(first, last, flags);
         std::fill(output_.ok + first, output_.ok + last, true);
         for (std::size_t b = 0; b < blocks; ++b) finish(first + b * block_lanes, last, flags[b]);
         if (!bad_.empty()) fail_bad();
@@ -197,9 +190,7 @@ class LanePath {
             for (std::size_t scenario : bad_) output_.values[row * output_.stride + scenario] = std::nan("");
     }
 
-    /// The whole program, on the blocks that have a bit in `open`.
-    void run_round(std::size_t first, std::size_t last, int round, unsigned open,
-                   std::span<LaneFlags> flags) {
+    void run_segments(std::size_t first, std::size_t last, std::span<LaneFlags> flags) {
         std::size_t turn = arrays_.lead << arrays_.burst_bits;
         for (auto segment = program_.segments.begin(); segment + 1 != program_.segments.end(); ++segment) {
             for (std::size_t b = 0; first + b * block_lanes < last; ++b) {
@@ -212,13 +203,12 @@ class LanePath {
                 block.columns = arrays_.columns.data() + segment->transfer;
                 block.first = start;
                 block.count = std::min<std::size_t>(block_lanes, last - start);
-                block.round = round;
                 block.scratch = scratch_.get();
                 block.ahead = arrays_.ahead.data();
                 block.turn = turn;
                 block.burst_bits = arrays_.burst_bits;
                 block.offset = first * sizeof(double);
-                if (open >> b & 1) kernel_.run(block, flags[b]);
+                kernel_.run(block, flags[b]);
                 turn += (segment + 1)->transfer - segment->transfer;
             }
         }
@@ -226,8 +216,7 @@ class LanePath {
 
     /// Sees to the lanes of a block whose outputs are void.
     void finish(std::size_t first, std::size_t last, const LaneFlags& flags) {
-        for (std::uint32_t left = flags.bad | flags.irregular | flags.diverged | flags.unsettled; left != 0;
-             left &= left - 1) {
+        for (std::uint32_t left = flags.bad | flags.irregular | flags.diverged; left != 0; left &= left - 1) {
             const int lane = std::countr_zero(left);
             if (first + lane >= last) break;
             if (flags.bad >> lane & 1) {

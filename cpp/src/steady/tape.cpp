@@ -16,7 +16,7 @@ Tape::Value Tape::append(Op op, int results, std::span<const int> ids, std::span
     const Timing when = op == Op::constant              ? Timing::on_demand
                         : results == 0 && op != Op::put ? Timing::at_once
                                                         : timing;
-    instructions.push_back({op, when, static_cast<std::uint8_t>(results), first.id, integers});
+    instructions.push_back({op, when, static_cast<std::uint8_t>(results), first.id, integers, phase});
     for (int id : ids) operands.push(id);
     for (double number : numbers) constants.push(number);
     operands.close();

@@ -46,6 +46,7 @@ class Tape {
         std::uint8_t results;
         int first_result;  ///< the ids follow each other
         std::array<int, 2> integers;
+        int phase;
     };
     /// A tangle, where its coefficients and unknowns lie among the entries of a block, and where it starts.
     struct Tangle {
@@ -75,8 +76,10 @@ class Tape {
     Lists<int> operands;      ///< of each instruction, as ids
     Lists<double> constants;  ///< of each instruction
     std::vector<int> maker;   ///< the instruction of each id
-    int positions = 0;        ///< of switches in loops, and estimates: what one round carries to the next
-    int entries = 0;          ///< of all tangles
+    /// Of what is recorded next. Loop n has the phase 3 n + 1, and what comes before it 3 n; see
+    /// schedule.hpp.
+    int phase = 0;
+    int entries = 0;  ///< of all tangles
     std::vector<Tangle> tangles;
     std::vector<CurvedLaw> laws;
     std::map<std::pair<int, double>, int> powers;  ///< those recorded, by their base and exponent
