@@ -41,7 +41,7 @@ endforeach()
 
 # All headers in one file. Two types of one name would otherwise link silently, and share their templates.
 file(GLOB_RECURSE headers CONFIGURE_DEPENDS ../include/*.hpp ../src/*.hpp)
-list(FILTER headers EXCLUDE REGEX "/src/steady/(lanes|lane_laws|slice_math)\\.hpp$")
+list(FILTER headers EXCLUDE REGEX "/src/steady/(lanes|lane_[a-z]+|slice_math)\\.hpp$")
 list(JOIN headers "\"\n#include \"" includes)
 file(CONFIGURE OUTPUT all_headers.cpp CONTENT "#include \"@includes@\"\n" @ONLY)
 add_library(all_headers OBJECT ${CMAKE_CURRENT_BINARY_DIR}/all_headers.cpp)
@@ -53,8 +53,8 @@ add_test(NAME c_api_threads COMMAND test_c_api_threads)
 if(HENKIT_THREAD_SANITIZER)
   # It cannot share objects with the other sanitizers. So it compiles just the sources that the test runs,
   # with the baseline kernel, and the linker drops the functions that would need more.
-  file(GLOB threaded CONFIGURE_DEPENDS ../src/common/*.cpp ../src/model/*.cpp ../src/steady/*.cpp)
-  foreach(name barrier builder document names network steady tables)
+  file(GLOB threaded CONFIGURE_DEPENDS ../src/common/*.cpp ../src/format/*.cpp ../src/model/*.cpp ../src/steady/*.cpp)
+  foreach(name barrier builder document names network steady)
     list(APPEND threaded ../src/c_api/${name}.cpp)
   endforeach()
   list(APPEND threaded ../src/operation/operate.cpp ../src/operation/operating_lp.cpp ../src/operation/rows.cpp)

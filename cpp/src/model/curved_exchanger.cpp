@@ -280,10 +280,17 @@ CurvedSlopes unpacked(const Sloped& x) {
             x.by[of_cold_inlet]};
 }
 
-}  // namespace
+/// An inlet at a corner, such as saturated steam, is moved a trace into the piece that it enters. All its
+/// derivatives are then those of that piece. `direction` is the sign of its change.
+CurvedSide off_corner(CurvedSide side, double direction) {
+    constexpr double trace = 1e-13;  // some hundred times the round-off of the outlet less the change
+    const double reach = trace * (std::abs(side.inlet) + 1000) * direction;
+    const int behind = piece_at_enthalpy(side.curve, side.inlet - reach);
+    if (behind != piece_at_enthalpy(side.curve, side.inlet + reach)) side.inlet += 2 * reach;
+    return side;
+}
 
-CurvedSlopes curved_duty(Law law, double ua, const CurvedSide& hot_side, const CurvedSide& cold_side) {
-    if (hot_side.capacity < least_flow || cold_side.capacity < least_flow) return {};
+CurvedSlopes solve_duty(Law law, double ua, const CurvedSide& hot_side, const CurvedSide& cold_side) {
     constexpr double huge_ua = 1e150;  // stands in for infinity: 1e30 times any capacity flow is less
     ua = std::min(ua, huge_ua);
     const auto hot = inflow_of<Sloped>(hot_side, of_hot_flow, of_hot_inlet);
@@ -334,6 +341,21 @@ CurvedSlopes curved_duty(Law law, double ua, const CurvedSide& hot_side, const C
     }
     const double step = -miss.value / miss.by[of_duty];
     return unpacked(miss.chain(duty.value + (std::abs(step) <= 2 * close ? step : 0), -1 / miss.by[of_duty]));
+}
+
+}  // namespace
+
+CurvedSlopes curved_duty(Law law, double ua, const CurvedSide& hot, const CurvedSide& cold) {
+    if (hot.capacity < least_flow || cold.capacity < least_flow) return {};
+    const double force =
+        temperature_at(hot.curve, hot.inlet).value - temperature_at(cold.curve, cold.inlet).value;
+    const double sign = force > 0 ? 1 : force < 0 ? -1 : 0;
+    const CurvedSide moved_hot = off_corner(hot, -sign);
+    const CurvedSide moved_cold = off_corner(cold, sign);
+    CurvedSlopes duty = solve_duty(law, ua, moved_hot, moved_cold);
+    duty.value += duty.by_hot_inlet * (hot.inlet - moved_hot.inlet) +
+                  duty.by_cold_inlet * (cold.inlet - moved_cold.inlet);
+    return duty;
 }
 
 CurvedSlopes least_approach(Law law, double duty, const CurvedSide& hot, const CurvedSide& cold) {

@@ -94,10 +94,10 @@ class Assembler {
         program_.runs.push_back({Op::restore, static_cast<std::uint16_t>(carried_in.size())});
         while (!order.empty()) {
             const int phase = tape_.instructions[order[0]].phase;
-            const bool loop = in_loop(tape_.instructions[order[0]]);
-            const int next = loop ? phase - phase % phases_per_loop + phases_per_loop : phase + 1;
-            const std::span<const int> part = before_phase(order, next);
-            loop ? add_loop(part, next - 1) : add_runs(part);
+            const bool body = phase % phases_per_loop >= body_phase;
+            const int last = body ? phase - phase % phases_per_loop + update_phase : phase;
+            const std::span<const int> part = before_phase(order, last + 1);
+            body ? add_loop(part, last) : add_runs(part);
             order = order.subspan(part.size());
         }
         for (int id : carried_out) {

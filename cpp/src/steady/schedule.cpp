@@ -75,7 +75,7 @@ static void assign_phases(Tape& tape, const std::vector<int>& order) {
         if (updates(instruction.op)) {
             instruction.phase += update_phase - body_phase;
         } else if (instruction.op == Op::assume) {
-            instruction.phase = loop_start(instruction.phase);
+            instruction.phase += assuming_phase - body_phase;
         } else if (!pinned(instruction.op)) {
             const int final_in = outside_after(earliest[i]);
             const bool waits = needed[i] != INT_MAX && instruction.timing != Timing::at_once;

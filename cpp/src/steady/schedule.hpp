@@ -18,10 +18,10 @@ inline bool loads(Op op) { return op == Op::load || op == Op::load_reciprocal ||
 /// Merges each load that has one reader into that reader, where the kernel has such an instruction.
 void fuse_loads(Tape& tape);
 
-/// A program is a row of *phases*. Each loop has a body, which runs again and again, and then the updates of
-/// what it assumed. Between two loops lies all that needs no repeating: what the next reads and does not
-/// change, and what follows from the last.
-enum LoopPhase : int { outside_phase, body_phase, update_phase, phases_per_loop };
+/// A program is a row of *phases*. A loop makes its first assumptions, and then runs its body and the updates
+/// of those assumptions again and again. Between two loops lies all that needs no repeating: what the next
+/// reads and does not change, and what follows from the last.
+enum LoopPhase : int { outside_phase, assuming_phase, body_phase, update_phase, phases_per_loop };
 
 inline bool in_loop(const Tape::Instruction& instruction) {
     return instruction.phase % phases_per_loop != outside_phase;

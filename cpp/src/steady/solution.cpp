@@ -5,29 +5,12 @@
 #include <cmath>
 #include <random>
 
-#include "henkit/common/poll.hpp"
 #include "steady/gauss_seidel.hpp"
 #include "steady/kernel.hpp"
+#include "steady/one_lane.hpp"
 
 namespace henkit {
 namespace {
-
-struct OneLane {
-    using Value = double;
-    using Rough = double;
-    using RoughNumber = double;
-    static constexpr int lanes = 1;
-
-    static void poll() { Watch::look(); }
-    static bool in_range(double size, double residual) { return size + residual < HUGE_VAL; }
-    static double narrow(double value) { return value; }
-    static void add_to(double* sum, const double* term) { *sum += *term; }
-    static double load(const double* from) { return *from; }
-    static void store(double* to, double value) { *to = value; }
-    static double fma(double a, double b, double c) { return a * b + c; }
-    static double abs(double x) { return std::abs(x); }
-    static double max(double a, double b) { return std::max(a, b); }
-};
 
 /// Rounds that may fail to lessen the number of wrong switches, before they are changed one at a time.
 constexpr int patience = 3;

@@ -76,7 +76,7 @@ class Tape {
     Lists<int> operands;      ///< of each instruction, as ids
     Lists<double> constants;  ///< of each instruction
     std::vector<int> maker;   ///< the instruction of each id
-    /// Of what is recorded next. Loop n has the phase 3 n + 1, and what comes before it 3 n; see
+    /// Of what is recorded next; see schedule.hpp.
     /// schedule.hpp.
     int phase = 0;
     int entries = 0;  ///< of all tangles
