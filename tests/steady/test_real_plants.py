@@ -33,7 +33,8 @@ def one_exchanger(hot, cold, **exchanger):
 
 def parameters_of(net):
     model = model_of(net)
-    return [name for name in net.names() if model.is_parameter(model.slot(name)) and math.isfinite(net[name])]
+    names = (name for name in net.names() if not name.endswith("vapour"))  # no supply is at a change of phase
+    return [name for name in names if model.is_parameter(model.slot(name)) and math.isfinite(net[name])]
 
 
 def test_the_condenser_of_tespy():
@@ -52,7 +53,11 @@ def test_the_oil_loop():
 @pytest.mark.parametrize(
     ("changes", "temperatures", "cost"),
     [
-        ({"Crude.supply": 25}, {"Crude.outlet": 126.661, "S2.mixed": 237.998, "Furnace.cold_in": 275.052}, 1591.30),
+        (
+            {"Crude.supply": 25},
+            {"Crude.outlet": 126.661, "S2.mixed": 237.998, "Furnace.cold_in": 275.052},
+            1591.30,
+        ),
         ({"Crude.flow": 120}, {"Crude.outlet": 148.968, "Furnace.cold_in": 296.735}, 941.42),
         ({"E15.hot_bypass": 0.5}, {"Furnace.cold_in": 272.409}, None),
         ({"E13.hot_bypass": 1}, {"Furnace.cold_in": 272.421}, None),
@@ -161,17 +166,26 @@ def test_saturated_steam_and_a_saturated_liquid():
         [800, 1 - 400 / 2257, 0.4]
     )
     gains = hk.gains(net, ["*.vapour", "E.ua"], "E.duty")
-    assert [gains["E.duty", name] for name in ("H.vapour", "C.vapour", "E.ua")] == approx([0, 0, 40], abs=1e-9)
+    assert [gains["E.duty", name] for name in ("H.vapour", "C.vapour", "E.ua")] == approx(
+        [0, 0, 40], abs=1e-9
+    )
     assert hk.simulate(net.replace({"H.vapour": 0.1}))["H.outlet"] < 100
 
 
 @pytest.mark.parametrize("arrangement", ["counterflow", "parallel", "crossflow", "shell_and_tube"])
 @pytest.mark.parametrize(
     "keys",
-    [{"cp": 2.5}, {"cp": [[0, 2.5], [50, 2.5]]}, {"enthalpy": [[0, 7], [40, 107]]}, {"cp": [[-9, 1], [-5, 2.5]]}],
+    [
+        {"cp": 2.5},
+        {"cp": [[0, 2.5], [50, 2.5]]},
+        {"enthalpy": [[0, 7], [40, 107]]},
+        {"cp": [[-9, 1], [-5, 2.5]]},
+    ],
 )
 def test_a_constant_cp_gives_the_result_of_an_mcp(keys, arrangement):
-    net = one_exchanger({"supply": 90, "flow": 8, **keys}, {"supply": 0, "mcp": 30}, ua=25, arrangement=arrangement)
+    net = one_exchanger(
+        {"supply": 90, "flow": 8, **keys}, {"supply": 0, "mcp": 30}, ua=25, arrangement=arrangement
+    )
     expected = hk.simulate(pair(cold=(0, 30), ua=25, arrangement=arrangement))
     names = ("E.duty", "H.outlet", "E.approach")
     assert [hk.simulate(net)[name] for name in names] == approx([expected[name] for name in names], rel=1e-12)
@@ -248,7 +262,9 @@ def test_the_new_results_of_a_network_of_format_1_come_only_by_their_keys():
     assert rated[f"{split}.mixed"] == rated[f"{stream}.outlet"]
     assert rated[f"{split}.flow1"] == approx(net[f"{split}.fraction1"] * net[f"{stream}.mcp"])
     for name in net.exchangers:
-        ends = [rated[f"{name}.hot_{a}"] - rated[f"{name}.cold_{b}"] for a, b in (("in", "out"), ("out", "in"))]
+        ends = [
+            rated[f"{name}.hot_{a}"] - rated[f"{name}.cold_{b}"] for a, b in (("in", "out"), ("out", "in"))
+        ]
         assert rated.select("*.approach")[f"{name}.approach"] == approx(min(ends))
         assert rated[f"{name}.effective_ua"] == net[f"{name}.ua"]
     four = example("four_streams")
@@ -261,5 +277,5 @@ def test_splits_on_curves_are_balanced():
     net = example("plant_refinery")
     fractions = np.linspace(0.2, 0.8, 61)
     best = hk.balance_splits(net, "optimal")
-    values = hk.sweep(best.network if hasattr(best, "network") else best, {"S1.fraction1": fractions}, "value")
-    assert hk.simulate(best.network if hasattr(best, "network") else best)["value"] >= values["value"].max() - 1e-3
+    values = hk.sweep(best, {"S1.fraction1": fractions}, "value")
+    assert hk.simulate(best)["value"] >= values["value"].max() - 1e-3

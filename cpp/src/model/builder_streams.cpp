@@ -6,7 +6,7 @@
 namespace henkit {
 namespace {
 
-/// With a `vapour` fraction, a supply this near to a change of phase is meant to lie at it.
+/// With a `vapour` fraction that says so, a supply this near to a change of phase is meant to lie at it.
 constexpr double saturation_reach = 0.1;
 
 bool has_heat_capacity(const Description::Stream& stream) {
@@ -131,12 +131,11 @@ void NetworkBuilder::add_vapour(int index) {
     for (const CurvePiece& piece : std::span(curve.pieces, curve.count))
         if (piece.slope == 0 && std::abs(piece.temperature - supply) < std::abs(nearest - supply))
             nearest = piece.temperature;
-    if (std::abs(nearest - supply) <= saturation_reach) {
-        supply = nearest;
-    } else if (*given != (supply > nearest ? 1 : 0) && std::isfinite(supply)) {
+    if (*given == (supply > nearest ? 1 : 0) || !std::isfinite(supply)) return;
+    if (std::abs(nearest - supply) > saturation_reach)
         fail("vapour", "is for a supply at a change of phase, but the supply is " + number_text(supply) +
                            " and the phase changes at " + number_text(nearest));
-    }
+    supply = nearest;
 }
 
 /// A temperature is fixed if it follows from a supply, a target that is held, or a utility behind a UA.
