@@ -116,6 +116,15 @@ void register_format(py::module_& module) {
         const format::QuantityFacts& facts = format::facts_of(format::quantity_of(key));
         return py::make_tuple(facts.name, facts.symbol, py::tuple(py::cast(facts.dimension)));
     });
+    module.def("has_mass_flow", [](const Model& model, std::string_view unit, int side) {
+        using Kind = Network::Item::Kind;
+        const Network& net = model.network;
+        const Network::Item* item = net.find(unit);
+        if (item && item->kind == Kind::split)
+            return format::has_mass_flow(net, net.splits[item->index].pass);
+        return item && item->kind == Kind::exchanger &&
+               format::has_mass_flow(net, net.exchangers[item->index].pass.at(side));
+    });
     module.def("read_plant", [](py::object content, std::optional<bool> network) {
         using format::Purpose;
         Value document = value_of(content);

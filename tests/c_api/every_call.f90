@@ -43,6 +43,8 @@ program every_call
   call check(henkit_builder_flag(builder, 'holds_target', .true.))
   call henkit_free(network)
   call check(henkit_network_build(builder, network))
+  call check(henkit_network_value(network, 'cost', one))
+  print *, 'held', one
   call henkit_free(builder)
   call henkit_free(network)
   call henkit_free(network)

@@ -146,6 +146,7 @@ def test_every_call_from_fortran(outside):
         ["effectiveness", hk.effectiveness(1, 0.5, "shell_and_tube", shells=2)],
         ["parsed", 7],
         ["built", 5],
+        ["held", 2 * 2.7 * (100 - 40)],
         ["names", "E3.ua", 3],
         ["gains", *hk.gains(net, "*.ua", "*.outlet").matrix.toarray().flat],
         ["rate", *outlets],

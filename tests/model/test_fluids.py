@@ -72,6 +72,7 @@ def test_a_rounded_boiling_point_is_taken_for_the_boiling_point():
         ({"hot": hot(100), "disturbances": {"H.supply": [0, 200]}}, 300),
         ({"periods": [{"C.supply": 300}]}, 300),
         ({"utilities": {"oil": {"side": "hot", "supply": 300}}}, 300),
+        ({"heaters": {"F": {"duty": 3000}}, "keys": {"path": ["F"]}}, 309),
     ],
 )
 def test_the_points_cover_the_plant(others, highest):

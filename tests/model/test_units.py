@@ -1,4 +1,4 @@
-"""Values with a unit, in Python and from C. The factors are those of NIST SP 811, appendix B."""
+"""Values with a unit, in Python and from C."""
 
 import pickle
 

@@ -143,9 +143,9 @@ Value parse_json(std::string_view text) {
     const std::size_t first = text.find_first_not_of(" \t\r\n", text.starts_with("\xEF\xBB\xBF") ? 3 : 0);
     if (first == text.npos) throw InputError("", "is empty");
     if (text[first] != '{')
-        throw InputError(
-            "",
-            "is not a JSON object. The library reads no TOML; hk.save(network, \"plant.json\") converts it");
+        throw InputError("",
+                         "does not begin with {, as a JSON object does. The library reads no TOML; "
+                         "hk.save(network, \"plant.json\") converts it");
     Collector collector(text);
     Json::sax_parse(text.data(), text.data() + text.size(), &collector);
     return std::move(collector.root);

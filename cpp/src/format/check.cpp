@@ -27,10 +27,7 @@ class Checker {
     using Kind = Type::Kind;
 
   public:
-    explicit Checker(const Record& top)
-        : medium_(&top == &heat_file()   ? "heat"
-                  : &top == &mass_file() ? "mass"
-                                         : "") {}
+    explicit Checker(const Record& top) : medium_(&top == &mass_file() ? "mass" : "heat") {}
 
     Findings findings;
 
@@ -234,7 +231,7 @@ class Checker {
         check_keys(table);
     }
 
-    std::string_view medium_;     ///< empty for a train
+    std::string_view medium_;
     std::string_view parameter_;  ///< the name whose value is being checked
 };
 

@@ -28,6 +28,7 @@ class Describer {
             document_.each(side == Side::hot ? "coolers" : "heaters",
                            [&](Name name, const Entry& keys) { add_utility_unit(name, side, keys); });
         }
+        result_.exchangers.reserve(document_["exchangers"].as<Table>().size());
         document_.each("exchangers", [&](Name name, const Entry& keys) { add_heat_exchanger(name, keys); });
         document_.each("utilities", [&](Name name, const Entry& keys) {
             result_.utilities.push_back({.name = name,

@@ -128,8 +128,8 @@ struct HeatKeys : CommonKeys {
     }};
     const Record film{"Film", {
         {"share", share, required(), "This side's share of the clean resistance, at the reference flow."},
-        {"exponent", amount, preset(0.8), "The film coefficient varies as the flow to this power."},
-        {"flow", limit.of(Q::any_flow), optional(),
+        {"exponent", number("from 0 to 2", {{0, 2}}), preset(0.8), "The film coefficient varies as the flow to this power."},
+        {"flow", positive.of(Q::any_flow), optional(),
             "The reference flow, or mcp; if absent, what the file sends to this side with the bypass closed."},
     }};
     const Record exchanger{"Exchanger", {

@@ -67,6 +67,29 @@ void check_price_basis(const Entry& design, const Findings& findings) {
                          "is a cost a year, so the prices must be by the year too, such as \"80 $/kW y\"");
 }
 
+/// Writes each film's reference flow into the document, so that it stays when the flows change.
+void fix_references(Value& document, Network& network, Findings& findings) {
+    for (int index = 0; index < count_of(network.exchangers); ++index) {
+        Network::Exchanger& exchanger = network.exchangers[index];
+        Value& keys = document["exchangers"].as<Table>()[index].second;
+        for (int side : {0, 1}) {
+            const std::string film = side == 0 ? "hot_film" : "cold_film";
+            if (!keys.find(film)) continue;
+            Value& flow = keys[film]["flow"];
+            const bool by_mass = has_mass_flow(network, exchanger.pass[side]);
+            if (flow.measured == (by_mass ? Quantity::capacity : Quantity::mass_flow))
+                throw InputError("exchangers." + exchanger.name + "." + film + ".flow",
+                                 (by_mass ? "must be a mass flow, as " : "must be an mcp, as ") +
+                                     network.stream_of(exchanger.pass[side]).name + " has one");
+            if (flow.is<double>()) continue;
+            double& reference = exchanger.films[side].reference;
+            reference = rounded(reference);
+            flow.content = reference;
+            findings.rewritten = true;
+        }
+    }
+}
+
 /// Writes down what the file only implies, so that it holds for a copy with bare numbers.
 void state_format(Value& document, const Description& plant, Findings& findings) {
     const auto has_fluid = [&](std::string_view side) {
@@ -118,8 +141,13 @@ Plant read_plant(Value& document, Purpose purpose) {
     const List& periods = top["periods"].as<List>();
     for (std::size_t i = 0; i < periods.size(); ++i)
         at("periods", [&] { at(i, [&] { check_period(periods[i].as<Table>(), plant.network); }); });
+    if (findings.format > 1) fix_references(document, plant.network, plant.findings);
     state_format(document, description, plant.findings);
     return plant;
+}
+
+bool has_mass_flow(const Network& network, const Network::Pass& pass) {
+    return network.fields[network.stream_of(pass).mcp] == Field::flow;
 }
 
 int known_slot(const Network& network, const std::string& name) {

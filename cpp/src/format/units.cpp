@@ -191,13 +191,6 @@ double take_multiple(std::string_view& text) {
     return std::pow(10.0, power);
 }
 
-/// Without the noise that a conversion leaves in the last digits.
-double rounded(double value) {
-    char text[32];
-    std::snprintf(text, sizeof text, "%.15g", value);
-    return std::strtod(text, nullptr);
-}
-
 }  // namespace
 
 std::optional<Unit> parse_unit(std::string_view given) {
@@ -269,6 +262,12 @@ bool measures(const Unit& unit, Quantity quantity) {
     return unit.dimension == facts_of(quantity).dimension ||
            (quantity == Quantity::any_flow && unit.dimension == of_capacity) ||
            (quantity == Quantity::price && unit.dimension == power_price);
+}
+
+double rounded(double value) {
+    char text[32];
+    std::snprintf(text, sizeof text, "%.15g", value);
+    return std::strtod(text, nullptr);
 }
 
 double converted(double number, const Unit& unit, Quantity quantity) {

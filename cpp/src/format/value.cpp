@@ -92,7 +92,7 @@ void check_version(const Value& document, int newest) {
     const double version = given->number().value_or(0);
     const std::string known = newest == 1 ? "1" : "1 to " + std::to_string(newest);
     if (!(version >= 1 && version < HUGE_VAL) || version != std::floor(version))
-        refuse_value(*given, known, "format");
+        refuse_value(*given, given->is<std::string>() ? known + ", without quotes" : known, "format");
     if (version > newest)
         throw InputError("format", number_text(version) + " is newer than this henkit, which reads format " +
                                        known + "; upgrade henkit");

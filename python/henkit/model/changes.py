@@ -1,5 +1,6 @@
 """Applies `{"E1.ua": 70.0}` to the tables of a file."""
 
+import contextlib
 import fnmatch
 import math
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from henkit import _core
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.model import names
 from henkit.model.parts import CostLaw, Design, Film, Words
+from henkit.model.schema import Content
 
 _FILMS = ("hot_film", "cold_film")
 
@@ -40,6 +42,23 @@ def apply_changes(
                 _set(entry_keys, key.replace("duty", words.duty), value)
     for item, given in shares.items():
         _set_fractions(content["splits"][item], given, item)
+
+
+def check_references(before: Content, after: Content) -> None:
+    """A film's reference would change its meaning if its stream went from an mcp to a mass flow, or back."""
+    if before.document.format == 1:
+        return
+    for name, unit in before.document.exchangers.items():
+        for side, key in enumerate(_FILMS):
+            old, new = getattr(unit, key), getattr(after.document.exchangers[name], key)
+            kept = old and new and old.flow == new.flow
+            if kept and _core.has_mass_flow(before.model, name, side) != _core.has_mass_flow(
+                after.model, name, side
+            ):
+                raise InputError(
+                    "is in the terms that its stream had, an mcp or a mass flow; change or remove it too",
+                    f"exchangers.{name}.{key}.flow",
+                )
 
 
 def _set(entry: dict[str, Any], key: str, value: Any) -> None:
@@ -117,6 +136,9 @@ def _selected(content: Mapping[str, Any], words: Words, model: _core.Model, patt
 
 
 def _number(value: Any, name: str) -> float:
+    if isinstance(value, str):  # It may be in per cent.
+        with contextlib.suppress(InputError):
+            (value,) = _core.checked("Split", {"branches": [], "fractions": [value]}, "")["fractions"]
     if type(value) not in (int, float) or not 0 <= value <= 1:
         raise InputError(f"must be from 0 to 1, not {value!r}", name)
     return float(value)

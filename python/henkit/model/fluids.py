@@ -72,9 +72,8 @@ def stated_span(tables: _Tables) -> Span:
 def reached_span(tables: _Tables, model: _core.Model) -> Span:
     """A cooler or heater with a duty can take a stream beyond every temperature that the file states."""
     span = stated_span(tables)
-    if not any(
-        unit.get("duty") for table in ("coolers", "heaters") for unit in tables.get(table, {}).values()
-    ):
+    units = [unit for table in ("coolers", "heaters") for unit in tables.get(table, {}).values()]
+    if not any(unit.get("duty") or unit.get("min_duty") for unit in units):
         return span
     try:
         outlets = _core.rate(model)[model.slots(model.names("hot_out") + model.names("cold_out"))]

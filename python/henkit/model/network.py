@@ -12,7 +12,7 @@ from henkit.common.plottable import Plottable
 from henkit.common.text import counted
 from henkit.errors import InputError
 from henkit.model import names, schema
-from henkit.model.changes import apply_changes
+from henkit.model.changes import apply_changes, check_references
 from henkit.model.parts import (
     FORMAT,
     HEAT,
@@ -131,7 +131,9 @@ class _Plant:
             content, words_of(self), self._model, schema.plain(names.as_mapping(changes, "changes"))
         )
         before = schema.Content(self._document, self._model, isinstance(self, Network))
-        return self._of(schema.read_changed(content, before))
+        after = schema.read_changed(content, before)
+        check_references(before, after)
+        return self._of(after)
 
     def __getitem__(self, name: str) -> float:
         """The value of a parameter, such as `net["H1.supply"]`."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from henkit import _core
-from henkit.model.network import Network, Problem
+from henkit.model.network import Network, Problem, model_of
 
 
 @lru_cache(maxsize=256)
@@ -22,28 +22,10 @@ def units_of(plant: Network | Problem, names: Iterable[str]) -> dict[str, str]:
     if not plant.units:
         return {}
     units: dict[str, str] = {}
-    branches: dict[str, str] = {}
     for name in names:
         item, _, key = name.rpartition(".")
-        if isinstance(plant, Network) and key.startswith("flow") and item in plant.splits:
-            branches = branches or _units_of_branches(plant)
-            units[name] = branches[item]
-        elif symbol := _symbol(key):
+        if key.startswith("flow") and key.removeprefix("flow").isdigit():  # of a branch
+            key = "flow" if _core.has_mass_flow(model_of(plant), item, 0) else "mcp"
+        if symbol := _symbol(key):
             units[name] = symbol
-    return units
-
-
-def _units_of_branches(network: Network) -> dict[str, str]:
-    """The flow of a split's branch is a mass flow or an mcp, as that of its stream is."""
-    streams, units = {**network.hot, **network.cold}, {}
-    for stream in streams.values():
-        source = stream
-        while source.flow is None and source.mcp is None and source.after is not None:
-            source = streams[source.after]
-        ahead = list(stream.path or ())
-        while ahead:
-            name = ahead.pop()
-            if name in network.splits:
-                units[name] = _symbol("mcp" if source.flow is None else "flow")
-                ahead += [unit for branch in network.splits[name].branches for unit in branch]
     return units

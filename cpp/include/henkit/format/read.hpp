@@ -20,6 +20,9 @@ struct Plant {
 /// Checks all of a document, and leaves it in its plain form. Throws InputError with the place.
 Plant read_plant(Value& document, Purpose purpose);
 
+/// Whether the flow through a unit is stated as a mass flow, and not as an mcp.
+bool has_mass_flow(const Network& network, const Network::Pass& pass);
+
 /// Both throw InputError, with the nearest name.
 int known_slot(const Network& network, const std::string& name);
 int parameter_slot(const Network& network, const std::string& name);

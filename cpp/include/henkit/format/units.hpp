@@ -58,6 +58,9 @@ const QuantityFacts& facts_of(Quantity quantity);
 
 bool measures(const Unit& unit, Quantity quantity);
 
+/// To 15 digits: without the noise that a few products leave in the last.
+double rounded(double value);
+
 /// In the quantity's own unit. A price is then for a kWh, or for a kW and a year if it was given by the year.
 double converted(double number, const Unit& unit, Quantity quantity);
 
