@@ -67,6 +67,10 @@ void register_model(py::module_& module) {
              })
         .def("extension", [](const Model& model) { return model.network.extension; })
         .def("has_curves", [](const Model& model) { return model.network.has_curves(); })
+        .def("enthalpy_slot",
+             [](const Model& model, int temperature_slot) {
+                 return model.network.enthalpy_slot(temperature_slot - model.network.temperature_slot(0));
+             })
         .def("heat_of",
              [](const Model& model, std::string_view name) {
                  const Network& net = model.network;

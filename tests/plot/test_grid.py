@@ -6,13 +6,16 @@ from xml.etree import ElementTree
 
 import pytest
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
 import henkit as hk
 from henkit.plot.layout import grid_of, pack
+from henkit.plot.style import GREY
 
 from tests.support.generators import make_site, wide_split
 from tests.support.networks import ROOT, example, random_network
-from tests.support.pictures import designed, labels, readable, renamed
+from tests.support.pictures import MARKUP, designed, labels, readable, renamed
+from tests.support.real_plants import real_plant
 
 
 def clear(figure):
@@ -155,3 +158,53 @@ def test_heaters_on_a_hot_stream_and_regenerators_on_both_sides():
         regenerators={name: {"load": 0.04} for name in "ABDE"},
     )
     assert {"0.46", "0.42", "0.28", "0.26"} <= set(clear(mass.plot()))
+
+
+def links(figure):
+    return [
+        line.get_transform().transform(line.get_xydata())
+        for line in figure.findobj(Line2D)
+        if line.is_dashed() and line.get_color() == GREY
+    ]
+
+
+def test_the_refinery_has_its_units_areas_and_desalter():
+    figure = example("plant_refinery").plot()
+    texts, at = clear(figure), centres(figure)
+    assert {"166.7 kg/s", "620", "after Crude, -5 K", "43,535", "275.1"} <= set(texts)
+    assert texts[1].startswith("Temperatures (°C) on the streams, duties (kW) and areas (m²)")
+    (link,) = links(figure)
+    assert link[0] == pytest.approx(at["126.7"], abs=20)
+    assert link[-1] == pytest.approx(at["121.7"], abs=20)
+    assert at["E15"][0] < at["E6"][0] < at["E5"][0] < at["E1"][0]
+
+
+def test_a_closed_loop_is_closed_in_both_margins():
+    figure = renamed(example("plant_oil_loop"), {"OilOut": MARKUP}).plot()
+    assert {f"after {MARKUP}, -2 K", "after OilBack"} <= set(clear(figure))
+    hot, cold = (centres(figure)[name][1] for name in (MARKUP, "OilBack"))
+    back, out = links(figure)
+    assert [*back[[0, -1], 1], *out[[0, -1], 1]] == pytest.approx([cold, hot, hot, cold], abs=10)
+    assert back[:, 0].max() < centres(figure)["Recovery"][0] < out[:, 0].min()
+
+
+def test_a_mixture_has_its_vapour_fraction():
+    net = example("plant_condenser").replace({"E.ua": 100})
+    share = hk.simulate(net)["H.outlet_vapour"]
+    assert f"{100 * share:.1f} % vapour" in clear(net.plot())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_label_is_hidden_in_real_plants(seed):
+    net = hk.Network.from_dict(real_plant(random.Random(seed), most=24))
+    figure = net.plot()
+    assert {*net.exchangers, *net.streams} <= set(clear(figure))
+    assert len(links(figure)) == sum(own.after is not None for own in net.streams.values())
+
+
+@pytest.mark.parametrize("content", [example("plant_refinery").to_dict(), make_site(20)])
+def test_twenty_exchangers_fit_a_window_of_1300_pixels(content):
+    figure = hk.Network.from_dict(content).plot()
+    clear(figure)
+    assert 96 * figure.get_figwidth() <= 1300 - 30  # a scroll bar and the margins
+    assert min(96 / 72 * text.get_size() for text in figure.findobj(Text)) >= 9

@@ -59,6 +59,14 @@ OutputOrLaw = Annotated[
 ReversalOption = Annotated[
     Reversal, typer.Option("--reversal", help="When a unit may stand idle with reversed inlets.")
 ]
+Exchangers = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--exchanger",
+        metavar="NAME",
+        help="Draw its temperature-duty diagram in place of the grid; needs -o. Repeatable; patterns work.",
+    ),
+]
 TimeLimit = Annotated[float, typer.Option(min=0, help="Of the search, in seconds.")]
 
 
@@ -214,10 +222,20 @@ def scenario_file(
     return source
 
 
+def picture_options(exchangers: list[str] | None, output: Path | None) -> dict[str, Any]:
+    if exchangers and not (output and output.suffix.lower() in PICTURE_ENDINGS):
+        raise InputError("chooses a picture, so it needs -o with a .svg, .png or .pdf file", "--exchanger")
+    return {"exchangers": exchangers} if exchangers else {}
+
+
 def present(
-    result: Result, as_json: bool, output: Path | None, network: Network | Problem | None = None
+    result: Result,
+    as_json: bool,
+    output: Path | None,
+    network: Network | Problem | None = None,
+    **picture: Any,
 ) -> None:
-    """`network` is what a .toml file gets."""
+    """`network` is what a .toml file gets, and `picture` has the options of a picture."""
     kind = output.suffix.lower() if output else ""
     if output and kind == ".toml" and network is not None:
         save(network, output)
@@ -225,7 +243,7 @@ def present(
     elif output and kind in (".c", ".law") and isinstance(result, ControlStructure | Regions):
         export(result, output)
     elif output and kind in PICTURE_ENDINGS:
-        save_picture(result, output)
+        save_picture(result, output, **picture)
     elif output and kind in RESULT_SUFFIXES:
         write_result(result, output)
     elif output:

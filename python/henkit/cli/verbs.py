@@ -10,12 +10,14 @@ from henkit._core import instruction_set
 from henkit.cli.common import (
     ENDINGS,
     Changes,
+    Exchangers,
     File,
     Json,
     OutputOrLaw,
     ReversalOption,
     TimeLimit,
     opened,
+    picture_options,
     present,
     progress_bar,
 )
@@ -101,6 +103,7 @@ def henkit(
 @app.command("simulate")
 def simulate_verb(
     file: File,
+    exchangers: Exchangers = None,
     changes: Changes = None,
     as_json: Json = False,
     output: Annotated[
@@ -108,8 +111,9 @@ def simulate_verb(
     ] = None,
 ) -> None:
     """Rate a network as it stands."""
+    picture = picture_options(exchangers, output)
     with opened(file, changes, output) as network:
-        present(simulate(network), as_json, output)
+        present(simulate(network), as_json, output, **picture)
 
 
 app.command("sweep")(sweep_verb)
@@ -120,6 +124,7 @@ def operate_verb(
     file: File,
     reversal: ReversalOption = "if_cheaper",
     time_limit: TimeLimit = 60.0,
+    exchangers: Exchangers = None,
     changes: Changes = None,
     as_json: Json = False,
     output: Annotated[
@@ -132,9 +137,10 @@ def operate_verb(
     ] = None,
 ) -> None:
     """Find the cheapest operation that meets the targets."""
+    picture = picture_options(exchangers, output)
     with opened(file, changes, output) as network:
         best = operate(network, reversal=reversal, time_limit=time_limit)
-        present(best, as_json, output, best.network if output else None)
+        present(best, as_json, output, best.network if output else None, **picture)
 
 
 @app.command()

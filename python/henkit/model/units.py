@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from henkit import _core
+from henkit.common.text import with_unit
 from henkit.model.network import Network, Problem, model_of
 
 
@@ -15,6 +16,16 @@ def _symbol(key: str) -> str:
 def unit_of_key(plant: Network | Problem, key: str) -> str:
     """Such as "°C" for "supply" or "hot_out", and "K" for "approach". Empty if it has none."""
     return _symbol(key) if plant.units else ""
+
+
+def heading(plant: Network | Problem, label: str, key: str) -> str:
+    """The label with the unit of the key, such as "miss (K)"."""
+    return with_unit(label, unit_of_key(plant, key))
+
+
+def unit_of(plant: Network | Problem, name: str) -> str:
+    """That of one name, such as "H1.outlet". Empty if it has none."""
+    return units_of(plant, [name]).get(name, "")
 
 
 def units_of(plant: Network | Problem, names: Iterable[str]) -> dict[str, str]:

@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from henkit.common.arguments import Floats, patterns
-from henkit.common.text import listing
+from henkit.common.text import listing, with_unit
 from henkit.errors import InputError, UnknownName, suggestion
+from henkit.model.network import Network, words_of
+from henkit.model.units import heading, unit_of
 from henkit.plot.style import GREY, SERIES, TYPE_SIZE, fitted, label
 
 UNWORKABLE: dict[str, Any] = {"facecolor": "#e4e4e4", "edgecolor": "#aaaaaa", "hatch": "///", "linewidth": 0}
@@ -29,6 +31,11 @@ def chosen(wanted: Iterable[str] | str, known: Sequence[str], place: str, most: 
     if not 1 <= len(names) <= most:
         raise InputError(f"must select from 1 to {most} names, not {len(names):,}", place)
     return list(names)
+
+
+def named(network: Network, name: str) -> str:
+    """The label of a parameter or a result, with its unit."""
+    return with_unit(label(name), unit_of(network, name))
 
 
 def legend(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
@@ -84,11 +91,13 @@ def curves(
         legend(axes, entries)
 
 
-def input_groups(columns: Mapping[str, Floats], duty: str) -> dict[str, dict[str, Floats]]:
+def input_groups(columns: Mapping[str, Floats], network: Network) -> dict[str, dict[str, Floats]]:
     """By the title of their chart: fractions and duties cannot share an axis."""
+    duty = words_of(network).duty
     duties = {name: values for name, values in columns.items() if name.endswith(f".{duty}")}
     fractions = {name: values for name, values in columns.items() if name not in duties}
-    groups = {"Fractions": fractions, "Utility duties" if duty == "duty" else "Regenerator loads": duties}
+    title = heading(network, "Utility duties", duty) if duty == "duty" else "Regenerator loads"
+    groups = {"Fractions": fractions, title: duties}
     return {title: group for title, group in groups.items() if group}
 
 

@@ -1,7 +1,7 @@
 """Histograms of a sweep's outputs, counted chunk by chunk in constant memory."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from henkit.common.arguments import Floats
-from henkit.common.text import counted
+from henkit.common.text import counted, with_unit
 from henkit.plot import charts
 from henkit.plot.style import INK, SERIES, label, new_figure, short, width_of
-from henkit.steady.table import Table
+from henkit.steady.table import Table, units_in
 
 MOST_OUTPUTS = 24
 _BINS, _CHUNK = 64, 2**20
@@ -55,11 +55,13 @@ class Distributions:
     """Of the first outputs of a sweep, over the scenarios that are ok."""
 
     def __init__(self, names: Sequence[str]) -> None:
+        self.units: Mapping[str, str] = {}
         shown = sorted(names, key=lambda name: name != "cost")[:MOST_OUTPUTS]
         self.histograms = {name: Histogram() for name in shown}
         self.outputs, self.scenarios, self.good = len(names), 0, 0
 
     def add(self, table: Table) -> None:
+        self.units = units_in(table) or self.units
         self.scenarios += len(table.ok)
         self.good += int(np.count_nonzero(table.ok))
         for name, histogram in self.histograms.items():
@@ -84,7 +86,7 @@ def of_distributions(found: Distributions) -> Figure:
     for axes, (name, histogram) in zip(
         charts.panels(figure, count, across), found.histograms.items(), strict=False
     ):
-        axes.set_title(label(name))
+        axes.set_title(with_unit(label(name), found.units.get(name)))
         _bars(axes, histogram)
     some = f" These are {count} of {found.outputs:,} outputs." if found.outputs > count else ""
     charts.footnote(figure, f"Per cent of the scenarios that are ok; the line is the mean.{some}")

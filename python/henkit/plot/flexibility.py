@@ -15,8 +15,9 @@ from henkit.common.deadline import deadline
 from henkit.common.text import listing
 from henkit.flexibility.index import Flexibility, is_as_operated
 from henkit.model.network import network_of
+from henkit.model.units import unit_of
 from henkit.plot import charts, slices
-from henkit.plot.style import HOT, INK, SERIES, label, new_figure, short
+from henkit.plot.style import HOT, INK, SERIES, amount, label, new_figure, short
 from henkit.sweeps.sweep import sweep
 
 _BARS, _PARTS = 12, 64
@@ -84,7 +85,8 @@ def _box(axes: Axes, found: Flexibility, names: list[str]) -> bool:
     margin = 0.2 * np.where(np.ptp(reach, axis=0) > 0, np.ptp(reach, axis=0), 1 + abs(nominal))
     low, high = nominal + reach.min(0) - margin, nominal + reach.max(0) + margin
     axes.plot(*nominal, "+", color=INK, markersize=9)
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=label(names[0]), ylabel=label(names[1]))
+    axes.set(xlim=(low[0], high[0]), xlabel=charts.named(net, names[0]))
+    axes.set(ylim=(low[1], high[1]), ylabel=charts.named(net, names[1]))
     if not found.critical_point:
         return False
     axes.plot(*(found.critical_point[name] for name in names), **_CRITICAL)
@@ -116,7 +118,8 @@ def _bars(axes: Axes, found: Flexibility, names: list[str]) -> None:
         if math.isfinite(found.index):
             axes.barh(row, found.index * (high - low) / unit, 0.45, found.index * low / unit, **_REACHED)
             axes.plot((found.critical_point[name] - nominal) / unit, row, **_CRITICAL)
-            texts.append(f"{short(nominal + found.index * low)} to {short(nominal + found.index * high)}")
+            top = amount(nominal + found.index * high, unit_of(network_of(found), name))
+            texts.append(f"{short(nominal + found.index * low)} to {top}")
     axes.use_sticky_edges = False
     axes.axvline(0, color=INK, linewidth=0.6)
     axes.set_yticks(range(len(names)), map(label, names))

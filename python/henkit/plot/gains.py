@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 
-from henkit.common.text import counted, listing
+from henkit.common.text import counted, listing, with_unit
 from henkit.plot import charts
 from henkit.plot.style import INK, label, new_figure, width_of
-from henkit.steady.gains import Gains, is_relative
+from henkit.steady.gains import Gains, is_relative, units_of_gains
 
 _NAMED, _NUMBERED, _PIXELS = 50, 20, 250
 
@@ -28,7 +28,11 @@ def of_gains(gains: Gains) -> Figure:
         title, scale = "Gains", "share of the input's largest"
     named, numbered = max(rows, columns) <= _NAMED, max(rows, columns) <= _NUMBERED
     if named:
-        names = [[label(name) for name in side] for side in (gains.outputs, gains.inputs)]
+        units = units_of_gains(gains)
+        names = [
+            [with_unit(label(name), units.get(name)) for name in side]
+            for side in (gains.outputs, gains.inputs)
+        ]
         left, below = (max(map(width_of, side), default=0) / 72 for side in names)
         cell = (0.75, 0.34) if numbered else (0.2, 0.2)
         figure = new_figure(

@@ -1,7 +1,7 @@
 """The grid diagram."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from matplotlib.figure import Figure
@@ -9,27 +9,37 @@ from matplotlib.figure import Figure
 from henkit.common.text import listing
 from henkit.control.structure import ControlStructure, Loop
 from henkit.errors import Infeasible
-from henkit.model.network import Network, flow_of, network_of, utility_units, words_of
+from henkit.model.network import Network, network_of, utility_units, words_of
+from henkit.model.units import heading, unit_of_key
 from henkit.operation.operate import Operation, operate
-from henkit.plot import summary
+from henkit.plot import profiles, summary
 from henkit.plot.layout import Grid, Stop, grid_of, pack
-from henkit.plot.sheet import Sheet
+from henkit.plot.links import Links
+from henkit.plot.sheet import WINDOW, Sheet
 from henkit.plot.signals import TRACK, Signals
-from henkit.plot.style import COLD, GREY, HOT, INK, TYPE_SIZE, fitted, percent, short, width_of
+from henkit.plot.style import COLD, GREY, HOT, INK, TYPE_SIZE, amount, fitted, percent, short, width_of
 from henkit.steady.rating import Rating, simulate, state_of
 
 MOST_PARTS, MOST_LANES = 150, 100
 
 _RADIUS, _BYPASS, _LINE, _SMALL, _NAME_WIDTH = 7.0, 14.0, 11.0, 8.0, 110.0
 _COLORS = (HOT, COLD)
+_BORDER = 10.0
+_HINTED = 1.04
+"""By which a line of text may grow when its letters are fitted to pixels."""
+_ON, _INNER, _OUTER = _ROWS = range(3)
+"""The rows of a lane: that of its line, and those towards the gap and away from it."""
 
 
-def of_network(network: Network) -> Figure:
-    return of_rating(simulate(network))
+def of_network(network: Network, exchangers: Iterable[str] | str | None = None) -> Figure:
+    return of_rating(simulate(network), exchangers)
 
 
-def of_rating(rating: Rating) -> Figure:
-    return _picture(rating, "optimal operation" if isinstance(rating, Operation) else "as rated")
+def of_rating(rating: Rating, exchangers: Iterable[str] | str | None = None) -> Figure:
+    state = "optimal operation" if isinstance(rating, Operation) else "as rated"
+    if exchangers is not None:
+        return profiles.of_exchangers(rating, exchangers, _title(rating, state))
+    return _picture(rating, state)
 
 
 def of_structure(structure: ControlStructure) -> Figure:
@@ -53,9 +63,14 @@ def of_structure(structure: ControlStructure) -> Figure:
     return _picture(rating, f"control loops, {state}", structure.loops, notes)
 
 
+def _title(rating: Rating, state: str) -> str:
+    name = network_of(rating).name
+    return f"{name}: {state}" if name else state.capitalize()
+
+
 def _picture(rating: Rating, state: str, loops: Sequence[Loop] = (), notes: Sequence[str] = ()) -> Figure:
     net = network_of(rating)
-    title = f"{net.name}: {state}" if net.name else state.capitalize()
+    title = _title(rating, state)
     parts = len(net.exchangers) + len(utility_units(net)) + len(net.splits)
     if parts > MOST_PARTS or len(net.streams) > MOST_LANES or (grid := grid_of(net)).lanes > MOST_LANES + 1:
         return summary.of_rating(rating, title, len(loops))
@@ -67,6 +82,9 @@ def _name(name: str) -> str:
 
 
 class _Diagram:
+    """If it is too wide for the window it is `tight`: the temperature after an exchanger then stands beside
+    the line to the other stream, where it takes no room from the next exchanger."""
+
     def __init__(self, rating: Rating, grid: Grid, loops: Sequence[Loop]) -> None:
         self.rating, self.grid, self.net = rating, grid, network_of(rating)
         self.words = words_of(self.net)
@@ -74,10 +92,37 @@ class _Diagram:
         self.signals = Signals(grid, loops, self.words.sides)
         units = (*self.net.exchangers, *utility_units(self.net))
         self.largest_duty = max((abs(rating[f"{name}.{self.words.duty}"]) for name in units), default=0.0)
-        self.largest_supply = max((abs(own.supply or 0.0) for own in self.net.streams.values()), default=0.0)
+        self.largest_supply = max((abs(rating[f"{name}.supply"]) for name in self.net.streams), default=0.0)
+        self.links = Links(self.net, grid)
+        if self.links:  # The hottest first, so that a train reads from right to left across its links.
+            hottest = sorted(grid.exchangers, key=lambda name: -rating[f"{name}.cold_out"])
+            grid.exchangers = {name: grid.exchangers[name] for name in hottest}
+        self.flows = {name: self._flow(name) for name in self.net.streams}
+        self.areas = {
+            name: short(rating[f"{name}.area"])
+            for name, unit in self.net.exchangers.items()
+            if getattr(unit, "u", None) is not None
+        }
+        self.half_caption = _LINE * (1.5 if self.areas else 1)
+        names = max(
+            (max(width_of(_name(a), bold=True), width_of(b, _SMALL)) for a, b in self.flows.items()),
+            default=0,
+        )
+        self.left = self.signals.margin(1) + self.links.margin(1) + names + 10
+        self.right = self.signals.margin(0) + self.links.margin(0)
+        self.tight = False
         self.length = self._packed()
+        if self.length > (room := WINDOW - 2 * _BORDER - self.left - self.right):
+            self.tight = True
+            self.length = self._packed()
+            self._stretch(max(self.length, room))
         self.jogs = [name for name, (hot, cold) in grid.exchangers.items() if hot.x != cold.x]
-        self.y, self.clear, self.height = self._stacked()
+        self._stack()
+
+    def _flow(self, stream: str) -> str:
+        key = "flow" if f"{stream}.flow" in self.rating else "mcp"
+        flow, unit = self.rating[f"{stream}.{key}"], unit_of_key(self.net, key)
+        return amount(flow, unit) if unit and math.isfinite(flow) else f"{key} {short(flow)}"
 
     def _duty(self, unit: str) -> str:
         duty = self.rating[f"{unit}.{self.words.duty}"]
@@ -92,24 +137,13 @@ class _Diagram:
         side = self._utility_sides.get(unit, side)
         return self._level(f"{unit}.{self.words.sides[side]}_{end}")
 
-    def _inlet(self, path: Sequence[str], side: int) -> str:
-        """The temperature at the start of a path, as its first unit has it."""
-        for name in path:
-            if name not in self.net.splits:
-                return self._end(name, side, "in")
-            if found := next(
-                filter(None, (self._inlet(b, side) for b in self.net.splits[name].branches)), ""
-            ):
-                return found
-        return ""
-
     def _after(self, stop: Stop) -> list[str]:
         """What is written downstream of a stop, on each of its lanes."""
         if stop.kind == "fork":
             shares = [percent(self.rating[f"{stop.name}.fraction{b + 1}"]) for b in range(len(stop.lanes))]
             return [f"{_name(stop.name)}: {shares[0]}", *shares[1:]]
         if stop.kind == "mix":
-            return [self._inlet(stop.downstream, stop.side)]
+            return [self._level(f"{stop.name}.mixed") if stop.downstream else ""]
         if stop.outermost and not stop.downstream:
             return []  # the outlet has it
         return [self._end(stop.name, stop.side, "out")]
@@ -126,79 +160,111 @@ class _Diagram:
     def _half_width(self, stop: Stop) -> float:
         return 1.0 if stop.kind in ("fork", "mix") else _BYPASS if self._bypass(stop) else _RADIUS
 
+    def _tucked(self, stop: Stop) -> bool:
+        return self.tight and stop.kind == "end"
+
     def _room(self, stop: Stop) -> dict[int, tuple[float, float]]:
         gap, half = self.grid.gap, self._half_width(stop)
         touched = [*stop.lanes, gap] if stop.kind == "end" else stop.lanes
-        room = {lane: [3.0, 3.0] for lane in range(min(touched), max(touched) + 1)}
-        room[stop.lane] = [half + 4, half + 4]
+        room = {(lane, row): [3.0, 3.0] for lane in range(min(touched), max(touched) + 1) for row in _ROWS}
+        beside = half + (2 if self.tight else 4)
+        room[stop.lane, _ON] = [beside, beside]
         for lane, text in zip(stop.lanes, self._after(stop), strict=False):
-            room[lane][not stop.side] = half + 7 + width_of(text, _SMALL)
+            row, start = (_INNER, 3) if self._tucked(stop) else (_ON, beside + 3)
+            room[lane, row][not stop.side] = start + width_of(text, _SMALL)
         if bypass := self._bypass(stop):
-            room[stop.lane][1] = max(room[stop.lane][1], 11 + width_of(bypass[1], _SMALL))
+            room[stop.lane, _OUTER] = [6, 8 + width_of(bypass[1], _SMALL)]
         if stop.kind in ("end", "utility"):
-            caption = 4 + max(width_of(_name(stop.name), bold=True), width_of(self._duty(stop.name))) / 2
-            lane = gap if stop.kind == "end" else stop.lane
-            room[lane] = [max(caption, need) for need in room[lane]]
-        return {lane: (left, right) for lane, (left, right) in room.items()}
+            widths = (
+                width_of(_name(stop.name), bold=True),
+                width_of(self._duty(stop.name)),
+                width_of(self.areas.get(stop.name, ""), _SMALL),
+            )
+            caption = (3 if self.tight else 4) + max(widths) / 2
+            room[gap if stop.kind == "end" else stop.lane, _INNER] = [caption, caption]
+        return {len(_ROWS) * lane + row: (left, right) for (lane, row), (left, right) in room.items()}
 
-    def _ends(self, stream: str) -> tuple[str, str, str]:
-        """The supply, the outlet, and the target unless it is met exactly."""
+    def _vapour(self, name: str) -> list[str]:
+        """Only a mixture is remarked."""
+        share = self.rating.get(name, 0.0)
+        return [f"{percent(share)} vapour"] if 5e-4 <= share <= 1 - 5e-4 else []
+
+    def _supply(self, stream: str) -> tuple[str, str]:
+        """With what is written under it."""
+        own, remarks = self.net.streams[stream], []
+        if after := getattr(own, "after", None):
+            remarks.append(f"after {_name(after)}")
+            if step := self.rating[f"{stream}.change"]:
+                remarks.append("+" * (step > 0) + amount(step, unit_of_key(self.net, "change")))
+        else:
+            remarks += self._vapour(f"{stream}.vapour")
+        return self._level(f"{stream}.supply"), ", ".join(remarks)
+
+    def _outlet(self, stream: str) -> tuple[str, str]:
+        """With what is written under it: the target, unless that is met exactly."""
         target, outlet = self.net.streams[stream].target, self._level(f"{stream}.outlet")
         wanted = "" if target is None else short(target) if isinstance(target, float) else _band(*target)
-        return (
-            self._level(f"{stream}.supply"),
-            outlet,
-            f"target {wanted}" if wanted not in ("", outlet) else "",
-        )
+        remarks = [f"target {wanted}"] if wanted not in ("", outlet) else []
+        return outlet, ", ".join(remarks + self._vapour(f"{stream}.outlet_vapour"))
 
     def _packed(self) -> float:
-        left, right = [0.0] * self.grid.lanes, [0.0] * self.grid.lanes
+        rows = len(_ROWS) * self.grid.lanes
+        left, right = [0.0] * rows, [0.0] * rows
         for stream, lane in self.grid.streams.items():
-            supply, outlet, target = self._ends(stream)
-            widths = width_of(supply) + 8, max(width_of(outlet), width_of(target, _SMALL)) + 8
-            left[lane], right[lane] = widths if lane < self.grid.gap else widths[::-1]
+            ends = (self._supply(stream), self._outlet(stream))
+            widths = [max(width_of(level), width_of(remark, _SMALL)) + 8 for level, remark in ends]
+            for row in range(len(_ROWS) * lane, len(_ROWS) * (lane + 1)):
+                left[row], right[row] = widths if lane < self.grid.gap else widths[::-1]
         edges = pack(self.grid, self._room, left)
         return max(1.0, *(edge + more for edge, more in zip(edges, right, strict=True)))
 
-    def _stacked(self) -> tuple[list[float], list[float], float]:
-        """The y of each lane, how far its parts stand out away from the gap, and the height of it all."""
+    def _stack(self) -> None:
+        """Sets each lane's `y` and top, how far its parts stand out away from the gap, and the height."""
         grid = self.grid
-        clear, inner = [15.0] * grid.lanes, [14.0] * grid.lanes
+        self.clear, inner = [15.0] * grid.lanes, [14.0] * grid.lanes
         for stop in grid.stops:
             if bypass := self._bypass(stop):
-                clear[stop.lane] = max(clear[stop.lane], _BYPASS + (12 if bypass[1] else 6))
+                self.clear[stop.lane] = max(self.clear[stop.lane], _BYPASS + (12 if bypass[1] else 6))
             if stop.kind == "utility":
                 inner[stop.lane] = _RADIUS + 2 * _LINE + 6
-        outer = [c + TRACK * len(self.signals.tracks.get(lane, ())) + 3 for lane, c in enumerate(clear)]
+            elif self._tucked(stop):
+                inner[stop.lane] = max(inner[stop.lane], _RADIUS + _LINE + 3)
+        outer = [c + TRACK * len(self.signals.tracks.get(lane, ())) + 3 for lane, c in enumerate(self.clear)]
         above, below = outer[: grid.gap] + inner[grid.gap :], inner[: grid.gap] + outer[grid.gap :]
-        above[grid.gap], below[grid.gap] = _LINE + 4, _LINE + 4 + TRACK * len(self.jogs)
+        above[grid.gap] = self.half_caption + 4
+        below[grid.gap] = self.half_caption + 4 + TRACK * len(self.jogs)
+        for lane in self.links.tracked:
+            above[lane] += TRACK
         bottoms = list(accumulate(a + b for a, b in zip(above, below, strict=True)))
-        return [bottom - b for bottom, b in zip(bottoms, below, strict=True)], clear, bottoms[-1]
+        self.y = [bottom - b for bottom, b in zip(bottoms, below, strict=True)]
+        self.tops = [y - a + 2 for y, a in zip(self.y, above, strict=True)]
+        self.height = bottoms[-1]
 
     def _stretch(self, length: float) -> None:
         for stop in self.grid.stops:
             stop.x = stop.at * length / self.length
         self.length = length
 
-    def drawn(self, title: str, notes: Sequence[str]) -> Figure:
-        heat = self.words.medium == "heat"
-        captions = {
-            name: (_name(name), f"{self.words.flow} {short(flow_of(self.net, name))}")
-            for name in self.net.streams
-        }
-        names = max(
-            (max(width_of(a, bold=True), width_of(b, _SMALL)) for a, b in captions.values()), default=0
+    def _key(self) -> str:
+        levels = (
+            heading(self.net, "Temperatures", "supply") if self.words.medium == "heat" else "Compositions"
         )
-        left = -self.signals.margin(1) - names - 10
-        key = "Temperatures on the streams, duties" if heat else "Compositions on the streams, loads"
+        duties = heading(self.net, "duties", "duty") if self.words.medium == "heat" else "loads"
+        areas = f" and {heading(self.net, 'areas', 'area')}" * bool(self.areas)
         closed = any(self._bypass(stop) == (True, "") for stop in self.grid.stops)
-        cost = f" Cost {short(self.rating['cost'])}." * bool(utility_units(self.net))
-        valves = " A black valve is closed." * closed
-        lines = [f"{key} under the names.{valves}{cost}", *notes]
+        return (
+            f"{levels} on the streams, {duties}{areas} under the names."
+            + " A black valve is closed." * closed
+            + f" Cost {short(self.rating['cost'])}." * bool(utility_units(self.net))
+        )
+
+    def drawn(self, title: str, notes: Sequence[str]) -> Figure:
+        linked = ["A grey dashed line leads from an outlet to the stream that follows it."] * bool(self.links)
+        left, lines = -self.left, [self._key(), *linked, *notes]
         texts = max(width_of(title[:200], TYPE_SIZE + 2, True), *(width_of(line, _SMALL) for line in lines))
-        width = max(self.length + self.signals.margin(0) - left, min(texts, 520.0), 360.0)
-        self._stretch(width + left - self.signals.margin(0))
-        sheet = Sheet(left - 10, -30, left + width + 10, self.height + _LINE * len(lines) + 14)
+        width = max(self.left + self.length + self.right, min(_HINTED * texts, 540.0), 360.0)
+        self._stretch(width - self.left - self.right)
+        sheet = Sheet(left - _BORDER, -30, left + width + _BORDER, self.height + _LINE * len(lines) + 14)
         sheet.text(
             left, -14, fitted(title, width + 1, TYPE_SIZE + 2, True), "left", size=TYPE_SIZE + 2, bold=True
         )
@@ -208,9 +274,9 @@ class _Diagram:
             )
         for stream, lane in self.grid.streams.items():
             sheet.text(
-                left, self.y[lane] - 5, captions[stream][0], "left", _COLORS[lane > self.grid.gap], bold=True
+                left, self.y[lane] - 5, _name(stream), "left", _COLORS[lane > self.grid.gap], bold=True
             )
-            sheet.text(left, self.y[lane] + 6, captions[stream][1], "left", GREY, _SMALL)
+            sheet.text(left, self.y[lane] + 6, self.flows[stream], "left", GREY, _SMALL)
             self._stream(sheet, stream, lane)
         for first, last in self.grid.splits.values():
             self._split(sheet, first, last)
@@ -219,20 +285,25 @@ class _Diagram:
         for stop in self.grid.stops:
             self._stop(sheet, stop)
         reach = {stop: _BYPASS + 2 if self._bypass(stop) else _RADIUS + 1 for stop in self.grid.stops}
-        self.signals.draw(sheet, self.length, self.y, self.clear, reach, "TC" if heat else "AC")
+        letters = "TC" if self.words.medium == "heat" else "AC"
+        taken = [self.links.margin(side) for side in (0, 1)]
+        self.signals.draw(sheet, self.length, self.y, self.clear, reach, letters, taken)
+        self.links.draw(sheet, self.length, self.y, self.tops)
         return sheet.figure
 
     def _stream(self, sheet: Sheet, stream: str, lane: int) -> None:
         side, y = lane > self.grid.gap, self.y[lane]
         ends = ((0.0, "left"), (self.length, "right"))
         (start, from_start), (end, from_end) = ends[::-1] if side else ends
-        supply, outlet, target = self._ends(stream)
         way = -1 if side else 1
         sheet.line([(start, y), (end - 4 * way, y)], _COLORS[side], 1.6)
         sheet.arrowhead(end, y, 7 * way, 0, _COLORS[side])
-        sheet.text(start, y - 9, supply, from_start, _COLORS[side])
-        sheet.text(end, y - 9, outlet, from_end, _COLORS[side])
-        sheet.text(end, y + 9, target, from_end, GREY, _SMALL)
+        for x, align, (level, remark) in (
+            (start, from_start, self._supply(stream)),
+            (end, from_end, self._outlet(stream)),
+        ):
+            sheet.text(x, y - 9, level, align, _COLORS[side])
+            sheet.text(x, y + 9, remark, align, GREY, _SMALL)
 
     def _split(self, sheet: Sheet, first: Stop, last: Stop) -> None:
         for lane in first.lanes[1:]:
@@ -241,25 +312,31 @@ class _Diagram:
                 [(first.at, top), (first.at, y), (last.at, y), (last.at, top)], _COLORS[first.side], 1.6
             )
 
-    def _caption(self, sheet: Sheet, unit: str, x: float, y: float) -> None:
-        sheet.text(x, y - _LINE / 2, _name(unit), bold=True)
-        sheet.text(x, y + _LINE / 2, self._duty(unit))
+    def _caption(self, sheet: Sheet, unit: str, x: float, top: float) -> None:
+        sheet.text(x, top + 0.5 * _LINE, _name(unit), bold=True)
+        sheet.text(x, top + 1.5 * _LINE, self._duty(unit))
+        sheet.text(x, top + 2.5 * _LINE, self.areas.get(unit, ""), color=GREY, size=_SMALL)
 
     def _match(self, sheet: Sheet, name: str, hot: Stop, cold: Stop) -> None:
-        middle = self.y[self.grid.gap]
-        below = [(hot.at, middle + _LINE + 1)]
+        top, bottom = (self.y[self.grid.gap] + way * self.half_caption for way in (-1, 1))
+        below = [(hot.at, bottom + 1)]
         if name in self.jogs:
-            jog = middle + _LINE + TRACK * (self.jogs.index(name) + 1)
+            jog = bottom + TRACK * (self.jogs.index(name) + 1)
             below += [(hot.at, jog), (cold.at, jog)]
-        sheet.line([(hot.at, self.y[hot.lane]), (hot.at, middle - _LINE - 1)], INK)
+        sheet.line([(hot.at, self.y[hot.lane]), (hot.at, top - 1)], INK)
         sheet.line([*below, (cold.at, self.y[cold.lane])], INK)
-        self._caption(sheet, name, hot.at, middle)
+        self._caption(sheet, name, hot.at, top)
 
     def _stop(self, sheet: Sheet, stop: Stop) -> None:
         x, y, color, out = stop.at, self.y[stop.lane], _COLORS[stop.side], 1 if stop.side else -1
         for lane, text in zip(stop.lanes, self._after(stop), strict=False):
-            beside, shade = x - out * (self._half_width(stop) + 3), GREY if stop.kind == "fork" else color
-            sheet.text(beside, self.y[lane] - 7, text, "right" if stop.side else "left", shade, _SMALL)
+            along, down = (
+                (2.5, -out * (_RADIUS + 6)) if self._tucked(stop) else (self._half_width(stop) + 3, -7)
+            )
+            shade = GREY if stop.kind == "fork" else color
+            sheet.text(
+                x - out * along, self.y[lane] + down, text, "right" if stop.side else "left", shade, _SMALL
+            )
         if stop.kind == "end":
             sheet.circle(x, y, _RADIUS, INK)
         elif stop.kind == "utility":
@@ -267,7 +344,7 @@ class _Diagram:
             fill = {"H": HOT, "C": COLD, "R": GREY}[letter]
             sheet.circle(x, y, _RADIUS, fill, fill)
             sheet.text(x, y, letter, color="white", size=_SMALL, bold=True)
-            self._caption(sheet, stop.name, x, y - out * (_RADIUS + _LINE + 2 + 4 * stop.side))
+            self._caption(sheet, stop.name, x, y - out * (_RADIUS + _LINE + 2 + 4 * stop.side) - _LINE)
         else:
             sheet.circle(x, y, 1.8, color, color)
         if bypass := self._bypass(stop):

@@ -89,22 +89,32 @@ def grid_of(network: Network) -> Grid:
 
 
 Room = Callable[[Stop], dict[int, tuple[float, float]]]
-"""What a stop needs to its left and its right, on each lane that it touches or crosses."""
+"""What a stop needs to its left and its right, in each row that it touches or crosses."""
+
+
+def first_free(columns: list[set[int]], lanes: Sequence[int]) -> int:
+    """The first column of a margin in which a line can join these lanes. It takes that room."""
+    span = set(range(min(lanes), max(lanes) + 1))
+    column = next((c for c, used in enumerate(columns) if not used & span), len(columns))
+    columns[column : column + 1] = [span.union(*columns[column : column + 1])]
+    return column
 
 
 def pack(grid: Grid, room: Room, edges: Sequence[float]) -> list[float]:
-    """Sets the x of every stop, starting from the lanes' `edges`, and returns their new edges."""
+    """Sets the x of every stop, starting from the rows' `edges`, and returns their new edges."""
     edges = list(edges)
+    for stop in grid.stops:
+        stop.x = None
 
     def place(*stops: Stop) -> None:
         for stop in stops:
             for earlier in stop.before:
                 if earlier.x is None:
                     place(earlier)
-        needs = [(lane, *sides) for stop in stops for lane, sides in room(stop).items()]
-        x = max(edges[lane] + left for lane, left, _ in needs)
-        for lane, _, right in needs:
-            edges[lane] = max(edges[lane], x + right)
+        needs = [(row, *sides) for stop in stops for row, sides in room(stop).items()]
+        x = max(edges[row] + left for row, left, _ in needs)
+        for row, _, right in needs:
+            edges[row] = max(edges[row], x + right)
         for stop in stops:
             stop.x = x
 

@@ -14,12 +14,12 @@ from matplotlib.patches import Patch
 from henkit.common.arguments import Floats
 from henkit.common.text import counted, listing
 from henkit.errors import InputError
-from henkit.model.network import network_of, utility_units, words_of
+from henkit.model.network import network_of, utility_units
 from henkit.operation.polyhedra import box_of
 from henkit.operation.region import saturated_in_words
 from henkit.operation.regions import Regions
 from henkit.plot import charts, slices
-from henkit.plot.style import GREY, INK, fitted, label, new_figure, short
+from henkit.plot.style import GREY, INK, fitted, new_figure, short
 from henkit.steady.gains import manipulated
 from henkit.sweeps.sweep import sweep
 
@@ -50,7 +50,7 @@ def of_regions(
     count = counted(len(regions), "sampled region" if regions.sampled else "region")
     figure = new_figure(f"{net.name}: {count}" if net.name else count, 9, sum(heights) + 1)
     axes = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
-    axes[-1].set(xlabel=label(box.names[shown[0]]), xlim=(x[0], x[-1]))
+    axes[-1].set(xlabel=charts.named(net, box.names[shown[0]]), xlim=(x[0], x[-1]))
     notes = []
     if mapped:
         _map(axes[0], regions, near, (shown[0], shown[1]))
@@ -76,7 +76,7 @@ def of_regions(
         if not mapped:
             charts.legend(axes[-1], _entries(regions, list(dict.fromkeys(numbers.tolist())), 4))
     held = {name: value for i, (name, value) in enumerate(box.named(point).items()) if i not in shown}
-    charts.footnote(figure, " ".join(notes), f"With {slices.held_in_words(held)}." if held else "")
+    charts.footnote(figure, " ".join(notes), f"With {slices.held_in_words(net, held)}." if held else "")
     return figure
 
 
@@ -84,7 +84,7 @@ def _optimal_inputs(regions: Regions, point: Floats, index: int, x: Floats) -> d
     net, box = network_of(regions), box_of(regions)
     inputs = manipulated(net)
     table = sweep(net, {**box.named(point), box.names[index]: x}, [*inputs, "cost"], optimal=True)
-    groups = charts.input_groups({name: table[name] for name in inputs}, words_of(net).duty)
+    groups = charts.input_groups({name: table[name] for name in inputs}, net)
     return groups if groups and not utility_units(net) else groups | {"Cost": {"cost": table["cost"]}}
 
 
@@ -98,7 +98,7 @@ def _color(number: int) -> tuple[float, float, float, float]:
 def _map(axes: Axes, regions: Regions, point: Floats, pair: tuple[int, int]) -> None:
     box = box_of(regions)
     low, high = box.low[list(pair)], box.high[list(pair)]
-    axes.set(ylim=(low[1], high[1]), ylabel=label(box.names[pair[1]]))
+    axes.set(ylim=(low[1], high[1]), ylabel=charts.named(network_of(regions), box.names[pair[1]]))
     axes.fill_between([low[0], high[0]], low[1], high[1], zorder=-1, **charts.UNWORKABLE)
     places = (
         _painted(axes, regions, point, pair) if regions.sampled else _outlined(axes, regions, point, pair)

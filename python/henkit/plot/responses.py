@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from henkit.common.arguments import Floats
 from henkit.common.text import listing
 from henkit.dynamics.response import Response, edges_of, layout_of, stepped_values, verdict
-from henkit.model.network import utility_units, words_of
+from henkit.model.network import utility_units
+from henkit.model.units import heading
 from henkit.plot import charts
 from henkit.plot.style import INK, SERIES, label, new_figure
 
@@ -25,7 +26,7 @@ def of_response(response: Response, outputs: Iterable[str] | str | None = None) 
         steps, outlets = _steps(response), _outlets(response)
         inputs = {name: response[name] for name in layout_of(response).inputs}
         moving = _moving(inputs)
-        groups = outlets | charts.input_groups(moving, words_of(net).duty)
+        groups = outlets | charts.input_groups(moving, net)
         names = ["cost"] if (response.structure and utility_units(net)) or not groups else []
         still = [name for name in inputs if name not in moving]
     else:
@@ -43,7 +44,7 @@ def of_response(response: Response, outputs: Iterable[str] | str | None = None) 
             charts.hide_round_off(chart, response.band)
     for name, chart in zip(names, remaining, strict=True):
         _column(chart, response, name)
-    axes[-1].set(xlabel="time", xlim=(time[0], time[-1]))
+    axes[-1].set(xlabel=heading(net, "time", "residence_time"), xlim=(time[0], time[-1]))
     if response.structure:
         unmoved = f"Not moving: {listing(map(label, still), 6)}." if still else ""
         charts.footnote(figure, *textwrap.wrap(verdict(response), _CAPTION_WIDTH), unmoved)
@@ -77,7 +78,11 @@ def _steps(response: Response) -> dict[str, dict[str, Floats]]:
     if len(kinds) > _KINDS_OF_STEPS:
         others = [kinds.pop(kind) for kind in list(kinds)[_KINDS_OF_STEPS - 1 :]]
         kinds["other parameters"] = {name: values for own in others for name, values in own.items()}
-    return {f"Steps in {kind}": columns for kind, columns in kinds.items()}
+    keys = {"supply": "change", "target": "change", "supply or target": "change"}  # a step is a difference
+    return {
+        heading(response.network, f"Steps in {kind}", keys.get(kind, kind)): columns
+        for kind, columns in kinds.items()
+    }
 
 
 def _outlets(response: Response) -> dict[str, dict[str, Floats]]:
@@ -93,8 +98,10 @@ def _outlets(response: Response) -> dict[str, dict[str, Floats]]:
         "Imbalance of the Jäschke temperatures": {
             n: response[n] for n in held if ".imbalance" in n and n not in outlets
         },
-        "Surplus of latent heat": {n: response[n] for n in held if n.endswith(".surplus")},
     }
+    groups = {heading(response.network, title, "change"): columns for title, columns in groups.items()}
+    surplus = {n: response[n] for n in held if n.endswith(".surplus")}
+    groups[heading(response.network, "Surplus of latent heat", "duty")] = surplus
     return {title: columns for title, columns in groups.items() if columns}
 
 
@@ -116,6 +123,6 @@ def _column(axes: Axes, response: Response, name: str) -> None:
     ]
     if lines:
         charts.legend(axes, [*entries, (lines[0], "optimum" if name == "cost" else "target")])
-    axes.set_title("Cost" if name == "cost" else label(name))
+    axes.set_title("Cost" if name == "cost" else charts.named(response.network, name))
     axes.grid(True)
     charts.hide_round_off(axes)

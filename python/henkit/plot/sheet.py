@@ -13,11 +13,21 @@ from henkit.plot.style import INK, TYPE_SIZE, Picture
 
 Point = tuple[float, float]
 
+WINDOW = 945.0
+"""The points that a window of 1,300 pixels shows beside its scroll bar and margins."""
+_LEAST_SCALE = 0.75
+"""At which the smallest type is 8 pixels high."""
+
 
 class Sheet:
+    """One that is somewhat wider than the `WINDOW` shrinks to fit it."""
+
     def __init__(self, left: float, top: float, right: float, bottom: float) -> None:
-        self.figure: Figure = Picture(figsize=((right - left) / 72, (bottom - top) / 72))
-        points = Affine2D().translate(-left, -bottom).scale(1 / 72, -1 / 72)
+        scale = WINDOW / (right - left)
+        self._scale = scale if _LEAST_SCALE <= scale < 1 else 1.0
+        inch = 72 / self._scale
+        self.figure: Figure = Picture(figsize=((right - left) / inch, (bottom - top) / inch))
+        points = Affine2D().translate(-left, -bottom).scale(1 / inch, -1 / inch)
         self._transform = points + self.figure.dpi_scale_trans
 
     def _add(self, artist: Any, layer: int) -> None:
@@ -26,7 +36,8 @@ class Sheet:
 
     def line(self, points: Sequence[Point], color: str, width: float = 1.0, dashed: bool = False) -> None:
         x, y = zip(*points, strict=True)
-        self._add(Line2D(x, y, color=color, linewidth=width, linestyle=(0, (3, 2)) if dashed else "-"), 1)
+        style: Any = (0, (3, 2)) if dashed else "-"
+        self._add(Line2D(x, y, color=color, linewidth=width * self._scale, linestyle=style), 1)
 
     def circle(self, x: float, y: float, radius: float, color: str, fill: str = "white") -> None:
         self._add(Circle((x, y), radius, edgecolor=color, facecolor=fill, linewidth=1.1), 2)
@@ -52,5 +63,5 @@ class Sheet:
     ) -> None:
         """One line, with the middle of its capitals at y."""
         if text:
-            weight = "bold" if bold else "normal"
-            self._add(Text(x, y + 0.36 * size, text, color=color, size=size, weight=weight, ha=align), 3)
+            font: dict[str, Any] = {"size": size * self._scale, "weight": "bold" if bold else "normal"}
+            self._add(Text(x, y + 0.36 * size, text, color=color, ha=align, **font), 3)

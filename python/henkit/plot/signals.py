@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from henkit.control.structure import Loop
-from henkit.plot.layout import Grid, Stop
+from henkit.plot.layout import Grid, Stop, first_free
 from henkit.plot.sheet import Sheet
 
 COLORS = ("#00875f", "#8e44ad", "#b8730a", "#0e8ca0", "#c2407f", "#667a1a")
@@ -41,10 +41,7 @@ class Signals:
             served = sorted({stop.lane for stop, _ in inputs})
             for other in served:
                 self.tracks.setdefault(other, []).append(number)
-            span = set(range(min([lane, *served]), max([lane, *served]) + 1))
-            columns = self._columns[lane > grid.gap]
-            column = next((c for c, used in enumerate(columns) if not used & span), len(columns))
-            columns[column : column + 1] = [span.union(*columns[column : column + 1])]
+            column = first_free(self._columns[lane > grid.gap], [lane, *served])
             self._wires.append(_Wire(lane, int(lane > grid.gap), column, inputs))
 
     def margin(self, side: int) -> float:
@@ -59,14 +56,19 @@ class Signals:
         clear: Sequence[float],
         reach: dict[Stop, float],
         letters: str,
+        taken: Sequence[float],
     ) -> None:
-        """`clear` is how far a lane's own parts stand out, and `reach` how far each input does."""
+        """`clear` is how far a lane's own parts stand out, and `reach` how far each input does.
+
+        `taken` is the width of each side's margin that has other lines.
+        """
         users: dict[Stop, list[int]] = {}
         for number, wire in enumerate(self._wires):
             for stop, _ in wire.inputs:
                 users.setdefault(stop, []).append(number)
         for number, wire in enumerate(self._wires):
-            color, out = COLORS[number % len(COLORS)], _COLUMN * wire.column + _RADIUS + 7
+            color = COLORS[number % len(COLORS)]
+            out = taken[wire.side] + _COLUMN * wire.column + _RADIUS + 7
             outlet, x = (0.0, -out) if wire.side else (length, length + out)
             sheet.line([(outlet, y[wire.lane]), (x, y[wire.lane])], color, 0.8)
             sheet.circle(x, y[wire.lane], _RADIUS, color)

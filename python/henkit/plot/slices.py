@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from henkit.common.arguments import Floats
 from henkit.common.text import listing
 from henkit.model.network import Network, network_of
+from henkit.model.units import unit_of
 from henkit.operation.activity import codes_of
 from henkit.operation.polyhedra import Polyhedron, box_of
 from henkit.operation.regions import Regions, activity_at, map_of
-from henkit.plot.style import label, short
+from henkit.plot.style import amount, label
 
 UNWORKABLE, UNLISTED = -1, 0
 """In place of a region's number, which counts from 1. Sampling may have missed a region."""
@@ -104,5 +105,7 @@ def richest_pair(regions: Regions, point: Floats, among: Iterable[int]) -> tuple
     return pairs[0] if len(pairs) == 1 else max(pairs, key=lambda pair: len(polygons(regions, point, pair)))
 
 
-def held_in_words(values: Mapping[str, float]) -> str:
-    return listing((f"{label(name)} = {short(value)}" for name, value in values.items()), 4)
+def held_in_words(network: Network, values: Mapping[str, float]) -> str:
+    return listing(
+        (f"{label(name)} = {amount(value, unit_of(network, name))}" for name, value in values.items()), 4
+    )

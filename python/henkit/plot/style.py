@@ -130,5 +130,10 @@ def short(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value + 0.0:.4g}"
 
 
+def amount(value: float, unit: str) -> str:
+    """Such as "1,700 kW". The unit may be empty."""
+    return f"{short(value)} {unit}".rstrip()
+
+
 def percent(fraction: float) -> str:
     return "< 0.1 %" if 0 < fraction < 5e-4 else f"{round(100 * fraction, 1):.3g} %"

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from henkit.common.text import counted
+from henkit.common.text import counted, with_unit
 from henkit.model.network import network_of, sizes_in_words, utility_units, words_of
+from henkit.model.units import heading, unit_of_key
 from henkit.plot.charts import remark
-from henkit.plot.style import COLD, GREY, HOT, label, new_figure, short
+from henkit.plot.style import COLD, GREY, HOT, amount, label, new_figure, short
 from henkit.steady.rating import Rating, target_misses
 
 _BARS = 12
@@ -22,18 +23,20 @@ def of_rating(rating: Rating, title: str, loops: int = 0) -> Figure:
     exchanged = {name: duties[f"{name}.{duty}"] for name in net.exchangers}
     bought = {name: duties[f"{name}.{duty}"] for name in utility_units(net)}
     parts = ", ".join(sizes_in_words(net) + [counted(loops, "loop")] * bool(loops))
+    unit = unit_of_key(net, duty)
     figure = new_figure(title, 9, 6.5)
     figure.supxlabel(
-        f"Too large to draw: {parts}.\nExchanged {short(sum(exchanged.values()))}; "
-        f"{'utilities' if heat else 'regenerated'} {short(sum(bought.values()))}; "
+        f"Too large to draw: {parts}.\nExchanged {amount(sum(exchanged.values()), unit)}; "
+        f"{'utilities' if heat else 'regenerated'} {amount(sum(bought.values()), unit)}; "
         f"cost {short(rating['cost'])}.",
         x=0.012,
         ha="left",
     )
+    duty = with_unit(duty, unit)
     (largest, spread), (utilities, misses) = figure.subplots(2, 2)
     _bars(largest, exchanged, f"Largest exchangers, by {duty}", GREY)
     _bars(utilities, bought, f"Largest {'utilities' if heat else 'regenerators'}, by {duty}", COLD)
-    _bars(misses, target_misses(rating), "Largest misses: outlet less target", HOT)
+    _bars(misses, target_misses(rating), heading(net, "Largest misses: outlet less target", "change"), HOT)
     values = np.array(list(exchanged.values()))
     alike = values.size and np.ptp(values) <= 1e-9 * abs(values).max()
     spread.hist(values[:1].repeat(values.size) if alike else values, 1 if alike else 30, color=GREY)

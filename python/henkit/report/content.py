@@ -1,7 +1,7 @@
 """What a report consists of, whatever it is written as."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, TypeAlias
@@ -18,6 +18,11 @@ class DoesNotApply(Exception):
 def figure(value: float) -> str:
     """Five digits, and all of those before the point."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0.0:,.5g}"
+
+
+def measure(value: float, unit: str) -> str:
+    """Such as "1,700 kW". The unit may be empty."""
+    return f"{figure(value)} {unit}".rstrip()
 
 
 def sentence(text: str) -> str:
@@ -48,6 +53,7 @@ class Illustration:
 
     result: object
     description: str
+    options: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -88,8 +94,8 @@ class Section:
         if shown := list(islice(rows, MOST_ROWS)):
             self.blocks.append(Sheet(caption, headers, shown, count - len(shown)))
 
-    def show(self, result: object, description: str) -> None:
-        self.blocks.append(Illustration(result, description))
+    def show(self, result: object, description: str, **options: Any) -> None:
+        self.blocks.append(Illustration(result, description, options))
 
 
 @dataclass(frozen=True)

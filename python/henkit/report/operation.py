@@ -8,31 +8,52 @@ from typing import Any
 import numpy as np
 
 from henkit.common.deadline import Watch
-from henkit.common.text import counted, listing
+from henkit.common.text import counted, listing, with_unit
 from henkit.errors import Infeasible, InputError
-from henkit.model.network import Network, network_of, sizes_in_words, utility_units, words_of
-from henkit.model.parts import Cooler, Heater, Regenerator
+from henkit.model.network import Network, model_of, network_of, sizes_in_words, utility_units, words_of
+from henkit.model.parts import Cooler, Heater, Regenerator, Stream
+from henkit.model.units import heading, unit_of, unit_of_key
 from henkit.operation.activity import in_words
 from henkit.operation.operate import Operation, operate
 from henkit.operation.polyhedra import Box
-from henkit.report.content import DoesNotApply, Section, figure, sentence
+from henkit.report.content import DoesNotApply, Section, figure, measure, sentence
 from henkit.splits.balance import balance_splits
+from henkit.steady.profile import profile_of
 from henkit.steady.rating import Rating, simulate, target_misses
 from henkit.sweeps.sweep import sweep
 
 _SAMPLES, _SOLVES = 4096, 400_000
 
+_PROFILED, _PROFILES_SHOWN = 100, 3
+"""The temperature-duty diagrams are chosen among so many of the closest approaches, and so many shown."""
+
+
+def _range_in_words(net: Network, name: str) -> str:
+    ends = " to ".join(f"{end:+g}" if end else "0" for end in net.disturbances[name])
+    unit = unit_of(net, name)
+    if unit == unit_of_key(net, "supply"):
+        unit = unit_of_key(net, "change")
+    return f"{name} by {ends} {unit}".rstrip()
+
+
+def _link_in_words(net: Network, name: str, stream: Stream) -> str:
+    step = f", with a step of {measure(stream.change, unit_of_key(net, 'change'))}" * bool(stream.change)
+    return f"{name} follows {stream.after}{step}"
+
 
 def diagram(section: Section, net: Network) -> None:
-    ranges = [
-        f"{name} by {' to '.join(f'{end:+g}' if end else '0' for end in ends)}"
-        for name, ends in net.disturbances.items()
-    ]
+    ranges = [_range_in_words(net, name) for name in net.disturbances]
+    links = [_link_in_words(net, name, own) for name, own in {**net.hot, **net.cold}.items() if own.after]
     section.data = net.to_dict()
     section.say(
         f"The network has {listing(sizes_in_words(net))}.",
         f"Its disturbances move {listing(ranges, 8)}." if ranges else "",
-        "All figures are in the units of its file.",
+        f"{'; '.join(links)}." if 0 < len(links) <= 8 else "",
+        "Heat capacities vary with temperature, and the rating follows their curves."
+        * model_of(net).has_curves(),
+        "Costs are in the currency and for the time of its prices."
+        if net.units
+        else "All figures are in the units of its file.",
     )
     section.show(net, "The grid diagram, as rated")
 
@@ -67,15 +88,40 @@ def _state(section: Section, rating: Rating) -> None:
         wanted = _band(*target) if isinstance(target, tuple) else target
         return [name, rating[f"{name}.supply"], rating[f"{name}.outlet"], wanted, misses.get(name)]
 
-    headers = ["stream", "supply", "outlet", "target", "miss"][: 4 + bool(misses)]
+    headers = ["stream", *(heading(net, key, key) for key in ("supply", "outlet", "target"))]
+    headers += [heading(net, "miss", "change")] * bool(misses)
     section.tabulate(
         "Streams", headers, (stream(name)[: len(headers)] for name in net.streams), len(net.streams)
     )
     keys = [duty, *(f"{side}_{end}" for side in sides for end in ("in", "out"))]
+    keys += ["approach", "effective_ua"] * bool(model_of(net).extension())
+    headers = [heading(net, key.replace("_ua", " UA").replace("_", " "), key) for key in keys]
     rows = ([name, *(clean(key, rating[f"{name}.{key}"]) for key in keys)] for name in net.exchangers)
-    section.tabulate(
-        "Exchangers", ["exchanger", *(key.replace("_", " ") for key in keys)], rows, len(net.exchangers)
-    )
+    section.tabulate("Exchangers", ["exchanger", *headers], rows, len(net.exchangers))
+
+
+def _holders(net: Network) -> list[str]:
+    return [name for name, unit in utility_units(net).items() if getattr(unit, "holds_target", False)]
+
+
+def _profiles(section: Section, rating: Rating) -> None:
+    """Straight lines would say no more than the four end temperatures do."""
+    net = network_of(rating)
+    if not model_of(net).has_curves():
+        return
+    closest = sorted(net.exchangers, key=lambda name: abs(rating[f"{name}.approach"]))[:_PROFILED]
+    found = {name: own for name in closest if (own := profile_of(rating, name))}
+    inside = [name for name, own in found.items() if own.is_closest_inside]
+    latent = [name for name, own in found.items() if own.hot.latent or own.cold.latent]
+    if shown := list(dict.fromkeys(inside + latent or found))[:_PROFILES_SHOWN]:
+        least = min(found, key=lambda name: found[name].approach)
+        approach = measure(found[least].approach, unit_of_key(net, "approach"))
+        section.say(
+            f"The closest approach is {approach}, in {least}.",
+            f"In {listing(inside, 8)} the two sides come closer inside than at either end." * bool(inside),
+            f"A stream changes phase in {listing(latent, 8)}." * bool(latent),
+        )
+        section.show(rating, f"Temperature against duty in {listing(shown)}", exchangers=shown)
 
 
 def rated(section: Section, net: Network) -> None:
@@ -87,7 +133,17 @@ def rated(section: Section, net: Network) -> None:
         section.say(f"With its settings as they stand, the network costs {figure(rating['cost'])}{end}")
     elif _has_targets(net):
         section.say(f"With the settings as they stand, {verdict if misses else 'every target is met'}.")
+    if holders := _holders(net):
+        section.say(
+            f"{listing(holders, 8)} {'take the duties' if len(holders) > 1 else 'takes the duty'}",
+            "that the targets need, within any limits.",
+        )
     _state(section, rating)
+    duty, units, clean = words_of(net).duty, utility_units(net), _cleaner(rating)
+    if holders:
+        rows = ([name, clean(duty, rating[f"{name}.{duty}"])] for name in units)
+        section.tabulate("Coolers and heaters", ["unit", heading(net, duty, duty)], rows, len(units))
+    _profiles(section, rating)
 
 
 def _has_targets(net: Network) -> bool:
@@ -121,13 +177,21 @@ def optimal(section: Section, net: Network) -> Operation:
     )
     section.show(best, "The grid diagram at the optimum")
     settings, clean = best.settings, _cleaner(best)
+    held, rating = {f"{name}.duty" for name in _holders(net)}, simulate(net)
     rows = (
-        [name, clean(name, net[name]), clean(name, value), states.get(name, "free")]
+        [
+            with_unit(name, unit_of(net, name)),
+            clean(name, rating[name] if name in held else net[name]),
+            clean(name, value),
+            states.get(name, "free"),
+        ]
         for name, value in settings.items()
     )
     section.tabulate("Settings", ["input", "rated", "optimal", "state"], rows, len(settings))
     _state(section, best)
-    prices = [[name, price] for name, price in best.shadow_prices.items() if price]
+    prices = [
+        [with_unit(name, unit_of(net, name)), price] for name, price in best.shadow_prices.items() if price
+    ]
     section.tabulate("Cost of one more unit", ["parameter", "shadow price"], prices, len(prices))
     return best
 
@@ -235,7 +299,7 @@ def _recovery(section: Section, best: Operation, found: dict[str, Any]) -> None:
         found["recovery"] = {"duty": duty, "saving": worth}
         section.headline = section.headline or (figure(worth), "saved by recovery")
         section.say(
-            f"At the optimum the exchangers recover a duty of {figure(duty)}.",
+            f"At the optimum the exchangers recover a duty of {measure(duty, unit_of_key(net, 'duty'))}.",
             f"At the lowest prices of the heaters and of the coolers, that saves {figure(worth)}.",
         )
 

@@ -18,7 +18,7 @@ def _inline(picture: Illustration, prefix: str) -> str:
     """The SVG without its namespaces, and with ids that no other picture on the page has."""
     from henkit.plot.style import rendered
 
-    root = ElementTree.fromstring(rendered(draw(picture.result), "svg"))
+    root = ElementTree.fromstring(rendered(draw(picture.result, **picture.options), "svg"))
     used = set()
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]

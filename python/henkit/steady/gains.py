@@ -1,6 +1,7 @@
 """Exact derivatives of results by parameters."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from henkit.common.text import Printable, counted, listing, paragraphs, table
 from henkit.errors import Infeasible, InputError, UnknownName, suggestion
 from henkit.model import names
 from henkit.model.network import Network, as_network, model_of, selection_of, utility_units, words_of
+from henkit.model.units import units_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -24,7 +26,7 @@ _COLUMNS_SHOWN = 8
 class Gains(Printable, Plottable):
     """Steady-state derivatives of outputs by inputs. Read one as `gains["H1.outlet", "E1.ua"]`."""
 
-    __slots__ = ("_closed", "_columns", "_matrix", "_relative", "_rows")
+    __slots__ = ("_closed", "_columns", "_matrix", "_relative", "_rows", "_units")
 
     def __init__(
         self,
@@ -33,7 +35,9 @@ class Gains(Printable, Plottable):
         matrix: "csr_array",
         closed: Mapping[str, str],
         relative: bool = False,
+        units: Mapping[str, str] | None = None,
     ) -> None:
+        self._units = units or {}
         self._relative = relative
         self._rows, self._columns, self._matrix, self._closed = rows, columns, matrix, closed
 
@@ -116,6 +120,11 @@ def is_relative(found: Gains) -> bool:
     return found._relative
 
 
+def units_of_gains(found: Gains) -> Mapping[str, str]:
+    """Of its outputs and inputs. Gains that an earlier version pickled have none."""
+    return getattr(found, "_units", {})
+
+
 def manipulated(network: Network) -> list[str]:
     """The bypasses that have a valve, and the duties of the coolers and heaters."""
     valves = [
@@ -162,7 +171,9 @@ def gains(
     if loops:
         matrix = _with_loops_closed(matrix, loops)
     matrix.sort_indices()
-    return Gains(rows.rows, columns.rows, matrix, loops)
+    return Gains(
+        rows.rows, columns.rows, matrix, loops, units=units_of(network, chain(rows.rows, columns.rows))
+    )
 
 
 def _with_loops_closed(matrix: "csr_array", loops: Mapping[str, str]) -> "csr_array":

@@ -154,6 +154,10 @@ def status_codes(results: Table) -> StatusCodes:
     return (~results._ok).view(np.uint8) if results._codes is None else results._codes
 
 
+def units_in(results: Table) -> Mapping[str, str]:
+    return results._units
+
+
 def keep_units(results: Table, units: Mapping[str, str]) -> None:
     """For its text."""
     results._units = units
