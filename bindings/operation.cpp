@@ -2,6 +2,7 @@
 #include "henkit/operation/operate.hpp"
 #include "henkit/operation/optimal_sweep.hpp"
 #include "henkit/operation/regions.hpp"
+#include "henkit/operation/successive_lp.hpp"
 
 namespace henkit::bindings {
 namespace {
@@ -71,7 +72,7 @@ void register_operation(py::module_& module) {
     module.def("input_slots", [](const Model& model) { return input_slots(model.network); });
     module.def("exchanger_flows", [](const Model& model) {
         OperatingLp operating(model.network, OperatingLp::Goal::cost);
-        operating.load(model.network.parameters);
+        operating.load(model.network.parameters, guessed_enthalpies(model.network, model.network.parameters));
         std::vector<std::pair<double, double>> flows;
         for (int e = 0; e < count_of(model.network.exchangers); ++e)
             flows.emplace_back(operating.flow_in(e, 0), operating.flow_in(e, 1));
@@ -91,7 +92,8 @@ void register_operation(py::module_& module) {
                            {reversal_of(if_cheaper), seconds});
         });
         return py::make_tuple(best.feasible, to_array(best.state), to_array(flat(best.activity)),
-                              best.shadow_prices, best.proved, best.bound, best.unspent);
+                              best.shadow_prices, best.proved, best.bound, best.unspent, best.finished,
+                              best.breaches);
     });
     module.def("sweep_optimum", [](Model& model, const py::dict& inputs, const Array<int>& outputs,
                                    const py::function& as_array, int threads, const py::object& progress,

@@ -3,6 +3,7 @@
 
 #include "c_api/handles.hpp"
 #include "henkit/operation/reversals.hpp"
+#include "henkit/steady/derived.hpp"
 #include "henkit/steady/evaluator.hpp"
 
 using namespace henkit;
@@ -14,6 +15,7 @@ struct henkit_lp {
           inputs(plan.inputs.slots),
           outputs(plan.outputs.slots),
           operating(model->network, OperatingLp::Goal::cost),
+          reader(model->network, outputs),
           state(model->network.slots()),
           variables(operating.lp.variables()) {
         for (std::size_t i = 0; i < inputs.size(); ++i)
@@ -32,6 +34,7 @@ struct henkit_lp {
     std::shared_ptr<const Model> model;
     std::vector<int> inputs, outputs;
     OperatingLp operating;
+    DerivedResults reader;
     std::vector<double> state, variables;
 };
 
@@ -158,6 +161,6 @@ int henkit_lp_solution(henkit_lp* lp, const double* x, size_t columns, double* o
                 if (operating.is_setting(slot))
                     lp->state[slot] = operating.bypass(slot, lp->variables[e],
                                                        lp->variables[operating.transfer_limits[e].row]);
-        for (size_t i = 0; i < output_count; ++i) results[i] = lp->state[lp->outputs[i]];
+        lp->reader.read(lp->state, results.data());
     });
 }

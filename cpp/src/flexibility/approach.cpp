@@ -22,6 +22,12 @@ class Approach final : public Conditions {
           before_(network.nodes.size()),
           after_(network.nodes.size()),
           flows_(units_) {
+        for (int s = 0; s < count_of(network.streams); ++s)
+            if (network.streams[s].fluid != none)
+                throw InputError(
+                    network.place_of({Network::Item::Kind::stream, s}),
+                    "has a heat capacity that varies, so the least approach may lie inside a unit, "
+                    "and min_approach holds only its ends; leave it out to use the installed sizes");
         number_temperatures();
         emit(network.parameters);
         Lists<int> by_entry;
@@ -47,9 +53,11 @@ class Approach final : public Conditions {
 
     Role role_of(int slot) const override {
         const Field field = net_.fields[slot];
-        if (field == Field::mcp || field == Field::slope) return Role::matrix;
+        if (field == Field::mcp || field == Field::slope || field == Field::flow ||
+            field == Field::flow_share)
+            return Role::matrix;
         return field <= Field::target_high || field == Field::max_duty || field == Field::intercept ||
-                       field == Field::latent_duty
+                       field == Field::latent_duty || field == Field::change || field == Field::min_duty
                    ? Role::constant
                    : Role::ignored;
     }
@@ -104,7 +112,10 @@ class Approach final : public Conditions {
         rows_.clear();
         columns_.clear();
         entries_.clear();
-        const auto mcp = [&](int flow) { return state[net_.streams[net_.flows[flow].stream].mcp]; };
+        net_.capacities(state, capacities_);
+        const auto mcp = [&](int flow) {
+            return capacities_[net_.streams[net_.flows[flow].stream].pass.flow];
+        };
         std::ranges::fill(flows_, HUGE_VAL);
         for (const Network::Node& node : net_.nodes)
             if (node.kind == NodeKind::exchanger || node.kind == NodeKind::utility_unit)
@@ -118,9 +129,11 @@ class Approach final : public Conditions {
 
     void emit_stream(int index, std::span<const double> state) {
         const auto& stream = net_.streams[index];
-        const double mcp = state[stream.mcp];
-        scale = std::max(scale, std::abs(state[stream.supply]));
-        row({Kind::balance, none}, Sense::zero, -state[stream.supply], {{after_[stream.pass.inlet], 1}});
+        const double mcp = capacities_[stream.pass.flow];
+        const double supply = state[stream.after == none ? stream.supply : stream.change];
+        scale = std::max(scale, std::abs(supply));
+        row({Kind::balance, none}, Sense::zero, -supply, {{after_[stream.pass.inlet], 1}});
+        if (stream.after != none) term(after_[net_.streams[stream.after].pass.outlet], -1);
         for (int at = stream.pass.inlet + 1; at <= stream.pass.outlet; ++at) {
             const Network::Node& node = net_.nodes[at];
             if (!on_branch(at - 1))
@@ -160,7 +173,8 @@ class Approach final : public Conditions {
 
     void emit_unit(int unit, std::span<const double> state) {
         const Sense kind = flows_[unit] > 0 ? Sense::not_negative : Sense::absent;
-        row({Kind::no_duty, unit}, kind, 0, {{unit, 1}});
+        const int least = unit < exchangers_ ? none : net_.utility_units[unit - exchangers_].min_duty;
+        row({Kind::no_duty, unit}, kind, least == none ? 0 : -state[least] / flows_[unit], {{unit, 1}});
         if (unit < exchangers_) {
             const int hot = net_.exchangers[unit].pass[0].outlet, cold = net_.exchangers[unit].pass[1].outlet;
             // The approach is in the cold side's terms.
@@ -190,7 +204,7 @@ class Approach final : public Conditions {
     std::vector<int> before_, after_;  ///< the unknown temperatures on both sides of each node's unit
     std::vector<double> flows_;        ///< duty = flow * unknown, for each unit
     std::vector<int> rows_, columns_, positions_;
-    std::vector<double> entries_;
+    std::vector<double> entries_, capacities_;
 };
 
 }  // namespace

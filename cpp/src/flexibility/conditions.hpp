@@ -19,6 +19,7 @@ class Conditions {
         ignored,
         constant,  ///< the constants are affine in it
         eases,     ///< it enters the matrix, and more of it never hurts
+        hinders,   ///< the same, and less of it never hurts
         matrix,
     };
 
@@ -29,6 +30,15 @@ class Conditions {
     virtual Role role_of(int slot) const = 0;
     /// A mode in which the plant can be operated, if there is one.
     virtual std::optional<Mode> reversal_at(std::span<const double>) { return std::nullopt; }
+
+    /// For a plant with curves: whether `operate` finds a way, with the mode and the least miss. The
+    /// conditions are then the tangents at that operation, or at the one that misses least.
+    struct Trial {
+        bool operable;
+        Mode idle{};
+        double shortfall = 0;
+    };
+    virtual std::optional<Trial> try_on_curves(std::span<const double>) { return std::nullopt; }
 
     int rows() const { return count_of(limits); }
     int unknowns() const { return pattern.size(); }
@@ -47,7 +57,8 @@ class Conditions {
 
 /// The plant of `operate`. Both keep references to their arguments.
 std::unique_ptr<Conditions> installed_conditions(const Network& network, const Backend& backend);
-/// Throws InputError for units in series on a branch, between which isothermal mixing fixes no temperature.
+/// Throws InputError for units in series on a branch, between which isothermal mixing fixes no temperature,
+/// and for curves.
 std::unique_ptr<Conditions> approach_conditions(const Network& network, double min_approach);
 
 /// An LP that is solved again and again, with the backend's help where it is large or the steps stall.

@@ -154,7 +154,7 @@ class Prover {
 };
 
 /// Lowers the index until the box within it is proved, and returns the factor that is. Sizes that only ease
-/// operation are at their least, and flows as at the critical point.
+/// operation are at their least, fouling at its most, and flows as at the critical point.
 double close_gap(Space& space, Prover& prover, double proved) {
     bool halve = false;
     for (int round = 0; round < max_proofs && proved < space.search_radius() && !space.clock.stopped();
@@ -163,6 +163,7 @@ double close_gap(Space& space, Prover& prover, double proved) {
         Point others(space.size());
         for (int axis = 0; axis < space.size(); ++axis) {
             if (space.axes[axis].role == Role::eases) others[axis] = space.extent(axis, factor).low;
+            if (space.axes[axis].role == Role::hinders) others[axis] = space.extent(axis, factor).high;
             if (space.axes[axis].role == Role::matrix && !space.critical.empty())
                 others[axis] = space.critical[axis] * factor / space.index;
         }
@@ -214,21 +215,22 @@ Flexibility flexibility_index(const Network& network, const FlexibilityProblem& 
     const auto has = [&](Role role) {
         return std::ranges::any_of(space.axes, [&](const auto& axis) { return axis.role == role; });
     };
-    const bool provable = !moving && !has(Role::matrix);
+    const bool only_search = moving || network.has_curves();
+    const bool provable = !only_search && !has(Role::matrix);
     double proved = space.axes.empty() ? HUGE_VAL : 0;
-    if (moving) {
+    if (only_search) {
         multistart_search(space);
     } else if (!space.axes.empty()) {
         Prover prover(space, *conditions, backend);
         const double linear = prover.from_nominal(Mode(margin.idle()));
         if (has(Role::matrix)) multistart_search(space);
-        proved = close_gap(space, prover, provable && !has(Role::eases) ? linear : 0);
+        proved = close_gap(space, prover, provable && !has(Role::eases) && !has(Role::hinders) ? linear : 0);
         if (!provable) proved = 0;
     }
     describe(space, result);
     const bool closed = proved >= (space.index < HUGE_VAL ? space.index * (1 - closed_gap) : HUGE_VAL);
     result.status = clock.finish(0, 0);
-    result.status.proved = closed && (!moving || space.axes.empty());
+    result.status.proved = closed && (!only_search || space.axes.empty());
     result.status.bound = result.status.proved ? space.index : std::min(proved, space.index);
     return result;
 }

@@ -5,6 +5,7 @@
 #include "flexibility/conditions.hpp"
 #include "henkit/common/errors.hpp"
 #include "henkit/model/names.hpp"
+#include "henkit/operation/successive_lp.hpp"
 
 namespace henkit {
 namespace {
@@ -19,9 +20,14 @@ class Installed final : public Conditions {
           search_(optimizer_),
           model_(optimizer_.model),
           lp_(model_.lp),
-          rows_of_(lp_.variables()) {
-        optimizer_.break_ties = false;
-        optimizer_.load(network.parameters);
+          rows_of_(lp_.variables()),
+          enthalpies_(guessed_enthalpies(network, network.parameters)) {
+        optimizer_.break_ties = network.has_curves();
+        optimizer_.load(network.parameters, enthalpies_);
+        if (network.has_curves()) {
+            curved_.emplace(optimizer_);
+            optimizer_.start_from(start_);
+        }
         const int units = count_of(model_.scale), end_of_fixed = model_.fixed_end();
         for (int unit = 0; unit < units; ++unit) {
             add(unit, 1, {Kind::no_duty, unit});
@@ -67,7 +73,7 @@ class Installed final : public Conditions {
     }
 
     void load(std::span<const double> state, const Mode& idle) override {
-        optimizer_.load(state);
+        optimizer_.load(state, enthalpies_);
         for (int choice : idle) optimizer_.model.release(choice);
         scale = lp_.tolerance / OperatingLp::relative_tolerance;
         for (std::size_t e = 0; e < value.size(); ++e)
@@ -96,15 +102,19 @@ class Installed final : public Conditions {
         if (model_.is_setting(slot))
             throw InputError("disturbances." + name_of(net_, slot),
                              "cannot be disturbed: operation chooses it");
-        if (model_.bound_of(slot)) return Role::constant;
         const Field field = net_.fields[slot];
+        // A unit that may idle at a `min_duty` of 0 must run just above it.
+        if (field == Field::min_duty && net_.parameters[slot] == 0 &&
+            net_.is_limited(net_.utility_units[net_.owners[slot].index]))
+            return Role::matrix;
+        if (model_.bound_of(slot)) return Role::constant;
         if (field == Field::price || field == Field::value) return Role::ignored;
-        if (field != Field::ua) return Role::matrix;
+        if (field != Field::ua && field != Field::area && field != Field::fouling) return Role::matrix;
         const auto [kind, index] = net_.owners[slot];
         const bool eases = kind != Network::Item::Kind::exchanger ||
                            (model_.transfer_limits[index].adjustable &&
                             net_.exchangers[index].law.arrangement != Arrangement::crossflow_mixed);
-        return eases ? Role::eases : Role::matrix;
+        return !eases ? Role::matrix : field == Field::fouling ? Role::hinders : Role::eases;
     }
 
     std::optional<Mode> reversal_at(std::span<const double> state) override {
@@ -113,6 +123,19 @@ class Installed final : public Conditions {
         const ModeResult found = search_.any_feasible({});
         if (!found.finished) throw Unsolved("it could not be settled which units must stand idle");
         return found.feasible ? std::optional(model_.mode()) : std::nullopt;
+    }
+
+    std::optional<Trial> try_on_curves(std::span<const double> state) override {
+        using Verdict = CurvedSearch::Verdict;
+        if (!curved_) return std::nullopt;
+        const Verdict verdict = curved_->run(state, {}, start_);
+        if (verdict == Verdict::unsolved)
+            throw Unsolved("the flexibility is unsolved: at one point the sequence of LPs does not converge");
+        if (verdict == Verdict::infeasible && !curved_->has_nearest()) return Trial{false};
+        enthalpies_ = curved_->enthalpies();
+        if (verdict == Verdict::optimal) return Trial{true, model_.mode()};
+        return Trial{verdict == Verdict::operable, curved_->nearest.model.mode(),
+                     curved_->nearest.objective()};
     }
 
   private:
@@ -136,6 +159,9 @@ class Installed final : public Conditions {
     std::vector<int> fixed_;                 ///< the columns that are parameters
     std::vector<int> sources_;               ///< the LP's entry for each of ours
     std::vector<double> signs_;
+    std::vector<double> enthalpies_;  ///< with curves, at which the tangents are taken
+    std::optional<CurvedSearch> curved_;
+    Basis start_;
 };
 
 }  // namespace

@@ -28,6 +28,8 @@ constexpr double least_dual_share = 1e-7;
 /// The work of a search over modes, and of loading the conditions, in solves.
 constexpr int mode_search_work = 4;
 constexpr double load_work = 0.25;
+/// With curves: the work of a search by `operate`, and how often the fractions move between two of them.
+constexpr int curved_search_work = 20, max_curved_rounds = 4;
 
 std::vector<int> fraction_slots(const Network& network) {
     std::vector<int> slots;
@@ -128,8 +130,8 @@ double Margin::violation(std::span<double> state) {
             return attempt == 0 ? good_fractions_[i]
                                 : 1.0 / net_.splits[net_.owners[fractions_[i]].index].branches;
         });
-        found = descend(state, {});
-        if (!operable(found)) {
+        found = net_.has_curves() ? violation_on_curves(state) : descend(state, {});
+        if (!operable(found) && !net_.has_curves()) {
             work += mode_search_work * solver_.lp.variables();
             if (const std::optional<Mode> idle = conditions_.reversal_at(state))
                 found = std::min(descend(state, *idle), 0.0);
@@ -139,6 +141,20 @@ double Margin::violation(std::span<double> state) {
         break;
     }
     return found;
+}
+
+/// The real plant decides the sign. Its tangents only give the size, the limits, and a move of the fractions.
+double Margin::violation_on_curves(std::span<double> state) {
+    for (int round = 1;; ++round) {
+        work += curved_search_work * solver_.lp.variables();
+        const Conditions::Trial trial = *conditions_.try_on_curves(state);
+        const double linear = violation_in(state, trial.idle);
+        if (trial.operable) return std::min(linear, 0.0);
+        if (fractions_.empty() || round == max_curved_rounds)
+            return std::max(trial.shortfall > 0 ? trial.shortfall : linear,
+                            2 * allowed_violation * solver_.lp.tolerance);
+        descend(state, trial.idle);
+    }
 }
 
 /// Successive LPs in a trust region of the fractions.

@@ -41,6 +41,7 @@ class Margin {
     void fill();
     double solve();
     double merit() const;
+    double violation_on_curves(std::span<double> state);
     double descend(std::span<double> state, const Mode& idle);
     void linearise(std::span<double> state, std::span<const double> x, const Mode& idle);
 

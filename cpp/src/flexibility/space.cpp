@@ -53,8 +53,8 @@ void Space::find_range_ends() {
         const auto [slot, offsets, role] = axes[i];
         const Range allowed = net_.range_of(slot);
         const bool composition = allowed.low != finite_range(net_.fields[slot]).low;
-        const bool latent_heat = net_.fields[slot] == Field::latent_duty;
-        if (role == Conditions::Role::constant && !composition && !latent_heat) continue;
+        const bool heat = net_.fields[slot] == Field::latent_duty || net_.fields[slot] == Field::min_duty;
+        if (role == Conditions::Role::constant && !composition && !heat) continue;
         Point direction(size());
         direction[i] = -1;
         if (offsets.low < 0) ends(slot, (net_.parameters[slot] - allowed.low) / -offsets.low, direction);

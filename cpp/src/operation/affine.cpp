@@ -109,10 +109,19 @@ std::vector<std::vector<double>> BasisLaw::states(const OperatingLp& model, cons
         result[0][box.slots[i]] = 0;
         result[i + 1][box.slots[i]] = 1;
     }
+    // An idle unit has no duty at all, not even round-off.
+    const Network& net = model.network;
+    std::vector<int> idle;
+    for (int unit = 0; unit < count_of(model.scale); ++unit) {
+        const int index = unit - count_of(net.exchangers);
+        const int least = index < 0 ? none : net.utility_units[index].min_duty;
+        const bool floored =
+            least != none && std::ranges::any_of(result, [&](const auto& term) { return term[least] != 0; });
+        if ((tight[unit] & OperatingLp::on_lower) && !floored) idle.push_back(unit);
+    }
     for (std::size_t t = 0; t < x_.size(); ++t) {
         std::vector<double> x = x_[t];
-        for (std::size_t unit = 0; unit < model.scale.size(); ++unit)
-            if (tight[unit] & OperatingLp::on_lower) x[unit] = 0;
+        for (int unit : idle) x[unit] = 0;
         model.write_flows(x, result[t]);
     }
     return result;

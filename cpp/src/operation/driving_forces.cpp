@@ -6,8 +6,8 @@
 namespace henkit {
 namespace {
 
-/// A heater or cooler without a limit is taken to stay within this many times the span of the supplies
-/// and targets, since the search over reversals needs finite ranges.
+/// A heater or cooler without a limit, and a closed loop without a target, are taken to stay within this many
+/// times the span of the supplies and targets, since the search over reversals needs finite ranges.
 constexpr double max_excursion = 1000;
 /// The passes end when no range narrows by this share of that span. Stopping early only leaves more
 /// choices open.
@@ -19,6 +19,7 @@ Range scaled(Range range, double factor) {
                        : Range{factor * range.high, factor * range.low};
 }
 Range plus(Range a, Range b) { return {a.low + b.low, a.high + b.high}; }
+Range shifted(Range range, double by) { return {range.low + by, range.high + by}; }
 Range hull(Range a, Range b) { return {std::min(a.low, b.low), std::max(a.high, b.high)}; }
 
 class Intervals {
@@ -31,10 +32,12 @@ class Intervals {
                 if (net_.fields[slot] != Field::mcp && net_.fields[slot] <= Field::target_high &&
                     std::isfinite(value))
                     all = hull(all, {value, value});
+        if (all.low > all.high) all = {0, 0};
         const Range given = all;
         for (int e = 0; net_.medium == Medium::mass && e < count_of(net_.exchangers); ++e)
             all = hull(all, hull(as_hot(e, given), as_cold(e, given)));
-        const double margin = max_excursion * std::max(all.high - all.low, model.temperature_scale());
+        const double margin =
+            max_excursion * std::max({all.high - all.low, model.temperature_scale(), forced_rise()});
         nodes_.assign(net_.nodes.size(), {all.low - margin, all.high + margin});
         // Every pass keeps the ranges valid and narrows them.
         for (int pass = 0; pass < max_passes; ++pass) {
@@ -48,6 +51,7 @@ class Intervals {
 
     Range force(int unit) const {
         const int exchangers = count_of(net_.exchangers);
+        if (net_.has_curves()) return force_by_tangent(unit);
         if (unit < exchangers) {
             const auto& pass = net_.exchangers[unit].pass;
             return plus(nodes_[pass[0].inlet], scaled(as_hot(unit, nodes_[pass[1].inlet]), -1));
@@ -59,6 +63,59 @@ class Intervals {
 
   private:
     Range parameter(int slot) const { return {low_[slot], high_[slot]}; }
+
+    /// How far the heat that no setting can withhold, of each `change` and `min_duty`, may move a
+    /// temperature: in its own stream, and to leave a closed loop through the weakest unit.
+    double forced_rise() const {
+        if (net_.extension.empty()) return 0;
+        double rise = 0;
+        double heat = 0;
+        double weakest = HUGE_VAL;
+        const auto add = [&](const Network::Pass& pass, double change) {
+            rise += change;
+            if (net_.stream_of(pass).in_closed_loop) heat += change * model_.capacity[pass.flow];
+        };
+        for (const auto& stream : net_.streams)
+            if (stream.after != none)
+                add(stream.pass, std::max(std::abs(low_[stream.change]), std::abs(high_[stream.change])));
+        for (const auto& unit : net_.utility_units)
+            if (const double flow = model_.capacity[unit.pass.flow]; flow > 0 && flow < HUGE_VAL)
+                add(unit.pass, high_[unit.min_duty] / flow);
+        for (int node = 0; heat > 0 && node < count_of(net_.nodes); ++node) {
+            const int unit = unit_at(net_.nodes[node]);
+            if (unit != none && net_.stream_at(node).in_closed_loop && model_.scale[unit] > 0)
+                weakest = std::min(weakest, model_.scale[unit]);
+        }
+        return rise + heat / weakest;
+    }
+
+    int unit_at(const Network::Node& node) const {
+        using Kind = Network::Node::Kind;
+        if (node.kind == Kind::exchanger) return node.unit;
+        return node.kind == Kind::utility_unit ? count_of(net_.exchangers) + node.unit : none;
+    }
+
+    Range force_by_tangent(int unit) const {
+        const int index = unit - count_of(net_.exchangers);
+        const auto inlet = [&](int side) {
+            return nodes_[(index < 0 ? net_.exchangers[unit].pass[side] : net_.utility_units[index].pass)
+                              .inlet];
+        };
+        const OperatingLp::Tangent& tangent = model_.tangents[unit];
+        return shifted(plus(scaled(inlet(0), tangent.weights[0]), scaled(inlet(1), -tangent.weights[1])),
+                       tangent.offset);
+    }
+
+    Range supply_of(int index) const {
+        const auto& stream = net_.streams[index];
+        const Range before =
+            stream.after == none ? Range{0, 0} : nodes_[net_.streams[stream.after].pass.outlet];
+        if (!net_.has_curves())
+            return plus(before, parameter(stream.after == none ? stream.supply : stream.change));
+        const OperatingLp::Tangent& tangent = model_.tangents[count_of(model_.scale) + index];
+        return shifted(scaled(before, tangent.weights[0]), tangent.offset);
+    }
+
     Range potential_of(const Network::UtilityUnit& unit) const {
         const int slot = net_.potential_slot(unit);
         return slot == none ? Range{0, 0} : parameter(slot);
@@ -77,7 +134,7 @@ class Intervals {
     void narrow_from_target(int index) {
         using Kind = Network::Node::Kind;
         int at = net_.streams[index].pass.outlet;
-        narrow(at, {net_.target_of(index, low_).low, net_.target_of(index, high_).high});
+        narrow(at, {model_.outlet_range(index, low_).low, model_.outlet_range(index, high_).high});
         for (; net_.nodes[at].kind != Kind::supply; at = net_.upstream[at][0]) {
             const Network::Node& node = net_.nodes[at];
             if (node.kind == Kind::mixer) return;
@@ -85,6 +142,9 @@ class Intervals {
             narrow(net_.upstream[at][0], node.side == Side::hot ? Range{nodes_[at].low, HUGE_VAL}
                                                                 : Range{-HUGE_VAL, nodes_[at].high});
         }
+        if (const auto& stream = net_.streams[index]; stream.after != none && !net_.has_curves())
+            narrow(net_.streams[stream.after].pass.outlet,
+                   plus(nodes_[at], scaled(parameter(stream.change), -1)));
     }
 
     /// Through an exchanger's line, and back.
@@ -103,7 +163,7 @@ class Intervals {
         using Kind = Network::Node::Kind;
         const Network::Node& node = net_.nodes[index];
         const auto sources = net_.upstream[index];
-        if (node.kind == Kind::supply) return parameter(net_.streams[node.unit].supply);
+        if (node.kind == Kind::supply) return supply_of(node.unit);
         if (node.kind == Kind::mixer) {
             Range mixed{0, 0};
             for (int b = 0; b < count_of(sources); ++b)
@@ -117,7 +177,12 @@ class Intervals {
         Range full{-HUGE_VAL, HUGE_VAL};  // the outlet at the largest duty
         const auto exchange = [&](int unit, Range other, double slope = 1) {
             const double share = model_.scale[unit] * slope / flow;
-            return plus(scaled(inlet, 1 - share), scaled(other, share));
+            if (!net_.has_curves()) return plus(scaled(inlet, 1 - share), scaled(other, share));
+            const OperatingLp::Tangent& tangent = model_.tangents[unit];
+            const int own = index_of(node.side);
+            return shifted(plus(scaled(inlet, 1 - share * tangent.weights[own]),
+                                scaled(other, share * tangent.weights[1 - own])),
+                           sign_of(node.side) * share * tangent.offset);
         };
         if (node.kind == Kind::exchanger) {
             full = node.side == Side::hot ? exchange(node.unit, as_hot(node.unit, nodes_[sources[1]]))

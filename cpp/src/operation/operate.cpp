@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "henkit/common/errors.hpp"
 #include "henkit/model/exchanger.hpp"
 #include "henkit/operation/shortfall.hpp"
+#include "henkit/operation/successive_lp.hpp"
 
 namespace henkit {
 namespace {
@@ -12,36 +14,74 @@ namespace {
 /// A smaller reduced cost is round-off, and is reported as no price. The largest cost of the LP is 1.
 constexpr double least_shadow_price = 1e-13;
 
-/// For a parameter that is a bound, the reduced cost of its variable. For a UA, that of the transfer limit
-/// times the driving force that is freed: -d(Q / K)/dUA = (Q / K) (dK/dUA) / K.
+/// The driving force that a unit gains with its UA. Without curves, -d(Q / K)/dUA = (Q / K) (dK/dUA) / K.
+double force_by_ua(const Optimizer& optimizer, int unit) {
+    const OperatingLp& model = optimizer.model;
+    const Network& net = model.network;
+    const int index = unit - count_of(net.exchangers);
+    if (index < 0 ? net.is_curved(net.exchangers[unit])
+                  : net.stream_of(net.utility_units[index].pass).fluid != none)
+        return model.tangents[unit].by_ua;
+    const auto k = index < 0
+                       ? conductance_slopes(net.exchangers[unit].law, model.closed_ua(unit),
+                                            model.flow_in(unit, 0), model.flow_in(unit, 1))
+                       : conductance_slopes({}, model.parameters[net.utility_units[index].ua],
+                                            model.capacity[net.utility_units[index].pass.flow], HUGE_VAL);
+    return optimizer.simplex.values()[unit] / k.value * k.by_ua;
+}
+
+/// The change of an exchanger's UA with its `ua`, `u`, `area` or `fouling`. Its resistance 1 / UA is a clean
+/// part, which is inversely proportional to `ua` or to u * area, plus fouling / area.
+double ua_slope(const OperatingLp& model, int index, int slot) {
+    const auto& exchanger = model.network.exchangers[index];
+    if (model.network.extension.empty()) return 1;
+    const double ua = model.closed_ua(index);
+    if (ua == HUGE_VAL) return 0;
+    if (slot == exchanger.fouling)
+        return model.parameters[exchanger.area] > 0 ? -ua * ua / model.parameters[exchanger.area] : 0;
+    const bool fouls = exchanger.fouling != none && model.parameters[exchanger.fouling] > 0;
+    const double fouled =
+        fouls ? ua * model.parameters[exchanger.fouling] / model.parameters[exchanger.area] : 0;
+    const double share = slot == exchanger.ua ? 1 - fouled : exchanger.per_area ? 1 : fouled;
+    return share == 0 ? 0 : share * ua / model.parameters[slot];
+}
+
+/// For a parameter that is a bound, the reduced cost of its variable. For a size, that of the transfer limit
+/// times the driving force that is freed.
 std::vector<std::pair<int, double>> shadow_prices(const Optimizer& optimizer) {
     const OperatingLp& model = optimizer.model;
     const Network& net = model.network;
+    const int exchangers = count_of(net.exchangers);
+    const std::vector<std::uint8_t> tight = model.tight_at(optimizer.simplex.values());
     const auto price = [&](int variable) {
         const double reduced = optimizer.simplex.reduced_costs()[variable];
         return std::abs(reduced) < least_shadow_price ? 0 : reduced * model.cost_scale;
     };
+    // With curves a utility's supply acts through the tangents of its units.
+    std::vector<double> through_tangents(net.parameters.size());
+    for (int t = exchangers; net.has_curves() && t < count_of(model.transfer_limits); ++t) {
+        const int unit = model.transfer_limits[t].column;
+        through_tangents[net.potential_slot(net.utility_units[unit - exchangers])] +=
+            price(model.offset_column(t)) * model.tangents[unit].by_parameter;
+    }
     std::vector<std::pair<int, double>> prices;
     for (int slot = 0; slot < count_of(net.parameters); ++slot) {
-        const bool nameless =
-            net.fields[slot] == Field::intercept && net.streams[net.owners[slot].index].intercept != slot;
+        const Field field = net.fields[slot];
+        const auto [kind, index] = net.owners[slot];
+        const bool nameless = field == Field::intercept && net.streams[index].intercept != slot;
         if (nameless || !std::isfinite(model.parameters[slot])) continue;
         if (const auto bound = model.bound_of(slot)) {
+            // A move limit may have held the variable instead.
+            const bool low = bound->lower && (tight[bound->variable] & OperatingLp::on_lower);
+            const bool high = bound->upper && (tight[bound->variable] & OperatingLp::on_upper);
             const double both = price(bound->variable) * bound->factor;
-            prices.emplace_back(
-                slot, (bound->lower ? std::max(both, 0.0) : 0) + (bound->upper ? std::min(both, 0.0) : 0));
-        } else if (net.fields[slot] == Field::ua) {
-            const auto [kind, index] = net.owners[slot];
-            const bool exchanger = kind == Network::Item::Kind::exchanger;
-            const int unit = exchanger ? index : count_of(net.exchangers) + index;
+            prices.emplace_back(slot, (low ? std::max(both, 0.0) : 0) + (high ? std::min(both, 0.0) : 0) +
+                                          through_tangents[slot]);
+        } else if (field == Field::ua || field == Field::area || field == Field::fouling) {
+            const int unit = kind == Network::Item::Kind::exchanger ? index : exchangers + index;
             if (model.scale[unit] == 0) continue;
-            const double ua = model.parameters[slot];
-            const auto k = exchanger
-                               ? conductance_slopes(net.exchangers[index].law, ua, model.flow_in(index, 0),
-                                                    model.flow_in(index, 1))
-                               : conductance_slopes(
-                                     {}, ua, model.capacity[net.utility_units[index].pass.flow], HUGE_VAL);
-            const double freed = optimizer.simplex.values()[unit] / k.value * k.by_ua;
+            const double freed =
+                force_by_ua(optimizer, unit) * (unit < exchangers ? ua_slope(model, index, slot) : 1);
             prices.emplace_back(
                 slot, -price(model.transfer_limits[model.transfer_limit_of[unit]].row) * freed + 0.0);
         }
@@ -76,40 +116,86 @@ std::vector<std::pair<int, double>> unspent_heat(const Optimizer& nearest) {
     return unspent;
 }
 
+/// What the solution of the least shortfall says.
+Operation failure_of(const Optimizer& nearest) {
+    const OperatingLp& model = nearest.model;
+    const Network& net = model.network;
+    const double round_off = Simplex::leniency * model.lp.tolerance;
+    Operation failure{.finished = true, .proved = !net.has_curves()};
+    for (const auto& breach : model.breaches)
+        if (nearest.simplex.values()[breach.column] > round_off) failure.breaches.push_back(breach.slot);
+    if (!failure.breaches.empty()) return failure;
+    failure.state = state_of(nearest);
+    failure.unspent = unspent_heat(nearest);
+    for (int s = 0; net.has_curves() && s < count_of(net.streams); ++s) {
+        const auto& stream = net.streams[s];
+        const Range wanted = model.outlet_range(s, model.parameters);
+        const double outlet = failure.state[net.enthalpy_slot(stream.pass.outlet)];
+        const double aim = std::clamp(outlet, wanted.low, wanted.high);
+        const double gap = temperature_at(net.curve_of(stream), aim).value -
+                           failure.state[net.temperature_slot(stream.pass.outlet)];
+        if (stream.fluid != none && std::abs(aim - outlet) > round_off && std::abs(gap) <= phase_change_width)
+            failure.unspent.emplace_back(s, std::abs(aim - outlet) * model.capacity[stream.pass.flow]);
+    }
+    return failure;
+}
+
+/// With the optimizer at its solution, and the most that another operation may save.
+Operation success_of(const Optimizer& optimizer, double doubt) {
+    const OperatingLp& model = optimizer.model;
+    std::vector<double> state = state_of(optimizer);
+    const double bound = state[model.network.cost_slot()] - doubt * model.cost_scale;
+    return {.feasible = true,
+            .finished = true,
+            .proved = doubt == 0,
+            .bound = bound,
+            .state = std::move(state),
+            .activity = model.activity(model.tight_at(optimizer.simplex.values())),
+            .shadow_prices = shadow_prices(optimizer)};
+}
+
+Operation operate_on_curves(Optimizer& optimizer, std::span<const double> parameters, const Basis& start,
+                            const ReversalSettings& reversals) {
+    using Verdict = CurvedSearch::Verdict;
+    const SearchClock clock({.seconds = reversals.seconds});
+    CurvedSearch search(optimizer);
+    const Verdict verdict = search.run(parameters, reversals, start);
+    if (verdict == Verdict::optimal) return success_of(optimizer, HUGE_VAL);
+    if (verdict == Verdict::infeasible)
+        return search.has_nearest() ? failure_of(search.nearest) : Operation{.finished = true};
+    if (clock.seconds_left() < 0) return {};
+    throw Unsolved(std::string("optimal operation is unsolved: ") +
+                   (verdict == Verdict::operable ? "the targets can be met, but " : "") +
+                   "the sequence of LPs on the curves does not converge");
+}
+
 }  // namespace
 
 Operation operate(const Network& network, std::span<const double> parameters, const Backend& backend,
                   Basis& start, const ReversalSettings& reversals) {
     Optimizer optimizer(network, backend);
-    optimizer.load(parameters);
+    optimizer.load(parameters, guessed_enthalpies(network, parameters));
     optimizer.start_from(start);
+    if (network.has_curves()) return operate_on_curves(optimizer, parameters, start, reversals);
     ModeSearch search(optimizer);
-    ModeResult found = search.run(reversals);
-    const OperatingLp& model = optimizer.model;
+    const ModeResult found = search.run(reversals);
     if (found.feasible) {
-        if (reversals.when == Reversal::if_needed && model.mode().empty())
-            found.doubt = search.forward_doubt();
-        std::vector<double> state = state_of(optimizer);
-        const double bound = state[network.cost_slot()] - found.doubt * model.cost_scale;
-        return {.feasible = true,
-                .proved = found.doubt == 0,
-                .bound = bound,
-                .state = std::move(state),
-                .activity = model.activity(model.tight_at(optimizer.simplex.values())),
-                .shadow_prices = shadow_prices(optimizer)};
+        const bool unchecked = reversals.when == Reversal::if_needed && optimizer.model.mode().empty();
+        return success_of(optimizer, unchecked ? search.forward_doubt() : found.doubt);
     }
     if (!found.finished) return {};
     Optimizer nearest(network, backend, OperatingLp::Goal::shortfall);
     nearest.break_ties = false;
     nearest.load(parameters);
     nearest.start_cold();
-    if (!ModeSearch(nearest).run(shortfall_settings(nearest.model)).feasible) return {.proved = true};
-    return {.proved = true, .state = state_of(nearest), .unspent = unspent_heat(nearest)};
+    if (!ModeSearch(nearest).run(shortfall_settings(nearest.model)).feasible)
+        return {.finished = true, .proved = true};
+    return failure_of(nearest);
 }
 
 std::vector<int> input_slots(const Network& network) {
     OperatingLp model(network, OperatingLp::Goal::cost);
-    model.load(network.parameters);
+    model.load(network.parameters, guessed_enthalpies(network, network.parameters));
     std::vector<int> slots;
     for (int e = 0; e < count_of(network.exchangers); ++e) {
         const std::optional<Side> side = model.valve_of(e);
@@ -117,45 +203,6 @@ std::vector<int> input_slots(const Network& network) {
     }
     for (const auto& unit : network.utility_units) slots.push_back(unit.duty);
     return slots;
-}
-
-int degrees_of_freedom(const Network& network) {
-    // The exchangers' effect on the streams is an incidence matrix, whose rank is the size of a spanning
-    // forest once all streams without a target or a utility count as one.
-    const int streams = count_of(network.streams), outside = streams;
-    const auto stream_of = [&](const Network::Pass& pass) { return network.flows[pass.flow].stream; };
-    const auto finite = [&](int s) { return network.parameters[network.streams[s].mcp] < HUGE_VAL; };
-    std::vector<int> root(streams + 1, outside);
-    int freedom = 0;
-    for (int s = 0; s < streams; ++s) {
-        const Range target = network.target_of(s, network.parameters);
-        if (finite(s) && (std::isfinite(target.low) || std::isfinite(target.high))) {
-            root[s] = s;
-            --freedom;
-        }
-    }
-    for (const auto& unit : network.utility_units)
-        if (const int s = stream_of(unit.pass); finite(s)) {
-            root[s] = s;
-            ++freedom;
-        }
-    const auto find = [&](int s) {
-        while (root[s] != s) {
-            root[s] = root[root[s]];
-            s = root[s];
-        }
-        return s;
-    };
-    const std::vector<int> inputs = input_slots(network);
-    for (int e = 0; e < count_of(network.exchangers); ++e) {
-        const int hot = find(stream_of(network.exchangers[e].pass[0])),
-                  cold = find(stream_of(network.exchangers[e].pass[1]));
-        if (inputs[e] != none && hot != cold) {
-            root[hot] = cold;
-            ++freedom;
-        }
-    }
-    return freedom;
 }
 
 }  // namespace henkit

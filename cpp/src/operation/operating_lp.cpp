@@ -4,10 +4,18 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/roots.hpp"
+#include "henkit/model/curved_exchanger.hpp"
 #include "henkit/model/exchanger.hpp"
+#include "henkit/steady/derived.hpp"
 
 namespace henkit {
 namespace {
+
+/// The cost of a breach against that of a missed target, so that it is the last resort.
+constexpr double breach_cost = 100;
+/// Of the duty, in the search for a bypass fraction.
+constexpr double bypass_tolerance = 1e-13;
 
 bool has_valve(Valve valve, int side) {
     return valve == Valve::both || valve == (side == 0 ? Valve::hot : Valve::cold);
@@ -31,6 +39,26 @@ double OperatingLp::flow_in(int index, int side) const {
     return has_valve(exchanger.valve, side) ? flow : flow_through(flow, parameters[exchanger.bypass[side]]);
 }
 
+double OperatingLp::closed_ua(int index) const {
+    if (network.extension.empty()) return parameters[network.exchangers[index].ua];
+    return effective_ua(network, index, parameters, flow_in(index, 0), flow_in(index, 1));
+}
+
+double OperatingLp::min_duty(int unit) const {
+    const int index = unit - count_of(network.exchangers);
+    const int slot = index < 0 ? none : network.utility_units[index].min_duty;
+    return slot == none || scale[unit] == 0 ? 0 : parameters[slot];
+}
+
+Range OperatingLp::outlet_range(int index, std::span<const double> state) const {
+    const auto& stream = network.streams[index];
+    const Range target = network.target_of(index, state);
+    if (stream.fluid == none) return target;
+    const double vapour = Network::target_vapour(stream);
+    return {enthalpy_at(network.curve_of(stream), target.low, vapour).value,
+            enthalpy_at(network.curve_of(stream), target.high, vapour).value};
+}
+
 int OperatingLp::intercept_column(int slot) const {
     return store_column(0) -
            static_cast<int>(intercepts_.end() - std::ranges::lower_bound(intercepts_, slot));
@@ -46,7 +74,7 @@ void OperatingLp::scale_units(std::span<const double> state) {
     const int exchangers = count_of(network.exchangers);
     for (int e = 0; e < exchangers; ++e) {
         const auto& exchanger = network.exchangers[e];
-        scale[e] = conductance(exchanger.law, state[exchanger.ua], flow_in(e, 0), flow_in(e, 1));
+        scale[e] = conductance(exchanger.law, closed_ua(e), flow_in(e, 0), flow_in(e, 1));
         transfer_limits[e].adjustable = valve_of(e).has_value();
     }
     for (int unit = exchangers; unit < units(); ++unit) {
@@ -67,10 +95,11 @@ void OperatingLp::scale_units(std::span<const double> state) {
     }
 }
 
-void OperatingLp::load(std::span<const double> state) {
+void OperatingLp::load(std::span<const double> state, std::span<const double> enthalpies) {
     parameters.assign(state.begin(), state.begin() + count_of(network.parameters));
     network.capacities(state, capacity);
     scale_units(state);
+    if (network.has_curves()) take_tangents(enthalpies);
     reciprocal_.clear();
     for (double flow : capacity) reciprocal_.push_back(flow > 0 ? 1 / flow : 0);
     for (const Store& store : stores) reciprocal_.push_back(1 / store.scale);
@@ -85,12 +114,16 @@ void OperatingLp::load(std::span<const double> state) {
     cost_scale = dearest > 0 ? dearest : 1;
     for (int unit = exchangers; unit < units(); ++unit) lp.cost[unit] /= cost_scale;
     if (goal_ == Goal::shortfall) std::fill_n(lp.cost.begin() + first_miss_, misses_, 1.0);
+    for (const Breach& breach : breaches) lp.cost[breach.column] = breach_cost;
 
+    const auto slope_of = [&](int slope) {
+        return tangents.empty() ? state[slope] : tangents[slope / 2].weights[slope % 2];
+    };
     lp.value.assign(lp.pattern.items.size(), 0);
     for (const Term& term : terms_)
         lp.value[term.entry] +=
             (term.flow == none ? term.sign : term.sign * scale[term.column] * reciprocal_[term.flow]) *
-            (term.slope == none ? 1 : state[term.slope]);
+            (term.slope == none ? 1 : slope_of(term.slope));
     for (int g = exchangers; g < count_of(transfer_limits); ++g) {
         const auto rows = lp.pattern[transfer_limits[g].column];
         const auto entry = std::ranges::find(rows, transfer_limits[g].row - lp.columns()) - rows.begin();
@@ -113,10 +146,14 @@ void OperatingLp::load_bounds(std::span<const double> state) {
         if (range.low == range.high) hottest = std::max(hottest, std::abs(range.low));
     };
     for (int s = 0; s < count_of(network.streams); ++s) {
-        const double supply = state[network.streams[s].supply];
-        set_temperature(supply_column(s), {supply, supply});
-        set_temperature(outlet_rows[s], network.target_of(s, state));
+        const auto& stream = network.streams[s];
+        const double supply = tangents.empty() ? state[stream.after == none ? stream.supply : stream.change]
+                                               : tangents[units() + s].offset;
+        lp.fix(supply_column(s), supply);
+        if (stream.after == none || tangents.empty()) hottest = std::max(hottest, std::abs(supply));
+        set_temperature(outlet_rows[s], outlet_range(s, state));
     }
+    for (int t = 0; t < offsets_; ++t) lp.fix(offset_column(t), tangents[transfer_limits[t].column].offset);
     for (int u = 0; u < count_of(network.utilities); ++u) {
         const double supply = state[network.utilities[u].supply];
         set_temperature(utility_column(u), {supply, supply});
@@ -124,6 +161,10 @@ void OperatingLp::load_bounds(std::span<const double> state) {
     for (int slot : intercepts_) set_temperature(intercept_column(slot), {state[slot], state[slot]});
     lp.tolerance = relative_tolerance * (hottest > 0 ? hottest : 1);
     std::fill_n(lp.lower.begin() + first_miss_, misses_, 0.0);
+    for (const Breach& breach : breaches) {
+        const bool idles = network.fields[breach.slot] == Field::min_duty && state[breach.slot] == 0;
+        set(breach.column, 0, idles ? 0 : HUGE_VAL);
+    }
     for (int row : balance_rows_) set(row, 0, 0);
     bound_stores();
     for (int unit = 0; unit < units(); ++unit) bound_unit(unit);
@@ -162,8 +203,12 @@ void OperatingLp::bound_unit(int unit) {
         duty.high = unit < exchangers
                         ? HUGE_VAL
                         : parameters[network.utility_units[unit - exchangers].max_duty] / scale[unit];
+        if (const double least = min_duty(unit); least > 0) duty.low = least / scale[unit];
         unused.low = 0;
     }
+    if (!move_limits_.empty())
+        duty = {std::clamp(move_limits_[unit].low, duty.low, duty.high),
+                std::clamp(move_limits_[unit].high, duty.low, duty.high)};
     lp.lower[unit] = duty.low;
     lp.upper[unit] = duty.high;
     if (!transfer) return;
@@ -175,7 +220,13 @@ bool OperatingLp::offers(int index) const {
     const Choice& choice = choices[index];
     const TransferLimit& transfer = transfer_limits[choice.transfer];
     if (scale[transfer.column] == 0) return false;
-    return choice.sign < 0 ? transfer.adjustable : !transfer.adjustable && lp.lower[choice.zero] == 0;
+    return transfer.adjustable == (choice.sign < 0) && lp.lower[choice.zero] == 0;
+}
+
+void OperatingLp::limit_moves(std::span<const Range> limits) {
+    move_limits_.assign(limits.begin(), limits.end());
+    for (int unit = 0; unit < units(); ++unit) bound_unit(unit);
+    set_mode(Mode(switched_));
 }
 
 void OperatingLp::release(int index) {
@@ -199,26 +250,37 @@ void OperatingLp::set_mode(const Mode& mode) {
 
 std::optional<OperatingLp::Bound> OperatingLp::bound_of(int slot) const {
     const auto [kind, index] = network.owners[slot];
+    const auto supply_slope = [&] { return tangents.empty() ? 1 : tangents[units() + index].by_parameter; };
+    const auto target_slope = [&] {
+        const auto& stream = network.streams[index];
+        if (stream.fluid == none) return 1.0;
+        return enthalpy_at(network.curve_of(stream), parameters[slot], Network::target_vapour(stream))
+            .by_temperature;
+    };
     switch (network.fields[slot]) {
         case Field::supply:
-            return Bound{kind == Network::Item::Kind::stream ? supply_column(index) : utility_column(index),
-                         true, true, 1};
+        case Field::change:
+            return kind == Network::Item::Kind::stream
+                       ? Bound{supply_column(index), true, true, supply_slope()}
+                       : Bound{utility_column(index), true, true, 1};
         case Field::intercept:
             return Bound{intercept_column(slot), true, true, 1};
         case Field::target:
-            return Bound{outlet_rows[index], true, true, 1};
+            return Bound{outlet_rows[index], true, true, target_slope()};
         case Field::target_low:
         case Field::target_high: {
             const bool used = std::isnan(parameters[network.streams[index].target]);
             const bool low = network.fields[slot] == Field::target_low;
-            return Bound{outlet_rows[index], used && low, used && !low, 1};
+            return Bound{outlet_rows[index], used && low, used && !low, target_slope()};
         }
+        case Field::min_duty:
         case Field::max_duty: {
             const int unit = count_of(network.exchangers) + index;
             const bool idle = transfer_limit_of[unit] != none &&
                               lp.lower[transfer_limits[transfer_limit_of[unit]].row] == -HUGE_VAL;
             const bool used = scale[unit] > 0 && !idle;
-            return Bound{unit, false, used, used ? 1 / scale[unit] : 0};
+            const bool low = network.fields[slot] == Field::min_duty;
+            return Bound{unit, used && low, used && !low, used ? 1 / scale[unit] : 0};
         }
         case Field::latent_duty: {
             const auto store = std::ranges::find(stores, index, &Store::stream);
@@ -245,13 +307,25 @@ void OperatingLp::write_flows(std::span<const double> x, std::span<double> state
     }
     state[network.cost_slot()] = cost;
     state[network.value_slot()] = value;
-    const auto temperature = state.subspan(network.temperature_slot(0));
+    write_nodes(x, state.subspan(network.enthalpy_slot(0)));
+    for (int i = 0; network.has_curves() && i < count_of(network.nodes); ++i) {
+        const auto& stream = network.stream_at(i);
+        state[network.temperature_slot(i)] =
+            i == stream.pass.inlet && stream.after == none
+                ? parameters[stream.supply]
+                : temperature_at(network.curve_of(stream), state[network.enthalpy_slot(i)]).value;
+    }
+}
+
+void OperatingLp::write_nodes(std::span<const double> x, std::span<double> temperature) const {
+    const int exchangers = count_of(network.exchangers);
     for (int i = 0; i < count_of(network.nodes); ++i) {
         using Kind = Network::Node::Kind;
         const Network::Node& node = network.nodes[i];
         const auto sources = network.upstream[i];
         if (node.kind == Kind::supply) {
-            temperature[i] = x[supply_column(node.unit)];
+            temperature[i] =
+                x[link_columns[node.unit] == none ? supply_column(node.unit) : link_columns[node.unit]];
         } else if (node.kind == Kind::mixer) {
             temperature[i] = 0;
             for (int b = 0; b < count_of(sources); ++b)
@@ -275,6 +349,7 @@ void OperatingLp::write_solution(std::span<const double> x, std::span<double> st
         if (lp.lower[unit] == 0 && x[unit] <= lp.tolerance) duty = 0;
         if (unit >= exchangers)
             duty = std::min(duty, state[network.utility_units[unit - exchangers].max_duty]);
+        if (const double least = min_duty(unit); least > 0) duty = std::max(duty, least);
     }
     double cost = 0;
     for (const auto& utility : network.utility_units) cost += state[utility.price] * state[utility.duty];
@@ -289,8 +364,26 @@ double OperatingLp::bypass(int slot, double used, double unused) const {
     if (!side || exchanger.bypass[index_of(*side)] != slot) return 0;
     if (used <= lp.tolerance) return 1;
     if (unused <= lp.tolerance) return 0;
-    return bypass_for(exchanger.law, parameters[exchanger.ua], flow_in(index, 0), flow_in(index, 1),
-                      side == Side::hot, scale[index] * used / (used + unused));
+    const double wanted = scale[index] * used / (used + unused);
+    if (!exchanger.has_film() && !network.is_curved(exchanger))
+        return bypass_for(exchanger.law, closed_ua(index), flow_in(index, 0), flow_in(index, 1),
+                          side == Side::hot, wanted);
+
+    // The share of what is wanted by which it exceeds that, with this share of the flow kept inside.
+    const auto excess = [&](double kept) {
+        std::array flows{flow_in(index, 0), flow_in(index, 1)};
+        flows[index_of(*side)] *= kept;
+        const double ua = effective_ua(network, index, parameters, flows[0], flows[1]);
+        if (!network.is_curved(exchanger))
+            return conductance(exchanger.law, ua, flows[0], flows[1]) / wanted - 1;
+        const auto inflow = [&](int s) {
+            return CurvedSide{network.curve_of(network.stream_of(exchanger.pass[s])), flows[s],
+                              tangents[index].inlets[s]};
+        };
+        return curved_duty(exchanger.law, ua, inflow(0), inflow(1)).value / (scale[index] * used) - 1;
+    };
+    const double closed = excess(1);
+    return closed <= 0 ? 0 : 1 - rising_root(excess, 0, -1, 1, closed, bypass_tolerance);
 }
 
 std::vector<std::uint8_t> OperatingLp::tight_at(std::span<const double> x) const {
@@ -313,7 +406,7 @@ Activity OperatingLp::activity(std::span<const std::uint8_t> tight) const {
         const bool spent = transfer && !transfer->endless && tight[transfer->row] != 0;
         const int duty = idle ? -1 : spent || (tight[unit] & on_upper) ? 1 : 0;
         result.inputs[unit] = static_cast<std::int8_t>(unit < count_of(network.exchangers) ? -duty : duty);
-        if (idle && transfer && scale[unit] > 0)
+        if (idle && transfer && scale[unit] > 0 && min_duty(unit) == 0)
             result.inlets[unit] = spent ? 1 : lp.lower[transfer->row] < 0 ? -1 : 0;
     }
     for (const Store& store : stores) {

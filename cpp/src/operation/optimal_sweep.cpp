@@ -1,16 +1,19 @@
 // Each thread solves its scenarios from a warm basis. If only bounds vary, the solution of a basis is an
 // affine law of the inputs wherever that basis stays feasible (Gal and Nedoma, 1972). A thread then keeps the
-// laws that it meets, and solves only the scenarios that none covers.
+// laws that it meets, and solves only the scenarios that none covers. With curves, every scenario
+// starts its sequence of LPs from the nominal solution.
 #include "henkit/operation/optimal_sweep.hpp"
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <map>
 #include <memory>
 
 #include "common/parallel.hpp"
 #include "henkit/common/errors.hpp"
 #include "henkit/model/names.hpp"
+#include "henkit/operation/successive_lp.hpp"
 #include "operation/law_cache.hpp"
 #include "operation/rivals.hpp"
 
@@ -39,6 +42,7 @@ struct Job {
     const SweepOutput& output;
     const Backend& backend;
     const Basis& start;
+    std::span<const double> enthalpies;  ///< with curves, where each scenario starts
     const OptimalSweepOptions& options;
     bool bounds_only, break_ties;
     std::optional<Box> box;  ///< if laws are used
@@ -52,10 +56,11 @@ std::optional<Box> bounding_box(const OperatingLp& nominal, const SweepLayout& l
     for (std::size_t i = 0; i < columns.size(); ++i) {
         const Field field = nominal.network.fields[layout.inputs[i]];
         const double usual = max_temperature_ratio * nominal.temperature_scale();
-        const Range valid =
-            field == Field::max_duty || field == Field::latent_duty
-                ? finite_range(field)
-                : Range{std::max(-usual, nominal.network.range_of(layout.inputs[i]).low), usual};
+        Range valid = field == Field::max_duty || field == Field::min_duty || field == Field::latent_duty
+                          ? finite_range(field)
+                          : Range{std::max(-usual, nominal.network.range_of(layout.inputs[i]).low), usual};
+        // At a `min_duty` of 0 a unit may idle, which no law of the larger values knows.
+        if (field == Field::min_duty) valid.low = std::numeric_limits<double>::min();
         Range seen{HUGE_VAL, -HUGE_VAL};
         for (std::size_t first = 0; first < count; first += std::size(values)) {
             const std::size_t length = std::min(std::size(values), count - first);
@@ -89,8 +94,9 @@ class Worker {
           state_(job.network.slots()),
           reader_(job.network, job.layout.outputs) {
         optimizer_.break_ties = job.break_ties;
-        optimizer_.load(job.layout.base);
+        optimizer_.load(job.layout.base, job.enthalpies);
         optimizer_.simplex.set_basis(job.start);
+        if (job.network.has_curves()) curved_.emplace(optimizer_);
         if (!job.box) return;
         laws_.emplace(optimizer_.model, job.layout, *job.box);
         cube_.emplace(*job.box);
@@ -119,23 +125,35 @@ class Worker {
     }
 
   private:
+    ScenarioStatus optimise() {
+        if (job_.bounds_only) {
+            optimizer_.model.load_bounds(state_);
+        } else {
+            // The nominal basis is nearer, on average, than that of the last scenario.
+            optimizer_.load(state_);
+            optimizer_.simplex.set_basis(job_.start);
+        }
+        const ModeResult found = search_.run(job_.options.reversals);
+        if (!found.finished) return ScenarioStatus::unsolved;
+        return found.feasible ? ScenarioStatus::ok : ScenarioStatus::infeasible;
+    }
+
+    ScenarioStatus optimise_on_curves() {
+        using Verdict = CurvedSearch::Verdict;
+        const Verdict verdict = curved_->run(state_, job_.options.reversals, job_.start, job_.enthalpies);
+        if (verdict == Verdict::optimal) return ScenarioStatus::ok;
+        return verdict == Verdict::infeasible ? ScenarioStatus::infeasible : ScenarioStatus::unsolved;
+    }
+
     /// Writes the outputs if it is ok.
     ScenarioStatus solve(std::size_t scenario) {
         Watch::look();
         const SweepLayout& layout = job_.layout;
         OperatingLp& model = optimizer_.model;
         if (!layout.read(job_.network, job_.columns, scenario, state_)) return ScenarioStatus::bad_input;
-        if (job_.bounds_only) {
-            model.load_bounds(state_);
-        } else {
-            // The nominal basis is nearer, on average, than that of the last scenario.
-            optimizer_.load(state_);
-            optimizer_.simplex.set_basis(job_.start);
-        }
         try {
-            const ModeResult found = search_.run(job_.options.reversals);
-            if (!found.finished) return ScenarioStatus::unsolved;
-            if (!found.feasible) return ScenarioStatus::infeasible;
+            const ScenarioStatus status = curved_ ? optimise_on_curves() : optimise();
+            if (status != ScenarioStatus::ok) return status;
         } catch (const Unsolved&) {
             return ScenarioStatus::unsolved;
         } catch (const InputError&) {
@@ -194,6 +212,7 @@ class Worker {
     ModeSearch search_;
     std::vector<double> state_;
     DerivedResults reader_;
+    std::optional<CurvedSearch> curved_;
     std::optional<LawCache> laws_;
     std::optional<Cube> cube_;
     std::optional<Rivals> rivals_;
@@ -211,20 +230,32 @@ void sweep_optimum(const Network& network, SweepLayout layout, std::span<const C
     // The present duties do not matter, and must not clash with a varied max_duty.
     for (const auto& unit : network.utility_units) layout.base[unit.duty] = 0;
     Optimizer nominal(network, backend);
-    nominal.load(layout.base);
+    std::vector<double> enthalpies = guessed_enthalpies(network, layout.base);
+    nominal.load(layout.base, enthalpies);
     const OperatingLp& model = nominal.model;
     for (int slot : layout.inputs)
         if (model.is_setting(slot))
             throw InputError(name_of(network, slot), "cannot be varied: optimal operation chooses it");
+    Basis basis;
     {
         Poller poller(options.poll);
         const Watch watch([&] { poller(0); });
         nominal.start_from(start);
+        basis = start;
+        if (network.has_curves()) {
+            CurvedSearch search(nominal);
+            if (search.run(layout.base, options.reversals, start) == CurvedSearch::Verdict::optimal) {
+                enthalpies = search.enthalpies();
+                basis = nominal.simplex.basis();
+            }
+        }
     }
 
-    const bool bounds_only =
-        std::ranges::all_of(layout.inputs, [&](int slot) { return model.bound_of(slot).has_value(); });
-    const bool ties = options.activities ||
+    const bool bounds_only = !network.has_curves() && std::ranges::all_of(layout.inputs, [&](int slot) {
+        return model.bound_of(slot).has_value();
+    });
+    // Ties that are left open would keep a sequence of LPs from standing still.
+    const bool ties = options.activities || network.has_curves() ||
                       std::ranges::any_of(layout.outputs, [&](int slot) { return sees_ties(model, slot); });
     const bool affine =
         std::ranges::all_of(layout.outputs, [&](int slot) { return slot <= network.value_slot(); });
@@ -235,7 +266,8 @@ void sweep_optimum(const Network& network, SweepLayout layout, std::span<const C
                   .columns = columns,
                   .output = output,
                   .backend = backend,
-                  .start = start,
+                  .start = basis,
+                  .enthalpies = enthalpies,
                   .options = options,
                   .bounds_only = bounds_only,
                   .break_ties = ties,

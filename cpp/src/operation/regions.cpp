@@ -6,6 +6,7 @@
 #include <set>
 #include <utility>
 
+#include "operation/driving_forces.hpp"
 #include "operation/rivals.hpp"
 
 namespace henkit {
@@ -110,10 +111,28 @@ class Mapper {
 /// Of the search for the mode that is explored first, which need not be the best.
 constexpr std::size_t first_mode_nodes = 1000;
 
+/// Whether the laws can cover the ranges of the `min_duty` values. They cannot where one may pass its
+/// `max_duty`, or where a unit might idle at 0 and must run just above: the cost then jumps.
+bool covers_min_duties(OperatingLp& model, const Box& box) {
+    const Network& net = model.network;
+    if (net.extension.empty()) return true;
+    const std::vector<double> low = box.corner(net.parameters, false);
+    const std::vector<double> high = box.corner(net.parameters, true);
+    for (const auto& unit : net.utility_units)
+        if (high[unit.min_duty] > low[unit.max_duty]) return false;
+    model.load_bounds(low);
+    const std::vector<int> open = open_choices(model, driving_force_ranges(model, low, high));
+    model.load_bounds(high);
+    const bool same = std::ranges::all_of(open, [&](int choice) { return model.offers(choice); });
+    model.load_bounds(net.parameters);
+    return same;
+}
+
 }  // namespace
 
 std::optional<RegionMap> find_regions(const Network& network, const Box& box, const Backend& backend,
                                       Basis& start, int max_regions, Reversal reversal, const Poll& poll) {
+    if (network.has_curves()) return std::nullopt;
     std::size_t done = 0;
     Poller poller(poll);
     const Watch watch([&] { poller(done); });
@@ -121,6 +140,7 @@ std::optional<RegionMap> find_regions(const Network& network, const Box& box, co
     optimizer.load(network.parameters);
     if (!std::ranges::all_of(box.slots, [&](int slot) { return optimizer.model.bound_of(slot).has_value(); }))
         return std::nullopt;
+    if (!covers_min_duties(optimizer.model, box)) return std::nullopt;
     const Cube cube(box);
     RegionMap map{box, {}};
     try {
@@ -130,6 +150,7 @@ std::optional<RegionMap> find_regions(const Network& network, const Box& box, co
             ModeSearch(optimizer).run({.nodes = first_mode_nodes}).feasible)
             first = optimizer.model.mode();
         optimizer.model.load_bounds(box.corner(network.parameters, false));
+        std::erase_if(first, [&](int choice) { return !optimizer.model.offers(choice); });
         for (const Piece& piece : Mapper(optimizer, cube, max_regions, done).map(reversal, first)) {
             const auto ball = piece.shape.inner_ball();
             if (!ball) continue;

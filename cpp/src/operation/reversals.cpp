@@ -99,7 +99,9 @@ double ModeSearch::gain_of(int index) const {
 
 double ModeSearch::forward_doubt() {
     double doubt = 0;
-    for (int c : find_open_choices()) {
+    const std::vector<int> open = find_open_choices();
+    if (!model_.network.extension.empty() && !within_force_ranges()) return HUGE_VAL;
+    for (int c : open) {
         const Range force = forces_[model_.choices[c].transfer];
         if (gain_of(c) > least_gain)
             doubt += gain_of(c) * (model_.choices[c].sign < 0 ? -force.low : force.high);
@@ -165,8 +167,26 @@ void ModeSearch::break_ties(const std::vector<int>& tied, SearchClock& clock) {
     }
 }
 
+/// The ranges rest on an assumption (driving_forces.cpp), which heat that is led round a loop can break.
+bool ModeSearch::within_force_ranges() const {
+    const auto& x = optimizer_.simplex.values();
+    const double round_off = least_difference * model_.lp.tolerance;
+    for (int t = 0; t < count_of(forces_); ++t) {
+        const auto& transfer = model_.transfer_limits[t];
+        const double force = x[transfer.row] + (transfer.endless ? 0 : x[transfer.column]);
+        if (force < forces_[t].low - round_off || force > forces_[t].high + round_off) return false;
+    }
+    return true;
+}
+
 ModeResult ModeSearch::run(const ReversalSettings& settings) {
     if (settings.when == Reversal::if_needed && optimizer_.solve_in({})) return {true, true};
+    const ModeResult found = cheapest(settings);
+    const bool checked = found.feasible && !model_.network.extension.empty();
+    return checked && !within_force_ranges() ? ModeResult{true, false, HUGE_VAL} : found;
+}
+
+ModeResult ModeSearch::cheapest(const ReversalSettings& settings) {
     open_ = find_open_choices();
     if (open_.empty()) return {optimizer_.solve_in({}), true};
     SearchClock clock({.seconds = settings.seconds, .nodes = settings.nodes});

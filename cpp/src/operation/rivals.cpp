@@ -24,10 +24,13 @@ constexpr int max_challenges = 2000;
 
 Rivals::Rivals(Optimizer& optimizer, const Cube& cube, bool ties, int max_regions)
     : optimizer_(optimizer), cube_(cube), ties_(ties), max_regions_(max_regions) {
-    const OperatingLp& model = optimizer.model;
+    OperatingLp& model = optimizer.model;
+    const std::vector<double> loaded = model.parameters;
+    model.load_bounds(cube.box.corner(loaded, false));  // where the most units may idle
     forces_ = driving_force_ranges(model, cube.box.corner(model.parameters, false),
                                    cube.box.corner(model.parameters, true));
     possible_ = !open_choices(model, forces_).empty();
+    model.load_bounds(loaded);
 }
 
 std::vector<Polytope> Rivals::defend(const Piece& piece,

@@ -26,17 +26,25 @@ class RowBuilder {
         for (int s = 0; s < streams; ++s)
             if (net_.streams[s].duty != none) model_.stores.push_back({s});
         const bool missable = model_.goal_ == OperatingLp::Goal::shortfall;
+        for (const auto& unit : net_.utility_units) model_.offsets_ += net_.is_limited(unit);
+        model_.offsets_ = net_.has_curves() ? exchangers + model_.offsets_ : 0;
         model_.first_miss_ = model_.fixed_end();
         model_.misses_ = missable ? 2 * streams + count_of(model_.stores) : 0;
         columns_ = model_.first_miss_ + model_.misses_;
+        for (const auto& stream : net_.streams)
+            model_.link_columns.push_back(stream.after == none ? none : columns_++);
         for (int unit = 0; unit < model_.units(); ++unit) {
             const auto* utility = unit < exchangers ? nullptr : &net_.utility_units[unit - exchangers];
             const bool limited = !utility || net_.is_limited(*utility);
             model_.transfer_limit_of.push_back(limited ? rows_ : none);
             if (!limited) continue;
             add(rows_, {{unit, none, -1}}, 1);
-            if (utility && utility->utility != none)
+            if (net_.has_curves()) {
+                add(rows_, {{model_.offset_column(rows_), none, 1}}, 1);
+            } else if (utility && utility->utility != none) {
                 add(rows_, {{model_.utility_column(utility->utility), none, 1}}, sign_of(utility->side));
+            }
+            if (missable && utility && utility->min_duty != none) add_breach(utility->min_duty, 1);
             if (!utility && net_.exchangers[unit].intercept != none)
                 add(rows_, {{model_.intercept_column(net_.exchangers[unit].intercept), none, 1}}, -1);
             model_.choices.push_back({count_of(model_.transfer_limits), unit, -1});
@@ -52,11 +60,32 @@ class RowBuilder {
                     {{model_.first_miss_ + 2 * s, none, 1}, {model_.first_miss_ + 2 * s + 1, none, -1}}, 1);
             model_.outlet_rows.push_back(rows_++);
         }
+        for (int s = 0; s < streams; ++s)
+            if (const int source = net_.streams[s].after; source != none)
+                link(s, temperatures[net_.streams[source].pass.outlet], missable);
         for (int store = 0; store < count_of(model_.stores); ++store) draw_on(store, missable);
         compress();
     }
 
   private:
+    /// The row  outlet before it + change - inlet = 0.
+    void link(int index, const Sum& outlet, bool missable) {
+        add(rows_, outlet, 1, weight_of(model_.units() + index, Side::hot));
+        add(rows_, {{model_.supply_column(index), none, 1}, {model_.link_columns[index], none, -1}}, 1);
+        if (missable && net_.streams[index].in_closed_loop)
+            for (double sign : {1, -1}) add_breach(net_.streams[index].change, sign);
+        model_.balance_rows_.push_back(rows_++);
+    }
+
+    void add_breach(int slot, double sign) {
+        model_.breaches.push_back({columns_, slot});
+        add(rows_, {{columns_++, none, sign}}, 1);
+    }
+
+    int weight_of(int tangent, Side side) const {
+        return net_.has_curves() ? 2 * tangent + index_of(side) : none;
+    }
+
     /// A row for the latent heat that is left after each unit.
     void draw_on(int index, bool missable) {
         using Kind = Network::Node::Kind;
@@ -94,7 +123,10 @@ class RowBuilder {
     Sum follow(int index, const std::vector<Sum>& temperatures) {
         using Kind = Network::Node::Kind;
         const Network::Node& node = net_.nodes[index];
-        if (node.kind == Kind::supply) return {{model_.supply_column(node.unit), none, 1}};
+        if (node.kind == Kind::supply) {
+            const int linked = model_.link_columns[node.unit];
+            return {{linked == none ? model_.supply_column(node.unit) : linked, none, 1}};
+        }
         if (node.kind == Kind::mixer) {
             // The mixed flow has taken all duties inside the split, whose nodes come just before.
             Sum sum = temperatures[net_.splits[node.unit].pass.inlet];
@@ -106,9 +138,11 @@ class RowBuilder {
         }
         Sum sum = temperatures[net_.upstream[index][0]];
         const int transfer = model_.transfer_limit_of[column_of(node)];
-        const bool through_line = node.kind == Kind::exchanger && node.side == Side::cold;
-        if (transfer != none)
-            add(transfer, sum, -sign_of(node.side), through_line ? net_.exchangers[node.unit].slope : none);
+        const bool through_line =
+            net_.medium == Medium::mass && node.kind == Kind::exchanger && node.side == Side::cold;
+        const int slope =
+            through_line ? net_.exchangers[node.unit].slope : weight_of(column_of(node), node.side);
+        if (transfer != none) add(transfer, sum, -sign_of(node.side), slope);
         sum.push_back({column_of(node), node.flow, sign_of(node.side)});
         return sum;
     }
@@ -161,11 +195,24 @@ class RowBuilder {
 
 OperatingLp::OperatingLp(const Network& net, Goal goal)
     : network(net), scale(net.exchangers.size() + net.utility_units.size()), goal_(goal) {
-    net.refuse_extension("optimal operation");
     RowBuilder(*this).build();
     if (goal != Goal::cost) return;
     lp.tie.assign(net.exchangers.size(), -1);
     lp.tie.resize(scale.size(), 1);
+    // Equal duties may leave the level of a closed loop open. It runs as cold as it can if it must give heat
+    // to something, and otherwise as hot.
+    std::vector<char> gives(net.streams.size());
+    for (const auto& exchanger : net.exchangers) gives[net.flows[exchanger.pass[0].flow].stream] = true;
+    for (const auto& unit : net.utility_units)
+        if (unit.side == Side::hot && net.is_limited(unit)) gives[net.flows[unit.pass.flow].stream] = true;
+    for (int s = 0; s < count_of(net.streams); ++s) {
+        if (!net.streams[s].in_closed_loop) continue;
+        bool loop_gives = gives[s];
+        for (int at = net.streams[s].after; at != s && !loop_gives; at = net.streams[at].after)
+            loop_gives = gives[at];
+        lp.tie.resize(link_columns[s], 0);
+        lp.tie.push_back(loop_gives ? 1 : -1);
+    }
 }
 
 }  // namespace henkit

@@ -1,9 +1,11 @@
 #include "henkit/operation/shortfall.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <memory>
 
 #include "common/parallel.hpp"
+#include "henkit/operation/successive_lp.hpp"
 
 namespace henkit {
 namespace {
@@ -12,6 +14,55 @@ namespace {
 constexpr std::size_t least_shortfall_nodes = 100, variables_visited = 3'000'000;
 /// The scenarios of a chunk times the network's slots.
 constexpr int shortfall_chunk = 5000;
+
+/// The least sum of the misses, one scenario at a time; NaN where nothing can run at all.
+class Shortfalls {
+  public:
+    Shortfalls(const Network& network, const Backend& backend)
+        : optimizer_(network, backend,
+                     network.has_curves() ? OperatingLp::Goal::cost : OperatingLp::Goal::shortfall),
+          search_(optimizer_) {
+        optimizer_.break_ties = network.has_curves();
+        if (network.has_curves()) curved_.emplace(optimizer_);
+    }
+
+    double at(std::span<const double> parameters) {
+        if (curved_) return on_curves(parameters);
+        optimizer_.load(parameters);
+        const bool found =
+            search_.run(shortfall_settings(optimizer_.model)).feasible && !breaches(optimizer_);
+        return found ? optimizer_.objective() : std::nan("");
+    }
+
+  private:
+    static bool breaches(const Optimizer& nearest) {
+        return std::ranges::any_of(nearest.model.breaches, [&](const auto& breach) {
+            return nearest.simplex.values()[breach.column] > Simplex::leniency * nearest.model.lp.tolerance;
+        });
+    }
+
+    /// The LP's misses are enthalpies there, and these are temperatures.
+    double on_curves(std::span<const double> parameters) {
+        using Verdict = CurvedSearch::Verdict;
+        const Network& net = optimizer_.model.network;
+        const Verdict verdict = curved_->run(parameters, {}, cold_basis(optimizer_.model.lp, {}));
+        if (verdict == Verdict::optimal || verdict == Verdict::operable) return 0;
+        if (!curved_->has_nearest() || breaches(curved_->nearest)) return std::nan("");
+        double sum = 0;
+        for (int s = 0; s < count_of(net.streams); ++s) {
+            const auto& stream = net.streams[s];
+            const double outlet =
+                temperature_at(net.curve_of(stream), curved_->enthalpies()[stream.pass.outlet]).value;
+            const Range target = net.target_of(s, parameters);
+            sum += std::abs(outlet - std::clamp(outlet, target.low, target.high));
+        }
+        return sum;
+    }
+
+    Optimizer optimizer_;
+    ModeSearch search_;
+    std::optional<CurvedSearch> curved_;
+};
 
 }  // namespace
 
@@ -27,15 +78,10 @@ std::vector<double> sweep_shortfall(const Network& network, const SweepLayout& l
     for (const auto& unit : network.utility_units) idle.base[unit.duty] = 0;
     std::vector<double> sums(count, std::nan(""));
     for_chunks(count, 1 + shortfall_chunk / network.slots(), threads, poll, [&] {
-        const auto nearest = std::make_shared<Optimizer>(network, backend, OperatingLp::Goal::shortfall);
-        nearest->break_ties = false;
-        const auto search = std::make_shared<ModeSearch>(*nearest);
-        return [&, nearest, search, state = layout.base](std::size_t first, std::size_t last) mutable {
-            for (std::size_t s = first; s < last; ++s) {
-                if (!idle.read(network, columns, s, state)) continue;
-                nearest->load(state);
-                if (search->run(shortfall_settings(nearest->model)).feasible) sums[s] = nearest->objective();
-            }
+        const auto shortfalls = std::make_shared<Shortfalls>(network, backend);
+        return [&, shortfalls, state = layout.base](std::size_t first, std::size_t last) mutable {
+            for (std::size_t s = first; s < last; ++s)
+                if (idle.read(network, columns, s, state)) sums[s] = shortfalls->at(state);
         };
     });
     return sums;

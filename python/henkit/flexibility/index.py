@@ -12,7 +12,7 @@ from henkit.common.text import Printable, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network, model_of, utility_units, words_of
 from henkit.operation import highs
-from henkit.operation.activity import Legend, in_words
+from henkit.operation.activity import Legend, Limit, in_words
 from henkit.operation.operate import operate
 from henkit.operation.polyhedra import disturbed_value
 
@@ -62,7 +62,8 @@ class Flexibility(Printable, Plottable):
         )
         head = f"Flexibility index {number(self.index)} ({proof})"
         if math.isinf(self.index):
-            return f"{head}\nNothing limits the plant along these ranges."
+            limit = "Nothing limits" if self.proved else "Nothing was found that limits"
+            return f"{head}\n{limit} the plant along these ranges."
         rows = ([name, self.nominal_point[name], value] for name, value in self.critical_point.items())
         return paragraphs(
             f"{head}\n{'All' if self.index >= 1 else 'Not all'} of the ranges can be operated.",
@@ -110,7 +111,8 @@ def _limits_in_words(network: Network, limits: list[tuple[int, int]], approach: 
         if kind == 1 and (index >= exchangers or not valve):
             return f"{unit} at the full {duty} of its {'UA' if network.medium == 'heat' else 'size'}"
         name = valve or f"{unit}.{duty}"
-        return f"{name} {in_words(name, 'lower' if (kind == 0) == name.endswith(duty) else 'upper')}"
+        limit: Limit = "lower" if (kind == 0) == name.endswith(duty) else "upper"
+        return f"{name} {in_words(name, limit, legend.floored)}"
 
     return tuple(dict.fromkeys(words(*limit) for limit in limits))
 
@@ -128,8 +130,9 @@ def flexibility_index(
     lets the fractions move. With `min_approach` sizes play no part: every unit needs that approach at both
     ends, and splits mix isothermally (Braccia et al., 2018).
 
-    For supplies, targets, duty limits and UA the index is proved. With flows or moving splits it is the least
-    that a search of the whole box finds. At `time_limit`, or on Ctrl-C, it is the least so far.
+    For supplies, targets, duty limits, sizes and fouling the index is proved. With flows, moving splits or
+    heat capacities that vary it is the least that a search of the whole box finds; the last refuse
+    `min_approach`. At `time_limit`, or on Ctrl-C, it is the least so far.
 
     Raises `Infeasible` if the nominal point cannot be operated.
     """

@@ -59,7 +59,10 @@ def operable_share(
     confidence: float = 0.95,
     threads: int | None = None,
 ) -> OperableShare:
-    """The share of independent, uniform samples of `[disturbances]` at which the network can be operated."""
+    """The share of independent, uniform samples of `[disturbances]` at which the network can be operated.
+
+    With heat capacities that vary, a sample counts if `operate` finds a way, so the share may be low.
+    """
     from scipy.special import betaincinv
 
     network, count = as_network(network), whole(samples, "samples", 1, 10**9)

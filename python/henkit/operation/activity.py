@@ -1,6 +1,6 @@
 """Which limits an operating point sits on, by name."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -26,6 +26,8 @@ class Legend:
     inputs: tuple[str | None, ...]
     """Of each unit; an exchanger without a valve has none."""
     outlets: tuple[str, ...]
+    floored: frozenset[str] = frozenset()
+    """The duties that have a `min_duty`, and so are not off at their lower limit."""
 
     @classmethod
     def of(cls, network: Network) -> "Legend":
@@ -34,6 +36,11 @@ class Legend:
             (*network.exchangers, *utility_units(network)),
             tuple(model.name(slot) if slot >= 0 else None for slot in _core.input_slots(model)),
             tuple(f"{name}.outlet" for name in network.streams),
+            frozenset(
+                f"{name}.duty"
+                for name, unit in utility_units(network).items()
+                if getattr(unit, "min_duty", 0) or f"{name}.min_duty" in network.disturbances
+            ),
         )
 
     def parts(self, codes: Codes) -> tuple[Codes, Codes, Codes]:
@@ -97,8 +104,14 @@ def codes_of(limits: Limits) -> Codes:
     return limits._codes
 
 
-def in_words(name: str, limit: Limit) -> str:
-    """The state of an input, or of an outlet in its band."""
+def floored_of(limits: Limits) -> frozenset[str]:
+    return limits._legend.floored
+
+
+def in_words(name: str, limit: Limit, floored: Container[str] = ()) -> str:
+    """The state of an input, or of an outlet in its band. `floored` is as in `Legend`."""
+    if limit == "lower" and name in floored:
+        return "at its minimum"
     words = {
         "bypass": ("closed", "fully open"),
         "duty": ("off", "at its maximum"),
@@ -108,6 +121,6 @@ def in_words(name: str, limit: Limit) -> str:
     return next(pair[limit == "upper"] for key, pair in words.items() if name.endswith(key))
 
 
-def limits_in_words(limits: Mapping[str, Limit]) -> list[str]:
+def limits_in_words(limits: Mapping[str, Limit], floored: Container[str] = ()) -> list[str]:
     """Such as "CU1.duty off"."""
-    return [f"{name} {in_words(name, limit)}" for name, limit in limits.items()]
+    return [f"{name} {in_words(name, limit, floored)}" for name, limit in limits.items()]

@@ -1,7 +1,7 @@
 """The cheapest operation of one scenario."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -11,7 +11,7 @@ from henkit import _core
 from henkit.common.arguments import Floats, choice, seconds
 from henkit.common.text import listing, number, paragraphs, table, with_unit
 from henkit.errors import Infeasible
-from henkit.model.network import Network, as_network, model_of
+from henkit.model.network import Network, as_network, model_of, utility_units
 from henkit.model.units import units_of
 from henkit.operation import highs
 from henkit.operation.activity import Codes, Legend, Limits, in_words
@@ -60,12 +60,15 @@ class Operation(Rating, Limits):
 
     @property
     def proved(self) -> bool:
-        """Whether it was proved that no operation is cheaper, whichever units stand idle."""
+        """Whether it was proved that no operation is cheaper, whichever units stand idle.
+
+        With heat capacities that vary it never is: the optimum is local.
+        """
         return getattr(self, "_proof", _NO_PROOF)[0]
 
     @property
     def bound(self) -> float:
-        """No operation costs less. It is the cost itself if that is `proved`."""
+        """No operation costs less. It is the cost itself if that is `proved`, and -inf if none is known."""
         return getattr(self, "_proof", _NO_PROOF)[1]
 
     @property
@@ -75,12 +78,26 @@ class Operation(Rating, Limits):
 
     @property
     def network(self) -> Network:
-        """The network with these settings; rating it hits every target."""
-        return self._network.replace(self.settings)
+        """The network with these settings; rating it hits every target.
+
+        A unit that would hold the near end of its band, where the optimum goes further, loses `holds_target`.
+        """
+        return self._network.replace(self.settings | dict.fromkeys(self._overruled(), False))
+
+    def _overruled(self) -> Iterator[str]:
+        network, limits = self._network, self.active | self.bands
+        for name, stream in network.streams.items():
+            last = stream.path[-1] if stream.path else ""
+            if not getattr(utility_units(network).get(last), "holds_target", False):
+                continue
+            near_end = "upper" if last in network.coolers else "lower"
+            held = limits.get(f"{name}.outlet") == near_end or limits.get(f"{last}.duty") == "lower"
+            if np.ndim(stream.target) and not held:
+                yield f"{last}.holds_target"
 
     @property
     def shadow_prices(self) -> dict[str, float]:
-        """The change of the least cost with each supply, target, finite UA and `max_duty`.
+        """How the least cost changes with each supply, target, `change`, duty limit, size and fouling.
 
         On the border between two regions it is that of one of them.
         """
@@ -104,7 +121,8 @@ class Operation(Rating, Limits):
     def to_text(self, max_rows: int | None = None) -> str:
         shadow_prices = self.shadow_prices
         units = units_of(self._network, filter(None, (*self._legend.inputs, *self.bands, *shadow_prices)))
-        states = {name: in_words(name, limit) for name, limit in (self.active | self.bands).items()}
+        floored = self._legend.floored
+        states = {name: in_words(name, limit, floored) for name, limit in (self.active | self.bands).items()}
         inputs = (
             [with_unit(name, units.get(name)), self[name], states.get(name, "free")]
             for name in (*self._legend.inputs, *self.bands)
@@ -118,7 +136,11 @@ class Operation(Rating, Limits):
             notes.append(f"Idle with inlets held equal: {listing(self.kept_forward)}.")
         if self._short:
             notes.append(f"Short of latent heat: {listing(self._short)}.")
-        if not self.proved:
+        if model_of(self._network).has_curves():
+            notes.append("Heat capacities vary, so this optimum is local: it is not proved the cheapest.")
+        elif self.bound == -math.inf:
+            notes.append("Not proved cheapest: with other units idle the cost may be lower.")
+        elif not self.proved:
             notes.append(
                 f"Not proved cheapest: with other units idle the cost may fall to {number(self.bound)}. "
                 "The reversal 'if_cheaper', given the time, settles that."
@@ -143,30 +165,57 @@ def operate(
     `time_limit` bounds the search over the idle units, in seconds. After it the result is the best so far,
     with `proved` false, or a `TimeoutError` if there is none.
 
+    With heat capacities that vary it solves a sequence of LPs. The optimum is then local, and `proved` is
+    false. A sequence that does not converge raises `InputError`.
+
     Raises `Infeasible` with the streams that miss their targets, and by how much.
     """
     network = as_network(network)
-    feasible, state, codes, prices, proved, bound, unspent = _core.operate(
+    feasible, state, codes, prices, proved, bound, unspent, finished, breaches = _core.operate(
         model_of(network), highs, is_cheaper_asked(reversal), seconds(time_limit)
     )
     if feasible:
         return Operation(network, state, codes, prices, (proved, bound))
-    if not proved:
+    if not finished:
         raise TimeoutError("the search ended before it found a way to meet the targets or ruled one out")
+    if breaches:
+        raise _breached(network, breaches)
     raise _infeasible(network, state, unspent)
+
+
+def _verdict(network: Network) -> str:
+    if model_of(network).has_curves():
+        return "no way to meet the targets was found (heat capacities vary, so that is no proof)"
+    return "the targets cannot be met"
+
+
+def _breached(network: Network, slots: list[int]) -> Infeasible:
+    """The slots are a unit's `min_duty`, or the `change` of a stream in a closed loop."""
+    places = dict.fromkeys(model_of(network).name(slot).rsplit(".", 1)[0] for slot in slots)
+    sentences = [
+        f"the closed loop of {name} cannot balance its heat"
+        if name in network.streams
+        else f"{name} cannot deliver its min_duty of {number(network[f'{name}.min_duty'])} with its utility"
+        for name in places
+    ]
+    return Infeasible(f"{_verdict(network)}. Even without them {listing(sentences, _MISSES_NAMED)}")
 
 
 def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]]) -> Infeasible:
     if not len(state):
-        return Infeasible("no setting of the bypasses and utilities meets the targets")
+        return Infeasible(
+            _verdict(network)
+            if model_of(network).has_curves()
+            else "no setting of the bypasses and utilities meets the targets"
+        )
     nearest, misses = Rating(network, state), {}
     for name, stream in network.streams.items():
         if stream.target is not None:
             outlet = nearest[f"{name}.outlet"]
             misses[name] = float(np.clip(outlet, *np.broadcast_to(stream.target, 2))) - outlet
     largest = max(map(abs, misses.values()), default=0.0)
-    supplies = (abs(stream.supply or 0.0) for stream in network.streams.values())
-    round_off = _ROUND_OFF * max(supplies) if unspent else 0.0
+    outlets = (abs(nearest[f"{name}.outlet"]) for name in network.streams)
+    round_off = _ROUND_OFF * max(outlets) if unspent else 0.0
     shortfalls = {
         name: misses[name]
         for name in sorted(misses, key=lambda name: -abs(misses[name]))
@@ -180,15 +229,23 @@ def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]
             f"{'below' if miss > 0 else 'above'} its target of {number(outlet + miss)}"
         )
 
+    def heat_left(name: str, heat: float) -> str:
+        if getattr(network.streams[name], "duty", None) is None:
+            return f"{name} reaches the temperature of its target, but {heat:.5g} of its latent heat is left"
+        return f"{name} has {heat:.5g} of its duty of {number(network[f'{name}.duty'])} left"
+
     streams = list(network.streams)
-    sentences = [sentence(name, miss) for name, miss in shortfalls.items()] + [
-        f"{streams[index]} has {heat:.5g} of its duty of {number(network[f'{streams[index]}.duty'])} left"
-        for index, heat in unspent
-    ]
+    sentences = [sentence(name, miss) for name, miss in shortfalls.items()]
+    sentences += [heat_left(streams[index], heat) for index, heat in unspent]
     text = "; ".join(sentences[:_MISSES_NAMED])
     if len(sentences) > _MISSES_NAMED:
         text += f"; {len(sentences) - _MISSES_NAMED} more streams miss theirs"
     legend = Legend.of(network)
+    floored = sorted(name.removesuffix(".duty") for name in legend.floored)
+    if least := [
+        u for u in floored if 0 < nearest[f"{u}.duty"] <= (1 + _ROUND_OFF) * network[f"{u}.min_duty"]
+    ]:
+        text += f". Held up by min_duty: {listing(least, _MISSES_NAMED)}"
     useless = [
         name
         for (name, e), valve in zip(network.exchangers.items(), legend.inputs, strict=False)
@@ -200,4 +257,4 @@ def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]
             if network.medium == "heat"
             else "has an infinite flow, where it cannot adjust the load"
         )
-    return Infeasible(f"the targets cannot be met. At best {text}", shortfalls)
+    return Infeasible(f"{_verdict(network)}. At best {text}", shortfalls)

@@ -11,7 +11,7 @@ from henkit.errors import UnknownName
 from henkit.model import names
 from henkit.model.network import Network, model_of
 from henkit.model.states import restored
-from henkit.operation.activity import Codes, Legend, Limits, limits_in_words
+from henkit.operation.activity import Codes, Legend, Limits, floored_of, limits_in_words
 from henkit.operation.polyhedra import AffineLaw, Box, Polyhedron
 
 
@@ -102,7 +102,7 @@ def saturated_in_words(region: Region, leave_out: Mapping[str, str] | None = Non
         name: limit for name, limit in (region.active | region.bands).items() if name not in (leave_out or {})
     }
     return [
-        *limits_in_words(limits),
+        *limits_in_words(limits, floored_of(region)),
         *(f"{name} reversed" for name in region.reversed),
         *(f"{name} kept forward" for name in region.kept_forward),
         *(f"{name} short of latent heat" for name in region._short),

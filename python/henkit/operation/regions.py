@@ -169,7 +169,9 @@ class Regions(Printable, Plottable, Sequence[Region]):
         ]
         if self.sampled:
             lines.append("These are sampled, so small regions may be missing.")
-        if words := limits_in_words(always):
+        if model_of(self._network).has_curves():
+            lines.append("Heat capacities vary, so each sample has a local optimum.")
+        if words := limits_in_words(always, self._legend.floored):
             lines.append(f"Always: {listing(words, max_rows or len(words))}")
         pieces = ([n, piece.to_text()] for n, piece in enumerate(self.infeasible, 1))
         lost = self.infeasible or self.infeasible_share
@@ -286,10 +288,10 @@ def find_regions(
 ) -> Regions:
     """Maps optimal operation over the ranges in `[disturbances]`, without gaps or overlaps.
 
-    With supplies, targets and duty limits alone the regions are polyhedra and exact. With other parameters,
-    or where a region's idle units cannot be proved the best, they come from `samples` Sobol points, and from
-    the corners unless those are more; the result says so. `progress` is called now and then with the number
-    of regions done. `reversal` is as for `operate`.
+    With supplies, targets, duty limits and the `change` of links alone the regions are polyhedra and exact.
+    With other parameters, with heat capacities that vary, or where a region's idle units cannot be proved the
+    best, they come from `samples` Sobol points, and from the corners unless those are more; the result says
+    so. `progress` is called now and then with the number of regions done. `reversal` is as for `operate`.
     """
     network = as_network(network)
     samples, max_regions = whole(samples, "samples", 1, 10_000_000), whole(max_regions, "max_regions", 1)

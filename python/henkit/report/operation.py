@@ -13,7 +13,7 @@ from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, model_of, network_of, sizes_in_words, utility_units, words_of
 from henkit.model.parts import Cooler, Heater, Regenerator, Stream
 from henkit.model.units import heading, unit_of, unit_of_key
-from henkit.operation.activity import in_words
+from henkit.operation.activity import floored_of, in_words
 from henkit.operation.operate import Operation, operate
 from henkit.operation.polyhedra import Box
 from henkit.report.content import DoesNotApply, Section, figure, measure, sentence
@@ -158,7 +158,7 @@ def _costless(net: Network) -> str:
 
 def optimal(section: Section, net: Network) -> Operation:
     section.data = best = operate(net)
-    states = {name: in_words(name, limit) for name, limit in best.active.items()}
+    states = {name: in_words(name, limit, floored_of(best)) for name, limit in best.active.items()}
     if not utility_units(net):
         summary = _costless(net) + " These settings meet every target." * _has_targets(net)
     else:

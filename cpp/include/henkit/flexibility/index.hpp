@@ -7,7 +7,8 @@
 /// margin.hpp works out psi. Supplies and targets enter only the constants of g. With one set of idle units
 /// psi is then convex, and the critical point is a corner (corners.hpp); a box that needs several sets is
 /// bisected. Flows and fractions multiply z, so the critical point may lie anywhere on a face, and a local
-/// search from many starts looks for it (space.hpp).
+/// search from many starts looks for it (space.hpp). With curves that search is all there is, and
+/// `operate` judges each of its points.
 ///
 /// `index` is the least factor at which operation was seen to end, so F is no larger, and `status.bound` is
 /// one that F is proved to reach. The result is `proved` only if they meet, which a local search never shows.

@@ -9,7 +9,9 @@ namespace henkit {
 
 struct Operation {
     bool feasible = false;
-    /// No operation is cheaper, whichever units stand idle; or there is none.
+    /// The search came to an end, with an operation or without one.
+    bool finished = false;
+    /// No operation is cheaper, whichever units stand idle; or there is none. Never with curves.
     bool proved = false;
     double bound = 0;  ///< no operation costs less
     /// The optimum with its settings; if there is none, the point that misses the targets least.
@@ -17,13 +19,16 @@ struct Operation {
     Activity activity{};
     /// The change of the least cost with a parameter, by slot.
     std::vector<std::pair<int, double>> shadow_prices{};
-    /// Without an optimum: the streams that should spend their latent heat and cannot, with what is left.
+    /// Without an optimum: the streams that should spend their latent heat and cannot, with what is left. On
+    /// a curve it is the heat that a stream lacks which has reached the temperature of its target.
     std::vector<std::pair<int, double>> unspent{};
+    /// If no operation exists even without the targets: the slots of the OperatingLp::Breach that show why.
+    std::vector<int> breaches{};
 };
 
 /// The cheapest operation at these parameters. `start` is a basis to begin from; if it is empty, the
-/// backend finds one, and it is filled for the next call. If the search for a feasible mode does not
-/// finish, the result is neither feasible nor proved. Throws as Optimizer::solve does.
+/// backend finds one, and it is filled for the next call. With curves the optimum is local. Throws as
+/// Optimizer::solve does, and Unsolved if a sequence of LPs does not converge.
 Operation operate(const Network& network, std::span<const double> parameters, const Backend& backend,
                   Basis& start, const ReversalSettings& reversals = {});
 

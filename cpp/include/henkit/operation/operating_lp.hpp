@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -32,7 +33,7 @@ using Mode = std::vector<int>;
 ///     minimise    the sum of price * Q over the coolers and heaters
 ///     subject to  T = supply +- the sum of Q / mcp upstream     at each point of a stream
 ///                 0 <= Q <= K (T_hot_in - T_cold_in)            the transfer limit of a unit
-///                 Q <= max_duty                                 for a cooler or heater
+///                 min_duty <= Q <= max_duty                     for a cooler or heater
 ///                 target_low <= T_out <= target_high            for each stream
 ///                 the sum of Q so far <= the latent heat        along a stream that condenses or boils.
 ///
@@ -44,6 +45,12 @@ using Mode = std::vector<int>;
 /// fixed columns, as are the intercepts of equilibrium lines, and the latent heats, so these and the targets
 /// are bounds. A temperature is the supply plus the duties upstream; after every few it becomes a column
 /// itself, so that long streams stay sparse. The latent heat that is left after each unit is summed alike.
+///
+/// The inlet of a linked stream is a free column, which a row ties to the outlet before it. Its `change`
+/// stands in the fixed column of its supply. So the duties alone do not fix the level of a closed loop.
+///
+/// With curves, T is the reduced enthalpy (curve.hpp), in which balances and targets stay exact. Each driving
+/// force and each link is then a `Tangent`, and the LP holds only near one point; see successive_lp.hpp.
 class OperatingLp {
   public:
     /// How far a variable may pass its bounds, as a share of the largest supply or target. It leaves five
@@ -76,14 +83,35 @@ class OperatingLp {
         double factor;
     };
 
+    /// With curves, `weights[0] * hot inlet - weights[1] * cold inlet + offset` stands for a unit's driving
+    /// force, which is its largest duty over its `scale`. For a stream it is the supply, and the "hot inlet"
+    /// is the outlet before it.
+    struct Tangent {
+        std::array<double, 2> weights{};
+        double offset = 0;
+        std::array<double, 2> inlets{};  ///< at which it was taken
+        double by_ua = 0;
+        double by_parameter = 0;  ///< the utility's supply, or the stream's supply or `change`
+
+        double at(std::array<double, 2> x) const { return weights[0] * x[0] - weights[1] * x[1] + offset; }
+    };
+    /// For Goal::shortfall: a column that lets a unit pass its limit to reach its `min_duty`, or a closed
+    /// loop miss its balance. No real operation does, so it only shows why there is none.
+    struct Breach {
+        int column;
+        int slot;  ///< the `min_duty`, or the `change` of a link in the loop
+    };
+
     /// Keeps a reference to the network.
     OperatingLp(const Network& network, Goal goal);
 
     Goal goal() const { return goal_; }
 
-    /// Takes all numbers from a complete state.
-    void load(std::span<const double> state);
-    /// The same, faster, if only parameters that are bounds have changed. The mode is forward again.
+    /// Takes all numbers from a complete state. A network with curves needs the reduced enthalpy of each
+    /// node, at which the tangents are taken; without them it throws InputError.
+    void load(std::span<const double> state, std::span<const double> enthalpies = {});
+    /// The same, faster, if only parameters that are bounds have changed, and there are no curves. The
+    /// mode is forward again.
     void load_bounds(std::span<const double> state);
     /// Whether a choice exists with the loaded numbers.
     bool offers(int choice) const;
@@ -92,16 +120,21 @@ class OperatingLp {
     const Mode& mode() const { return switched_; }
     /// Switches one more choice, and lets an idle unit's inlets lie either way round.
     void release(int choice);
-    /// Nothing if the parameter enters the matrix or the costs.
+    /// Keeps each unit's column within a range as well, or none if it is empty. The mode stays.
+    void limit_moves(std::span<const Range> limits);
+    /// Nothing if the parameter enters the matrix or the costs. With curves the factor is only a slope.
     std::optional<Bound> bound_of(int slot) const;
     /// Whether optimal operation chooses this parameter.
     bool is_setting(int slot) const;
 
-    /// Duties, temperatures, the cost and the value: a linear map of the variables.
+    /// The temperature of each node, or with curves its reduced enthalpy.
+    void write_nodes(std::span<const double> x, std::span<double> temperature) const;
+    /// Duties, temperatures, the cost and the value. Without curves it is a linear map of the variables.
     void write_flows(std::span<const double> x, std::span<double> state) const;
     /// The whole state at a solution, but for the bypass fractions.
     void write_solution(std::span<const double> x, std::span<double> state) const;
-    /// The fraction of an exchanger's bypass slot at which it uses, and leaves, so much driving force.
+    /// The fraction of an exchanger's bypass slot at which it uses, and leaves, so much driving force. With
+    /// curves its inlets are those of its tangent.
     double bypass(int slot, double used, double unused) const;
 
     /// The bits of `tight`, which says for each variable which of its bounds it is on.
@@ -113,9 +146,17 @@ class OperatingLp {
     std::optional<Side> valve_of(int exchanger) const;
     /// The capacity flow of a side inside an exchanger, with its valves closed, as the law sees it.
     double flow_in(int exchanger, int side) const;
+    /// Its UA with those flows, after its area, films and fouling.
+    double closed_ua(int exchanger) const;
+    /// The limits of a stream's outlet in the LP's terms.
+    Range outlet_range(int stream, std::span<const double> state) const;
+    /// The `min_duty` of a unit; 0 if it has none, or can deliver nothing at all.
+    double min_duty(int unit) const;
 
     /// The columns from `scale.size()` up to this one are fixed at a parameter.
-    int fixed_end() const { return store_column(count_of(stores)); }
+    int fixed_end() const { return offset_column(offsets_); }
+    /// That of the offset of a transfer limit's tangent.
+    int offset_column(int transfer) const { return store_column(count_of(stores)) + transfer; }
     /// The size of the largest supply or target.
     double temperature_scale() const { return lp.tolerance / relative_tolerance; }
 
@@ -136,15 +177,19 @@ class OperatingLp {
     std::vector<TransferLimit> transfer_limits;  ///< the exchangers' first
     std::vector<int> transfer_limit_of;          ///< of each unit, or none
     std::vector<int> outlet_rows;                ///< of each stream, as variables
-    std::vector<double> scale;                   ///< duty = scale * column, for each unit
-    std::vector<double> capacity;                ///< of each flow
+    std::vector<int> link_columns;               ///< of each stream: its inlet if it is linked, or none
+    std::vector<Tangent> tangents;               ///< with curves: of each unit, and then of each stream
+    std::vector<Breach> breaches;
+    std::vector<double> scale;     ///< duty = scale * column, for each unit
+    std::vector<double> capacity;  ///< of each flow
     std::vector<double> parameters;
     double cost_scale = 1;  ///< the true cost over the LP's
 
   private:
     friend class RowBuilder;
     /// A share of a matrix entry: sign * scale[column] / capacity[flow], or just the sign without a flow;
-    /// times the parameter `slope`, if there is one. The stores' scales follow the network's flows.
+    /// times the parameter `slope`, if there is one; with curves that counts the weights of the tangents. The
+    /// stores' scales follow the network's flows.
     struct Term {
         int entry, column, flow, slope;
         double sign;
@@ -157,6 +202,7 @@ class OperatingLp {
         return utility_column(count_of(network.utilities)) + count_of(intercepts_) + store;
     }
     void scale_units(std::span<const double> state);
+    void take_tangents(std::span<const double> enthalpies);
     void bound_stores();
     void bound_unit(int unit);
 
@@ -164,6 +210,8 @@ class OperatingLp {
     std::vector<int> intercepts_;  ///< their slots, rising
     std::vector<Term> terms_;
     int first_miss_ = 0, misses_ = 0;  ///< for Goal::shortfall: two columns a stream, and one a store
+    int offsets_ = 0;
+    std::vector<Range> move_limits_;
     Mode switched_;
     std::vector<int> balance_rows_;
     std::vector<double> reciprocal_;

@@ -19,8 +19,8 @@ class Optimizer {
         : model(network, goal), simplex(model.lp), backend(solver) {}
     Optimizer(const Optimizer&) = delete;
 
-    void load(std::span<const double> state) {
-        model.load(state);
+    void load(std::span<const double> state, std::span<const double> enthalpies = {}) {
+        model.load(state, enthalpies);
         simplex.matrix_changed();
     }
 

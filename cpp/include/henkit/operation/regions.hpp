@@ -35,8 +35,8 @@ struct RegionMap {
 };
 
 /// Maps optimal operation over the box. Returns nothing if the regions need not be polyhedra, because a
-/// parameter is no bound of the LP, or if the best mode of some region cannot be settled. Throws
-/// InputError past `max_regions`. `start` is as for `operate`.
+/// parameter is no bound of the LP or the network has curves, or if the best mode of some region cannot be
+/// settled. Throws InputError past `max_regions`. `start` is as for `operate`.
 std::optional<RegionMap> find_regions(const Network& network, const Box& box, const Backend& backend,
                                       Basis& start, int max_regions, Reversal reversal = Reversal::if_cheaper,
                                       const Poll& poll = {});

@@ -55,6 +55,8 @@ class ModeSearch {
 
   private:
     std::vector<int> find_open_choices();
+    bool within_force_ranges() const;
+    ModeResult cheapest(const ReversalSettings& settings);
     ChoiceLp& loaded_choice_lp();
     ModeResult find_feasible(SearchClock& clock);
     double gain_of(int choice) const;
