@@ -2,8 +2,8 @@
 
 It works on blocks of scenarios, starts from the nominal solution, takes the same Newton steps to the same
 tolerance, and solves each by a sparse elimination that was ordered beforehand. Its exponential and logarithm
-are series that numba can vectorise. Each cp has two points, and each stream may end in a unit that holds its
-target.
+are series that numba can vectorise. Each cp has two points, each exchanger one or two shells, and each stream
+may end in a unit that holds its target.
 """
 
 import numba
@@ -61,7 +61,7 @@ def _weigh_exchanger(
     over_hot, over_cold, hot_factor, cold_factor = over[hot], over[cold], numbers[0], numbers[1]
     x_hot, x_cold, y_hot, y_cold = h[hot_in], h[cold_in], h[hot_out], h[cold_out]
     w0, w1, w2, w3, w4, w5 = a[unit[6]], a[unit[7]], a[unit[8]], a[unit[9]], a[unit[10]], a[unit[11]]
-    coupling, second = 1 / shells**2 - 1, float(shells == 2)
+    coupling, second = 1 / shells**2 - 1, shells - 1.0
     for s in range(WIDTH):
         rh, rc = over_hot[s] * hot_factor, over_cold[s] * cold_factor
         t1, c1 = _state(x_hot[s], ht, hc, hs, hh)

@@ -277,7 +277,7 @@ class NonlinearUnits {
         if (unit && unit->holds_target) {
             const Piece held = holding(*unit);
             const Piece least{Value(0.0), at_.flows.passes(unit->pass) * at_.parameters[unit->min_duty]};
-            const Piece most{Value(0.0), bounded(at_.parameters[unit->max_duty])};
+            const Piece most{Value(0.0), trimmed(at_.parameters[unit->max_duty], Value(plenty))};
             const auto scale = [&] { return held.conductance * at_.rows.x[unit->pass.inlet]; };
             choose(above_least, [&] { return duty(held) - least.fixed; }, scale, held, least);
             if (!is_always(at_.parameters[unit->max_duty], HUGE_VAL))

@@ -79,8 +79,7 @@ class Recorder {
     int flow_slot(const Network::Pass& pass) const { return net_.stream_of(pass).mcp; }
 
     /// An infinite size between infinite flows is not allowed, nor is a link with an infinite flow. So that
-    /// no lane meets one, some of the inputs take only finite values there. So do the limits of a held
-    /// target.
+    /// no lane meets one, some of the inputs take only finite values there.
     std::vector<char> kept_finite() const {
         std::vector<char> varied(parameters_.size()), finite(parameters_.size());
         for (int slot : layout_.inputs) varied[slot] = true;
@@ -92,12 +91,8 @@ class Recorder {
         for (const auto& unit : net_.exchangers)
             guard(unit.ua, unit.law.arrangement == Arrangement::stages, flow_slot(unit.pass[0]),
                   flow_slot(unit.pass[1]));
-        for (const auto& unit : net_.utility_units) {
-            const auto& stream = net_.stream_of(unit.pass);
-            if (unit.ua != none) guard(unit.ua, false, stream.mcp, stream.mcp);
-            if (unit.holds_target)
-                for (int slot : {unit.max_duty, stream.target_low, stream.target_high}) finite[slot] = true;
-        }
+        for (const auto& unit : net_.utility_units)
+            if (unit.ua != none) guard(unit.ua, false, flow_slot(unit.pass), flow_slot(unit.pass));
         for (const auto& stream : net_.streams)
             if (stream.after != none) finite[stream.mcp] = true;
         return finite;

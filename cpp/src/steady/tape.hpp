@@ -126,8 +126,9 @@ bool is_complement(Tape::Value kept, Tape::Value exchanged);
 Tape::Value trimmed(Tape::Value x, Tape::Value high);
 inline bool is_always(Tape::Value x, double number) { return x.is(number); }
 inline bool is_missing(Tape::Value x) { return !x.varies() && is_missing(x.number); }
-/// The loads of such a value take only finite ones.
-inline Tape::Value bounded(Tape::Value x) { return x.varies() ? x : Tape::Value(bounded(x.number)); }
+inline Tape::Value bounded(Tape::Value x) {
+    return trimmed(x, Tape::Value(max_magnitude)) - trimmed(-x, Tape::Value(max_magnitude));
+}
 inline Tape::Value with_trace(Tape::Value share) { return share; }
 Tape::Value inverse_power(Tape::Value x, double exponent);
 Local<Tape::Value> temperature_on(const Curve& curve, Tape::Value enthalpy);
