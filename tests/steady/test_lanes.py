@@ -26,20 +26,21 @@ def left_the_lanes(net, columns, outputs=("*",)):
 
 def assert_like_single_ratings(net, columns, scenarios, outputs=("*.outlet", "*.duty", "cost")):
     table = hk.sweep(net, columns, outputs)
+    digits = 1e-8 if model_of(net).has_curves() else 1e-10  # curves are iterated
     for s in scenarios:
         try:
             rated = hk.simulate(net.replace({name: column[s] for name, column in columns.items()}))
         except hk.InputError:
             assert not table.ok[s]
         else:
-            assert_allclose(table.array[:, s], [rated[name] for name in table], rtol=1e-10, atol=1e-7)
+            assert_allclose(table.array[:, s], [rated[name] for name in table], rtol=digits, atol=1e-7)
 
 
 def ends_of(net, name):
     """The ends of a parameter's range, and values close to them."""
     slot = model_of(net).slot(name)
     values = [0, 1e-300, 1e-12, 1 - 1e-12, 1, 1e12, 1e30, math.inf, -273.15, -math.inf]
-    if name.endswith(("supply", "intercept", "slope", "duty", "load", "price", "value")):
+    if name.endswith(("supply", "change", "intercept", "slope", "duty", "load", "price", "value")):
         values = [0, 1e-6, 1, 1e4, -273.15, math.inf]  # far beyond these, results are lost in round-off
     if name == "OilOut.flow":
         values = [0, 1e-300, 1e-12, 1, 1e4]  # a closed loop that is faster still is all but singular

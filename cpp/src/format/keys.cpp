@@ -134,7 +134,7 @@ struct HeatKeys : CommonKeys {
     }};
     const Record exchanger{"Exchanger", {
         {"ua", limit.of(Q::capacity), required(), "The heat transfer coefficient times the area.", {.unless = {"u"}}},
-        {"u", amount.of(Q::coefficient), optional(), "With area, in place of ua: the clean heat transfer coefficient.",
+        {"u", limit.of(Q::coefficient), optional(), "With area, in place of ua: the clean heat transfer coefficient.",
             {.since = 2, .needs = {"area"}, .excludes = {"ua"}}},
         {"area", amount.of(Q::area), optional(), "It enters the rating only with u or fouling."},
         {"fouling", amount.of(Q::resistance), optional(), "The resistance of the deposits on a unit of area.",

@@ -185,6 +185,9 @@ def target_misses(rating: Rating) -> dict[str, float]:
 
 
 def simulate(network: Network) -> Rating:
-    """Rates a network with its present bypasses, duties and split fractions. A target plays a part only for a unit that holds it."""
+    """Rates a network with its present bypasses, duties and split fractions.
+
+    A target plays a part only for a unit that holds it.
+    """
     network = as_network(network)
     return Rating(network, _core.rate(model_of(network)))
