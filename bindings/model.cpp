@@ -59,6 +59,11 @@ void register_model(py::module_& module) {
                      if (stream.duty != none) slots.push_back(stream.duty);
                  return std::pair(slots, model.network.slots());
              })
+        .def("check_fluids",
+             [](const Model& model, const Array<double>& state) {
+                 if (state.size() < model.network.slots()) throw InputError("", "the state is too short");
+                 model.network.check_fluids(to_span(state));
+             })
         .def("state_size", [](const Model& model) { return model.network.slots(); })
         .def("with_derived",
              [](const Model& model, const Array<double>& state) {

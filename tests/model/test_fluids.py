@@ -126,3 +126,20 @@ def test_a_saved_file_needs_no_coolprop(tmp_path, monkeypatch):
 def test_a_bad_fluid_is_named_with_its_place(keys, message):
     with pytest.raises(hk.InputError, match=message):
         plant(**keys)
+
+
+def test_no_stream_is_taken_beyond_the_points_of_its_fluid():
+    net = plant(
+        hot={"H": {"supply": 80, "mcp": 9, "path": ["E"]}}, exchangers={"E": {"ua": 20}}, keys={"path": ["E"]}
+    )
+    table = hk.sweep(net, {"H.supply": [80.0, 400.0]})  # the second would boil the water
+    assert list(table.status) == ["ok", "bad_input"]
+    assert "cold.C: comes to" in table.reason(1)
+    fixed = net.replace({"E.bypass": "none"})
+    assert list(hk.sweep(fixed, {"H.supply": [80.0, 400.0]}, optimal=True).status) == ["ok", "bad_input"]
+    with pytest.raises(hk.InputError, match="has points only from"):
+        hk.Evaluator(net, ["H.supply"], ["C.outlet"]).rate([400.0])
+    wide = net.replace({"H.supply": 400})
+    assert hk.sweep(wide, {"H.supply": [400.0]})["C.outlet"] == approx([151.83], abs=0.05)
+    with pytest.raises(hk.InputError, match="has points only from"):
+        hk.simulate(net.replace({"H.supply": -30}))  # and this would freeze it

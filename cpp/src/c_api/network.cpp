@@ -43,6 +43,7 @@ Model::Model(Value document)
     : network(read_network(std::move(document))), plan(network), nominal(network.parameters) {
     nominal.resize(network.slots());
     Rater(network, plan).rate(nominal);
+    network.check_fluids(nominal);
     nominal = with_derived(network, nominal);
 }
 

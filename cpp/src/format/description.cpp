@@ -92,6 +92,7 @@ class Describer {
         }
         if (keys.has("enthalpy")) {
             stream.enthalpy = points_of(keys["enthalpy"]);
+            stream.named_fluid = keys.has("fluid");
         } else if (keys.has("fluid")) {
             throw InputError("fluid",
                              "needs 'enthalpy' beside it, since the library has no properties of fluids; "

@@ -9,6 +9,9 @@ namespace {
 /// With a `vapour` fraction that says so, a supply this near to a change of phase is meant to lie at it.
 constexpr double saturation_reach = 0.1;
 
+/// That of the points of a fluid by name, so they hold this far beyond their ends too.
+constexpr double fluid_accuracy = 0.05;
+
 bool has_heat_capacity(const Description::Stream& stream) {
     return stream.cp || stream.cp_points || stream.enthalpy;
 }
@@ -73,6 +76,7 @@ void NetworkBuilder::link_streams() {
         [&](int s, int source) {
             streams[s].heat_capacity = streams[source].heat_capacity;
             streams[s].fluid = streams[source].fluid;
+            streams[s].known = streams[source].known;
         });
     for (int stream = 0; stream < count_of(streams); ++stream) add_vapour(stream);
 }
@@ -104,6 +108,9 @@ void NetworkBuilder::add_fluid(int index) {
         fail(error.place(), error.cause());
     }
     stream.heat_capacity = fluid->reference_cp();
+    if (from.named_fluid && from.enthalpy)
+        stream.known = {from.enthalpy->front().first - fluid_accuracy,
+                        from.enthalpy->back().first + fluid_accuracy};
     if (fluid->is_constant()) return;
     const auto [first, last] = fluids_by_cp_.equal_range(stream.heat_capacity);
     const auto same =

@@ -25,6 +25,16 @@ std::string what_is_allowed(Field field, Range range, double value) {
     return field == Field::target_high ? "a number or inf" : "a finite number";
 }
 
+/// The first node outside the temperatures at which its fluid is known, or none.
+int unknown_to_fluid(const Network& net, std::span<const double> state) {
+    for (const Network::Stream& stream : net.streams)
+        for (int node = stream.pass.inlet; stream.known && node <= stream.pass.outlet; ++node)
+            if (const double at = state[net.temperature_slot(node)];
+                at < stream.known->low || at > stream.known->high)
+                return node;
+    return none;
+}
+
 }  // namespace
 
 Range finite_range(Field field) {
@@ -110,6 +120,22 @@ void Network::check_value(int slot, double value) const {
         throw InputError(place_of(owners[slot]) + "." + key_of(*this, slot),
                          "must be " + what_is_allowed(fields[slot], range_of(slot), value) + ", not " +
                              number_text(value));
+}
+
+bool Network::keeps_to_fluids(std::span<const double> state) const {
+    return unknown_to_fluid(*this, state) == none;
+}
+
+void Network::check_fluids(std::span<const double> state) const {
+    const int node = unknown_to_fluid(*this, state);
+    if (node == none) return;
+    const auto rounded = [](double value) { return number_text(std::round(value * 100) / 100); };
+    const int stream = flows[nodes[node].flow].stream;
+    throw InputError(place_of({Item::Kind::stream, stream}),
+                     "comes to " + rounded(state[temperature_slot(node)]) +
+                         " °C, but its fluid has points only from " + rounded(streams[stream].known->low) +
+                         " to " + rounded(streams[stream].known->high) +
+                         " °C. If the fluid exists there, state a wider range of a supply in [disturbances]");
 }
 
 void Network::check(std::span<double> state) const {

@@ -161,6 +161,7 @@ class Worker {
         }
         const auto& x = optimizer_.simplex.values();
         model.write_solution(x, state_);
+        if (!job_.network.keeps_to_fluids(state_)) return ScenarioStatus::bad_input;
         const auto set_bypass = [&](int slot) {
             if (job_.network.fields[slot] != Field::bypass || !model.is_setting(slot)) return;
             const auto& transfer = model.transfer_limits[job_.network.owners[slot].index];

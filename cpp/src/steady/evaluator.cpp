@@ -30,36 +30,38 @@ Evaluator::Evaluator(const Network& network, const Plan& plan, std::vector<int> 
 
 Evaluator::~Evaluator() = default;
 
-void Evaluator::set(std::span<const double> values, std::span<double> results, std::span<double> matrix) {
+void Evaluator::set(std::span<const double> values) {
     std::ranges::copy(net_.parameters, state_.begin());
-    try {
-        set_inputs(net_, inputs_, values, state_);
-    } catch (...) {
-        std::ranges::fill(results, std::nan(""));
-        std::ranges::fill(matrix, std::nan(""));
-        throw;
-    }
+    set_inputs(net_, inputs_, values, state_);
 }
 
 void Evaluator::read(std::span<const double> state, std::span<double> results) {
+    net_.check_fluids(state);
     if (!results.empty()) reader_.read(state, results.data());
 }
 
-void Evaluator::rate(std::span<const double> values, std::span<double> results) {
+void Evaluator::rate(std::span<const double> values, std::span<double> results) try {
     if (program_ && program_->rate(values, results)) return;
-    set(values, results, {});
+    set(values);
     rater_.rate(state_);
     read(state_, results);
+} catch (...) {
+    std::ranges::fill(results, std::nan(""));
+    throw;
 }
 
 void Evaluator::gains(std::span<const double> values, std::span<double> results, std::span<double> matrix,
-                      const Poll& poll) {
-    set(values, results, matrix);
+                      const Poll& poll) try {
+    set(values);
     const std::span<const double> rated = gains_.fill(state_, matrix, poll);
     // The results are those of `rate` to the last bit, so that a line search sees one function.
     if (program_ && program_->rate(values, results)) return;
     if (rated.empty()) rater_.rate(state_);
     read(rated.empty() ? state_ : rated, results);
+} catch (...) {
+    std::ranges::fill(results, std::nan(""));
+    std::ranges::fill(matrix, std::nan(""));
+    throw;
 }
 
 }  // namespace henkit

@@ -36,7 +36,7 @@ class Places {
 
 /// A lane that has not settled in this many rounds of a loop is irregular. Switches take 2 or 3, and
 /// estimates 4.
-constexpr double most_rounds = 16;
+constexpr double most_repeats = 16;
 
 class Assembler {
   public:
@@ -134,7 +134,7 @@ class Assembler {
         for (std::size_t back : {program_.runs.size() - start.run, program_.words.size() - start.word,
                                  program_.constants.size() - start.constant})
             program_.words.push_back(static_cast<std::uint32_t>(back));
-        program_.constants.push_back(most_rounds);
+        program_.constants.push_back(most_repeats);
         for (int id : held) read(id);
     }
 

@@ -49,6 +49,7 @@ class Recorder {
         if (std::ranges::any_of(factors_.pivot, [](Value pivot) { return std::isnan(pivot.number); }))
             tape_.usable = false;
         tape_.timing = Tape::Timing::at_once;
+        require_known_fluids();
         std::vector<Value> results, by;
         for (int slot : layout_.outputs) store(results.emplace_back(equations_.result(slot)));
         for (int slot : layout_.slopes) by.push_back(parameters_[slot]);
@@ -113,6 +114,19 @@ class Recorder {
             Sum<Value> taken;
             for (Value fraction : fractions.first(split.branches - 1)) taken.add(Value(1), fraction);
             fractions.back() = last_fraction(taken.take());
+        }
+    }
+
+    /// As `Network::keeps_to_fluids`.
+    void require_known_fluids() {
+        for (const auto& stream : net_.streams) {
+            if (!stream.known) continue;
+            const Value lowest = equations_.enthalpy(stream, Value(stream.known->low), Value(0)).value;
+            const Value highest = equations_.enthalpy(stream, Value(stream.known->high), Value(1)).value;
+            for (int node = stream.pass.inlet; node <= stream.pass.outlet; ++node) {
+                require_order(lowest, equations_.rows.x[node]);
+                require_order(equations_.rows.x[node], highest);
+            }
         }
     }
 

@@ -125,6 +125,7 @@ class SlowPath {
             return false;
         }
         tally_.add({1, {}});
+        if (!net_.keeps_to_fluids(state_)) return false;
         layout_.write(*results_, state_, scenario, output_);
         return true;
     }

@@ -175,6 +175,7 @@ def operate(
         model_of(network), highs, is_cheaper_asked(reversal), seconds(time_limit)
     )
     if feasible:
+        model_of(network).check_fluids(state)
         return Operation(network, state, codes, prices, (proved, bound))
     if not finished:
         raise TimeoutError("the search ended before it found a way to meet the targets or ruled one out")

@@ -190,4 +190,6 @@ def simulate(network: Network) -> Rating:
     A target plays a part only for a unit that holds it.
     """
     network = as_network(network)
-    return Rating(network, _core.rate(model_of(network)))
+    state = _core.rate(model_of(network))
+    model_of(network).check_fluids(state)
+    return Rating(network, state)

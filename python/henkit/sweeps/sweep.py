@@ -24,6 +24,7 @@ from henkit.operation.operate import (
     operate,
 )
 from henkit.splits.balance import Balancer, Method
+from henkit.steady.evaluator import Evaluator
 from henkit.steady.rating import simulate
 from henkit.steady.scenarios import as_column, rate_scenarios, with_scenarios
 from henkit.steady.table import Table, coded_table, keep_failures, keep_units, move_into
@@ -86,6 +87,9 @@ class Sweeper:
             return f"the splits do not settle under the policy {self.balance!r} from the sweep's one start"
         if not self.optimal:
             simulate(network)
+            Evaluator(self.network, list(values), "cost").rate(
+                list(values.values())
+            )  # with the sweep's own fluids
             return ""
         best = operate(network, reversal=self.reversal, time_limit=self.time_limit)
         if best.proved or not is_cheaper_asked(self.reversal):

@@ -45,6 +45,8 @@ struct Description {
         std::optional<double> cp{};
         std::optional<Points> cp_points{};
         std::optional<Points> enthalpy{};
+        bool named_fluid =
+            false;  ///< the enthalpy points are those of a real fluid, and hold only between their ends
         std::optional<double> vapour{};      ///< of a supply at a change of phase
         std::optional<std::string> after{};  ///< the stream at whose outlet it begins
         double change = 0;                   ///< the step in temperature from that outlet

@@ -101,6 +101,8 @@ class Network {
 
         /// Its capacity flow is this times its flow: 1 if the slot `mcp` is one, and else its (reference) cp.
         double heat_capacity = 1;
+        /// The temperatures between which its fluid is known, if that is one by name.
+        std::optional<Range> known{};
         int fluid = none;   ///< none if its heat capacity is constant
         int vapour = none;  ///< slot, if it has a change of phase
         /// The stream at whose outlet it begins. It then has no `supply`, but the slot `change`.
@@ -238,6 +240,11 @@ class Network {
     /// The same, but it checks every parameter, and throws InputError with the cause.
     void check(std::span<double> state) const;
     void check_value(int slot, double value) const;
+    /// A stream that leaves the temperatures at which its fluid is `known` could pass a change of phase
+    /// unseen. The first says whether none does in a solved state, and the second throws InputError if one
+    /// does.
+    bool keeps_to_fluids(std::span<const double> state) const;
+    void check_fluids(std::span<const double> state) const;
     /// As `finite_range` and `allows`, which do not know that a composition is not negative.
     Range range_of(int slot) const;
     bool accepts(int slot, double value) const;

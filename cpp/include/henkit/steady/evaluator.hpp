@@ -23,7 +23,7 @@ class Evaluator {
     Evaluator(const Network& network, const Plan& plan, std::vector<int> inputs, std::vector<int> outputs);
     ~Evaluator();
 
-    /// Throws InputError for values that are not allowed, and leaves NaN.
+    /// Throws InputError for values that are not allowed or have no solution, and leaves NaN.
     void rate(std::span<const double> values, std::span<double> results);
     /// `matrix` is outputs by inputs, stored by rows. `results` may be empty.
     void gains(std::span<const double> values, std::span<double> results, std::span<double> matrix,
@@ -33,7 +33,7 @@ class Evaluator {
     std::size_t output_count() const { return outputs_.size(); }
 
   private:
-    void set(std::span<const double> values, std::span<double> results, std::span<double> matrix);
+    void set(std::span<const double> values);
     void read(std::span<const double> state, std::span<double> results);
 
     const Network& net_;
