@@ -28,6 +28,10 @@ Superstructure superstructure_of(py::handle from) {
             contact += 3;
         }
     }
+    using Curved = std::tuple<int, int, Fluid, double, double>;
+    for (auto& [period, stream, fluid, supply, target] : from.attr("curves").cast<std::vector<Curved>>())
+        problem.periods.at(period).streams.at(stream).curved = std::make_shared<Superstructure::Enthalpies>(
+            Superstructure::Enthalpies{std::move(fluid), supply, target});
     problem.rules = {count, count};
     for (int i = 0; i < count * count; ++i)
         problem.rules.entries[i] = static_cast<Superstructure::Rule>(rules.data()[i]);

@@ -2,6 +2,7 @@
 #include <numeric>
 #include <utility>
 
+#include "henkit/model/curved_exchanger.hpp"
 #include "henkit/operation/simplex.hpp"
 #include "henkit/synthesis/relaxation.hpp"
 #include "henkit/synthesis/search.hpp"
@@ -250,4 +251,40 @@ TEST_CASE("every seed comes near the design of Yee and Grossmann (1990), and mos
         found += near(search.best().cost, published, 0.1);
     }
     CHECK(found >= 3);
+}
+
+TEST_CASE("a unit on curves has exact derivatives, and room just where it keeps the approach") {
+    const Fluid steam = Fluid::with_enthalpy({{20, 0}, {150, 540}, {150, 900}, {300, 1200}});
+    const Fluid oil = Fluid::with_cp({{0, 1}, {120, 3}, {300, 2}});
+    const std::pair<Curve, Curve> pairs[]{
+        {steam.curve(), oil.curve()}, {oil.curve(), oil.curve()}, {straight_curve, oil.curve()}};
+    for (const auto& [hot, cold] : pairs) {
+        const auto at = [](const Curve& curve, double t) { return enthalpy_at(curve, t, 0).value; };
+        const CurvedUnit::Ends ends{at(hot, 190), at(hot, 70), at(cold, 15), at(cold, 135)};
+        const double duty = ends[0] - ends[1];
+        const double least =
+            least_approach({}, duty, {hot, 1, ends[0]}, {cold, duty / (ends[3] - ends[2]), ends[2]}).value;
+        CHECK(CurvedUnit{hot, cold, Mean::exact, least - 1e-9}.at(ends).has_value());
+        CHECK(!CurvedUnit{hot, cold, Mean::exact, least + 1e-9}.at(ends).has_value());
+        for (Mean mean : {Mean::exact, Mean::chen, Mean::paterson}) {
+            const auto measures = [&](int end, double step) {
+                CurvedUnit::Ends moved = ends;
+                moved[end] += step;
+                const auto [inverse_mean, rooms] = CurvedUnit{hot, cold, mean, least / 2}.slopes_at(moved);
+                return std::array{inverse_mean * Jet(1e4), rooms[0], rooms[1], rooms[2]};
+            };
+            constexpr double step = 1e-4;
+            for (int i = 0; i < Jet::arguments; ++i) {
+                const auto below = measures(i, -step);
+                const auto here = measures(i, 0);
+                const auto above = measures(i, step);
+                for (std::size_t m = 0; m < here.size(); ++m) {
+                    CHECK(near(here[m].by[i], (above[m].value - below[m].value) / (2 * step), 1e-6));
+                    for (int j = 0; j < Jet::arguments; ++j)
+                        CHECK(near(here[m].by_both[i][j], (above[m].by[j] - below[m].by[j]) / (2 * step),
+                                   1e-6));
+                }
+            }
+        }
+    }
 }

@@ -163,12 +163,14 @@ void NetworkBuilder::require_anchors() {
         pending.pop_back();
         for (int next : downstream[node]) fix(next);
     }
+    const std::string remedy =
+        net_.exchangers.empty() && net_.utility_units.empty()
+            ? "for targets or a design, give one of its streams a supply instead"
+            : "it needs an exchanger with a stream that has a supply, or a unit that holds a target";
     for (item_ = {Kind::stream, 0}; item_.index < count_of(net_.streams); ++item_.index)
         if (const auto& stream = net_.streams[item_.index];
             stream.in_closed_loop && !fixed[stream.pass.inlet])
-            fail("after",
-                 "closes a loop in which nothing fixes the temperature: it needs an exchanger with a stream "
-                 "that has a supply, or a unit that holds a target");
+            fail("after", "closes a loop in which nothing fixes the temperature: " + remedy);
 }
 
 }  // namespace henkit

@@ -53,6 +53,7 @@ void Barrier::clear() {
     quotients_.clear();
     quotients_at_.clear();
     elements_.clear();
+    curved_.clear();
 }
 
 int Barrier::variable(double start, bool shrinks) {
@@ -106,7 +107,11 @@ bool Barrier::evaluate(bool lift) {
         const auto [first, second, one_end, other_end] = element.forms;
         element.numerator = second == none ? MeanSlopes{value(first), 1, 0}
                                            : mean_of(Mean::exact, value(first), value(second));
-        element.denominator = mean_of(element.mean, value(one_end), value(other_end));
+        if (element.curved == none) {
+            element.denominator = mean_of(element.mean, value(one_end), value(other_end));
+        } else if (!evaluate_curves(element)) {
+            return false;
+        }
         element.size = element.numerator.value / element.denominator.value;
         element.cost = element.factor *
                        (element.exponent == 1 ? element.size : std::pow(element.size, element.exponent));
@@ -129,6 +134,8 @@ bool Barrier::evaluate(bool lift) {
         if (!(forms_[f].value > forms_[f].floor)) return false;
         logs.add(forms_[f].value - forms_[f].floor);
     }
+    for (const Curved& curved : curved_)
+        for (const Room& room : curved.rooms) logs.add(room.slack);
     for (const Form& form : forms_) objective_ += form.price * form.value;
     logs_ = logs.total();
     return std::isfinite(objective_);
@@ -212,6 +219,7 @@ void Barrier::assemble(Priced& element) {
         }
         if (!paid) outer(forms[i], element.ceiling, -dual_per_slack * slope * by);
     }
+    if (element.curved != none) assemble_curves(element, {slope, weight, along, dual_per_slack});
     if (paid) return;
     gather(by_logs_, element.ceiling, 1 / element.slack);
     outer(element.ceiling, element.ceiling, dual_per_slack / 2);
@@ -336,7 +344,17 @@ double Barrier::longest_step() {
             if (element.forms[i] != none)
                 element.change -=
                     element.exponent * element.cost * element.slopes[i] * forms_[element.forms[i]].change;
+        if (element.curved != none) {
+            const Curved& curved = curved_[element.curved];
+            element.change -= element.exponent * element.cost * change_of(curved, curved.slopes);
+        }
         limit(element.slack, element.change);
+    }
+    for (Curved& curved : curved_) {
+        for (Room& room : curved.rooms) {
+            room.change = change_of(curved, room.slopes);
+            limit(room.slack, room.change);
+        }
     }
     return length;
 }
@@ -348,6 +366,8 @@ void Barrier::move_duals(double mu) {
     for (int f : floored_) move(forms_[f].dual, forms_[f].value - forms_[f].floor, forms_[f].change);
     for (Priced& element : elements_)
         if (element.ceiling != none) move(element.dual, element.slack, element.change);
+    for (Curved& curved : curved_)
+        for (Room& room : curved.rooms) move(room.dual, room.slack, room.change);
 }
 
 /// False, and back at the same point, if no step lowers the merit.
@@ -381,10 +401,12 @@ Barrier::Status Barrier::solve(double precision) {
     if (!start()) return Status::no_start;
     if (variables_ == 0) return Status::converged;
     // A program may have ceilings alone: that of one stream with one utility, in several periods.
-    const double count = std::max(count_of(floored_), 1);
+    const double count = std::max(count_of(floored_) + CurvedUnit::sections * count_of(curved_), 1);
     double mu = std::max(first_gap * std::abs(objective_) / count, precision);
     for (int f : floored_) forms_[f].dual = mu / (forms_[f].value - forms_[f].floor);
     for (Priced& element : elements_) element.dual = element.ceiling == none ? 0 : mu / element.slack;
+    for (Curved& curved : curved_)
+        for (Room& room : curved.rooms) room.dual = mu / room.slack;
     direction_.resize(width_);
     shift_ = 0;
     for (int steps = 0; steps < max_newton_steps; ++steps) {

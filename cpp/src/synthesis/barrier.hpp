@@ -5,7 +5,8 @@
 ///                 ceiling(x) >= factor * size(x)^exponent   for the other elements.
 ///
 /// A *form* is affine in the variables and in quotients of earlier forms. An *element* is a unit in one
-/// period, and its size a ratio of two means of forms, such as duty / LMTD.
+/// period, and its size a ratio of two means of forms, such as duty / LMTD. On curves its denominator is
+/// the mean of a `CurvedUnit`, whose rooms are further constraints.
 ///
 /// The method is a primal-dual barrier method with a line search (Nocedal and Wright, 2006, chapter 19). With
 /// the slacks s_i(x) > 0 of the constraints and their duals z_i, a Newton step on f - mu * sum of ln s_i
@@ -22,6 +23,7 @@
 #include <vector>
 
 #include "henkit/synthesis/superstructure.hpp"
+#include "synthesis/curved_unit.hpp"
 
 namespace henkit {
 
@@ -61,6 +63,8 @@ class Barrier {
     void set_floor(int form, double floor) { forms_[form].floor = floor; }
     void add_price(int form, double price) { forms_[form].price += price; }
     void add(const Element& element) { elements_.push_back({element}); }
+    /// An element that has only its first form, the duty. `ends` are the forms of `CurvedUnit::Ends`.
+    void add(const Element& element, const CurvedUnit& unit, const std::array<int, 4>& ends);
 
     /// Goes down to this barrier parameter. The objective should be near 1.
     Status solve(double precision);
@@ -87,6 +91,26 @@ class Barrier {
         double wanted = 0;  ///< the slack that a lifted ceiling leaves
         MeanSlopes numerator{}, denominator{};
         std::array<double, 4> slopes{};  ///< of the logarithm of the size
+        int curved = none;
+    };
+    struct Room {
+        double slack = 0;
+        double dual = 0;
+        double change = 0;
+        CurvedUnit::Ends slopes{};
+    };
+    struct Curved {
+        CurvedUnit unit;
+        std::array<int, 4> ends;
+        CurvedUnit::Ends slopes{};  ///< of the logarithm of the size
+        std::array<Room, CurvedUnit::sections> rooms{};
+    };
+    /// How the derivatives of an element's L = ln size enter the matrix; see `assemble`.
+    struct Weights {
+        double slope;   ///< of the cost, by L
+        double weight;  ///< of the second derivatives
+        double along;   ///< of the products of the first ones
+        double dual_per_slack;
     };
 
     bool start();
@@ -94,6 +118,11 @@ class Barrier {
     bool evaluate(bool lift);
     void assemble();
     void assemble(Priced& element);
+    CurvedUnit::Ends ends_of(const Curved& curved) const;
+    bool evaluate_curves(Priced& element);
+    void assemble_curves(const Priced& element, const Weights& weights);
+    /// To first order, of a function with these slopes by the ends.
+    double change_of(const Curved& curved, const CurvedUnit::Ends& slopes) const;
     void outer(int first, int second, double weight);
     void gather(std::vector<double>& into, int form, double weight) const;
     void fold_quotients();
@@ -112,6 +141,7 @@ class Barrier {
     std::vector<int> floored_, quotients_at_;
     std::vector<Quotient> quotients_;
     std::vector<Priced> elements_;
+    std::vector<Curved> curved_;
     double objective_ = 0, logs_ = 0, shift_ = 0;
     /// The gradients of the objective, of the logarithms and of the Lagrangian; the first two solved.
     std::vector<double> by_cost_, by_logs_, by_duals_, to_cost_, to_logs_;

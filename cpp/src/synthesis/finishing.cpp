@@ -2,6 +2,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/roots.hpp"
+#include "henkit/model/curved_exchanger.hpp"
 #include "henkit/model/exchanger.hpp"
 #include "synthesis/sizing.hpp"
 
@@ -20,6 +22,17 @@ constexpr int most_nodes = 300, most_nodes_without_design = 3000;
 constexpr double integrality_tolerance = 1e-6, least_improvement = 1e-9;
 /// On each UA, so that round-off leaves the design point operable.
 constexpr double margin = 1e-9;
+
+/// The bypass at which an exchanger on curves has this duty. It is on the hot side unless that is infinite.
+double curved_bypass(double ua, double duty, const CurvedSide& hot, const CurvedSide& cold) {
+    const auto excess = [&](double through) {
+        std::array sides{hot, cold};
+        sides[hot.capacity < HUGE_VAL ? 0 : 1].capacity *= through;
+        return curved_duty({}, ua, sides[0], sides[1]).value - duty;
+    };
+    const double spare = excess(1);
+    return spare > 3 * margin * duty ? 1 - rising_root(excess, 0, -duty, 1, spare, margin * duty) : 0;
+}
 
 }  // namespace
 
@@ -121,8 +134,15 @@ void Sizer::rate(Design::Sized& sized, const Design& design) const {
         const Line line = problem_.periods[p].contacts(hot, cold).line;
         const double hot_out = problem_.is_utility(hot) ? service.hot_in : service.hot_out,
                      cold_out = problem_.is_utility(cold) ? service.cold_in : service.cold_out;
-        const double mean =
-            mean_of(Mean::exact, service.hot_in - line(cold_out), hot_out - line(service.cold_in)).value;
+        const auto& streams = problem_.periods[p].streams;
+        double mean = 0;
+        if (streams[hot].curved || streams[cold].curved) {
+            const CurvedUnit unit{streams[hot].curve(), streams[cold].curve(), Mean::exact, 0};
+            mean = 1 / unit.at({service.hot_in, hot_out, service.cold_in, cold_out}).value().inverse_mean;
+        } else {
+            mean =
+                mean_of(Mean::exact, service.hot_in - line(cold_out), hot_out - line(service.cold_in)).value;
+        }
         sized.ua = trays ? sized.size : std::max(sized.ua, service.duty / mean * (1 + margin));
     }
     for (int p = 0; p < periods_ && stage != Unit::at_the_end; ++p) {
@@ -135,6 +155,12 @@ void Sizer::rate(Design::Sized& sized, const Design& design) const {
                          service.cold_share *
                          (design.flows(p, cold) > 0 ? design.flows(p, cold) : now.streams[cold].flow) /
                          line.slope;
+        if (now.streams[hot].curved || now.streams[cold].curved) {
+            service.bypass =
+                curved_bypass(sized.ua, service.duty, {now.streams[hot].curve(), hot_flow, service.hot_in},
+                              {now.streams[cold].curve(), cold_flow, service.cold_in});
+            continue;
+        }
         const double wanted = service.duty / (service.hot_in - line(service.cold_in));
         if (std::min(hot_flow, cold_flow) < HUGE_VAL &&
             wanted < conductance(law, sized.ua, hot_flow, cold_flow) * (1 - 3 * margin))

@@ -1,5 +1,6 @@
 // From a structure to its program. Temperatures are affine in the duties where branches mix isothermally;
-// chosen fractions and solvent flows bring in quotients.
+// chosen fractions and solvent flows bring in quotients. On a curve the forms hold reduced enthalpies
+// instead.
 #include "synthesis/sizing.hpp"
 
 #include <algorithm>
@@ -220,7 +221,7 @@ void Sizer::follow_stages(int stream, int period) {
     const int side = index_of(problem_.streams[stream].side), whole = solvent_flows_(period, stream);
     const double sign = sign_of(problem_.streams[stream].side),
                  per_duty = whole == none ? 1 / condition.flow : 1;
-    int taken = form(0, {}), inlet = form(condition.supply, {});
+    int taken = form(0, {}), inlet = form(condition.inlet(), {});
     for (int first = 0; first < count_of(along_[stream]);) {
         const auto units = group(stream, first);
         if (units.empty()) break;
@@ -231,7 +232,7 @@ void Sizer::follow_stages(int stream, int period) {
         taken = program_.end();
         const bool needed = whole == none || first < count_of(along_[stream]);
         const int mixed = !needed         ? none
-                          : whole == none ? form(condition.supply, {{taken, sign * per_duty}})
+                          : whole == none ? form(condition.inlet(), {{taken, sign * per_duty}})
                                           : form_of(program_.quotient(taken, whole), sign, condition.supply);
         for (int u : units) {
             SideForms& forms = served(u, period).sides[side];
@@ -272,10 +273,10 @@ void Sizer::follow_utilities(int stream, int period, int taken) {
             program_.set_floor(forms.duty, 0);
         }
         program_.add_price(forms.duty, now.weight * utility.price / scale_);
-        forms.sides[side].inlet = form(condition.supply, {{taken, per_duty}});
+        forms.sides[side].inlet = form(condition.inlet(), {{taken, per_duty}});
         if (!last) taken = form(0, {{taken, 1}, {forms.duty, 1}});
         forms.sides[side].outlet =
-            last ? form(condition.target, {}) : form(condition.supply, {{taken, per_duty}});
+            last ? form(condition.outlet(), {}) : form(condition.inlet(), {{taken, per_duty}});
         forms.sides[1 - side].inlet = form(utility.supply, {});
         forms.sides[1 - side].outlet = form(utility.target, {});
         if (last) return;
@@ -306,6 +307,15 @@ void Sizer::add_unit(int u, Range trays) {
     for (int p = 0; p < periods_; ++p) {
         const auto [line, approach] = problem_.periods[p].contacts(unit.hot, unit.cold);
         const auto [duty, sides] = served(u, p);
+        const auto& hot = problem_.periods[p].streams[unit.hot];
+        const auto& cold = problem_.periods[p].streams[unit.cold];
+        if (hot.curved || cold.curved) {
+            program_.add(
+                {{duty, none, none, none}, factor, law.exponent, problem_.mean, ceiling, ceilings_[u]},
+                {hot.curve(), cold.curve(), problem_.mean, approach * (1 - approach_slack)},
+                {sides[0].inlet, sides[0].outlet, sides[1].inlet, sides[1].outlet});
+            continue;
+        }
         const int hot_end = form(-line.intercept, {{sides[0].inlet, 1}, {sides[1].outlet, -line.slope}}),
                   cold_end = form(-line.intercept, {{sides[0].outlet, 1}, {sides[1].inlet, -line.slope}});
         for (int end : {hot_end, cold_end}) program_.set_floor(end, approach * (1 - approach_slack));

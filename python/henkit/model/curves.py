@@ -37,6 +37,20 @@ class HeatCurve:
         starts = np.unique(self.fluid.pieces()[1:, 0]) if self.fluid else np.zeros(0)
         return np.concatenate([[low], starts[(starts > low) & (starts < high)], [high]])
 
+    def capacity_slopes(self, enthalpies: Floats) -> Floats:
+        """How fast the stream's flow times its cp rises with the temperature; at a corner, above it."""
+        if self.fluid is None:
+            return np.zeros(len(enthalpies))
+        starts, _, slopes, bends = self.fluid.pieces().T
+        pieces = np.searchsorted(starts[1:], enthalpies, "right")
+        return np.asarray(self.capacity * bends[pieces] / np.where(slopes > 0, slopes, 1.0)[pieces] ** 2)
+
+    def has_fluid_of(self, other: "HeatCurve") -> bool:
+        """Whether both have the same curve, so that an enthalpy can carry over."""
+        if self.fluid is None or other.fluid is None or self.reference_cp != other.reference_cp:
+            return False
+        return np.array_equal(self.fluid.pieces(), other.fluid.pieces())
+
     @property
     def bends(self) -> bool:
         """Whether it has `cp` points. Otherwise it is straight from corner to corner."""

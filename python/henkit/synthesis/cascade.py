@@ -1,6 +1,7 @@
 """The heat or mass cascade as an LP in the utilities' duties or the solvents' flows.
 
-Nothing moves uphill, so what is given below a level must be taken below it. Each level is a row.
+Nothing moves uphill, so what is given below a level must be taken below it. Each level is a row. Where a
+cp varies smoothly the tightest level may lie between two corners, and `levels_of` finds it.
 """
 
 import math
@@ -13,7 +14,7 @@ from henkit.common.arguments import Floats
 from henkit.common.text import listing, number
 from henkit.errors import Infeasible, InputError
 from henkit.operation import highs
-from henkit.synthesis.profiles import Profile, Span, points_at
+from henkit.synthesis.profiles import Profile, Span, levels_of, points_at
 from henkit.synthesis.streams import Medium, Role
 
 MOST_ROWS = 2_000_000
@@ -48,8 +49,10 @@ class Cascade:
             groups.setdefault(tuple(solvent.line(giver.name) for solvent in self.solvents), []).append(giver)
         self.groups = list(groups.values()) or [[]]
         self.lines = np.array(list(groups), float).reshape(len(self.groups), len(self.solvents), 2)
-        self.given = [Profile([self.span(medium) for medium in group]) for group in self.groups]
-        self.taken = Profile([self.span(medium) for medium in self.streams if not medium.gives])
+        self.given = [Profile(self.spans(*group)) for group in self.groups]
+        self.taken = Profile(self.spans(*(medium for medium in self.streams if not medium.gives)))
+        self.stream_levels = levels_of(self.given[0], self.taken)
+        """Of a heat cascade: the levels without those of the utilities."""
         self.levels, self.closed = self._points()
         self.matrix, self.need = self.rows(self.levels, self.closed)
 
@@ -58,12 +61,20 @@ class Cascade:
         return round(potential + (-medium.approach if medium.gives else medium.approach), self._digits)
 
     def span(self, medium: Medium) -> Span:
-        return self.level(medium, medium.supply), self.level(medium, medium.target), medium.load
+        """Of a utility or a solvent."""
+        return Span(self.level(medium, medium.supply), self.level(medium, medium.target), medium.load)
+
+    def spans(self, *media: Medium) -> list[Span]:
+        return [
+            Span(self.level(medium, first), self.level(medium, last), load, growth)
+            for medium in media
+            for first, last, load, growth in medium.spans()
+        ]
 
     def _points(self) -> tuple[Floats, NDArray[np.bool_]]:
         if not self.solvents:
-            at_agents = [end for agent in self.agents for end in self.span(agent)[:2]]
-            levels, closed = points_at([*self.given[0].levels, *self.taken.levels, *at_agents])
+            at_agents = [end for medium in self.agents for end in self.span(medium)[:2]]
+            levels, closed = points_at([*self.stream_levels, *at_agents])
             return levels[:, None], closed
         slopes, intercepts = self.lines[..., 0], self.lines[..., 1]
         ends = np.array([self.span(solvent)[:2] for solvent in self.solvents]).T
@@ -104,13 +115,13 @@ class Cascade:
         )
         matrix = np.zeros((len(levels), len(self.agents)))
         for column, agent in enumerate(self.agents):
-            low, high, _ = self.span(agent)
+            low, high, *_ = self.span(agent)
             if agent.role is Role.SOLVENT:
                 slopes, intercepts = self.lines[:, column].T
                 lean = np.where(given.T > 0, (levels - intercepts) / slopes, low).max(1)
                 matrix[:, column] = (np.clip(lean, low, high) - low).round(self._digits - 1)
             else:
-                below = Profile([(low, high, 1.0)]).below(levels[:, 0], closed)
+                below = Profile([Span(low, high, 1.0)]).below(levels[:, 0], closed)
                 matrix[:, column] = below * (-1.0 if agent.gives else 1.0)
         return matrix, given.sum(0) - self.taken.below(levels[:, 0], closed)
 

@@ -105,7 +105,9 @@ class FlexibleDesign:
         model, point = model_of(network), {}
         for name, value, low, high in zip(box.names, box.nominal + offsets, box.low, box.high, strict=True):
             allowed = model.allows(model.slot(name), value)
-            point[name.removesuffix("_high")] = float(value if allowed else min(max(value, low), high))
+            solvent = name.rpartition(".")[0] in network.lean
+            key = name.removesuffix("_high") if solvent else name
+            point[key] = float(value if allowed else min(max(value, low), high))
         return point
 
     @staticmethod

@@ -130,8 +130,10 @@ class Layout:
         for medium, flow in zip(self._superstructure.periods[period].media, self._flows[period], strict=True):
             if medium.role is Role.SOLVENT:
                 found[f"{medium.name}.flow"] = flow
-            elif medium.flow == 0:
-                found[f"{medium.name}.target"] = medium.supply  # Nothing can move a stream that is off.
+            elif medium.flow == 0:  # Nothing can move a stream that is off.
+                banded = isinstance(self._superstructure.problem.streams[medium.name].target, tuple)
+                for key in ("target_low", "target_high") if banded else ("target",):
+                    found[f"{medium.name}.{key}"] = medium.supply
         return found
 
     def _tables(self) -> Mapping[str, dict[str, Any]]:

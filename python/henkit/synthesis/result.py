@@ -9,7 +9,7 @@ from henkit.common.plottable import Plottable
 from henkit.common.text import Printable, counted, listing, number, paragraphs, table
 from henkit.control.ssd import SsdPairing
 from henkit.flexibility.index import Flexibility
-from henkit.model.network import Network, words_of
+from henkit.model.network import Network, model_of, words_of
 from henkit.steady.rating import simulate
 from henkit.synthesis.bounds import CLOSED
 from henkit.synthesis.networks import DesignedUnit
@@ -55,6 +55,8 @@ class Synthesis(Printable, Plottable):
     """The designs on the way to a flexible one."""
     pairing: SsdPairing | None = None
     """The SSD pairing of a flexible design at the nominal point; None where it has none."""
+    remarks: tuple[str, ...] = ()
+    """What the design and its bound assume beyond the problem, such as where in its band a stream ends."""
     _by_approach: bool = False
 
     @property
@@ -66,8 +68,8 @@ class Synthesis(Printable, Plottable):
 
     @property
     def proved(self) -> bool:
-        """Whether the gap is at most 1e-4."""
-        return self.gap <= CLOSED
+        """Whether the gap is at most 1e-4. Never where a heat capacity varies."""
+        return self.gap <= CLOSED and not model_of(self.network).has_curves()
 
     @property
     def capital_cost(self) -> float:
@@ -104,6 +106,7 @@ class Synthesis(Printable, Plottable):
             **{name: getattr(self, name) for name in figures},
             "units": [{keys.get(key, key): value for key, value in asdict(u).items()} for u in self.units],
             **({"flows": lean_flows(self)} if lean_flows(self) else {}),
+            **({"remarks": self.remarks} if self.remarks else {}),
             "flexibility": plain(self.flexibility),
             "rounds": [{**vars(trial), "pairing": plain(trial.pairing)} for trial in self.rounds],
             "pairing": plain(self.pairing),
@@ -172,6 +175,7 @@ class Synthesis(Printable, Plottable):
             ),
             f"{len(self.subnetworks)} subnetworks: {groups}" if len(self.subnetworks) > 1 else "",
             self._flexible_text(max_rows),
+            "\n".join(self.remarks),
         )
 
 

@@ -133,7 +133,8 @@ class Solver:
             for arcs in (transport.QUICK, transport.FINE)[: 1 + (candidates > _MOST_CANDIDATES / 4)]:
                 least = transport.least_cost(superstructure, meets, self._operating, arcs, self._left())
                 self.bound = max(self.bound, least)
-            if candidates <= _MOST_CANDIDATES and goes_on(self.bound):
+            # The relaxation takes temperatures to be linear in the duties.
+            if candidates <= _MOST_CANDIDATES and not superstructure.curves and goes_on(self.bound):
                 nodes = effort.work / _STEPS_A_NODE if effort.work else math.inf
                 bounds.tighten(self.search, effort.gap, nodes, self._left, goes_on)
         finally:

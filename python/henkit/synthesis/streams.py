@@ -4,9 +4,14 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from henkit.errors import InputError
+from henkit.model.curves import HeatCurve
 from henkit.model.network import Problem, words_of
 from henkit.model.parts import Design, LeanStream, RichStream, Stream
+from henkit.synthesis.ends import ONE_TARGET, Ends
+from henkit.synthesis.profiles import Span
 
 
 class Role(IntEnum):
@@ -31,6 +36,22 @@ class Medium(NamedTuple):
     approach: float = 0.0
     """Its contribution to the minimum approach, in its own terms."""
     lean: LeanStream | None = None
+    curve: HeatCurve | None = None
+    """None unless its heat capacity varies. Its load is then `flow` times the change of `enthalpies`."""
+    enthalpies: tuple[float, float] = (0.0, 0.0)
+    """On the curve, at its supply and at its target."""
+
+    def spans(self) -> list[Span]:
+        """Its load over its own potential: on a curve, from each corner to the next."""
+        if self.curve is None:
+            return [Span(self.supply, self.target, self.load)]
+        corners = self.curve.corners(*self.enthalpies)
+        temperatures = self.curve.temperature(corners)
+        temperatures[[0, -1]] = sorted((self.supply, self.target))
+        loads, growths = self.flow * np.diff(corners), self.curve.capacity_slopes(corners[:-1])
+        return [
+            Span(*row) for row in np.transpose([temperatures[:-1], temperatures[1:], loads, growths]).tolist()
+        ]
 
     def line(self, giver: str = "") -> tuple[float, float]:
         """The slope and intercept that turn its potential into that of a giver."""
@@ -44,30 +65,41 @@ def settings_of(problem: Problem) -> Design:
     return problem.design or Design()
 
 
-def _process(
-    name: str, place: str, stream: Stream | RichStream, gives: bool, approach: float = 0.0
-) -> Medium:
-    flow, duty, htc = (
-        (stream.mcp, stream.duty, stream.htc) if isinstance(stream, Stream) else (stream.flow, None, None)
-    )
-    if flow is None or stream.supply is None:
-        raise InputError("a design needs the stream's own 'supply' and 'mcp'", place)
-    target = stream.supply if stream.target is None and math.isinf(flow) else stream.target
-    if target is None or isinstance(target, tuple):
-        raise InputError("a design needs one number here, not a band or a free outlet", f"{place}.target")
-    change = stream.supply - target if gives else target - stream.supply
-    if change < 0:
+def _check_direction(supply: float, target: float, gives: bool, place: str, after: str | None = None) -> None:
+    if target > supply if gives else target < supply:
+        linked = f", at which it follows {after}" if after else ""
         raise InputError(
-            f"is {target:g}, which is {'above' if gives else 'below'} the supply of {stream.supply:g}",
+            f"is {target:g}, which is {'above' if gives else 'below'} the supply of {supply:g}{linked}",
             f"{place}.target",
         )
+
+
+def _heat(name: str, stream: Stream, gives: bool, ends: Ends, approach: float) -> Medium:
+    place, curve = f"{'hot' if gives else 'cold'}.{name}", ends.curves[name]
+    (supply, first), (target, last), flow = ends.supply(name), ends.target(name), curve.capacity
+    _check_direction(supply, target, gives, place, stream.after)
     if math.isfinite(flow):
-        duty = flow * change
-    elif duty is None:
+        duty = flow * abs(last - first)
+    elif stream.duty is None:
         raise InputError("a stream of infinite flow, which condenses or boils, needs its 'duty'", place)
-    elif change > 0:
-        raise InputError(f"must be the supply, {stream.supply:g}, since mcp is infinite", f"{place}.target")
-    return Medium(name, place, gives, Role.PROCESS, stream.supply, target, flow, duty, 0.0, htc, approach)
+    elif supply != target:
+        raise InputError(f"must be the supply, {supply:g}, since mcp is infinite", f"{place}.target")
+    else:
+        duty = stream.duty
+    medium = Medium(name, place, gives, Role.PROCESS, supply, target, flow, duty, 0.0, stream.htc, approach)
+    return medium._replace(curve=curve, enthalpies=(first, last)) if curve.fluid and first != last else medium
+
+
+def _rich(name: str, stream: RichStream) -> Medium:
+    place, supply, target = f"rich.{name}", stream.supply, stream.target
+    if math.isinf(stream.flow):
+        raise InputError("a design needs a finite flow", f"{place}.flow")
+    if target is None or isinstance(target, tuple):
+        raise InputError(ONE_TARGET, f"{place}.target")
+    _check_direction(supply, target, True, place)
+    return Medium(
+        name, place, True, Role.PROCESS, supply, target, stream.flow, stream.flow * (supply - target)
+    )
 
 
 def _solvent(name: str, stream: LeanStream, approach: float) -> Medium:
@@ -102,12 +134,13 @@ def media_of(problem: Problem, min_approach: float | None = None) -> list[Medium
             raise InputError("is missing: the least difference that a unit may have", "design.min_approach")
         return share * least
 
+    ends = Ends(problem)
     media = [
-        _process(name, f"{side}.{name}", stream, side == "hot", approach(stream.approach))
+        _heat(name, stream, side == "hot", ends, approach(stream.approach))
         for side, streams in (("hot", problem.hot), ("cold", problem.cold))
         for name, stream in streams.items()
     ]
-    media += [_process(name, f"rich.{name}", stream, True) for name, stream in problem.rich.items()]
+    media += [_rich(name, stream) for name, stream in problem.rich.items()]
     if not any(medium.load > 0 for medium in media):
         raise InputError(f"no stream has a {words_of(problem).duty} between its supply and its target")
     streams_alone = list(media)

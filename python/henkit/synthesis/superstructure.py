@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from henkit import _core
 from henkit.common.arguments import Floats
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Problem
@@ -64,7 +65,8 @@ def _with_trace(medium: Medium, largest: float) -> Medium:
     """The sizing works strictly inside its bounds, so a stream that is off in a period keeps a trace."""
     if medium.load > 0 or largest == 0:
         return medium
-    load, change = _TRACE * largest, abs(medium.supply - medium.target)
+    first, last = medium.enthalpies if medium.curve else (medium.supply, medium.target)
+    load, change = _TRACE * largest, abs(first - last)
     if math.isinf(medium.flow):
         return medium._replace(load=load)
     if change > 0:
@@ -184,6 +186,16 @@ class Superstructure:
                 for media in traced
             ]
         )
+
+    @property
+    def curves(self) -> list[tuple[int, int, _core.Fluid, float, float]]:
+        """The period, the stream, its fluid, and its enthalpies at the supply and at the target."""
+        return [
+            (number, stream, medium.curve.fluid, *medium.enthalpies)
+            for number, period in enumerate(self.periods)
+            for stream, medium in enumerate(period.media)
+            if medium.curve and medium.curve.fluid
+        ]
 
     @property
     def contacts(self) -> Floats:

@@ -8,6 +8,7 @@ from henkit.common.arguments import amount, seconds, thread_count, whole
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem, as_problem
 from henkit.synthesis.bounds import CLOSED, checked
+from henkit.synthesis.ends import remarks_on_links
 from henkit.synthesis.flexible import FlexibleDesign
 from henkit.synthesis.networks import Layout
 from henkit.synthesis.result import SubnetworkTradeoff, Synthesis
@@ -53,6 +54,7 @@ def _design(superstructure: Superstructure, flexible: bool | str, effort: Effort
         weights=tuple(solver.superstructure.weights.tolist()),
         subnetworks=layout.subnetworks(),
         history=tuple(effort.history),
+        remarks=tuple(remarks_on_links(superstructure.problem)),
         _by_approach=flexible == "approach",
         **more,
     )

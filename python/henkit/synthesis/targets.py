@@ -14,6 +14,7 @@ from henkit.common.text import Printable, listing, number, paragraphs, table
 from henkit.errors import Infeasible, InputError, UnknownName, suggestion
 from henkit.model.network import Network, Problem, as_problem
 from henkit.synthesis.cascade import TOLERANCE, Cascade
+from henkit.synthesis.ends import remarks_on_links
 from henkit.synthesis.profiles import Profile, Span, corners, points_at, vertical_area
 from henkit.synthesis.streams import Medium, Role, media_of, settings_of
 from henkit.synthesis.superstructure import MOST_PERIODS, with_returns
@@ -147,26 +148,30 @@ def _zeros(curve: Floats, total: float) -> tuple[float, ...]:
 
 def _units(cascade: Cascade, used: Sequence[Span], amounts: Floats) -> int:
     """Each region between pinches needs one unit fewer than it has streams."""
-    every = Profile([*map(cascade.span, cascade.streams), *used])
-    levels, closed = points_at(every.levels)
+    by_stream = [*map(cascade.spans, cascade.streams), *([span] for span in used)]
+    every = Profile([span for spans in by_stream for span in spans])
+    owners = np.repeat(np.arange(len(by_stream)), list(map(len, by_stream)))
+    levels, closed = points_at([*every.levels, *cascade.stream_levels])
     matrix, need = cascade.rows(np.tile(levels[:, None], len(cascade.groups)), closed)
     tight = matrix @ amounts - need <= 10 * TOLERANCE * cascade.total
     if cascade.solvents:
         tight &= need > 0
     tight[[0, -1]] = True
     edges = zip(levels[tight].tolist(), closed[tight].tolist(), strict=True)
-    return sum(max(every.count_between(low, high) - 1, 0) for low, high in pairwise(edges))
+    return sum(
+        max(len(np.unique(owners[every.lie_between(low, high)])) - 1, 0) for low, high in pairwise(edges)
+    )
 
 
 def _heat(cascade: Cascade, duties: Floats) -> dict[str, Any]:
     agents = cascade.agents
     used = [
-        agent._replace(load=duty) for agent, duty in zip(agents, duties.tolist(), strict=True) if duty > 0
+        medium._replace(load=duty) for medium, duty in zip(agents, duties.tolist(), strict=True) if duty > 0
     ]
     hot, cold = (
         math.fsum(medium.load for medium in used if medium.gives == gives) for gives in (True, False)
     )
-    levels, closed = points_at([*cascade.given[0].levels, *cascade.taken.levels])
+    levels, closed = points_at(cascade.stream_levels)
     matrix, need = cascade.rows(levels[:, None], closed)
     grand = corners(np.maximum(cold - need, 0), levels)
     pinches = _zeros(grand, cascade.total)
@@ -175,15 +180,18 @@ def _heat(cascade: Cascade, duties: Floats) -> dict[str, Any]:
     matrix, need = cascade.rows(levels[:, None], closed)
     balanced = _zeros(corners(matrix @ duties - need, levels), cascade.total)
     sides = [
-        [medium for medium in (*cascade.streams, *used) if medium.gives == gives] for gives in (True, False)
+        [
+            (medium, span)
+            for medium in (*cascade.streams, *used)
+            if medium.gives == gives
+            for span in medium.spans()
+        ]
+        for gives in (True, False)
     ]
-    actual = [[(medium.supply, medium.target, medium.load) for medium in side] for side in sides]
-    resistances = [[1 / medium.htc for medium in side if medium.htc] for side in sides]
-    known = all(medium.htc for side in sides for medium in side)
-    process = [
-        Profile([span for span, medium in zip(spans_, side, strict=True) if medium.role is Role.PROCESS])
-        for spans_, side in zip(actual, sides, strict=True)
-    ]
+    actual = [[span for _, span in side] for side in sides]
+    resistances = [[1 / medium.htc for medium, _ in side if medium.htc] for side in sides]
+    known = all(medium.htc for side in sides for medium, _ in side)
+    process = [Profile([span for medium, span in side if medium.role is Role.PROCESS]) for side in sides]
     contributions = {medium.approach for medium in cascade.streams}
     return {
         "amounts": duties,
@@ -211,15 +219,15 @@ def _mass(cascade: Cascade) -> dict[str, Any]:
         for level in levels
         if profile.levels[0] < level < profile.levels[-1]
     }
-    rich = Profile(list(map(cascade.span, cascade.streams)))
+    rich = Profile(cascade.spans(*cascade.streams))
     lean, shifted = [], []
     for agent, flow, room in zip(agents, flows.tolist(), cascade.matrix[-1].tolist(), strict=True):
         if flow > 0:
             slope, intercept = agent.line()
             low, shift = slope * agent.supply + intercept, slope * agent.approach
-            lean.append((low, low + slope * room, flow * room))
+            lean.append(Span(low, low + slope * room, flow * room))
             ends = (round(end + shift, 15) for end in lean[-1][:2])
-            shifted.append((next(ends), next(ends), flow * room))
+            shifted.append(Span(next(ends), next(ends), flow * room))
     levels, closed = points_at([*rich.levels, *(end for span in shifted for end in span[:2])])
     matrix, need = cascade.rows(np.tile(levels[:, None], len(cascade.groups)), closed)
     return {
@@ -280,6 +288,7 @@ def _targets(problem: Problem, min_approach: float | None) -> Targets:
         assumed = assumed_utilities(media)
         cascade, duties, remarks = least_utilities([*media, *assumed])
         found = _heat(cascade, duties)
+        remarks += remarks_on_links(problem)
     else:
         cascade = Cascade(media)
         found = _mass(cascade)

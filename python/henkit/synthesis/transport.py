@@ -7,6 +7,9 @@ apart only moves duty to worse temperatures. What is left is a transport LP (Sab
 A unit's duty is at most the smaller load L of its streams. So its fixed cost is at least fixed / L for each
 unit of duty, and by Jensen's inequality area ** b is at least the integral of (L * resistance / difference)
 ** b / L, for b up to 1.
+
+The integral is a unit's area on `enthalpy` points too. With `cp` points it is not: a unit is then one zone,
+whose log mean may ask for less. So there is no such bound for them.
 """
 
 import math
@@ -56,7 +59,10 @@ def _slices(media: Sequence[Medium], count: int) -> tuple[Indices, Floats, Float
     """The stream of each, its best temperature, and its share of the stream's duty."""
     counts = [count if medium.supply != medium.target else 1 for medium in media]
     tops = [
-        np.linspace(medium.supply, medium.target, n + 1)[:-1] for medium, n in zip(media, counts, strict=True)
+        medium.curve.temperature(np.linspace(*medium.enthalpies, n + 1)[:-1])
+        if medium.curve
+        else np.linspace(medium.supply, medium.target, n + 1)[:-1]
+        for medium, n in zip(media, counts, strict=True)
     ]
     return np.repeat(np.arange(len(media)), counts), np.concatenate(tops), 1 / np.repeat(counts, counts)
 
@@ -111,6 +117,8 @@ def least_cost(
 ) -> float:
     """`operating_costs` are the periods' targets."""
     periods = superstructure.periods
+    if any(medium.curve and medium.curve.bends for period in periods for medium in period.media):
+        return -math.inf
     meets = np.reshape(may_meet, (len(superstructure.media), -1))
     count = min(max(math.isqrt(arcs // max(len(periods) * int(meets.sum()), 1)), 1), _MOST_SLICES)
     # The largest of a unit's areas is at least their weighted mean.

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <limits>
+#include <memory>
 #include <vector>
 
 #include "henkit/common/matrix.hpp"
@@ -37,9 +38,21 @@ struct Superstructure {
         Role role;
         double resistance;  ///< 1 / htc; a unit's size is duty * (both resistances) / mean
     };
+    /// Of a stream whose heat capacity varies: its fluid, and its two ends as reduced enthalpies.
+    struct Enthalpies {
+        Fluid fluid;
+        double supply;
+        double target;
+    };
     /// `flow` is a solvent's largest, and `price` is for its flow or for a utility's duty.
     struct Condition {
         double supply, target, flow, load, price;
+        std::shared_ptr<const Enthalpies> curved = nullptr;
+
+        Curve curve() const { return curved ? curved->fluid.curve() : straight_curve; }
+        /// The ends in the terms in which a duty is `flow` times the change.
+        double inlet() const { return curved ? curved->supply : supply; }
+        double outlet() const { return curved ? curved->target : target; }
     };
     struct Contact {
         Line line;
@@ -94,7 +107,8 @@ struct Unit {
 using Structure = std::vector<Unit>;
 
 struct Design {
-    /// A unit in one period. The shares are those of the two streams' flows.
+    /// A unit in one period. The shares are those of the two streams' flows. On a curve the ends are
+    /// reduced enthalpies.
     struct Service {
         double duty, hot_in, hot_out, cold_in, cold_out, hot_share, cold_share, bypass;
     };
