@@ -160,7 +160,7 @@ def test_an_unknown_heading_is_proposed_by_its_unit(saved):
 
 
 def test_missing_and_repeated_names(saved):
-    table = hk.read_stream_table(saved(HEAD + "H1,180,80,10\nH1,80,40,12\n,70,30,1\n,20,120,8"))
+    table = hk.read_stream_table(saved(HEAD + "H1,180,80,10\nH1,85,40,12\n,70,30,1\n,20,120,8"))
     assert list(table.problem.streams) == ["H1", "H1 (2)", "H2", "C1"]
     assert "Repeated names are numbered: H1 (2)." in table.notes
 

@@ -183,7 +183,9 @@ def opened_plant(file: Path, changes: list[str] | None, output: Path | None) -> 
             for name, side in values.items()
             if name.endswith(".side") and not name.startswith("utilities.")
         }
-        found = read_any(file, options, {name.removesuffix(".side"): side for name, side in sides.items()})
+        found = read_any(
+            file, options, {name.removesuffix(".side"): side for name, side in sides.items()}, values
+        )
         if not isinstance(found, StreamTable):
             yield _changed(found, values)
             return

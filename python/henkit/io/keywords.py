@@ -9,7 +9,18 @@ from henkit.model.names import as_mapping
 from henkit.model.parts import Design
 
 _WHOLE = ("name", "disturbances", "periods")
-STREAM_OPTIONS = ("sheet", "decimal", "encoding", "columns", "units", "sides", "hours", "case")
+STREAM_OPTIONS = (
+    "sheet",
+    "decimal",
+    "encoding",
+    "columns",
+    "units",
+    "sides",
+    "hours",
+    "case",
+    "segments",
+    "flows",
+)
 SCENARIO_OPTIONS = ("sheet", "decimal", "encoding", "convert")
 
 

@@ -10,26 +10,28 @@ from henkit.io.keywords import supplied
 from henkit.io.results import json_text, write_result
 from henkit.io.sheets import SUFFIXES
 from henkit.io.streams.openpinch import is_openpinch
+from henkit.io.streams.segments import texts_in
 from henkit.io.streams.table import StreamTable, from_openpinch, from_sheets
 from henkit.io.trains import unless_train
 from henkit.model.network import Network, Problem, from_content
 
 
 def read_any(
-    path: PathLike, keywords: dict[str, Any], sides: dict[str, Any] | None = None
+    path: PathLike, keywords: dict[str, Any], sides: dict[str, Any] | None = None, changes: Any = None
 ) -> Network | Problem | StreamTable:
-    """`sides` count only if the file is a stream table."""
+    """`sides` count only if the file is a stream table. It keeps the names that the coming `changes` use."""
+    named = set(texts_in(changes))
     for_table = keywords | ({"sides": keywords.get("sides", {}) | sides} if sides else {})
 
     def build(content: Any) -> Network | Problem | StreamTable:
         if is_openpinch(content):
-            return from_openpinch(content, for_table)
+            return from_openpinch(content, for_table, named)
         plant = from_content(unless_train(content))
         return plant.from_dict(supplied(plant.to_dict(), keywords)) if keywords else plant
 
     file = as_path(path)
     if file.suffix.lower() in SUFFIXES:
-        return from_sheets(file, for_table)
+        return from_sheets(file, for_table, named)
     try:
         return read_document(file, build)
     except InputError as error:
@@ -37,7 +39,7 @@ def read_any(
         if file.suffix.lower() in (".toml", ".json") or not (unreadable and file.is_file()):
             raise
         try:
-            return from_sheets(file, for_table)
+            return from_sheets(file, for_table, named)
         except InputError as other:
             if not other.cause.startswith("has no row of headings"):
                 raise
@@ -66,6 +68,9 @@ def read_stream_table(path: PathLike, **keywords: Any) -> StreamTable:
     `columns={"supply": "T1", "duty": None}`, `units={"mcp": "MW/K"}`, `sides={"Reboiler": "cold"}`,
     `hours`, those of a year's operation, for prices of energy, and `case`, which picks one of several
     operating cases. Without it they become the problem's periods.
+
+    Rows that are segments of one stream are joined, unless `segments="apart"`. With `flows="mass"`, a mass
+    flow and a specific heat become `flow` and `cp`, and not their product `mcp`.
     """
     found = read_any(path, keywords)
     if not isinstance(found, StreamTable):

@@ -22,6 +22,7 @@ def _dimension(
 TEMPERATURE, POWER, NUMBER = _dimension(temperature=1), _dimension(1, -1), _dimension()
 CAPACITY, COEFFICIENT = _dimension(1, -1, -1), _dimension(1, -1, -1, -2)
 MASS_FLOW, SPECIFIC_HEAT = _dimension(time=-1, mass=1), _dimension(1, 0, -1, mass=-1)
+SPECIFIC_ENERGY = _dimension(1, mass=-1)
 ENERGY_PRICE, POWER_PRICE = _dimension(-1, money=1), _dimension(-1, 1, money=1)
 
 

@@ -24,7 +24,7 @@ _PLACE = re.compile(
 """Of the parts of one plant, whose streams do add up."""
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _EVERY_CASE = ("all", "both", "common")
-_MAY_DIFFER = ("supply", "target", "mcp", "duty", "price")
+_MAY_DIFFER = ("supply", "target", "mcp", "flow", "duty", "price")
 _AS_ONE = f"if they all run at once, say so ({how_to_give('columns', 'none', 'case')})"
 
 Content = dict[str, Any]
@@ -166,7 +166,7 @@ def cases_of(entries: Sequence[Entry], options: Options) -> dict[str, list[Entry
 
 
 def _switched_off(stream: Content) -> Content:
-    return stream | ({"duty": 0.0} if "duty" in stream else {"mcp": 0.0})
+    return stream | {next(key for key in ("duty", "flow", "mcp") if key in stream): 0.0}
 
 
 def with_periods(cases: Mapping[str, Content], weights: Sequence[float], notes: Notes) -> Content:

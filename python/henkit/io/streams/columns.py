@@ -16,6 +16,7 @@ CHOSEN = -1
 """The rank of a column that the user has named."""
 _WRONG_UNIT = 10
 _MOST_BELOW = 3
+_PHASE = ("latent", "saturation")
 
 
 class Column(NamedTuple):
@@ -167,7 +168,7 @@ def choose(header: Header, sheet: Sheet, rows: Sequence[Row]) -> dict[str, Colum
     columns = list(header.columns)
     if header.holds_costs:
         columns = [c._replace(role="fixed", rank=1) if c.role == "price" else c for c in columns]
-    wanted = COSTS if header.holds_costs else {*DIMENSIONS, *MATCHES, "name", "active", "case", "latent"}
+    wanted = COSTS if header.holds_costs else {*DIMENSIONS, *MATCHES, "name", "active", "case", *_PHASE}
     by_role: dict[str, list[Column]] = {}
     for column in sorted(columns, key=lambda column: column.rank):
         if column.role in wanted and any(not is_missing(row.at(column.position)) for row in rows):
@@ -176,6 +177,10 @@ def choose(header: Header, sheet: Sheet, rows: Sequence[Row]) -> dict[str, Colum
         if column.role in ("supply", "target", "mcp", "duty") and column.role in wanted:
             by_role.setdefault(column.role, [column])
     _settle_capacity(by_role, sheet, header)
+    if "latent" not in by_role or len(by_role.get("saturation", ())) > 1:
+        # Of several, only one that the user has named is taken.
+        named = [column for column in by_role.pop("saturation", ()) if column.rank == CHOSEN]
+        by_role |= {"saturation": named} if named else {}
     disputed = [
         (role, first, rival)
         for role, (first, *others) in by_role.items()
@@ -244,8 +249,11 @@ def _settle_capacity(by_role: dict[str, list[Column]], sheet: Sheet, header: Hea
     factors = [by_role[role][0] for role in ("flow", "specific_heat") if role in by_role]
     unusable = any(column.rank >= _WRONG_UNIT for column in factors) and "duty" in by_role
     if "mcp" in by_role or len(factors) < 2 or unusable:
-        by_role.pop("flow", None)
+        flows = by_role.pop("flow", [])[:1]
         by_role.pop("specific_heat", None)
+        needed = "latent" in by_role and by_role.keys() & {"mcp", "duty"}  # For a latent heat of a kilogram.
+        if needed and flows and flows[0].rank < _WRONG_UNIT and flows[0].unit:
+            by_role["flow"] = flows
     if duty and duty.rank >= _WRONG_UNIT and unit_of(duty.unit) and by_role.keys() & {"mcp", "flow"}:
         del by_role["duty"]  # Such as an enthalpy in kJ/kg.
 
@@ -255,7 +263,8 @@ def side_columns(header: Header, rows: Sequence[Row], options: Options) -> list[
     found = []
     for column in header.columns:
         cells = [cell for row in rows if not is_missing(cell := row.at(column.position))]
-        known = sum(kind_of(cell) is not None for cell in cells) if column.role not in NUMERIC else 0
+        other = column.role in (*NUMERIC, *MATCHES)  # A match may name a stream H or C.
+        known = 0 if other else sum(kind_of(cell) is not None for cell in cells)
         if column.role == "side" and column.rank == CHOSEN:
             return [column]
         if known and (

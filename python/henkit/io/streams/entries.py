@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from henkit.common.text import listing
+from henkit.common.text import listing, number
 from henkit.errors import InputError
 from henkit.io.cells import UNCALCULATED, Cell, Row, how_to_give, is_missing, split_unit, text_of, tidy
 from henkit.io.streams.columns import lacking
@@ -14,6 +14,8 @@ from henkit.io.streams.sections import Section
 from henkit.io.streams.values import Values
 from henkit.io.units import scaled
 
+AGREEMENT = 0.005
+"""The share by which a duty may differ from what the mCp gives."""
 _YES_OR_NO = {"true": True, "yes": True, "y": True, "x": True, "1": True, "on": True}
 _YES_OR_NO |= {"false": False, "no": False, "n": False, "0": False, "off": False}
 _ZERO = re.compile(r"[+-]?(0+[.,]?0*|[.,]0+)")
@@ -29,8 +31,13 @@ class Notes:
     def add(self, what: str, name: str) -> None:
         self._names.setdefault(what, {})[name] = None
 
+    def forget(self, names: set[str]) -> None:
+        """Of streams that have become part of another."""
+        for what, concerned in self._names.items():
+            self._names[what] = {name: None for name in concerned if name not in names}
+
     def __iter__(self) -> Iterator[str]:
-        return (f"{what}: {listing(names)}." for what, names in self._names.items())
+        return (f"{what}: {listing(names)}." for what, names in self._names.items() if names)
 
 
 @dataclass
@@ -50,6 +57,9 @@ class Entry:
     extras: dict[str, float]
     ranged: bool = False
     """Its temperatures stand in one cell, as in 15-25, so their order says nothing of its side."""
+    flow: float | None = None
+    """The mass flow, where the mCp or the latent heat follows from it."""
+    specific_heat: float | None = None
 
     @property
     def direction(self) -> str:
@@ -123,19 +133,48 @@ def _holds_no_heat(section: Section, row: Row, name: str) -> bool:
     return all(map(is_missing, ends)) or not name or not all(map(is_missing, flows))
 
 
-def _refuse_latent_heat(entry: Entry) -> None:
-    """It is taken up at one temperature, which a row with two does not give."""
-    cell = _cell(entry.section, entry.row, "latent")
+def _with_latent_heat(entry: Entry, values: Values, notes: Notes) -> list[Entry]:
+    """The row's segments: up to its change of phase, that change, and beyond it."""
+    section, row, name = entry.section, entry.row, entry.name or "this stream"
+    cell = _cell(section, row, "latent")
     if entry.utility or _is_nought(cell) or _YES_OR_NO.get(text_of(cell).lower()) is False:
-        return
+        return [entry]
     if entry.supply == entry.target and entry.duty:
-        return
-    raise entry.error(
-        f"at which temperature does {entry.name or 'this stream'} take up or give off this latent heat? "
-        "Give it a row of its own, with that temperature as supply and target and the heat in a column Duty, "
-        f"or leave the column out ({how_to_give('columns', 'none', 'latent')})",
-        "latent",
-    )
+        return [entry]
+    at = entry.supply if entry.supply == entry.target else values.saturation(section, row)
+    if at is None:
+        raise entry.error(
+            f"at which temperature does {name} take up or give off this latent heat? Give it in a column "
+            "'Phase change temperature', or give the heat a row of its own, with that temperature as supply "
+            f"and target, or leave the column out ({how_to_give('columns', 'none', 'latent')})",
+            "latent",
+        )
+    if (at - entry.supply) * (at - entry.target) > 0:
+        raise entry.error(f"is not between the supply and the target of {name}", "saturation")
+    heat, flow = values.latent_heat(section, row)
+    entry = replace(entry, flow=entry.flow or flow)
+    change = replace(entry, supply=at, target=at, mcp=None, duty=heat, side=entry.side or entry.direction)
+    if entry.supply == entry.target:
+        return [change]
+    if entry.mcp is None:
+        raise entry.error(
+            f"does the duty of {name} include this latent heat? Give its mCp, or a row for each segment",
+            "latent",
+        )
+    sensible = entry.mcp * abs(entry.supply - entry.target)
+    if entry.duty and not any(
+        math.isclose(abs(entry.duty), total, rel_tol=AGREEMENT) for total in (sensible, sensible + abs(heat))
+    ):
+        raise entry.error(
+            f"the duty of {name} is neither the {number(sensible)} kW of its mCp, "
+            f"nor that and the latent heat of {number(abs(heat))} kW",
+            "duty",
+        )
+    before, after = replace(entry, target=at, duty=None), replace(entry, supply=at, duty=None)
+    if at not in (entry.supply, entry.target):
+        notes.add("One mCp is taken on both sides of the change of phase", section.sheet.place(row.number))
+    change.duty = abs(heat)
+    return [part for part in (before, change, after) if part is change or part.supply != part.target]
 
 
 def _entry(section: Section, row: Row, name: str, group: Kind, values: Values, notes: Notes) -> Entry:
@@ -151,7 +190,8 @@ def _entry(section: Section, row: Row, name: str, group: Kind, values: Values, n
     # At a change of phase a spreadsheet has anything for the mCp, such as #DIV/0!.
     needs_mcp = not utility and not (duty and supply == target)
     mcp = read("mcp") if needs_mcp else None
-    if needs_mcp and "flow" in section.columns:
+    flow = specific_heat = None
+    if needs_mcp and "specific_heat" in section.columns:
         flow, specific_heat = read("flow"), read("specific_heat")
         mcp = None if flow is None or specific_heat is None else scaled(flow, specific_heat)
     if utility is None:
@@ -180,7 +220,9 @@ def _entry(section: Section, row: Row, name: str, group: Kind, values: Values, n
         side = "hot" if known["hot"] else "cold"
     extras = {"htc": read("htc") or None, "approach": read("approach"), "price": price if utility else None}
     given = {key: value for key, value in extras.items() if value is not None}
-    return Entry(section, row, name, side, utility, supply, target, mcp, duty, given, ranged)
+    return Entry(
+        section, row, name, side, utility, supply, target, mcp, duty, given, ranged, flow, specific_heat
+    )
 
 
 def _entries(section: Section, values: Values, notes: Notes) -> Iterator[Entry]:
@@ -196,14 +238,13 @@ def _entries(section: Section, values: Values, notes: Notes) -> Iterator[Entry]:
             notes.add("Rows not used, with no temperature and no heat", place + f" ({name})" * bool(name))
             continue
         entry = _entry(section, row, name, group, values, notes)
-        _refuse_latent_heat(entry)
         both = entry.side == "both"
         for side in ("hot", "cold") if both else ():
             ends = sorted((entry.supply, entry.target), reverse=side == "hot")
             named = f"{entry.name} ({side})" if entry.name else ""
             yield replace(entry, name=named, side=side, supply=ends[0], target=ends[1])
         if not both:
-            yield entry
+            yield from _with_latent_heat(entry, values, notes)
 
 
 def _is_shifted_copy(copies: Sequence[Entry], originals: Sequence[Entry]) -> bool:

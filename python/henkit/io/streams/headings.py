@@ -25,6 +25,7 @@ Role = Literal[
     "active",
     "case",
     "latent",
+    "saturation",
     "forbidden",
     "required",
     "fixed",
@@ -125,6 +126,10 @@ _LOOSE = [
 _LATENT = re.compile(
     "latent|^(?=.*(?:heat|enthalp|load|^d?[hq]))(?=.*(?:vap|condens|fg|boil|phasechange))(?!.*(?:coef|capac))"
 )
+_SATURATION = re.compile(
+    f"(?:{_T})?(?:sat|saturation|phasechange|boil|boiling|condensing|condensation|evaporation|vapori[sz]ation)"
+    f"(?:{_T}|point)?(?:deg)?[cfk]?"
+)
 _NOT_THE_QUANTITY = re.compile(r"shift|interval|pinch|adjust|correct|modif|cumul|\b(min|max|low|high|range)")
 _SPLIT = re.compile(r"(?<=\S)(?: in (?=\S)|[ ,/_:]+|(?=[(\[°])|(?<=[a-z])(?=[A-Z]))")
 _BRACKETS = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]")
@@ -223,6 +228,8 @@ def heading_of(cell: Cell) -> Heading:
             if _unit_like(tail.split()[0] if tail.strip() else "") and (found := meanings(head)):
                 return Heading(found, tail, compact(head))
     latent = (("latent", 0),) if _LATENT.search(compact(outside)) else ()
+    if _SATURATION.fullmatch(compact(outside)) and not kind_of(text):
+        latent = (("saturation", 0),)
     return Heading(latent, " ".join(asides), compact(text))
 
 

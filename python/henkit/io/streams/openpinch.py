@@ -1,7 +1,9 @@
 """OpenPinch's JSON, laid out as two tables."""
 
 import reprlib
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from henkit.errors import InputError, suggestion
@@ -27,6 +29,7 @@ _KEYS = {
     "active": ("active", ""),
 }
 _LISTS = ("streams", "utilities")
+_OF_THE_WHOLE = ("segments", "t_supply", "t_target", "heat_flow", "heat_capacity_flowrate")
 
 
 class _List(Origin):
@@ -102,12 +105,32 @@ def _in_period(entry: dict[str, Any], period: int, count: int, place: str) -> di
     return found
 
 
+def _with_segments(name: str, entries: list[dict[str, Any]]) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each entry with its number. A stream in segments comes once for each, and they may change its keys."""
+    for number, entry in enumerate(entries, 1):
+        segments = entry.get("segments") if name == "streams" else None
+        if not segments:
+            yield number, entry
+            continue
+        if not isinstance(segments, list) or not all(isinstance(segment, dict) for segment in segments):
+            cause = f"must be a list of objects, not {reprlib.repr(segments)}"
+            raise InputError(cause, f"{name}[{number}].segments")
+        shared = {key: value for key, value in entry.items() if key not in _OF_THE_WHOLE}
+        for segment in segments:
+            yield (
+                number,
+                shared | {key: own for key, own in segment.items() if key != "name" and own is not None},
+            )
+
+
 def _section(
     name: str, entries: Any, defaults: dict[str, Any], periods: list[str], options: Options
 ) -> Section:
     """It has a row for each entry in each period."""
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f"must be a list of objects, not {reprlib.repr(entries)}", name)
+    numbered = list(islice(_with_segments(name, entries), MAX_ROWS + 1))
+    entries = [entry for _, entry in numbered]
     keys = list(
         dict.fromkeys([*(key for entry in entries for key in entry), "t_supply", "t_target", *defaults])
     )
@@ -123,10 +146,12 @@ def _section(
     if periods != [""]:
         used["case"] = Column(len(keys), "values", "case", CHOSEN)
     section.sides = [used.pop("side")] if "side" in used else []
-    for number, entry in enumerate(entries, 1):
+    for number, entry in numbered:
         for key in entry:
             if key in ("segments", "profile") and entry[key]:
-                raise InputError("is not read; list each segment as a stream", f"{name}[{number}].{key}")
+                raise InputError(
+                    "is not read; give each segment an entry of its own", f"{name}[{number}].{key}"
+                )
             if key.lower() in _KEYS and key not in _KEYS:
                 raise InputError("unknown key" + suggestion(key, _KEYS), f"{name}[{number}].{key}")
         for period, label in enumerate(periods):

@@ -25,6 +25,8 @@ class Options:
     sides: Mapping[str, str] = field(default_factory=dict)
     hours: float | None = None
     case: str | int | None = None
+    segments: str | None = None
+    flows: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("columns", "units", "sides"):
@@ -43,6 +45,8 @@ class Options:
                 raise InputError(f"{text!r:.60} is no known unit of this quantity", f"units.{role}")
         for name, side in self.sides.items():
             choice(side, Side, f"{name}.side")
+        choice("joined" if self.segments is None else self.segments, Literal["joined", "apart"], "segments")
+        choice("mcp" if self.flows is None else self.flows, Literal["mcp", "mass"], "flows")
         if isinstance(self.case, bool) or not isinstance(self.case, str | int | None):
             raise InputError(f"must be a name or a whole number, not {self.case!r:.60}", "case")
         is_number = isinstance(self.hours, Real) and not isinstance(self.hours, bool)

@@ -10,20 +10,25 @@ from henkit.common.text import number
 from henkit.errors import suggestion
 from henkit.io.cells import is_missing
 from henkit.io.streams.columns import lacking
-from henkit.io.streams.entries import Entry, Notes
+from henkit.io.streams.entries import AGREEMENT, Entry, Notes
 from henkit.io.streams.headings import MATCHES
 from henkit.io.streams.options import Options
+from henkit.io.streams.segments import chains_of
 from henkit.io.streams.values import Values
 
 _NAME_BYTES = 190
-_AGREEMENT, _MOST_ROUNDING = 0.005, 0.05
+_MOST_ROUNDING = 0.05
 
 
 class Streams:
-    """`content` has the tables `hot`, `cold` and `utilities` of a problem, and its matches in `design`."""
+    """`content` has the tables `hot`, `cold` and `utilities` of a problem, and its matches in `design`.
+
+    It has a stream for each entry. `chains` are the entries that are segments of one stream.
+    """
 
     def __init__(self, entries: Sequence[Entry], values: Values, options: Options, notes: Notes) -> None:
         self._entries, self._values, self._options, self._note = entries, values, options, notes.add
+        self.chains = chains_of(entries)
         self._give_names()
         self._find_sides()
         self.content: dict[str, dict[str, Any]] = {"hot": {}, "cold": {}, "utilities": {}}
@@ -78,6 +83,12 @@ class Streams:
         # Some tables give the heat that a stream takes up, and others the heat that it gives off.
         negative_is_hot = {((entry.duty or 0) < 0) == (entry.side == "hot") for entry in signed if entry.side}
         signs_count = any((entry.duty or 0) < 0 for entry in signed)
+        by_chain = {
+            id(entry): side
+            for chain in self.chains
+            for side in {entry.side for entry in chain} - {""}
+            for entry in chain
+        }
         for entry in self._entries:
             if entry.side:
                 continue
@@ -85,6 +96,9 @@ class Streams:
                 entry.duty and not entry.utility and (signs_count or entry.text("duty").startswith("+"))
             )
             if not has_sign or len(negative_is_hot) > 1:
+                if id(entry) in by_chain:
+                    entry.side = by_chain[id(entry)]
+                    continue
                 why = "has a range of temperatures" if entry.ranged else "stays at one temperature"
                 raise entry.error(
                     f"{entry.name} {why}, so its side is not known: is it hot or cold? "
@@ -141,7 +155,7 @@ class Streams:
             rounding = min(
                 _rounding(entry.text("duty")) + _rounding(entry.text("mcp"), False), _MOST_ROUNDING
             )
-            if abs(duty - entry.mcp * span) > (_AGREEMENT + rounding) * max(duty, entry.mcp * span):
+            if abs(duty - entry.mcp * span) > (AGREEMENT + rounding) * max(duty, entry.mcp * span):
                 raise entry.error(
                     f"the duty of {entry.name}, {number(duty)} kW, contradicts its mCp: "
                     f"{number(entry.mcp)} kW/K over {number(span)} K is {number(entry.mcp * span)} kW. "
@@ -149,6 +163,8 @@ class Streams:
                     "(--set table.columns.duty=none, or columns={'duty': None} in Python)",
                     "duty",
                 )
+        if self._options.flows == "mass" and entry.specific_heat:
+            return stream | {"flow": entry.flow, "cp": entry.specific_heat}
         return stream | {"mcp": entry.mcp}
 
 

@@ -1,6 +1,6 @@
 """A stream table as a design problem, with an account of how it was read."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from henkit.io.cells import Sheet
 from henkit.io.files import naming
 from henkit.io.keywords import STREAM_OPTIONS, supplied
 from henkit.io.sheets import choice_of_sheet, open_sheets
-from henkit.io.streams import openpinch
+from henkit.io.streams import openpinch, segments
 from henkit.io.streams.cases import cases_of, with_periods
 from henkit.io.streams.columns import no_header
 from henkit.io.streams.design import design_of
@@ -65,7 +65,8 @@ def _split(keywords: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
     return options, {key: value for key, value in keywords.items() if key not in STREAM_OPTIONS}
 
 
-def from_sheets(path: Path, keywords: dict[str, Any]) -> StreamTable:
+def from_sheets(path: Path, keywords: dict[str, Any], named: Collection[str] = ()) -> StreamTable:
+    """`named` has the streams and parameters that the caller is going to ask for."""
     options, additions = _split(keywords)
     with naming(path):
         _check_size(path.stat().st_size)
@@ -83,13 +84,15 @@ def from_sheets(path: Path, keywords: dict[str, Any]) -> StreamTable:
         ]:
             notes.append(f"No table is found in the sheet {listing(unread)}.")
         settings = [setting for layout in layouts for setting in layout.settings]
-        return _build(sections, settings, options, additions, notes)
+        return _build(sections, settings, options, additions, named, notes)
 
 
-def from_openpinch(content: dict[str, Any], keywords: dict[str, Any]) -> StreamTable:
+def from_openpinch(
+    content: dict[str, Any], keywords: dict[str, Any], named: Collection[str] = ()
+) -> StreamTable:
     options, additions = _split(keywords)
     sections, options, weights = openpinch.sections_of(content, options)
-    return _build(sections, [], options, additions, list(sections[0].sheet.notes), weights)
+    return _build(sections, [], options, additions, named, list(sections[0].sheet.notes), weights)
 
 
 def _check_size(size: int) -> None:
@@ -133,6 +136,7 @@ def _build(
     settings: Sequence[Setting],
     options: Options,
     additions: dict[str, Any],
+    named: Collection[str],
     notes: list[str],
     weights: Sequence[float] = (),
 ) -> StreamTable:
@@ -140,10 +144,14 @@ def _build(
     noted = Notes()
     entries = entries_of([section for section in sections if not section.header.holds_costs], values, noted)
     cases = {
-        label: Streams(some, values, options, noted).content
-        for label, some in cases_of(entries, options).items()
+        label: Streams(some, values, options, noted) for label, some in cases_of(entries, options).items()
     }
-    content = with_periods(cases, weights, noted)
+    content = with_periods({label: case.content for label, case in cases.items()}, weights, noted)
+    chains = [chain for case in cases.values() for chain in case.chains if options.segments != "apart"]
+    if len(cases) == 1:
+        segments.join(chains, content, {*named, *options.sides, *segments.texts_in(additions)}, noted)
+    for chain in chains if len(cases) > 1 else ():
+        noted.add("Segments that stay separate streams, as periods cannot change a curve", chain[0].name)
     names = [name for table in ("hot", "cold", "utilities") for name in content[table]]
     for name in options.sides.keys() - names:
         raise InputError(f"the table has no such stream{suggestion(str(name), names)}", f"{name}.side")

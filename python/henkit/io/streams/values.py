@@ -13,7 +13,16 @@ from henkit.io.streams.headings import DIMENSIONS, LONGEST, NUMERIC, fits
 from henkit.io.streams.layout import Setting
 from henkit.io.streams.options import Options
 from henkit.io.streams.sections import Section
-from henkit.io.units import ABSOLUTE_ZERO, ENERGY_PRICE, HOURS_A_YEAR, Unit, scaled, unit_of
+from henkit.io.units import (
+    ABSOLUTE_ZERO,
+    ENERGY_PRICE,
+    HOURS_A_YEAR,
+    POWER,
+    SPECIFIC_ENERGY,
+    Unit,
+    scaled,
+    unit_of,
+)
 
 _TEMPERATURES, _DIFFERENCES = ("supply", "target"), ("approach", "min_approach")
 _END = r"([-+\N{MINUS SIGN}]?\d+(?:[.,]\d+)?) ?((?:[°º]|deg)? ?[CFK])?"
@@ -21,6 +30,7 @@ _RANGE = re.compile(rf"{_END} ?(?:[-\N{{EN DASH}}\N{{EM DASH}}/→…~]|->|to|\.
 _OURS = {
     "mcp": "kW/K",
     "duty": "kW",
+    "latent": "kW",
     "flow": "kg/s",
     "specific_heat": "kJ/(kg K)",
     "htc": "kW/(m² K)",
@@ -126,9 +136,63 @@ class Values:
         except InputError as error:
             raise section.sheet.error(error.cause, row.number, column.position, column.heading) from None
         if unit:
-            seen = self._seen.setdefault((id(section), role), {})
-            seen[unit] = seen.get(unit, False) or converted != value
+            self._saw(section, role, unit, converted != value)
         return converted
+
+    def _with_unit(self, section: Section, row: Row, role: str) -> tuple[float, str]:
+        """Of a column that is read only for a row with a latent heat."""
+        column = section.columns[role]
+        cell, text = split_unit(row.at(column.position))
+        last_word = re.split(r"[ ,]+", column.heading)[-1]
+        value = self._numbers.read(cell)
+        if not math.isfinite(value):
+            raise InputError(f"must be a finite number, not {value}")
+        return value, text or column.unit or (last_word if unit_of(last_word) else "")
+
+    def _saw(self, section: Section, role: str, unit: Unit, converted: bool) -> None:
+        seen = self._seen.setdefault((id(section), role), {})
+        seen[unit] = seen.get(unit, False) or converted
+
+    def saturation(self, section: Section, row: Row) -> float | None:
+        """The temperature of a row's change of phase."""
+        column = section.columns.get("saturation")
+        if column is None or is_missing(row.at(column.position)):
+            return None
+        try:
+            value, text = self._with_unit(section, row, "saturation")
+            if text and not fits("supply", text):
+                raise InputError(f"{text!r:.60} is no known unit of temperature")
+            unit = unit_of(text) or self._implied("supply")
+            if unit and unit.scale and self._scale is None:
+                raise InputError(f"is in {unit.text}, so the supply and the target need their unit too")
+            converted = self._converted(value, unit, "supply")
+        except InputError as error:
+            raise section.sheet.error(error.cause, row.number, column.position, column.heading) from None
+        if unit:
+            self._saw(section, "saturation", unit, converted != value)
+        return converted
+
+    def latent_heat(self, section: Section, row: Row) -> tuple[float, float | None]:
+        """That of the whole stream, and the mass flow if the table gives it for a kilogram."""
+        column = section.columns["latent"]
+        try:
+            value, text = self._with_unit(section, row, "latent")
+            unit = unit_of(text)
+            if unit is None or unit.dimension not in (POWER, SPECIFIC_ENERGY):
+                raise InputError(
+                    "is this latent heat that of the stream or of a kilogram? Give its unit in the heading, "
+                    "such as (kW) or (kJ/kg)"
+                )
+        except InputError as error:
+            raise section.sheet.error(error.cause, row.number, column.position, column.heading) from None
+        self._saw(section, "latent", unit, unit.size != 1 or unit.dimension != POWER)
+        if unit.dimension == POWER:
+            return scaled(value, unit.size), None
+        flow = self.number(section, row, "flow")
+        if flow is None:
+            cause = f"is a latent heat in {unit.text}, so the row needs a mass flow"
+            raise section.sheet.error(cause, row.number, column.position, column.heading)
+        return scaled(value, unit.size * flow), flow
 
     def end_of_range(self, section: Section, row: Row) -> float | None:
         """The second temperature of a supply such as 15-25, whose `number` is the first."""
