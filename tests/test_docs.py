@@ -81,12 +81,9 @@ def words_and_numbers(line):
     ]
 
 
-def test_the_walk(henkit, tmp_path):
-    """In an empty folder. The lines that it shows, or begins, are printed in that order."""
-    (table,) = blocks("docs/walk.md", "csv")
-    assert table == (ROOT / "examples/streams.csv").read_text()
-    (tmp_path / "streams.csv").write_text(table)
-    for step in "".join(blocks("docs/walk.md", "console")).replace("\\\n", "").split("$ henkit ")[1:]:
+def run_the_commands(henkit, page):
+    """The lines that the page shows, or begins, are printed in that order."""
+    for step in "".join(blocks(page, "console")).replace("\\\n", "").split("$ henkit ")[1:]:
         command, *shown = step.splitlines()
         outcome = henkit(*shlex.split(command))
         assert outcome.code == 0, outcome.err
@@ -97,6 +94,28 @@ def test_the_walk(henkit, tmp_path):
         for line in filter(words_and_numbers, shown):
             start = words_and_numbers(line)
             assert any(own[: len(start)] == start for own in printed), f"{line}\nis not in\n{outcome.out}"
+
+
+def test_the_refinery_from_its_data_sheets(henkit, tmp_path):
+    """In an empty folder. The example differs only by its flows, which are rounded to 0.1 kg/s."""
+    (tmp_path / "refinery.toml").write_text("\n".join(blocks("docs/real-plants.md", "toml")), "utf-8")
+    run_the_commands(henkit, "docs/real-plants.md")
+    entered, example = hk.load(tmp_path / "refinery.toml"), hk.load(ROOT / "examples/plant_refinery.toml")
+    assert dict(hk.simulate(entered)) == pytest.approx(dict(hk.simulate(example)), rel=5e-3)
+    now, saved = (
+        re.findall(r">([^<]*)</text>", (folder / "refinery.svg").read_text("utf-8"))
+        for folder in (tmp_path, ROOT / "docs")
+    )
+    assert "Furnace" in now
+    assert now == saved
+
+
+def test_the_walk(henkit, tmp_path):
+    """In an empty folder."""
+    (table,) = blocks("docs/walk.md", "csv")
+    assert table == (ROOT / "examples/streams.csv").read_text()
+    (tmp_path / "streams.csv").write_text(table)
+    run_the_commands(henkit, "docs/walk.md")
     assert {"loops.svg", "response.csv", "plant.html"} <= {path.name for path in tmp_path.iterdir()}
     exec(blocks("docs/walk.md", "python")[0], names := {})
     assert (names["table"].ok.all(), names["run"].settled) == (True, True)

@@ -281,3 +281,13 @@ def test_pair(henkit):
 def test_control_exports_its_law(henkit):
     assert henkit("control", FOUR, "-o", "law.c").code == 0
     assert "int henkit_law(" in Path("law.c").read_text()
+
+
+def test_the_ends_of_a_grid_may_state_units_if_the_file_has_them(henkit):
+    def swept(name, grid):
+        return henkit("sweep", EXAMPLES / f"{name}.toml", "--grid", grid, "--outputs", "cost", "--json")
+
+    rows = swept("plant_oil_loop", "Air.flow=18 t/h:36 t/h:2").json()
+    assert [row["Air.flow"] for row in rows] == pytest.approx([5, 10])
+    assert "no unit of mass flow" in swept("plant_oil_loop", "Air.flow=18 kW:36 kW:2").err
+    assert "with finite numbers" in swept("four_streams", "H1.supply=180 F:200 F:2").err

@@ -89,6 +89,7 @@ def test_the_command(henkit, tmp_path, verb, title):
         ("four_streams", ["--exchanger", "E1"], "needs -o with a .svg"),
         ("four_streams", ["--exchanger", "E1", "-o", "e.csv"], "needs -o with a .svg"),
         ("four_streams", ["--exchanger", "Cooler", "-o", "e.svg"], "there are E1, E2 and E3"),
+        ("four_streams", ["--exchanger", "CU1", "-o", "e.svg"], "CU1 is a cooler or a heater"),
         ("mass_network", ["--exchanger", "M1", "-o", "e.svg"], "a mass network has no"),
     ],
 )

@@ -26,11 +26,24 @@ Ranges = Annotated[
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Of the random numbers.")]
 
 
+def _end(network: Network, name: str, text: str) -> float:
+    """Of a span. In a file with units it may state one, as with --set."""
+    try:
+        return float(text)
+    except ValueError:
+        if not network.units:
+            raise
+    return network.replace({name: text})[name]
+
+
 def _spans(network: Network, texts: list[str] | None, option: str, shape: str) -> dict[str, list[float]]:
     spans = {}
     for name, text in names.expanded(model_of(network), assignments(texts, option, shape)).items():
+        parts = text.split(":")
         try:
-            numbers = [float(part) for part in text.split(":")]
+            numbers = [*(_end(network, name, part) for part in parts[:2]), *map(float, parts[2:])]
+        except InputError as error:
+            raise InputError(f"{name}: {error.cause}", option) from None
         except ValueError:
             numbers = []
         if len(numbers) != shape.count(":") + 1 or not all(map(math.isfinite, numbers)):

@@ -14,7 +14,7 @@ from henkit.common.arguments import Floats
 from henkit.common.deadline import deadline
 from henkit.common.text import listing
 from henkit.flexibility.index import Flexibility, is_as_operated
-from henkit.model.network import network_of
+from henkit.model.network import model_of, network_of
 from henkit.model.units import unit_of
 from henkit.plot import charts, slices
 from henkit.plot.style import HOT, INK, SERIES, amount, label, new_figure, short
@@ -53,6 +53,8 @@ def of_flexibility(found: Flexibility, over: Iterable[str] | str | None = None) 
         entries.append((Patch(**charts.UNWORKABLE), "cannot be operated"))
         if len(net.disturbances) > 2:
             notes.append("The hatching is for the other disturbances at the critical point.")
+        if model_of(net).has_curves():
+            notes.append("Heat capacities vary, so it shows where a search found no way, which is no proof.")
     _bars(axes[-1], found, names)
     charts.legend(axes[0], entries)
     charts.footnote(figure, *notes)
@@ -97,7 +99,8 @@ def _box(axes: Axes, found: Flexibility, names: list[str]) -> bool:
     for own_x, own_y in zip(*(np.array_split(own.ravel(), _PARTS) for own in (x, y)), strict=True):
         watch(0)  # a sweep of so few points would not report its progress
         inputs: dict[str, Any] = {**found.critical_point, names[0]: own_x, names[1]: own_y}
-        parts.append(sweep(net, inputs, "cost", optimal=True).ok)
+        table = sweep(net, inputs, "cost", optimal=True)
+        parts.append(table.ok | (table.status == "unsolved"))  # which says nothing of the plant
     ok = np.concatenate(parts)
     if not ok.all():
         look = charts.UNWORKABLE

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from henkit.common.text import listing
 from henkit.control.structure import ControlStructure, Loop
 from henkit.errors import Infeasible
-from henkit.model.network import Network, network_of, utility_units, words_of
+from henkit.model.network import Network, model_of, network_of, utility_units, words_of
 from henkit.model.units import heading, unit_of_key
 from henkit.operation.operate import Operation, operate
 from henkit.plot import profiles, summary
@@ -36,7 +36,9 @@ def of_network(network: Network, exchangers: Iterable[str] | str | None = None) 
 
 
 def of_rating(rating: Rating, exchangers: Iterable[str] | str | None = None) -> Figure:
-    state = "optimal operation" if isinstance(rating, Operation) else "as rated"
+    state = "as rated"
+    if isinstance(rating, Operation):
+        state = "a local optimum" if model_of(network_of(rating)).has_curves() else "optimal operation"
     if exchangers is not None:
         return profiles.of_exchangers(rating, exchangers, _title(rating, state))
     return _picture(rating, state)
@@ -47,6 +49,8 @@ def of_structure(structure: ControlStructure) -> Figure:
     try:
         best = operate(network, reversal=structure.regions.reversal)
         rating, state = Rating(network, state_of(best)), "at the optimum"
+        if model_of(network).has_curves():
+            state = "at a local optimum"
     except Infeasible:
         rating, state = simulate(network), "as rated"
     if not structure.loops:

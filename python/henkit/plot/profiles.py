@@ -7,9 +7,10 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from henkit.common.arguments import patterns
 from henkit.common.text import counted
 from henkit.errors import InputError
-from henkit.model.network import network_of
+from henkit.model.network import network_of, utility_units
 from henkit.model.units import heading, unit_of_key
 from henkit.plot import charts
 from henkit.plot.style import COLD, GREY, HOT, INK, amount, fitted, new_figure, percent, short
@@ -29,7 +30,10 @@ def of_exchangers(rating: Rating, exchangers: Iterable[str] | str, title: str) -
         raise InputError("a mass network has no temperature-duty diagram", "exchangers")
     if not net.exchangers:
         raise InputError("the network has no exchanger", "exchangers")
-    names = charts.chosen(exchangers, list(net.exchangers), "exchangers", _MOST_EXCHANGERS)
+    wanted = patterns(exchangers, "exchangers")
+    if others := [name for name in wanted if name in utility_units(net)]:
+        raise InputError(f"{others[0]} is a cooler or a heater, which has no such diagram", "exchangers")
+    names = charts.chosen(wanted, list(net.exchangers), "exchangers", _MOST_EXCHANGERS)
     across = 2 if len(names) == 4 else min(len(names), _ACROSS)
     figure = new_figure(title, max(6.5, 4.2 * across), 4.5 * math.ceil(len(names) / across) + 0.7)
     for name, axes in zip(names, charts.panels(figure, len(names), across), strict=True):
@@ -101,7 +105,8 @@ def _side(
     duties, levels = profile.duties, course.temperatures
     entries: list[tuple[Any, str]] = [(axes.plot(duties, levels, color=color, linewidth=1.8)[0], stream)]
     way = 1 if course.enters_first else -1
-    middle = int(duties.searchsorted(duties[-1] / 2))
+    in_the_way = abs(duties[profile.closest] / duties[-1] - 0.5) < 0.1
+    middle = int(duties.searchsorted(duties[-1] * (0.25 if in_the_way else 0.5)))
     axes.annotate(
         "",
         (duties[middle + 2 * way], levels[middle + 2 * way]),

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from henkit.common.arguments import Floats
 from henkit.common.text import counted, listing
 from henkit.errors import InputError
-from henkit.model.network import network_of, utility_units
+from henkit.model.network import model_of, network_of, utility_units
 from henkit.operation.polyhedra import box_of
 from henkit.operation.region import saturated_in_words
 from henkit.operation.regions import Regions
@@ -76,6 +76,8 @@ def of_regions(
         if not mapped:
             charts.legend(axes[-1], _entries(regions, list(dict.fromkeys(numbers.tolist())), 4))
     held = {name: value for i, (name, value) in enumerate(box.named(point).items()) if i not in shown}
+    if model_of(net).has_curves():
+        notes.append("Heat capacities vary, so each optimum is local.")
     charts.footnote(figure, " ".join(notes), f"With {slices.held_in_words(net, held)}." if held else "")
     return figure
 

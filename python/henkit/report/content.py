@@ -7,6 +7,8 @@ from itertools import islice
 from typing import Any, TypeAlias
 
 from henkit.common.text import Printable, paragraphs, table
+from henkit.model.network import Network
+from henkit.model.units import unit_of
 
 MOST_ROWS = 200
 
@@ -23,6 +25,11 @@ def figure(value: float) -> str:
 def measure(value: float, unit: str) -> str:
     """Such as "1,700 kW". The unit may be empty."""
     return f"{figure(value)} {unit}".rstrip()
+
+
+def assignments(network: Network, values: Mapping[str, float]) -> list[str]:
+    """Such as "H1.supply = 90 °C"."""
+    return [f"{name} = {measure(value, unit_of(network, name))}" for name, value in values.items()]
 
 
 def sentence(text: str) -> str:

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 from henkit import _core
 from henkit.common.deadline import Watch
-from henkit.common.text import counted, listing
+from henkit.common.text import counted, listing, with_unit
 from henkit.control.structure import ControlStructure, Loop
 from henkit.dynamics.design import design_control
 from henkit.flexibility.index import flexibility_index
 from henkit.model.network import Network, model_of, utility_units
+from henkit.model.units import unit_of
 from henkit.operation.activity import in_words
 from henkit.operation.region import saturated_in_words
 from henkit.operation.regions import find_regions
-from henkit.report.content import DoesNotApply, Section, figure
+from henkit.report.content import DoesNotApply, Section, assignments, figure, measure
 from henkit.splits.balance import balance_splits
 from henkit.steady.rating import simulate
 
@@ -44,6 +45,7 @@ def regions(section: Section, net: Network, watch: Watch) -> None:
         "In a region, the optimum has the same inputs at their limits.",
         f"The ranges hold {counted(len(found), 'region')}.",
         "The regions come from samples, so small ones may be missing." if found.sampled else "",
+        "Heat capacities vary, so each sample has a local optimum." * model_of(net).has_curves(),
         f"In every region: {listing(state for state in states[0] if state in always)}." if always else "",
         f"About {100 * found.infeasible_share:.3g} % of the ranges cannot be operated."
         if found.infeasible_share
@@ -53,7 +55,7 @@ def regions(section: Section, net: Network, watch: Watch) -> None:
 
     def where(index: int) -> str:
         shape, center = found[index].inequalities, found[index].center
-        return shape.to_text(12) if shape else "\n".join(f"{n} = {figure(v)}" for n, v in center.items())
+        return shape.to_text(12) if shape else "\n".join(assignments(net, center))
 
     rows = (
         [i + 1, "\n".join(state for state in own if state not in always), where(i)]
@@ -81,7 +83,9 @@ def _thing(net: Network, name: str) -> str:
 def _loop_in_words(net: Network, loop: Loop) -> str:
     stream, _, key = loop.output.rpartition(".")
     target = net.streams[stream].target
-    goal = f"at {figure(target)}" if isinstance(target, float) else "at the cheaper end of its band"
+    goal = "at the cheaper end of its band"
+    if isinstance(target, float):
+        goal = f"at {measure(target, unit_of(net, loop.output))}"
     goal = "at no surplus of latent heat" if key == "surplus" else goal
     head = (
         f"Let {stream} float in its band."
@@ -179,7 +183,10 @@ def flexibility(section: Section, net: Network, limit: float) -> None:
         f"At the critical point the limits are: {listing(found.limits)}.",
     )
     section.show(found, "The ranges, and the ranges times the flexibility index")
-    rows = ([name, found.nominal_point[name], value] for name, value in found.critical_point.items())
+    rows = (
+        [with_unit(name, unit_of(net, name)), found.nominal_point[name], value]
+        for name, value in found.critical_point.items()
+    )
     section.tabulate(
         "The critical point", ["disturbance", "nominal", "critical"], rows, len(found.critical_point)
     )

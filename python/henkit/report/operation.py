@@ -156,24 +156,33 @@ def _costless(net: Network) -> str:
     return "There is no heater or cooler, so no setting changes the cost."
 
 
+def _doubt(best: Operation) -> str:
+    if best.proved:
+        return ""
+    if model_of(network_of(best)).has_curves():
+        return "Heat capacities vary, so this optimum is local: it is not proved the cheapest."
+    return f"None is below {figure(best.bound)}." if math.isfinite(best.bound) else "Another may be cheaper."
+
+
 def optimal(section: Section, net: Network) -> Operation:
     section.data = best = operate(net)
     states = {name: in_words(name, limit, floored_of(best)) for name, limit in best.active.items()}
     if not utility_units(net):
         summary = _costless(net) + " These settings meet every target." * _has_targets(net)
     else:
-        section.headline = figure(best["cost"]), "least operating cost"
+        section.headline = figure(best["cost"]), "least operating cost" + " found" * (not best.proved)
+        cheapest = "The cheapest operation" + " found" * (not best.proved)
         summary = (
-            f"The cheapest operation that meets every target costs {figure(best['cost'])}."
+            f"{cheapest} that meets every target costs {figure(best['cost'])}."
             if _has_targets(net)
-            else f"No stream has a target. The cheapest operation costs {figure(best['cost'])}."
+            else f"No stream has a target. {cheapest} costs {figure(best['cost'])}."
         )
     section.say(
         summary,
         f"{listing(best.reversed, 8)} stand{'s' * (len(best.reversed) == 1)} idle, with reversed inlets."
         if best.reversed
         else "",
-        "" if best.proved else f"That is the best found; none is below {figure(best.bound)}.",
+        _doubt(best) if utility_units(net) else "",
     )
     section.show(best, "The grid diagram at the optimum")
     settings, clean = best.settings, _cleaner(best)
@@ -220,6 +229,11 @@ def saving(section: Section, best: Operation, seed: int, watch: Watch) -> None:
         return _splits(section, net, found)
     if not utility_units(net):
         raise DoesNotApply(_costless(net))
+    if model_of(net).has_curves():
+        section.say(
+            "Heat capacities vary, so each optimum here is local,",
+            "and where the targets cannot be met, that is what a search found and no proof.",
+        )
     rating, ways = simulate(net), dict[str, tuple[str, float]]()
     if target_misses(rating):
         section.say("The rated operation misses its targets, so its cost is no basis for a comparison.")
@@ -326,6 +340,7 @@ def _over_ranges(
         for way, share, mean in zip(("fixed_bypasses", "optimal"), shares, means, strict=True)
     }
     saved, words = _saved(*means)
+    unsolved = sum(int(np.count_nonzero(table.status == "unsolved")) for table in (fixed, moving))
     section.say(
         f"Over {counted(count, 'random condition')} in the ranges,",
         f"optimal operation meets the targets in {100 * shares[1]:.4g} % of them.",
@@ -334,6 +349,7 @@ def _over_ranges(
         f"Where both do, moving the bypasses saves {f'{words} on average' if saved else 'nothing'}."
         if both.any()
         else "",
+        f"The solver failed in {counted(unsolved, 'case')}, which count as not met." * bool(unsolved),
     )
 
 
