@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from henkit.common.deadline import Watch
-from henkit.common.text import listing
+from henkit.common.text import listing, with_unit
 from henkit.dynamics.respond import respond_many
 from henkit.dynamics.response import Response, late_in_words, late_intervals
 from henkit.model.network import Network
+from henkit.model.units import heading, unit_of, unit_of_key
 from henkit.operation.activity import limits_in_words
-from henkit.report.content import DoesNotApply, Section, figure
+from henkit.report.content import DoesNotApply, Section, assignments, figure, measure
 from henkit.report.control import Controlled
 from henkit.sweeps.sweep import sweep
 
@@ -67,6 +68,10 @@ def _rounded_up(time: float) -> float:
     return next(decade * step for step in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if decade * step >= time)
 
 
+def _time(net: Network, time: float) -> str:
+    return measure(time, unit_of_key(net, "residence_time"))
+
+
 def _toured(plan: Controlled, points: list[dict[str, float]], apart: float, watch: Watch) -> Response:
     steps = [(apart * (number + 0.25), point) for number, point in enumerate(points)]
     options: dict[str, Any] = {"structure": plan.structure, "jaeschke": plan.splits or False}
@@ -99,11 +104,12 @@ def run(section: Section, plan: Controlled, watch: Watch) -> None:
     section.say(
         why,
         f"The run moves {listing(stops)}{' in turn' * (len(stops) > 1)}",
-        f"by {figure(next(iter(ranges.values()))[1])} each way,"
+        f"by {measure(next(iter(ranges.values()))[1], unit_of_key(net, 'change'))} each way,"
         if why
         else f"to the ends of {'its range' if len(stops) == 1 else 'their ranges'},",
         "or as far as can be operated," * cut,
-        f"and then back. The steps are {figure(apart)} apart, in the unit of the residence times.",
+        f"and then back. The steps are {_time(net, apart)} apart"
+        + ("." if net.units else ", in the unit of the residence times."),
         f"That is {len(stops)} of the {len(ranges):,} disturbances." * (not why and len(stops) < len(ranges)),
         "The law sets the inputs from the measured disturbances, and PI loops trim them."
         if plan.structure and plan.structure.follows_law
@@ -115,10 +121,12 @@ def run(section: Section, plan: Controlled, watch: Watch) -> None:
 
 
 def _verdict(section: Section, found: Response, plan: Controlled) -> None:
-    late = late_intervals(found)
+    net, late = plan.network, late_intervals(found)
     if found.diverged is not None:
         section.headline = "unstable", "in closed loop"
-        section.say(f"With these settings the loops are unstable, and diverge at {figure(found.diverged)}.")
+        section.say(
+            f"With these settings the loops are unstable, and diverge at {_time(net, found.diverged)}."
+        )
     elif late:
         section.headline = "not settled", "in closed loop"
         section.say(
@@ -129,11 +137,11 @@ def _verdict(section: Section, found: Response, plan: Controlled) -> None:
         )
     else:
         slowest = float(f"{max((loop.settling_time for loop in found.loops), default=0.0):.3g}")
-        section.headline = figure(slowest), "longest settling time"
+        section.headline = _time(net, slowest), "longest settling time"
         costs = np.array([(interval.cost, interval.optimal_cost) for interval in found.intervals])
         above, largest = (costs[:, 0] - costs[:, 1]).max(), abs(costs).max()
         section.say(
-            f"After each step, every output settles within a time of {figure(slowest)}.",
+            f"After each step, every output settles within a time of {_time(net, slowest)}.",
             ""
             if plan.splits or not largest
             else "Each time the cost ends at the optimum, to within 0.1 %."
@@ -143,6 +151,8 @@ def _verdict(section: Section, found: Response, plan: Controlled) -> None:
 
 
 def _tables(section: Section, found: Response, nominal: dict[str, float]) -> None:
+    net = found.network
+
     def rounded(value: float, noise: float = 0.0) -> float | None:
         return None if math.isnan(value) else 0.0 if abs(value) < noise else float(f"{value:.3g}")
 
@@ -155,21 +165,26 @@ def _tables(section: Section, found: Response, nominal: dict[str, float]) -> Non
         ]
         for loop in found.loops
     )
-    section.tabulate(
-        "Outputs", ["output", "largest error", "settling time", "to within"], loops, len(found.loops)
-    )
+    errors = "" if any(loop.output.endswith(".surplus") for loop in found.loops) else "change"
+    keys = {"output": "", "largest error": errors, "settling time": "residence_time", "to within": errors}
+    section.tabulate("Outputs", [heading(net, *own) for own in keys.items()], loops, len(found.loops))
     settings = [
-        [output, name, *map(rounded, own)]
+        [output, with_unit(name, unit_of(net, name)), *map(rounded, own)]
         for output, inputs in found.tuning.items()
         for name, own in inputs.items()
     ]
-    section.tabulate("Controllers", ["output", "input", "gain", "integral time"], settings, len(settings))
+    section.tabulate(
+        "Controllers",
+        ["output", "input", "gain", heading(net, "integral time", "residence_time")],
+        settings,
+        len(settings),
+    )
     always = set.intersection(*(set(limits_in_words(interval.active)) for interval in found.intervals))
     largest = float(np.nanmax(abs(found["cost"])))
     steps = (
         [
             interval.start,
-            listing(f"{n} = {figure(v)}" for n, v in interval.changes.items() if v != nominal[n])
+            listing(assignments(net, {n: v for n, v in interval.changes.items() if v != nominal[n]}))
             if any(value != nominal[name] for name, value in interval.changes.items())
             else "nominal",
             *(0.0 if abs(cost) < 1e-6 * largest else cost for cost in (interval.cost, interval.optimal_cost)),
@@ -180,7 +195,7 @@ def _tables(section: Section, found: Response, nominal: dict[str, float]) -> Non
     )
     if largest:
         headers = [
-            "from",
+            heading(net, "from", "residence_time"),
             "condition",
             "final cost",
             "optimum",
