@@ -109,25 +109,26 @@ void register_loops(py::module_& module) {
 
 void register_trims(py::module_& module) {
     py::class_<Trim>(module, "Trim").def("waiting", [](Trim trim) {
-        std::ranges::fill(trim.speeds, 0.0);
+        std::ranges::fill(trim.table.speeds, 0.0);
+        std::ranges::fill(trim.table.paces, 0.0);
         return trim;
     });
     py::class_<TrimTable>(module, "TrimTable")
         .def_readonly("speeds", &TrimTable::speeds)
-        .def_readonly("largest_errors", &TrimTable::largest_errors)
         .def_property_readonly("moves",
                                [](const TrimTable& table) {
                                    py::list rows;
-                                   for (const auto& [handle, loop, used, unused] : table.moves)
-                                       rows.append(py::make_tuple(handle, loop, used, unused));
+                                   for (const auto& [handle, input, down, up] : table.moves)
+                                       rows.append(py::make_tuple(handle, input, down, up));
                                    return rows;
                                })
-        .def_property_readonly("reliefs",
+        .def_readonly("paces", &TrimTable::paces)
+        .def_readonly("prices", &TrimTable::prices)
+        .def_property_readonly("sizes",
                                [](const TrimTable& table) {
-                                   py::list rows;
-                                   for (const auto& [handle, source, end, gain] : table.reliefs)
-                                       rows.append(py::make_tuple(handle, source, end, gain));
-                                   return rows;
+                                   return std::array{table.least_force, table.largest_correction,
+                                                     table.largest_error, table.dead_zone,
+                                                     table.tracking_gain};
                                })
         .def_readonly("owners", &TrimTable::owners);
     py::class_<Trimmer>(module, "Trimmer")
@@ -142,9 +143,7 @@ void register_trims(py::module_& module) {
         .def("apply", &Trimmer::apply)
         .def("rooms", &Trimmer::rooms)
         .def("scales", &Trimmer::scales)
-        .def("set_points", &Trimmer::set_points)
-        .def("least_force", &Trimmer::least_force)
-        .def("reach", &Trimmer::reach);
+        .def("set_points", &Trimmer::set_points);
 }
 
 }  // namespace

@@ -7,12 +7,15 @@ Each run steps to the centres of the regions and to random points, in a random o
 
 import argparse
 import collections
+import dataclasses
 import itertools
 import math
 import random
 import time
 from collections.abc import Iterator
 from typing import NamedTuple
+
+import numpy as np
 
 import henkit as hk
 
@@ -80,6 +83,8 @@ class Outcome(NamedTuple):
     """The largest at the end of an interval."""
     excess: float
     """The largest of the cost over the optimum there, as a share of the dearest optimum."""
+    harm: float
+    """Of a fouled plant: the most by which an interval ends further off than under the law alone."""
 
 
 def points_of(net: hk.Network, regions: hk.Regions, rng: random.Random) -> list[dict[str, float]]:
@@ -113,13 +118,19 @@ def trial(content: dict, seed: int, fouled: bool = False) -> Outcome | None:
     if not structure.regions or not (points := steps_of(net, structure, seed, fouled)):
         return None
     steps = [(APART * i, point) for i, point in enumerate(points)]
-    run = hk.respond(net, steps, APART * len(points), structure=structure, spacing=APART)
-    errors = [abs(run[f"{name}.outlet"][1:] - stream.target).max() for name, stream in net.streams.items()]
+
+    def run_under(loops: hk.ControlStructure) -> tuple[hk.Response, np.ndarray]:
+        run = hk.respond(net, steps, APART * len(points), structure=loops, spacing=APART)
+        misses = [run[f"{name}.outlet"][1:] - stream.target for name, stream in net.streams.items()]
+        return run, np.nan_to_num(np.abs(misses).max(0), nan=math.inf)
+
+    run, errors = run_under(structure)
+    harm = (errors - run_under(dataclasses.replace(structure, loops=()))[1]).max() if fouled else 0
     intervals = run.intervals[1:]
     dearest = max(interval.optimal_cost for interval in intervals) or 1.0
     excess = max(interval.cost - interval.optimal_cost for interval in intervals) / dearest
     kind = structure.kind + (" with an alternative" if structure.alternative else "")
-    return Outcome(kind, math.inf if run.diverged is not None else float(max(errors)), excess)
+    return Outcome(kind, float(errors.max()), excess, float(harm))
 
 
 def outcomes(family: str, count: int, first: int = 0, fouled: bool = False) -> Iterator[tuple[int, Outcome]]:
@@ -153,6 +164,7 @@ def main() -> None:
             kinds = dict(collections.Counter(outcome.kind for outcome in found))
             print(
                 f"{len(found)} {family}, {kinds}: largest error {max(o.error for o in found):.3g} K, "
+                f"largest harm {max(o.harm for o in found):.3g} K, "
                 f"largest excess cost {max(o.excess for o in found):.3g}, "
                 f"{time.process_time() - started:.0f} s"
             )

@@ -181,6 +181,29 @@ TEST_CASE("the stepper says why it cannot go on") {
     CHECK(status == Stepper::Status::diverged);
 }
 
+void check_jacobian(System& system, const Vector& states) {
+    const int count = system.state_count;
+    const double shift = 0.5;
+    const double difference = 1e-6;
+    Vector rates(count);
+    for (int column = 0; column < count; ++column) {
+        // The column of `shift - Jacobian` by a central difference, for which `solve` must give a unit
+        // vector.
+        Vector b(count);
+        b[column] = shift;
+        for (double sign : {-1.0, 1.0}) {
+            Vector moved = states;
+            moved[column] += sign * difference;
+            system.rates(moved.data(), rates.data());
+            for (int row = 0; row < count; ++row) b[row] -= sign * rates[row] / (2 * difference);
+        }
+        system.linearise(states.data(), rates.data());
+        REQUIRE(system.factor(shift) == SparseLu::Status::regular);
+        system.solve(b.data());
+        for (int row = 0; row < count; ++row) CHECK(near(b[row], row == column, 1e-4));
+    }
+}
+
 TEST_CASE("the Jacobian is that of the rates, with a loop on Jäschke temperatures") {
     Description net;
     net.streams = {{"C", Side::cold, 20, 10, {"S", "HU"}, 150},
@@ -196,27 +219,37 @@ TEST_CASE("the Jacobian is that of the rates, with a loop on Jäschke temperatur
         {.stream = 0, .sensor_lag = 1, .stages = {{.actuator = 0, .gain = 2, .rate = 1}}},
         {.stages = {{.actuator = 1, .gain = -1e-3, .rate = -1e-2}}}};
     plant.begin();
-    System& system = *plant.system;
-    const int count = system.state_count;
-    const double shift = 0.5;
-    const double difference = 1e-6;
-    Vector rates(count);
-    for (int column = 0; column < count; ++column) {
-        // The column of `shift - Jacobian` by a central difference, for which `solve` must give a unit
-        // vector.
-        Vector b(count);
-        b[column] = shift;
-        for (double sign : {-1.0, 1.0}) {
-            Vector moved = plant.states;
-            moved[column] += sign * difference;
-            system.rates(moved.data(), rates.data());
-            for (int row = 0; row < count; ++row) b[row] -= sign * rates[row] / (2 * difference);
-        }
-        system.linearise(plant.states.data(), rates.data());
-        REQUIRE(system.factor(shift) == SparseLu::Status::regular);
-        system.solve(b.data());
-        for (int row = 0; row < count; ++row) CHECK(near(b[row], row == column, 1e-4));
-    }
+    check_jacobian(*plant.system, plant.states);
+}
+
+TEST_CASE("the Jacobian is that of the rates, with a trim whose heater is past its limit") {
+    Description net = heater();
+    net.streams[0].path = {"E", "HU"};
+    net.streams.push_back({"H", Side::hot, 100, 0.8, {"E"}});
+    net.exchangers = {{"E", 1, "counterflow", 1, Valve::hot, 0.3}};
+    net.utility_units[0].duty = 1;
+    Plant plant(net, 2);
+    plant.equipment.actuators.push_back({slot_of(plant.net, "E.hot_bypass"), 1});
+    plant.equipment.actuator_of_unit = {1, 0};
+    plant.equipment.controllers = {{.stream = 0, .stages = {{.gain = 0.2, .rate = 0.1}}, .trims = true}};
+    Trim trim{{}, {1, 1, 1}, {100}, {0}};
+    trim.table = {.moves = {{0, 0, 0.3, -0.1}, {1, 0, 1, -1}, {0, 1, -0.8, 1}, {1, 1, 0.8, -0.8}},
+                  .paces = {400, 0, 0},
+                  .prices = {0.1, 0, 0},
+                  .speeds = {1},
+                  .owners = {none, 0, none},
+                  .least_force = 2,
+                  .largest_correction = 100,
+                  .largest_error = 100,
+                  .dead_zone = 1,
+                  .tracking_gain = 0.1};
+    const Vector steady = steady_start(plant.net, plant.plan, plant.equipment, plant.parameters);
+    System system(plant.net, plant.equipment, steady, true, {&trim, 1});
+    Vector states = system.rest_at(steady);
+    const int correction = system.loops[0].integral - system.first_state;
+    states[correction] = -5;
+    states[correction + 1] = 0.5;  // the valve's relief
+    check_jacobian(system, states);
 }
 
 TEST_CASE("a pure lag gets the settings of the SIMC rule") {

@@ -173,9 +173,10 @@ class Trim:
 
 class TrimTable:
     speeds: list[float]
-    largest_errors: list[float]
+    paces: list[float]
+    prices: list[float]
+    sizes: list[float]
     moves: list[tuple[int, int, float, float]]
-    reliefs: list[tuple[int, int, int, float]]
     owners: list[int]
 
 class Trimmer:
@@ -186,8 +187,6 @@ class Trimmer:
     def rooms(self) -> list[list[float]]: ...
     def scales(self) -> list[float]: ...
     def set_points(self) -> list[float]: ...
-    def least_force(self) -> float: ...
-    def reach(self) -> float: ...
 
 def measure_loops(
     model: Model, examination: tuple[Any, ...], loops: _Loops, seconds: float, /

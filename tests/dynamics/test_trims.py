@@ -75,17 +75,40 @@ def test_trims_do_not_wind_up():
     def upset(length):
         steps = [(100, {"Product.supply": 105}), (100 + length, {"Product.supply": 140})]
         run = hk.respond(net, steps, length + 7300, spacing=10, structure=law)
-        assert run.intervals[1].unsettled == ("Product.outlet",)
+        # Product enters 5 K below its target and has no heater. The others bear little of that.
+        misses = {n: run[f"{n}.outlet"][10 + length // 10] - own.target for n, own in net.streams.items()}
+        assert misses.pop("Product") == approx(-5, abs=0.01)
+        assert max(map(abs, misses.values())) < 0.25
+        assert "Product.outlet" in run.intervals[1].unsettled
         assert run.settled
         return run["Feed.outlet"][-720:]
 
     assert_allclose(upset(28_800), upset(288_000), atol=1e-2)
 
 
-@pytest.mark.parametrize("seed", range(30))
+# After the first 20 come plants that need a weak input, several inputs at once, or an exchanger whose small
+# driving force the model gets wrong.
+@pytest.mark.parametrize("seed", [*range(20), 53, 200, 318, 783, 912, 1032, 1200, 454, 553, 1559])
 def test_fouled_random_plants_return_to_their_targets(seed):
     outcome = campaign.trial(campaign.make_plant(seed), seed, fouled=True)
     assert outcome is None or outcome.error <= campaign.ALLOWED_ERROR
+
+
+@pytest.mark.parametrize("seed", [105, 510, 854, 1208])
+def test_targets_that_need_other_idle_exchangers_are_missed_by_less_than_without_loops(seed):
+    outcome = campaign.trial(campaign.make_plant(seed), seed, fouled=True)
+    assert outcome.harm < 0
+
+
+def test_the_response_says_when_the_loops_miss_targets_that_can_be_met():
+    net = hk.Network.from_dict(campaign.make_plant(218))
+    structure = hk.design_control(net, "explicit")
+    point = campaign.steps_of(net, structure, 218, fouled=True)[0]
+    assert "The targets can be met, but the loops" in " ".join(
+        str(hk.respond(net, [(0, point)], structure=structure)).split()
+    )
+    worn = net.replace(point)
+    assert hk.respond(worn, structure=hk.design_control(worn, "explicit")).settled
 
 
 def compiled_controller(structure, folder):
@@ -148,6 +171,20 @@ def test_exported_loops_bring_a_rated_plant_to_its_targets(tmp_path, make, net, 
     assert rated["cost"] == approx(run["cost"][-1], rel=0.02)
 
 
+@pytest.mark.parametrize("make", [compiled_controller, saved_controller])
+def test_exported_loops_miss_a_target_beyond_reach_as_the_response_does(tmp_path, make):
+    net = hk.load(ROOT / "tests/data/faults/heater_runs_away.toml")
+    structure = hk.design_control(net, "explicit")
+    control, plant = make(structure, tmp_path), net.replace({"Product.supply": 105})
+    point = {name: net[name] for name in net.disturbances} | {"Product.supply": 130}
+    rated = hk.simulate(plant)
+    for _ in range(1000):
+        rated = hk.simulate(plant.replace(control(point, rated, 30.0)))
+    run = hk.respond(net, [(0, {"Product.supply": 105})], 3e4, structure=structure)
+    outlets = net.names("*.outlet")
+    assert [rated[name] for name in outlets] == approx([run[name][-1] for name in outlets], abs=0.02)
+
+
 def test_the_json_has_the_loops_with_their_tuning(tmp_path):
     structure = hk.design_control(NO_FEEDBACK)
     hk.export(structure, tmp_path / "a.json")
@@ -166,7 +203,7 @@ def test_a_saved_law_without_loops_and_a_damaged_one(tmp_path):
     for change, message in [
         ({"regions": [first]}, "regions: must be a list of 5"),
         ({"regions": [first | {"moves": [[99, 0, 1, 0]]}] * 5}, "has the index 99"),
-        ({"regions": [first | {"reliefs": [[0, 0, 2, 1]]}] * 5}, "has the index 2"),
+        ({"regions": [first | {"moves": [[0, 14, 1, 0]]}] * 5}, "has the index 14"),
         ({"tuning": [[1, 0]] * 4}, "more than 0"),
         ({"units": trim["units"][::-1]}, "exchangers and then"),
     ]:

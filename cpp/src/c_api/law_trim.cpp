@@ -75,22 +75,18 @@ LawTrim::LawTrim(const Cursor& table, const Network& network, int disturbances, 
 }
 
 LawTrim::Region LawTrim::read_region(const Cursor& table) const {
-    const Record keys(table, {"rooms", "set_points", "moves", "reliefs", "owners", "speeds", "sizes"});
+    const Record keys(table, {"rooms", "set_points", "moves", "paces", "prices", "speeds", "sizes"});
     const int loops = count_of(outputs_);
     const int handles = units_ + loops;
     Region region{joined_rows(keys["rooms"], 3 * handles, disturbances_ + 1),
                   joined_rows(keys["set_points"], loops, disturbances_ + 1),
                   joined_rows(keys["moves"], keys["moves"].length(), 4),
-                  joined_rows(keys["reliefs"], keys["reliefs"].length(), 4),
-                  row_of(keys["owners"], handles),
+                  row_of(keys["paces"], handles),
+                  row_of(keys["prices"], handles),
                   row_of(keys["speeds"], loops),
-                  row_of(keys["sizes"], 2 + loops)};
+                  row_of(keys["sizes"], TRIM_SIZES)};
     check_indices(keys["moves"], region.moves, 0, 4, 0, handles);
-    check_indices(keys["moves"], region.moves, 1, 4, 0, loops);
-    check_indices(keys["reliefs"], region.reliefs, 0, 4, 0, handles);
-    check_indices(keys["reliefs"], region.reliefs, 1, 4, 0, handles);
-    check_indices(keys["reliefs"], region.reliefs, 2, 4, 0, 2);
-    check_indices(keys["owners"], region.owners, 0, 1, -1, loops);
+    check_indices(keys["moves"], region.moves, 1, 4, 0, loops + handles);
     check_positive(keys["sizes"], region.sizes);
     return region;
 }
@@ -102,7 +98,7 @@ auto LawTrim::plant() const {
 
 std::size_t LawTrim::state_size() const {
     const std::size_t loops = outputs_.size();
-    return loops == 0 ? 0 : 2 * loops + disturbances_ + 2 + TRIM_FIELDS * (units_ + loops);
+    return loops == 0 ? 0 : disturbances_ + 2 + TRIM_FIELDS * (units_ + loops);
 }
 
 void LawTrim::step(int region, std::span<const double> point, std::span<const double> measured,
@@ -110,9 +106,9 @@ void LawTrim::step(int region, std::span<const double> point, std::span<const do
     if (outputs_.empty()) return;
     const Region& own = regions_[region];
     const trim_plant whole = plant();
-    const trim_region table{count_of(own.moves) / 4, count_of(own.reliefs) / 4, own.rooms.data(),
-                            own.set_points.data(),   own.moves.data(),          own.reliefs.data(),
-                            own.owners.data(),       own.speeds.data(),         own.sizes.data()};
+    const trim_region table{count_of(own.moves) / 4, own.rooms.data(), own.set_points.data(),
+                            own.moves.data(),        own.paces.data(), own.prices.data(),
+                            own.speeds.data(),       own.sizes.data()};
     trim_step(&whole, &table, region, point.data(), measured.data(), elapsed, state.data());
 }
 

@@ -30,7 +30,7 @@ class LawTrim {
 
   private:
     struct Region {
-        std::vector<double> rooms, set_points, moves, reliefs, owners, speeds, sizes;
+        std::vector<double> rooms, set_points, moves, paces, prices, speeds, sizes;
     };
     Region read_region(const Cursor& table) const;
     auto plant() const;

@@ -72,7 +72,7 @@ System::System(const Network& network, const Equipment& equipment, std::span<con
       graph_(count_of(network.nodes)) {
     network.refuse_extension("a response in time");
     net_.capacities(start, capacity_);
-    lay_out_states();
+    lay_out_states(!trims.empty());
     lay_out_drives(start);
     lay_out_stores();
     lay_out_controllers();
@@ -100,7 +100,7 @@ Range System::band_of(int c, std::span<const double> parameters) const {
     return {0, spent ? 0 : HUGE_VAL};
 }
 
-void System::lay_out_states() {
+void System::lay_out_states(bool trimmed) {
     const auto add_state = [&](int stream) {
         scales.push_back(span_of(stream));
         return variable();
@@ -126,6 +126,11 @@ void System::lay_out_states() {
         if (controller.sensor_lag == 0) continue;
         loop.sensed = add_state(controller.stream);
         shortest_lag_ = std::min(shortest_lag_, controller.sensor_lag);
+    }
+    if (trimmed) {
+        const auto trims = std::ranges::count(equipment_.controllers, true, &Controller::trims);
+        for (int h = 0; h < count_of(equipment_.actuator_of_unit) + trims; ++h)
+            handles_.push_back({add_state(none)});
     }
     state_count = count_of(x) - first_state;
 }

@@ -166,17 +166,17 @@ class System {
         int stream, surplus;
         std::vector<Draw> draws{};
     };
-    /// What a trim moves. Its `level` is the law's setting, `base`, plus the integrals' share.
+    /// What a trim moves: a valve, a duty or a set point. Its pairs are variables, for falling and rising.
     struct Handle {
+        int relief;  ///< a state
         int drive = none;
-        int low = none;
-        int high = none;
-        int level = none;
-        int relieved = none;
-        std::array<int, 2> overflow{none, none};
-        std::array<int, 2> excess{none, none};
-        std::array<const Trim::Entry*, 2> last_relief{};  ///< which decides the excess, if any does
-        double base = 0;
+        bool valve = false;
+        int high = none;  ///< a variable: the upper limit of a duty
+        double base = 0;  ///< the law's setting
+        std::array<double, 2> law_rooms{};
+        std::array<int, 2> rooms{};
+        std::array<int, 2> violations{};
+        std::array<int, 2> excesses{};  ///< the last are those beyond the dead zone
     };
 
     int variable() {
@@ -187,7 +187,7 @@ class System {
         constexpr std::uint64_t prime = 1'000'003;
         mode = mode * prime + static_cast<std::uint64_t>(branch);
     }
-    void lay_out_states();
+    void lay_out_states(bool trimmed);
     void lay_out_drives(std::span<const double> start);
     void lay_out_stores();
     void lay_out_controllers();
@@ -225,9 +225,15 @@ class System {
     template <class Sink>
     double guarded_rate(int controller, Sink& sink);
     template <class Sink>
-    void place_handles(Sink& sink);
+    void find_rooms(Sink& sink);
     template <class Sink>
-    void find_excesses(Sink& sink);
+    void find_violations(Sink& sink);
+    template <class Sink>
+    void correct(double* rates, Sink& sink);
+    template <class Sink>
+    void relieve(double* rates, Sink& sink);
+    template <class Sink>
+    void command_handles(Sink& sink);
     template <class Sink>
     void trim(double* rates, Sink& sink);
     /// The controllers and the actuators.
@@ -252,8 +258,9 @@ class System {
     int store_rounds_ = 1;                    ///< one more for each exchanger between two latent heats
     std::vector<std::vector<Guard>> guards_;  ///< of each controller
     std::vector<Handle> handles_;
-    Trim trim_;
-    std::vector<int> drive_of_;  ///< each parameter, or none
+    Trim trim_;                    ///< its moves are those of all the trims
+    std::vector<int> first_move_;  ///< of each input
+    std::vector<int> drive_of_;    ///< each parameter, or none
     std::vector<double> capacity_;
     std::vector<Network::UtilityLimit> utility_limits_;
 

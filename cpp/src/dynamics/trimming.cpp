@@ -9,17 +9,15 @@
 namespace henkit {
 namespace {
 
-std::pair<int, int> key_of_entry(const Trim::Entry& entry) { return {entry.handle, entry.by}; }
+using Move = TrimTable::Move;
 
-void keep_distinct(std::vector<Trim::Entry>& entries) {
-    std::ranges::sort(entries, {}, key_of_entry);
-    entries.erase(std::ranges::unique(entries, {}, key_of_entry).begin(), entries.end());
-}
+std::pair<int, int> key_of_move(const Move& move) { return {move.input, move.handle}; }
 
-void copy_gains(const std::vector<Trim::Entry>& from, std::vector<Trim::Entry>& to) {
-    for (Trim::Entry& entry : to) entry.gain = 0;
-    for (const Trim::Entry& entry : from)
-        std::ranges::lower_bound(to, key_of_entry(entry), {}, key_of_entry)->gain = entry.gain;
+/// The room that is violated, or none. Any bypass can be realised by rooms of one sign, negative ones if the
+/// inlets are reversed. So of an exchanger's two, the one that is nearer to zero is at fault.
+int violated_room(double down, double up, bool valve) {
+    if (!valve) return down < 0 ? 0 : up < 0 ? 1 : none;
+    return down * up >= 0 ? none : std::abs(up) < std::abs(down);
 }
 
 }  // namespace
@@ -27,185 +25,220 @@ void copy_gains(const std::vector<Trim::Entry>& from, std::vector<Trim::Entry>& 
 /// The Jacobian keeps its pattern while the law changes regions, so it has the entries of all trims.
 void System::lay_out_trims(std::span<const Trim> trims) {
     if (trims.empty()) return;
-    for (const Trim& trim : trims) {
-        trim_.moves.insert(trim_.moves.end(), trim.moves.begin(), trim.moves.end());
-        trim_.reliefs.insert(trim_.reliefs.end(), trim.reliefs.begin(), trim.reliefs.end());
+    std::vector<Move>& moves = trim_.table.moves;
+    for (const Trim& trim : trims)
+        moves.insert(moves.end(), trim.table.moves.begin(), trim.table.moves.end());
+    std::ranges::sort(moves, {}, key_of_move);
+    moves.erase(std::ranges::unique(moves, {}, key_of_move).begin(), moves.end());
+    const int units = count_of(equipment_.actuator_of_unit);
+    for (int h = 0; h < count_of(handles_); ++h) {
+        Handle& handle = handles_[h];
+        for (auto* pair : {&handle.rooms, &handle.violations, &handle.excesses})
+            *pair = {variable(), variable()};
+        handle.drive = h < units ? equipment_.actuator_of_unit[h] : none;
+        if (handle.drive == none) continue;
+        handle.valve = h < count_of(units_);
+        if (!handle.valve) handle.high = drives_[handle.drive].high;
+        drives_[handle.drive].command = variable();
     }
-    keep_distinct(trim_.moves);
-    keep_distinct(trim_.reliefs);
-    for (int actuator : equipment_.actuator_of_unit) {
-        Handle& handle = handles_.emplace_back();
-        if (actuator == none) continue;
-        handle.drive = actuator;
-        handle.low = drives_[actuator].low;
-        handle.high = drives_[actuator].high;
-        drives_[actuator].command = variable();
-    }
-    for (int c = 0; c < count_of(loops) && equipment_.controllers[c].trims; ++c) {
-        Handle& handle = handles_.emplace_back();
-        handle.low = variable();
-        handle.high = variable();
-    }
-    for (Handle& handle : handles_) {
-        if (handle.low == none) continue;
-        for (int* own : {&handle.level, &handle.relieved, &handle.overflow[0], &handle.overflow[1],
-                         &handle.excess[0], &handle.excess[1]})
-            *own = variable();
-    }
+    const int inputs = 2 * count_of(handles_) - units;
+    for (int input = 0; input <= inputs; ++input)
+        first_move_.push_back(
+            static_cast<int>(std::ranges::lower_bound(moves, input, {}, &Move::input) - moves.begin()));
     select(trims[0]);
 }
 
 void System::select(const Trim& trim) {
-    copy_gains(trim.moves, trim_.moves);
-    copy_gains(trim.reliefs, trim_.reliefs);
-    trim_.owners = trim.owners;
-    trim_.pulls = trim.pulls;
-    trim_.set_points = trim.set_points;
-    trim_.reaches = trim.reaches;
-    trim_.largest_errors = trim.largest_errors;
-    trim_.speeds = trim.speeds;
+    std::vector<Move> moves = std::move(trim_.table.moves);
+    for (Move& move : moves) move = {move.handle, move.input, 0, 0};
+    for (const Move& move : trim.table.moves)
+        *std::ranges::lower_bound(moves, key_of_move(move), {}, key_of_move) = move;
+    trim_ = trim;
+    trim_.table.moves = std::move(moves);
 }
 
 void System::load_trims(std::span<const double> parameters) {
     const int units = count_of(equipment_.actuator_of_unit);
     for (int h = 0; h < count_of(handles_); ++h) {
         Handle& handle = handles_[h];
+        const double scale = trim_.scales[h];
         if (h >= units) {
             const Range band = band_of(h - units, parameters);
-            x[handle.low] = std::max(band.low, -max_magnitude);
-            x[handle.high] = std::min(band.high, max_magnitude);
+            const double low = std::max(band.low, -max_magnitude);
+            const double high = std::min(band.high, max_magnitude);
             // The law need not know the band, so a set point that it holds at an end stays at the true one.
-            handle.base = trim_.owners[h] != none && band.low < band.high
-                              ? trim_.set_points[h - units]
-                              : std::clamp(trim_.set_points[h - units], x[handle.low], x[handle.high]);
-        } else if (handle.drive != none) {
+            const double wanted = trim_.set_points[h - units];
+            handle.base =
+                trim_.table.owners[h] != none && low < high ? wanted : std::clamp(wanted, low, high);
+            handle.law_rooms = {(handle.base - low) / scale, (high - handle.base) / scale};
+        } else if (handle.valve) {
             Drive& drive = drives_[handle.drive];
             const int slot = equipment_.actuators[handle.drive].slot;
-            handle.base = drive.setting;
-            if (net_.fields[slot] != Field::bypass) continue;
-            const int e = net_.owners[slot].index;
-            const auto& exchanger = net_.exchangers[e];
+            const auto& exchanger = net_.exchangers[h];
             const auto flow = [&](int side) {
                 return flow_through(capacity_[exchanger.pass[side].flow],
                                     exchanger.bypass[side] == slot ? 0 : x[exchanger.bypass[side]]);
             };
-            drive.valve = {exchanger.law, x[exchanger.ua], flow(0), flow(1) * units_[e].per_slope,
+            drive.valve = {exchanger.law, x[exchanger.ua], flow(0), flow(1) * units_[h].per_slope,
                            exchanger.bypass[0] == slot};
             handle.base = drive.valve.signal(drive.setting);
+            const double force = std::max(trim_.forces[h], trim_.table.least_force);
+            handle.law_rooms = {(1 - handle.base) * force, handle.base * force};
+        } else if (handle.drive != none) {
+            handle.base = drives_[handle.drive].setting;
+            const double down = scale > 0 ? handle.base / scale : 0;
+            handle.law_rooms = {down, -down};
         }
     }
 }
 
 template <class Sink>
-void System::place_handles(Sink& sink) {
-    for (const Handle& handle : handles_)
-        if (handle.level != none) x[handle.level] = handle.base;
-    for (const auto& [h, loop, gain] : trim_.moves) {
-        x[handles_[h].level] += gain * x[loops[loop].integral];
-        sink(handles_[h].level, loops[loop].integral, gain);
+void System::find_rooms(Sink& sink) {
+    const int units = count_of(equipment_.actuator_of_unit);
+    const int count = count_of(handles_) - units;
+    for (int h = 0; h < count_of(handles_); ++h) {
+        const Handle& handle = handles_[h];
+        for (int end : {0, 1}) x[handle.rooms[end]] = handle.law_rooms[end];
+        if (handle.high == none) continue;
+        // The limit of a duty is the plant's, which the law need not know.
+        const double per_scale = trim_.scales[h] > 0 ? 1 / trim_.scales[h] : 0;
+        x[handle.rooms[1]] += per_scale * x[handle.high];
+        sink(handle.rooms[1], handle.high, per_scale);
     }
+    for (const auto& [h, input, down, up] : trim_.table.moves) {
+        const int state = input < count ? loops[input].integral : handles_[input - count].relief;
+        const double per_scale = input < count ? 1 / trim_.scales[units + input] : 1;
+        x[handles_[h].rooms[0]] += down * per_scale * x[state];
+        x[handles_[h].rooms[1]] += up * per_scale * x[state];
+        sink(handles_[h].rooms[0], state, down * per_scale);
+        sink(handles_[h].rooms[1], state, up * per_scale);
+    }
+}
+
+template <class Sink>
+void System::find_violations(Sink& sink) {
+    const double zone = trim_.table.dead_zone;
     for (const Handle& handle : handles_) {
-        if (handle.level == none) continue;
-        x[handle.relieved] = x[handle.level];
-        sink(handle.relieved, handle.level, 1);
+        const int violated = violated_room(x[handle.rooms[0]], x[handle.rooms[1]], handle.valve);
         for (int end : {0, 1}) {
-            const int limit = end ? handle.high : handle.low;
-            const double outwards = x[handle.level] > x[limit] ? end : end - 1;
-            x[handle.overflow[end]] = outwards * (x[handle.level] - x[limit]);
-            sink(handle.overflow[end], handle.level, outwards);
-            sink(handle.overflow[end], limit, -outwards);
+            const double violation = end == violated ? x[handle.rooms[end]] : 0;
+            const double excess = violation - std::clamp(violation, -zone, zone);
+            x[handle.violations[end]] = violation;
+            x[handle.excesses[end]] = excess;
+            sink(handle.violations[end], handle.rooms[end], end == violated);
+            sink(handle.excesses[end], handle.rooms[end], excess != 0);
+            note((end == violated) + (excess != 0));
         }
-    }
-    for (const auto& [h, source, gain] : trim_.reliefs) {
-        const int overflow = handles_[source / 2].overflow[source % 2];
-        x[handles_[h].relieved] += gain * x[overflow];
-        sink(handles_[h].relieved, overflow, gain);
-        note(gain != 0 && x[overflow] > 0);
     }
 }
 
-/// The excess is the overflow beyond that at which the last of its reliefs is spent.
 template <class Sink>
-void System::find_excesses(Sink& sink) {
-    for (Handle& handle : handles_)
-        for (int end : {0, 1})
-            if (handle.level != none) {
-                x[handle.excess[end]] = x[handle.overflow[end]];
-                handle.last_relief[end] = nullptr;
-            }
-    const auto limit_for = [&](const Trim::Entry& relief) {
-        return relief.gain > 0 ? handles_[relief.handle].high : handles_[relief.handle].low;
-    };
-    for (const Trim::Entry& relief : trim_.reliefs) {
-        Handle& source = handles_[relief.by / 2];
-        if (relief.gain == 0 || x[source.excess[relief.by % 2]] == 0) continue;
-        const double beyond = (x[handles_[relief.handle].relieved] - x[limit_for(relief)]) / relief.gain;
-        if (beyond >= x[source.excess[relief.by % 2]]) continue;
-        x[source.excess[relief.by % 2]] = std::max(beyond, 0.0);
-        source.last_relief[relief.by % 2] = &relief;
-    }
-    if constexpr (Sink::wanted) {
-        for (const Handle& handle : handles_)
-            for (int end : {0, 1})
-                if (handle.level != none)
-                    sink(handle.excess[end], handle.overflow[end], !handle.last_relief[end]);
-        for (const Trim::Entry& relief : trim_.reliefs) {
-            const Handle& source = handles_[relief.by / 2];
-            const int excess = source.excess[relief.by % 2];
-            const double slope =
-                source.last_relief[relief.by % 2] == &relief && x[excess] > 0 ? 1 / relief.gain : 0;
-            sink(excess, handles_[relief.handle].relieved, slope);
-            sink(excess, handles_[relief.handle].high, relief.gain > 0 ? -slope : 0);
+void System::correct(double* rates, Sink& sink) {
+    const TrimTable& table = trim_.table;
+    const int units = count_of(equipment_.actuator_of_unit);
+    for (int c = 0; c < count_of(handles_) - units; ++c) {
+        const Loop& loop = loops[c];
+        const Handle& handle = handles_[units + c];
+        const double scale = trim_.scales[units + c];
+        const std::span moves(table.moves.data() + first_move_[c], table.moves.data() + first_move_[c + 1]);
+        // A band may be open at either end, so the set point is measured from the nearer one.
+        const int near = handle.law_rooms[1] < handle.law_rooms[0];
+        const double way = near ? -scale : scale;
+        const double width = handle.law_rooms[0] + handle.law_rooms[1];
+        const double kept = std::clamp(x[handle.rooms[near]], 0.0, width);
+        const bool floats = width > 0 && kept == x[handle.rooms[near]];
+        const double tracking = table.tracking_gain * scale;
+        double error = handle.base + way * (kept - handle.law_rooms[near]) - x[loop.reading];
+        for (const auto& [h, input, down, up] : moves)
+            error -= tracking * (down * x[handles_[h].excesses[0]] + up * x[handles_[h].excesses[1]]);
+        const double largest = scale * table.largest_error;
+        x[loop.error] = std::clamp(error, -largest, largest);
+        const double whole = x[loop.error] == error;
+        note(floats + 2 * (whole > 0));
+        sink(loop.error, handle.rooms[0], floats && near == 0 ? whole * way : 0);
+        sink(loop.error, handle.rooms[1], floats && near == 1 ? whole * way : 0);
+        sink(loop.error, loop.reading, -whole);
+        for (const auto& [h, input, down, up] : moves) {
+            sink(loop.error, handles_[h].excesses[0], -whole * tracking * down);
+            sink(loop.error, handles_[h].excesses[1], -whole * tracking * up);
         }
+        const double rate = table.speeds[c] * equipment_.controllers[c].stages[0].rate;
+        const double reach = scale * table.largest_correction;
+        const double beyond = x[loop.integral] - std::clamp(x[loop.integral], -reach, reach);
+        rates[loop.integral - first_state] = rate * x[loop.error] - beyond / equipment_.tracking_time;
+        sink(loop.integral, loop.error, rate);
+        sink(loop.integral, loop.integral, beyond != 0 ? -1 / equipment_.tracking_time : 0);
+    }
+}
+
+template <class Sink>
+void System::relieve(double* rates, Sink& sink) {
+    const TrimTable& table = trim_.table;
+    const int count = count_of(handles_) - count_of(equipment_.actuator_of_unit);
+    for (int h = 0; h < count_of(handles_); ++h) {
+        const int relief = handles_[h].relief;
+        const std::span moves(table.moves.data() + first_move_[count + h],
+                              table.moves.data() + first_move_[count + h + 1]);
+        const double pace = table.paces[h] / equipment_.tracking_time;
+        const double decay = pace == 0 ? 1 / equipment_.tracking_time : 0;
+        const double sign = std::clamp(x[relief] / table.dead_zone, -1.0, 1.0);
+        double slope = table.prices[h] * sign;
+        for (const auto& [other, input, down, up] : moves)
+            slope += down * x[handles_[other].violations[0]] + up * x[handles_[other].violations[1]];
+        rates[relief - first_state] = -pace * slope - decay * x[relief];
+        sink(relief, relief, (std::abs(sign) < 1 ? -pace * table.prices[h] / table.dead_zone : 0) - decay);
+        for (const auto& [other, input, down, up] : moves) {
+            sink(relief, handles_[other].violations[0], -pace * down);
+            sink(relief, handles_[other].violations[1], -pace * up);
+        }
+    }
+}
+
+/// A valve leaves its exchanger the share `down / (down + up)` of the conductance. The loops' proportional
+/// action is added, as linearised at the law's settings.
+template <class Sink>
+void System::command_handles(Sink& sink) {
+    const TrimTable& table = trim_.table;
+    for (int h = 0; h < count_of(handles_); ++h) {
+        const Handle& handle = handles_[h];
+        if (handle.drive == none) continue;
+        const int command = drives_[handle.drive].command;
+        const double down = x[handle.rooms[0]];
+        if (!handle.valve) {
+            x[command] = handle.base + trim_.scales[h] * (down - handle.law_rooms[0]);
+            sink(command, handle.rooms[0], trim_.scales[h]);
+            continue;
+        }
+        const double up = x[handle.rooms[1]];
+        const double force = std::max(down + up, table.least_force);
+        const double move = ((1 - handle.base) * up - handle.base * down) / force;
+        const double by_force = force > table.least_force ? move : 0;
+        x[command] = handle.base + move;
+        sink(command, handle.rooms[0], (-handle.base - by_force) / force);
+        sink(command, handle.rooms[1], (1 - handle.base - by_force) / force);
+    }
+    const int units = count_of(equipment_.actuator_of_unit);
+    for (int m = 0; m < first_move_[count_of(handles_) - units]; ++m) {
+        const auto& [h, c, down, up] = table.moves[m];
+        const Handle& handle = handles_[h];
+        if (handle.drive == none) continue;
+        const double force = std::max(handle.law_rooms[0] + handle.law_rooms[1], table.least_force);
+        const double move =
+            handle.valve ? ((1 - handle.base) * up - handle.base * down) / force : trim_.scales[h] * down;
+        const double gain =
+            move * table.speeds[c] * equipment_.controllers[c].stages[0].gain / trim_.scales[units + c];
+        x[drives_[handle.drive].command] += gain * x[loops[c].error];
+        sink(drives_[handle.drive].command, loops[c].error, gain);
     }
 }
 
 template <class Sink>
 void System::trim(double* rates, Sink& sink) {
-    place_handles(sink);
-    find_excesses(sink);
-    const int units = count_of(equipment_.actuator_of_unit);
-    const double per_time = 1 / equipment_.tracking_time;
-    for (int c = 0; c < count_of(handles_) - units; ++c) {
-        const Loop& loop = loops[c];
-        const Handle& handle = handles_[units + c];
-        const double set_point = std::clamp(x[handle.relieved], x[handle.low], x[handle.high]);
-        const bool floats = x[handle.low] < x[handle.high] && set_point == x[handle.relieved];
-        const double error = set_point - x[loop.reading];
-        x[loop.error] = std::clamp(error, -trim_.largest_errors[c], trim_.largest_errors[c]);
-        const bool whole = x[loop.error] == error;
-        note(floats + 2 * whole);
-        sink(loop.error, handle.relieved, floats && whole);
-        sink(loop.error, loop.reading, whole ? -1 : 0);
-        const double rate = trim_.speeds[c] * equipment_.controllers[c].stages[0].rate;
-        const double beyond =
-            x[loop.integral] - std::clamp(x[loop.integral], -trim_.reaches[c], trim_.reaches[c]);
-        rates[loop.integral - first_state] = rate * x[loop.error] - per_time * beyond;
-        sink(loop.integral, loop.error, rate);
-        sink(loop.integral, loop.integral, beyond != 0 ? -per_time : 0);
-    }
-    for (const Handle& handle : handles_) {
-        if (handle.drive == none) continue;
-        x[drives_[handle.drive].command] = x[handle.relieved];
-        sink(drives_[handle.drive].command, handle.relieved, 1);
-    }
-    for (const auto& [h, c, gain] : trim_.moves) {
-        const Loop& loop = loops[c];
-        const Handle& handle = handles_[h];
-        if (handle.drive != none) {
-            const double proportional = gain * trim_.speeds[c] * equipment_.controllers[c].stages[0].gain;
-            x[drives_[handle.drive].command] += proportional * x[loop.error];
-            sink(drives_[handle.drive].command, loop.error, proportional);
-        }
-        for (int end : {0, 1}) {
-            const double excess = x[handle.excess[end]];
-            const double pull =
-                trim_.owners[h] == c && excess > 0 ? (end ? per_time : -per_time) * trim_.pulls[h] : 0;
-            rates[loop.integral - first_state] -= pull * excess;
-            sink(loop.integral, handle.excess[end], -pull);
-            note(pull != 0);
-        }
-    }
+    find_rooms(sink);
+    find_violations(sink);
+    correct(rates, sink);
+    relieve(rates, sink);
+    command_handles(sink);
 }
 
 template void System::trim(double*, NoDerivatives&);

@@ -23,16 +23,17 @@ constexpr double largest_correction = 1;
 constexpr double error_ceiling = 0.04;
 /// Smaller effects, in kelvin a kelvin, are left out, which keeps the table of a large site sparse.
 constexpr double least_move = 1e-3;
-constexpr double least_relief = 3e-3;
-/// Relief is scaled to a gain of 1 by the inputs that help, unless those have less than this share of all.
-constexpr double least_helping_share = 0.2;
-/// No relief moves an input by more than this for a kelvin of overflow.
-constexpr double largest_relief = 2;
-/// A loop that moves an input by more than this for a kelvin sees less of a large error.
-constexpr double brisk_move = 3;
-/// In the weight of a relief, its price counts from this share of the mean, and its effect from this.
+/// A violation of up to this share of the span moves no set point, and is left to the reliefs.
+constexpr double dead_zone = 0.008;
+/// Of the anti-windup. A low gain leaves larger violations, which drive weak reliefs faster.
+constexpr double tracking_gain = 0.1;
+/// Reliefs follow the model alone, so they can be several times as quick as the plant's quickest lag.
+constexpr double relief_pace = 4;
+/// The usual price of a relief, as a share of the span. Within the dead zone, a violation then outweighs it
+/// for any effect above about 0.003. It is multiplied by the reduced cost over the mean one, plus a floor
+/// that also brings back a relief which costs nothing.
+constexpr double relief_price = 2e-5;
 constexpr double price_floor = 0.5;
-constexpr double effect_floor = 0.1;
 
 /// The variables of a handle: it is spent at its lower end when `used` is, and at its upper when `unused` is
 /// or `used` reaches a bound.
@@ -45,10 +46,10 @@ struct Lever {
 class TableBuilder {
   public:
     TableBuilder(const OperatingLp& model, const std::vector<int>& streams, const std::vector<double>& x,
-                 std::vector<std::array<double, 3>> rooms, const Poll& poll)
+                 const Poll& poll)
         : model_(model),
+          streams_(streams),
           x_(x),
-          rooms_(std::move(rooms)),
           span_(span_of(model)),
           units_(count_of(model.scale)),
           lp_(model.lp),
@@ -72,9 +73,16 @@ class TableBuilder {
             if (const Lever& lever = levers_[h]; lever.used != none && is_basic(lever.used) &&
                                                  (lever.unused == none || is_basic(lever.unused)))
                 free_.push_back(h);
-        add_moves();
+        add_corrections();
         choose_owners();
+        table_.speeds = trim_speeds(model_, streams_, x_, free_moves());
         add_reliefs();
+        pace_reliefs();
+        table_.least_force = force_floor * span_;
+        table_.largest_correction = largest_correction * span_;
+        table_.largest_error = error_ceiling * span_;
+        table_.dead_zone = dead_zone * span_;
+        table_.tracking_gain = tracking_gain;
         return std::move(table_);
     }
 
@@ -130,33 +138,46 @@ class TableBuilder {
         tableau_.factor(lp_, basis_);
     }
 
+    void add_moves(int input, int variable, double way) {
+        poller_(0);
+        const std::vector<double>& change = tableau_.response(variable);
+        for (int h = 0; h < count_of(levers_); ++h) {
+            const auto [used, unused, valve] = levers_[h];
+            if (used == none || (used == variable && input < count_of(streams_))) continue;
+            const double down = way * change[used];
+            const TrimTable::Move move{h, input, down, valve ? way * change[unused] : -down};
+            if (move.size() > least_move) table_.moves.push_back(move);
+        }
+    }
+
     /// The model must take an output to its set point plus the correction. So the set point of one that
     /// floats is what the model gives less that.
-    void add_moves() {
-        for (int loop = 0; loop < count_of(levers_) - units_; ++loop) {
+    void add_corrections() {
+        for (int loop = 0; loop < count_of(streams_); ++loop) {
             const int row = levers_[units_ + loop].used;
             if (is_basic(row)) {
-                table_.moves.push_back({units_ + loop, loop, -1, 0});
-                continue;
-            }
-            poller_(0);
-            const std::vector<double>& change = tableau_.response(row);
-            for (int h : free_) {
-                const double used = change[levers_[h].used];
-                const double unused = levers_[h].valve ? change[levers_[h].unused] : 0;
-                if (std::max(std::abs(used), std::abs(unused)) > least_move)
-                    table_.moves.push_back({h, loop, used, unused});
+                table_.moves.push_back({units_ + loop, loop, -1, 1});
+            } else {
+                add_moves(loop, row, 1);
             }
         }
+    }
+
+    std::vector<TrimTable::Move> free_moves() const {
+        std::vector<TrimTable::Move> moves = table_.moves;
+        std::erase_if(moves,
+                      [&](const auto& move) { return !std::ranges::binary_search(free_, move.handle); });
+        return moves;
     }
 
     /// The handle that the fewest loops move chooses first, and takes the one that moves it most.
     void choose_owners() {
         std::vector<std::vector<const TrimTable::Move*>> moves(levers_.size());
-        for (const auto& move : table_.moves) moves[move.handle].push_back(&move);
+        const std::vector<TrimTable::Move> all = free_moves();
+        for (const auto& move : all) moves[move.handle].push_back(&move);
         const auto movers = [&](int h) {
             return std::ranges::count_if(moves[h],
-                                         [](const auto* move) { return std::abs(move->used) > least_move; });
+                                         [](const auto* move) { return std::abs(move->down) > least_move; });
         };
         std::vector<int> order = free_;
         std::ranges::stable_sort(order, {}, movers);
@@ -164,20 +185,13 @@ class TableBuilder {
         for (int h : order) {
             if (moves[h].empty()) continue;
             const auto merit = [&](const TrimTable::Move* move) {
-                return std::pair(!taken[move->loop] && std::abs(move->used) > least_move,
-                                 std::abs(move->used));
+                return std::pair(!taken[move->input] && std::abs(move->down) > least_move,
+                                 std::abs(move->down));
             };
-            table_.owners[h] = std::ranges::max(moves[h], {}, merit)->loop;
+            table_.owners[h] = std::ranges::max(moves[h], {}, merit)->input;
             taken[table_.owners[h]] = true;
         }
     }
-
-    struct Effect {
-        int handle;
-        double way;   ///< in which it leaves its limit
-        double gain;  ///< how much room a unit of that makes
-        double weight;
-    };
 
     /// The handles that are at a limit and can leave it, each with its variable that is on a bound.
     std::vector<std::pair<int, int>> saturated() const {
@@ -191,61 +205,37 @@ class TableBuilder {
         return found;
     }
 
-    /// For each end of each free handle, what the saturated ones do for it. The weight of one falls with its
-    /// price, and with its largest effect, lest a call that it answers strongly drown the others.
-    std::vector<std::vector<Effect>> effects() {
+    void add_reliefs() {
         const auto handles = saturated();
         double mean_price = 0;
         for (const auto& [h, variable] : handles)
             mean_price += std::abs(prices_[variable]) / count_of(handles);
-        std::vector<std::vector<Effect>> found(2 * levers_.size());
+        table_.paces.assign(levers_.size(), 0);
+        table_.prices.assign(levers_.size(), 0);
         for (const auto& [h, variable] : handles) {
-            const double inwards = basis_[variable] == BasisStatus::upper ? -1 : 1;
-            const double way = variable == levers_[h].used ? inwards : -1;
-            poller_(0);
-            const std::vector<double>& change = tableau_.response(variable);
-            const auto gain = [&](int source, int end) {
-                const auto [used, unused, valve] = levers_[source];
-                const bool by_force = unused != none && rooms_[source][1] <= rooms_[source][2];
-                return inwards * (end == 0 ? change[used] : by_force ? change[unused] : -change[used]);
-            };
-            double largest = effect_floor;
-            for (int source : free_)
-                largest = std::max({largest, std::abs(gain(source, 0)), std::abs(gain(source, 1))});
-            const double price =
-                price_floor + (mean_price > 0 ? std::abs(prices_[variable]) / mean_price : 0);
-            for (int source : free_)
-                for (int end : {0, 1})
-                    if (std::abs(gain(source, end)) > least_relief)
-                        found[2 * source + end].push_back({h, way, gain(source, end), 1 / (price * largest)});
+            const bool falls = variable == levers_[h].used && basis_[variable] == BasisStatus::upper;
+            add_moves(count_of(streams_) + h, variable, falls ? -1 : 1);
+            table_.paces[h] = relief_pace;
+            const double price = mean_price > 0 ? std::abs(prices_[variable]) / mean_price : 0;
+            table_.prices[h] = relief_price * span_ * (price_floor + price);
         }
-        return found;
     }
 
-    /// The weighted least-squares way to make as much room as there is overflow. An input that would take
-    /// room is listed too: it gives way where another overflow has called on it.
-    void add_reliefs() {
-        const auto all = effects();
-        for (int source : free_)
-            for (int end : {0, 1}) {
-                double helping = 0;
-                double total = 0;
-                double steepest = 0;
-                for (const auto& [h, way, gain, weight] : all[2 * source + end]) {
-                    total += weight * gain * gain;
-                    if (gain > 0) helping += weight * gain * gain;
-                    steepest = std::max(steepest, weight * std::abs(gain));
-                }
-                const double norm =
-                    std::max({helping, least_helping_share * total, steepest / largest_relief});
-                for (const auto& [h, way, gain, weight] : all[2 * source + end])
-                    table_.reliefs.push_back({h, source, end, way * weight * gain / norm});
-            }
+    /// Divides each pace by Gershgorin's bound on the curvature of the penalty. That slows the reliefs whose
+    /// large moves cancel only at rest, and bounds the stiffness of all by `relief_pace`.
+    void pace_reliefs() {
+        std::vector<double> sums(levers_.size());
+        for (const auto& move : table_.moves) sums[move.handle] += move.size();
+        std::vector<double> curvatures(levers_.size());
+        for (const auto& move : table_.moves)
+            if (const int h = move.input - count_of(streams_); h >= 0)
+                curvatures[h] += move.size() * sums[move.handle];
+        for (int h = 0; h < count_of(levers_); ++h) table_.paces[h] /= std::max(curvatures[h], 1.0);
     }
 
     const OperatingLp& model_;
+    const std::vector<int>& streams_;
     const std::vector<double>& x_;
-    std::vector<std::array<double, 3>> rooms_;
     double span_;
     int units_;
     Lp lp_;
@@ -268,19 +258,7 @@ void Trimmer::load(std::span<const double> point, std::span<const double> duties
     x_ = variables_at(model_, duties);
 }
 
-TrimTable Trimmer::table(const Poll& poll) const {
-    TrimTable built = TableBuilder(model_, streams_, x_, rooms(), poll).build();
-    built.speeds = trim_speeds(model_, streams_, x_, built.moves);
-    std::vector<double> shares = built.speeds;
-    for (const auto& [handle, loop, used, unused] : built.moves)
-        shares[loop] = std::min(shares[loop], brisk_move / std::max(std::abs(used), std::abs(unused)));
-    for (double share : shares) built.largest_errors.push_back(share * error_ceiling * span_of(model_));
-    return built;
-}
-
-double Trimmer::least_force() const { return force_floor * span_of(model_); }
-
-double Trimmer::reach() const { return largest_correction * span_of(model_); }
+TrimTable Trimmer::table(const Poll& poll) const { return TableBuilder(model_, streams_, x_, poll).build(); }
 
 std::vector<std::array<double, 3>> Trimmer::rooms() const {
     std::vector<std::array<double, 3>> found;
@@ -310,27 +288,9 @@ std::vector<double> Trimmer::set_points() const {
 }
 
 Trim Trimmer::apply(const TrimTable& table) const {
-    const int units = count_of(model_.scale);
-    std::vector<double> scale = scales();
-    std::vector<double> share(scale.size());
-    for (int e = 0; e < count_of(model_.network.exchangers); ++e) {
-        const double force = x_[e] + x_[model_.transfer_limits[e].row];
-        share[e] = force > 0 ? std::clamp(x_[e] / force, 0.0, 1.0) : 0;
-        scale[e] = -1 / std::max(force, least_force());
-    }
-    Trim trim{{}, {}, table.owners, std::vector<double>(scale.size()), set_points(), {}, {}, table.speeds};
-    for (int loop = 0; loop < count_of(streams_); ++loop) {
-        trim.reaches.push_back(reach() * scale[units + loop]);
-        trim.largest_errors.push_back(table.largest_errors[loop] * scale[units + loop]);
-    }
-    for (const auto& [h, loop, used, unused] : table.moves) {
-        const double move = (1 - share[h]) * used - share[h] * unused;
-        trim.moves.push_back({h, loop, move * scale[h] / scale[units + loop]});
-        if (trim.owners[h] == loop && std::abs(move) > least_move) trim.pulls[h] = 1 / trim.moves.back().gain;
-    }
-    for (const auto& [h, source, end, gain] : table.reliefs)
-        trim.reliefs.push_back(
-            {h, 2 * source + (scale[source] < 0 ? 1 - end : end), gain * scale[h] / std::abs(scale[source])});
+    Trim trim{table, scales(), {}, set_points()};
+    for (int e = 0; e < count_of(model_.network.exchangers); ++e)
+        trim.forces.push_back(x_[e] + x_[model_.transfer_limits[e].row]);
     return trim;
 }
 

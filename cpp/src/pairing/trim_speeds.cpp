@@ -18,6 +18,8 @@ constexpr double tolerated_sum = 2;
 constexpr double detour_weight = 0.25;
 /// The characteristic of a valve is at most 20 times as steep as an even one.
 constexpr double least_elasticity = 0.05;
+/// Very large moves count by their size alone, since a bypass that is nearly open answers slowly.
+constexpr double weight_of_move = 0.125;
 /// Loops that move one handle by more than this share their speed.
 constexpr double coupling_move = 4;
 /// A change of temperature is followed downstream until it is this small, or for so many steps a node.
@@ -61,7 +63,7 @@ class Spread {
 
     void add(const TrimTable::Move& move) {
         const int unit = move.handle;
-        const double size = std::abs((1 - share_[unit]) * move.used - share_[unit] * move.unused);
+        const double size = std::abs((1 - share_[unit]) * move.down - share_[unit] * move.up);
         const auto through = [&](const Network::Pass& pass, double factor) {
             push(pass.outlet, factor * size * warming(unit, pass.flow));
         };
@@ -123,8 +125,6 @@ class Spread {
     std::deque<int> queue_;
 };
 
-double size_of(const TrimTable::Move& move) { return std::max(std::abs(move.used), std::abs(move.unused)); }
-
 /// Loops that make large moves of one handle cancel each other through it. Should it saturate, they stay
 /// stable only at equal speeds.
 void share_speeds(const std::vector<TrimTable::Move>& moves, int units, std::vector<double>& speeds) {
@@ -132,11 +132,11 @@ void share_speeds(const std::vector<TrimTable::Move>& moves, int units, std::vec
     for (bool changed = true; changed;) {
         changed = false;
         for (const TrimTable::Move& move : moves) {
-            if (move.handle >= units || size_of(move) <= coupling_move) continue;
-            const double speed = std::min(slowest[move.handle], speeds[move.loop]);
-            changed = changed || speed < slowest[move.handle] || speed < speeds[move.loop];
+            if (move.handle >= units || move.size() <= coupling_move) continue;
+            const double speed = std::min(slowest[move.handle], speeds[move.input]);
+            changed = changed || speed < slowest[move.handle] || speed < speeds[move.input];
             slowest[move.handle] = speed;
-            speeds[move.loop] = speed;
+            speeds[move.input] = speed;
         }
     }
 }
@@ -151,14 +151,15 @@ std::vector<double> trim_speeds(const OperatingLp& model, const std::vector<int>
     auto move = moves.begin();
     for (int loop = 0; loop < count_of(streams); ++loop) {
         double largest = 0;
-        for (; move != moves.end() && move->loop == loop; ++move) {
+        for (; move != moves.end() && move->input == loop; ++move) {
             if (move->handle >= units) continue;
             spread.add(*move);
-            largest = std::max(largest, size_of(*move));
+            largest = std::max(largest, move->size());
         }
         sums.push_back(spread.arrivals());
         // No temperature shows the surplus of a latent heat, so its largest move stands in.
         if (held_row(model, streams[loop]) != model.outlet_rows[streams[loop]]) sums.back()[loop] = largest;
+        sums.back()[loop] = std::max(sums.back()[loop], weight_of_move * largest);
     }
     std::vector<double> speeds;
     for (int loop = 0; loop < count_of(streams); ++loop) {

@@ -43,8 +43,9 @@ def trim_loops(regions: Regions) -> tuple[Loop, ...]:
     owners = table.owners
     # Of each loop: its own handle first, then those that it moves most.
     moved: dict[int, list[tuple[bool, float, int]]] = defaultdict(list)
-    for handle, loop, used, _ in table.moves:
-        moved[loop].append((owners[handle] != loop, -abs(used), handle))
+    for handle, loop, down, _ in table.moves:
+        if owners[handle] >= 0:
+            moved[loop].append((owners[handle] != loop, -abs(down), handle))
     loops, no_valve = [], np.array([name is None for name in inputs], bool)
     for loop, output in enumerate(streams):
         if loop % _ORDERS_AT_ONCE == 0:

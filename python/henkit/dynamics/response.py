@@ -398,6 +398,11 @@ def verdict(response: Response) -> str:
             why = " No operation meets the targets at the end."
         elif response._schedule and last.end - last.start < response._layout.transit:
             why = " The run ends too soon after the last step."
+        elif response.structure and response.structure.follows_law and response.structure.loops:
+            why = (
+                " The targets can be met, but the loops that trim the law have not got there;"
+                " a law designed for the plant as it is at the end would."
+            )
         earlier = [own for own in late_intervals(response) if own.end < last.end]
         before = f" Nor before that: {late_in_words(earlier)}." if earlier else ""
         span = f"from {number(last.start)} to the end"

@@ -222,11 +222,8 @@ def _c_control(regions: Regions, trim: dict[str, Any], prefix: str) -> str:
         *(stored(trim[key]) for key in ("tuning", "scales", "jumps")),
         *(_number(trim[key]) for key in ("wait", "tracking_time")),
     ]
-    tables = [
-        [str(len(own["moves"])), str(len(own["reliefs"])), *(stored(own[key]) for key in REGION_KEYS)]
-        for own in trim["regions"]
-    ]
-    state_size = f"{2 * loops + 2} + DISTURBANCES + TRIM_FIELDS * {len(inputs) + loops}"
+    tables = [[str(len(own["moves"])), *(stored(own[key]) for key in REGION_KEYS)] for own in trim["regions"]]
+    state_size = f"2 + DISTURBANCES + TRIM_FIELDS * {len(inputs) + loops}"
     data = [
         f"const int {prefix}_output_count = {loops}, {prefix}_state_size = {state_size};",
         _array(f"const char *const {prefix}_output_names[]", map(_string, trim["outputs"]), "0"),
@@ -240,7 +237,7 @@ def _c_control(regions: Regions, trim: dict[str, Any], prefix: str) -> str:
         _array(
             "static const trim_region trim_regions[]",
             (f"{{{', '.join(own)}}}" for own in tables),
-            "{" + "0, " * 8 + "0}",
+            "{" + "0, " * 7 + "0}",
         ),
     ]
     template, method = (Path(__file__).with_name(name).read_text() for name in ("control.c", "trim.h"))

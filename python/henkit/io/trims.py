@@ -15,7 +15,7 @@ from henkit.operation.polyhedra import box_of
 from henkit.operation.regions import legend_of, map_of
 
 _NO_LIMIT = 1e30
-REGION_KEYS = ("rooms", "set_points", "moves", "reliefs", "owners", "speeds", "sizes")
+REGION_KEYS = ("rooms", "set_points", "moves", "paces", "prices", "speeds", "sizes")
 """In the order of `trim_region`."""
 
 
@@ -35,17 +35,8 @@ def _region(
     slopes = (np.reshape(values[:-1], (len(steps), len(values[-1]))) - values[-1]) / steps[:, None]
     functions = np.column_stack([values[-1] - center @ slopes, slopes.T]).tolist()
     table, loops = trimmer.table(), len(structure.loops)
-    sizes = [trimmer.least_force(), trimmer.reach(), *table.largest_errors]
-    parts = (
-        functions[:-loops],
-        functions[-loops:],
-        table.moves,
-        table.reliefs,
-        table.owners,
-        table.speeds,
-        sizes,
-    )
-    return dict(zip(REGION_KEYS, parts, strict=True))
+    affine = {"rooms": functions[:-loops], "set_points": functions[-loops:]}
+    return affine | {key: getattr(table, key) for key in REGION_KEYS[len(affine) :]}
 
 
 def trim_of(structure: ControlStructure) -> dict[str, Any] | None:

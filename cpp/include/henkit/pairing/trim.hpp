@@ -1,13 +1,27 @@
 /// Feedback for a law of optimal operation, which is only as good as its model.
 ///
-/// Each target has a PI controller whose output is a *correction*: how much further the law's model should
-/// take that outlet. The optimal basis turns the corrections into moves of the free inputs that leave the
-/// other outlets alone, so every loop has a gain near 1. What a free input cannot deliver, its *overflow*,
-/// goes to the saturated inputs that relieve it, and the most to those that do so cheaply. Overflow beyond
-/// what they can take pulls one integral back.
+/// The *handles* are the units and then the loops' set points, which move where an outlet floats in its band.
+/// Each has two *rooms*, how far it can fall and rise; for an exchanger they are the driving force that it
+/// uses and that which it leaves. In the tableau of the optimal basis, all rooms are linear in the *inputs*:
+///
+///     rooms = those of the law + A (c, s)
+///
+/// The *correction* `c` of a loop is how much further the model should take its outlet. The *relief* `s` of a
+/// saturated handle is how far it leaves its limit. Neither moves any other outlet of the model. A negative
+/// room is a violation `v`, and with `e` the loops' errors and `P = sum v^2 / 2`,
+///
+///     c' = PI(e - tracking_gain dP/dc),   s' = -pace (dP/ds + price sign(s))
+///
+/// So the reliefs solve the law's LP for the corrected targets, by a penalty method. If that has no solution,
+/// `dP/dc` moves the set points to what can be reached, in the sense of least squares. This is anti-windup by
+/// a realisable reference (Hanus, Kinnaert and Henrotte, 1987): at rest a correction is the error of the
+/// model and no more. `dP/dc` counts only violations beyond a dead zone, so that reachable targets are met
+/// exactly.
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <cmath>
 #include <span>
 #include <vector>
 
@@ -16,47 +30,36 @@
 
 namespace henkit {
 
-/// The trim of one optimal basis. Its *handles* are the units and then the loops' set points, which move
-/// where an outlet floats in its band. All are in the units of the LP, and rise with the duty.
+/// The trim of one optimal basis, in the units of the LP.
 struct TrimTable {
-    /// For a unit of a loop's correction. An exchanger that uses the share `t` of its driving force moves by
-    /// `(1 - t) * used - t * unused`, and any other handle by `used`.
+    /// An entry of `A`. The inputs are the loops and then the handles.
     struct Move {
-        int handle, loop;
-        double used, unused;
+        int handle, input;
+        double down, up;  ///< the changes of its rooms
+
+        double size() const { return std::max(std::abs(down), std::abs(up)); }
     };
-    /// For a unit of the overflow of `source` at its lower (0) or upper (1) end.
-    struct Relief {
-        int handle, source, end;
-        double gain;
-    };
-    std::vector<Move> moves;  ///< by rising loop
-    std::vector<Relief> reliefs;
-    /// Of each free handle: the loop whose integral its overflow pulls back. None for the others.
-    std::vector<int> owners;
+    std::vector<Move> moves;  ///< by rising input
+    /// Of each handle's relief. The pace is in 1 / tracking time; if it is 0, the relief just decays.
+    std::vector<double> paces, prices;
     /// Of each loop: a factor on its error, up to 1. Where large moves nearly cancel at rest they do not on
     /// the way there, and the loop must be slower by as much.
     std::vector<double> speeds;
-    /// A loop sees no larger error than this, which limits how fast it moves the inputs and upsets other
-    /// outlets.
-    std::vector<double> largest_errors;
+    /// Of each free handle: the loop that mainly moves it, which is named after it. None for the others.
+    std::vector<int> owners;
+    double least_force = 0;  ///< a bypass is moved as if it had at least this driving force
+    double largest_correction = 0;
+    double largest_error = 0;  ///< that a loop sees
+    double dead_zone = 0;      ///< of a violation, and of the sign of a relief
+    double tracking_gain = 0;
 };
 
-/// A table at one operating point. A unit's handle is its duty or its bypass, from 0 to 1 as the conductance
-/// falls, and set points and corrections are in the units of their outputs.
+/// A table at one operating point.
 struct Trim {
-    struct Entry {
-        int handle, by;
-        double gain;
-    };
-    std::vector<Entry> moves;    ///< by loop
-    std::vector<Entry> reliefs;  ///< by `2 * source + end`
-    std::vector<int> owners;
-    std::vector<double> pulls;  ///< of each handle: the change of its owner's correction that moves it by 1
-    std::vector<double> set_points;      ///< where the law puts each output
-    std::vector<double> reaches;         ///< the largest correction of each loop
-    std::vector<double> largest_errors;  ///< to which each loop limits its error
-    std::vector<double> speeds;
+    TrimTable table;
+    std::vector<double> scales;      ///< the duty, or the change of an output, for a unit of each handle
+    std::vector<double> forces;      ///< of each exchanger
+    std::vector<double> set_points;  ///< where the law puts each output
 };
 
 /// Works out the trims of a network. A workspace.
@@ -77,9 +80,6 @@ class Trimmer {
     std::vector<double> scales() const;
     /// Where the law puts each output.
     std::vector<double> set_points() const;
-    /// A bypass is moved as if it had at least this driving force, and no correction exceeds `reach`.
-    double least_force() const;
-    double reach() const;
 
   private:
     OperatingLp model_;
