@@ -1,5 +1,7 @@
 """Designs for streams with mass flows, heat capacities that vary, and links."""
 
+import itertools
+
 import pytest
 from pytest import approx
 
@@ -69,7 +71,7 @@ def test_the_segmented_crude_unit_comes_near_its_targets():
     assert 20478.43 <= sum(found[f"{name}.duty"] for name in found.network.heaters) < 1.25 * 20478.43
 
 
-@pytest.mark.parametrize("flexible", [False])
+@pytest.mark.parametrize("flexible", [False, True, "approach"])
 def test_a_linear_problem_of_format_2_has_the_design_of_its_twin(flexible):
     plain, content = random_problem(5, 2, 1), random_problem(5, 2, 1)
     for own in (*content["hot"].values(), *content["cold"].values()):
@@ -105,3 +107,14 @@ def test_subnetworks_on_curves():
         assert len(design.subnetworks) >= least
         assert design.cost == approx(audit([design.network.to_dict()], [1])[0], rel=1e-5)
     assert len(found.designs) >= 3
+
+
+def test_a_flexible_design_on_curves():
+    content = curved_problem(4, 2, 1) | {"disturbances": {"H1.supply": [-8, 8], "C1.supply": [-5, 5]}}
+    found = check_design(content, flexible=True, work=100)
+    assert found.rounds[0].index < 1 <= found.flexibility.index
+    for hot, cold in itertools.product((-8, 8), (-5, 5)):
+        net = found.network
+        hk.operate(net.replace({"H1.supply": net["H1.supply"] + hot, "C1.supply": net["C1.supply"] + cold}))
+    with pytest.raises(hk.InputError, match="'approach' tests only the ends of units"):
+        hk.synthesize(hk.Problem.from_dict(content), flexible="approach")

@@ -21,6 +21,8 @@ def test_the_segmented_crude_unit():
     found = hk.energy_targets(example("design_segmented_crude"))
     assert (found.hot_utility, found.cold_utility) == approx((20478.43, 26646.84), abs=0.005)
     assert found.pinches == approx((216.3,))
+    assert "Hot utility 20478.43 kW" in str(found)
+    assert "Pinch at 221.3 °C hot, 211.3 °C cold" in str(found)
     # Above the pinch are 6 hot streams, 3 cold ones and the heating; below it 10, 1 and the cooling.
     assert (found.min_units, found.units) == (14, 9 + 10)
 

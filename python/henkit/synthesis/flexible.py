@@ -35,6 +35,11 @@ def _approach_of(superstructure: Superstructure) -> float:
     problem, least = superstructure.problem, superstructure.design.min_approach
     if problem.medium == "mass" or not superstructure.isothermal:
         raise InputError("'approach' is a test of heat networks that mix isothermally; use True", "flexible")
+    if curved := [medium.name for medium in superstructure.media if medium.curve]:
+        cause = (
+            f"'approach' tests only the ends of units, and the heat capacity of {curved[0]} varies; use True"
+        )
+        raise InputError(cause, "flexible")
     if least is None or any(medium.approach != least / 2 for medium in superstructure.media):
         raise InputError("'approach' needs one design.min_approach for all streams; use True", "flexible")
     return least

@@ -10,6 +10,7 @@ from henkit.common.text import Printable, counted, listing, number, paragraphs, 
 from henkit.control.ssd import SsdPairing
 from henkit.flexibility.index import Flexibility
 from henkit.model.network import Network, model_of, words_of
+from henkit.model.units import heading
 from henkit.steady.rating import simulate
 from henkit.synthesis.bounds import CLOSED
 from henkit.synthesis.networks import DesignedUnit
@@ -160,11 +161,19 @@ class Synthesis(Printable, Plottable):
             return [noun] if count == 1 else [f"{noun} {n}" for n in range(1, count + 1)]
 
         units = [[u.name, u.hot, u.cold, u.stage, *u.duties, u.size, u.cost] for u in self.units]
+        duties = [heading(self.network, label, "duty") for label in by_period(words.duty)]
         groups = "; ".join(listing(group) for group in self.subnetworks[:max_rows])
         return paragraphs(
             head,
             table(
-                ["unit", *words.sides, "stage", *by_period(words.duty), size_heading(self), "cost"],
+                [
+                    "unit",
+                    *words.sides,
+                    "stage",
+                    *duties,
+                    heading(self.network, size_heading(self), "area"),
+                    "cost",
+                ],
                 units,
                 max_rows,
             ),

@@ -8,9 +8,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from henkit import _core
 from henkit.common.arguments import Floats, amount, frozen
 from henkit.common.plottable import Plottable
-from henkit.common.text import Printable, listing, number, paragraphs, table
+from henkit.common.text import Printable, listing, number, paragraphs, table, with_unit
 from henkit.errors import Infeasible, InputError, UnknownName, suggestion
 from henkit.model.network import Network, Problem, as_problem
 from henkit.synthesis.cascade import TOLERANCE, Cascade
@@ -62,6 +63,8 @@ class Targets(Printable, Plottable):
     """What these targets assume beyond the problem, such as a utility that returns sooner than it says."""
     periods: "tuple[Targets | None, ...]" = ()
     """The targets of each of the problem's periods; None for one that has none, as a remark explains."""
+    unit_system: Literal["metric"] | None = None
+    """The problem's `units`: `"metric"` if the numbers are known to be in °C, kW and m²."""
 
     def _values(self) -> dict[str, float]:
         key = "duty" if self.medium == "heat" else "flow"
@@ -75,6 +78,8 @@ class Targets(Printable, Plottable):
 
     def to_dict(self) -> dict[str, Any]:
         content, heat = dict(vars(self)), self.medium == "heat"
+        if self.unit_system is None:
+            content.pop("unit_system", None)
         keys = ("duty", "temperature") if heat else ("load", "composition")
         for name in ("hot_composite", "cold_composite", "grand_composite"):
             content[name] = [dict(zip(keys, row, strict=True)) for row in content[name].tolist()]
@@ -98,8 +103,9 @@ class Targets(Printable, Plottable):
     def to_text(self, max_rows: int | None = None) -> str:
         heat = self.medium == "heat"
         least = (
-            f"Hot utility {number(self.hot_utility)}, cold utility {number(self.cold_utility)}, "
-            f"recovered {number(self.recovery)}, cost {number(self.cost)}"
+            f"Hot utility {_amount(self, self.hot_utility, 'duty')}, "
+            f"cold utility {_amount(self, self.cold_utility, 'duty')}, "
+            f"recovered {_amount(self, self.recovery, 'duty')}, cost {number(self.cost)}"
             if heat
             else f"Load {number(self.cold_utility)}, solvent cost {number(self.cost)}"
         )
@@ -112,24 +118,37 @@ class Targets(Printable, Plottable):
             lines.append("Streams keep their own contributions to the minimum approach.")
         lines.append(f"Units: {self.units} at these targets, {self.min_units} at the fewest")
         if self.area is not None:
-            lines.append(f"Area for vertical heat transfer: {number(self.area)}")
+            lines.append(f"Area for vertical heat transfer: {_amount(self, self.area, 'area')}")
         rows = [
             [name + " (assumed)" * (name in self.assumed), amount] for name, amount in self.utilities.items()
         ]
         return paragraphs(
             least + " (at the problem's own values; its periods follow)" * bool(self.periods),
-            table(["utility", "duty"] if heat else ["solvent", "flow"], rows, max_rows),
+            table(
+                ["utility", with_unit("duty", _unit(self, "duty"))] if heat else ["solvent", "flow"],
+                rows,
+                max_rows,
+            ),
             "\n".join([*lines, *self.remarks]),
             table(*period_table(self), max_rows),
         )
+
+
+def _unit(targets: Targets, key: str) -> str:
+    return _core.quantity_of(key)[1] if targets.unit_system else ""
+
+
+def _amount(targets: Targets, value: float, key: str) -> str:
+    return f"{number(value)} {_unit(targets, key)}".rstrip()
 
 
 def pinch_in_words(targets: Targets, level: float) -> str:
     if targets.medium == "mass":
         return f"{number(level)} in the rich streams"
     if targets.min_approach is None:
-        return f"{number(level)} (shifted)"
-    return f"{number(level + targets.min_approach / 2)} hot, {number(level - targets.min_approach / 2)} cold"
+        return f"{_amount(targets, level, 'supply')} (shifted)"
+    hot, cold = (_amount(targets, level + sign * targets.min_approach / 2, "supply") for sign in (1, -1))
+    return f"{hot} hot, {cold} cold"
 
 
 def period_table(targets: Targets) -> tuple[list[str], list[list[Any]]]:
@@ -137,7 +156,8 @@ def period_table(targets: Targets) -> tuple[list[str], list[list[Any]]]:
     rows = [
         [n, *(getattr(period, key, None) for key in fields)] for n, period in enumerate(targets.periods, 1)
     ]
-    return ["period", *fields.values()], rows
+    duty = _unit(targets, "duty")
+    return ["period", *(with_unit(text, duty * (key != "cost")) for key, text in fields.items())], rows
 
 
 def _zeros(curve: Floats, total: float) -> tuple[float, ...]:
@@ -305,5 +325,6 @@ def _targets(problem: Problem, min_approach: float | None) -> Targets:
         assumed=tuple(agent.name for agent in assumed),
         min_units=len(cascade.streams) + sum(used > 0 for _, used in amounts) - 1,
         remarks=tuple(remarks),
+        unit_system=problem.units,
         **found,
     )
