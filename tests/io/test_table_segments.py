@@ -29,7 +29,7 @@ def read(tmp_path):
 @pytest.mark.parametrize(
     "names",
     [
-        ("Tops", "Tops", "tops"),
+        ("Tops", "Tops.", "tops"),
         ("Tops", "", ""),
         ("Tops", "Latent heat", "cont."),
         ("Tops", '""""', "Tops (3)"),

@@ -68,7 +68,7 @@ def test_the_segmented_crude_unit_comes_near_its_targets():
         "water": {"side": "cold", "supply": 10, "target": 20, "htc": 0.5, "price": 20},
     }
     found = check_design(content, work=2000)
-    assert 20478.43 <= sum(found[f"{name}.duty"] for name in found.network.heaters) < 1.25 * 20478.43
+    assert 20478.43 <= sum(found[f"{name}.duty"] for name in found.network.heaters) < 1.2 * 20478.43
 
 
 @pytest.mark.parametrize("flexible", [False, True, "approach"])

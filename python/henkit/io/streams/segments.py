@@ -1,6 +1,7 @@
 """A stream that takes several rows becomes one stream with `enthalpy` points."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from itertools import accumulate
@@ -29,7 +30,8 @@ _ENDING = re.compile(rf"[ ,:_(\N{{EN DASH}}-]+(?:{_SEGMENT})\)?$| ?\(\d+\)$|(?<=
 
 def _stem(name: str) -> str:
     """H1 of H1a, and Steam of 'Steam, condensing'. A bare number, as in Stream 2, names another stream."""
-    return _ENDING.sub("", name.casefold()) if len(name) <= LONGEST else name
+    plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+    return _ENDING.sub("", plain) if len(plain) <= LONGEST else plain
 
 
 def _continues(chain: Sequence[Entry], entry: Entry) -> bool:
