@@ -3,18 +3,19 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from henkit.common.text import listing
+from henkit.common.text import listing, with_unit
 from henkit.plot import charts
-from henkit.plot.style import COLD, GREY, HOT, INK, SERIES, new_figure, percent, short
+from henkit.plot.style import COLD, GREY, HOT, INK, SERIES, amount, new_figure, percent, short
 from henkit.synthesis.result import SubnetworkTradeoff, Synthesis
-from henkit.synthesis.targets import Targets
+from henkit.synthesis.targets import Targets, unit_in
 
 
 def of_targets(targets: Targets) -> Figure:
     heat = targets.medium == "heat"
+    of_duty, of_level, of_approach = (unit_in(targets, key) for key in ("duty", "supply", "approach"))
     figure = new_figure(
-        f"Hot utility {short(targets.hot_utility)}, cold utility {short(targets.cold_utility)}, "
-        f"recovered {short(targets.recovery)}"
+        f"Hot utility {amount(targets.hot_utility, of_duty)}, "
+        f"cold utility {amount(targets.cold_utility, of_duty)}, recovered {amount(targets.recovery, of_duty)}"
         if heat
         else f"Load {short(targets.cold_utility)}, solvent cost {short(targets.cost)}",
         9.5,
@@ -43,17 +44,20 @@ def of_targets(targets: Targets) -> Figure:
             axes.axhline(
                 pinch, color=GREY, linewidth=0.8, linestyle=(0, (4, 3)), label=None if number else "pinch"
             )
-    both.set(title="Composite curves", xlabel=duty, ylabel=level)
+    both.set(title="Composite curves", xlabel=with_unit(duty, of_duty), ylabel=with_unit(level, of_level))
     grand.set(
-        title="Grand composite curve", xlabel=f"{duty} passed down", ylabel=f"shifted {level}" if heat else ""
+        title="Grand composite curve",
+        xlabel=with_unit(f"{duty} passed down", of_duty),
+        ylabel=with_unit(f"shifted {level}", of_level) if heat else "",
     )
     for axes in (both, grand):
         axes.set_xlim(left=0)
         axes.locator_params("x", nbins=5)
         axes.grid(True)
     charts.legend(grand, list(zip(*both.get_legend_handles_labels(), strict=True)))
-    pinches = listing(map(short, targets.pinches), 5)
-    approach = "" if targets.min_approach is None else f" Minimum approach {short(targets.min_approach)}."
+    pinches = listing((amount(pinch, of_level) for pinch in targets.pinches), 5)
+    least = targets.min_approach
+    approach = "" if least is None else f" Minimum approach {amount(least, of_approach)}."
     charts.footnote(
         figure, (f"Pinch at {pinches}{' (shifted)' * heat}." if targets.pinches else "No pinch.") + approach
     )

@@ -13,7 +13,7 @@ from henkit.dynamics.response import Response, late_in_words, late_intervals
 from henkit.model.network import Network
 from henkit.model.units import heading, unit_of, unit_of_key
 from henkit.operation.activity import limits_in_words
-from henkit.report.content import DoesNotApply, Section, assignments, figure, measure
+from henkit.report.content import DoesNotApply, Section, assignments, measure
 from henkit.report.control import Controlled
 from henkit.sweeps.sweep import sweep
 

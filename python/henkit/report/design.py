@@ -4,8 +4,9 @@ import tomli_w
 
 from henkit.common.text import counted, listing
 from henkit.errors import Infeasible, InputError
-from henkit.model.network import Network, Problem, words_of
-from henkit.report.content import Attachment, Section, figure, sentence
+from henkit.model.network import Network, Problem, model_of, words_of
+from henkit.model.units import heading, unit_of_key
+from henkit.report.content import Attachment, Section, figure, measure, sentence
 from henkit.synthesis.result import Synthesis, lean_flows, size_heading
 from henkit.synthesis.synthesize import synthesize
 from henkit.synthesis.targets import energy_targets, period_table, pinch_in_words
@@ -13,13 +14,13 @@ from henkit.synthesis.targets import energy_targets, period_table, pinch_in_word
 
 def targets(section: Section, problem: Problem) -> None:
     section.data = found = energy_targets(problem)
-    heat = problem.medium == "heat"
+    heat, of_duty = problem.medium == "heat", unit_of_key(problem, "duty")
     if heat:
-        section.headline = figure(found.hot_utility), "least hot utility"
+        section.headline = measure(found.hot_utility, of_duty), "least hot utility"
         least = (
-            f"a hot utility of {figure(found.hot_utility)} and a cold utility of "
-            f"{figure(found.cold_utility)}, "
-            f"at a cost of {figure(found.cost)}. It then recovers {figure(found.recovery)}."
+            f"a hot utility of {measure(found.hot_utility, of_duty)} and a cold utility of "
+            f"{measure(found.cold_utility, of_duty)}, "
+            f"at a cost of {figure(found.cost)}. It then recovers {measure(found.recovery, of_duty)}."
         )
     else:
         section.headline = figure(found.cost), "least solvent cost"
@@ -33,7 +34,7 @@ def targets(section: Section, problem: Problem) -> None:
     )
     section.show(found, "The composite curves and the grand composite curve")
     rows = ([name + " (assumed)" * (name in found.assumed), used] for name, used in found.utilities.items())
-    headers = ["utility", "duty"] if heat else ["solvent", "flow"]
+    headers = ["utility", heading(problem, "duty", "duty")] if heat else ["solvent", "flow"]
     section.tabulate("At the targets", headers, rows, len(found.utilities))
     section.tabulate("In each period", *period_table(found), len(found.periods))
 
@@ -67,6 +68,9 @@ def synthesis(section: Section, problem: Problem, limit: float, seed: int, flexi
         if found.proved
         else f"No design of its superstructure costs less than {figure(found.bound)}, "
         f"a gap of {100 * found.gap:.3g} %.",
+        "Heat capacities vary, so it is sized on their curves, and is not proved the best."
+        * model_of(problem).has_curves(),
+        *found.remarks,
         scope,
         "The parts below are about this design" + (", in its first period." if problem.periods else "."),
     )
@@ -75,11 +79,18 @@ def synthesis(section: Section, problem: Problem, limit: float, seed: int, flexi
     periods = max(1, len(problem.periods))
 
     def by_period(noun: str) -> list[str]:
-        return [noun] if periods == 1 else [f"{noun} {n + 1}" for n in range(periods)]
+        labels = [noun] if periods == 1 else [f"{noun} {n + 1}" for n in range(periods)]
+        return [heading(problem, label, noun) for label in labels]
 
     section.tabulate(
         "Units",
-        ["unit", *words.sides, *by_period(words.duty), size_heading(found), "annual cost"],
+        [
+            "unit",
+            *words.sides,
+            *by_period(words.duty),
+            heading(problem, size_heading(found), "area"),
+            "annual cost",
+        ],
         (
             [unit.name, unit.hot, unit.cold, *unit.duties[:periods], unit.size, unit.cost]
             for unit in found.units

@@ -51,7 +51,7 @@ def diagram(section: Section, net: Network) -> None:
         f"{'; '.join(links)}." if 0 < len(links) <= 8 else "",
         "Heat capacities vary with temperature, and the rating follows their curves."
         * model_of(net).has_curves(),
-        "Costs are in the currency and for the time of its prices."
+        "Costs are in the currency and for the time of its prices." * bool(utility_units(net))
         if net.units
         else "All figures are in the units of its file.",
     )
@@ -166,9 +166,12 @@ def _doubt(best: Operation) -> str:
 
 def optimal(section: Section, net: Network) -> Operation:
     section.data = best = operate(net)
+    if not utility_units(net) and not _has_targets(net):
+        section.say(_costless(net), "No stream has a target either, so any setting of the bypasses will do.")
+        return best
     states = {name: in_words(name, limit, floored_of(best)) for name, limit in best.active.items()}
     if not utility_units(net):
-        summary = _costless(net) + " These settings meet every target." * _has_targets(net)
+        summary = _costless(net) + " These settings meet every target."
     else:
         section.headline = figure(best["cost"]), "least operating cost" + " found" * (not best.proved)
         cheapest = "The cheapest operation" + " found" * (not best.proved)

@@ -125,7 +125,7 @@ class Targets(Printable, Plottable):
         return paragraphs(
             least + " (at the problem's own values; its periods follow)" * bool(self.periods),
             table(
-                ["utility", with_unit("duty", _unit(self, "duty"))] if heat else ["solvent", "flow"],
+                ["utility", with_unit("duty", unit_in(self, "duty"))] if heat else ["solvent", "flow"],
                 rows,
                 max_rows,
             ),
@@ -134,12 +134,12 @@ class Targets(Printable, Plottable):
         )
 
 
-def _unit(targets: Targets, key: str) -> str:
+def unit_in(targets: Targets, key: str) -> str:
     return _core.quantity_of(key)[1] if targets.unit_system else ""
 
 
 def _amount(targets: Targets, value: float, key: str) -> str:
-    return f"{number(value)} {_unit(targets, key)}".rstrip()
+    return f"{number(value)} {unit_in(targets, key)}".rstrip()
 
 
 def pinch_in_words(targets: Targets, level: float) -> str:
@@ -156,7 +156,7 @@ def period_table(targets: Targets) -> tuple[list[str], list[list[Any]]]:
     rows = [
         [n, *(getattr(period, key, None) for key in fields)] for n, period in enumerate(targets.periods, 1)
     ]
-    duty = _unit(targets, "duty")
+    duty = unit_in(targets, "duty")
     return ["period", *(with_unit(text, duty * (key != "cost")) for key, text in fields.items())], rows
 
 
