@@ -78,7 +78,27 @@ def test_loops_that_cycle_in_the_trial_are_not_offered():
 
 # After the first 23 come plants that each showed a cause of failure.
 @pytest.mark.parametrize(
-    "seed", [*range(23), 136, 160, 235, 242, 317, 321, 331, 505, 962, 1018, 1192, 1259, 1320, 1666, 11076]
+    "seed",
+    [
+        *range(23),
+        136,
+        160,
+        235,
+        242,
+        317,
+        321,
+        331,
+        505,
+        962,
+        1018,
+        1192,
+        1259,
+        1320,
+        1666,
+        11076,
+        20437,
+        20535,
+    ],
 )
 def test_random_plants_end_on_target_at_the_optimum(seed):
     outcome = campaign.trial(campaign.make_plant(seed), seed)

@@ -182,7 +182,7 @@ def test_exported_loops_miss_a_target_beyond_reach_as_the_response_does(tmp_path
         rated = hk.simulate(plant.replace(control(point, rated, 30.0)))
     run = hk.respond(net, [(0, {"Product.supply": 105})], 3e4, structure=structure)
     outlets = net.names("*.outlet")
-    assert [rated[name] for name in outlets] == approx([run[name][-1] for name in outlets], abs=0.02)
+    assert [rated[name] for name in outlets] == approx([run[name][-1] for name in outlets], abs=run.band)
 
 
 def test_the_json_has_the_loops_with_their_tuning(tmp_path):

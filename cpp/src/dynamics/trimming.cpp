@@ -181,12 +181,13 @@ void System::relieve(double* rates, Sink& sink) {
                               table.moves.data() + first_move_[count + h + 1]);
         const double pace = table.paces[h] / equipment_.tracking_time;
         const double decay = pace == 0 ? 1 / equipment_.tracking_time : 0;
-        const double sign = std::clamp(x[relief] / table.dead_zone, -1.0, 1.0);
-        double slope = table.prices[h] * sign;
+        // The sign is a ramp around zero.
+        double slope = std::clamp(x[relief], -table.prices[h], table.prices[h]);
+        const bool on_ramp = std::abs(x[relief]) < table.prices[h];
         for (const auto& [other, input, down, up] : moves)
             slope += down * x[handles_[other].violations[0]] + up * x[handles_[other].violations[1]];
         rates[relief - first_state] = -pace * slope - decay * x[relief];
-        sink(relief, relief, (std::abs(sign) < 1 ? -pace * table.prices[h] / table.dead_zone : 0) - decay);
+        sink(relief, relief, (on_ramp ? -pace : 0) - decay);
         for (const auto& [other, input, down, up] : moves) {
             sink(relief, handles_[other].violations[0], -pace * down);
             sink(relief, handles_[other].violations[1], -pace * up);

@@ -10,11 +10,10 @@ from henkit import _core
 from henkit.common.arguments import Floats
 from henkit.control.optimum import duty_names, nearest_state, optimum_at
 from henkit.control.structure import ControlStructure
-from henkit.control.trims import duties_at, trimmer_of
+from henkit.control.trims import trimmer_of
 from henkit.dynamics.steps import Schedule, values_of
 from henkit.model.network import Network, model_of, network_of
 from henkit.operation.polyhedra import box_of
-from henkit.operation.region import Region
 from henkit.operation.regions import legend_of
 
 JUMP = 0.05
@@ -44,7 +43,6 @@ class Law:
         self._inputs = [name for name in legend_of(self._regions).inputs if name]
         outputs = [loop.output for loop in structure.loops]
         self._trimmer = trimmer_of(self._model, outputs, self._regions.parameters)
-        self._tables: dict[int, _core.TrimTable] = {}
 
     def actions(self, schedule: Schedule, delay: float, wait: float) -> list[Action]:
         """At the start, and `delay` after each step that it sees: the optimum, or what misses least.
@@ -71,7 +69,7 @@ class Law:
             values = self._nearest(point, wanted) if np.isnan(found).any() else found
             settings, duties = np.split(values, [len(slots)])
             region = self._regions.locate(box.named(point)) if self._by_region else None
-            trim = self._trim(point, duties, region)
+            trim = self._trim(point, duties)
             if actions and actions[-1].time >= time and not actions[-1].settings:
                 actions.pop()  # the loops resume with this trim instead
             jumped = before and (
@@ -88,11 +86,7 @@ class Law:
         _, state = nearest_state(self._model, box_of(self._regions).named(point), self._regions.reversal)
         return state[model_of(self._model).slots(list(wanted))] if len(state) else np.zeros(len(wanted))
 
-    def _trim(self, point: Floats, duties: Floats, region: Region | None) -> _core.Trim:
-        """An explicit law has one table for each region, as it is exported."""
-        if region is not None and id(region) not in self._tables:
-            center = region.center
-            self._trimmer.load(np.array(list(center.values()), float), duties_at(self._regions, center))
-            self._tables[id(region)] = self._trimmer.table()
+    def _trim(self, point: Floats, duties: Floats) -> _core.Trim:
+        """From these very duties: an equally cheap optimum nearby may idle other exchangers."""
         self._trimmer.load(point, duties)
-        return self._trimmer.apply(self._trimmer.table() if region is None else self._tables[id(region)])
+        return self._trimmer.apply(self._trimmer.table())

@@ -150,8 +150,8 @@ static void trim_correct(const trim_plant *plant, const trim_region *table, int 
 static void trim_relieve(const trim_plant *plant, const trim_region *table, int waits, double time, double *state) {
     for (int h = 0; h < plant->units + plant->loops; ++h) {
         double *handle = trim_handle(plant, state, h);
-        const double sign = trim_clamp(handle[TRIM_RELIEF] / table->sizes[TRIM_DEAD_ZONE], -1, 1);
-        const double slope = handle[TRIM_RELIEF_SLOPE] + table->prices[h] * sign;
+        const double price = trim_clamp(handle[TRIM_RELIEF], -table->prices[h], table->prices[h]);
+        const double slope = handle[TRIM_RELIEF_SLOPE] + price;
         handle[TRIM_RELIEF] -= time * (waits || table->paces[h] == 0 ? handle[TRIM_RELIEF] : table->paces[h] * slope);
     }
 }

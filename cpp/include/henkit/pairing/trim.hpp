@@ -50,7 +50,7 @@ struct TrimTable {
     double least_force = 0;  ///< a bypass is moved as if it had at least this driving force
     double largest_correction = 0;
     double largest_error = 0;  ///< that a loop sees
-    double dead_zone = 0;      ///< of a violation, and of the sign of a relief
+    double dead_zone = 0;      ///< of a violation
     double tracking_gain = 0;
 };
 
