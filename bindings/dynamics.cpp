@@ -18,7 +18,8 @@ Equipment equipment_of(const py::tuple& row) {
                         {},
                         row[4].cast<double>(),
                         row[5].cast<double>(),
-                        row[6].cast<std::vector<int>>()};
+                        row[6].cast<std::vector<int>>(),
+                        row[7].cast<bool>()};
     for (const auto& [slot, lag, held] : row[2].cast<std::vector<std::tuple<int, double, int>>>())
         equipment.actuators.push_back({slot, lag, held});
     for (const auto& [stream, end, lag, dead_time, stages, trims] :

@@ -2,7 +2,7 @@
 #include "henkit/operation/operate.hpp"
 #include "henkit/operation/optimal_sweep.hpp"
 #include "henkit/operation/regions.hpp"
-#include "henkit/operation/successive_lp.hpp"
+#include "henkit/steady/derived.hpp"
 
 namespace henkit::bindings {
 namespace {
@@ -70,13 +70,22 @@ void register_regions(py::module_& module) {
 void register_operation(py::module_& module) {
     register_regions(module);
     module.def("input_slots", [](const Model& model) { return input_slots(model.network); });
-    module.def("exchanger_flows", [](const Model& model) {
-        OperatingLp operating(model.network, OperatingLp::Goal::cost);
-        operating.load(model.network.parameters, guessed_enthalpies(model.network, model.network.parameters));
-        std::vector<std::pair<double, double>> flows;
-        for (int e = 0; e < count_of(model.network.exchangers); ++e)
-            flows.emplace_back(operating.flow_in(e, 0), operating.flow_in(e, 1));
-        return flows;
+    // Of each exchanger with its valves closed: the UA, and by side the flow and the film's share and
+    // exponent.
+    module.def("closed_exchangers", [](const Model& model) {
+        const Network& net = model.network;
+        OperatingLp operating(net, OperatingLp::Goal::cost);
+        operating.load(net.parameters);
+        py::list rows;
+        for (int e = 0; e < count_of(net.exchangers); ++e) {
+            const std::array flows{operating.flow_in(e, 0), operating.flow_in(e, 1)};
+            const auto film = [&](int side) {
+                return std::pair(film_share(net, e, net.parameters, flows, side),
+                                 net.exchangers[e].films[side].exponent);
+            };
+            rows.append(py::make_tuple(operating.closed_ua(e), flows, std::array{film(0), film(1)}));
+        }
+        return rows;
     });
     module.def("exchanger_lines", [](const Model& model) {
         std::vector<std::pair<int, int>> slots;

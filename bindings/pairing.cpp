@@ -3,6 +3,7 @@
 
 #include "bindings.hpp"
 #include "henkit/pairing/admission.hpp"
+#include "henkit/pairing/operation_slots.hpp"
 #include "henkit/pairing/split_range.hpp"
 #include "henkit/pairing/ssd.hpp"
 #include "henkit/pairing/structural.hpp"
@@ -137,7 +138,7 @@ void register_trims(py::module_& module) {
              }),
              py::keep_alive<1, 2>())
         .def("load", [](Trimmer& trimmer, const Array<double>& point,
-                        const Array<double>& duties) { trimmer.load(to_span(point), to_span(duties)); })
+                        const Array<double>& operation) { trimmer.load(to_span(point), to_span(operation)); })
         .def("table",
              [](const Trimmer& trimmer) { return without_gil([&] { return trimmer.table(python_poll()); }); })
         .def("apply", &Trimmer::apply)
@@ -151,6 +152,7 @@ void register_trims(py::module_& module) {
 void register_pairing(py::module_& module) {
     register_trims(module);
     register_loops(module);
+    module.def("operation_slots", [](const Model& model) { return operation_slots(model.network); });
     py::class_<SearchStatus>(module, "SearchStatus")
         .def_readonly("proved", &SearchStatus::proved)
         .def_readonly("bound", &SearchStatus::bound)

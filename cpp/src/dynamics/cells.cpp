@@ -55,6 +55,15 @@ CellLaw cell_law(Law law, double ua, int cells, double hot_flow, double cold_flo
     return cell;
 }
 
+CellLaw difference_quotient(const CellLaw& now, const CellLaw& then, double step) {
+    if (step == 0) return {};
+    return {(then.k - now.k) / step,
+            (then.by_feeds - now.by_feeds) / step,
+            {(then.by_holdup[0] - now.by_holdup[0]) / step, (then.by_holdup[1] - now.by_holdup[1]) / step},
+            (then.skew - now.skew) / step,
+            (then.fixed - now.fixed) / step};
+}
+
 double duty_ratio(Chain chain, double k, double hot_flow, double cold_flow) {
     if (k == 0 || chain == Chain::even) return 1;
     const double hot_kept = std::max(1 - k / hot_flow, 0.0);
@@ -63,34 +72,47 @@ double duty_ratio(Chain chain, double k, double hot_flow, double cold_flow) {
     return hot_kept == cold_kept ? 1 : hot_kept / cold_kept;
 }
 
-Characteristic Characteristic::of(Law law, double ua, double hot_flow, double cold_flow, bool hot_side) {
-    const double flow = hot_side ? hot_flow : cold_flow;
-    const double whole = conductance(law, ua, hot_flow, cold_flow);
-    if (whole == 0 || flow == HUGE_VAL) return {};
-    constexpr double cut = 1e-4;     // of the flow, for a difference quotient
-    constexpr double steepest = 20;  // beyond this slope a valve would be a switch
-    const double less =
-        conductance(law, ua, hot_flow * (hot_side ? 1 - cut : 1), cold_flow * (hot_side ? 1 : 1 - cut));
-    return {1 / std::max((1 - less / whole) / cut, 1 / steepest), std::max(whole / flow, 1 / steepest)};
+double BypassedExchanger::ua_at(double fraction) const {
+    if (film_share == 0) return ua;
+    return fraction >= 1 ? 0 : ua / (1 - film_share + film_share * std::pow(1 - fraction, -film_exponent));
 }
 
-EvenValve::EvenValve(Law law, double ua, double hot_flow, double cold_flow, bool hot_side)
-    : law_(law),
-      ua_(ua),
-      hot_flow_(hot_flow),
-      cold_flow_(cold_flow),
-      whole_(conductance(law, ua, hot_flow, cold_flow)),
-      hot_side_(hot_side) {}
+double BypassedExchanger::conductance_at(double fraction) const {
+    const double through = flow_through(flow(), fraction);
+    return conductance(law, ua_at(fraction), hot_side ? through : hot_flow, hot_side ? cold_flow : through);
+}
+
+std::pair<double, double> BypassedExchanger::conductance_and_fall(double fraction) const {
+    constexpr double nearly_open = 1 - 1e-12;  // a film has no slope at zero flow
+    const double at = film_share > 0 ? std::min(fraction, nearly_open) : fraction;
+    const double through = flow_through(flow(), at);
+    const double size = ua_at(at);
+    const auto k =
+        conductance_slopes(law, size, hot_side ? through : hot_flow, hot_side ? cold_flow : through);
+    double fall = flow() * std::max(hot_side ? k.by_hot_flow : k.by_cold_flow, 0.0);
+    if (film_share > 0)
+        fall += std::max(k.by_ua, 0.0) * size * film_exponent * (1 - (1 - film_share) * size / ua) / (1 - at);
+    return {fraction < 1 ? k.value : 0, fall};
+}
+
+Characteristic Characteristic::of(const BypassedExchanger& exchanger) {
+    const double whole = exchanger.conductance_at(0);
+    if (whole == 0 || exchanger.flow() == HUGE_VAL) return {};
+    constexpr double cut = 1e-4;     // of the flow, for a difference quotient
+    constexpr double steepest = 20;  // beyond this slope a valve would be a switch
+    const double less = exchanger.conductance_at(cut);
+    return {1 / std::max((1 - less / whole) / cut, 1 / steepest),
+            std::max(whole / exchanger.flow(), 1 / steepest)};
+}
+
+EvenValve::EvenValve(const BypassedExchanger& exchanger)
+    : exchanger_(exchanger), whole_(exchanger.conductance_at(0)) {}
 
 std::pair<double, double> EvenValve::at(double fraction) const {
     constexpr double blend = 0.05;  // the same bound of 20 on the slope
-    const double flow = hot_side_ ? hot_flow_ : cold_flow_;
-    if (whole_ == 0 || flow == HUGE_VAL) return {fraction, 1};
-    const double through = flow_through(flow, fraction);
-    const auto k =
-        conductance_slopes(law_, ua_, hot_side_ ? through : hot_flow_, hot_side_ ? cold_flow_ : through);
-    const double slope = flow * std::max(hot_side_ ? k.by_hot_flow : k.by_cold_flow, 0.0) / whole_;
-    return {(1 - blend) * (1 - k.value / whole_) + blend * fraction, (1 - blend) * slope + blend};
+    if (whole_ == 0 || exchanger_.flow() == HUGE_VAL) return {fraction, 1};
+    const auto [left, fall] = exchanger_.conductance_and_fall(fraction);
+    return {(1 - blend) * (1 - left / whole_) + blend * fraction, (1 - blend) * (fall / whole_) + blend};
 }
 
 std::pair<double, double> EvenValve::fraction(double signal) {

@@ -19,12 +19,17 @@ Chain chain_of(Law law);
 
 /// The duty of a cell is `by_feeds * (hot feed - cold feed)`, plus `by_holdup[0] * (hot holdup - hot feed)`,
 /// plus `by_holdup[1] * (cold feed - cold holdup)`, all as potentials. At rest that is `k` times the first
-/// difference.
+/// difference. On a curve they are reduced enthalpies, and `skew * cold feed + fixed` is added.
 struct CellLaw {
     double k = 0;
     double by_feeds = 0;
     std::array<double, 2> by_holdup{};
+    double skew = 0;
+    double fixed = 0;
 };
+
+/// `(then - now) / step`, for each coefficient; zeros for a step of 0.
+CellLaw difference_quotient(const CellLaw& now, const CellLaw& then, double step);
 
 /// With the `k` at which the chain has the conductance of the law. The holdup of the smaller flow also
 /// exchanges for its distance from rest, or what stands behind an open bypass would stay as it is for ever.
@@ -34,13 +39,32 @@ CellLaw cell_law(Law law, double ua, int cells, double hot_flow, double cold_flo
 /// At steady state: the duty of a cell over that of the one before it on the hot side. May be infinite.
 double duty_ratio(Chain chain, double k, double hot_flow, double cold_flow);
 
+/// An exchanger as one of its bypasses sees it. With the share t of that side's flow inside,
+///
+///     UA = ua / (1 - film_share + film_share t^-film_exponent)
+struct BypassedExchanger {
+    Law law{};
+    double ua = 0;  ///< this and the flows are those at a closed bypass
+    double hot_flow = 0;
+    double cold_flow = 0;
+    bool hot_side = true;
+    double film_share = 0;  ///< of the whole resistance
+    double film_exponent = 0;
+
+    double flow() const { return hot_side ? hot_flow : cold_flow; }
+    double ua_at(double fraction) const;
+    double conductance_at(double fraction) const;
+    /// The same, and how fast it falls with the fraction. The flow must be finite.
+    std::pair<double, double> conductance_and_fall(double fraction) const;
+};
+
 /// Maps a controller's signal to a bypass fraction, both from 0 to 1, such that the exchanger's conductance
 /// falls about evenly with the signal. It is the rational quadratic with the right slopes at both ends.
 struct Characteristic {
     double closed = 1;  ///< the slope at 0
     double open = 1;    ///< and at 1
 
-    static Characteristic of(Law law, double ua, double hot_flow, double cold_flow, bool hot_side);
+    static Characteristic of(const BypassedExchanger& exchanger);
 
     double fraction(double signal) const {
         const double both = signal * (1 - signal);
@@ -67,7 +91,7 @@ struct Characteristic {
 class EvenValve {
   public:
     EvenValve() = default;
-    EvenValve(Law law, double ua, double hot_flow, double cold_flow, bool hot_side);
+    explicit EvenValve(const BypassedExchanger& exchanger);
 
     double signal(double fraction) const { return at(fraction).first; }
     /// The fraction, and its slope by the signal. By Newton's method from its last answer, with bisection
@@ -78,12 +102,8 @@ class EvenValve {
     /// The signal, and its slope by the fraction.
     std::pair<double, double> at(double fraction) const;
 
-    Law law_{};
-    double ua_ = 0;
-    double hot_flow_ = 0;
-    double cold_flow_ = 0;
+    BypassedExchanger exchanger_;
     double whole_ = 0;
-    bool hot_side_ = true;
     double signal_ = -1;
     double fraction_ = 0.5;
     double slope_ = 1;

@@ -155,9 +155,11 @@ void System::actuate(int a, double* rates, Sink& sink) {
         }
     }
     const bool below = limited_ && command < x[drive.low];
+    // A utility may allow less than the least duty.
+    command = std::max(command, x[drive.low]);
     const bool above = limited_ && command > x[drive.high];
-    command = std::clamp(command, x[drive.low], x[drive.high]);
-    note(below ? 0 : above ? 1 : 2 + (chosen ? chosen->controller : 0));
+    command = std::min(command, x[drive.high]);
+    note(above ? 1 : below ? 0 : 2 + (chosen ? chosen->controller : 0));
     const double speed = 1 / actuator.lag;
     double slope = below || above ? 0 : speed;
     if (chosen && net_.fields[actuator.slot] == Field::bypass) {

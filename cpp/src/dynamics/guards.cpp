@@ -92,12 +92,12 @@ class GuardFinder {
             const int at = stack.back();
             stack.pop_back();
             const Network::Node& node = net_.nodes[at];
-            if (seen[at] || node.kind == Kind::supply) continue;
+            if (seen[at]) continue;
             seen[at] = true;
             const auto sources = net_.upstream[at];
             const bool bypassed = node.kind == Kind::exchanger && open[node.unit];
             stack.insert(stack.end(), sources.begin(), bypassed ? sources.begin() + 1 : sources.end());
-            if (bypassed || node.kind == Kind::mixer) continue;
+            if (bypassed || node.kind == Kind::mixer || node.kind == Kind::supply) continue;
             const int unit = node.unit + (node.kind == Kind::exchanger ? 0 : count_of(net_.exchangers));
             reaching[unit] = true;
             for (int user : users_[unit])

@@ -41,32 +41,25 @@ class Runner {
     Runner(const Network& network, const Equipment& equipment, const Recording& recording, const Run& run,
            System system)
         : net_(network), equipment_(equipment), recording_(recording), run_(run), system_(std::move(system)) {
-        watched_ = recording.slots;
-        for (int slot : watched_) {
-            const bool setting = slot < count_of(net_.parameters) &&
-                                 (net_.fields[slot] == Field::bypass || net_.fields[slot] == Field::duty);
-            ranges_.push_back(setting ? finite_range(net_.fields[slot]) : Range{-HUGE_VAL, HUGE_VAL});
-        }
-        limiters_.assign(watched_.size() + system_.loops.size(), none);
-        for (int i = 0; i < count_of(watched_); ++i) {
-            const int node = watched_[i] - net_.temperature_slot(0);
-            if (node < 0 || node >= count_of(net_.nodes) ||
-                net_.nodes[node].kind != Network::Node::Kind::utility_unit)
-                continue;
-            if (net_.is_limited(net_.utility_units[net_.nodes[node].unit]))
-                limiters_[i] = net_.nodes[node].unit;
+        std::ranges::copy_if(recording.slots, std::back_inserter(derived_),
+                             [&](int slot) { return slot >= net_.slots(); });
+        int next_derived = system_.add_derived(derived_);
+        for (int slot : recording.slots) {
+            Row& row = rows_.emplace_back(row_of(slot));
+            if (slot < net_.slots()) continue;
+            row.variable = next_derived;
+            ++next_derived;
         }
         for (int stream : recording.streams) judged_.push_back({none, stream});
         for (int c = 0; c < count_of(system_.loops); ++c)
             if (!system_.holds_outlet(c)) {
-                judged_.push_back({count_of(watched_), none, c});
-                watched_.push_back(system_.loops[c].signal);
-                ranges_.push_back({-HUGE_VAL, HUGE_VAL});
+                judged_.push_back({count_of(rows_), none, c});
+                rows_.push_back({system_.loops[c].signal});
             }
         const int intervals =
             1 + static_cast<int>(std::ranges::count(run.steps, true, &Step::opens_interval));
         const double missing = std::nan("");
-        result_.table = {count_of(watched_), count_of(run.times), missing};
+        result_.table = {count_of(rows_), count_of(run.times), missing};
         result_.integral = {intervals, count_of(judged_), 0.0};
         result_.peak = result_.integral;
         result_.last = {intervals, count_of(judged_), missing};
@@ -76,10 +69,13 @@ class Runner {
         result_.cost.assign(intervals, missing);
         for (Judged& output : judged_)
             if (output.stream != none) {
-                output.watched = count_of(watched_);
-                watched_.push_back(net_.temperature_slot(net_.streams[output.stream].pass.outlet));
+                output.row = count_of(rows_);
+                const int outlet = net_.streams[output.stream].pass.outlet;
+                rows_.push_back(system_.targets_phase_change(output.stream)
+                                    ? Row{net_.enthalpy_slot(outlet)}
+                                    : row_of(net_.temperature_slot(outlet)));
             }
-        watched_.push_back(net_.cost_slot());
+        rows_.push_back({net_.cost_slot()});
     }
 
     Response finish(std::span<const double> steady, std::vector<double> parameters,
@@ -87,15 +83,18 @@ class Runner {
         const bool everything = std::ranges::any_of(recording_.slots, [&](int slot) {
             return slot >= net_.duty_slot(0) && slot != net_.cost_slot();
         });
-        Stepper stepper(system_, equipment_, system_.rest_at(steady), watched_, everything,
+        std::vector<int> watched;
+        for (const Row& row : rows_) watched.push_back(row.variable);
+        Stepper stepper(system_, equipment_, system_.rest_at(steady), watched, everything,
                         recording_.tolerance);
-        for (int i = 0; i < result_.table.rows; ++i) result_.table(i, 0) = stepper.now(i);
+        for (int i = 0; i < result_.table.rows; ++i) result_.table(i, 0) = value_of(rows_[i], stepper.now(i));
         auto step = run_.steps.begin();
         system_.load(parameters);
         stepper.restart();
         for (double stop : stops()) {
             while (stepper.time < stop) {
                 if (stepper.advance(stop) != Stepper::Status::accepted) return std::move(result_);
+                if (net_.has_curves() && !net_.keeps_to_fluids(system_.x)) return left_fluids(stepper.time);
                 record(stepper, parameters);
                 ++result_.steps;
                 if (result_.steps % poll_period() == 0) poll();
@@ -115,11 +114,48 @@ class Runner {
     }
 
   private:
+    /// What is recorded. A temperature on a curve has corners, so it is interpolated as its reduced enthalpy.
+    struct Row {
+        int variable;
+        Range range{-HUGE_VAL, HUGE_VAL};
+        int limiter = none;  ///< the limited cooler or heater whose outlet it is
+        int fluid = none;    ///< whose curve leads from the variable to the value
+    };
     struct Judged {
-        int watched;
+        int row;
         int stream;
         int controller = none;
     };
+
+    Row row_of(int slot) const {
+        if (slot < count_of(net_.parameters)) {
+            const Field field = net_.fields[slot];
+            return field == Field::bypass || field == Field::duty ? Row{slot, finite_range(field)}
+                                                                  : Row{slot};
+        }
+        if (slot >= net_.outlet_vapour_slot(0)) return {slot, finite_range(Field::vapour)};
+        if (slot >= net_.duty_slot(0)) return {slot};
+        const int at = slot - net_.temperature_slot(0);
+        const Network::Node& node = net_.nodes[at];
+        const bool limited =
+            node.kind == Network::Node::Kind::utility_unit && net_.is_limited(net_.utility_units[node.unit]);
+        return {.variable = net_.enthalpy_slot(at),
+                .limiter = limited ? node.unit : none,
+                .fluid = net_.stream_at(at).fluid};
+    }
+    double value_of(const Row& row, double variable) const {
+        return row.fluid == none ? variable : temperature_at(net_.fluids[row.fluid].curve(), variable).value;
+    }
+
+    /// A run with a limit of steps is a trial, which then ends as if it had diverged.
+    Response left_fluids(double time) {
+        try {
+            if (recording_.most_steps == 0) net_.check_fluids(system_.x);
+        } catch (const InputError& error) {
+            throw InputError("at " + number_text(time) + ": " + error.place(), error.cause());
+        }
+        return std::move(result_);
+    }
 
     std::size_t poll_period() const { return 1 + work_between_polls / (1 + system_.state_count); }
 
@@ -140,8 +176,10 @@ class Runner {
     }
 
     Range target_of(const Judged& output, std::span<const double> parameters) const {
-        return output.stream == none ? system_.band_of(output.controller, parameters)
-                                     : net_.target_of(output.stream, parameters);
+        if (output.stream == none) return system_.band_of(output.controller, parameters);
+        return system_.targets_phase_change(output.stream)
+                   ? system_.enthalpy_target(output.stream, parameters)
+                   : net_.target_of(output.stream, parameters);
     }
     static double error_of(double value, Range target) {
         return value - std::clamp(value, target.low, target.high);
@@ -163,8 +201,8 @@ class Runner {
         while (row_ < count_of(run_.times) && run_.times[row_] <= stepper.time) ++row_;
         for (int i = 0; i < result_.table.rows && first < row_; ++i) {
             const Cubic curve = stepper.curve(i);
-            const Range range =
-                limiters_[i] == none ? ranges_[i] : range_behind(limiters_[i], curve, parameters);
+            const int limiter = rows_[i].limiter;
+            const Range range = limiter == none ? rows_[i].range : range_behind(limiter, curve, parameters);
             const double* times = run_.times.data();
             const double from = stepper.before;
             const double per_time = 1 / size;
@@ -175,15 +213,18 @@ class Runner {
             }
             for (int r = first; r < row_; ++r)
                 row[r] = std::min(std::max(curve((times[r] - from) * per_time), range.low), range.high);
+            if (rows_[i].fluid == none) continue;
+            for (int r = first; r < row_; ++r) row[r] = value_of(rows_[i], row[r]);
         }
         for (int j = 0; j < count_of(judged_); ++j) judge(j, stepper, target_of(judged_[j], parameters));
-        result_.spent[interval_] += size * stepper.curve(count_of(watched_) - 1).mean();
+        result_.spent[interval_] += size * stepper.curve(count_of(rows_) - 1).mean();
         result_.reached = stepper.time;
     }
 
     void judge(int j, const Stepper& stepper, Range target) {
         constexpr int parts = 8;  // of a step; the error of a cubic has few kinks
-        const Cubic curve = stepper.curve(judged_[j].watched);
+        const Cubic curve = stepper.curve(judged_[j].row);
+        const Row& row = rows_[judged_[j].row];
         const double part = (stepper.time - stepper.before) / parts;
         const double band = recording_.bands[j];
         double& peak = result_.peak(interval_, j);
@@ -191,7 +232,7 @@ class Runner {
         double sum = 0;
         double earlier = 0;
         for (int i = 0; i <= parts; ++i) {
-            const double error = error_of(curve(static_cast<double>(i) / parts), target);
+            const double error = error_of(value_of(row, curve(static_cast<double>(i) / parts)), target);
             const double size = std::abs(error);
             sum += size * (i == 0 || i == parts ? 1 : i % 2 ? 4 : 2);  // Simpson's rule
             if (size > std::abs(peak)) peak = error;
@@ -208,10 +249,11 @@ class Runner {
     void close_interval(const Stepper& stepper, std::span<const double> parameters) {
         for (int j = 0; j < count_of(judged_); ++j)
             result_.last(interval_, j) =
-                error_of(stepper.now(judged_[j].watched), target_of(judged_[j], parameters));
+                error_of(value_of(rows_[judged_[j].row], stepper.now(judged_[j].row)),
+                         target_of(judged_[j], parameters));
         for (int a = 0; a < result_.limits.columns; ++a)
             result_.limits(interval_, a) = static_cast<std::int8_t>(system_.limit_of(a));
-        result_.cost[interval_] = stepper.now(count_of(watched_) - 1);
+        result_.cost[interval_] = stepper.now(count_of(rows_) - 1);
     }
 
     const Network& net_;
@@ -219,9 +261,8 @@ class Runner {
     const Recording& recording_;
     const Run& run_;
     System system_;
-    std::vector<int> watched_;  ///< the rows of the table, the judged outlets and the cost
-    std::vector<Range> ranges_;
-    std::vector<int> limiters_;  ///< of each row: the limited cooler or heater whose outlet it is, or none
+    std::vector<Row> rows_;     ///< those of the table, the judged outlets and the cost
+    std::vector<int> derived_;  ///< the slots among them that lie beyond the state
     std::vector<Judged> judged_;
     Response result_;
     int interval_ = 0;

@@ -22,10 +22,6 @@ constexpr double most_pull_over_flow = 1e3;
 constexpr double left_limit = 1e-12;
 constexpr double saturated_at_rest = 1e-9;
 constexpr double saturated_in_run = 1e-6;
-/// The forward difference for the slopes of a cell's law: this share of the flow through it, which counts as
-/// at least `dry_flow` of the stream's.
-constexpr double flow_difference = 1e-6;
-constexpr double dry_flow = 1e-3;
 
 Range share_limits(const Network& net, int slot) {
     const Network::Split& split = net.splits[net.owners[slot].index];
@@ -50,7 +46,13 @@ std::vector<double> steady_start(const Network& net, const Plan& plan, const Equ
         left[split] -= state[actuator.slot];
     }
     net.check(state);
+    // A rating takes a stream only to the near end of its band, but an ordinary input may go further.
+    for (const auto& unit : net.utility_units)
+        if (unit.holds_target && !equipment.holds_targets && net.stream_of(unit.pass).banded)
+            state[unit.min_duty] = std::max(state[unit.min_duty], state[unit.duty]);
     Rater(net, plan).rate(state);
+    for (const auto& unit : net.utility_units)
+        if (unit.holds_target) state[unit.min_duty] = parameters[unit.min_duty];
     return state;
 }
 
@@ -62,7 +64,7 @@ int relative_direction(const Controller& controller, int index) {
 System::System(const Network& network, const Equipment& equipment, std::span<const double> start,
                bool limited, std::span<const Trim> trims)
     : first_state(network.slots()),
-      x(start.begin(), start.end()),
+      x(start.begin(), start.begin() + network.slots()),
       net_(network),
       equipment_(equipment),
       limited_(limited),
@@ -70,10 +72,10 @@ System::System(const Network& network, const Equipment& equipment, std::span<con
       drive_of_(network.parameters.size(), none),
       utility_limits_(network.utility_units.size()),
       graph_(count_of(network.nodes)) {
-    network.refuse_extension("a response in time");
     net_.capacities(start, capacity_);
+    lay_out_links();
     lay_out_states(!trims.empty());
-    lay_out_drives(start);
+    lay_out_drives();
     lay_out_stores();
     lay_out_controllers();
     lay_out_trims(trims);
@@ -92,12 +94,50 @@ bool System::holds_outlet(int c) const {
     return stream != none && net_.latent_duty(stream, x) == HUGE_VAL;
 }
 
+bool System::measures_enthalpy(int c) const {
+    const Controller& controller = equipment_.controllers[c];
+    return controller.trims || targets_phase_change(controller.stream);
+}
+
+Range System::enthalpy_target(int index, std::span<const double> parameters) const {
+    const Network::Stream& stream = net_.streams[index];
+    const auto [low, high] = net_.target_of(index, parameters);
+    if (stream.fluid == none) return {low, high};
+    const double vapour = Network::target_vapour(stream);
+    return {enthalpy_at(net_.curve_of(stream), low, vapour).value,
+            enthalpy_at(net_.curve_of(stream), high, vapour).value};
+}
+
 Range System::band_of(int c, std::span<const double> parameters) const {
     const int stream = equipment_.controllers[c].stream;
     if (stream == none) return {0, 0};
-    if (holds_outlet(c)) return net_.target_of(stream, parameters);
+    if (holds_outlet(c))
+        return measures_enthalpy(c) ? enthalpy_target(stream, parameters)
+                                    : net_.target_of(stream, parameters);
     const bool spent = net_.streams[stream].banded || !std::isnan(parameters[net_.streams[stream].target]);
     return {0, spent ? 0 : HUGE_VAL};
+}
+
+void System::lay_out_links() {
+    std::vector<char> seen(net_.streams.size());
+    for (int last = 0; last < count_of(net_.streams); ++last) {
+        const int first = count_of(stream_order_);
+        int at = last;
+        for (; at != none && !seen[at]; at = net_.streams[at].after) {
+            seen[at] = true;
+            stream_order_.push_back(at);
+        }
+        const auto chain = std::span(stream_order_).subspan(first);
+        if (std::ranges::find(chain, at) != chain.end()) tanks_.push_back({chain.back(), none});
+        std::ranges::reverse(chain);
+    }
+    for (int s = 0; s < count_of(net_.streams); ++s) {
+        const auto has_latent_heat = [&](double temperature) {
+            return enthalpy_at(net_.curve_of(net_.streams[s]), temperature, 0).by_vapour > 0;
+        };
+        const auto [low, high] = net_.target_of(s, x);
+        targets_phase_change_.push_back(has_latent_heat(low) || has_latent_heat(high));
+    }
 }
 
 void System::lay_out_states(bool trimmed) {
@@ -107,13 +147,24 @@ void System::lay_out_states(bool trimmed) {
     };
     for (int e = 0; e < count_of(net_.exchangers); ++e) {
         const auto& exchanger = net_.exchangers[e];
-        Unit& unit = units_.emplace_back(Unit{chain_of(exchanger.law), equipment_.cells[e]});
+        const auto zoned = [&](const Network::Pass& pass) {
+            return net_.curve_of(net_.stream_of(pass)).zoned;
+        };
+        const Chain chain = chain_of(exchanger.law);
+        Unit& unit =
+            units_.emplace_back(Unit{chain, equipment_.cells[e], net_.is_curved(exchanger),
+                                     chain != Chain::even && std::ranges::any_of(exchanger.pass, zoned)});
         for (int side : {0, 1}) {
             const int stream = net_.flows[exchanger.pass[side].flow].stream;
             if (x[net_.streams[stream].mcp] == HUGE_VAL) continue;
             unit.first[side] = count_of(x);
             for (int i = 0; i < unit.cells; ++i) add_state(stream);
         }
+    }
+    tank_of_.assign(net_.streams.size(), none);
+    for (Tank& tank : tanks_) {
+        tank.state = add_state(tank.stream);
+        tank_of_[tank.stream] = tank.state;
     }
     for (const Actuator& actuator : equipment_.actuators) {
         drive_of_[actuator.slot] = count_of(drives_);
@@ -135,7 +186,17 @@ void System::lay_out_states(bool trimmed) {
     state_count = count_of(x) - first_state;
 }
 
-void System::lay_out_drives(std::span<const double> start) {
+void System::lay_out_drives() {
+    for (int e = 0; e < count_of(units_); ++e) {
+        if (!units_[e].curved) continue;
+        const auto& [hot, cold] = net_.exchangers[e].pass;
+        units_[e].start_slopes =
+            chords_at(e, {capacity_[hot.flow], capacity_[cold.flow], x[net_.enthalpy_slot(hot.inlet)],
+                          x[net_.enthalpy_slot(cold.inlet)]})
+                .slopes;
+        units_[e].movers.push_back({net_.enthalpy_slot(hot.inlet), first_inlet, Mover::Kind::inlet});
+        units_[e].movers.push_back({net_.enthalpy_slot(cold.inlet), first_inlet + 1, Mover::Kind::inlet});
+    }
     for (int a = 0; a < count_of(drives_); ++a) {
         Drive& drive = drives_[a];
         const int slot = equipment_.actuators[a].slot;
@@ -145,16 +206,10 @@ void System::lay_out_drives(std::span<const double> start) {
         x[drive.high] = 1;
         scales[drive.position - first_state] = net_.fields[slot] == Field::duty ? 0 : 1;
         if (net_.fields[slot] == Field::bypass) {
-            const auto& exchanger = net_.exchangers[owner];
-            const int side = slot == exchanger.bypass[0] ? 0 : 1;
-            const auto flow = [&](int s) {
-                return flow_through(capacity_[exchanger.pass[s].flow],
-                                    s == side ? 0 : start[exchanger.bypass[s]]);
-            };
-            drive.characteristic = Characteristic::of(exchanger.law, start[exchanger.ua], flow(0),
-                                                      flow(1) / net_.line_of(owner, start).slope, side == 0);
+            const int side = slot == net_.exchangers[owner].bypass[0] ? 0 : 1;
+            drive.characteristic = Characteristic::of(bypassed(slot));
             units_[owner].valve[side] = drive.position;
-            units_[owner].movers.push_back({drive.position, side, true});
+            units_[owner].movers.push_back({drive.position, side, Mover::Kind::bypass});
         } else if (net_.fields[slot] == Field::fraction) {
             const Range range = share_limits(net_, slot);
             x[drive.low] = range.low;
@@ -164,6 +219,9 @@ void System::lay_out_drives(std::span<const double> start) {
             divider.drives.push_back(a);
             for (auto* list : {&divider.left, &divider.later, &divider.imbalance})
                 list->push_back(variable());
+        } else if (equipment_.holds_targets && net_.utility_units[owner].holds_target) {
+            drive.command = variable();
+            holders_.push_back(owner);
         }
     }
     for (int e = 0; e < count_of(units_); ++e)
@@ -172,7 +230,7 @@ void System::lay_out_drives(std::span<const double> start) {
             if (flow.parent == none) continue;
             if (drive_of_[net_.splits[net_.owners[flow.slot].index].first_fraction] == none) continue;
             units_[e].share[side] = flow.slot;
-            units_[e].movers.push_back({flow.slot, side, false});
+            units_[e].movers.push_back({flow.slot, side, Mover::Kind::fraction});
         }
 }
 
@@ -202,10 +260,14 @@ void System::lay_out_controllers() {
     for (int c = 0; c < count_of(loops); ++c) {
         const Controller& controller = equipment_.controllers[c];
         Loop& loop = loops[c];
-        loop.signal = controller.stream == none ? imbalance_of[controller.stages[0].actuator]
-                      : holds_outlet(c)
-                          ? net_.temperature_slot(net_.streams[controller.stream].pass.outlet)
-                          : std::ranges::find(stores_, controller.stream, &Store::stream)->surplus;
+        if (controller.stream == none) {
+            loop.signal = imbalance_of[controller.stages[0].actuator];
+        } else if (holds_outlet(c)) {
+            const int outlet = net_.streams[controller.stream].pass.outlet;
+            loop.signal = measures_enthalpy(c) ? net_.enthalpy_slot(outlet) : net_.temperature_slot(outlet);
+        } else {
+            loop.signal = std::ranges::find(stores_, controller.stream, &Store::stream)->surplus;
+        }
         if (loop.sensed == none) loop.sensed = loop.signal;
         loop.reading = controller.dead_time > 0 ? variable() : loop.sensed;
         loop.error = variable();
@@ -251,7 +313,7 @@ void System::load(std::span<const double> parameters) {
     for (int e = 0; e < count_of(units_); ++e) {
         Unit& unit = units_[e];
         unit.line = net_.line_of(e, parameters);
-        unit.through = {-1, -1};
+        unit.conditions = {-1, -1};
         for (int side : {0, 1})
             if (const double flow = capacity_[net_.exchangers[e].pass[side].flow];
                 unit.per_holdup[side] == 0 && flow > 0)
@@ -263,11 +325,16 @@ void System::load(std::span<const double> parameters) {
                 unit.most_pull[side] =
                     most_pull_over_flow * unit.cells / (per * equipment_.residence_times[e]);
     }
+    for (Tank& tank : tanks_)
+        if (const double flow = capacity_[net_.streams[tank.stream].pass.flow];
+            tank.per_holdup == 0 && flow > 0)
+            tank.per_holdup = 1 / (flow * equipment_.tracking_time);
     for (int a = 0; a < count_of(drives_); ++a) drives_[a].setting = x[equipment_.actuators[a].slot];
     for (int i = 0; i < count_of(net_.utility_units); ++i) {
         const auto& unit = net_.utility_units[i];
         const double flow = capacity_[unit.pass.flow];
         utility_limits_[i] = net_.limit_of(unit, x, flow);
+        if (unit.min_duty != none) x[drives_[drive_of_[unit.duty]].low] = flow > 0 ? x[unit.min_duty] : 0;
         scales[drives_[drive_of_[unit.duty]].position - first_state] =
             flow > 0 && flow < HUGE_VAL ? flow * span_of(net_.flows[unit.pass.flow].stream)
                                         : 1 + x[unit.duty];
@@ -295,37 +362,6 @@ void System::load(std::span<const double> parameters) {
         }
     }
     load_trims(parameters);
-}
-
-void System::fill_cells(int e, std::span<const double> steady) {
-    const auto& exchanger = net_.exchangers[e];
-    const Unit& unit = units_[e];
-    update_conductance(e, false);
-    // The duties of the cells are a geometric series, summed from its larger end.
-    const double ratio =
-        duty_ratio(unit.chain, unit.cell.k, unit.through[0], unit.through[1] / unit.line.slope);
-    std::vector<double> duties(unit.cells);
-    double term = 1;
-    double sum = 0;
-    for (int i = 0; i < unit.cells; ++i) {
-        duties[ratio > 1 ? unit.cells - 1 - i : i] = term;
-        sum += term;
-        term *= ratio > 1 ? 1 / ratio : ratio;
-    }
-    const auto inlet = [&](int side) { return steady[net_.temperature_slot(exchanger.pass[side].inlet)]; };
-    for (int side : {0, 1}) {
-        if (unit.first[side] == none) continue;
-        double value = inlet(side);
-        // What stands behind an open bypass has come to equilibrium with the other side.
-        if (unit.through[side] == 0 && unit.through[1 - side] > 0 && steady[exchanger.ua] > 0)
-            value = side == 0 ? unit.line(inlet(1)) : (inlet(0) - unit.line.intercept) / unit.line.slope;
-        for (int i = 0; i < unit.cells; ++i) {
-            const int cell = side == 1 && unit.chain != Chain::parallel ? unit.cells - 1 - i : i;
-            if (unit.through[side] > 0)
-                value += (2 * side - 1) * steady[net_.duty_slot(e)] * duties[cell] / sum / unit.through[side];
-            x[unit.first[side] + i] = value;
-        }
-    }
 }
 
 double System::signal_of(const Link& link) const {
@@ -356,7 +392,10 @@ int System::acting_stage(int c) const {
 }
 
 std::vector<double> System::rest_at(std::span<const double> steady) {
+    std::copy_n(steady.begin(), first_state, x.begin());
     load(steady);
+    for (const Tank& tank : tanks_)
+        x[tank.state] = steady[net_.enthalpy_slot(net_.streams[tank.stream].pass.inlet)];
     for (int a = 0; a < count_of(drives_); ++a) x[drives_[a].position] = drives_[a].setting;
     for (const Divider& divider : dividers_) {
         double left = 1;
@@ -402,49 +441,18 @@ double System::fastest_rate() const {
         for (int side : {0, 1})
             if (unit.first[side] != none) {
                 const double pull = unit.cell.by_holdup[side] * (side ? unit.line.slope : 1);
-                rate = std::max(rate, unit.per_holdup[side] * (unit.through[side] + pull));
+                rate = std::max(rate, unit.per_holdup[side] * (unit.conditions[side] + pull));
             }
+    for (const Tank& tank : tanks_)
+        rate = std::max(rate, tank.per_holdup * capacity_[net_.streams[tank.stream].pass.flow]);
     return rate;
 }
 
-double System::flow_of(int e, int side) const {
-    const int flow = net_.exchangers[e].pass[side].flow;
-    const int share = units_[e].share[side];
-    return share == none ? capacity_[flow] : x[share] * capacity_[net_.flows[flow].parent];
-}
-
-void System::update_conductance(int e, bool slopes) {
-    const auto& exchanger = net_.exchangers[e];
-    Unit& unit = units_[e];
-    const std::array through{flow_through(flow_of(e, 0), x[exchanger.bypass[0]]),
-                             flow_through(flow_of(e, 1), x[exchanger.bypass[1]])};
-    const auto law_at = [&](std::array<double, 2> flows) {
-        const double cold = flows[1] * unit.per_slope;
-        return cell_law(exchanger.law, x[exchanger.ua], unit.cells, flows[0], cold,
-                        unit.most_pull[cold < flows[0]]);
-    };
-    if (through != unit.through) {
-        unit.through = through;
-        unit.cell = law_at(through);
-        unit.sloped = false;
-    }
-    if (!slopes || unit.sloped) return;
-    unit.sloped = true;
-    for (const Mover& mover : unit.movers) {
-        const double step = flow_difference * (through[mover.side] + dry_flow * flow_of(e, mover.side));
-        if (!(step > 0 && step < HUGE_VAL)) {
-            unit.cell_by_flow[mover.side] = {};
-            continue;
-        }
-        auto moved = through;
-        moved[mover.side] += step;
-        const CellLaw now = unit.cell;
-        const CellLaw then = law_at(moved);
-        unit.cell_by_flow[mover.side] = {
-            (then.k - now.k) / step,
-            (then.by_feeds - now.by_feeds) / step,
-            {(then.by_holdup[0] - now.by_holdup[0]) / step, (then.by_holdup[1] - now.by_holdup[1]) / step}};
-    }
+int System::add_derived(std::span<const int> slots) {
+    first_derived_ = count_of(x);
+    x.resize(x.size() + slots.size());
+    if (!slots.empty()) derived_ = std::make_shared<DerivedResults>(net_, slots);
+    return first_derived_;
 }
 
 SparseLu::Status System::factor(double shift) {

@@ -2,14 +2,16 @@
 
 #include <array>
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <vector>
 
-#include "dynamics/cells.hpp"
+#include "dynamics/curved_cells.hpp"
 #include "dynamics/guards.hpp"
 #include "dynamics/sparse_lu.hpp"
 #include "henkit/dynamics/equipment.hpp"
 #include "henkit/pairing/trim.hpp"
+#include "henkit/steady/derived.hpp"
 #include "henkit/steady/plan.hpp"
 #include "steady/dual.hpp"
 
@@ -26,7 +28,8 @@ int relative_direction(const Controller& controller, int stage);
 ///
 ///     y' = f(y, z),   z = g(y, z)
 ///
-/// The states `y` are the holdups of cells.hpp, the actuators, the sensors and the controllers' integrals.
+/// The states `y` are the holdups of cells.hpp, a tank in each closed loop of streams, the actuators, the
+/// sensors and the controllers' integrals. Holdups are reduced enthalpies, and temperatures follow from them.
 /// Each algebraic variable of `z` follows from the states and from earlier ones. All are *variables* in the
 /// array `x`: the network's slots, then the states, then the rest. `z` stays among the unknowns of the linear
 /// systems, which keeps those as sparse as the network:
@@ -56,6 +59,9 @@ class System {
     void observe(const double* states, bool everything);
     /// After `rates`: what `observe` would add.
     void total(bool everything);
+    /// Makes `total` work out these derived results too. Returns the variable of the first, which the others
+    /// follow. The slots must last.
+    int add_derived(std::span<const int> slots);
     /// After `observe`: the limit at which an actuator is, or 0.
     int limit_of(int actuator) const;
 
@@ -67,6 +73,10 @@ class System {
 
     /// The values between which a controller's output is on target.
     Range band_of(int controller, std::span<const double> parameters) const;
+    /// Whether a stream's target lies at a change of phase, so that its temperature cannot tell if it is met.
+    bool targets_phase_change(int stream) const { return targets_phase_change_[stream]; }
+    /// A stream's target as reduced enthalpies.
+    Range enthalpy_target(int stream, std::span<const double> parameters) const;
     /// Whether a controller holds the outlet of a stream.
     bool holds_outlet(int controller) const;
 
@@ -97,14 +107,20 @@ class System {
     std::uint64_t mode = 0;
 
   private:
-    /// A variable that changes the flow through one side of an exchanger.
+    /// What the law of a cell depends on: the flow through each side, and then on a curve each inlet.
+    using Conditions = std::array<double, 4>;
+    static constexpr int first_inlet = 2;
+    /// A variable that changes one of the conditions.
     struct Mover {
-        int variable, side;
-        bool bypass;
+        enum class Kind : char { bypass, fraction, inlet };
+        int variable, condition;
+        Kind kind;
     };
     struct Unit {
         Chain chain;
         int cells;
+        bool curved;
+        bool zoned;                            ///< whether each cell has a law of its own; see Zones
         std::array<int, 2> first{none, none};  ///< cell of each side; none if it condenses or boils
         std::array<int, 2> valve{none, none};  ///< states
         std::array<int, 2> share{none, none};  ///< the slot of the fraction, if a controller moves it
@@ -118,17 +134,22 @@ class System {
         std::array<double, 2> most_pull{};
         Line line{};
         double per_slope = 1;
-        /// The flows inside, the law of a cell for them, and its slopes if they are known.
-        std::array<double, 2> through{};
+        /// On a curve: the slopes of the chords at the start and with closed bypasses, which size the valves.
+        std::array<double, 2> start_slopes{1, 1};
+        /// The conditions, the law of a cell for them, and its slopes if they are known.
+        Conditions conditions{};
         CellLaw cell{};
-        std::array<CellLaw, 2> cell_by_flow{};
+        std::array<CellLaw, 4> cell_by_condition{};
         bool sloped = false;
+        /// If it is zoned, in place of those: the same for each cell, at its present feeds.
+        std::vector<CellLaw> zone_cells{};
+        std::array<std::vector<CellLaw>, 4> zone_cells_by_condition{};
     };
     struct Drive {
         int position = none;  ///< a variable
         int low = none;       ///< variables too: the limits of the signal
         int high = none;
-        int command = none;  ///< a variable, if a trim moves it
+        int command = none;  ///< a variable, if a trim moves it or it holds a target by itself
         double setting = 0;
         Characteristic characteristic{};
         EvenValve valve{};         ///< in its place, if a trim moves it
@@ -166,6 +187,12 @@ class System {
         int stream, surplus;
         std::vector<Draw> draws{};
     };
+    /// A well-mixed holdup at the supply of one stream of a closed loop. Without it, open bypasses would make
+    /// that supply follow at once from itself.
+    struct Tank {
+        int stream, state;
+        double per_holdup = 0;
+    };
     /// What a trim moves: a valve, a duty or a set point. Its pairs are variables, for falling and rising.
     struct Handle {
         int relief;  ///< a state
@@ -187,8 +214,9 @@ class System {
         constexpr std::uint64_t prime = 1'000'003;
         mode = mode * prime + static_cast<std::uint64_t>(branch);
     }
+    void lay_out_links();
     void lay_out_states(bool trimmed);
-    void lay_out_drives(std::span<const double> start);
+    void lay_out_drives();
     void lay_out_stores();
     void lay_out_controllers();
     void lay_out_trims(std::span<const Trim> trims);
@@ -198,7 +226,17 @@ class System {
     double signal_of(const Link& link) const;
     bool has_left(const Link& link) const;
     double flow_of(int exchanger, int side) const;
+    double ua_of(int exchanger, double hot_flow, double cold_flow) const;
+    Chords chords_at(int exchanger, const Conditions& conditions) const;
+    CellLaw cell_at(int exchanger, const Conditions& conditions) const;
+    std::vector<CellLaw> zone_cells_at(int exchanger, const Conditions& conditions) const;
+    /// The forward difference for the slopes by one condition; 0 if there are none.
+    double difference_for(int exchanger, int condition) const;
     void update_conductance(int exchanger, bool slopes);
+    /// The exchanger of a bypass, at the loaded flows.
+    BypassedExchanger bypassed(int slot) const;
+    /// Whether a controller's signal is the reduced enthalpy of its outlet, and not the temperature.
+    bool measures_enthalpy(int controller) const;
 
     // The equations. Each tells its sink the derivatives, always the same ones in the same order.
     template <class Sink>
@@ -208,7 +246,19 @@ class System {
     template <class Sink>
     void follow_streams(Sink& sink);
     template <class Sink>
+    void find_temperatures(Sink& sink);
+    /// The reduced enthalpy at which a linked stream begins, and its slope by that of the outlet before it.
+    std::pair<double, double> linked_supply(const Network::Stream& stream) const;
+    template <class Sink>
+    void supply(int stream, Sink& sink);
+    template <class Sink>
+    void fill_tanks(double* rates, Sink& sink);
+    /// What its utility lets a unit deliver, and the slope of that by its inlet.
+    std::pair<double, double> utility_limit(int index) const;
+    template <class Sink>
     void pass_utility(int index, Sink& sink);
+    template <class Sink>
+    void hold_target(int index, Sink& sink);
     template <class Sink>
     void measure_branch(int branch, Sink& sink);
     template <class Sink>
@@ -251,6 +301,11 @@ class System {
     bool limited_;
     double shortest_lag_;
     std::vector<Unit> units_;
+    std::vector<int> stream_order_;  ///< each after the one at whose outlet it begins, unless it has a tank
+    std::vector<Tank> tanks_;
+    std::vector<int> tank_of_;  ///< each stream: a state, or none
+    std::vector<char> targets_phase_change_;
+    std::vector<int> holders_;  ///< the coolers and heaters that hold a target by themselves
     std::vector<Drive> drives_;
     std::vector<Link> links_;
     std::vector<Divider> dividers_;
@@ -263,6 +318,8 @@ class System {
     std::vector<int> drive_of_;    ///< each parameter, or none
     std::vector<double> capacity_;
     std::vector<Network::UtilityLimit> utility_limits_;
+    std::shared_ptr<DerivedResults> derived_;
+    int first_derived_ = none;
 
     DerivativeGraph graph_;  ///< of a Jäschke temperature; its leaves are the nodes
     Lists<Partial> gradient_;

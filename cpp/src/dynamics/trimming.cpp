@@ -4,7 +4,6 @@
 
 #include "dynamics/sinks.hpp"
 #include "dynamics/system.hpp"
-#include "henkit/model/exchanger.hpp"
 
 namespace henkit {
 namespace {
@@ -74,20 +73,15 @@ void System::load_trims(std::span<const double> parameters) {
         } else if (handle.valve) {
             Drive& drive = drives_[handle.drive];
             const int slot = equipment_.actuators[handle.drive].slot;
-            const auto& exchanger = net_.exchangers[h];
-            const auto flow = [&](int side) {
-                return flow_through(capacity_[exchanger.pass[side].flow],
-                                    exchanger.bypass[side] == slot ? 0 : x[exchanger.bypass[side]]);
-            };
-            drive.valve = {exchanger.law, x[exchanger.ua], flow(0), flow(1) * units_[h].per_slope,
-                           exchanger.bypass[0] == slot};
+            drive.valve = EvenValve(bypassed(slot));
             handle.base = drive.valve.signal(drive.setting);
             const double force = std::max(trim_.forces[h], trim_.table.least_force);
             handle.law_rooms = {(1 - handle.base) * force, handle.base * force};
         } else if (handle.drive != none) {
             handle.base = drives_[handle.drive].setting;
-            const double down = scale > 0 ? handle.base / scale : 0;
-            handle.law_rooms = {down, -down};
+            const double per_scale = scale > 0 ? 1 / scale : 0;
+            handle.law_rooms = {(handle.base - x[drives_[handle.drive].low]) * per_scale,
+                                -handle.base * per_scale};
         }
     }
 }

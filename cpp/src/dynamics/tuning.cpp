@@ -83,6 +83,7 @@ class Tuner {
   public:
     Tuner(const Network& network, Equipment& equipment, std::span<const double> start, const Poll& poll)
         : net_(network), equipment_(equipment), start_(start), poller_(poll) {
+        network.capacities(start, capacity_);
         for (double time : equipment.residence_times) slowest_ = std::max(slowest_, time);
         for (const Actuator& actuator : equipment.actuators) slowest_ = std::max(slowest_, actuator.lag);
         for (const Controller& controller : equipment.controllers) {
@@ -169,7 +170,7 @@ class Tuner {
         double gain = span;
         if (net_.fields[slot] == Field::duty) {
             const auto& unit = net_.utility_units[net_.owners[slot].index];
-            const double flow = start_[net_.streams[net_.flows[unit.pass.flow].stream].mcp];
+            const double flow = capacity_[net_.stream_of(unit.pass).pass.flow];
             gain = flow > 0 && flow < HUGE_VAL ? 1 / flow : 1;
         }
         if (direction_[c] == 0) direction_[c] = 1;
@@ -351,6 +352,7 @@ class Tuner {
     Equipment& equipment_;
     std::span<const double> start_;
     Poller poller_;
+    std::vector<double> capacity_;
     double slowest_ = 0;
     std::vector<std::vector<char>> given_;
     std::vector<int> direction_;  ///< the sign of the first stage's rate, or 0 while it is unknown

@@ -87,10 +87,9 @@ class Examiner::Work {
     }
 
     void load(int point) {
-        load_scenario(model_, exam_.slots, exam_.points[point]);
+        optimum_ = load_operation(model_, exam_.slots, exam_.points[point], exam_.optima[point]);
         point_ = point;
         span_ = span_of(model_);
-        optimum_ = variables_at(model_, exam_.duties[point]);
     }
 
     /// A scenario that fails one structure is likely to fail the next, and so moves to the front.
@@ -126,7 +125,7 @@ class Examiner::Work {
                                ? none
                                : model_.transfer_limits[model_.transfer_limit_of[unit]].row;
         if (unit < exchangers_) return on(limit < 0 ? unused : unit, 0);
-        if (limit < 0) return on(unit, 0);
+        if (limit < 0) return on(unit, model_.lp.lower[unit]);
         if (unused != none && x[unused] < -saturation * span_) return unit;
         return on(unit, model_.lp.upper[unit]) != none ? unit : unused == none ? none : on(unused, 0);
     }

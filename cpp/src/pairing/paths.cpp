@@ -24,6 +24,7 @@ struct Influence {
             if (node.kind == Kind::exchanger) {
                 const auto& exchanger = net.exchangers[node.unit];
                 movable = movable && net.parameters[exchanger.ua] > 0 &&
+                          (!exchanger.per_area || net.parameters[exchanger.area] > 0) &&
                           capacity[exchanger.pass[1 - index_of(node.side)].flow] > 0;
             }
             for (int e = 0; e < count_of(from); ++e)
@@ -49,7 +50,7 @@ std::vector<int> units_after(const Network& net, const Influence& influence, int
         if (found[node] != none) continue;
         found[node] = after;
         for (int source : influence.sources[node]) {
-            if (net.nodes[node].kind == Kind::mixer) {  // it counts nothing
+            if (net.nodes[node].kind == Kind::mixer || net.nodes[node].kind == Kind::supply) {  // no units
                 queue.emplace_front(source, after);
             } else {
                 queue.emplace_back(source, after + 1);

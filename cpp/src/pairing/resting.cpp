@@ -98,7 +98,7 @@ Clause RestingPoints::at_limit(int input, int limit) const {
     const int transfer = model_.transfer_limit_of[unit];
     const int unused = transfer == none ? none : own(model_.transfer_limits[transfer].row);
     if (unit < count_of(model_.network.exchangers)) return only({limit < 0 ? unused : unit, 0, 0});
-    if (limit < 0) return only({unit, 0, 0});
+    if (limit < 0) return only({unit, model_.lp.lower[unit], model_.lp.lower[unit]});
     Clause ways;
     if (std::isfinite(lp_.upper[unit])) allow(ways, only({unit, lp_.upper[unit], HUGE_VAL}));
     if (unused != none) allow(ways, only({unused, -HUGE_VAL, 0}));

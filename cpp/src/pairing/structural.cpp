@@ -1,6 +1,7 @@
 // A unit's column of the energy balances has an entry for each of its streams, so it is an edge of a
 // graph in which all streams that are not held are one node. Full rank means a spanning tree, which a
-// union-find structure tests as the search goes.
+// union-find structure tests as the search goes. A stream that is not held shares the balance of a held one
+// that comes after it. A closed loop without a held stream takes up no heat, which is tested last.
 #include "henkit/pairing/structural.hpp"
 
 #include <algorithm>
@@ -52,24 +53,45 @@ class Search {
           chosen_(outputs_, none) {
         std::vector<int> row_of(net.streams.size(), outputs_);
         for (int row = 0; row < outputs_; ++row) row_of[streams[row]] = row;
+        for (int row = 0; row < outputs_; ++row)
+            for (int at = net.streams[streams[row]].after; at != none && row_of[at] == outputs_;
+                 at = net.streams[at].after)
+                row_of[at] = row;
         const int exchangers = count_of(net.exchangers);
+        const auto ends_of = [&](int unit, auto end) {
+            return unit < exchangers
+                       ? std::array{end(net.exchangers[unit].pass[0]), end(net.exchangers[unit].pass[1])}
+                       : std::array{end(net.utility_units[unit - exchangers].pass), outputs_};
+        };
+        const auto balance_of = [&](int stream) {
+            return net.streams[stream].in_closed_loop && row_of[stream] == outputs_ ? outputs_ + 1 + stream
+                                                                                    : row_of[stream];
+        };
+        const auto balance = [&](const Network::Pass& pass) {
+            return balance_of(net.flows[pass.flow].stream);
+        };
         for (int unit : candidates) {
             const auto end = [&](const Network::Pass& pass) {
                 const int row = row_of[net.flows[pass.flow].stream];
                 return row < outputs_ && paths.orders(row, unit) < HUGE_VAL ? row : outputs_;
             };
-            const Input input =
-                unit < exchangers
-                    ? Input{unit, {end(net.exchangers[unit].pass[0]), end(net.exchangers[unit].pass[1])}}
-                    : Input{unit, {end(net.utility_units[unit - exchangers].pass), outputs_}};
+            const Input input{unit, ends_of(unit, end), ends_of(unit, balance)};
             if (input.ends[0] != input.ends[1]) inputs_.push_back(input);
         }
+        for (int s = 0; s < count_of(net.streams); ++s)
+            if (balance_of(s) > outputs_)
+                loop_ties_.push_back({balance_of(s), balance_of(net.streams[s].after)});
+        for (int unit = 0; unit < exchangers; ++unit)
+            if (const auto ends = ends_of(unit, balance); std::max(ends[0], ends[1]) > outputs_)
+                loop_ties_.push_back(ends);
+        balances_ = outputs_ + 1 + count_of(net.streams);
     }
 
     StructuralResult run() {
         StructuralResult result;
         result.stranded = grow_tree();
         if (!result.stranded.empty()) return result;
+        if (!tied_only_to_loops(best_choice_).empty()) best_ = Score(max_magnitude);
         Node root{std::vector<int>(outputs_ + 1), Score(0), {}, {}};
         std::iota(root.tree.begin(), root.tree.end(), 0);
         root.open.assign(root.tree.begin(), root.tree.end() - 1);
@@ -77,6 +99,8 @@ class Search {
         crossing_.assign(outputs_, 0);
         measure_closeness();
         branch(root);
+        result.stranded = tied_only_to_loops(best_choice_);
+        if (!result.stranded.empty()) return result;
         for (int j : best_choice_) result.units.push_back(inputs_[j].unit);
         for (int i = 0; i < 3; ++i) result.scores[static_cast<int>(priority_[i])] = best_.part[i];
         result.status = clock_.finish(best_.part[0], root_bound_);
@@ -87,6 +111,7 @@ class Search {
     struct Input {
         int unit;
         std::array<int, 2> ends;
+        std::array<int, 2> balances;  ///< the same, but the streams of a closed loop are nodes of their own
     };
     /// An input that is still free, with what it would add to the decoupling index of the loops made so far.
     struct Free {
@@ -148,6 +173,22 @@ class Search {
         return {};
     }
 
+    /// The rows whose inputs, with the exchangers of closed loops, reach no stream that can take up heat.
+    std::vector<int> tied_only_to_loops(const std::vector<int>& choice) const {
+        if (loop_ties_.empty()) return {};
+        std::vector<int> tree(balances_);
+        std::iota(tree.begin(), tree.end(), 0);
+        const auto join = [&](std::array<int, 2> ends) {
+            std::ranges::replace(tree, int{tree[ends[0]]}, int{tree[ends[1]]});
+        };
+        std::ranges::for_each(loop_ties_, join);
+        for (int j : choice) join(inputs_[j].balances);
+        std::vector<int> rows;
+        for (int row = 0; row < outputs_; ++row)
+            if (tree[row] != tree[outputs_]) rows.push_back(row);
+        return rows;
+    }
+
     /// For each two rows, the least 1 / order to the first of an input that can serve the second. It is left
     /// out where it would take longer than a search usually does.
     void measure_closeness() {
@@ -191,7 +232,7 @@ class Search {
 
     void branch(const Node& node) {
         if (node.open.empty()) {
-            if (node.score < best_) {
+            if (node.score < best_ && tied_only_to_loops(chosen_).empty()) {
                 best_ = node.score;
                 best_choice_ = chosen_;
             }
@@ -253,7 +294,9 @@ class Search {
     std::array<Criterion, 3> priority_;
     SearchClock clock_;
     int outputs_;
+    int balances_ = 0;
     std::vector<Input> inputs_;
+    std::vector<std::array<int, 2>> loop_ties_;
     std::vector<int> chosen_, best_choice_;
     std::vector<double> crossing_;  ///< for each row, the sum of 1 / order over the inputs chosen so far
     Matrix<double> closeness_;

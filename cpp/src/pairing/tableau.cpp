@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "henkit/operation/successive_lp.hpp"
+#include "henkit/pairing/operation_slots.hpp"
+
 namespace henkit {
 
 bool Tableau::factor(const Lp& lp, const Basis& basis) {
@@ -35,12 +38,13 @@ const std::vector<double>& Tableau::response(int variable) {
     return response_;
 }
 
-void load_scenario(OperatingLp& model, std::span<const int> slots, std::span<const double> values) {
-    std::vector<double> state = model.network.parameters;
-    for (int i = 0; i < count_of(slots); ++i) state[slots[i]] = values[i];
-    for (const auto& unit : model.network.utility_units) state[unit.duty] = 0;
-    model.network.complete(state);
-    model.load(state);
+std::vector<int> operation_slots(const Network& net) {
+    std::vector<int> slots;
+    for (int e = 0; e < count_of(net.exchangers); ++e) slots.push_back(net.duty_slot(e));
+    for (const auto& unit : net.utility_units) slots.push_back(unit.duty);
+    if (net.extension.empty()) return slots;
+    for (int node = 0; node < count_of(net.nodes); ++node) slots.push_back(net.enthalpy_slot(node));
+    return slots;
 }
 
 Basis rating_basis(const OperatingLp& model) {
@@ -56,12 +60,34 @@ Basis rating_basis(const OperatingLp& model) {
     return basis;
 }
 
-std::vector<double> variables_at(const OperatingLp& model, std::span<const double> duties) {
+std::vector<double> load_operation(OperatingLp& model, std::span<const int> slots,
+                                   std::span<const double> values, std::span<const double> operation) {
+    const Network& net = model.network;
+    std::vector<double> state = net.parameters;
+    for (int i = 0; i < count_of(slots); ++i) state[slots[i]] = values[i];
+    for (const auto& unit : net.utility_units) state[unit.duty] = 0;
+    net.complete(state);
+    const auto enthalpies = operation.subspan(model.scale.size());
+    if (std::ranges::any_of(enthalpies, [](double value) { return std::isnan(value); })) {
+        model.load(state, guessed_enthalpies(net, state));
+    } else {
+        model.load(state, enthalpies);
+    }
+
     std::vector<double> x = model.lp.lower;
     for (int unit = 0; unit < count_of(model.scale); ++unit)
-        x[unit] = model.scale[unit] > 0 ? duties[unit] / model.scale[unit] : 0;
+        x[unit] = model.scale[unit] > 0 ? operation[unit] / model.scale[unit] : 0;
+    Basis basis = rating_basis(model);
+    // In a closed loop the inlets are given, and the rows of the links follow.
+    for (int s = 0; s < count_of(net.streams); ++s) {
+        if (!net.streams[s].in_closed_loop) continue;
+        const int row = model.lp.pattern[model.bound_of(net.streams[s].change)->variable][0];
+        basis[model.lp.columns() + row] = BasisStatus::basic;
+        basis[model.link_columns[s]] = BasisStatus::lower;
+        x[model.link_columns[s]] = enthalpies[net.streams[s].pass.inlet];
+    }
     Tableau tableau;
-    tableau.factor(model.lp, rating_basis(model));
+    tableau.factor(model.lp, basis);
     tableau.complete(x);
     return x;
 }
@@ -81,6 +107,7 @@ double span_of(const OperatingLp& model) {
     double high = -HUGE_VAL;
     for (const auto& stream : model.network.streams)
         for (int slot : {stream.supply, stream.target}) {
+            if (slot == none) continue;
             low = std::fmin(low, model.parameters[slot]);
             high = std::fmax(high, model.parameters[slot]);
         }

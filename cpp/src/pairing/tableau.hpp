@@ -26,14 +26,14 @@ class Tableau {
     std::vector<double> work_, response_;
 };
 
-/// Loads the network's own parameters, with these values in the slots.
-void load_scenario(OperatingLp& model, std::span<const int> slots, std::span<const double> values);
-
-/// The basis of a loaded LP in which all duties are given: the outlets and the unused forces follow.
+/// The basis of a loaded LP in which all duties are given: the outlets and the unused forces follow. It
+/// is singular with a closed loop of streams, whose temperature the duties do not fix.
 Basis rating_basis(const OperatingLp& model);
 
-/// All variables of a loaded LP at these duties of the units.
-std::vector<double> variables_at(const OperatingLp& model, std::span<const double> duties);
+/// Loads the network's own parameters, with these values in the slots, and returns all variables at an
+/// operation; see `operation_slots`. With curves the LP is the tangent there.
+std::vector<double> load_operation(OperatingLp& model, std::span<const int> slots,
+                                   std::span<const double> values, std::span<const double> operation);
 
 /// The variable that a stream's loop holds: its outlet, or the latent heat that its units leave.
 int held_row(const OperatingLp& model, int stream);

@@ -253,9 +253,8 @@ class TableBuilder {
 Trimmer::Trimmer(const Network& network, std::vector<int> streams, std::vector<int> slots)
     : model_(network, OperatingLp::Goal::cost), streams_(std::move(streams)), slots_(std::move(slots)) {}
 
-void Trimmer::load(std::span<const double> point, std::span<const double> duties) {
-    load_scenario(model_, slots_, point);
-    x_ = variables_at(model_, duties);
+void Trimmer::load(std::span<const double> point, std::span<const double> operation) {
+    x_ = load_operation(model_, slots_, point, operation);
 }
 
 TrimTable Trimmer::table(const Poll& poll) const { return TableBuilder(model_, streams_, x_, poll).build(); }
@@ -265,7 +264,8 @@ std::vector<std::array<double, 3>> Trimmer::rooms() const {
     for (int unit = 0; unit < count_of(model_.scale); ++unit) {
         const int transfer = model_.transfer_limit_of[unit];
         const bool limited = transfer != none && !model_.transfer_limits[transfer].endless;
-        found.push_back({x_[unit], limited ? x_[model_.transfer_limits[transfer].row] : HUGE_VAL,
+        found.push_back({x_[unit] - model_.lp.lower[unit],
+                         limited ? x_[model_.transfer_limits[transfer].row] : HUGE_VAL,
                          model_.lp.upper[unit] - x_[unit]});
     }
     for (int stream : streams_) {

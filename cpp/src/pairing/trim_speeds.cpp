@@ -49,8 +49,8 @@ class Spread {
                 edges_[sources[0]].emplace_back(at,
                                                 std::abs(1 - part * (node.side == Side::cold ? slope : 1)));
                 edges_[sources[1]].emplace_back(at, part * (node.side == Side::hot ? slope : 1));
-            } else if (node.kind != Kind::supply) {
-                for (int b = 0; b < (node.kind == Kind::mixer ? count_of(sources) : 1); ++b)
+            } else {
+                for (int b = 0; b < count_of(sources); ++b)
                     edges_[sources[b]].emplace_back(
                         at, node.kind == Kind::mixer
                                 ? model.parameters[net_.splits[node.unit].first_fraction + b]
@@ -99,8 +99,8 @@ class Spread {
         };
         if (model_.valve_of(e) != (side == 0 ? Side::hot : Side::cold) || std::none_of(later, end, delays))
             return 1;
-        const auto k = conductance_slopes(exchanger.law, model_.parameters[exchanger.ua],
-                                          model_.flow_in(e, 0), model_.flow_in(e, 1));
+        const auto k = conductance_slopes(exchanger.law, model_.closed_ua(e), model_.flow_in(e, 0),
+                                          model_.flow_in(e, 1));
         const double elasticity =
             model_.flow_in(e, side) * (side == 0 ? k.by_hot_flow : k.by_cold_flow) / k.value;
         return 1 / std::max(least_elasticity, elasticity);

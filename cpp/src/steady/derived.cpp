@@ -11,6 +11,18 @@ double effective_ua(const Network& network, int exchanger, std::span<const doubl
     return size_at(network, network.exchangers[exchanger], parameters, hot_flow, cold_flow);
 }
 
+double film_share(const Network& network, int exchanger, std::span<const double> parameters,
+                  std::array<double, 2> flows, int side) {
+    const Network::Film& film = network.exchangers[exchanger].films[side];
+    if (film.share == 0 || film.exponent == 0) return 0;
+    const double ua = effective_ua(network, exchanger, parameters, flows[0], flows[1]);
+    if (ua == 0 || ua == HUGE_VAL) return 0;
+    // At half the flow that part of the resistance is 2^exponent times as large.
+    flows[side] /= 2;
+    return (ua / effective_ua(network, exchanger, parameters, flows[0], flows[1]) - 1) /
+           (std::exp2(film.exponent) - 1);
+}
+
 struct DerivedResults::Workspace {
     explicit Workspace(const Network& network) : unknowns(network), equations(network, unknowns) {}
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from henkit.common.arguments import Floats
 from henkit.control.optimum import optimum_at
+from henkit.control.outlets import min_duty_of
 from henkit.control.region_table import RegionTable
 from henkit.control.signs import with_handovers
 from henkit.control.structure import ControlStructure, Handover, Kind, Loop, Loss
@@ -104,7 +105,10 @@ def _fixed(network: Network, name: str, limit: Limit) -> Network | None:
         return network.replace(closed | {f"{unit}.bypass": "none", name: float(limit == "upper")})
     if limit == "upper" or f"{unit}.max_{key}" in network.disturbances:
         return None
-    return network.replace({name: 0.0, f"{unit}.max_{key}": 0.0})
+    if f"{unit}.min_duty" in network.disturbances:
+        return None
+    least = min_duty_of(network, unit)
+    return network.replace({name: least, f"{unit}.max_{key}": least})
 
 
 def _with_fixed_inputs(

@@ -18,16 +18,28 @@ def duty_names(network: Network) -> list[str]:
     return [f"{unit}.{words_of(network).duty}" for unit in (*network.exchangers, *utility_units(network))]
 
 
+def operation_slots(network: Network) -> list[int]:
+    """What the kernel needs of an optimum to examine or trim loops there."""
+    return _core.operation_slots(model_of(network))
+
+
 def optimum_at(
     network: Network, columns: Mapping[str, Floats], outputs: Sequence[str], count: int, reversal: Reversal
 ) -> Floats:
     """`count` scenarios by outputs, NaN where there is no optimum. Settings among `columns` are ignored."""
+    return optimum_in(model_of(network).slots(list(outputs)).tolist(), network, columns, count, reversal)
+
+
+def optimum_in(
+    slots: Sequence[int], network: Network, columns: Mapping[str, Floats], count: int, reversal: Reversal
+) -> Floats:
+    """The same for slots, which need have no names."""
     model, settings = model_of(network), set(manipulated(network))
     given = {name: values for name, values in columns.items() if name not in settings}
     found, _ = _core.sweep_optimum(
         model,
         given,
-        model.slots(list(outputs)),
+        np.array(slots, np.int32),
         as_column,
         1,
         None,
@@ -35,7 +47,7 @@ def optimum_at(
         is_cheaper_asked(reversal),
         DEFAULT_SECONDS,
     )
-    return np.broadcast_to(found.T, (count, len(outputs)))
+    return np.broadcast_to(found.T, (count, len(slots)))
 
 
 def nearest_state(network: Network, point: Mapping[str, float], reversal: Reversal) -> tuple[bool, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from henkit import _core
 from henkit.common.arguments import Floats, patterns
-from henkit.errors import InputError
+from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, flow_of, model_of, selection_of, utility_units
 
 MAX_INPUTS = 5000
@@ -29,6 +29,32 @@ def targets_of(network: Network) -> dict[str, int]:
         elif stream.target is not None and 0 < flow_of(network, name) < np.inf:
             targets[f"{name}.outlet"] = index
     return targets
+
+
+def min_duty_of(network: Network, unit: str) -> float:
+    slot = model_of(network).slot(f"{unit}.min_duty")
+    return network[f"{unit}.min_duty"] if slot >= 0 else 0.0
+
+
+def holders_of(network: Network) -> list[str]:
+    """The coolers and heaters that hold a target in a rating."""
+    return [name for name, unit in utility_units(network).items() if getattr(unit, "holds_target", False)]
+
+
+def with_ordinary_inputs(network: Network) -> Network:
+    """Without `holds_target`, under which a duty and all that is upstream have no gain on the outlet."""
+    units = holders_of(network)
+    if not units:
+        return network
+    # With a min_duty it keeps every parameter that it had.
+    kept = {f"{unit}.min_duty": network[f"{unit}.min_duty"] for unit in units}
+    try:
+        return network.replace(kept | {f"{unit}.holds_target": False for unit in units})
+    except InputError as error:
+        raise Infeasible(
+            f"there are no gains in open loop: only a unit with holds_target fixes the temperature of "
+            f"the closed loop at {error.place}"
+        ) from None
 
 
 def relative_orders(network: Network, streams: Sequence[int]) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from henkit import _core
 from henkit.common.arguments import Floats
 from henkit.common.text import listing
-from henkit.control.optimum import duty_names, optimum_at
+from henkit.control.optimum import operation_slots, optimum_in
 from henkit.control.outlets import relative_orders, targets_of
 from henkit.control.split_range import no_structure
 from henkit.control.structure import Handover, Loop
@@ -176,5 +176,5 @@ class RegionTable:
             self._ends,
             [model_of(network).slot(name) for name in names],
             points,
-            optimum_at(network, columns, duty_names(network), len(points), regions.reversal),
+            optimum_in(operation_slots(network), network, columns, len(points), regions.reversal),
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from henkit.common.arguments import Floats
 from henkit.control.optimum import duty_names
-from henkit.control.outlets import has_latent_heat, relative_orders, targets_of
+from henkit.control.outlets import has_latent_heat, relative_orders, targets_of, with_ordinary_inputs
 from henkit.control.region_table import RegionTable, code_of
 from henkit.control.structure import Handover, Loop
 from henkit.errors import Infeasible
@@ -35,12 +35,14 @@ class SignLoops(NamedTuple):
 def _gains(operated: Network, inputs: list[str], outputs: tuple[str, ...]) -> Floats:
     """The outputs and then the cost, by the inputs."""
     stores = [name for name in operated.streams if has_latent_heat(operated, name)]
-    if not stores:
-        return np.asarray(gains(operated, inputs, [*outputs, "cost"]).matrix.toarray(), float)
     # A surplus counts what the units ask for, so they are rated with heat to spare.
     ample = operated.replace({f"{name}.duty": 2 * operated[f"{name}.duty"] + 1 for name in stores})
     outlets = [name.replace(".surplus", ".outlet") for name in outputs]
-    found = gains(ample, inputs, [*outlets, "cost", *duty_names(ample)]).matrix.toarray()
+    found = gains(ample, inputs, [*outlets, "cost", *(duty_names(ample) if stores else ())]).matrix.toarray()
+    # At a change of phase the vapour fraction moves in place of the temperature.
+    flat = [row for row, name in enumerate(outputs) if not found[row].any() and name.endswith(".outlet")]
+    if flat:
+        found[flat] = gains(ample, inputs, [f"{outputs[row]}_vapour" for row in flat]).matrix.toarray()
     targets, duties = targets_of(operated), found[len(outputs) + 1 :]
     for row, output in enumerate(outputs):
         if output != outlets[row]:
@@ -115,7 +117,8 @@ def loops_from_signs(
         raise Infeasible("there is no outlet to hold")
     paired = problem.best_loops(direct_first(problem.orders), time_limit)
     primaries, secondaries = [loop.primary for loop in paired.loops], list(resting)
-    open_loop = _gains(operate(network, reversal=reversal).network, [*primaries, *secondaries], outputs)
+    operated = with_ordinary_inputs(operate(network, reversal=reversal).network)
+    open_loop = _gains(operated, [*primaries, *secondaries], outputs)
     closed, own = _with_loops_closed(open_loop)
     leaving = -np.array([code_of(limit) for limit in resting.values()])
     moves, costs = closed[:-1] * leaving, np.maximum(closed[-1] * leaving, 0)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from henkit import _core
 from henkit.common.arguments import Floats, finite_matrix, floats, frozen, seconds
 from henkit.common.text import counted, listing, number, paragraphs, table
-from henkit.control.outlets import check_size, held_streams
+from henkit.control.outlets import check_size, held_streams, min_duty_of, with_ordinary_inputs
 from henkit.control.search import SearchResult, labels, proof_in_words, status_of
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, Problem, as_network
@@ -21,7 +21,7 @@ from henkit.steady.gains import dependent_rows, gains, manipulated
 
 _SCALING = (
     "Gains are scaled by the ranges: 0 to 1 for a bypass, "
-    "0 to its limit (or to twice its setting) for any other input, "
+    "0 (or min_duty) to its limit (or to twice its setting) for any other input, "
     "and the width of each disturbance."
 )
 
@@ -168,8 +168,9 @@ def _at_point(network: Network, point: Mapping[str, float], band: Floats, limit:
                 ranges[name] = 1.0
             elif active.get(name) != "lower":
                 most = best[f"{name.rpartition('.')[0]}.max_duty"]
-                ranges[name] = most if most < math.inf else 2 * best[name]
-        operated = best.network
+                least = min_duty_of(moved, name.rpartition(".")[0])
+                ranges[name] = (most if most < math.inf else 2 * best[name]) - least
+        operated = with_ordinary_inputs(best.network)
         g, d = (gains(operated, names, outputs).matrix.toarray() for names in (tuple(ranges), box.names))
         # A moved target is a deviation of its own outlet.
         d -= np.array(

@@ -1,15 +1,17 @@
 """A control structure in an engineer's words."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from henkit.common.plottable import Plottable
 from henkit.common.text import Printable, counted, listing, paragraphs, table
+from henkit.model.network import model_of, network_of
 from henkit.operation.activity import Limit, in_words, limits_in_words
-from henkit.operation.regions import Regions
+from henkit.operation.regions import Regions, legend_of
 
 Kind: TypeAlias = Literal["split_range", "chains", "signs", "explicit", "online"]
+_LINEARISED = "Heat capacities vary, so the optimum is local, and"
 
 
 @dataclass(frozen=True)
@@ -22,14 +24,24 @@ class Handover:
     leaves: Limit
 
     def __str__(self) -> str:
-        moves = {
-            "bypass": ("opens", "starts to close"),
-            "duty": ("starts", "backs off"),
-            "load": ("starts", "backs off"),
-            "outlet": ("floats", "floats"),
-        }
-        move = next(pair[self.leaves == "upper"] for key, pair in moves.items() if self.input.endswith(key))
-        return f"when {self.after} is {in_words(self.after, self.at)}, {self.input} {move}"
+        return handover_in_words(self)
+
+
+def handover_in_words(handover: Handover, floored: Container[str] = ()) -> str:
+    """`floored` are the duties that have a `min_duty`."""
+    rises = "rises" if handover.input in floored else "starts"
+    moves = {
+        "bypass": ("opens", "starts to close"),
+        "duty": (rises, "backs off"),
+        "load": (rises, "backs off"),
+        "outlet": ("floats", "floats"),
+    }
+    move = next(
+        pair[handover.leaves == "upper"] for key, pair in moves.items() if handover.input.endswith(key)
+    )
+    return (
+        f"when {handover.after} is {in_words(handover.after, handover.at, floored)}, {handover.input} {move}"
+    )
 
 
 @dataclass(frozen=True)
@@ -145,29 +157,32 @@ class ControlStructure(Printable, Plottable):
                 [loop.output, "floats" if loop.primary == loop.output else loop.primary]
                 for loop in self.loops
             )
+            curved = model_of(network_of(self.regions)).has_curves()
+            tangent = f" {_LINEARISED} their moves come from the plant linearised there." if curved else ""
             offer = self.alternative and self.alternative.loss
             return paragraphs(
                 f"{head}\n{self.reason}",
-                "A PI loop for each target trims the settings." if self.loops else "",
+                f"A PI loop for each target trims the settings.{tangent}" if self.loops else "",
                 table(["output", "main input"], trims, max_rows),
                 self.regions.to_text(max_rows),
                 f"Simple loops also hold the targets; the method 'near_optimal' gives them. {offer}"
                 if offer
                 else "",
             )
+        floored = legend_of(self.regions).floored
         proof = "proved least" if self.proved else f"none is below {self.bound}"
         rows = (
             [
                 loop.output,
                 "floats" if loop.primary == loop.output else loop.primary,
-                "\n".join(map(str, loop.handovers)),
+                "\n".join(handover_in_words(own, floored) for own in loop.handovers),
             ]
             for loop in self.loops
         )
         notes = [
             f"{s.input} takes the {s.kind} of the signals for {listing(s.outputs)}." for s in self.selectors
         ]
-        held = limits_in_words(self.held)
+        held = limits_in_words(self.held, floored)
         if held:
             notes.append(f"Held: {listing(held, max_rows or len(held))}.")
         if self.regions.infeasible or self.regions.infeasible_share:
@@ -175,6 +190,9 @@ class ControlStructure(Printable, Plottable):
                 f"About {100 * self.regions.infeasible_share:.3g} % "
                 "of the ranges cannot be operated by any structure."
             )
+        if model_of(network_of(self.regions)).has_curves():
+            tried = ", then tried on the real one" if self.regions.parameters else ""
+            notes.append(f"{_LINEARISED} the loops were examined on the linearised plant{tried}.")
         scope = "at the nominal point" if self.kind == "signs" else f"in {regions}"
         head = f"Split-range loops, optimal {scope}; relative order {self.relative_order} ({proof})"
         why = f"\n{self.reason}" if self.kind != "split_range" else ""

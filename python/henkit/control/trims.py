@@ -7,7 +7,7 @@ import numpy as np
 
 from henkit import _core
 from henkit.common.arguments import Floats
-from henkit.control.optimum import duty_names, optimum_at
+from henkit.control.optimum import operation_slots, optimum_in
 from henkit.control.outlets import relative_orders, targets_of
 from henkit.control.structure import Loop
 from henkit.model.network import Network, model_of, network_of
@@ -26,10 +26,10 @@ def trimmer_of(network: Network, outputs: Sequence[str], measured: Sequence[str]
     )
 
 
-def duties_at(regions: Regions, point: Mapping[str, float]) -> Floats:
+def operation_at(regions: Regions, point: Mapping[str, float]) -> Floats:
     network, columns = network_of(regions), {name: np.array([value]) for name, value in point.items()}
-    duties: Floats = optimum_at(network, columns, duty_names(network), 1, regions.reversal)[0]
-    return duties
+    found: Floats = optimum_in(operation_slots(network), network, columns, 1, regions.reversal)[0]
+    return found
 
 
 def trim_loops(regions: Regions) -> tuple[Loop, ...]:
@@ -38,7 +38,7 @@ def trim_loops(regions: Regions) -> tuple[Loop, ...]:
     streams = targets_of(network)
     center = regions[0].center if regions else {name: network[name] for name in regions.parameters}
     trimmer = trimmer_of(network, list(streams), regions.parameters)
-    trimmer.load(np.array(list(center.values()), float), duties_at(regions, center))
+    trimmer.load(np.array(list(center.values()), float), operation_at(regions, center))
     table = trimmer.table()
     owners = table.owners
     # Of each loop: its own handle first, then those that it moves most.

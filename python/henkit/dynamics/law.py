@@ -1,14 +1,14 @@
 """What the kinds `explicit` and `online` do after each step."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from henkit import _core
 from henkit.common.arguments import Floats
-from henkit.control.optimum import duty_names, nearest_state, optimum_at
+from henkit.control.optimum import nearest_state, operation_slots, optimum_in
 from henkit.control.structure import ControlStructure
 from henkit.control.trims import trimmer_of
 from henkit.dynamics.steps import Schedule, values_of
@@ -59,17 +59,17 @@ class Law:
             points = np.clip(points, box.low, box.high)
         seen = np.flatnonzero(np.r_[True, (points[1:] != points[:-1]).any(1)])
         times = np.array([0.0, *(time + delay for time, _ in schedule)])[seen].tolist()
-        wanted = [*self._inputs, *duty_names(self._model)]
+        wanted = [*model_of(self._model).slots(self._inputs).tolist(), *operation_slots(self._model)]
         columns = dict(zip(names, points[seen].T, strict=True))
-        best = optimum_at(self._model, columns, wanted, len(seen), self._regions.reversal)
+        best = optimum_in(wanted, self._model, columns, len(seen), self._regions.reversal)
         slots = model_of(self._plant).slots(self._inputs).tolist()
         actions: list[Action] = []
         resumes, before = -math.inf, None
         for time, point, found in zip(times, points[seen], best, strict=True):
             values = self._nearest(point, wanted) if np.isnan(found).any() else found
-            settings, duties = np.split(values, [len(slots)])
+            settings, operation = np.split(values, [len(slots)])
             region = self._regions.locate(box.named(point)) if self._by_region else None
-            trim = self._trim(point, duties)
+            trim = self._trim(point, operation)
             if actions and actions[-1].time >= time and not actions[-1].settings:
                 actions.pop()  # the loops resume with this trim instead
             jumped = before and (
@@ -82,11 +82,11 @@ class Law:
             actions += waiting if time < resumes else [Action(time, moves, trim)]
         return actions
 
-    def _nearest(self, point: Floats, wanted: Sequence[str]) -> Floats:
+    def _nearest(self, point: Floats, wanted: list[int]) -> Floats:
         _, state = nearest_state(self._model, box_of(self._regions).named(point), self._regions.reversal)
-        return state[model_of(self._model).slots(list(wanted))] if len(state) else np.zeros(len(wanted))
+        return state[wanted] if len(state) else np.zeros(len(wanted))
 
-    def _trim(self, point: Floats, duties: Floats) -> _core.Trim:
-        """From these very duties: an equally cheap optimum nearby may idle other exchangers."""
-        self._trimmer.load(point, duties)
+    def _trim(self, point: Floats, operation: Floats) -> _core.Trim:
+        """From this very operation: an equally cheap optimum nearby may idle other exchangers."""
+        self._trimmer.load(point, operation)
         return self._trimmer.apply(self._trimmer.table())

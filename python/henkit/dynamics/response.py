@@ -18,7 +18,7 @@ from henkit.dynamics.loops import LoopTuning
 from henkit.dynamics.steps import Schedule, values_of
 from henkit.errors import UnknownName, suggestion
 from henkit.model.network import Network
-from henkit.operation.activity import Limit, limit_of, limits_in_words
+from henkit.operation.activity import Legend, Limit, limit_of, limits_in_words
 from henkit.operation.operate import Reversal
 
 QUIET_SHARE = 0.1
@@ -315,6 +315,7 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
             return None if math.isnan(value) else 0.0 if abs(value) < noise else float(f"{value:.{digits}g}")
 
         until = float(self._times[-1])
+        floored = Legend.of(self.network).floored
         dearest = max((abs(i.optimal_cost) for i in self.intervals if i.optimal_cost > -math.inf), default=0)
         loops = (
             [
@@ -331,7 +332,7 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
                 i.start,
                 short(i.cost, 1e-9 * dearest, 6),
                 "infeasible" if math.isnan(i.optimal_cost) else short(i.optimal_cost, 1e-9 * dearest, 6),
-                listing(limits_in_words(i.active), 4),
+                listing(limits_in_words(i.active, floored), 4),
                 listing(i.unsettled, 4) if i.unsettled else "",
             ]
             for i in self.intervals

@@ -10,6 +10,7 @@ import numpy as np
 from henkit import _core
 from henkit.common.arguments import Floats, choice, whole
 from henkit.control.optimum import optimum_at
+from henkit.control.outlets import holders_of
 from henkit.control.region_table import code_of
 from henkit.control.structure import ControlStructure
 from henkit.dynamics.law import Law
@@ -68,10 +69,9 @@ def _span(network: Network) -> float:
         ends = stream.target if isinstance(stream.target, tuple) else (stream.target,)
         if stream.supply is not None:
             supplies.append(slope * stream.supply + shift)
-        values += [
-            supplies[-1],
-            *(slope * end + shift for end in ends if end is not None and math.isfinite(end)),
-        ]
+        values += [slope * end + shift for end in ends if end is not None and math.isfinite(end)]
+    supplies = supplies or values  # a closed loop has none
+    values = values + supplies
     if not supplies:
         return 1.0
     widest = max(values) - min(values)
@@ -148,14 +148,21 @@ class Rig:
         set_tunings(self.controllers, {} if tuning is None else tuning)
         held = self.structure.held if self.structure else {}
         self._held = {name: code_of(limit) for name, limit in held.items()}
-        self.taken = dict.fromkeys(valves if self._law else (), "the control law sets it")
-        self.taken |= dict.fromkeys(held, "the structure holds it at a limit")
+        self.taken = dict.fromkeys(
+            valves if self._law else (), "the control law sets it; open the loops for that"
+        )
+        self.taken |= dict.fromkeys(held, "the structure holds it at a limit; open the loops for that")
         self.taken |= {
-            name: f"the loop of {c.output} moves it"
+            name: f"the loop of {c.output} moves it; open the loops for that"
             for c in self.controllers
             if not c.trims
             for name in c.inputs
         }
+        if self.structure is None:
+            self.taken |= {
+                f"{unit}.duty": f"{unit} holds its target; set its holds_target to false for that"
+                for unit in holders_of(network)
+            }
         self._tune()
 
     def _size_units(self, network: Network, valve_lag: PerLoop, utility_lag: PerLoop, cells: int) -> None:
@@ -187,7 +194,8 @@ class Rig:
         if start == "optimum":
             return state_of(operate(self.network, reversal=self.reversal))
         state = state_of(simulate(self.network)).copy()
-        for name in manipulated(self.network):
+        holding = {f"{unit}.duty" for unit in holders_of(self.network)}
+        for name in set(manipulated(self.network)) - holding:
             state[model_of(self.network).slot(name)] = self.network[name]  # as set, not as delivered
         return state
 
@@ -223,7 +231,17 @@ class Rig:
         rows = [c.row(index) for c in (self.controllers if controllers is None else controllers)]
         units = legend_of(self.structure.regions).inputs if self.structure and self._law else ()
         of_units = [index[name] if name else -1 for name in units]
-        return self._residence, self._cells, actuators, rows, self.tracking_time, self.span, of_units
+        holds_targets = self.structure is None
+        return (
+            self._residence,
+            self._cells,
+            actuators,
+            rows,
+            self.tracking_time,
+            self.span,
+            of_units,
+            holds_targets,
+        )
 
     def _tuning_points(self) -> list[list[float]]:
         """The optimum at the centre of some regions: enough for every input to be free in one."""

@@ -33,7 +33,7 @@ def _checked(network: Network, name: str, value: Any, taken: Mapping[str, str]) 
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise InputError(f"must be a number, not {value!r:.60}", name)
     if name in taken:
-        raise InputError(f"cannot be stepped, since {taken[name]}; open the loops for that", name)
+        raise InputError(f"cannot be stepped, since {taken[name]}", name)
     try:
         new = float(value)
     except OverflowError:

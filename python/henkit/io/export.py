@@ -15,6 +15,7 @@ from henkit.errors import InputError
 from henkit.io.files import PathLike, as_path, writing
 from henkit.io.results import json_text
 from henkit.io.trims import REGION_KEYS, trim_of
+from henkit.model.curves import curve_of
 from henkit.model.network import Network, model_of, network_of, words_of
 from henkit.model.parts import Column
 from henkit.operation.polyhedra import box_of
@@ -61,10 +62,25 @@ class _Piece(NamedTuple):
     driving_forces: Floats
 
 
+def _refuse_curves(network: Network) -> None:
+    for side in ("hot", "cold"):
+        for name, stream in getattr(network, side).items():
+            stated = [key for key in ("fluid", "enthalpy", "cp") if getattr(stream, key) is not None]
+            if stated and curve_of(network, name).fluid is not None:
+                raise InputError(
+                    "with a heat capacity that varies the optimum is not affine in the disturbances, "
+                    "so it has no explicit law; give a constant cp, or run hk.operate on line",
+                    f"{side}.{name}.{stated[0]}",
+                )
+
+
 def _law(regions: Regions) -> tuple[list[str], list[_Piece], list[Floats]]:
     """The settings, the law of each region, and the sides of the regions, then of the infeasible pieces."""
+    _refuse_curves(network_of(regions))
     if (found := map_of(regions)) is None:
-        raise InputError("sampled regions have no explicit law; disturb only supplies, targets and max_duty")
+        raise InputError(
+            "sampled regions have no explicit law; disturb only supplies, changes, targets and duty limits"
+        )
     network, box, settings = network_of(regions), box_of(regions), manipulated(network_of(regions))
     if 2 * len(regions) * len(settings) * (len(box.names) + 1) > MAX_NUMBERS:
         raise InputError(f"the law of {len(regions):,} regions would have more than {MAX_NUMBERS:,} numbers")
@@ -146,26 +162,25 @@ def _table(name: str, rows: Iterable[Sequence[float] | Floats], width: str = "DI
 
 
 def _units(network: Network, settings: Sequence[str], disturbances: Sequence[str]) -> Iterator[str]:
-    flows = dict(zip(network.exchangers, _core.exchanger_flows(model_of(network)), strict=True))
+    closed = dict(zip(network.exchangers, _core.closed_exchangers(model_of(network)), strict=True))
     model, words = model_of(network), words_of(network)
     disturbed = {model.slot(name): position for position, name in enumerate(disturbances)}
     for setting in settings:
         name, _, key = setting.rpartition(".")
         if key == words.duty:
             most = f"{name}.max_{words.duty}"
-            yield f"{{UTILITY, 0, {disturbed.get(model.slot(most), -1)}, 0, {_number(network[most])}, 0}}"
+            limit = disturbed.get(model.slot(most), -1)
+            yield f"{{UTILITY, 0, {limit}, 0, {_number(network[most])}, 0, 0, 0}}"
             continue
         unit, step = network.exchangers[name], 1 if key.startswith(words.sides[0]) else -1
         if isinstance(unit, Column):
             kind, shells = "COUNTERFLOW" if unit.stages is None else "STAGES", 1
-            size = network[f"{name}.{'kya' if unit.stages is None else 'stages'}"]
         else:
             own, other = words.sides[::step]
-            kind = unit.arrangement.replace(own, "own").replace(other, "other").upper()
-            if unit.ua is None:
-                raise InputError("an exported law needs 'ua' in its place", f"exchangers.{name}.u")
-            shells, size = unit.shells, unit.ua
-        yield f"{{{kind}, {shells}, -1, {', '.join(map(_number, (size, *flows[name][::step])))}}}"
+            kind, shells = unit.arrangement.replace(own, "own").replace(other, "other").upper(), unit.shells
+        size, flows, films = closed[name]
+        numbers = (size, *flows[::step], *films[::step][0])
+        yield f"{{{kind}, {shells}, -1, {', '.join(map(_number, numbers))}}}"
 
 
 def _c_source(regions: Regions, prefix: str) -> str:
@@ -182,7 +197,7 @@ def _c_source(regions: Regions, prefix: str) -> str:
         _array(f"const char *const {prefix}_disturbance_names[]", map(_string, box.names), "0"),
         _array(f"const char *const {prefix}_setting_names[]", map(_string, settings), "0"),
         _array(
-            "static const setting_data units[]", _units(network, settings, box.names), "{0, 0, 0, 0, 0, 0}"
+            "static const setting_data units[]", _units(network, settings, box.names), "{" + "0, " * 7 + "0}"
         ),
         _table("ranges", zip(*box.accepted(), strict=True), "2"),
         "/* Affine functions: a constant, then a slope for each "

@@ -22,10 +22,13 @@ enum { UTILITY, COUNTERFLOW, PARALLEL, CROSSFLOW, CROSSFLOW_MIXED, CROSSFLOW_CMI
        CROSSFLOW_OWN_MIXED, CROSSFLOW_OTHER_MIXED, SHELL_AND_TUBE, ARITHMETIC, STAGES };
 
 /* For a bypass, `own` is the capacity flow of its side and `other` that of the other side. For a utility,
- * `own` is its largest duty, unless the disturbance with the index `limit` is that. */
+ * `own` is its largest duty, unless the disturbance with the index `limit` is that. `ua` holds at a closed bypass.
+ * The film on the bypass's side then has `film_share` of the resistance, and that part goes with the flow to the
+ * power of -film_exponent. */
 typedef struct {
     int kind, shells, limit;
     double ua, own, other;
+    double film_share, film_exponent;
 } setting_data;
 
 /* DATA */
@@ -82,7 +85,8 @@ static double unmixed_crossflow(double a, double b) {
 static double conductance(const setting_data *unit, double kept) {
     const double own = kept * unit->own;
     const double least = fmin(own, unit->other);
-    const double ntu = fmin(unit->ua / least, 1e100);
+    const double film = unit->film_share > 0 ? unit->film_share * (pow(kept, -unit->film_exponent) - 1) : 0;
+    const double ntu = fmin(unit->ua / (1 + film) / least, 1e100);
     const double ratio = least / fmax(own, unit->other);
     double gain;
     int kind = unit->kind;

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from henkit import _core
-from henkit.control.optimum import duty_names
+from henkit.control.optimum import operation_slots
 from henkit.control.structure import ControlStructure
 from henkit.control.trims import trimmer_of
 from henkit.dynamics.law import JUMP
@@ -24,13 +24,13 @@ def _region(
 ) -> dict[str, Any]:
     regions = structure.regions
     model, box = model_of(network_of(regions)), box_of(regions)
-    duties = found.states(model, index)[:, model.slots(duty_names(network_of(regions)))]
+    operation = found.states(model, index)[:, operation_slots(network_of(regions))]
     center = np.array(list(regions[index].center.values()), float)
     steps = np.where(box.high > box.low, box.high - box.low, 1.0)
     # The rooms and set points are affine, so a step in each disturbance gives their slopes.
     values = []
     for point in [*(center + np.diag(steps)), center]:
-        trimmer.load(point, np.r_[1, point] @ duties)
+        trimmer.load(point, np.r_[1, point] @ operation)
         values.append(np.minimum(np.r_[np.ravel(trimmer.rooms()), trimmer.set_points()], _NO_LIMIT))
     slopes = (np.reshape(values[:-1], (len(steps), len(values[-1]))) - values[-1]) / steps[:, None]
     functions = np.column_stack([values[-1] - center @ slopes, slopes.T]).tolist()

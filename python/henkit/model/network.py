@@ -1,5 +1,6 @@
 """Networks and design problems: checked, immutable and picklable."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Literal, NoReturn, Protocol, Self, TypeAlias
@@ -297,7 +298,13 @@ def selection_of(plant: _Plant, patterns: tuple[str, ...], parameters: bool = Fa
 
 
 def flow_of(plant: _Plant, stream: str) -> float:
-    return plant[f"{stream}.{words_of(plant).flow}"]
+    """Its mcp or its mass flow, whichever it states or takes from the stream before it."""
+    streams = ChainMap(*(getattr(plant._document, side) for side in words_of(plant).sides))
+    share, own = 1.0, streams[stream]
+    while isinstance(own, Stream) and own.after is not None and own.mcp is None and own.flow is None:
+        share, own = share * own.flow_share, streams[own.after]
+    flow = getattr(own, "mcp", None)
+    return share * float(own.flow or 0.0 if flow is None else flow)
 
 
 def sizes_in_words(plant: _Plant) -> list[str]:

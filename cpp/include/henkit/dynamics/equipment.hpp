@@ -49,6 +49,8 @@ struct Equipment {
     double span = 1;           ///< a large difference of potential, which scales all errors
     /// For the units of the law's network, in its order: the actuator of each, or none.
     std::vector<int> actuator_of_unit{};
+    /// Whether the units with `holds_target` do so by themselves. Otherwise they are ordinary inputs.
+    bool holds_targets = false;
 };
 
 }  // namespace henkit

@@ -22,7 +22,7 @@ struct Examination {
     std::vector<std::int8_t> ends;
     std::vector<int> slots;
     Matrix<double> points;  ///< scenarios by `slots`
-    Matrix<double> duties;  ///< scenarios by units, at the optimum
+    Matrix<double> optima;  ///< scenarios by `operation_slots`
 };
 
 struct Verdict {
@@ -45,6 +45,7 @@ struct Verdict {
 /// With `G` the gains from the acting inputs to the outputs, every gain of an input on its own output, with
 /// some of the other loops closed, is a quotient of principal minors of `G`. Loops pass if they can be closed
 /// one after another, if no such gain on the way has the wrong sign, and if they can rest nowhere else.
+/// With curves all this is judged on the tangent at each optimum.
 class Examiner {
   public:
     /// Keeps references to both.

@@ -68,8 +68,8 @@ class Trimmer {
     /// Each of `streams` gets a loop. `slots` are the parameters that the law measures.
     Trimmer(const Network& network, std::vector<int> streams, std::vector<int> slots);
 
-    /// Takes the values of the slots, and the duty that the law gives each unit there.
-    void load(std::span<const double> point, std::span<const double> duties);
+    /// Takes the values of the slots, and the law's operation there; see `operation_slots`.
+    void load(std::span<const double> point, std::span<const double> operation);
 
     TrimTable table(const Poll& poll = {}) const;
     Trim apply(const TrimTable& table) const;

@@ -1,6 +1,7 @@
 /// What follows from a state, however that was found: by a rating, an optimum or a step in time.
 #pragma once
 
+#include <array>
 #include <memory>
 #include <span>
 
@@ -12,6 +13,10 @@ namespace henkit {
 /// size.
 double effective_ua(const Network& network, int exchanger, std::span<const double> parameters,
                     double hot_flow, double cold_flow);
+
+/// The share of one side's film in the resistance 1 / UA at those flows; 0 if it does not vary with its flow.
+double film_share(const Network& network, int exchanger, std::span<const double> parameters,
+                  std::array<double, 2> flows, int side);
 
 /// A state, followed by all derived results.
 std::vector<double> with_derived(const Network& network, std::span<const double> state);
