@@ -159,3 +159,26 @@ def test_a_target_at_a_change_of_phase_is_missed_while_vapour_is_left():
     latent = (2450.988535 - 20.90393) / curve_of(net, "H").reference_cp
     assert run.loop("H.outlet").final_error == pytest.approx(run["H.outlet_vapour"][-1] * latent)
     assert not run.settled
+
+
+def test_a_step_may_have_a_unit():
+    runs = [
+        hk.respond(example("plant_refinery"), [(0, {"Crude.flow": flow})], 100, **OPEN)
+        for flow in ("540 t/h", 150.0)
+    ]
+    assert runs[0]["Furnace.duty"] == pytest.approx(runs[1]["Furnace.duty"])
+
+
+def test_a_run_may_not_leave_the_points_of_a_fluid():
+    points = [[0.0, 0.0], [50.0, 209.0], [90.0, 377.0]]
+    water = {
+        "supply": 20.0,
+        "flow": 1.0,
+        "fluid": "Water",
+        "pressure": 1.0,
+        "enthalpy": points,
+        "path": ["HU"],
+    }
+    net = hk.Network(cold={"C": water}, heaters={"HU": {"duty": 100.0}})
+    with pytest.raises(hk.InputError, match=r"at .*: cold\.C: comes to .* its fluid has points only"):
+        hk.respond(net, [(0, {"HU.duty": 500.0})], **OPEN)

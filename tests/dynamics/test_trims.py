@@ -12,7 +12,7 @@ from pytest import approx
 import henkit as hk
 
 from tests import campaign
-from tests.io.test_export import Compiled
+from tests.io.test_export import Compiled, with_format_2
 from tests.support.generators import make_site
 from tests.support.library import Failed, call, made, names
 from tests.support.networks import ROOT, example, with_disturbances
@@ -153,8 +153,9 @@ def saved_controller(structure, folder):
         (NO_FEEDBACK, fouled(NO_FEEDBACK)),
         (with_disturbances(example("four_streams"), {"H1.supply": (-5, 5)}), {"H2.supply": 120}),
         (with_disturbances(example("mass_network"), {"R1.supply": (-0.001, 0.001)}), {"R2.flow": 0.085}),
+        (with_format_2(), {"*.fouling": 0.03}),
     ],
-    ids=["fouled", "another region", "mass"],
+    ids=["fouled", "another region", "mass", "format 2"],
 )
 def test_exported_loops_bring_a_rated_plant_to_its_targets(tmp_path, make, net, change):
     structure = hk.design_control(net, "explicit")
@@ -162,7 +163,7 @@ def test_exported_loops_bring_a_rated_plant_to_its_targets(tmp_path, make, net, 
     point, best = {name: net[name] for name in net.disturbances}, hk.operate(net)
     assert control(point, best, 10.0) == approx(best.settings, rel=1e-7, abs=1e-7)
     rated = hk.simulate(plant.replace(best.settings))
-    targets = {f"{name}.outlet": stream.target for name, stream in net.streams.items()}
+    targets = {f"{name}.outlet": stream.target for name, stream in net.streams.items() if stream.target}
     assert {name: rated[name] for name in targets} != approx(targets, rel=1e-3)
     for _ in range(600):
         rated = hk.simulate(plant.replace(control(point, rated, 30.0)))

@@ -72,7 +72,34 @@ def assert_equals_operate(net, law, count=25):
             )
 
 
+def with_format_2():
+    """Four streams, of which one is cut by a link, with films, fouling and least duties."""
+    content = example(
+        "four_streams", {"CU1.min_duty": 2.0, "HU1.min_duty": 1.0, "E3.bypass": "cold"}
+    ).to_dict()
+    for unit in content["exchangers"].values():
+        films = {"hot_film": {"share": 0.4, "exponent": 0.6}, "cold_film": {"share": 0.3}}
+        unit |= {"u": unit.pop("ua") / 8, "area": 10.0, "fouling": 0.01, **films}
+    first = content["hot"]["H1"]
+    content["hot"]["H1"] = {
+        "after": "H0",
+        "change": 1.0,
+        "target": first.pop("target"),
+        "path": first["path"][1:],
+    }
+    content["hot"]["H0"] = {
+        "supply": first["supply"],
+        "flow": first["mcp"] / 2,
+        "cp": 2.0,
+        "path": first["path"][:1],
+    }
+    ranges = {name.replace("H1", "H0"): own for name, own in content["disturbances"].items()}
+    content["disturbances"] = ranges | {"H1.change": [-1.0, 1.0], "CU1.min_duty": [-1.0, 1.0]}
+    return hk.Network.from_dict(content)
+
+
 NETWORKS = {
+    "format 2": with_format_2(),
     "four_streams": example("four_streams"),
     "crude_train": example("crude_train"),
     "site": hk.Network.from_dict(make_site(40, 1)),
@@ -172,3 +199,11 @@ def test_refusals(tmp_path):
         with pytest.raises(hk.InputError, match=message):
             hk.export(result, tmp_path / name, prefix=prefix)
     assert os.listdir(tmp_path) == []
+
+
+@pytest.mark.parametrize("ending", ["c", "law"])
+def test_a_heat_capacity_that_varies_has_no_law(tmp_path, ending):
+    regions = hk.find_regions(example("plant_oil_loop"))
+    with pytest.raises(hk.InputError, match=r"hot\.OilOut\.cp: with a heat capacity that varies"):
+        hk.export(regions, tmp_path / f"plant.{ending}")
+    assert not list(tmp_path.iterdir())

@@ -11,6 +11,7 @@ from pytest import approx
 
 import henkit as hk
 
+from tests.io.test_export import Compiled
 from tests.support.networks import ARRANGEMENTS, example
 
 PROBE = """
@@ -77,3 +78,20 @@ def test_staged_columns(exported):
         for rich, lean in flows(ratio):
             rated = hk.simulate(column.replace({"M.stages": stages, "R.flow": rich, "S.flow": lean}))
             assert exported("stages", 1, stages, rich, lean) == approx(rated["M.load"], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("side", ["hot", "cold"])
+@pytest.mark.parametrize("exponent", [0, 0.6, 1, 2])
+def test_a_bypass_with_films(tmp_path, side, exponent):
+    """The law opens it from closed to nearly open, and a rating then meets the target."""
+    films = {"hot_film": {"share": 0.5, "exponent": exponent, "flow": 3.0}, "cold_film": {"share": 0.3}}
+    net = hk.Network(
+        hot={"H": {"supply": 150.0, "flow": 5.0, "cp": 2.0, "path": ["E"]}},
+        cold={"C": {"supply": 20.0, "target": 60.0, "mcp": 12.0, "path": ["E"]}},
+        exchangers={"E": {"u": 0.2, "area": 50.0, "fouling": 0.7, "bypass": side, **films}},
+        disturbances={"C.target": [-40.0, 0.0]},
+    )
+    law = Compiled(hk.find_regions(net), tmp_path)
+    for target in (20.01, 25.0, 40.0, 59.0):
+        _, settings, _ = law({"C.target": target})
+        assert hk.simulate(net.replace(settings))["C.outlet"] == approx(target, abs=1e-9)

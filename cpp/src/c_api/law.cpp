@@ -27,7 +27,7 @@ struct henkit_explicit_law {
             throw Failure(HENKIT_INFEASIBLE, "the plant cannot be operated at this point");
         const Region& region = regions[index];
         for (int i = 0; i < count_of(settings); ++i) {
-            const auto [slot, limit] = settings[i];
+            const auto [slot, limit, least] = settings[i];
             const int unit = network.owners[slot].index;
             const double duty = value_at(region.duties[i], point);
             if (network.fields[slot] == Field::duty) {
@@ -46,18 +46,20 @@ struct henkit_explicit_law {
     }
 
     /// After `trim.step`: puts what the loops make of the law's settings in their place.
-    void apply_trim(std::span<double> state, std::span<double> results) const {
+    void apply_trim(std::span<const double> point, std::span<double> state, std::span<double> results) const {
         for (int i = 0; i < count_of(settings); ++i) {
             const int slot = settings[i].slot;
             const bool duty = network.fields[slot] == Field::duty;
             const int unit = network.owners[slot].index + (duty ? count_of(network.exchangers) : 0);
+            const double least =
+                settings[i].least == none ? operating.min_duty(unit) : point[settings[i].least];
             if (double value = 0; trim.change(state, unit, value))
-                results[i] = duty ? value : operating.bypass(slot, value, 1 - value);
+                results[i] = duty ? least + value : operating.bypass(slot, value, 1 - value);
         }
     }
 
     struct Setting {
-        int slot, limit;  ///< `limit` is the input that is its largest duty, or none
+        int slot, limit, least;  ///< the last two are the inputs that are its largest and least duty, or none
     };
     /// A row is a constant and then a slope for each input. All but the cost have one for each setting.
     struct Region {
@@ -129,9 +131,11 @@ struct henkit_explicit_law {
             const int slot = parameter_slot(network, name);
             if (!operating.is_setting(slot))
                 top["settings"].refuse(name + " is no bypass valve or utility duty");
-            const bool duty = network.fields[slot] == Field::duty;
-            settings.push_back(
-                {slot, duty ? position[network.utility_units[network.owners[slot].index].max_duty] : none});
+            settings.push_back({slot, none, none});
+            if (network.fields[slot] != Field::duty) continue;
+            const auto& unit = network.utility_units[network.owners[slot].index];
+            settings.back().limit = position[unit.max_duty];
+            if (unit.min_duty != none) settings.back().least = position[unit.min_duty];
         }
         names.emplace_back("cost");
         outputs = Names(std::move(names));
@@ -216,6 +220,6 @@ int henkit_law_control(const henkit_explicit_law* law, const double* inputs, siz
             throw InputError("elapsed", "must be finite and 0 or more, not " + number_text(elapsed));
         *region = law->evaluate(point, results);
         law->trim.step(*region, point, readings, elapsed, memory);
-        law->apply_trim(memory, results);
+        law->apply_trim(point, memory, results);
     });
 }

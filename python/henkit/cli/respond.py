@@ -23,11 +23,14 @@ def _number(text: str, option: str, shape: str, whole: str) -> float:
         raise InputError(f"must be {shape}, not {whole!r}", option) from None
 
 
-def _step(text: str) -> tuple[float, dict[str, float]]:
+def _step(network: Network, text: str) -> tuple[float, dict[str, float | str]]:
+    """In a file with units the value may have one."""
     time, _, change = text.partition(":")
     name, _, value = change.rpartition("=")
-    start, new = (_number(part if name else "", "--step", "TIME:NAME=VALUE", text) for part in (time, value))
-    return start, {name.strip(): new}
+    shape = "TIME:NAME=VALUE"
+    start = _number(time if name else "", "--step", shape, text)
+    with_unit = network.units and len(value.split()) > 1
+    return start, {name.strip(): value if with_unit else _number(value, "--step", shape, text)}
 
 
 def _tour(network: Network, apart: float) -> list[tuple[float, dict[str, float]]]:
@@ -132,7 +135,10 @@ def respond_verb(
             network = balance_splits(network, "jaeschke")
         response = respond(
             network,
-            [*(() if tour is None else _tour(network, tour)), *map(_step, steps or ())],
+            [
+                *(() if tour is None else _tour(network, tour)),
+                *(_step(network, own) for own in steps or ()),
+            ],
             until,
             structure=design_control(network, method, reversal=reversal) if method else None,
             open_loop=open_loop,

@@ -13,7 +13,7 @@ from henkit.errors import InputError
 from henkit.model import names
 from henkit.model.network import Network, model_of
 
-Steps: TypeAlias = Iterable[tuple[float, Mapping[str, float]]]
+Steps: TypeAlias = Iterable[tuple[float, Mapping[str, float | str]]]
 Schedule: TypeAlias = list[tuple[float, dict[str, float]]]
 """Checked steps, by rising time, without patterns."""
 
@@ -30,6 +30,8 @@ def duration(value: Any, place: str, zero: bool = False) -> float:
 
 
 def _checked(network: Network, name: str, value: Any, taken: Mapping[str, str]) -> float:
+    if isinstance(value, str) and network.units:
+        value = network.replace({name: value})[name]  # which converts its unit
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise InputError(f"must be a number, not {value!r:.60}", name)
     if name in taken:

@@ -29,7 +29,8 @@ int henkit_control(const double disturbances[], const double measured[], double 
         const int i = setting_of_unit[unit];
         double value;
         if (i < 0 || !trim_change(&trimmed_plant, state, unit, &value)) continue;
-        settings[i] = unit >= trimmed_plant.valves ? value
+        const double least = units[i].least < 0 ? units[i].other : disturbances[units[i].least];
+        settings[i] = unit >= trimmed_plant.valves ? least + value
                       : value >= 1                 ? 0
                       : value <= 0                 ? 1
                                                    : bypass_for(&units[i], value * conductance(&units[i], 1), 1);

@@ -10,6 +10,7 @@ import numpy as np
 
 from henkit import _core
 from henkit.common.arguments import Floats
+from henkit.control.outlets import min_duty_of
 from henkit.control.structure import ControlStructure
 from henkit.errors import InputError
 from henkit.io.files import PathLike, as_path, writing
@@ -169,8 +170,9 @@ def _units(network: Network, settings: Sequence[str], disturbances: Sequence[str
         name, _, key = setting.rpartition(".")
         if key == words.duty:
             most = f"{name}.max_{words.duty}"
-            limit = disturbed.get(model.slot(most), -1)
-            yield f"{{UTILITY, 0, {limit}, 0, {_number(network[most])}, 0, 0, 0}}"
+            limit, least = (disturbed.get(model.slot(own), -1) for own in (most, f"{name}.min_duty"))
+            duties = f"{_number(network[most])}, {_number(min_duty_of(network, name))}"
+            yield f"{{UTILITY, 0, {limit}, 0, {duties}, 0, 0, {least}}}"
             continue
         unit, step = network.exchangers[name], 1 if key.startswith(words.sides[0]) else -1
         if isinstance(unit, Column):
@@ -180,7 +182,7 @@ def _units(network: Network, settings: Sequence[str], disturbances: Sequence[str
             kind, shells = unit.arrangement.replace(own, "own").replace(other, "other").upper(), unit.shells
         size, flows, films = closed[name]
         numbers = (size, *flows[::step], *films[::step][0])
-        yield f"{{{kind}, {shells}, -1, {', '.join(map(_number, numbers))}}}"
+        yield f"{{{kind}, {shells}, -1, {', '.join(map(_number, numbers))}, -1}}"
 
 
 def _c_source(regions: Regions, prefix: str) -> str:
@@ -197,7 +199,7 @@ def _c_source(regions: Regions, prefix: str) -> str:
         _array(f"const char *const {prefix}_disturbance_names[]", map(_string, box.names), "0"),
         _array(f"const char *const {prefix}_setting_names[]", map(_string, settings), "0"),
         _array(
-            "static const setting_data units[]", _units(network, settings, box.names), "{" + "0, " * 7 + "0}"
+            "static const setting_data units[]", _units(network, settings, box.names), "{" + "0, " * 8 + "0}"
         ),
         _table("ranges", zip(*box.accepted(), strict=True), "2"),
         "/* Affine functions: a constant, then a slope for each "

@@ -21,14 +21,15 @@ int henkit_law(const double disturbances[], double settings[], double *cost);
 enum { UTILITY, COUNTERFLOW, PARALLEL, CROSSFLOW, CROSSFLOW_MIXED, CROSSFLOW_CMIN_MIXED, CROSSFLOW_CMAX_MIXED,
        CROSSFLOW_OWN_MIXED, CROSSFLOW_OTHER_MIXED, SHELL_AND_TUBE, ARITHMETIC, STAGES };
 
-/* For a bypass, `own` is the capacity flow of its side and `other` that of the other side. For a utility,
- * `own` is its largest duty, unless the disturbance with the index `limit` is that. `ua` holds at a closed bypass.
- * The film on the bypass's side then has `film_share` of the resistance, and that part goes with the flow to the
- * power of -film_exponent. */
+/* For a bypass, `own` is the capacity flow of its side and `other` that of the other side, and `ua` holds while it is
+ * closed. The film on its side then has `film_share` of the resistance, which goes with the flow to the power of
+ * -film_exponent. For a utility, `own` is its largest duty and `other` its least, unless the disturbances with the
+ * indices `limit` and `least` are those. */
 typedef struct {
     int kind, shells, limit;
     double ua, own, other;
     double film_share, film_exponent;
+    int least;
 } setting_data;
 
 /* DATA */

@@ -197,7 +197,7 @@ static void trim_step(const trim_plant *plant, const trim_region *table, int reg
 }
 
 /* Whether the loops move a unit from the law's setting. Then `result` is the share of its conductance that an
- * exchanger keeps, or the duty of a cooler or heater. */
+ * exchanger keeps, or the duty of a cooler or heater above its least. */
 static int trim_change(const trim_plant *plant, double *state, int unit, double *result) {
     const double *handle = trim_handle(plant, state, unit);
     const double range = handle[TRIM_LAW_DOWN] + handle[TRIM_LAW_UP];

@@ -12,7 +12,7 @@ from henkit.dynamics.respond import respond_many
 from henkit.dynamics.response import Response, late_in_words, late_intervals
 from henkit.model.network import Network
 from henkit.model.units import heading, unit_of, unit_of_key
-from henkit.operation.activity import limits_in_words
+from henkit.operation.activity import Legend, limits_in_words
 from henkit.report.content import DoesNotApply, Section, assignments, measure
 from henkit.report.control import Controlled
 from henkit.sweeps.sweep import sweep
@@ -179,7 +179,10 @@ def _tables(section: Section, found: Response, nominal: dict[str, float]) -> Non
         settings,
         len(settings),
     )
-    always = set.intersection(*(set(limits_in_words(interval.active)) for interval in found.intervals))
+    floored = Legend.of(net).floored
+    always = set.intersection(
+        *(set(limits_in_words(interval.active, floored)) for interval in found.intervals)
+    )
     largest = float(np.nanmax(abs(found["cost"])))
     steps = (
         [
@@ -188,7 +191,9 @@ def _tables(section: Section, found: Response, nominal: dict[str, float]) -> Non
             if any(value != nominal[name] for name, value in interval.changes.items())
             else "nominal",
             *(0.0 if abs(cost) < 1e-6 * largest else cost for cost in (interval.cost, interval.optimal_cost)),
-            ", ".join([state for state in limits_in_words(interval.active) if state not in always][:6]),
+            ", ".join(
+                [state for state in limits_in_words(interval.active, floored) if state not in always][:6]
+            ),
         ]
         for interval in found.intervals
         if not math.isnan(interval.cost)

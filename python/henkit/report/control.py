@@ -1,19 +1,20 @@
 """The parts about disturbances: regions, the control structure and flexibility."""
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 from henkit import _core
 from henkit.common.deadline import Watch
 from henkit.common.text import counted, listing, with_unit
-from henkit.control.structure import ControlStructure, Loop
+from henkit.control.structure import ControlStructure, Loop, handover_in_words
 from henkit.dynamics.design import design_control
 from henkit.flexibility.index import flexibility_index
 from henkit.model.network import Network, model_of, utility_units
 from henkit.model.units import unit_of
 from henkit.operation.activity import in_words
 from henkit.operation.region import saturated_in_words
-from henkit.operation.regions import find_regions
+from henkit.operation.regions import find_regions, legend_of
 from henkit.report.content import DoesNotApply, Section, assignments, figure, measure
 from henkit.splits.balance import balance_splits
 from henkit.steady.rating import simulate
@@ -80,7 +81,7 @@ def _thing(net: Network, name: str) -> str:
     return f"the {kind} {item}"
 
 
-def _loop_in_words(net: Network, loop: Loop) -> str:
+def _loop_in_words(net: Network, loop: Loop, floored: Container[str]) -> str:
     stream, _, key = loop.output.rpartition(".")
     target = net.streams[stream].target
     goal = "at the cheaper end of its band"
@@ -93,8 +94,8 @@ def _loop_in_words(net: Network, loop: Loop) -> str:
         else f"Hold {stream} {goal} with {_thing(net, loop.primary)}."
     )
     handovers = (
-        f"When {_thing(net, own.after)} is {in_words(own.after, own.at)}, "
-        f"{_thing(net, own.input)} {str(own).rpartition(f'{own.input} ')[2]}."
+        f"When {_thing(net, own.after)} is {in_words(own.after, own.at, floored)}, "
+        f"{_thing(net, own.input)} {handover_in_words(own, floored).rpartition(f'{own.input} ')[2]}."
         for own in loop.handovers
     )
     return " ".join([head, *handovers])
@@ -155,10 +156,11 @@ def structure(section: Section, net: Network, limit: float, watch: Watch) -> Con
         for own in found.selectors
     ]
     resting: dict[str, list[str]] = {}
+    floored = legend_of(found.regions).floored
     for name, at in found.held.items():
-        resting.setdefault(in_words(name, at), []).append(_thing(net, name))
+        resting.setdefault(in_words(name, at, floored), []).append(_thing(net, name))
     held = [f"Leave {state}: {listing(things, 30)}." for state, things in resting.items()]
-    section.enumerate([*(_loop_in_words(net, loop) for loop in found.loops), *shared, *held])
+    section.enumerate([*(_loop_in_words(net, loop, floored) for loop in found.loops), *shared, *held])
     section.show(found, "The grid diagram with its control loops")
     return Controlled(net, found)
 
