@@ -44,7 +44,7 @@ def respond(
     `"cost"` and any further `outputs`, in rows `spacing` apart, and says how each loop did.
 
     - `structure` is by default that of `hk.design_control`. With `open_loop` the inputs stay where they
-      are unless they are stepped.
+      are unless they are stepped, but a unit with `holds_target` holds it, within its lag and limits.
     - `jaeschke` adds loops that hold equal Jäschke temperatures, for all splits or the named ones.
     - `tuning`, as `{output: {input: (gain, integral_time)}}`, replaces the SIMC settings that it names.
     - `sensor_lag` and `dead_time` are one time for all loops, or times by output.
