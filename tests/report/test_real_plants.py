@@ -60,9 +60,20 @@ def test_each_answer_on_curves_says_what_it_is_worth(tmp_path, desalter):
         "each sample has a local optimum",
         "This is the least that a search found",
         "A local optimum",
+        "the loops come from the linearised plant",
+        "exact at rest and approximate on the way",
+        "Outlets less their set points (K)",
+        "time (s)",
     ]
     assert [phrase for phrase in wanted if phrase not in words] == []
     assert "-inf" not in words
+    assert "Does not apply" not in words
+
+
+def test_a_closed_loop_of_oil_is_balanced_and_run(henkit):
+    parts = henkit("report", EXAMPLES / "plant_oil_loop.toml", "--json").json()
+    assert [loop["settled"] for loop in parts["response"]["result"]["loops"]] == [True]
+    assert "no ranges in [disturbances]" in parts["regions"]["reason"]
 
 
 def test_a_condenser_gets_its_temperature_duty_diagram(tmp_path):

@@ -10,7 +10,7 @@ from henkit.common.deadline import Watch
 from henkit.common.text import listing, with_unit
 from henkit.dynamics.respond import respond_many
 from henkit.dynamics.response import Response, late_in_words, late_intervals
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of
 from henkit.model.units import heading, unit_of, unit_of_key
 from henkit.operation.activity import Legend, limits_in_words
 from henkit.report.content import DoesNotApply, Section, assignments, measure
@@ -114,6 +114,8 @@ def run(section: Section, plan: Controlled, watch: Watch) -> None:
         "The law sets the inputs from the measured disturbances, and PI loops trim them."
         if plan.structure and plan.structure.follows_law
         else "The controllers are PI, tuned by the SIMC rule.",
+        "On heat capacities that vary, the run is exact at rest and approximate on the way."
+        * model_of(net).has_curves(),
     )
     _verdict(section, found, plan)
     section.show(found, "The steps, and the outlets, the inputs and the cost in time")

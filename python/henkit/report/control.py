@@ -41,7 +41,7 @@ def regions(section: Section, net: Network, watch: Watch) -> None:
         raise DoesNotApply("No part of the disturbance ranges can be operated.")
     states = [saturated_in_words(region) for region in found]
     always = set.intersection(*map(set, states))
-    section.headline = f"{len(found):,}", "region" + "s" * (len(found) > 1)
+    section.headline = f"{len(found):,}", "sampled " * found.sampled + "region" + "s" * (len(found) > 1)
     section.say(
         "In a region, the optimum has the same inputs at their limits.",
         f"The ranges hold {counted(len(found), 'region')}.",
@@ -120,6 +120,15 @@ def _balancing(section: Section, net: Network) -> Controlled:
     return Controlled(net, splits=splits)
 
 
+def _linearised(net: Network, found: ControlStructure) -> str:
+    if not model_of(net).has_curves():
+        return ""
+    tried = ", then tried on the real one" * (bool(found.regions.parameters) and not found.follows_law)
+    return (
+        f"Heat capacities vary, so the optimum is local, and the loops come from the linearised plant{tried}."
+    )
+
+
 def structure(section: Section, net: Network, limit: float, watch: Watch) -> Controlled:
     if all(stream.target is None for stream in net.streams.values()):
         return _balancing(section, net)
@@ -133,6 +142,7 @@ def structure(section: Section, net: Network, limit: float, watch: Watch) -> Con
             * (found.kind == "explicit"),
             "A PI loop for each target trims those settings, for what the model or the measurements miss.",
             f"Simple loops also hold the targets. {found.alternative.loss}" if found.alternative else "",
+            _linearised(net, found),
         )
         return Controlled(net, found)
     section.headline = f"{len(found.loops):,}", "control loop" + "s" * (len(found.loops) != 1)
@@ -141,13 +151,14 @@ def structure(section: Section, net: Network, limit: float, watch: Watch) -> Con
         "stays at its least cost" if utility_units(net) and not found.loss else "holds its targets",
         "near the nominal point,"
         if found.kind == "signs"
-        else f"in {counted(len(found.regions), 'region')},",
+        else f"in {counted(len(found.regions), 'sampled ' * found.regions.sampled + 'region')},",
         "without an optimiser and without measuring a disturbance.",
         str(found.loss)
         if found.loss
         else ""
         if found.proved
         else "The search ended early, so loops with shorter paths may exist.",
+        _linearised(net, found),
     )
     shared = [
         f"The loops of {listing(output.rpartition('.')[0] for output in own.outputs)} share "
@@ -170,7 +181,10 @@ def flexibility(section: Section, net: Network, limit: float) -> None:
     section.data = found = flexibility_index(net, time_limit=limit)
     unlimited = math.isinf(found.index)
     index = f"{min(found.index, 0.9999) if found.index < 1 else found.index:.4g}"  # never rounded up to 1
-    section.headline = "unlimited" if unlimited else index, "flexibility index"
+    section.headline = (
+        "unlimited" if unlimited else index,
+        "flexibility index" + ", the least found" * (not found.proved),
+    )
     if unlimited:
         section.say(
             "No limit was found" if not found.proved else "Nothing limits the plant", "along these ranges."
