@@ -207,3 +207,24 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     for name, message in (("a.yaml", "must end in"), ("no/a.toml", "cannot be written")):
         with pytest.raises(hk.InputError, match=message):
             hk.save(example("loop"), tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda net: hk.load(3), "expected the path of a file"),
+        (lambda net: hk.load("net.json", sheet="A"), "sheet: is for stream tables"),
+        (lambda net: hk.load("long.json"), "long.json: is not valid JSON: Exceeds the limit"),
+        (lambda net: hk.read_stream_table("net.json"), "no stream table; use hk.load"),
+        (lambda net: hk.save(net.to_dict(), "a.json"), "expected a Network, a Problem or a result"),
+        (lambda net: hk.save(net, "a.json", table="hot"), "a network is saved whole"),
+        (lambda net: hk.save(hk.simulate(net), "a.toml"), r"must end in \.csv, .* or in \.txt"),
+    ],
+)
+def test_what_is_neither_read_nor_written(monkeypatch, tmp_path, call, message):
+    monkeypatch.chdir(tmp_path)
+    hk.save(example("loop"), "net.json")
+    (tmp_path / "long.json").write_text(f'{{"format": {"1" * 5000}}}')
+    with pytest.raises(hk.InputError, match=message):
+        call(example("loop"))
+    assert len(list(tmp_path.iterdir())) == 2

@@ -1,8 +1,10 @@
 """Results as tables, and tables of scenarios and measurements."""
 
 import csv
+import datetime
 import json
 import math
+import os
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ import henkit as hk
 from henkit.cli.common import present
 from henkit.io import results
 from henkit.io.results import table_writer
+from henkit.io.scenarios import ScenarioFile
 
 from tests.support.generators import make_site
 from tests.support.networks import EXAMPLES, example
@@ -179,3 +182,97 @@ def test_a_large_rating_is_shown_and_saved_as_a_small_one_is(monkeypatch, tmp_pa
     assert text == rating.to_text()
     assert content == json.loads(results.json_text(dict(rating.select("*"))))
     assert (len(content) > 10_000, "inf" in content.values()) == (True, True)
+
+
+def swept(henkit, text, *settings, file=FOUR):
+    Path("s.csv").write_text(text, "utf-8")
+    return henkit("sweep", file, "--scenarios", "s.csv", "--json", *(f"--set={own}" for own in settings))
+
+
+def test_kelvin_is_not_taken_for_celsius_nor_the_reverse(henkit):
+    rows = swept(henkit, "H1.supply (°C),H2.supply (°C)\n88,\n92,").json()
+    assert [row["H1.supply"] for row in rows] == [88, 92]
+    in_kelvin = "H1.supply (K)\n361.15"
+    assert "line 1: H1.supply: is in K, but the network does not seem to be" in swept(henkit, in_kelvin).err
+    assert swept(henkit, in_kelvin, "table.convert=C").json()[0]["H1.supply"] == approx(88)
+    assert swept(henkit, in_kelvin, "table.convert=no").json()[0]["H1.supply"] == 361.15
+
+    hk.save(example("four_streams", {"H1.supply": 363.15}), "kelvin.toml")
+    assert "is in °C, but the network" in swept(henkit, "H1.supply (°C)\n88", file="kelvin.toml").err
+    (row,) = swept(henkit, "H1.supply (°C)\n88", "table.convert=K", file="kelvin.toml").json()
+    assert row["H1.supply"] == approx(361.15)
+
+
+def test_a_measured_temperature_is_held_against_the_supplies(henkit):
+    def run(unit, *outlets):
+        Path("log.csv").write_text(
+            f"time,C1.supply,H11.supply,H12.supply,E11.cold_out ({unit}),E12.cold_out ({unit})\n"
+            "6:00,60,120,220,{},{}".format(*outlets)
+        )
+        return henkit("balance", SPLIT, "--measurements", "log.csv")
+
+    heading, *_, row = run("C", 90, 100).out.splitlines()
+    shown = dict(zip(heading.split(), row.split(), strict=True))
+    assert (shown["time"], shown["S1.jaeschke1"], shown["S1.jaeschke2"]) == ("6:00", "15", "10")
+    assert "E11.cold_out: is in K, but the network does not seem to be" in run("K", 363, 373).err
+    Path("log.csv").write_text("C1.supply\n60")
+    assert "henkit: log.csv: measurements" in henkit("balance", SPLIT, "--measurements", "log.csv").err
+
+
+def test_shares_are_converted_and_an_unknown_unit_is_not(henkit):
+    text = "E1.hot_bypass (%),E1.ua (zz)\n25,80"
+    outcome = swept(henkit, text)
+    assert (outcome.json()[0]["E1.hot_bypass"], outcome.json()[0]["E1.ua"]) == (0.25, 80)
+    assert "Not converted: E1.ua (zz)." in outcome.err
+    assert "line 1: E1.ua: the unit 'zz' is not known" in swept(henkit, text, "table.convert=C").err
+    assert "must be C, K or no" in swept(henkit, text, "table.convert=F").err
+
+
+def test_units_of_a_mass_network(henkit):
+    file = EXAMPLES / "mass_network.toml"
+    (row,) = swept(henkit, "R2.flow (kg/h),R2.supply (%)\n7200,6", "table.convert=C", file=file).json()
+    assert (row["R2.flow"], row["R2.supply"]) == approx((2, 0.06))
+    assert "kW is no unit of flow" in swept(henkit, "R2.flow (kW)\n2", file=file).err
+    assert "kg/s is no unit of composition" in swept(henkit, "R2.supply (kg/s)\n2", file=file).err
+
+
+def test_the_index_of_a_data_frame_passes_through(henkit):
+    rows = swept(henkit, pandas.DataFrame({"H1.supply": [88, 92]}, ["May", "June"]).to_csv()).json()
+    assert [(row["column A"], row["H1.supply"]) for row in rows] == [("May", 88), ("June", 92)]
+    assert "cost: is also the name of an output" in swept(henkit, "cost,H1.supply\nlow,88").err
+
+
+def test_a_workbook_of_several_logs(henkit):
+    book = openpyxl.Workbook()
+    for name, time, supply in [
+        ("May", datetime.datetime(2024, 5, 1, 6), 88),
+        ("June", "6:00", "hot"),
+        ("July", "=NOW()", 88),
+    ]:
+        sheet = book.create_sheet(name)
+        sheet.append(["time", "H1.supply"])
+        sheet.append([time, supply])
+    book.save("log.xlsx")
+    command = "sweep", FOUR, "--scenarios", "log.xlsx", "--json"
+    assert "has scenarios in the sheets 'May', 'June' and 'July'" in henkit(*command).err
+    may, june, july = (henkit(*command, "--set", f"table.sheet={name}") for name in ("May", "June", "July"))
+    assert (may.json()[0]["time"], may.json()[0]["H1.supply"]) == ("2024-05-01 06:00:00", 88)
+    assert "sheet 'June', cell B2 (H1.supply): 'hot' is not a plain number" in june.err
+    assert "sheet 'July', cell A2 (time): is a formula whose value was not saved" in july.err
+
+
+def test_a_fault_further_down_keeps_its_own_line(tmp_path):
+    """To settle what 1,500 means, the reader looks through the rest of the file."""
+    (tmp_path / "s.csv").write_text('H1.supply\tE1.ua\n90\t1,500\n90\t80\n"90\t80')
+    with pytest.raises(hk.InputError, match=r"s\.csv, line 4: has a quotation mark that is never closed"):
+        next(ScenarioFile(tmp_path / "s.csv", example("four_streams")).chunks(1))
+
+
+def test_a_pipe_is_no_table_and_takes_no_result(henkit):
+    reader, writer = os.pipe()
+    with open(reader, "rb"), open(writer, "wb"):
+        outcome = henkit("sweep", FOUR, "--scenarios", f"/dev/fd/{reader}")
+    assert "must be a regular file" in outcome.err
+    os.mkfifo("a.csv")
+    assert "a.csv: cannot be written: it is not a regular file" in henkit("simulate", FOUR, "-o", "a.csv").err
+    assert Path("a.csv").is_fifo()

@@ -337,3 +337,183 @@ def test_openpinch(saved):
     assert utilities(load(), None) == (120, 0)
     with pytest.raises(hk.InputError, match=r"streams\[1\]\.t_target: 'cool' is not"):
         load(t_target="cool")
+
+
+@pytest.mark.parametrize("with_units", [False, True])
+def test_openpinch_utilities_of_both_sides_and_with_their_ends_in_either_order(saved, with_units):
+    def utility(name, kind, *ends):
+        supply, target = ({"value": end, "unit": "degC"} if with_units else end for end in ends)
+        return {"name": name, "type": kind, "t_supply": supply, "t_target": target}
+
+    content = {
+        "streams": [{"name": "H", "t_supply": 180.0, "t_target": 80.0, "heat_flow": 1000.0}],
+        "utilities": [
+            utility("Oil", "Hot", 250.0, 300.0),
+            utility("Water", "Cold", 25.0, 15.0),
+            utility("Loop", "Both", 90.0, 120.0),
+        ],
+        "zone_tree": {"dt_cont_multiplier": 1, "children": [{"children": None}]},
+    }
+    found = hk.load(saved(json.dumps(content), name="case.json")).utilities
+    assert {name: (own.side, own.supply, own.target) for name, own in found.items()} == {
+        "Oil": ("hot", 300, 250),
+        "Water": ("cold", 15, 25),
+        "Loop (hot)": ("hot", 120, 90),
+        "Loop (cold)": ("cold", 90, 120),
+    }
+
+
+@pytest.mark.parametrize(
+    ("stream", "rest", "message"),
+    [
+        ({}, {"zone_tree": {"children": [{"dt_cont_multiplier": 2}]}}, "dt_cont_multiplier: is not read"),
+        ({}, {"utilities": ["steam"]}, "utilities: must be a list of objects"),
+        ({"HTC": 1}, {}, r"streams\[1\]\.HTC: unknown key; did you mean 'htc'"),
+        ({"htc": [1, 2]}, {}, r"streams\[1\]\.htc: must be a single value"),
+        (
+            {"htc": {"values": [1, 2]}},
+            {"options": {"PROBLEM_PERIOD_IDS": ["a", "A"]}},
+            "each of the 2 periods",
+        ),
+        ({"htc": {"values": [1, 2]}}, {"options": {"PROBLEM_PERIOD_WEIGHTS": [1, 2, 3]}}, "one number or 2"),
+        ({}, {"streams": [{"t_supply": 180, "t_target": 80}]}, r"streams\[1\]\.heat_flow: .*no mCp or duty"),
+    ],
+)
+def test_what_openpinch_files_may_not_have(saved, stream, rest, message):
+    content = {"streams": [{"name": "H", "t_supply": 180, "t_target": 80, "heat_flow": 1000} | stream]} | rest
+    with pytest.raises(hk.InputError, match=message):
+        hk.load(saved(json.dumps(content), name="case.json"))
+
+
+def hide(*names):
+    def change(book):
+        for name in names:
+            book[name].sheet_state = "hidden"
+
+    return change
+
+
+def test_hidden_sheets_are_read_only_by_name(workbook):
+    old = [ROWS[0], ["H9", 170, 80, 10]]
+    table = hk.read_stream_table(workbook(hide("Old"), New=ROWS, Old=old))
+    assert (table.problem, "Hidden sheets are not read: 'Old'." in table.notes) == (PLAIN, True)
+    path = workbook(hide("Data"), Cover=[["Energy study"]], Data=ROWS)
+    with pytest.raises(hk.InputError, match=r"only in the hidden sheet 'Data'.*sheet='Data'"):
+        hk.load(path)
+    assert hk.load(path, sheet="Data") == PLAIN
+    with pytest.raises(hk.InputError, match="no sheet 'Date'; it has 'Cover' and 'Data'"):
+        hk.load(path, sheet="Date")
+
+
+def test_hidden_rows_count_and_a_cell_that_is_false_switches_its_stream_off(workbook):
+    def change(book):
+        book["A"].row_dimensions[2].hidden = True
+
+    rows = [[*ROWS[0], "Active"], [*ROWS[1], True], ROWS[2], ["C2", 20, 50, 1, False]]
+    table = hk.read_stream_table(workbook(change, A=rows))
+    assert (table.problem, "Hidden rows are read like the others: 2." in table.notes) == (PLAIN, True)
+
+
+def edited(path, part, old, new):
+    """As openpyxl would not write it."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    assert old in parts[part]
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content.replace(old, new) if name == part else content)
+    return path
+
+
+SHEET = "xl/worksheets/sheet1.xml"
+
+
+def test_a_formula_counts_with_its_saved_value(workbook):
+    path = workbook(A=[*ROWS[:2], ["C1", 20, 120, "=2*4"]])
+    with zipfile.ZipFile(path) as archive:
+        no_value = re.search(rb"<v ?/>|<v></v>", archive.read(SHEET))[0]
+    assert hk.load(edited(path, SHEET, no_value, b"<v>8</v>")) == PLAIN
+    with pytest.raises(hk.InputError, match=r"cell A3 .*formula whose value was not saved"):
+        hk.load(workbook(A=[*ROWS[:2], ['="C"&1', 20, 120, 8]]))
+
+
+def test_workbooks_with_nothing_to_see_or_too_much_merged(workbook):
+    with pytest.raises(hk.InputError, match="has no visible sheet"):
+        hk.load(edited(workbook(A=[["Energy study"]]), "xl/workbook.xml", b'"visible"', b'"hidden"'))
+    path = workbook(lambda book: book["A"].merge_cells("F1:G2"), A=ROWS)
+    with pytest.raises(hk.InputError, match="more merged cells than the limit"):
+        hk.load(edited(path, SHEET, b"F1:G2", b"F1:Z999999"))
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"),
+    [
+        ("workbooks.MAX_PARTS", "more parts than the limit of 2"),
+        ("workbooks.MAX_UNPACKED", "unpacks to more than the limit"),
+        ("workbooks.MAX_SHARED", "has texts that unpack to more than the limit"),
+        ("workbooks.MAX_ROWS", "sheet 'A': is larger than the limit of 2 rows"),
+        ("streams.table.MAX_BYTES", "is larger than the limit of .* for a stream table"),
+    ],
+)
+def test_the_limits_of_a_workbook(workbook, monkeypatch, limit, message):
+    monkeypatch.setattr(f"henkit.io.{limit}", 2)
+    with pytest.raises(hk.InputError, match=message):
+        hk.load(workbook(A=ROWS))
+
+
+def test_other_kinds_of_file_are_told_by_their_content(tmp_path):
+    old, parquet, open_document = (tmp_path / name for name in ("a.xls", "b.csv", "c.ods"))
+    old.write_bytes(bytes.fromhex("d0cf11e0a1b11ae1") + bytes(504))
+    hk.save(hk.energy_targets(PLAIN, 10), tmp_path / "b.parquet")
+    (tmp_path / "b.parquet").rename(parquet)
+    with zipfile.ZipFile(open_document, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+    for path, kind in (
+        (old, "an old .xls"),
+        (parquet, "a Parquet file"),
+        (open_document, "a kind of workbook"),
+    ):
+        with pytest.raises(hk.InputError, match=f"{path.name}: is {kind}.*save it as"):
+            hk.load(path)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"sheet": "A"}, "sheet: is for workbooks"),
+        ({"encoding": "klingon"}, "encoding: must be a name such as"),
+        ({"encoding": "ascii"}, "is not text in ASCII"),
+        ({"decimal": ";"}, "decimal: must be '.' or ','"),
+        ({"columns": {"htc": "Film"}}, "columns.htc: no column has the heading or letter 'Film'"),
+        ({"columns": {"htc": 4}}, "columns.htc: must be a heading"),
+        ({"units": {"mcp": "kW"}}, "units.mcp: 'kW' is no known unit of this quantity"),
+        ({"sides": {"Kuhler": "hot"}}, "no such stream; did you mean 'Kühler'"),
+        ({"hours": 9000}, "hours: must be above 0 and at most"),
+        ({"case": 1.5}, "case: must be a name or a whole number"),
+    ],
+)
+def test_keywords_that_do_not_fit_the_table(saved, keywords, message):
+    with pytest.raises(hk.InputError, match=message):
+        hk.load(saved(f"{HEAD}Kühler,180,80,10"), **keywords)
+
+
+def test_a_column_of_sides_can_be_named(saved):
+    path = saved("Name,Ts,Tt,Duty,Before,After\nV,120,120,500,cold,hot")
+    assert list(hk.load(path, columns={"side": "After"}).hot) == ["V"]
+
+
+def test_a_point_is_the_decimal_mark_between_commas(saved):
+    assert hk.load(saved(HEAD + "H,180,80,1.500")).hot["H"].mcp == 1.5
+
+
+def test_the_limits_of_a_text(saved, monkeypatch):
+    with pytest.raises(hk.InputError, match="line 3: is not valid CSV: field larger"):
+        hk.load(saved(f"{HEAD}H1,180,80,10\n{'x' * 2**18},20,120,8"))
+    with pytest.raises(hk.InputError, match=r"line 3: .*between spaces has at most 65,536"):
+        hk.load(saved(f"Name Ts Tt CP\nH1 180 80 10\n{'x' * 2**16} 20 120 8"))
+    monkeypatch.setattr("henkit.io.delimited.MAX_EMPTY_ROWS", 5)
+    with pytest.raises(hk.InputError, match="more than the limit of 5 empty rows"):
+        hk.load(saved(HEAD + BODY + ",,,\n" * 10))
+    monkeypatch.setattr("henkit.io.delimited.MAX_LINE", 40)
+    with pytest.raises(hk.InputError, match="line 2: has a line longer than the limit"):
+        hk.load(saved(f"{HEAD}{'x' * 40},180,80,10"))

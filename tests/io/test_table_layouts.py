@@ -210,3 +210,165 @@ def test_a_scenario_in_the_unit_of_another_quantity(henkit, saved, heading, mess
     table = saved((FAULTS / "mass_flow_as_mcp.csv").read_text().replace("Crude.mcp (t/h)", heading))
     outcome = henkit("sweep", FAULTS / "cooler_on_cold_stream.toml", "--scenarios", table, *convert)
     assert (outcome.code, message in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Name,Ts (°C),Ts (°F),Tt (°C),CP (kW/K)\n"
+        "A,185,365,55,7\nB,120,248,45,11\nC,30,86,165,6\nD,70,158,140,9",
+        "Name,Ts,Tt,Duty (kW),Duty (MW)\n"
+        "A,185,55,910,0.91\nB,120,45,825,0.825\nC,30,165,810,0.81\nD,70,140,630,0.63\nSteam,200,200,-,-",
+        "Name,Ts,Tt,Mass flow,Cp\nA,185,55,3.5,2\nB,120,45,11,1\nC,30,165,2,3\nD,70,140,2.25,4",
+        "Name,Ts,Tt,F\n" + FOUR,
+        "Name,Ts (°C),Ts (°F),Tt (°C),CP (kW/K)\n"
+        "A,185 °C,365 °F,55,7\nB,120,248,45,11\nC,30,86,165,6\nD,70,158,140,9",
+        f"{HEAD},Enthalpy (kJ/kg)\n" + FOUR.replace("\n", ",250\n"),
+        "Name,Ts,Tt,CP,Unit\nA,185,55,7000,W/K\nB,120,45,11,kW/K\nC,30,165,0.006,MW/K\nD,70,140,9,kW/K",
+        f"{HEAD},dT contribution\n" + FOUR.replace("\n", ",global\n"),
+        f"{HEAD}\n{FOUR}Interest rate,0.08\nPlant life,20,years",
+        f"{HEAD}\n,Hot,,\n{FOUR}".replace("Feed", ",Cold,,\nFeed"),
+        f"{HEAD}\nA,185,55,7\nB,120,45,11\n\nMeasured,in May\nC,30,165,6\nD,70,140,9",
+        f"{HEAD}\nHS1,185,55,7\nHS2,120,45,11\nCS1,30,165,6\nCS2,70,140,9",
+        f"{HEAD}\nA,185,55,7\nB,120,45,11\n\nTag,Side,In,Out,Q\nC,cold,30,165,810\nD,cold,70,140,630",
+    ],
+)
+def test_spare_columns_remarks_and_other_headings(saved, text):
+    assert least(saved(text)) == (145, 440)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "H,185,300,55,7",
+        "H,185,,55,7\nC,,86,165,6",
+        "H,185 °C,300 °F,55,7",
+        "H,185,365,55,7\nC,30 °C,300 °F,165,6",
+    ],
+)
+def test_two_columns_of_one_quantity_must_be_seen_to_agree(saved, rows):
+    with pytest.raises(hk.InputError, match="column B also gives the supply; choose one"):
+        hk.load(saved(f"Name,Ts (°C),Ts (°F),Tt (°C),CP (kW/K)\n{rows}"))
+
+
+@pytest.mark.parametrize(
+    ("text", "approach"),
+    [
+        (f"Plant A with a dTmin of 12.5 K\n{HEAD}\n{FOUR}", 12.5),
+        (f"ΔTmin = 18 °F\nName,Ts (°C),Tt (°C),CP (kW/K)\n{FOUR}", 10),
+        (f"{HEAD}\n{FOUR}EMAT (K): 7", 7),
+        (f"Minimum approach\n15\n\n{HEAD}\n{FOUR}", 15),
+        (f"{HEAD}\n{FOUR}\nMinimum approach\n15", 15),
+        (f"dTmin,\n{HEAD}\n{FOUR}", None),
+        (f"{HEAD},dTmin\n" + FOUR.replace("\n", ",12\n"), 12),
+        (f"{HEAD},dTmin\n" + FOUR.replace("\n", ",12\n", 1), 12),
+    ],
+)
+def test_where_the_minimum_approach_may_stand(saved, text, approach):
+    problem = hk.load(saved(text))
+    assert ((problem.design or hk.Design()).min_approach, len(problem.streams)) == (approach, 4)
+
+
+def test_a_cost_law_in_labelled_cells(saved):
+    costs = "Fixed cost,5.5,k$\nArea cost ($/ft2),10\nExponent,0.8\nAnnual factor,0.2"
+    design = hk.load(saved(f"{HEAD}\n{FOUR}\n{costs}")).design
+    law, square_feet = design.exchanger_cost, 100 / 0.3048**2
+    assert law.fixed + law.area * 100**law.exponent == approx(5500 + 10 * square_feet**0.8)
+    assert design.annual_factor == 0.2
+
+
+@pytest.mark.parametrize(
+    "costs", ["Fixed cost,5500", "Item,Fixed cost,Area cost,Exponent\nShell,5500,150,1\nPlate,3000,90,1"]
+)
+def test_cost_laws_that_a_design_cannot_hold_are_left_with_a_note(saved, costs):
+    table = hk.read_stream_table(saved(f"Tmin,10\n{HEAD}\n{FOUR}\n{costs}"))
+    assert table.problem.design == hk.Design(min_approach=10)
+    assert "The cost laws are not taken" in str(table)
+
+
+@pytest.mark.parametrize(
+    ("text", "sides"),
+    [
+        (f"{HEAD}\n{FOUR}HU,200,199,\nCU,10,20,", {"HU": "hot", "CU": "cold"}),
+        (f"{HEAD}\n{FOUR}\nName,Supply,Target\nSteam,200,200\nCW,10,20", {"Steam": "hot", "CW": "cold"}),
+        (f"{HEAD}\n{FOUR}\nName,Supply,Target,Price\nOil,300,250,90", {"Oil": "hot"}),
+    ],
+)
+def test_utilities_known_by_their_names_or_prices(saved, text, sides):
+    assert {name: utility.side for name, utility in hk.load(saved(text)).utilities.items()} == sides
+
+
+def test_steam_at_another_temperature_in_each_case_still_condenses(saved):
+    text = f"{HEAD},Type,Case\nC,30,165,6,,all\nSteam,200,200,,HU,A\nSteam,190,190,,HU,B"
+    problem = hk.load(saved(text + "\nH,90,50,1,,A\nH,90,50,1,,B"))
+    assert list(problem.periods) == [{}, {"Steam.supply": 190}]
+
+
+def test_a_long_name_is_cut_between_its_letters(saved):
+    table = hk.read_stream_table(saved(f"{HEAD}\nx{'ü' * 150},185,55,7"))
+    (name,) = table.problem.hot
+    assert (name.rstrip("ü"), len(name) < 150) == ("x", True)
+    assert "Names are cut short: row 2." in table.notes
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"dTmin = 10\n{HEAD}\n{FOUR}Tmin,20", "cell B7 .*contradicts the value 10 given before"),
+        (f"dTmin = 12,5\n{HEAD}\n{FOUR}", "cell A1: is followed by a second number"),
+        (f"dTmin,12,5\n{HEAD}\n{FOUR}", "cell B1: is followed by a second number"),
+        (f"dTmin,ten\n{HEAD}\n{FOUR}", "cell B1 .*'ten' is not a number"),
+        (f"dTmin (kW),10\n{HEAD}\n{FOUR}", "cell B1 .*no known unit of temperature"),
+        (f"{HEAD},dTmin\nH,185,55,7,10\nC,30,165,6,20", "cell E3 .*differs from the other minimum approach"),
+        (f"{HEAD},Type\nH,185,55,7,hot\nC,30,165,6,liquid", "cell E3 .*'liquid' is none of hot, cold"),
+        (f"{HEAD},Type,Side\nH,185,55,7,hot,cold", "cell F2 .*contradicts another column"),
+        (f"{HEAD},Active\nH,185,55,7,maybe", "cell E2 .*must be yes or no"),
+        (f"{HEAD},Case\nH,185,55,7,A\nH,180,55,7,#REF!", "cell E3 .*is an error of the spreadsheet"),
+        (
+            f"{HEAD},Type,Case\nH,185,55,7,,A\nH,180,55,7,,B\nCW,10,20,,CU,B",
+            "the list of utilities differs between the cases 'A' and 'B'",
+        ),
+        (
+            f"{HEAD},Forbidden matches,Case\nH,185,55,7,C,A\nC,30,99,6,,A\nH,180,55,7,,B\nC,30,99,6,,B",
+            "the list of forbidden or required matches differs",
+        ),
+        ("Name,Supply,mCp\nH,185,7", "none of the headings .* is known as the target temperature"),
+        ("Name,Target,mCp\nH,55,7", "none of the headings .* is known as the supply temperature"),
+        ("Name,Supply,Target,Type\nH,185,55,hot stream", "is known as the mCp or a duty"),
+        ("Name,A,B,C\nHS1,185,55,7\nCS1,30,165,6", "none of the headings .Name., .A., .B., .C. is known"),
+        ("Name,Supply,Target\nH,185,55", "is known as the mCp or a duty"),
+        ("Name,Supply,Target,Mass flow,Z\nH,185,55,7,1", r"as the specific heat, .*specific_heat=E"),
+        (f"{HEAD},Type\nV,120,120,7,hot", "V stays at one temperature, so it needs a duty"),
+        (f"{HEAD}\nH,185,55,inf", "cell D2 .*can be infinite only if the target equals the supply"),
+        ("Name,Ts,Tt,Duty\nH,1e-300,0,1e300", "cell D2 .*too large for the change of temperature"),
+        (f"{HEAD}\nH,185,55,7 kg", "cell D2 .*not a number in a known unit"),
+        (f"{HEAD}\nH,185 °C,330 K,7\nC,30,165,6", "cell B3 .*the other temperatures have several"),
+        (f"{HEAD}\nH,185 K,-5 K,7", "cell C2 .*-5 K is below absolute zero"),
+        ("Name;Ts;Tt;CP\nH;185,5;55.5;7", "cell C2 .*does not go with the decimal mark ','"),
+    ],
+)
+def test_contradictions_and_gaps_are_named(saved, text, message):
+    with pytest.raises(hk.InputError, match=message):
+        hk.load(saved(text, "streams.csv"))
+
+
+@pytest.mark.parametrize(
+    ("limit", "file", "message"),
+    [
+        ("cases.MAX_CASES", "cases_in_one_table.csv", "limit of 1 cases"),
+        ("openpinch.MAX_CASES", "values_by_period.json", "limit of 1 periods"),
+        ("openpinch.MAX_ROWS", "values_by_period.json", "limit of 1 entries"),
+    ],
+)
+def test_the_limits_on_cases(monkeypatch, limit, file, message):
+    monkeypatch.setattr(f"henkit.io.streams.{limit}", 1)
+    with pytest.raises(hk.InputError, match=message):
+        hk.load(FAULTS / file, columns={"case": "B"} if file.endswith(".csv") else None)
+
+
+def test_openpinch_zones_are_taken_together_with_a_note(saved):
+    content = json.loads((FAULTS / "utility_without_contribution.json").read_text())
+    content["streams"][0]["zone"] = "Another"
+    table = hk.read_stream_table(saved(json.dumps(content), "zones.json"))
+    assert len(table.problem.streams) == 4
+    assert "The streams of all zones are taken together." in table.notes

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from henkit.errors import InputError
-from henkit.io.cells import Origin, Row, Sheet, how_to_give, is_missing, is_numeric, letters, tidy
+from henkit.io.cells import Origin, Row, Sheet, how_to_give, is_missing, is_numeric, letters, split_unit, tidy
 from henkit.io.streams.headings import COSTS, DIMENSIONS, MATCHES, NUMERIC, Heading, fits, heading_of, kind_of
 from henkit.io.streams.options import Options
 from henkit.io.units import unit_of
@@ -203,14 +203,15 @@ def choose(header: Header, sheet: Sheet, rows: Sequence[Row]) -> dict[str, Colum
 
 def _agree(one: Column, other: Column, rows: Sequence[Row]) -> bool:
     """Whether two columns give the same in two units, as far as plain numbers show it."""
-    pair = [(column.position, unit_of(column.unit)) for column in (one, other)]
     for row in rows:
         values = []
-        for position, unit in pair:
+        for column in (one, other):
+            number, own_unit = split_unit(row.at(column.position))
             try:
-                value = float(str(row.at(position)).replace(",", "."))
+                value = float(str(number).replace(",", "."))
             except ValueError:
                 continue
+            unit = unit_of(own_unit or column.unit)
             if unit is None:
                 return False
             values.append(unit.temperature(value, kelvin=True) if unit.scale else value * unit.size)
