@@ -96,6 +96,15 @@ def test_operate_saves_the_network_with_its_settings(henkit):
         (["sweep", FOUR, "--random", 5, "--range", "H1.suply=1:2"], 2, "did you mean"),
         (["sweep", FOUR, "--random", 5, "-o", "a.ods"], 2, "must end in"),
         (["sweep", EXAMPLES / "structural.toml", "--random", 5], 2, "no [disturbances]"),
+        (["sweep", FOUR, "--random", 5, "--range", "H1.supply=a:b"], 2, "with finite numbers"),
+        (["sweep", FOUR, "--grid", "H1.supply=1:2:2", "--range", "E1.ua=1:2"], 2, "goes with --random"),
+        (["sweep", FOUR, "--random", 5, "--reversal", "if_needed"], 2, "goes with --optimal"),
+        (["sweep", FOUR, "--random", 5, "-o", "no/a.svg"], 2, "there is no folder no"),
+        (["flexibility", FOUR, "--samples", 5, "--move-splits"], 2, "operates the plant as it is"),
+        (["balance", FOUR, "--losses", 3, "--measurements", "a.csv"], 2, "one of these at most"),
+        (["balance", FOUR, "--range", "H1.supply=1:2"], 2, "goes with --losses"),
+        (["targets", EXAMPLES / "streams.csv", "--set", "table.units=MW"], 2, "table.units.NAME=VALUE"),
+        (["targets", EXAMPLES / "streams.csv", "--set", "table.sheet.a=b"], 2, "table.sheet=VALUE"),
     ],
 )
 def test_failures(henkit, arguments, code, message):
@@ -242,6 +251,24 @@ def test_a_long_sweep_shows_progress_and_leaves_no_file_when_stopped(tmp_path, s
         assert process.wait(60) == 128 + stop
     os.close(screen)
     assert os.listdir(tmp_path) == []
+
+
+def test_a_reader_that_has_gone_ends_the_command_quietly():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        ended = subprocess.run(
+            [sys.executable, "-m", "henkit", "--version"],
+            stdout=pipe,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"PYTHONUNBUFFERED": ""},
+            check=False,
+        )
+    assert (ended.returncode, ended.stderr) == (1, b"")
+
+
+def test_the_version(henkit):
+    assert henkit("--version") == (0, f"henkit {hk.__version__} ({hk.instruction_set()})\n", "")
 
 
 def test_import_is_light():

@@ -15,7 +15,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     try:
-        app(prog_name="henkit")
+        try:
+            app(prog_name="henkit")
+        finally:
+            # Left to Python's exit, a pipe whose reader has gone would print an exception.
+            print(end="", flush=True)
     except (InputError, Infeasible, TimeoutError, MemoryError) as error:
         print(f"henkit: {str(error) or 'out of memory'}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3 if isinstance(error, Infeasible) else 1)
