@@ -43,6 +43,19 @@ def test_the_bound_of_random_problems(seed):
     assert found.bound <= audited * (1 + 1e-6)
 
 
+def test_too_many_levels_for_a_target_weaken_only_the_bound(monkeypatch):
+    problem = example("mass_copper")
+    known = hk.synthesize(problem, work=100)
+    monkeypatch.setattr("henkit.synthesis.cascade.MOST_ROWS", 1)
+    with pytest.raises(hk.InputError, match="different sets of equilibrium lines"):
+        hk.energy_targets(problem)
+    found = hk.synthesize(problem, work=100)
+    assert 0 < found.bound < known.bound < known.cost == found.cost
+    # The bound then counts nothing for the solvents, which holds only while none earns money.
+    with pytest.raises(hk.InputError, match="price"):
+        problem.replace({"S1.price": -1})
+
+
 def one_column(**design):
     return hk.Problem.from_dict(
         {

@@ -2,6 +2,8 @@ import itertools
 import math
 import os
 import signal
+import sys
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,7 +11,8 @@ import pytest
 from pytest import approx
 
 import henkit as hk
-from henkit.synthesis import bounds, transport
+from henkit.operation import highs
+from henkit.synthesis import bounds, flexible, transport
 from henkit.synthesis.solving import Effort, Solver
 from henkit.synthesis.superstructure import Superstructure, periods_of
 
@@ -355,6 +358,126 @@ def test_a_flexible_design_can_be_operated_everywhere(name):
     assert "Flexibility index 1" in str(found)
 
 
+def interrupting(when):
+    """A function for `progress` that acts as one Ctrl-C, once `when` holds of the costs so far."""
+    costs, done = [], []
+
+    def watch(now):
+        costs.append(now.cost)
+        if not done and when(costs):
+            done.append(True)
+            raise KeyboardInterrupt
+
+    return watch
+
+
+def hasty_flexible(problem, **options):
+    return audited(hk.synthesize(problem, flexible="approach", work=200, **UNBOUNDED, **options))
+
+
+def test_a_flexible_design_is_tested_at_the_nominal_point_even_if_no_period_is_there():
+    periods = [{"H1.mcp": 19.8}, {"H1.mcp": 20.2}]
+    found = hasty_flexible(hk.Problem.from_dict(case_a("flexible_1").to_dict() | {"periods": periods}))
+    assert ([net["H1.mcp"] for net in found.periods[:3]], found.weights[2]) == ([19.8, 20.2, 20], 0)
+    assert (found.network["H1.mcp"], found.flexibility.index >= 1) == (20, True)
+
+
+def test_ctrl_c_in_a_round_without_a_design_gives_that_of_the_round_before():
+    problem = case_a("flexible_1").replace({"design.forbidden": [["steam", "C1"], ["steam", "C2"]]})
+    with pytest.raises(hk.Infeasible, match="short of the target"):
+        hasty_flexible(problem)
+    found = hasty_flexible(problem, progress=interrupting(lambda costs: min(costs) < costs[-1] == math.inf))
+    (only,) = found.rounds
+    assert (only.cost, only.added, len(found.periods)) == (found.cost, {}, 1)
+    assert found.flexibility.index == approx(hk.flexibility_index(found.network, 10).index)
+    assert "NOT flexible" in str(found)
+
+
+def test_ctrl_c_in_the_test_of_a_design_keeps_that_design(monkeypatch):
+    def interrupted(*arguments, **options):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(flexible, "flexibility_index", interrupted)
+    found = hasty_flexible(case_a("flexible_1"))
+    assert len(found.rounds) == 1
+    assert found.flexibility.index == approx(hk.flexibility_index(found.network, 10).index)
+
+
+def test_rounds_that_gain_nothing_end_and_a_design_needs_no_pairing(monkeypatch):
+    stuck = replace(hk.flexibility_index(nominal("flexible_1").network, 10), index=0.9999)
+
+    def too_slow(*arguments, **options):
+        raise TimeoutError
+
+    monkeypatch.setattr(flexible, "flexibility_index", lambda *arguments, **options: stuck)
+    monkeypatch.setattr(flexible, "pair_by_ssd", too_slow)
+    found = hasty_flexible(example("design_flexible_1"))
+    assert [bool(trial.added) for trial in found.rounds] == [True, False]
+    assert (found.pairing, len(found.periods), "NOT flexible" in str(found)) == (None, 2, True)
+
+
+@pytest.mark.parametrize("time_limit", [60, None])
+def test_a_cheaper_design_that_is_not_flexible_starts_another_round(monkeypatch, time_limit):
+    """The first look is cut so short that its design, with utilities for all, is flexible and dear."""
+    find = Solver.find
+
+    def glance(solver, **options):
+        monkeypatch.undo()
+        solver._steps = 1
+        find(solver, patience=0)
+
+    monkeypatch.setattr(Solver, "find", glance)
+    options = {"flexible": "approach", "work": 200, "gap": 0.5, "time_limit": time_limit}
+    found = audited(hk.synthesize(case_a("flexible_1"), **options))
+    assert found.rounds[0].index < 1 <= found.flexibility.index
+    assert found.cost < 1.1 * 59_766.57
+
+
+def test_the_test_by_approach_needs_one_approach():
+    with pytest.raises(hk.InputError, match=r"needs one design\.min_approach for all streams"):
+        hasty_flexible(example("design_flexible_1", {"H1.approach": 2}))
+
+
+def test_a_period_in_which_all_is_off_is_refused():
+    off = {f"{name}.mcp": 0 for name in ("H1", "C1", "C2")}
+    content = example("design_flexible_1").to_dict() | {"periods": [{}, off]}
+    with pytest.raises(hk.InputError, match=r"no stream has a duty .*\(in period 2\)"):
+        hk.synthesize(hk.Problem.from_dict(content), work=200)
+
+
+def test_a_relaxation_that_fails_leaves_a_design_without_a_proof(monkeypatch):
+    monkeypatch.setattr(highs, "bound_milp", lambda *arguments: (-math.inf, [], 0))
+    found = audited(hk.synthesize(example("design_flexible_1"), time_limit=None, threads=1))
+    assert (found.cost, found.proved) == (approx(nominal("flexible_1").cost), False)
+    assert found.bound > 0
+
+
+def test_a_tradeoff_ends_where_no_design_is_found_or_at_ctrl_c():
+    problem = example("design_flexible_1", {"design.required": [["H1", "C1"]]})
+    assert list(hk.subnetwork_tradeoff(problem, work=20).designs) == [1, 2]
+    stop = interrupting(lambda costs: math.isfinite(costs[-1]))
+    assert list(hk.subnetwork_tradeoff(problem, work=20, progress=stop).designs) == [1]
+    with pytest.raises(hk.Infeasible, match="C1 must reach 690"):
+        hk.subnetwork_tradeoff(example("design_synheat", {"C1.target": 690}), work=20)
+
+
+def test_a_cheaper_design_with_more_subnetworks_serves_for_fewer(monkeypatch):
+    module, works = sys.modules["henkit.synthesis.synthesize"], iter([1, 200, 1, 1])
+    effort = module._effort
+    monkeypatch.setattr(module, "_effort", lambda *arguments: replace(effort(*arguments), work=next(works)))
+    designs = hk.subnetwork_tradeoff(example("design_synheat")).designs
+    assert (designs[1].network, designs[1].cost) == (designs[2].network, designs[2].cost)
+    assert designs[1].bound <= 154_995.48 < designs[1].cost
+
+
+def test_a_terminal_shows_the_search(henkit, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    outcome = henkit("synthesize", EXAMPLES / "design_flexible_1.toml", "--work", 20, "--json")
+    assert f"best {outcome.json()['cost']:.7g}, bound" in outcome.err
+
+
 def test_the_verb(henkit, tmp_path):
     file = EXAMPLES / "design_flexible_1.toml"
     found = henkit("synthesize", file, "--work", 1000, "--json").json()
@@ -364,3 +487,5 @@ def test_the_verb(henkit, tmp_path):
     assert len(henkit("synthesize", file, "--work", 300, "--tradeoff", "--json").json()["designs"]) == 3
     refused = henkit("synthesize", file, "-o", "missing/plant.toml")
     assert (refused.code, "there is no folder" in refused.err) == (2, True)
+    assert "cannot write 'a.toml'" in henkit("synthesize", file, "--tradeoff", "-o", "a.toml").err
+    assert "has no use for --flexible" in henkit("synthesize", file, "--tradeoff", "--flexible").err

@@ -36,8 +36,6 @@ def checked(bound: float, cost: float, scale: float = 0.0) -> float:
 
 
 def _least_operating_cost(period: Period, max_hot_utility: float) -> float:
-    if not any(medium.load > 0 for medium in period.media):
-        return 0.0
     try:
         cascade = Cascade(period.media)
     except InputError:

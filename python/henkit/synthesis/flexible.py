@@ -27,6 +27,8 @@ _PUSH = 1e-3
 _MARGIN = 1e-4
 """The same past the ends of the ranges, so that round-off leaves the index at 1 or more."""
 _TRIALS = 1024
+_LEAST_SECONDS = 2.0
+"""What the test of a design gets even after the time is up."""
 _LEAST_MISS = 1e-7
 """Of the largest supply. A smaller miss is round-off, and adds no period."""
 
@@ -73,8 +75,17 @@ class FlexibleDesign:
     def _test(self, solver: Solver) -> tuple[Layout, Network, Flexibility]:
         layout = Layout(solver.superstructure, solver.search)
         network = layout.networks()[0]
-        limit = None if self._effort.work else max(self._effort.seconds_left() / 4, 2.0)
-        return layout, network, flexibility_index(network, self._approach, time_limit=limit)
+        try:
+            found = self._index_of(network)
+        except KeyboardInterrupt:
+            # This design is the last, and its result needs an index. A second Ctrl-C gives it up.
+            self._effort.interrupted = True
+            found = self._index_of(network)
+        return layout, network, found
+
+    def _index_of(self, network: Network) -> Flexibility:
+        limit = max(self._effort.seconds_left() / 4, _LEAST_SECONDS)
+        return flexibility_index(network, self._approach, time_limit=limit)
 
     def _worst_trial(self, network: Network, box: Box, also: Floats) -> Floats | None:
         """Of the corners and some random points, the one that misses its targets by most."""
@@ -144,7 +155,7 @@ class FlexibleDesign:
                 solver.finish()
                 if solver.search.best()[0] < layout.cost:
                     cheaper = self._test(solver)
-                    if cheaper[2].index >= 1 or effort.seconds_left() > effort.seconds / 2:
+                    if cheaper[2].index >= 1 or effort.seconds_left() >= effort.seconds / 2:
                         layout, network, found = cheaper
             self._rounds.append(DesignRound(layout.cost, found.index, found.critical_point, {}))
             full = len(solver.superstructure.periods) >= MOST_PERIODS

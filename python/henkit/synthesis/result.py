@@ -130,7 +130,7 @@ class Synthesis(Printable, Plottable):
         head = f"Flexibility index {number(index)}"
         if self._by_approach:
             head += " by the minimum approach alone; the installed areas may not suffice"
-        head += "" if index >= 1 else ": NOT flexible; the limit on time or work came first"
+        head += "" if index >= 1 else ": NOT flexible; the search ended before it found a design that is"
         first = len(self.periods) - sum(bool(trial.added) for trial in self.rounds)
         rounds = [
             [n, trial.cost, trial.index, *((first + n, point(trial.added)) if trial.added else (None, ""))]
