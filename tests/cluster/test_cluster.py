@@ -204,6 +204,17 @@ def test_a_worker_of_another_version_is_refused(monkeypatch):
         hk.sweep(FOUR, {"E1.ua": [1, 2]}, executor=Older())
 
 
+def test_a_worker_forked_while_another_thread_holds_the_jobs_does_not_hang():
+    inputs = {"E1.ua": np.linspace(1, 99, 50)}
+    with worker._lock, ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        assert not pool.submit(is_locked).result()
+        assert hk.sweep(FOUR, inputs, executor=pool) == hk.sweep(FOUR, inputs)
+
+
+def is_locked():
+    return worker._lock.locked()
+
+
 def test_a_pool_that_breaks_gives_no_table():
     """The process ends between two chunks. Killed while it sends one, it would hang Python's pool itself."""
     turns, reports = itertools.count(), []

@@ -13,6 +13,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask.config
 import distributed
@@ -333,6 +334,30 @@ def test_a_worker_that_cannot_import_henkit(remote, monkeypatch):
     assert (outcome.code, f"each needs henkit {hk.__version__}" in outcome.err) == (1, True)
 
 
+def test_workers_that_the_offer_did_not_reach_ask_for_the_job(client, monkeypatch):
+    def lost(*arguments, **options):
+        raise OSError("a worker has just died")
+
+    monkeypatch.setattr(client, "register_plugin", lost)
+    net, inputs = example("four_streams", {"E2.ua": 51}), {"E1.ua": np.linspace(1, 99, 5000)}
+    assert hk.sweep(net, inputs, executor=client) == hk.sweep(net, inputs)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"), [("status", "closed", "that is closed"), ("asynchronous", True, "blocking")]
+)
+def test_a_client_that_cannot_serve(key, value, message):
+    state = {"status": "running", "asynchronous": False, key: value}
+    with pytest.raises(hk.InputError, match=f"executor: .*{message}"):
+        dask_pool.DaskPool(SimpleNamespace(**state))
+
+
+def test_a_rerun_says_that_it_keeps_the_reversal_of_its_folder(remote):
+    words = "--random", 4, "--optimal", "-o", "out"
+    assert remote(*words, "--reversal", "if_needed").code == 0
+    assert "going on with the folder's reversal, if_needed" in remote(*words).err
+
+
 def test_an_unreachable_scheduler(henkit, closed_port):
     with dask.config.set({CONNECT: "200ms"}):
         outcome = henkit("sweep", FOUR, "--random", 10, "--scheduler", closed_port, "-o", "out")
@@ -362,6 +387,7 @@ def test_mistakes_are_found_before_connecting(henkit, closed_port):
     for words, message in [
         (["--scenarios", "s.csv"], "goes with --grid, --random or --sobol"),
         (["--random", 5, "-o", "out.csv"], "names a folder"),
+        (["--random", 5, "-o", "out.svg"], "cannot be a picture"),
         (["--random", 5, "--optimal", "--range", "CU1.duty=0:1", "-o", "out"], "cannot be varied"),
         (["--random", 5, "--scheduler", f"{closed_port}x"], "an address looks like"),
         (["--random", 5, "--scheduler", ""], "is empty"),

@@ -151,6 +151,37 @@ def test_the_verb_sweeps(henkit):
         assert [row["ok"] for row in csv.DictReader(file)] == ["true"] * 4 + ["false"] * 2
 
 
+def test_the_verb_sums_up_a_long_sweep(henkit):
+    shown = henkit("fehe", HDA, "--grid", "reactor.gain=1:2:5000").out
+    assert ("5,000 scenarios" in shown, len(shown.splitlines()) < 30) == (True, True)
+
+
+def test_parts_may_be_given_as_tables_or_as_they_are():
+    reactor = Reactor(2, [1, 3])
+    assert Reactor.from_dict(reactor) == Reactor.from_dict({"gain": 2, "lags": [1, 3]}) == reactor
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda train: hk.fehe.save(train, "a.csv"), r"must end in \.toml or \.json"),
+        (lambda train: hk.fehe.rank(train), "trains: must be several trains"),
+        (lambda train: hk.fehe.rank([train])["HDA 7"], "is not among the trains; did you mean 'HDA 6'"),
+        (lambda train: train.replace(["reactor.gain"]), "changes: must map names to values"),
+        (lambda train: train.replace({"reactor.gain[1]": 2}), "the train has no such list"),
+        (lambda train: train.replace({"reactor": 2, "reactor.gain": 2}), "reactor is not a table"),
+        (lambda _: Train([]), "exchangers: must have at least one"),
+        (lambda _: Reactor(2, dead_time=1), "dead_time: needs at least one lag"),
+        (lambda _: Reactor.from_dict(2), "must be a table or a Reactor"),
+        (lambda _: hk.fehe.overall_effectiveness(None), "exchangers: must be a list"),
+        (lambda _: Train(duties=Duties(57, 685, 529, 2, [9, 9], [200, 338])), "must have the hottest first"),
+    ],
+)
+def test_bad_calls(call, message):
+    with pytest.raises(hk.InputError, match=message):
+        call(example("hda_6"))
+
+
 def test_the_verb_tunes_and_responds(henkit):
     first = henkit("fehe", DUAL, "--loops", 2, "-o", "tuned.toml", "--json").json()
     assert list(first["tuning"]["loops"]) == ["furnace", "E1"]

@@ -116,6 +116,19 @@ def test_a_balance_that_does_not_settle_is_no_bad_input(monkeypatch):
     assert table.reason(1) == raised(lambda: net.replace({supply: np.nan}))
 
 
+def test_a_scenario_that_fails_only_in_the_sweep(monkeypatch):
+    optimum = hk._core.sweep_optimum
+
+    def unsolved(*arguments):
+        values, codes = optimum(*arguments)
+        return values * np.nan, np.full_like(codes, 3)
+
+    monkeypatch.setattr(hk._core, "sweep_optimum", unsolved)
+    table = hk.sweep(FOUR, {"H1.supply": [90]}, optimal=True)
+    assert table.status.tolist() == ["unsolved"]
+    assert table.reason(0).endswith("but hk.operate finds one at a cost of 3")
+
+
 @pytest.mark.parametrize(
     ("file", "name", "bad"),
     [
@@ -193,6 +206,19 @@ def test_a_folder_has_statuses_and_one_reversal(tmp_path):
         parted(tmp_path, reversal="if_cheaper")
     sweep, again = parted(tmp_path)
     assert (sweep.reversal, again) == ("if_needed", counts)
+
+
+def test_a_folder_that_cannot_be_used_is_named_with_the_cause(tmp_path):
+    (tmp_path / "odd/_sweep.json").mkdir(parents=True)
+    (tmp_path / "circle").symlink_to("circle")
+    (tmp_path / "unmounted").symlink_to("nowhere")
+    for name, cause in [
+        ("odd", r"its _sweep\.json cannot be read"),
+        ("circle", "cannot be read"),
+        ("unmounted", "cannot be made"),
+    ]:
+        with pytest.raises(hk.InputError, match=f"{name}: {cause}: "):
+            parted(tmp_path / name)
 
 
 def test_a_folder_without_a_reversal_is_finished_as_it_was_begun(tmp_path):
