@@ -142,6 +142,19 @@ TEST_CASE("refused pairings are followed by all others, the best first") {
     CHECK(cut_short.bound == 3);
 }
 
+TEST_CASE("with many outputs only the loops at fault are paired anew, which proves nothing") {
+    Matrix<double> orders(13, 13, 2);
+    for (int i = 0; i < 13; ++i) orders(i, i) = 1;
+    const auto not_first = [](const std::vector<Loop>& loops, SearchClock&) {
+        return loops[0].primary == 0 ? std::optional(std::vector{0}) : std::nullopt;
+    };
+    const LoopsResult result = pair_loops(Matrix<std::int8_t>(1, 13), orders, {}, not_first);
+    REQUIRE(result.found);
+    CHECK(result.loops[0].primary != 0);
+    CHECK(!result.status.proved);
+    CHECK(result.status.bound == 13);
+}
+
 TEST_CASE("the least SSD is that of enumeration, with dependent columns too") {
     std::mt19937 random(8);
     for (int round = 0; round < 10; ++round) {
