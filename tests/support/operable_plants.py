@@ -10,6 +10,8 @@ from tests.support.real_plants import real_plant
 def operable_plant(rng, kinds, **options):
     """The targets lie at or around the outlets of its own settings. Returns the file and their cost."""
     spec = real_plant(rng, kinds, **options)
+    for key in {"flow", "mcp"} & spec["hot"].get("Out", {}).keys():
+        spec["hot"]["Out"][key] = spec["hot"]["Out"][key] or 5.0  # a closed loop must circulate
     units = spec["coolers"] | spec["heaters"]
     for exchanger in spec["exchangers"].values():
         if rng.random() < 0.15 and exchanger[f"{exchanger['bypass']}_bypass"] < 1:

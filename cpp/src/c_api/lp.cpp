@@ -22,6 +22,7 @@ struct henkit_lp {
             if (operating.is_setting(inputs[i]))
                 throw InputError(plan.inputs.names[i], "is chosen by the LP, and cannot be an input of it");
         operating.load(model->network.parameters);
+        operating.require_circulation();
         release_exhausted_units(operating);
     }
 
@@ -92,6 +93,7 @@ int henkit_lp_update(henkit_lp* lp, const double* inputs, size_t input_count) {
         for (const auto& unit : network.utility_units) lp->state[unit.duty] = 0;
         set_inputs(network, lp->inputs, values, lp->state);
         lp->operating.load(lp->state);
+        lp->operating.require_circulation();
         release_exhausted_units(lp->operating);
     });
 }

@@ -119,6 +119,7 @@ class Installed final : public Conditions {
 
     std::optional<Mode> reversal_at(std::span<const double> state) override {
         optimizer_.load(state);
+        if (model_.bounds_cross()) return std::nullopt;
         std::ranges::fill(optimizer_.model.lp.cost, 0.0);
         const ModeResult found = search_.any_feasible({});
         if (!found.finished) throw Unsolved("it could not be settled which units must stand idle");

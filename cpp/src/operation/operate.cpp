@@ -159,7 +159,7 @@ Operation operate_on_curves(Optimizer& optimizer, std::span<const double> parame
     using Verdict = CurvedSearch::Verdict;
     const SearchClock clock({.seconds = reversals.seconds});
     CurvedSearch search(optimizer);
-    const Verdict verdict = search.run(parameters, reversals, start);
+    const Verdict verdict = search.run_widely(parameters, reversals, start);
     if (verdict == Verdict::optimal) return success_of(optimizer, HUGE_VAL);
     if (verdict == Verdict::infeasible)
         return search.has_nearest() ? failure_of(search.nearest) : Operation{.finished = true};

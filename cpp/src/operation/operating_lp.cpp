@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "common/roots.hpp"
+#include "henkit/common/errors.hpp"
 #include "henkit/model/curved_exchanger.hpp"
 #include "henkit/model/exchanger.hpp"
 #include "henkit/steady/derived.hpp"
@@ -99,6 +100,9 @@ void OperatingLp::load(std::span<const double> state, std::span<const double> en
     parameters.assign(state.begin(), state.begin() + count_of(network.parameters));
     network.capacities(state, capacity);
     scale_units(state);
+    standing_ = none;
+    for (int s = 0; !network.extension.empty() && s < count_of(network.streams); ++s)
+        if (network.streams[s].in_closed_loop && capacity[network.streams[s].pass.flow] == 0) standing_ = s;
     if (network.has_curves()) take_tangents(enthalpies);
     reciprocal_.clear();
     for (double flow : capacity) reciprocal_.push_back(flow > 0 ? 1 / flow : 0);
@@ -171,6 +175,27 @@ void OperatingLp::load_bounds(std::span<const double> state) {
     switched_.clear();
 }
 
+void OperatingLp::require_circulation() const {
+    if (standing_ != none)
+        throw InputError(network.place_of({Network::Item::Kind::stream, standing_}),
+                         "is in a closed loop without flow, whose temperatures optimal operation cannot set; "
+                         "give the loop a flow, and the optimum bypasses it where that is cheaper");
+}
+
+bool OperatingLp::bounds_cross() const {
+    for (int j = 0; j < lp.variables(); ++j)
+        if (lp.lower[j] > lp.upper[j]) return true;
+    return false;
+}
+
+/// With equal inlets an exchanger has no duty, whatever its bypass. On a closed loop it then stays closed,
+/// since it may be all that fixes the loop's temperature.
+bool OperatingLp::anchors_loop(int unit) const {
+    return unit < count_of(network.exchangers) && scale[unit] > 0 &&
+           std::ranges::any_of(network.exchangers[unit].pass,
+                               [&](const auto& pass) { return network.stream_of(pass).in_closed_loop; });
+}
+
 bool OperatingLp::must_be_spent(const Store& store) const {
     const auto& stream = network.streams[store.stream];
     return stream.banded || !std::isnan(parameters[stream.target]);
@@ -226,6 +251,13 @@ bool OperatingLp::offers(int index) const {
 void OperatingLp::limit_moves(std::span<const Range> limits) {
     move_limits_.assign(limits.begin(), limits.end());
     for (int unit = 0; unit < units(); ++unit) bound_unit(unit);
+    int next = units();
+    for (int column : link_columns) {
+        if (column == none) continue;
+        const Range range = limits.empty() ? Range{-HUGE_VAL, HUGE_VAL} : limits[next++];
+        lp.lower[column] = range.low;
+        lp.upper[column] = range.high;
+    }
     set_mode(Mode(switched_));
 }
 
@@ -362,7 +394,7 @@ double OperatingLp::bypass(int slot, double used, double unused) const {
     const auto& exchanger = network.exchangers[index];
     const std::optional<Side> side = valve_of(index);
     if (!side || exchanger.bypass[index_of(*side)] != slot) return 0;
-    if (used <= lp.tolerance) return 1;
+    if (used <= lp.tolerance) return std::abs(unused) <= lp.tolerance && anchors_loop(index) ? 0 : 1;
     if (unused <= lp.tolerance) return 0;
     const double wanted = scale[index] * used / (used + unused);
     if (!exchanger.has_film() && !network.is_curved(exchanger))
@@ -402,8 +434,8 @@ Activity OperatingLp::activity(std::span<const std::uint8_t> tight) const {
         const TransferLimit* transfer =
             transfer_limit_of[unit] == none ? nullptr : &transfer_limits[transfer_limit_of[unit]];
         if (transfer && !transfer->adjustable) continue;
-        const bool idle = tight[unit] & on_lower;
         const bool spent = transfer && !transfer->endless && tight[transfer->row] != 0;
+        const bool idle = (tight[unit] & on_lower) && !(spent && anchors_loop(unit));
         const int duty = idle ? -1 : spent || (tight[unit] & on_upper) ? 1 : 0;
         result.inputs[unit] = static_cast<std::int8_t>(unit < count_of(network.exchangers) ? -duty : duty);
         if (idle && transfer && scale[unit] > 0 && min_duty(unit) == 0)

@@ -85,6 +85,19 @@ bool sees_ties(const OperatingLp& model, int slot) {
     return node != stream.pass.outlet || std::isnan(model.parameters[stream.target]);
 }
 
+/// Moves a start to the local optimum at these parameters, if they have one.
+void start_at_optimum(Optimizer& optimizer, std::span<const double> parameters,
+                      const ReversalSettings& settings, Basis& basis, std::vector<double>& enthalpies) {
+    CurvedSearch search(optimizer);
+    try {
+        if (search.run_widely(parameters, settings, basis) != CurvedSearch::Verdict::optimal) return;
+    } catch (const InputError&) {
+        return;  // each scenario that shares the fault reports it
+    }
+    enthalpies = search.enthalpies();
+    basis = optimizer.simplex.basis();
+}
+
 class Worker {
   public:
     explicit Worker(const Job& job)
@@ -228,6 +241,7 @@ void sweep_optimum(const Network& network, SweepLayout layout, std::span<const C
     layout.check(network);
     if (columns.size() != layout.inputs.size())
         throw InputError("", "a sweep needs one column for each input");
+    const std::vector<double> as_given = layout.base;
     // The present duties do not matter, and must not clash with a varied max_duty.
     for (const auto& unit : network.utility_units) layout.base[unit.duty] = 0;
     Optimizer nominal(network, backend);
@@ -243,13 +257,7 @@ void sweep_optimum(const Network& network, SweepLayout layout, std::span<const C
         const Watch watch([&] { poller(0); });
         nominal.start_from(start);
         basis = start;
-        if (network.has_curves()) {
-            CurvedSearch search(nominal);
-            if (search.run(layout.base, options.reversals, start) == CurvedSearch::Verdict::optimal) {
-                enthalpies = search.enthalpies();
-                basis = nominal.simplex.basis();
-            }
-        }
+        if (network.has_curves()) start_at_optimum(nominal, as_given, options.reversals, basis, enthalpies);
     }
 
     const bool bounds_only = !network.has_curves() && std::ranges::all_of(layout.inputs, [&](int slot) {

@@ -38,6 +38,7 @@ void Optimizer::start_from(Basis& start) {
 
 bool Optimizer::solve() {
     using Status = Simplex::Status;
+    model.require_circulation();
     const Status status = solve_or_restart(simplex, model.lp, backend, break_ties);
     if (status == Status::unbounded)
         throw InputError(

@@ -33,8 +33,12 @@ class Override {
     bool before_;
 };
 
-bool wins_tie(const Lp& lp, std::span<const double> x, std::span<const double> rival) {
-    for (int j = 0; j < count_of(lp.tie); ++j)
+/// With curves a closed loop's level has an artificial bound, and no unit should reverse only to reach it.
+bool wins_tie(const OperatingLp& model, std::span<const double> x, std::span<const double> rival) {
+    const Lp& lp = model.lp;
+    const int columns =
+        std::min(count_of(lp.tie), model.network.has_curves() ? count_of(model.scale) : lp.columns());
+    for (int j = 0; j < columns; ++j)
         if (std::abs(x[j] - rival[j]) > least_difference * lp.tolerance)
             return lp.tie[j] * (x[j] - rival[j]) < 0;
     return false;
@@ -158,7 +162,7 @@ void ModeSearch::break_ties(const std::vector<int>& tied, SearchClock& clock) {
             if (const Override quick(optimizer_.break_ties, false);
                 !optimizer_.solve_in(mode) || optimizer_.objective() > least_ + equal)
                 continue;
-            if (!optimizer_.solve() || !wins_tie(model_.lp, optimizer_.simplex.values(), x)) continue;
+            if (!optimizer_.solve() || !wins_tie(model_, optimizer_.simplex.values(), x)) continue;
             best_ = mode;
             improved = true;
             break;

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from henkit import _core
 from henkit.common.arguments import Floats, choice, seconds
 from henkit.common.text import listing, number, paragraphs, table, with_unit
-from henkit.errors import Infeasible
+from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network, model_of, utility_units
 from henkit.model.units import units_of
 from henkit.operation import highs
 from henkit.operation.activity import Codes, Legend, Limits, in_words
 from henkit.steady.gains import manipulated
-from henkit.steady.rating import Rating
+from henkit.steady.rating import Rating, simulate
 
 Reversal: TypeAlias = Literal["if_cheaper", "if_needed"]
 DEFAULT_SECONDS = 60.0
@@ -26,6 +26,8 @@ _MISSES_NAMED = 8
 # Also that of a result which was pickled without one.
 _NO_PROOF = (False, -math.inf)
 _LEAST_MISS, _ROUND_OFF = 1e-6, 1e-9
+# In kelvin: far above the error of a rating, and far below the distance between two steady states.
+_SAME_OUTLET = 1e-3
 """A miss below these shares of the largest miss, or of the largest supply, is the LP's round-off."""
 
 
@@ -81,6 +83,7 @@ class Operation(Rating, Limits):
         """The network with these settings; rating it hits every target.
 
         A unit that would hold the near end of its band, where the optimum goes further, loses `holds_target`.
+        Linked streams can give the same settings several steady states; the printed result then says so.
         """
         return self._network.replace(self.settings | dict.fromkeys(self._overruled(), False))
 
@@ -94,6 +97,18 @@ class Operation(Rating, Limits):
             held = limits.get(f"{name}.outlet") == near_end or limits.get(f"{last}.duty") == "lower"
             if np.ndim(stream.target) and not held:
                 yield f"{last}.holds_target"
+
+    def _is_only_steady_state(self) -> bool:
+        """As far as a rating shows. Only links can carry heat round so that there are more."""
+        streams = self._network.streams
+        if not any(getattr(stream, "after", None) for stream in streams.values()):
+            return True
+        try:
+            rated = simulate(self.network)
+        except InputError:
+            return False
+        outlets = [f"{name}.outlet" for name in streams]
+        return all(math.isclose(rated[name], self[name], abs_tol=_SAME_OUTLET) for name in outlets)
 
     @property
     def shadow_prices(self) -> dict[str, float]:
@@ -136,6 +151,11 @@ class Operation(Rating, Limits):
             notes.append(f"Idle with inlets held equal: {listing(self.kept_forward)}.")
         if self._short:
             notes.append(f"Short of latent heat: {listing(self._short)}.")
+        if not self._is_only_steady_state():
+            notes.append(
+                "A rating of these settings does not find this state. Through its links the plant has "
+                "other steady states too, and must be brought to this one and held there."
+            )
         if model_of(self._network).has_curves():
             notes.append("Heat capacities vary, so this optimum is local: it is not proved the cheapest.")
         elif self.bound == -math.inf:

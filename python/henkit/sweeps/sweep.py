@@ -92,7 +92,7 @@ class Sweeper:
             )  # with the sweep's own fluids
             return ""
         best = operate(network, reversal=self.reversal, time_limit=self.time_limit)
-        if best.proved or not is_cheaper_asked(self.reversal):
+        if best.proved or model_of(network).has_curves() or not is_cheaper_asked(self.reversal):
             return f"the sweep found no answer, but hk.operate finds one at a cost of {number(best['cost'])}"
         return (
             f"the search ended before it proved its best operation, at a cost of {number(best['cost'])}, "

@@ -113,6 +113,10 @@ class OperatingLp {
     /// The same, faster, if only parameters that are bounds have changed, and there are no curves. The
     /// mode is forward again.
     void load_bounds(std::span<const double> state);
+    /// Throws InputError if a closed loop has no flow: no duty then sets its temperatures.
+    void require_circulation() const;
+    /// Whether a lower bound lies above its upper one, which the simplex method does not notice.
+    bool bounds_cross() const;
     /// Whether a choice exists with the loaded numbers.
     bool offers(int choice) const;
     /// Sets the bounds of a mode. Modes share only their borders.
@@ -120,7 +124,8 @@ class OperatingLp {
     const Mode& mode() const { return switched_; }
     /// Switches one more choice, and lets an idle unit's inlets lie either way round.
     void release(int choice);
-    /// Keeps each unit's column within a range as well, or none if it is empty. The mode stays.
+    /// Keeps each unit's column within a range as well, and after them each link's; or none if it is empty.
+    /// The mode stays.
     void limit_moves(std::span<const Range> limits);
     /// Nothing if the parameter enters the matrix or the costs. With curves the factor is only a slope.
     std::optional<Bound> bound_of(int slot) const;
@@ -203,6 +208,7 @@ class OperatingLp {
     }
     void scale_units(std::span<const double> state);
     void take_tangents(std::span<const double> enthalpies);
+    bool anchors_loop(int unit) const;
     void bound_stores();
     void bound_unit(int unit);
 
@@ -211,6 +217,7 @@ class OperatingLp {
     std::vector<Term> terms_;
     int first_miss_ = 0, misses_ = 0;  ///< for Goal::shortfall: two columns a stream, and one a store
     int offsets_ = 0;
+    int standing_ = none;  ///< a stream of a closed loop that has no flow
     std::vector<Range> move_limits_;
     Mode switched_;
     std::vector<int> balance_rows_;

@@ -31,7 +31,8 @@ class Optimizer {
     void start_from(Basis& start);
 
     /// Solves the LP with the bounds that it has now, and says whether it is feasible. Throws InputError
-    /// if the cost has no lower bound, and Unsolved if the steps stall even from a cold basis.
+    /// if the cost has no lower bound or a closed loop has no flow, and Unsolved if the steps stall even from
+    /// a cold basis.
     bool solve();
 
     /// The same with the bounds of a mode.

@@ -19,33 +19,35 @@ namespace henkit {
 /// One sequence of LPs. It is a workspace: one a thread.
 class SuccessiveLp {
   public:
-    enum class Outcome {
-        converged,
-        infeasible_start,  ///< the first LP has no solution
-        infeasible_step,   ///< a later one has none
-        unsolved,
-    };
+    enum class Outcome { converged, infeasible_lp, unsolved };
 
     /// Keeps a reference.
     explicit SuccessiveLp(Optimizer& optimizer) : optimizer_(optimizer), search_(optimizer) {}
 
     /// Moves `enthalpies`, which has one for each node, from the start to the solution. If it converges, the
     /// optimizer holds that solution, its mode and its tangents. No column moves by more than `first_limit`
-    /// in the second step.
+    /// in the first step, unless it must.
     Outcome run(std::span<const double> parameters, std::vector<double>& enthalpies,
                 ReversalSettings settings, const SearchClock& clock, double first_limit = HUGE_VAL);
+    /// The least move limit at the end of the last run.
+    double least_limit() const;
 
   private:
     struct Move {
-        double column;  ///< in the last solution
+        int column;  ///< of a unit, or of a link: the level of a closed loop can swing with steady duties
         double limit;
+        double value = 0;  ///< in the last solution
+        /// A closed loop keeps to the plant's other temperatures unless leaving them is needed or pays. Its
+        /// level would otherwise follow a tangent, or a tie, without end.
+        Range usual{-HUGE_VAL, HUGE_VAL};
         double step = 0;
         int pushes = 0;  ///< the steps in a row that the limit has cut short
     };
 
+    void start_moves(std::span<const double> enthalpies, double first_limit);
+    ModeResult solve_within_limits(const ReversalSettings& settings);
     bool adapt_limits(bool first);
-    bool widen_limits();
-    void apply_limits();
+    bool widen_usual_ranges();
 
     Optimizer& optimizer_;
     ModeSearch search_;
@@ -69,6 +71,10 @@ class CurvedSearch {
     /// are any. The result depends on nothing else. Throws as Optimizer::solve does for an unbounded cost.
     Verdict run(std::span<const double> parameters, const ReversalSettings& settings, const Basis& basis,
                 std::span<const double> guess = {});
+    /// The same, but the best from several starts, of which one is the rating at the parameters' own
+    /// settings.
+    Verdict run_widely(std::span<const double> parameters, const ReversalSettings& settings,
+                       const Basis& basis);
     /// Of the solution that is held.
     const std::vector<double>& enthalpies() const { return point_; }
     bool has_nearest() const { return has_nearest_; }
@@ -77,6 +83,22 @@ class CurvedSearch {
     Optimizer nearest;
 
   private:
+    /// What all sequences of one scenario share.
+    struct Task {
+        std::span<const double> parameters;
+        const ReversalSettings& settings;
+        const Basis& basis;
+        SearchClock clock;
+    };
+
+    struct Start {
+        std::vector<double> enthalpies;
+        double first_limit = HUGE_VAL;
+    };
+
+    bool converges(const Task& task, const Start& start);
+    std::vector<Start> restarts() const;
+    bool optimise(const Task& task, Start start);
     SuccessiveLp::Outcome approach_targets(std::span<const double> parameters, const SearchClock& clock);
 
     SuccessiveLp cost_;
