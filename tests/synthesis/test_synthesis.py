@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import math
 import os
@@ -356,6 +357,7 @@ def test_a_flexible_design_can_be_operated_everywhere(name):
     assert 0 in duties
     assert not [duty for duty in duties if 0 < duty < 1e-3]
     assert "Flexibility index 1" in str(found)
+    assert ("the least found" in str(found)) == (not found.flexibility.proved)
 
 
 def interrupting(when):
@@ -393,15 +395,32 @@ def test_ctrl_c_in_a_round_without_a_design_gives_that_of_the_round_before():
     assert "NOT flexible" in str(found)
 
 
-def test_ctrl_c_in_the_test_of_a_design_keeps_that_design(monkeypatch):
-    def interrupted(*arguments, **options):
+def test_ctrl_c_in_the_test_of_a_design_keeps_that_design_and_finishes_its_test(monkeypatch):
+    def cut_short(*arguments, **options):
+        """As the kernel does, it takes the signal and gives the least index so far."""
         monkeypatch.undo()
-        raise KeyboardInterrupt
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return replace(hk.flexibility_index(*arguments, **options), index=1.5, proved=False)
 
-    monkeypatch.setattr(flexible, "flexibility_index", interrupted)
-    found = hasty_flexible(case_a("flexible_1"))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        monkeypatch.setattr(flexible, "flexibility_index", cut_short)
+        found = hasty_flexible(case_a("flexible_1"))
+    finally:
+        assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
     assert len(found.rounds) == 1
     assert found.flexibility.index == approx(hk.flexibility_index(found.network, 10).index)
+    assert "NOT flexible" in str(found)
+
+
+def test_ctrl_c_between_two_rounds_keeps_the_design(monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(hk._core, "sweep_shortfall", interrupted)
+    found = audited(hk.synthesize(case_a("flexible_1"), flexible=True, work=200))
+    assert ([trial.added for trial in found.rounds], "NOT flexible" in str(found)) == ([{}], True)
 
 
 def test_rounds_that_gain_nothing_end_and_a_design_needs_no_pairing(monkeypatch):

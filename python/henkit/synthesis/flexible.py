@@ -1,8 +1,11 @@
 """Adds the points at which a design fails as periods, until it can be operated over the whole ranges."""
 
+import contextlib
 import itertools
 import math
-from collections.abc import Mapping
+import signal
+import threading
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -47,6 +50,28 @@ def _approach_of(superstructure: Superstructure) -> float:
     return least
 
 
+@contextlib.contextmanager
+def _passing_on_ctrl_c() -> Iterator[None]:
+    """Raises it again after a search that has taken it, and has ended with its best so far."""
+    handler, pressed = signal.getsignal(signal.SIGINT), False
+    if handler is not signal.default_int_handler or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def note(*_: Any) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            raise KeyboardInterrupt
+
+
 class FlexibleDesign:
     """`by_approach` takes the test of Braccia et al. (2018), which ignores areas."""
 
@@ -78,14 +103,15 @@ class FlexibleDesign:
         try:
             found = self._index_of(network)
         except KeyboardInterrupt:
-            # This design is the last, and its result needs an index. A second Ctrl-C gives it up.
+            # This design is the last. A test that was cut short may overrate it, so it is made again.
             self._effort.interrupted = True
             found = self._index_of(network)
         return layout, network, found
 
     def _index_of(self, network: Network) -> Flexibility:
         limit = max(self._effort.seconds_left() / 4, _LEAST_SECONDS)
-        return flexibility_index(network, self._approach, time_limit=limit)
+        with _passing_on_ctrl_c():
+            return flexibility_index(network, self._approach, time_limit=limit)
 
     def _worst_trial(self, network: Network, box: Box, also: Floats) -> Floats | None:
         """Of the corners and some random points, the one that misses its targets by most."""
@@ -161,7 +187,10 @@ class FlexibleDesign:
             full = len(solver.superstructure.periods) >= MOST_PERIODS
             if found.index >= 1 or effort.seconds_left() == 0 or full:
                 break
-            point = self._next_point(network, found)
+            try:
+                point = self._next_point(network, found)
+            except KeyboardInterrupt:
+                break
             if point in self._points:
                 break
             self._points.append(point)

@@ -128,6 +128,7 @@ class Synthesis(Printable, Plottable):
             return ""
         index = self.flexibility.index
         head = f"Flexibility index {number(index)}"
+        head += "" if self.flexibility.proved else " (the least found)"
         if self._by_approach:
             head += " by the minimum approach alone; the installed areas may not suffice"
         head += "" if index >= 1 else ": NOT flexible; the search ended before it found a design that is"
