@@ -65,3 +65,14 @@ def test_steam_can_be_condensed_up_to_the_full_duty_of_both_exchangers():
     assert share.interval[0] < found.index < share.interval[1]
     with pytest.raises(hk.InputError, match=r"hot\.S.*min_approach"):
         hk.flexibility_index(net, 5)
+
+
+def test_a_critical_point_beyond_the_points_of_a_fluid_is_named():
+    pytest.importorskip("CoolProp")
+    net = hk.Network(
+        hot={"H": hk.Stream(supply=80, flow=0.2, fluid="Water", pressure=50, path=["E"])},
+        cold={"C": hk.Stream(supply=20, mcp=1, target=[-20, 60], path=["E"])},
+        exchangers={"E": hk.Exchanger(ua=2, bypass="cold")},
+        disturbances={"C.supply": [-1, 0]},
+    )
+    assert "extrapolated" in hk.flexibility_index(net).limits[-1]

@@ -25,7 +25,7 @@ constexpr double swing = 0.5;
 constexpr double slow_growth = 1.2, fast_growth = 2;
 constexpr int slow_pushes = 3;
 /// A smaller reduced cost is round-off. The largest cost of the LP is 1.
-constexpr double least_price = 1e-9;
+constexpr double least_range_price = 1e-9;
 /// For an LP that the move limits have made infeasible.
 constexpr double widening = 3;
 /// In tolerances: a least shortfall that is none.
@@ -35,7 +35,7 @@ constexpr double start_shares[] = {0, 0.5, 1};
 /// The first move limits from an operation that meets the targets, as shares of the temperatures' size.
 constexpr double cautious_limits[] = {3e-2, 1e-3};
 /// In tolerances: how far past a corner its other tangent is taken, and a saving that makes a start better.
-constexpr double corner_shift = 1e6, least_saving = 1e4;
+constexpr double corner_shift = 1e6, worthwhile_saving = 1e4;
 constexpr int max_restarts = 8;
 /// A smaller LP is solved from the rows' basis sooner than the backend is loaded.
 constexpr int least_backend_rows = 600;
@@ -184,7 +184,8 @@ bool SuccessiveLp::widen_usual_ranges() {
     for (Move& move : moves_) {
         const double price = optimizer_.simplex.reduced_costs()[move.column];
         const double room = price > 0 ? move.value - move.usual.low : move.usual.high - move.value;
-        if (std::abs(price) < least_price || room > still_step * optimizer_.model.lp.tolerance) continue;
+        if (std::abs(price) < least_range_price || room > still_step * optimizer_.model.lp.tolerance)
+            continue;
         const double more = std::max(move.usual.high - move.usual.low, size);
         move.usual =
             price > 0 ? Range{move.value - more, move.usual.high} : Range{move.usual.low, move.value + more};
@@ -304,7 +305,7 @@ std::vector<CurvedSearch::Start> CurvedSearch::restarts() const {
 bool CurvedSearch::optimise(const Task& task, Start start) {
     if (!converges(task, start)) return false;
     for (int round = 0; round < max_restarts; ++round) {
-        const double enough = cheapest.objective() - least_saving * cheapest.model.lp.tolerance;
+        const double enough = cheapest.objective() - worthwhile_saving * cheapest.model.lp.tolerance;
         const std::vector<Start> others = restarts();
         if (others.empty()) break;
         const auto better = std::ranges::find_if(others, [&](const Start& other) {
@@ -373,7 +374,7 @@ CurvedSearch::Verdict CurvedSearch::run_widely(std::span<const double> parameter
     for (const Start& start : starts) {
         if (start.enthalpies.empty() || task.clock.seconds_left() < settings.seconds / 2) continue;
         if (!optimise(task, start)) continue;
-        if (cheapest.objective() >= least - least_saving * cheapest.model.lp.tolerance) continue;
+        if (cheapest.objective() >= least - worthwhile_saving * cheapest.model.lp.tolerance) continue;
         least = cheapest.objective();
         best = &start;
     }

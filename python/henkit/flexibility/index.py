@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from henkit import _core
 from henkit.common.arguments import Floats, amount, seconds
 from henkit.common.plottable import Plottable
@@ -13,8 +15,9 @@ from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network, model_of, utility_units, words_of
 from henkit.operation import highs
 from henkit.operation.activity import Legend, Limit, in_words
-from henkit.operation.operate import operate
+from henkit.operation.operate import BAD_INPUT, DEFAULT_SECONDS, operate
 from henkit.operation.polyhedra import disturbed_value
+from henkit.steady.scenarios import as_column
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -161,6 +164,8 @@ def flexibility_index(
     def at(state: Floats, names: Iterable[str]) -> dict[str, float]:
         return {name: float(state[model.slot(name)]) for name in names} if len(state) else {}
 
+    if _leaves_fluid(network, at(critical, ranges)):
+        words += ("a fluid that is there beyond its points, so that its enthalpy is extrapolated",)
     moving = network.names("*.fraction*") if move_splits and approach is None and network.splits else ()
     return Flexibility(
         index,
@@ -174,6 +179,17 @@ def flexibility_index(
         network,
         as_operated,
     )
+
+
+def _leaves_fluid(network: Network, point: dict[str, float]) -> bool:
+    """Whether operation at this point takes a fluid that is given by name beyond its points."""
+    if not point or not any(getattr(stream, "fluid", None) for stream in network.streams.values()):
+        return False
+    model, columns = model_of(network), {name: np.array([value]) for name, value in point.items()}
+    _, status = _core.sweep_optimum(
+        model, columns, model.slots(["cost"]), as_column, 1, None, highs, True, DEFAULT_SECONDS
+    )
+    return bool(status[0] == BAD_INPUT)
 
 
 def _nominal_failure(

@@ -95,7 +95,7 @@ class Operation(Rating, Limits):
                 continue
             near_end = "upper" if last in network.coolers else "lower"
             held = limits.get(f"{name}.outlet") == near_end or limits.get(f"{last}.duty") == "lower"
-            if np.ndim(stream.target) and not held:
+            if isinstance(stream.target, tuple | list) and not held:
                 yield f"{last}.holds_target"
 
     def _is_only_steady_state(self) -> bool:
