@@ -81,6 +81,14 @@ def test_random_plants_against_the_plain_model(seed):
         assert rated[f"{name}.approach"] == approx(plain.approach(name), abs=0.01)
 
 
+@pytest.mark.parametrize("seed", [102, 1691])
+def test_loops_whose_link_adds_heat_and_misleads_newtons_method(seed):
+    rng = random.Random(seed)
+    content = real_plant(rng, most=5 if seed == 102 else rng.choice([3, 5, 8]))
+    expected, rated = Plant(content).rate(), hk.simulate(hk.Network.from_dict(content))
+    assert {name: rated[name] for name in expected} == approx(expected, rel=1e-6, abs=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(100, 160))
 def test_enthalpy_is_conserved_and_nothing_crosses_however_large_the_exchangers(seed):
     content = random_plant(seed, largest_ua=2000, most=12)

@@ -55,6 +55,10 @@ class SteadySolution {
     /// The same for all units of a component, which must then solve its rows.
     Imbalance imbalance(int component);
     void pass_along(int component);
+    /// Moves the unknowns by a share of the step at which the imbalance falls, if it finds one.
+    bool search_along(int component, double longest_share, Imbalance& present);
+    /// After a failure, `before_` has its best point.
+    Status newton(int component);
     Status converge(int component);
     /// The unknowns of a component, along their streams.
     std::span<const int> members(int component) const {

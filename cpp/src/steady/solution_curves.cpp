@@ -2,9 +2,11 @@
 //
 // The loop's unknowns solve x = G(x). Each unit's tangent at the present x gives linear rows, and their
 // solution, with its switches settled, is the Newton point. The step to it is halved until the imbalance of
-// heat, the sum of capacity flow * |G(x) - x|, falls (Armijo, 1966). At a corner of a curve no such step may
-// exist. Then it passes along the streams, setting each x to G(x). That never raises the imbalance, since a
-// unit hands on at most the heat by which its inlet changed.
+// heat, the sum of capacity flow * |G(x) - x|, falls (Armijo, 1966).
+//
+// That can fail at a corner of a curve, or where a link adds heat and the imbalance has a dip that is no
+// solution. So each attempt follows passes along the streams, which set each x to G(x) as the plant itself
+// would, and each has twice as many as the last. If all attempts fail, the status says so.
 #include <algorithm>
 #include <cmath>
 
@@ -23,9 +25,10 @@ constexpr double sufficient_fall = 1e-4;
 /// No step is longer than this many times the largest unknown.
 constexpr double longest_step = 4;
 constexpr int most_halvings = 6;
-constexpr int passes_after_failure = 4;
 /// Ordinary loops take 3 to 6.
-constexpr int most_newton_steps = 300;
+constexpr int most_newton_steps = 30;
+/// The last one follows 2,048 passes.
+constexpr int most_attempts = 12;
 
 }  // namespace
 
@@ -84,47 +87,55 @@ SteadySolution::Imbalance SteadySolution::imbalance(int component) {
 }
 
 void SteadySolution::pass_along(int component) {
+    Watch::look();
     for (int unknown : members(component)) {
         if (const int unit = plan.unknowns.nonlinear_at[unknown]; unit != none) decide(unit);
         equations.rows.x[unknown] = row_value(unknown);
     }
 }
 
-SteadySolution::Status SteadySolution::converge(int component) {
-    std::vector<double>& x = equations.rows.x;
-    const std::span<const int> unknowns = members(component);
-    pass_along(component);
+bool SteadySolution::search_along(int component, double longest_share, Imbalance& present) {
+    const Imbalance last = present;
+    for (int halving = 0; halving <= most_halvings; ++halving) {
+        const double share = std::ldexp(longest_share, -halving);
+        for (int unknown : members(component))
+            equations.rows.x[unknown] = before_[unknown] + share * step_[unknown];
+        present = imbalance(component);
+        if (present.heat <= last.heat * (1 - sufficient_fall * share) + last.round_off) return true;
+    }
+    return false;
+}
+
+SteadySolution::Status SteadySolution::newton(int component) {
+    const std::vector<double>& x = equations.rows.x;
     Imbalance present = imbalance(component);
     for (int iteration = 0; iteration < most_newton_steps; ++iteration) {
         Watch::look();
         double size = 1;
-        for (int unknown : unknowns) {
+        for (int unknown : members(component)) {
             before_[unknown] = x[unknown];
             size = std::max(size, std::abs(x[unknown]));
         }
         if (const Status status = settle(component); status != Status::solved) return status;
         double length = 0;
-        for (int unknown : unknowns) {
+        for (int unknown : members(component)) {
             step_[unknown] = x[unknown] - before_[unknown];
-            if (!(std::abs(step_[unknown]) <= length)) length = std::abs(step_[unknown]);
-            if (std::isnan(length)) return Status::unconverged;
+            if (std::isnan(step_[unknown])) return Status::unconverged;
+            length = std::max(length, std::abs(step_[unknown]));
         }
         if (length <= last_step * size) return Status::solved;
-
         // A loop that lies wholly inside changes of phase has singular rows, and their solution is far out.
-        double share = std::min(1.0, longest_step * size / length);
-        const Imbalance last = present;
-        bool fell = false;
-        for (int halving = 0; !fell && halving <= most_halvings; ++halving) {
-            for (int unknown : unknowns) x[unknown] = before_[unknown] + share * step_[unknown];
-            present = imbalance(component);
-            fell = present.heat <= last.heat * (1 - sufficient_fall * share) + last.round_off;
-            share /= 2;
-        }
-        if (fell) continue;
-        for (int unknown : unknowns) x[unknown] = before_[unknown];
-        for (int pass = 0; pass < passes_after_failure; ++pass) pass_along(component);
-        present = imbalance(component);
+        if (!search_along(component, std::min(1.0, longest_step * size / length), present)) break;
+    }
+    return Status::unconverged;
+}
+
+SteadySolution::Status SteadySolution::converge(int component) {
+    for (int attempt = 0; attempt < most_attempts; ++attempt) {
+        for (int pass = 0; pass < 1 << attempt; ++pass) pass_along(component);
+        const Status status = newton(component);
+        if (status == Status::solved || status == Status::diverged) return status;
+        for (int unknown : members(component)) equations.rows.x[unknown] = before_[unknown];
     }
     return is_anchored(component) ? Status::unconverged : Status::unanchored;
 }
