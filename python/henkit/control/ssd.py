@@ -21,7 +21,7 @@ from henkit.steady.gains import dependent_rows, gains, manipulated
 
 _SCALING = (
     "Gains are scaled by the ranges: 0 to 1 for a bypass, "
-    "0 (or min_duty) to its limit (or to twice its setting) for any other input, "
+    "0 to its limit (or to twice its setting) for any other input, "
     "and the width of each disturbance."
 )
 
