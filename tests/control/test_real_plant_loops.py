@@ -61,6 +61,14 @@ def test_the_laws_of_random_plants_reach_each_optimum(kinds, seed):
     assert check_random_plant(seed, kinds, "explicit").follows_law
 
 
+def test_trims_allow_for_the_rounds_of_a_closed_loop():
+    check_random_plant(176, LINEAR, "explicit")
+
+
+def test_a_run_starts_at_an_optimum_that_cuts_a_closed_loop_off():
+    check_random_plant(60, LINEAR)
+
+
 def corners(net):
     """Two opposite ones, and that at which the crude reaches the desalter coldest."""
     ends = [{name: net[name] + own[end] for name, own in net.disturbances.items()} for end in (0, 1)]
@@ -90,6 +98,20 @@ def test_loops_from_signs_treat_a_unit_that_holds_its_target_as_an_input():
     structure = hk.design_control(net, "signs")
     assert structure.signs["Desalted.outlet"]["Furnace.duty"] == 1
     check_loops(net, structure, [{"Crude.supply": 20.0}])
+
+
+def test_a_jaeschke_loop_balances_a_split_on_curves():
+    net = example("split_one_each").to_dict()
+    for stream in (*net["hot"].values(), *net["cold"].values()):
+        stream |= {"flow": stream.pop("mcp") / 2, "cp": [[0.0, 1.6], [300.0, 2.6]]}
+    for unit in net["exchangers"].values():
+        unit["cold_film"] = {"share": 0.5}
+    net = hk.Network.from_dict(net)
+    step = {f"{next(iter(net.hot))}.flow": 0.7 * next(iter(net.hot.values())).flow}
+    run = hk.respond(net, [(100, step)], jaeschke=True)
+    (fraction,) = net.names("*.fraction1")
+    balanced = [hk.balance_splits(own, "jaeschke")[fraction] for own in (net, net.replace(step))]
+    assert run[fraction][[0, -1]] == approx(balanced, abs=1e-4)
 
 
 OIL_LOOP = with_disturbances(

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "henkit/common/errors.hpp"
 #include "henkit/model/exchanger.hpp"
 #include "henkit/steady/rater.hpp"
 
@@ -50,7 +51,17 @@ std::vector<double> steady_start(const Network& net, const Plan& plan, const Equ
     for (const auto& unit : net.utility_units)
         if (unit.holds_target && !equipment.holds_targets && net.stream_of(unit.pass).banded)
             state[unit.min_duty] = std::max(state[unit.min_duty], state[unit.duty]);
-    Rater(net, plan).rate(state);
+    try {
+        Rater(net, plan).rate(state);
+    } catch (const Unsolved&) {
+        // An optimum may cut a closed loop off, which then rests at any temperature.
+        const auto is_fraction = [&](const Actuator& actuator) {
+            return net.fields[actuator.slot] == Field::fraction;
+        };
+        if (count_of(parameters) < net.slots() || std::ranges::any_of(equipment.actuators, is_fraction))
+            throw;
+        return {parameters.begin(), parameters.begin() + net.slots()};
+    }
     for (const auto& unit : net.utility_units)
         if (unit.holds_target) state[unit.min_duty] = parameters[unit.min_duty];
     return state;

@@ -17,7 +17,8 @@
 
 namespace henkit {
 
-/// The steady state of these parameters, with a least flow in each branch that a controller moves.
+/// The steady state of these parameters, with a least flow in each branch that a controller moves. If
+/// they are a whole state, that must be steady, and is returned where a rating has no unique answer.
 std::vector<double> steady_start(const Network& network, const Plan& plan, const Equipment& equipment,
                                  std::span<const double> parameters);
 

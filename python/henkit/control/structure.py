@@ -190,7 +190,7 @@ class ControlStructure(Printable, Plottable):
                 f"About {100 * self.regions.infeasible_share:.3g} % "
                 "of the ranges cannot be operated by any structure."
             )
-        if model_of(network_of(self.regions)).has_curves():
+        if self.loops and model_of(network_of(self.regions)).has_curves():
             tried = ", then tried on the real one" if self.regions.parameters else ""
             notes.append(f"{_LINEARISED} the loops were examined on the linearised plant{tried}.")
         scope = "at the nominal point" if self.kind == "signs" else f"in {regions}"

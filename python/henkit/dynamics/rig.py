@@ -9,7 +9,7 @@ import numpy as np
 
 from henkit import _core
 from henkit.common.arguments import Floats, choice, whole
-from henkit.control.optimum import optimum_at
+from henkit.control.optimum import optimum_in
 from henkit.control.outlets import holders_of
 from henkit.control.region_table import code_of
 from henkit.control.structure import ControlStructure
@@ -25,9 +25,10 @@ from henkit.dynamics.loops import (
     set_tunings,
     split_controllers,
 )
+from henkit.dynamics.passages import slowest_passage
 from henkit.dynamics.steps import Schedule, duration
 from henkit.errors import InputError
-from henkit.model.network import Network, flow_of, model_of, utility_units
+from henkit.model.network import Network, model_of, utility_units
 from henkit.model.parts import LeanStream
 from henkit.operation.activity import Legend
 from henkit.operation.operate import Reversal, operate
@@ -77,18 +78,6 @@ def _span(network: Network) -> float:
     widest = max(values) - min(values)
     # A band that ends at a huge number is merely open.
     return min(widest, 10 * (max(supplies) - min(supplies)) or widest) or abs(supplies[0]) or 1.0
-
-
-def _passage(network: Network, path: Sequence[str]) -> float:
-    """The residence time of a path, along its slowest branches."""
-    splits, exchangers = network.splits, network.exchangers
-    return sum(
-        max(_passage(network, branch) for branch in splits[name].branches)
-        if name in splits
-        else exchangers[name].residence_time
-        for name in path
-        if name in splits or name in exchangers
-    )
 
 
 class Rig:
@@ -213,12 +202,8 @@ class Rig:
     @cached_property
     def _trim_time(self) -> float:
         """The same for all loops, since they cancel each other's effects only at equal speeds."""
-        passages = (
-            _passage(self.network, own.path or ())
-            for name, own in self.network.streams.items()
-            if flow_of(self.network, name) < math.inf
-        )
-        return max(_TRIM_PACES * self._pace, _TRIM_PASSAGES * max(passages, default=0.0))
+        passage = slowest_passage(self.network, self.start, self.tracking_time)
+        return max(_TRIM_PACES * self._pace, _TRIM_PASSAGES * passage)
 
     @property
     def trim_wait(self) -> float:
@@ -262,11 +247,8 @@ class Rig:
         columns = {
             name: np.array([own.center[name] for own in chosen]) for name in names if model.slot(name) >= 0
         }
-        settings = manipulated(self.network)
-        best = optimum_at(self.network, columns, settings, len(chosen), self.reversal)
-        states = np.tile(self.start, (len(chosen), 1))
-        states[:, model.slots([*columns, *settings])] = np.column_stack([*columns.values(), best])
-        points: list[list[float]] = states[np.isfinite(best).all(1)].tolist()
+        states = optimum_in(range(model.state_size()), self.network, columns, len(chosen), self.reversal)
+        points: list[list[float]] = states[np.isfinite(states[:, model.slot("cost")])].tolist()
         return points
 
     def _tune(self) -> None:
