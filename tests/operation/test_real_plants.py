@@ -248,3 +248,16 @@ def test_the_lp_of_the_c_library():
     assert found == approx({name: hk.operate(net)[name] for name in outputs})
     with pytest.raises(Exception, match=r"hot\.S.*no single LP"):
         made("lp_create", Plan(condensers(), [], ["cost"]).handle)
+
+
+def test_an_optimum_beyond_the_temperatures_that_the_proof_assumes_is_not_proved():
+    """A change of 1 K is led back through an exchanger that returns all but a millionth of it."""
+    net = hk.Network(
+        hot={"Out": hk.Stream(after="Feed", change=1, path=["E"])},
+        cold={"Feed": hk.Stream(supply=20, mcp=1, path=["E"])},
+        exchangers={"E": hk.Exchanger(ua=1e6, bypass="none")},
+    )
+    best = hk.operate(net)
+    assert best["Feed.outlet"] == approx(1e6 + 20)
+    assert (best.proved, best.bound) == (False, -math.inf)
+    assert hk.operate(net.replace({"E.ua": 100})).proved
