@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21...4.1)
-project(henkit VERSION 0.1.0 LANGUAGES CXX)
+project(henkit VERSION 0.2.0 LANGUAGES CXX)
 
 option(HENKIT_PYTHON "Build the Python module henkit._core" OFF)
 option(HENKIT_TESTS "Build the core's own tests" OFF)

@@ -212,10 +212,6 @@ void Network::capacities(std::span<const double> state, std::vector<double>& out
         if (flows[i].parent != none) set(i, state[flows[i].slot], out[flows[i].parent]);
 }
 
-void Network::refuse_extension(std::string_view job) const {
-    if (!extension.empty()) throw InputError(extension, std::string(job) + " cannot take this key");
-}
-
 Network::UtilityLimit Network::limit_of(const UtilityUnit& unit, std::span<const double> state,
                                         double flow) const {
     const int potential = potential_slot(unit);

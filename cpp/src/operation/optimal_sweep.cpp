@@ -153,7 +153,10 @@ class Worker {
 
     ScenarioStatus optimise_on_curves() {
         using Verdict = CurvedSearch::Verdict;
-        const Verdict verdict = curved_->run(state_, job_.options.reversals, job_.start, job_.enthalpies);
+        Verdict verdict = curved_->run(state_, job_.options.reversals, job_.start, job_.enthalpies);
+        // No scenario is given up that a single call would solve.
+        if (verdict != Verdict::optimal)
+            verdict = curved_->run_widely(state_, job_.options.reversals, job_.start);
         if (verdict == Verdict::optimal) return ScenarioStatus::ok;
         return verdict == Verdict::infeasible ? ScenarioStatus::infeasible : ScenarioStatus::unsolved;
     }

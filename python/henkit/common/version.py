@@ -1,3 +1,3 @@
 """The version, for the modules that must not import the package's root."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

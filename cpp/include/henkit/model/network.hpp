@@ -207,8 +207,6 @@ class Network {
     bool is_curved(const Exchanger& exchanger) const {
         return stream_of(exchanger.pass[0]).fluid != none || stream_of(exchanger.pass[1]).fluid != none;
     }
-    /// Throws InputError for an extended network, which this job cannot take.
-    void refuse_extension(std::string_view job) const;
 
     int temperature_slot(int node) const { return count_of(parameters) + node; }
     int duty_slot(int exchanger) const { return temperature_slot(count_of(nodes)) + exchanger; }
