@@ -114,6 +114,15 @@ def test_sites_end_on_target(seed, fouled, kind):
     assert fouled or outcome.excess <= campaign.ALLOWED_EXCESS
 
 
+def test_a_trim_does_not_cycle_through_a_bypass_that_is_nearly_open():
+    net = hk.Network.from_dict(make_site(100, 30117))
+    structure = hk.design_control(net, "explicit")
+    point = campaign.steps_of(net, structure, 30117, fouled=False)[8]
+    assert hk.operate(net.replace(point))["E78.hot_bypass"] > 0.95
+    run = hk.respond(net, [(0, point)], 4 * 3600, structure=structure, spacing=120)
+    assert abs(run["C4.outlet"][-30:] - net["C4.target"]).max() < 0.05
+
+
 def test_the_brewery_gets_loops_that_condense_all_its_vapour():
     net = fault("brewery")
     structure = hk.design_control(net)

@@ -20,6 +20,10 @@ constexpr double detour_weight = 0.25;
 constexpr double least_elasticity = 0.05;
 /// Very large moves count by their size alone, since a bypass that is nearly open answers slowly.
 constexpr double weight_of_move = 0.125;
+/// The trickle that a wide open bypass leaves takes long through its exchanger. A loop that relies on it is
+/// slowed once less than an eighth is left, and at most as for a hundredth.
+constexpr double weight_of_trickle = 0.25;
+constexpr double least_trickle = 0.01;
 /// Loops that move one handle by more than this share their speed.
 constexpr double coupling_move = 4;
 /// A change of temperature is followed downstream until it is this small, or for so many steps a node.
@@ -35,11 +39,16 @@ class Spread {
           edges_(net_.nodes.size()),
           loop_at_(net_.nodes.size(), none),
           pending_(net_.nodes.size()),
-          share_(model.scale.size()) {
+          share_(model.scale.size()),
+          opening_(net_.exchangers.size()) {
         using Kind = Network::Node::Kind;
         for (int e = 0; e < count_of(net_.exchangers); ++e)
             if (const double force = x[e] + x[model.transfer_limits[e].row]; force != 0)
                 share_[e] = std::clamp(x[e] / force, 0.0, 1.0);
+        for (int e = 0; e < count_of(net_.exchangers); ++e)
+            if (const auto side = model.valve_of(e))
+                opening_[e] = model.bypass(net_.exchangers[e].bypass[index_of(*side)], x[e],
+                                           x[model.transfer_limits[e].row]);
         for (int at = 0; at < count_of(net_.nodes); ++at) {
             const Network::Node& node = net_.nodes[at];
             const auto sources = net_.upstream[at];
@@ -70,6 +79,16 @@ class Spread {
         if (unit >= count_of(net_.exchangers))
             return through(net_.utility_units[unit - count_of(net_.exchangers)].pass, 1);
         for (int side : {0, 1}) through(net_.exchangers[unit].pass[side], overshoot(unit, side));
+    }
+
+    /// How many times its usual lag an exchanger takes to deliver a move, by the part of a kelvin that it is.
+    double sluggishness(const TrimTable::Move& move) const {
+        const int unit = move.handle;
+        if (unit >= count_of(net_.exchangers)) return 0;
+        double effect = 0;
+        for (const auto& pass : net_.exchangers[unit].pass)
+            effect = std::max(effect, std::abs(move.down) * warming(unit, pass.flow));
+        return std::min(effect, 1.0) / std::max(1 - opening_[unit], least_trickle);
     }
 
     /// What the added moves come to at the outlets, by loop.
@@ -121,7 +140,8 @@ class Spread {
     std::vector<std::vector<std::pair<int, double>>> edges_;
     std::vector<int> loop_at_;
     std::vector<double> pending_;
-    std::vector<double> share_;  ///< of each exchanger's conductance that its bypass leaves
+    std::vector<double> share_;    ///< of each exchanger's conductance that its bypass leaves
+    std::vector<double> opening_;  ///< the fraction of that bypass
     std::deque<int> queue_;
 };
 
@@ -151,15 +171,18 @@ std::vector<double> trim_speeds(const OperatingLp& model, const std::vector<int>
     auto move = moves.begin();
     for (int loop = 0; loop < count_of(streams); ++loop) {
         double largest = 0;
+        double slowest = 0;
         for (; move != moves.end() && move->input == loop; ++move) {
             if (move->handle >= units) continue;
             spread.add(*move);
             largest = std::max(largest, move->size());
+            slowest = std::max(slowest, spread.sluggishness(*move));
         }
         sums.push_back(spread.arrivals());
         // No temperature shows the surplus of a latent heat, so its largest move stands in.
         if (held_row(model, streams[loop]) != model.outlet_rows[streams[loop]]) sums.back()[loop] = largest;
-        sums.back()[loop] = std::max(sums.back()[loop], weight_of_move * largest);
+        sums.back()[loop] =
+            std::max({sums.back()[loop], weight_of_move * largest, weight_of_trickle * slowest});
     }
     std::vector<double> speeds;
     for (int loop = 0; loop < count_of(streams); ++loop) {
