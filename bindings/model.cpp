@@ -5,6 +5,11 @@
 
 namespace henkit::bindings {
 
+static std::span<const double> whole_state(const Model& model, const Array<double>& state) {
+    if (state.size() < model.network.slots()) throw InputError("", "the state is too short");
+    return to_span(state);
+}
+
 void register_model(py::module_& module) {
     // Enthalpies are reduced ones; see curve.hpp.
     py::class_<Fluid>(module, "Fluid")
@@ -57,18 +62,16 @@ void register_model(py::module_& module) {
                  std::vector<int> slots;
                  for (const auto& stream : model.network.streams)
                      if (stream.duty != none) slots.push_back(stream.duty);
-                 return std::pair(slots, model.network.slots());
+                 return slots;
              })
         .def("check_fluids",
              [](const Model& model, const Array<double>& state) {
-                 if (state.size() < model.network.slots()) throw InputError("", "the state is too short");
-                 model.network.check_fluids(to_span(state));
+                 model.network.check_fluids(whole_state(model, state));
              })
         .def("state_size", [](const Model& model) { return model.network.slots(); })
         .def("with_derived",
              [](const Model& model, const Array<double>& state) {
-                 if (state.size() < model.network.slots()) throw InputError("", "the state is too short");
-                 return to_array(with_derived(model.network, to_span(state)));
+                 return to_array(with_derived(model.network, whole_state(model, state)));
              })
         .def("extension", [](const Model& model) { return model.network.extension; })
         .def("has_curves", [](const Model& model) { return model.network.has_curves(); })

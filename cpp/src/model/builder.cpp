@@ -184,8 +184,7 @@ int NetworkBuilder::follow(const Description::Path& path, Item owner, int node, 
                               : item->kind == Kind::split ? net_.splits[item->index].pass
                                                           : net_.utility_units[item->index].pass;
         if (pass.flow != none)
-            refuse(name + " is named twice: it is already on the path of " +
-                   net_.streams[net_.flows[pass.flow].stream].name);
+            refuse(name + " is named twice: it is already on the path of " + net_.stream_of(pass).name);
         pass.inlet = node;
         pass.flow = flow;
         if (item->kind == Kind::split) {

@@ -40,7 +40,7 @@ JaeschkeCover jaeschke_cover(const Network& net, int index) {
             const Network::Pass& partner = net.exchangers[node.unit].pass[1 - index_of(node.side)];
             const Visit visit{branch, node.unit};
             // A stream that condenses or boils is no cooler for having met another branch.
-            if (net.parameters[net.streams[net.flows[partner.flow].stream].mcp] < HUGE_VAL) {
+            if (net.parameters[net.stream_of(partner).mcp] < HUGE_VAL) {
                 if (crossing(held, partner.flow, visit)) return cover;
                 for (int flow = partner.flow; flow != none; flow = net.flows[flow].parent) {
                     if (crossing(met, flow, visit)) return cover;

@@ -26,7 +26,7 @@ void for_each_key(const Network& net, Item item, bool derived, Visit visit) {
     const auto ends = [&](Side side, const Network::Pass& pass) {
         constexpr const char* keys[4][2] = {
             {"hot_in", "hot_out"}, {"cold_in", "cold_out"}, {"rich_in", "rich_out"}, {"lean_in", "lean_out"}};
-        const int row = mass ? 2 + index_of(net.streams[net.flows[pass.flow].stream].side) : index_of(side);
+        const int row = mass ? 2 + index_of(net.stream_of(pass).side) : index_of(side);
         visit(keys[row][0], net.temperature_slot(pass.inlet));
         visit(keys[row][1], net.temperature_slot(pass.outlet));
     };

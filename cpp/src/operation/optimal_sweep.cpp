@@ -81,7 +81,7 @@ bool sees_ties(const OperatingLp& model, int slot) {
     if (slot < count_of(net.parameters)) return model.is_setting(slot);
     if (slot >= net.duty_slot(0)) return slot != net.cost_slot();
     const int node = slot - net.temperature_slot(0);
-    const auto& stream = net.streams[net.flows[net.nodes[node].flow].stream];
+    const auto& stream = net.stream_at(node);
     return node != stream.pass.outlet || std::isnan(model.parameters[stream.target]);
 }
 

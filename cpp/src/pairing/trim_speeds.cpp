@@ -112,7 +112,7 @@ class Spread {
         const auto& exchanger = net_.exchangers[e];
         const Network::Pass& pass = exchanger.pass[side];
         const auto later = net_.nodes.begin() + pass.outlet + 1;
-        const auto end = net_.nodes.begin() + net_.streams[net_.flows[pass.flow].stream].pass.outlet + 1;
+        const auto end = net_.nodes.begin() + net_.stream_of(pass).pass.outlet + 1;
         const auto delays = [](const Network::Node& node) {
             return node.kind == Network::Node::Kind::exchanger;
         };

@@ -11,7 +11,7 @@ def restored(model: _core.Model, state: Floats) -> Floats:
 
     A state with rows is an affine law: the constants, and then the slopes.
     """
-    slots, size = model.latent_slots()
+    slots, size = model.latent_slots(), model.state_size()
     if state.shape[-1] >= size or not slots:
         return state[..., :size]
     added = np.zeros((*state.shape[:-1], len(slots)))
