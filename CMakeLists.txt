@@ -18,8 +18,7 @@ set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 
-# Every fused multiply-add is written out, so that results do not hang on the optimiser.
-add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -ffp-contract=off $<$<BOOL:${HENKIT_WERROR}>:-Werror>)
+include(cpp/cmake/portable.cmake)
 
 # Precompiled, since parsing them would take a second for each file.
 set(standard_headers <algorithm> <array> <chrono> <cmath> <functional> <memory> <numeric> <optional> <span>

@@ -4,7 +4,7 @@ find_package(pybind11 CONFIG REQUIRED)
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 pybind11_add_module(_core NO_EXTRAS ${sources})
 target_link_libraries(_core PRIVATE henkit_core)
-target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O2>)
+henkit_optimise_less(_core)
 # Most of a file's time goes into pybind11's own functions, so a whole build joins the files. Their local
 # names must therefore differ.
 if(SKBUILD)

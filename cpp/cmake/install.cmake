@@ -6,15 +6,18 @@ include(CMakePackageConfigHelpers)
 if(HENKIT_PYTHON)
   # Beside the module, where henkit.common.library looks.
   set(libraries henkit/lib)
+  set(dlls henkit/lib)
   set(headers henkit/include)
 else()
   include(GNUInstallDirs)
   set(libraries ${CMAKE_INSTALL_LIBDIR})
+  set(dlls ${CMAKE_INSTALL_BINDIR})
   set(headers ${CMAKE_INSTALL_INCLUDEDIR})
 endif()
 set(package ${libraries}/cmake/henkit)
 
-install(TARGETS henkit EXPORT henkit LIBRARY DESTINATION ${libraries} INCLUDES DESTINATION ${headers})
+install(TARGETS henkit EXPORT henkit LIBRARY DESTINATION ${libraries} ARCHIVE DESTINATION ${libraries}
+        RUNTIME DESTINATION ${dlls} INCLUDES DESTINATION ${headers})
 install(FILES ${PROJECT_SOURCE_DIR}/cpp/include/henkit.h ${PROJECT_SOURCE_DIR}/cpp/include/henkit.inc
               ${henkit_FORTRAN_SOURCE} DESTINATION ${headers})
 install(EXPORT henkit NAMESPACE henkit:: FILE henkit-targets.cmake DESTINATION ${package})

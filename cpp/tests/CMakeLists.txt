@@ -41,7 +41,7 @@ endforeach()
 
 # All headers in one file. Two types of one name would otherwise link silently, and share their templates.
 file(GLOB_RECURSE headers CONFIGURE_DEPENDS ../include/*.hpp ../src/*.hpp)
-list(FILTER headers EXCLUDE REGEX "/src/steady/(lanes|lane_[a-z]+|slice_math)\\.hpp$")
+list(FILTER headers EXCLUDE REGEX "/src/[a-z]+/(lanes|lane_[a-z_]+|slice_math)\\.hpp$")
 list(JOIN headers "\"\n#include \"" includes)
 file(CONFIGURE OUTPUT all_headers.cpp CONTENT "#include \"@includes@\"\n" @ONLY)
 add_library(all_headers OBJECT ${CMAKE_CURRENT_BINARY_DIR}/all_headers.cpp)
@@ -63,8 +63,7 @@ if(HENKIT_THREAD_SANITIZER)
   target_sources(test_c_api_threads PRIVATE ${threaded})
   henkit_join_by_folder(test_c_api_threads)
   target_link_libraries(test_c_api_threads PRIVATE Threads::Threads henkit_xsimd)
-  target_compile_definitions(test_c_api_threads PRIVATE HENKIT_KERNEL=kernel_baseline HENKIT_KERNEL_baseline
-                                                        HENKIT_VERSION="${PROJECT_VERSION}")
+  target_compile_definitions(test_c_api_threads PRIVATE HENKIT_KERNEL_baseline HENKIT_VERSION="${PROJECT_VERSION}")
   target_compile_options(test_c_api_threads PRIVATE -fno-sanitize=all -fsanitize=thread -ffunction-sections -fdata-sections)
   target_link_options(test_c_api_threads PRIVATE -fno-sanitize=all -fsanitize=thread LINKER:--gc-sections)
   target_precompile_headers(test_c_api_threads PRIVATE ${standard_headers})
@@ -87,10 +86,10 @@ if(HENKIT_INSTALL AND NOT HENKIT_PYTHON)
   set_tests_properties(installed_package PROPERTIES FIXTURES_REQUIRED installed)
 endif()
 
-if(HENKIT_X86 AND CMAKE_NM)
-  foreach(name avx2 avx512)
+if(CMAKE_NM)
+  foreach(name ${henkit_wide_sets})
     add_test(NAME symbols_${name}
-             COMMAND ${CMAKE_COMMAND} -DNM=${CMAKE_NM} -DOBJECT=$<TARGET_OBJECTS:henkit_${name}> -DNAME=${name}
+             COMMAND ${CMAKE_COMMAND} -DNM=${CMAKE_NM} "-DOBJECTS=$<TARGET_OBJECTS:henkit_kernel_${name}>" -DNAME=${name}
                      -P ${CMAKE_CURRENT_SOURCE_DIR}/symbols.cmake)
   endforeach()
 endif()

@@ -2,22 +2,16 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_library(henkit SHARED ${sources})
 add_library(henkit::henkit ALIAS henkit)
-set_target_properties(henkit PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 # The interface only grows, so the number stays. A wheel has none, since it would hold the link as a copy.
 if(NOT HENKIT_PYTHON)
   set_target_properties(henkit PROPERTIES SOVERSION 1)
 endif()
 target_link_libraries(henkit PRIVATE henkit_core henkit_json)
 target_compile_definitions(henkit PRIVATE HENKIT_VERSION="${PROJECT_VERSION}")
-target_compile_options(henkit PRIVATE $<$<CONFIG:Release>:-O2>)
+henkit_optimise_less(henkit)
 # The files share most of their templates, so they compile much faster as one. Their local names must differ.
 set_target_properties(henkit PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-if(APPLE)
-  target_link_options(henkit PRIVATE "LINKER:-exported_symbol,_henkit_*")
-else()
-  # Hidden visibility alone would leave the standard library's templates exported.
-  target_link_options(henkit PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map")
-endif()
+henkit_export_only(henkit ${PROJECT_SOURCE_DIR}/cpp/include/henkit.h)
 
 # A folder with the public header alone, so that a parent project sees no other.
 configure_file(../../include/henkit.h include/henkit.h COPYONLY)

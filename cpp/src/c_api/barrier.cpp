@@ -4,10 +4,6 @@
 #include <cstring>
 #include <new>
 
-#if defined(__x86_64__)
-#include <xmmintrin.h>
-#endif
-
 #include "henkit/common/errors.hpp"
 
 namespace henkit::c_api {
@@ -28,20 +24,6 @@ int tell(int status, const char* function, const char* cause) {
 }
 
 }  // namespace
-
-#if defined(__x86_64__)
-// Doubles live in the SSE unit alone, whose state is much quicker to change than the whole environment.
-DefaultArithmetic::DefaultArithmetic() : saved_(_mm_getcsr()) {
-    _mm_setcsr(_MM_MASK_MASK | (saved_ & _MM_EXCEPT_MASK));
-}
-DefaultArithmetic::~DefaultArithmetic() { _mm_setcsr(saved_); }
-#else
-DefaultArithmetic::DefaultArithmetic() {
-    std::fegetenv(&saved_);
-    std::fesetenv(FE_DFL_ENV);
-}
-DefaultArithmetic::~DefaultArithmetic() { std::fesetenv(&saved_); }
-#endif
 
 int report(const char* function) noexcept {
     try {

@@ -1,12 +1,12 @@
 /// The one place where exceptions become statuses, and the checks of C arguments.
 #pragma once
 
-#include <cfenv>
 #include <memory>
 #include <span>
 #include <stdexcept>
 #include <string>
 
+#include "common/portable.hpp"
 #include "henkit.h"
 
 namespace henkit::c_api {
@@ -15,21 +15,6 @@ namespace henkit::c_api {
 struct Failure : std::runtime_error {
     Failure(int code, const std::string& message) : std::runtime_error(message), status(code) {}
     int status;
-};
-
-/// The kernel computes with infinities and NaN on purpose, and simulators often trap them.
-class DefaultArithmetic {
-  public:
-    DefaultArithmetic();
-    ~DefaultArithmetic();
-    DefaultArithmetic(const DefaultArithmetic&) = delete;
-
-  private:
-#if defined(__x86_64__)
-    unsigned saved_;
-#else
-    std::fenv_t saved_;
-#endif
 };
 
 /// The status of the exception being handled. It sets this thread's message.

@@ -9,6 +9,7 @@
 #include <system_error>
 
 #include "c_api/document.hpp"
+#include "common/portable.hpp"
 
 namespace henkit::c_api {
 namespace {
@@ -92,8 +93,9 @@ std::string from_wide(std::string_view bytes, bool big_endian) {
                             << 8 * (big_endian ? width - 1 - i % width : i % width);
     try {
         // A path is the standard library's one converter to UTF-8 that is not deprecated.
-        if (bytes.size() % width == 0) return std::filesystem::path(units).string();
-    } catch (const std::system_error&) {
+        const std::u8string text = std::filesystem::path(units).u8string();
+        if (bytes.size() % width == 0) return {text.begin(), text.end()};
+    } catch (const std::runtime_error&) {
     }
     throw InputError("", "is not UTF-8 text; save it as UTF-8");
 }
@@ -156,11 +158,9 @@ std::string read_file(const char* path) {
         throw InputError("", "cannot be read: " + std::generic_category().message(errno));
     };
     const auto close = [](std::FILE* file) { std::fclose(file); };
-    const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path, "rb"), close);
+    const std::unique_ptr<std::FILE, decltype(close)> file(open_file(path), close);
     if (!file) refuse();
-    std::error_code unknown;
-    if (const auto size = std::filesystem::file_size(path, unknown); !unknown && size > max_json_bytes)
-        refuse_size();
+    if (size_of_file(path) > max_json_bytes) refuse_size();
     std::string text;
     char block[4096];
     while (const std::size_t count = std::fread(block, 1, sizeof block, file.get())) {

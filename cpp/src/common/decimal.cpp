@@ -11,14 +11,14 @@
 #include <cstdint>
 #include <cstring>
 
+#include "common/portable.hpp"
+
 namespace henkit {
 namespace {
 
 constexpr double least_plain = 1e-5, most_plain = 1e15;
 
-#ifdef __SIZEOF_INT128__
-__extension__ using Wide = unsigned __int128;
-
+#ifdef HENKIT_HAS_UINT128
 constexpr int mantissa_bits = 52, exponent_bias = 1023;
 constexpr std::uint64_t hidden_bit = std::uint64_t{1} << mantissa_bits;
 
@@ -44,13 +44,13 @@ struct Decimal {
 Decimal shortest_decimal(std::uint64_t m, int e) {
     const int k = 16 - (e * 1233 >> 12);  // 1233 / 2^12 is log10(2)
     const int s = mantissa_bits + 1 - e - k;
-    const Wide middle = Wide{2 * m} * powers_of_five[k];
+    const Uint128 middle = Uint128{2 * m} * powers_of_five[k];
     // The candidates are low + 1 to high.
     const auto low = static_cast<std::uint64_t>((middle - powers_of_five[k]) >> s);
     const auto high = static_cast<std::uint64_t>((middle + powers_of_five[k]) >> s);
     // Twice the number, so that its last bit says whether the rest is at least a half.
     const auto twice = static_cast<std::uint64_t>(middle >> (s - 1));
-    const bool exact = Wide{twice} << (s - 1) == middle;
+    const bool exact = Uint128{twice} << (s - 1) == middle;
     // There are fewer than 100 candidates, so at most one ends in 00. Else the nearest that ends in 0 is the
     // shortest, and else the nearest of all. A tie goes to the even one.
     const auto nearest = [](std::uint64_t doubled, bool is_exact) {
@@ -100,7 +100,7 @@ char* write_decimal(char* text, double value) {
     const double size = std::abs(value);
     if (size != 0 && !(size >= least_plain && size < most_plain))
         return std::to_chars(text, text + decimal_room, value, std::chars_format::scientific).ptr;
-#ifdef __SIZEOF_INT128__
+#ifdef HENKIT_HAS_UINT128
     const auto bits = std::bit_cast<std::uint64_t>(size);
     // A power of two is nearer to the double below it than to that above.
     if (std::endian::native == std::endian::little && bits % hidden_bit != 0) {

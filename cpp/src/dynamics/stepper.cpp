@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/portable.hpp"
 #include "dynamics/tableaus.hpp"
 
 namespace henkit {
@@ -51,7 +52,7 @@ template <int count>
 void combine(Vector& sum, const double* base, const double* weights, const double* const* terms) {
     std::array<double, count> weight;
     std::copy_n(weights, count, weight.begin());
-    double* __restrict out = sum.data();
+    double* HENKIT_RESTRICT out = sum.data();
     const std::size_t size = sum.size();
     for (std::size_t i = 0; i < size; ++i) {
         double value = 0;

@@ -9,6 +9,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "common/portable.hpp"
 #include "henkit/common/errors.hpp"
 #include "pairing/assignment.hpp"
 
@@ -99,7 +100,7 @@ class Search {
     /// out[j] = the sum over rows of first(row, j) * second(row, j), or * second(row, at).
     static void products(const Rows& first, const Rows& second, int rows, int count, std::vector<double>& out,
                          int at = none) {
-        double* __restrict sum = out.data();
+        double* HENKIT_RESTRICT sum = out.data();
         std::fill_n(sum, count, 0.0);
         for (int row = 0; row < rows; ++row) {
             const double* x = &first(row, 0);
@@ -115,7 +116,7 @@ class Search {
     /// matrix(row, j) += factor * matrix(row, at) * along_[j]
     void update(Rows& matrix, int rows, int count, int at, double factor) const {
         for (int row = 0; row < rows; ++row) {
-            double* __restrict x = &matrix(row, 0);
+            double* HENKIT_RESTRICT x = &matrix(row, 0);
             const double scale = factor * x[at];
             for (int j = 0; j < count; ++j) x[j] += scale * along_[j];
         }

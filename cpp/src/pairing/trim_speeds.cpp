@@ -94,7 +94,8 @@ class Spread {
     /// What the added moves come to at the outlets, by loop.
     std::map<int, double> arrivals() {
         std::map<int, double> found;
-        for (long visits = long{most_visits} * count_of(pending_); !queue_.empty(); queue_.pop_front()) {
+        for (auto visits = std::int64_t{most_visits} * count_of(pending_); !queue_.empty();
+             queue_.pop_front()) {
             const double change = std::exchange(pending_[queue_.front()], 0);
             if (loop_at_[queue_.front()] != none) found[loop_at_[queue_.front()]] += change;
             if (change < least_change || visits == 0) continue;

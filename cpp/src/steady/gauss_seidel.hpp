@@ -11,6 +11,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "common/portable.hpp"
+
 namespace henkit {
 
 /// The coefficients follow each other row by row: the known part, and then a weight for each source. A
@@ -92,7 +94,7 @@ class GaussSeidel {
 
     /// Each row's rough coefficients are its residual and then its weights, which the first call fills in.
     template <bool first>
-    [[gnu::noinline]] void take_residuals() {
+    HENKIT_NOINLINE void take_residuals() {
         const TanglePattern pattern = pattern_;
         const double *coefficient = coefficients_, *const x = x_;
         RoughNumber* rough = rough_;
@@ -184,7 +186,7 @@ class GaussSeidel {
     };
 
     template <bool of_ones>
-    [[gnu::noinline]] Pass take_pass(std::uint32_t moving) {
+    HENKIT_NOINLINE Pass take_pass(std::uint32_t moving) {
         Math::poll();
         RoughNumber factors[lanes];
         for (int lane = 0; lane < lanes; ++lane) factors[lane] = has(moving, lane);
@@ -196,7 +198,7 @@ class GaussSeidel {
         for (int row = 0; row < pattern.rows; ++row) {
             // The last source of a row is its partner, which may lie anywhere.
             if (lanes > 1 && row + lead < pattern.rows)
-                __builtin_prefetch(corrections + offset(pattern.sources[pattern.start[row + lead + 1] - 1]));
+                prefetch(corrections + offset(pattern.sources[pattern.start[row + lead + 1] - 1]));
             const int* source = pattern.sources + pattern.start[row];
             const Rough before = Math::load(corrections + offset(row));
             Rough step = (of_ones ? Rough(1) : Math::load(coefficient)) - before, sum(0);

@@ -6,17 +6,13 @@
 #include "steady/lane_effectiveness.hpp"
 #include "steady/slice_math.hpp"
 
-#if defined(__x86_64__)
-#include <xmmintrin.h>
-#endif
-
 #define HENKIT_EACH_VECTOR(lane) HENKIT_UNROLL for (int lane = 0; lane < lanes; lane += width)
 #define HENKIT_EACH_PACK(lane) for (int lane = 0; lane < lanes; lane += Values::lanes)
 
 namespace henkit {
 namespace {
 
-[[gnu::noinline]] void iterate_slices(const Block& block, const TanglePlace& tangle, LaneFlags& flags) {
+HENKIT_NOINLINE void iterate_slices(const Block& block, const TanglePlace& tangle, LaneFlags& flags) {
     const std::uint32_t wanted = ~(flags.bad | flags.irregular | flags.diverged);
     for (std::size_t first = 0; first < block.count; first += slice_lanes) {
         double* slice = block.carried + first / slice_lanes * block.slice_stride;
@@ -97,11 +93,8 @@ class Machine {
     static constexpr std::size_t block_bytes = block_lanes * sizeof(double);
     using Mask = Vector::batch_bool_type;
 
-    HENKIT_INLINE double* next_register() {
-        double* place = registers_ + *word_++;
-        asm("" : "+r"(place));  // keeps it whole: addresses with an index are slower on x86
-        return place;
-    }
+    /// Addresses with an index are slower on x86.
+    HENKIT_INLINE double* next_register() { return in_register(registers_ + *word_++); }
     HENKIT_INLINE static Vector get(const double* from) { return Vector::load_unaligned(from); }
     HENKIT_INLINE static Vector one_if(Mask holds) { return xsimd::select(holds, Vector(1.0), Vector(0.0)); }
 
@@ -123,13 +116,13 @@ class Machine {
         return lanes_where([&](int lane) { return !test(lane); });
     }
 
-    [[gnu::noinline]] static void flag_inputs(const double* values, const double* limits, LaneFlags& flags) {
+    HENKIT_NOINLINE static void flag_inputs(const double* values, const double* limits, LaneFlags& flags) {
         const std::uint32_t outside = lanes_where([&](int lane) {
             const Vector x = get(values + lane);
             return !(((x >= Vector(limits[0])) & (x <= Vector(limits[1]))) | (x == Vector(limits[2])));
         });
         const std::uint32_t infinite =
-            lanes_where([&](int lane) { return xsimd::abs(get(values + lane)) == Vector(__builtin_inf()); });
+            lanes_where([&](int lane) { return xsimd::abs(get(values + lane)) == Vector(HUGE_VAL); });
         flags.bad |= outside & ~infinite;
         flags.irregular |= outside & infinite;
     }
@@ -143,7 +136,7 @@ class Machine {
     template <int locality>
     HENKIT_INLINE static void fetch_block(std::uintptr_t address) {
         for (std::size_t line = 0; line < block_bytes; line += 64)
-            __builtin_prefetch(reinterpret_cast<const void*>(address + line), 0, locality);
+            prefetch<locality>(reinterpret_cast<const void*>(address + line));
     }
 
     HENKIT_INLINE void fetch() {
@@ -260,7 +253,7 @@ class Machine {
         Reduced<One> exponents[lanes / width];
         CounterflowTerms<One> terms[lanes / width];
         const auto end_step = [&] {
-            if constexpr (!single) asm volatile("" : : "r"(gaps), "r"(exponents), "r"(terms) : "memory");
+            if constexpr (!single) finish_writing(gaps, exponents, terms);
         };
         HENKIT_EACH_VECTOR(lane) {
             gaps[lane / width].part[0] = gap_between(get(hot + lane), get(cold + lane));
@@ -353,7 +346,7 @@ class Machine {
         }
         for (int lane = 0; lane < lanes; ++lane)
             for (int r = 0; !(live >> lane & 1) && r < results; ++r)
-                registers[r][lane] = live != 0 ? registers[r][__builtin_ctz(live)] : 0;
+                registers[r][lane] = live != 0 ? registers[r][lowest_bit(live)] : 0;
     }
 
     /// A lane that has settled keeps its values to the last bit, so more rounds for its neighbours change
@@ -469,23 +462,14 @@ class Machine {
     int round_ = 0;
 };
 
-/// Weights along a long loop can fall below 1e-308, where x86 takes a hundred times as long.
-struct FlushToZero {
-#if defined(__x86_64__)
-    FlushToZero() { _mm_setcsr(mode | _MM_FLUSH_ZERO_ON); }
-    ~FlushToZero() { _mm_setcsr(mode); }
-    const unsigned mode = _mm_getcsr();
-#endif
-};
-
 template <int lanes>
 void run_block(const Block& block, LaneFlags& flags) {
-    [[maybe_unused]] const FlushToZero flush;
+    [[maybe_unused]] const FlushToZero flush;  // weights along a long loop can underflow
     Machine<lanes>(block, flags).run();
 }
 
 }  // namespace
 
-const Kernel HENKIT_KERNEL{run_block<block_lanes>, run_block<width>, width, effectiveness_of};
+const Kernel HENKIT_OF_THIS_SET(kernel){run_block<block_lanes>, run_block<width>, width, effectiveness_of};
 
 }  // namespace henkit

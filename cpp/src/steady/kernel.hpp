@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "common/portable.hpp"
 #include "henkit/common/columns.hpp"
 #include "henkit/model/curved_exchanger.hpp"
 #include "henkit/model/law.hpp"
@@ -142,7 +143,7 @@ void approaches_in_lanes(const CurvedLaw& law, const double* const* operands, do
 /// Watch::look, out of line.
 void poll_thread();
 
-extern const Kernel kernel_baseline, kernel_avx2, kernel_avx512;
+HENKIT_DECLARE_FOR_EACH_SET(Kernel, kernel);
 
 /// The kernel of `instruction_set()`.
 const Kernel& chosen_kernel();

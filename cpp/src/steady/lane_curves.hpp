@@ -35,8 +35,8 @@ template <class T>
 HENKIT_INLINE T lane_inverse_power(const T& x, double exponent) {
     const T held = min(at_least(x, T(least_flow)), T(1 / least_flow));
     const Decayed<T> e = decayed(reduced(over_log_mean((held - T(1.0)) * T(exponent), held, T(1.0))));
-    const T usual = from_on(x, T(least_flow), e.left * inverse_of(e.whole), T(__builtin_inf()));
-    return from_on(x, T(__builtin_inf()), T(0.0), usual);
+    const T usual = from_on(x, T(least_flow), e.left * inverse_of(e.whole), T(HUGE_VAL));
+    return from_on(x, T(HUGE_VAL), T(0.0), usual);
 }
 
 /// The piece that each lane lies in.
@@ -243,13 +243,13 @@ HENKIT_INLINE LaneTangent<T> lane_tangent(const CurvedLaw& law, const LaneExchan
 // variables would otherwise lose their registers.
 
 template <class T>
-[[gnu::noinline]] void run_power(double* const* registers, double exponent, int lanes) {
+HENKIT_NOINLINE void run_power(double* const* registers, double exponent, int lanes) {
     for (int lane = 0; lane < lanes; lane += T::lanes)
         lane_inverse_power(T::load(registers[1] + lane), exponent).store(registers[0] + lane);
 }
 
 template <class T, bool to_temperature>
-[[gnu::noinline]] void run_conversion(const Curve& curve, double* const* registers, int lanes) {
+HENKIT_NOINLINE void run_conversion(const Curve& curve, double* const* registers, int lanes) {
     for (int lane = 0; lane < lanes; lane += T::lanes) {
         const T given = T::load(registers[2] + lane);
         LaneLocal<T> found;
@@ -264,8 +264,8 @@ template <class T, bool to_temperature>
 }
 
 template <class T>
-[[gnu::noinline]] void run_tangent(const CurvedLaw& law, double* const* registers, int lanes,
-                                   std::uint32_t live) {
+HENKIT_NOINLINE void run_tangent(const CurvedLaw& law, double* const* registers, int lanes,
+                                 std::uint32_t live) {
     for (int lane = 0; lane < lanes; lane += T::lanes) {
         const auto operand = [&](int index) { return T::load(registers[3 + index] + lane); };
         LaneTangent<T> found = lane_tangent<T>(

@@ -9,8 +9,8 @@
 namespace henkit {
 namespace {
 
-HENKIT_INLINE void prefetch(const double* values, std::size_t index) {
-    __builtin_prefetch(
+HENKIT_INLINE void prefetch_entry(const double* values, std::size_t index) {
+    prefetch(
         reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(values) + index * sizeof(double)));
 }
 
@@ -28,9 +28,9 @@ bool effectiveness_of(Law law, const double* ntu, std::size_t ntu_step, const do
         }
         // The long formula leaves the processor no room to run ahead to the next loads by itself.
         for (std::size_t j = i + 8 * length; j < i + 9 * length; j += 64 / sizeof(double)) {
-            prefetch(ntu, j * ntu_step);
-            prefetch(ratio, j * ratio_step);
-            prefetch(out, j);
+            prefetch_entry(ntu, j * ntu_step);
+            prefetch_entry(ratio, j * ratio_step);
+            prefetch_entry(out, j);
         }
         const Values n = !whole ? Values::load(last_ntu) : ntu_step ? Values::load(ntu + i) : Values(*ntu);
         const Values r = !whole       ? Values::load(last_ratio)

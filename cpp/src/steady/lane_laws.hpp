@@ -71,12 +71,12 @@ HENKIT_INLINE T counterflow(const T& size, const T& least, const T& gap) {
 template <class T>
 HENKIT_INLINE T over_log_mean(const T& x, const T& a, const T& b) {
     using Bits = xsimd::batch<std::uint64_t, Arch>;
-    const auto bits = [](Vector v) __attribute__((always_inline)) { return __builtin_bit_cast(Bits, v); };
+    const auto bits = [](Vector v) HENKIT_INLINE_LAMBDA { return std::bit_cast<Bits>(v); };
     // The bits of a double are its binary logarithm within 0.09, so that f lies from 0.66 to 1.52.
     const T shifted = each(
-        [&](Vector p, Vector q) __attribute__((always_inline)) {
+        [&](Vector p, Vector q) HENKIT_INLINE_LAMBDA {
             const Bits exponent = (bits(p) - bits(q) + bits(Vector(1.5))) >> 52;
-            return __builtin_bit_cast(Vector, exponent | bits(Vector(4503599627370496.0)));
+            return std::bit_cast<Vector>(exponent | bits(Vector(4503599627370496.0)));
         },
         a, b);
     const T n = shifted - T(4503599627370496.0 + 1023), near = b * power_of_two(shifted), sum = a + near;
@@ -100,7 +100,7 @@ HENKIT_INLINE T packed_size(const T& stages, const T& hot, const T& cold) {
         return size;
     return each([](Vector x, Vector unlimited,
                    Vector usual) { return xsimd::select(x == Vector(0.0), unlimited, usual); },
-                least, part(stages, T(__builtin_inf())), size);
+                least, part(stages, T(HUGE_VAL)), size);
 }
 
 /// The lanes sum the series of unmixed crossflow up to this mean of Y, which takes about 100 terms. Beyond

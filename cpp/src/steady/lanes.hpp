@@ -2,16 +2,12 @@
 /// kernel.hpp for why all of it has internal linkage.
 #pragma once
 
+#include <bit>
+#include <cmath>
 #include <xsimd/xsimd.hpp>
 
-// Under the sanitizers, inlined and unrolled code would take minutes to compile.
-#if defined(NDEBUG)
-#define HENKIT_INLINE [[gnu::always_inline]] inline
-#define HENKIT_UNROLL _Pragma("GCC unroll 8")
-#else
-#define HENKIT_INLINE inline
-#define HENKIT_UNROLL
-#endif
+#include "common/portable.hpp"
+
 #define HENKIT_EACH_PART(index) HENKIT_UNROLL for (int index = 0; index < count; ++index)
 
 namespace henkit {
@@ -125,7 +121,7 @@ HENKIT_INLINE Pack<count> part(const Pack<count>& a, const Pack<count>& b) {
 
 /// The low bits of each lane as an exponent.
 HENKIT_INLINE Vector power_of_two(Vector x) {
-    return __builtin_bit_cast(Vector, __builtin_bit_cast(xsimd::batch<std::int64_t, Arch>, x) << 52);
+    return std::bit_cast<Vector>(std::bit_cast<xsimd::batch<std::int64_t, Arch>>(x) << 52);
 }
 template <int count>
 HENKIT_INLINE Pack<count> power_of_two(const Pack<count>& a) {

@@ -10,39 +10,34 @@
 
 namespace henkit {
 
+namespace {
+
+/// In the order of InstructionSet.
+constexpr const char* set_names[] = {"baseline", "avx2", "avx512"};
+
+}  // namespace
+
 std::vector<std::string> instruction_sets() {
-    std::vector<std::string> sets{"baseline"};
-#if defined(HENKIT_X86_KERNELS)
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return sets;
-    sets.emplace_back("avx2");
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512cd") &&
-        __builtin_cpu_supports("avx512dq"))
-        sets.emplace_back("avx512");
-#endif
-    return sets;
+    return {set_names, set_names + static_cast<int>(widest_set()) + 1};
 }
 
-std::string instruction_set() {
-    static const std::vector<std::string> sets = instruction_sets();
+InstructionSet chosen_set() {
     const char* forced = std::getenv("HENKIT_SIMD");
-    if (!forced || !*forced) return sets.back();
-    if (std::ranges::find(sets, forced) != sets.end()) return forced;
+    if (!forced || !*forced) return widest_set();
+    const std::vector<std::string> sets = instruction_sets();
+    if (const auto found = std::ranges::find(sets, forced); found != sets.end())
+        return static_cast<InstructionSet>(found - sets.begin());
     std::string known;
     for (const std::string& name : sets) known += (known.empty() ? "" : ", ") + name;
     throw InputError("HENKIT_SIMD",
                      "must be one that this processor has (" + known + "), not '" + forced + "'");
 }
 
+std::string instruction_set() { return set_names[static_cast<int>(chosen_set())]; }
+
 void poll_thread() { Watch::look(); }
 
-const Kernel& chosen_kernel() {
-    [[maybe_unused]] const std::string name = instruction_set();
-#if defined(HENKIT_X86_KERNELS)
-    if (name == "avx512") return kernel_avx512;
-    if (name == "avx2") return kernel_avx2;
-#endif
-    return kernel_baseline;
-}
+const Kernel& chosen_kernel() { return HENKIT_OF_CHOSEN_SET(kernel); }
 
 void effectiveness(Law law, std::span<const double> ntu, std::span<const double> ratio,
                    std::span<double> out) {

@@ -5,9 +5,7 @@
 #include <memory>
 #include <new>
 
-#if defined(__linux__)
-#include <sys/mman.h>
-#endif
+#include "common/portable.hpp"
 
 namespace henkit {
 
@@ -20,9 +18,7 @@ std::shared_ptr<Number[]> workspace_of(std::size_t count) {
     const std::size_t unit = wanted >= huge_page / 2 ? huge_page : line;
     const std::size_t bytes = (wanted / unit + 1) * unit;
     void* memory = ::operator new(bytes, std::align_val_t{unit});
-#if defined(MADV_HUGEPAGE)
-    if (unit == huge_page) madvise(memory, bytes, MADV_HUGEPAGE);
-#endif
+    if (unit == huge_page) ask_for_huge_pages(memory, bytes);
     return {static_cast<Number*>(memory),
             [unit](Number* numbers) { ::operator delete(numbers, std::align_val_t{unit}); }};
 }
