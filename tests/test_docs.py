@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
 def test_the_readme_shows_real_output(monkeypatch, capsys):
@@ -61,7 +61,7 @@ def test_commands(henkit, line):
 
 def test_the_files_of_the_format_page(tmp_path):
     def loaded(text):
-        (tmp_path / "a.toml").write_text(text)
+        (tmp_path / "a.toml").write_text(text, "utf-8")
         return hk.load(tmp_path / "a.toml")
 
     heat, real, mass, problem = map(loaded, blocks("docs/file-format.md", "toml"))
@@ -113,8 +113,8 @@ def test_the_refinery_from_its_data_sheets(henkit, tmp_path):
 def test_the_walk(henkit, tmp_path):
     """In an empty folder."""
     (table,) = blocks("docs/walk.md", "csv")
-    assert table == (ROOT / "examples/streams.csv").read_text()
-    (tmp_path / "streams.csv").write_text(table)
+    assert table == (ROOT / "examples/streams.csv").read_text("utf-8")
+    (tmp_path / "streams.csv").write_text(table, "utf-8")
     run_the_commands(henkit, "docs/walk.md")
     assert {"loops.svg", "response.csv", "plant.html"} <= {path.name for path in tmp_path.iterdir()}
     exec(blocks("docs/walk.md", "python")[0], names := {})
@@ -125,7 +125,7 @@ def test_the_walk(henkit, tmp_path):
 def test_the_table_of_published_values_is_current(rows_of):
     section = published.section(rows_of)
     assert "DIFFERS" not in section
-    assert section in (ROOT / "docs/published.md").read_text()
+    assert section in (ROOT / "docs/published.md").read_text("utf-8")
 
 
 @pytest.fixture(scope="module")
@@ -147,13 +147,13 @@ def test_the_python_reference_describes_every_public_name(generator):
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / (path or page.name)
         assert target.exists()
@@ -161,4 +161,4 @@ def test_links(page):
 
 
 def test_the_readme_links_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text("utf-8")] == []

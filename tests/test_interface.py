@@ -50,5 +50,5 @@ def test_each_verb_has_the_common_options_and_its_row_in_the_manual(verb):
     options = {parameter.opts[0] for parameter in others}
     common = {"--set", "--json", "--output"}
     assert (file.param_type_name, common - options) == ("argument", set())
-    (row,) = re.findall(rf"^\| \[`{verb}`\].*", (ROOT / "docs/commands.md").read_text(), re.MULTILINE)
+    (row,) = re.findall(rf"^\| \[`{verb}`\].*", (ROOT / "docs/commands.md").read_text("utf-8"), re.MULTILINE)
     assert set(re.findall(r"`(--[\w-]+)`", row)) == options - common

@@ -22,3 +22,9 @@ if(CMAKE_Fortran_COMPILER)
   add_executable(column column.f90 ${henkit_FORTRAN_SOURCE})
   target_link_libraries(column PRIVATE henkit::henkit)
 endif()
+
+# Windows looks for a DLL beside the program.
+if(WIN32)
+  add_custom_command(TARGET rate POST_BUILD
+                     COMMAND ${CMAKE_COMMAND} -E copy_if_different $<TARGET_FILE:henkit::henkit> $<TARGET_FILE_DIR:rate>)
+endif()

@@ -19,7 +19,7 @@ from tests.support.generators import gain_table, split_range_table
 from tests.support.library import CONSTANTS, Failed, Plan, Search, by_calls, call, made, names, parsed, value
 from tests.support.networks import ARRANGEMENTS, EXAMPLES, ROOT, example, points_in_ranges, random_plant, rows
 
-FILES = [path.stem for path in sorted(EXAMPLES.glob("*.toml")) if "path = " in path.read_text()]
+FILES = [path.stem for path in sorted(EXAMPLES.glob("*.toml")) if "path = " in path.read_text("utf-8")]
 
 
 def plants(count):

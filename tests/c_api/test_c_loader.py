@@ -12,7 +12,9 @@ import henkit as hk
 from tests.support.library import Failed, made, parsed, value
 from tests.support.networks import ROOT, example
 
-CORPUS = {kind: json.loads((ROOT / f"cpp/tests/corpus/{kind}.json").read_text()) for kind in ("heat", "mass")}
+CORPUS = {
+    kind: json.loads((ROOT / f"cpp/tests/corpus/{kind}.json").read_text("utf-8")) for kind in ("heat", "mass")
+}
 SMALL = '{"hot": {"H": {"supply": 90, "mcp": 2, "path": []}}}'
 
 
@@ -153,3 +155,9 @@ def test_both_read_a_saved_infinite_size(tmp_path, name):
 def test_a_file_of_format_1():
     old = ROOT / "tests/data/format1/network.json"
     assert value(made("network_load", str(old)), "value") == hk.simulate(hk.load(old))["value"]
+
+
+def test_a_path_is_utf8_on_every_system(tmp_path):
+    path = tmp_path / "Łódź 工厂.json"
+    hk.save(example("four_streams"), path)
+    assert value(made("network_load", str(path)), "E1.ua") == example("four_streams")["E1.ua"]

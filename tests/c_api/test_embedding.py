@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import sysconfig
 
 import pytest
@@ -15,6 +16,7 @@ from henkit.common.library import cmake_dir, library_dir, pkgconfig_dir
 
 from tests.support.library import CONSTANTS, LIBRARY, SIGNATURES
 from tests.support.networks import EXAMPLES, ROOT, example
+from tests.support.system import C_COMPILER, LIBRARY_FILE, WINDOWS
 
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Werror"]
 
@@ -31,13 +33,14 @@ def run(*command, **options):
 
 def printed(folder, program, *arguments):
     """The words of each line. The program gets no environment, so no LD_LIBRARY_PATH."""
+    environment = None if WINDOWS else {}  # Windows finds the compiler's own DLLs by PATH
 
     def word(text):
         return float(text) if re.fullmatch(r"[-+.\dEe]*\d", text) and text.count(".") < 2 else text
 
     return [
         list(map(word, line.split()))
-        for line in run(folder / program, *arguments, cwd=folder, env={}).splitlines()
+        for line in run(folder / program, *arguments, cwd=folder, env=environment).splitlines()
     ]
 
 
@@ -55,10 +58,13 @@ def outside(tmp_path_factory):
     shutil.copytree(EXAMPLES / "embedding", folder, dirs_exist_ok=True)
     for name in ("lib", "include"):
         shutil.copytree(library_dir().with_name(name), folder / "henkit" / name)
+    if WINDOWS:
+        shutil.copy(library_dir() / LIBRARY_FILE, folder)  # for the programs that CMake does not build
     hk.export(hk.find_regions(example("loop")), folder / "loop.law")
     flags = {"C": "-std=c99", "CXX": "", "Fortran": "-std=f2008 -fcheck=all -ffpe-trap=invalid,zero,overflow"}
     run(
-        "cmake", "-S", folder, "-B", folder / "build", f"-Dhenkit_DIR={folder / 'henkit/lib/cmake/henkit'}",
+        "cmake", "-S", folder, "-B", folder / "build", "-G", "Ninja", "-DCMAKE_BUILD_TYPE=Release",
+        f"-Dhenkit_DIR={folder / 'henkit/lib/cmake/henkit'}",
         *(f"-DCMAKE_{language}_FLAGS={own} {' '.join(STRICT)}" for language, own in flags.items()),
     )  # fmt: skip
     run("cmake", "--build", folder / "build")
@@ -113,14 +119,22 @@ def test_the_example_in_fortran(outside):
 
 def package(*options):
     return shlex.split(
-        run("pkg-config", *options, "henkit", env=os.environ | {"PKG_CONFIG_PATH": pkgconfig_dir()})
+        run(
+            "pkg-config", *options, "henkit", env=os.environ | {"PKG_CONFIG_PATH": pkgconfig_dir().as_posix()}
+        )
     )
 
 
 @needs("pkg-config")
 def test_pkg_config(outside):
     run(
-        "cc", "-std=c99", *STRICT, outside / "rate.c", *package("--cflags", "--libs"), "-o", outside / "plain"
+        *C_COMPILER,
+        "-std=c99",
+        *STRICT,
+        outside / "rate.c",
+        *package("--cflags", "--libs"),
+        "-o",
+        outside / "plain",
     )
     assert printed(outside, "plain") == rated()
     assert package("--modversion") == [hk.__version__] == [LIBRARY.henkit_version().decode()]
@@ -162,20 +176,37 @@ def test_every_call_from_fortran(outside):
     )
 
 
+def exports_and_needs(library):
+    """Its functions, and the libraries that it needs beyond the C and C++ runtimes."""
+    if WINDOWS:
+        import pefile
+
+        with pefile.PE(library) as dll:
+            exports = {symbol.name.decode() for symbol in dll.DIRECTORY_ENTRY_EXPORT.symbols}
+            needed = [entry.dll.decode() for entry in dll.DIRECTORY_ENTRY_IMPORT]
+        runtimes = r"(?i)api-ms-win-|kernel32|msvcp|vcruntime"
+    elif sys.platform == "darwin":
+        exports = set(re.findall(r" _(\w+)$", run("nm", "-gU", library), re.MULTILINE))
+        needed = re.findall(r"/lib([^./]+)\S* \(", run("otool", "-L", library))
+        runtimes = r"(henkit|System|c\+\+)$"
+    else:
+        exports = {line.split()[-1] for line in run("nm", "-D", "--defined-only", library).splitlines()}
+        needed = re.findall(r"NEEDED.*\[lib([^.]+)", run("readelf", "-d", library))
+        runtimes = r"(c|m|stdc\+\+|c\+\+|c\+\+abi|gcc_s|pthread)$"
+    assert needed
+    return exports, [name for name in needed if not re.match(runtimes, name)]
+
+
 def test_only_the_header_is_exported_and_only_the_runtimes_are_needed():
-    library = library_dir() / "libhenkit.so"
-    assert {line.split()[-1] for line in run("nm", "-D", "--defined-only", library).splitlines()} == set(
-        SIGNATURES
-    )
-    needed = set(re.findall(r"NEEDED.*\[lib([^.]+)", run("readelf", "-d", library)))
-    assert {"c"} <= needed <= {"c", "m", "stdc++", "c++", "c++abi", "gcc_s", "pthread"}
+    assert exports_and_needs(library_dir() / LIBRARY_FILE) == (set(SIGNATURES), [])
 
 
 def test_a_c_project_can_add_the_source_tree(tmp_path):
     """Building the library once more would take minutes, so this stops at the project's own object."""
     shutil.copy(EXAMPLES / "embedding/rate.c", tmp_path)
     (tmp_path / "CMakeLists.txt").write_text(
-        f'cmake_minimum_required(VERSION 3.21)\nproject(host C)\nadd_subdirectory("{ROOT}" henkit)\n'
+        "cmake_minimum_required(VERSION 3.21)\nproject(host C)\n"
+        f'add_subdirectory("{ROOT.as_posix()}" henkit)\n'
         "add_executable(rate rate.c)\ntarget_link_libraries(rate PRIVATE henkit::henkit)\n"
     )
     run(
@@ -187,10 +218,12 @@ def test_a_c_project_can_add_the_source_tree(tmp_path):
         f"-DCMAKE_PREFIX_PATH={sysconfig.get_path('purelib')}",
         cwd=tmp_path,
     )
-    run("ninja", "CMakeFiles/rate.dir/rate.c.o", cwd=tmp_path / "build")
+    run("ninja", "CMakeFiles/rate.dir/rate.c.o" + "bj" * WINDOWS, cwd=tmp_path / "build")
     *_, compiling, linking = (
         line
         for line in run("ninja", "-t", "commands", "rate", cwd=tmp_path / "build").splitlines()
         if "rate.c.o" in line
     )
-    assert ("-Wshadow" in compiling, "libhenkit.so" in linking, "rpath" in linking) == (False, True, True)
+    assert "-Wshadow" not in compiling
+    assert ("henkit.lib" if WINDOWS else "libhenkit.") in linking
+    assert ("rpath" in linking) != WINDOWS

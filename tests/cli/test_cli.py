@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import pty
 import signal
 import subprocess
 import sys
@@ -16,6 +15,8 @@ from pytest import approx
 import henkit as hk
 
 from tests.support.networks import EXAMPLES, example, pair
+from tests.support.system import WINDOWS
+from tests.support.terminal import Terminal
 
 FOUR, CRUDE = EXAMPLES / "four_streams.toml", EXAMPLES / "crude_train.toml"
 
@@ -221,35 +222,17 @@ def test_names_stay_text_in_a_spreadsheet(henkit):
     assert (header[2], first[0], second[0]) == ("'=1+1.outlet", "'@SUM(1)", "-5")
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGBREAK if WINDOWS else signal.SIGTERM])
 def test_a_long_sweep_shows_progress_and_leaves_no_file_when_stopped(tmp_path, stop):
-    screen, terminal = pty.openpty()
-    command = [
-        sys.executable,
-        "-m",
-        "henkit",
-        "sweep",
-        CRUDE,
-        "--random",
-        "1000000000",
-        "-o",
-        tmp_path / "out.parquet",
-    ]
-    environment = {key: os.environ.get(key, "") for key in ("PATH", "PYTHONPATH")} | {"TERM": "xterm"}
-    with subprocess.Popen(
-        command,
-        stderr=terminal,
-        env=environment,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        os.close(terminal)
-        shown, deadline = b"", time.monotonic() + 60
-        while b"scenarios" not in shown and time.monotonic() < deadline:
-            shown += os.read(screen, 4096)
+    words = ["sweep", CRUDE, "--random", "1000000000", "-o", tmp_path / "out.parquet"]
+    kept = ("PATH", "PYTHONPATH", "SYSTEMROOT", "WINEDLLOVERRIDES")
+    environment = {key: os.environ[key] for key in kept if key in os.environ}
+    with Terminal([sys.executable, "-m", "henkit", *words], environment) as process:
+        deadline = time.monotonic() + 60
+        while "scenarios" not in process.screen():
+            assert time.monotonic() < deadline
         assert not (tmp_path / "out.parquet").exists()
-        process.send_signal(stop)
-        assert process.wait(60) == 128 + stop
-    os.close(screen)
+        assert process.stop(stop) == 128 + stop
     assert os.listdir(tmp_path) == []
 
 
@@ -265,6 +248,18 @@ def test_a_reader_that_has_gone_ends_the_command_quietly():
             check=False,
         )
     assert (ended.returncode, ended.stderr) == (1, b"")
+
+
+def test_the_command_takes_patterns_and_writes_utf8(tmp_path):
+    """Windows would expand the pattern to the file's name, and write in its code page."""
+    content = pair(ua=1).to_dict()
+    hk.save(
+        hk.Network.from_dict(content | {"hot": {"Żar": content["hot"]["H"]}}), tmp_path / "Łódź 工厂.toml"
+    )
+    (tmp_path / "decoy.outlet").touch()
+    words = ["gains", "Łódź 工厂.toml", "--inputs", "E.ua", "--outputs", "*.outlet", "--json"]
+    printed = subprocess.check_output([sys.executable, "-m", "henkit", *words], cwd=tmp_path)
+    assert "Żar.outlet" in json.loads(printed.decode("utf-8"))["gains"]
 
 
 def test_the_version(henkit):

@@ -22,6 +22,7 @@ from henkit.cluster.pool import Pool
 
 from tests.support.generators import make_site
 from tests.support.networks import example, points_in_ranges
+from tests.support.system import QUICKEST_START, needs_fork
 from tests.support.workers import arrivals, log_arrivals
 
 # From Python 3.12 on, for any process with threads.
@@ -54,7 +55,7 @@ def offers(monkeypatch, tmp_path):
     assert not list(folder.glob("henkit*"))
 
 
-@pytest.fixture(scope="module", params=["inline", "threads", "fork", "spawn"])
+@pytest.fixture(scope="module", params=["inline", "threads", pytest.param("fork", marks=needs_fork), "spawn"])
 def executor(request):
     if request.param in ("fork", "spawn"):
         made = ProcessPoolExecutor(2, multiprocessing.get_context(request.param))
@@ -166,7 +167,7 @@ def test_each_process_of_a_pool_gets_the_network_once(tmp_path):
             sent.append(len(pickle.dumps(function)))
             return super().submit(function)
 
-    with Metered(2, multiprocessing.get_context("fork"), log_arrivals, (log,)) as pool:
+    with Metered(2, QUICKEST_START, log_arrivals, (log,)) as pool:
         size = sweep_of_a_site(pool)
     assert len(sent) > 4
     assert max(sent) < size / 10
@@ -204,9 +205,10 @@ def test_a_worker_of_another_version_is_refused(monkeypatch):
         hk.sweep(FOUR, {"E1.ua": [1, 2]}, executor=Older())
 
 
+@needs_fork
 def test_a_worker_forked_while_another_thread_holds_the_jobs_does_not_hang():
     inputs = {"E1.ua": np.linspace(1, 99, 50)}
-    with worker._lock, ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+    with worker._lock, ProcessPoolExecutor(1, QUICKEST_START) as pool:
         assert not pool.submit(is_locked).result()
         assert hk.sweep(FOUR, inputs, executor=pool) == hk.sweep(FOUR, inputs)
 
@@ -223,7 +225,7 @@ def test_a_pool_that_breaks_gives_no_table():
         def submit(self, function):
             return super().submit(function if next(turns) < 3 else partial(os._exit, 1))
 
-    with Dying(1, multiprocessing.get_context("fork")) as pool, pytest.raises(BrokenProcessPool):
+    with Dying(1, QUICKEST_START) as pool, pytest.raises(BrokenProcessPool):
         hk.sweep(FOUR, {"E1.ua": np.ones(1280)}, executor=pool, progress=reports.append)
     assert 0 < reports[-1] < 1280
 

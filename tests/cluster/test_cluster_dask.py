@@ -8,7 +8,6 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -28,6 +27,8 @@ import henkit.cli.cluster as command
 from henkit.cluster import dask_pool
 
 from tests.support.networks import EXAMPLES, ROOT, example, points_in_ranges
+from tests.support.system import KILL, WINDOWS
+from tests.support.terminal import Terminal
 from tests.support.workers import arrivals, local_cluster, log_arrivals
 
 FOUR, MASS = EXAMPLES / "four_streams.toml", EXAMPLES / "mass_network.toml"
@@ -259,25 +260,18 @@ def test_a_folder_that_the_workers_do_not_see(remote, monkeypatch):
     assert (outcome.code, "must be on a shared file system" in outcome.err) == (2, True)
 
 
-@pytest.mark.parametrize(("end", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
+@pytest.mark.parametrize(("end", "code"), [(signal.SIGINT, 130), (KILL, KILL if WINDOWS else -KILL)])
 def test_the_end_of_the_client_stops_the_workers_within_their_parts(client, tmp_path, end, code):
     scheduler = client.cluster.scheduler
     words = ["--random", 10**13, "--part-size", 10**9, "--range", "E1.ua=60:80", "--optimal", "-o", tmp_path]
     line = [sys.executable, "-m", "henkit", "sweep", FOUR, "--scheduler", client.scheduler.address, *words]
-    # The disposition is inherited, and a job in the background starts with it set to ignore.
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     patient = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "120s"}
-    with subprocess.Popen(list(map(str, line)), env=patient, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            until(lambda: list(tmp_path.glob(".part-*")) or process.poll() is not None)
-            assert 0 < len(scheduler.tasks) <= 6
-            process.send_signal(end)
-            assert (process.wait(120), "Traceback" in process.stderr.read()) == (code, False)
-        finally:
-            process.kill()
-            signal.signal(signal.SIGINT, previous)
+    with Terminal(list(map(str, line)), patient) as process:
+        until(lambda: list(tmp_path.glob(".part-*")) or process.poll() is not None)
+        assert 0 < len(scheduler.tasks) <= 6
+        assert (process.stop(end), "Traceback" in process.screen()) == (code, False)
     until(lambda: os.listdir(tmp_path) == ["_sweep.json"])
-    if end == signal.SIGKILL:
+    if end == KILL:
         [left] = [name for name in scheduler.worker_plugins if name.startswith("henkit")]
         client.unregister_worker_plugin(left)
 
@@ -288,7 +282,7 @@ def killer(client):
 
     def kill(_):
         while victims:
-            os.kill(victims.pop(), signal.SIGKILL)
+            os.kill(victims.pop(), KILL)
 
     return kill, victims
 
@@ -308,7 +302,7 @@ def test_the_network_outlives_all_workers_that_had_it(client):
 
     def kill_all(done):
         for pid in () if reports else first:
-            os.kill(pid, signal.SIGKILL)
+            os.kill(pid, KILL)
         reports.append(done)
 
     assert hk.sweep(net, inputs, executor=client, progress=kill_all) == hk.sweep(net, inputs)

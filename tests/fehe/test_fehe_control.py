@@ -143,7 +143,7 @@ def test_the_peaks_in_the_manual(name, changes, peaks):
     models = (tune(example(name, changes), loops).model for loops in (1, 2, 3))
     printed = [float(peak) for peak in peaks.split("|")]
     assert [model.respond({"feed": 10}).peak for model in models] == approx(printed, abs=0.006)
-    assert peaks in (ROOT / "docs/fehe.md").read_text()
+    assert peaks in (ROOT / "docs/fehe.md").read_text("utf-8")
 
 
 def test_a_run_of_the_default_length_keeps_within_the_limit_of_steps(monkeypatch):

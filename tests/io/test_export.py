@@ -3,7 +3,6 @@ import itertools
 import json
 import math
 import os
-import subprocess
 
 import pytest
 from pytest import approx
@@ -19,6 +18,7 @@ from tests.support.networks import (
     rows,
     with_disturbances,
 )
+from tests.support.system import compiled
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror", "-O1"]
 
@@ -26,21 +26,7 @@ STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror", "
 class Compiled:
     def __init__(self, result, folder, prefix="henkit"):
         hk.export(result, folder / f"{prefix}.c", prefix=prefix)
-        library = folder / f"{prefix}.so"
-        subprocess.run(
-            [
-                os.environ.get("CC", "cc"),
-                *STRICT,
-                "-shared",
-                "-fPIC",
-                folder / f"{prefix}.c",
-                "-o",
-                library,
-                "-lm",
-            ],
-            check=True,
-        )
-        self.library, self.prefix = ctypes.CDLL(str(library)), prefix
+        self.library, self.prefix = compiled(folder / f"{prefix}.c", *STRICT), prefix
 
     def names(self, kind):
         count = ctypes.c_int.in_dll(self.library, f"{self.prefix}_{kind}_count").value

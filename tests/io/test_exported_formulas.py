@@ -3,8 +3,6 @@
 import ctypes
 import itertools
 import math
-import os
-import subprocess
 
 import pytest
 from pytest import approx
@@ -13,6 +11,7 @@ import henkit as hk
 
 from tests.io.test_export import Compiled
 from tests.support.networks import ARRANGEMENTS, example
+from tests.support.system import compiled
 
 PROBE = """
 #include "law.c"
@@ -35,9 +34,7 @@ def exported(tmp_path_factory):
         name.upper().replace("HOT", "OWN").replace("COLD", "OTHER") for name in [*ARRANGEMENTS, "stages"]
     ]
     (folder / "probe.c").write_text(PROBE + "".join(f"const int kind_{k} = {k};\n" for k in kinds))
-    compiler = os.environ.get("CC", "cc")
-    subprocess.run([compiler, "-shared", "-fPIC", "probe.c", "-o", "probe.so", "-lm"], check=True, cwd=folder)
-    library = ctypes.CDLL(str(folder / "probe.so"))
+    library = compiled(folder / "probe.c")
     library.probe.restype = ctypes.c_double
     library.probe.argtypes = [ctypes.c_int] * 2 + [ctypes.c_double] * 3
 

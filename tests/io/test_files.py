@@ -2,6 +2,7 @@ import json
 import math
 import os
 import random
+import threading
 
 import pytest
 from pytest import approx
@@ -9,8 +10,9 @@ from pytest import approx
 import henkit as hk
 
 from tests.support.networks import EXAMPLES, ROOT, example, random_network, random_plant
+from tests.support.system import WINDOWS
 
-TEXT = (EXAMPLES / "structural.toml").read_text()
+TEXT = (EXAMPLES / "structural.toml").read_text("utf-8")
 SAVED = ROOT / "tests/data/format1"
 
 
@@ -228,3 +230,17 @@ def test_what_is_neither_read_nor_written(monkeypatch, tmp_path, call, message):
     with pytest.raises(hk.InputError, match=message):
         call(example("loop"))
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_file_that_is_open_elsewhere(tmp_path):
+    """Linux and macOS replace it. Windows cannot, but waits for a reader that soon lets go."""
+    path, old, new = tmp_path / "plant.toml", example("loop"), example("four_streams")
+    hk.save(old, path)
+    with path.open("rb") as reader:
+        if WINDOWS:
+            with pytest.raises(hk.InputError, match=r"plant\.toml: cannot be written: it is open in another"):
+                hk.save(new, path)
+            assert hk.load(path) == old
+            threading.Timer(0.05, reader.close).start()
+        hk.save(new, path)
+    assert (hk.load(path), list(tmp_path.iterdir())) == (new, [path])

@@ -21,6 +21,7 @@ from henkit.io.scenarios import ScenarioFile
 
 from tests.support.generators import make_site
 from tests.support.networks import EXAMPLES, example
+from tests.support.system import WINDOWS
 
 FOUR, SPLIT = EXAMPLES / "four_streams.toml", EXAMPLES / "split_one_each.toml"
 
@@ -269,6 +270,10 @@ def test_a_fault_further_down_keeps_its_own_line(tmp_path):
 
 
 def test_a_pipe_is_no_table_and_takes_no_result(henkit):
+    if WINDOWS:  # It has devices, but no pipes among its files.
+        assert "must be a regular file" in henkit("sweep", FOUR, "--scenarios", "NUL").err
+        assert "cannot be written: it is not a regular file" in henkit("simulate", FOUR, "-o", "NUL.csv").err
+        return
     reader, writer = os.pipe()
     with open(reader, "rb"), open(writer, "wb"):
         outcome = henkit("sweep", FOUR, "--scenarios", f"/dev/fd/{reader}")

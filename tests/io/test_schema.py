@@ -11,7 +11,7 @@ import henkit as hk
 
 from tests.support.networks import ARRANGEMENTS, EXAMPLES, ROOT
 
-SCHEMA = json.loads((ROOT / "docs/henkit.schema.json").read_text())
+SCHEMA = json.loads((ROOT / "docs/henkit.schema.json").read_text("utf-8"))
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 FILES = [*sorted(EXAMPLES.rglob("*.toml")), *sorted((ROOT / "tests/data").glob("format*/*.toml"))]
 
@@ -119,7 +119,7 @@ def keys_in(schema):
 
 
 def test_the_manual_names_every_key():
-    text = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("file-format", "fehe"))
+    text = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in ("file-format", "fehe"))
     quoted = re.findall(r"`([^`]+)`", re.sub(r"```.*?```", "", text, flags=re.DOTALL))
     assert keys_in(SCHEMA) - set(re.findall(r"\w+", " ".join(quoted))) == set()
 

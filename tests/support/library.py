@@ -10,6 +10,8 @@ import numpy as np
 from henkit.common.library import library_dir
 from henkit.io.results import json_text
 
+from tests.support.system import LIBRARY_FILE
+
 HEADER = re.sub(
     r"/\*.*?\*/", "", (library_dir().parent / "include" / "henkit.h").read_text(), flags=re.DOTALL
 )
@@ -17,7 +19,7 @@ SIGNATURES = {
     name: parameters.split(",") for name, parameters in re.findall(r"\b(henkit_\w+)\(([^)]*)\)", HEADER)
 }
 CONSTANTS = {name: int(value) for name, value in re.findall(r"HENKIT_(\w+) = (\d+)", HEADER)}
-LIBRARY = ctypes.CDLL(str(library_dir() / "libhenkit.so"))
+LIBRARY = ctypes.CDLL(str(library_dir() / LIBRARY_FILE))
 LIBRARY.henkit_message.restype = LIBRARY.henkit_version.restype = ctypes.c_char_p
 _NUMBERS = {"int": ctypes.c_int, "size_t": ctypes.c_size_t, "double": ctypes.c_double, "bool": ctypes.c_bool}
 

@@ -1,7 +1,6 @@
 import contextlib
 import itertools
 import math
-import os
 import signal
 import sys
 from dataclasses import replace
@@ -265,7 +264,7 @@ def test_progress_and_ctrl_c():
     def watch(now):
         seen.append(now)
         if math.isfinite(now.cost) and sum(math.isfinite(own.cost) for own in seen) == 1:
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
 
     found = audited(hk.synthesize(example("design_39_streams"), time_limit=None, progress=watch))
     assert found.cost == approx(seen[-1].cost)

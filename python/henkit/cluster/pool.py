@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from henkit.cluster.worker import Offer
+from henkit.common.sharing import once_released
 
 _ASSUMED_WORKERS = 32
 
@@ -67,4 +68,4 @@ class Pool:
             yield _FileOffer(path)
         finally:
             with contextlib.suppress(OSError):
-                os.unlink(path)
+                once_released(lambda: os.unlink(path))

@@ -212,7 +212,7 @@ def _c_source(regions: Regions, prefix: str) -> str:
         _table("duties", (row for piece in pieces for row in piece.duties)),
         _table("driving_forces", (row for piece in pieces for row in piece.driving_forces)),
     ]
-    template = Path(__file__).with_name("law.c").read_text().replace("henkit_", f"{prefix}_")
+    template = Path(__file__).with_name("law.c").read_text("utf-8").replace("henkit_", f"{prefix}_")
     return template.replace("/* DATA */", "\n".join(data))
 
 
@@ -257,7 +257,7 @@ def _c_control(regions: Regions, trim: dict[str, Any], prefix: str) -> str:
             "{" + "0, " * 7 + "0}",
         ),
     ]
-    template, method = (Path(__file__).with_name(name).read_text() for name in ("control.c", "trim.h"))
+    template, method = (Path(__file__).with_name(name).read_text("utf-8") for name in ("control.c", "trim.h"))
     return (
         template.replace("henkit_", f"{prefix}_")
         .replace("/* METHOD */", method)

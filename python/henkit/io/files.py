@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
+from henkit.common.sharing import once_released
 from henkit.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -63,16 +64,29 @@ def writing(path: Path) -> Iterator[BinaryIO]:
     try:
         if target.exists() and not target.is_file():
             raise InputError("cannot be written: it is not a regular file", file=str(path))
-        with draft.open("xb") as file:
-            try:
+        file = draft.open("xb")
+        try:
+            with file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-                if target.exists():
-                    draft.chmod(stat.S_IMODE(target.stat().st_mode))
-                draft.replace(target)
-            except BaseException:
-                draft.unlink(missing_ok=True)
-                raise
+            _replace(target, draft)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                once_released(draft.unlink)
+            raise
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror or error}", file=str(path)) from None
+
+
+def _replace(target: Path, draft: Path) -> None:
+    windows = os.name == "nt"
+    # Windows has no mode but "read-only", and such a file is not replaced there.
+    if target.exists() and not windows:
+        draft.chmod(stat.S_IMODE(target.stat().st_mode))
+    try:
+        once_released(lambda: draft.replace(target))
+    except PermissionError:
+        if windows:
+            raise PermissionError("it is open in another program, or read-only") from None
+        raise
