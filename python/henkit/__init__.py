@@ -19,6 +19,7 @@ from henkit.flexibility.index import Flexibility, flexibility_index
 from henkit.flexibility.sampled import OperableShare, operable_share
 from henkit.io.export import export
 from henkit.io.networks import load, read_stream_table, save
+from henkit.io.readings import Readings, load_readings
 from henkit.io.streams.table import StreamTable
 from henkit.model.exchanger import effectiveness, effectiveness_derivatives, log_mean, ntu
 from henkit.model.network import Network, Problem
@@ -90,6 +91,7 @@ __all__ = [
     "Polyhedron",
     "Problem",
     "Rating",
+    "Readings",
     "Regenerator",
     "Region",
     "Regions",
@@ -126,6 +128,7 @@ __all__ = [
     "jaeschke_temperature",
     "jaeschke_temperatures",
     "load",
+    "load_readings",
     "log_mean",
     "ntu",
     "operable_share",

@@ -17,7 +17,6 @@ from henkit.io.export import export
 from henkit.io.keywords import SCENARIO_OPTIONS, STREAM_OPTIONS
 from henkit.io.networks import load, read_any, save
 from henkit.io.results import RESULT_SUFFIXES, json_text, write_result
-from henkit.io.scenarios import ScenarioFile
 from henkit.io.streams.table import StreamTable
 from henkit.model.network import Network, Problem, _Plant, as_network, as_problem
 from henkit.model.parts import Design
@@ -137,7 +136,7 @@ def _settings(changes: list[str] | None, known: Sequence[str]) -> tuple[dict[str
         elif key:
             options.setdefault(option, {})[key] = None if text == "none" else text
         else:
-            is_list = option == "sheet" and text.startswith("[")
+            is_list = option in ("sheet", "gaps", "good") and text.startswith("[")
             options[option] = parsed_value(text) if option == "hours" or is_list else text
     return values, options
 
@@ -163,7 +162,7 @@ def _changed(plant: _Changed, values: dict[str, Any]) -> _Changed:
 def opened(
     file: Path, changes: list[str] | None, output: Path | None, table: Path | None = None
 ) -> Iterator[Network]:
-    """The network with its changes. Errors from inside name the file. `table` is for `scenario_file`."""
+    """The network with its changes. Errors from inside name the file. `table` is for `table_options`."""
     for source in (file, table):
         refuse_to_overwrite(source, output)
     with naming_file(file):
@@ -214,14 +213,9 @@ def opened_problem(file: Path, changes: list[str] | None, output: Path | None) -
         yield as_problem(plant)
 
 
-def scenario_file(
-    table: Path, network: Network, changes: list[str] | None, results: bool = False
-) -> ScenarioFile:
-    """With the reader's options from --set. It shows how the table is read."""
-    source = ScenarioFile(table, network, results, **_settings(changes, SCENARIO_OPTIONS)[1])
-    for note in source.notes:
-        print(f"henkit: {table}: {note}", file=sys.stderr)
-    return source
+def table_options(changes: list[str] | None) -> dict[str, Any]:
+    """Those of --set that are for the reader of scenarios or readings."""
+    return _settings(changes, SCENARIO_OPTIONS)[1]
 
 
 def picture_options(exchangers: list[str] | None, output: Path | None) -> dict[str, Any]:

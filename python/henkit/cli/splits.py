@@ -8,8 +8,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from henkit.cli.common import ENDINGS, Changes, File, Json, opened, present, scenario_file
+from henkit.cli.common import ENDINGS, Changes, File, Json, opened, present
 from henkit.cli.sampling import Ranges, Seed, samples_of
+from henkit.cli.tables import Tags, scenario_file
 from henkit.common.text import table
 from henkit.errors import InputError
 from henkit.io.results import json_rows, table_writer
@@ -42,6 +43,7 @@ def balance(
         Path | None,
         typer.Option(help="A table of temperatures, such as E1.cold_out: give its Jäschke temperatures."),
     ] = None,
+    tags: Tags = None,
     changes: Changes = None,
     as_json: Json = False,
     output: Annotated[
@@ -55,9 +57,11 @@ def balance(
             raise InputError("give one of these at most", "--losses, --measurements")
         if ranges and not losses:
             raise InputError("goes with --losses", "--range")
+        if tags and not measurements:
+            raise InputError("goes with --measurements", "--tags")
         if measurements:
-            source = scenario_file(measurements, network, changes, results=True)
-            _measured(network, source, splits, threshold, as_json, output)
+            with scenario_file(measurements, network, changes, tags, results=True) as source:
+                _measured(network, source, splits, threshold, as_json, output)
         elif losses:
             inputs = next(samples_of(network, ranges, losses, False, seed).chunks(losses))
             present(split_losses(network, inputs, splits=splits, threshold=threshold), as_json, output)

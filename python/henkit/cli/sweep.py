@@ -9,8 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from henkit.cli.cluster import check_options, run_on_cluster
-from henkit.cli.common import Changes, File, Json, opened, present, progress_bar, scenario_file
+from henkit.cli.common import Changes, File, Json, opened, present, progress_bar
 from henkit.cli.sampling import MAX_LOCAL_SCENARIOS, MAX_SCENARIOS, Ranges, Seed, grid_of, samples_of
+from henkit.cli.tables import Tags, scenario_file
 from henkit.common.text import listing, table, with_unit
 from henkit.errors import InputError
 from henkit.io.results import Columns, json_rows, table_writer
@@ -39,14 +40,14 @@ def _source(
     ranges: list[str] | None,
     seed: int,
     scenarios: Path | None,
-    changes: list[str] | None,
+    read: Callable[[Path], ScenarioFile],
 ) -> Grid | Samples | ScenarioFile:
     if sum(map(bool, (grid, random, sobol, scenarios))) != 1:
         raise InputError("give exactly one of these", "--grid, --random, --sobol, --scenarios")
     if ranges and (grid or scenarios):
         raise InputError("goes with --random or --sobol", "--range")
     if scenarios:
-        return scenario_file(scenarios, network, changes)
+        return read(scenarios)
     return (
         grid_of(network, grid)
         if grid
@@ -68,8 +69,9 @@ def sweep_verb(
     ranges: Ranges = None,
     seed: Seed = 0,
     scenarios: Annotated[
-        Path | None, typer.Option(help="A CSV or .xlsx file with a column for each parameter.")
+        Path | None, typer.Option(help="A CSV, .xlsx or Parquet file with a column for each parameter.")
     ] = None,
+    tags: Tags = None,
     outputs: Annotated[
         list[str] | None, typer.Option(metavar="PATTERN", help="Repeatable. Default: *.outlet and cost.")
     ] = None,
@@ -127,12 +129,18 @@ def sweep_verb(
         raise InputError(f"there is no folder {picture.parent}", "--output")
     if reversal and not optimal:
         raise InputError("goes with --optimal", "--reversal")
+    if tags and not scenarios:
+        raise InputError("goes with --scenarios", "--tags")
     if scheduler is not None:
         check_options(scheduler, output)
     elif part_size:
         raise InputError("goes with --scheduler", "--part-size")
     with opened(file, changes, output, scenarios) as network, contextlib.ExitStack() as stack:
-        source = _source(network, grid, random, sobol, ranges, seed, scenarios, changes)
+
+        def read(table: Path) -> ScenarioFile:
+            return stack.enter_context(scenario_file(table, network, changes, tags))
+
+        source = _source(network, grid, random, sobol, ranges, seed, scenarios, read)
         names = tuple(selection_of(network, tuple(outputs or default_outputs(balance))).rows)
         units = units_of(network, (*source.parameters, *names))
         if scheduler:

@@ -55,6 +55,10 @@ class Origin:
             return InputError(cause, place)
         return InputError(cause, "" if column is None else place, line=row)
 
+    def error_under(self, cause: str, row: int, column: int | None = None, heading: str = "") -> InputError:
+        """As `error`; but in a text file, whose columns have no letters, the heading alone names one."""
+        return self.error(cause, row, column, heading) if self.name else InputError(cause, heading, line=row)
+
 
 class Sheet(Origin, ABC):
     """A text file, or one sheet of a workbook. Its rows can be read more than once."""
@@ -130,6 +134,11 @@ def _marks(text: str) -> tuple[str, str] | None:
         return "," if "," in text else "." if "." in text else "", ""
     grouped = _GROUPED.fullmatch(text) if len(text) < _LONGEST_NUMBER else None
     return (grouped[2] or _OTHER.get(grouped[1], ""), grouped[1]) if grouped else None
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether it is one and no more, with either decimal mark."""
+    return not isinstance(cell, str) or cell == UNCALCULATED or _marks(_ascii(cell)) is not None
 
 
 class Numbers:

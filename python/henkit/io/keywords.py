@@ -21,7 +21,7 @@ STREAM_OPTIONS = (
     "segments",
     "flows",
 )
-SCENARIO_OPTIONS = ("sheet", "decimal", "encoding", "convert")
+SCENARIO_OPTIONS = ("sheet", "decimal", "encoding", "convert", "dates", "zone", "gaps", "good", "every")
 
 
 def supplied(content: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,10 +1,11 @@
-"""Tables of scenarios or measurements, as spreadsheets save them, read a chunk at a time."""
+"""Tables of scenarios or measurements, as spreadsheets and historians save them, read a chunk at a time."""
 
+import contextlib
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import islice
-from pathlib import Path
+from itertools import accumulate, chain, islice
 from typing import Any
 
 import numpy as np
@@ -12,93 +13,92 @@ import numpy as np
 from henkit.common.arguments import Floats
 from henkit.common.text import counted, listing
 from henkit.errors import InputError
-from henkit.io.cells import (
-    SUMMARY,
-    UNCALCULATED,
-    Cell,
-    Numbers,
-    Row,
-    Sheet,
-    is_missing,
-    is_numeric,
-    letters,
-    text_of,
-    tidy,
-)
-from henkit.io.files import naming
-from henkit.io.quantities import is_difference, other_quantity
-from henkit.io.sheets import choice_of_sheet, open_sheets
-from henkit.io.units import NUMBER, TEMPERATURE, Unit, unit_of
+from henkit.io.cells import SUMMARY, UNCALCULATED, Cell, Numbers, Row, Sheet, how_to_give, letters, text_of
+from henkit.io.columnar import ArraySheet, Block, Cells, ColumnSheet, ParquetSheet, as_cells
+from henkit.io.files import as_path, naming
+from henkit.io.gaps import Gaps, Marks
+from henkit.io.headings import Heading, Vocabulary
+from henkit.io.layouts import Column, long_layout, refuse_twins, wide_layout
+from henkit.io.records import Record, long_records, paired_records, time_cells
+from henkit.io.series import Period, aligned, averaged, period_of
+from henkit.io.sheets import choice_of_sheet, is_parquet, open_sheets
+from henkit.io.tags import Tags, read_tags
+from henkit.io.times import Clock, Times, time_texts, zone_of
+from henkit.io.values import Converter, Values
 from henkit.model import names
 from henkit.model.network import Network, model_of
 
-MAX_OTHER_COLUMNS = 2**14
-_WITH_UNIT = re.compile(r"(.*?\S) ?([(\[（].*[)\]）])")  # noqa: RUF001
-_SIMPLE = re.compile(r"[\d.eE+\n-]*", re.ASCII)
-_CONVERT = "--set table.convert=C or =K if it is in kW and in °C or K, or =no to take the numbers as they are"
-_AS_THEY_ARE = "--set table.convert=no to take the numbers as they are"
-
-
-def _folded(name: str) -> str:
-    return tidy(name).casefold().replace(" ", "_")
+CELLS_AT_ONCE = 2**18
+_IN_UTC = re.compile(r"(?<![a-z])utc(?![a-z]| ?[+-]\d)", re.IGNORECASE)
 
 
 class ScenarioFile:
-    """Columns that name parameters are numbers. Others, such as a timestamp, pass through as text."""
+    """Columns that name parameters or results are numbers. Others, such as a timestamp, pass through as text.
+
+    A wide table is streamed. A long or paired one, or one that is averaged, is held in memory.
+    """
 
     def __init__(
         self,
-        path: Path,
+        source: Any,
         network: Network,
         results: bool = False,
         *,
+        tags: Tags = None,
         sheet: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
         convert: str | None = None,
+        dates: str | None = None,
+        zone: str | None = None,
+        gaps: Marks = None,
+        good: Marks = None,
+        every: Period = None,
+        as_export: bool = False,
     ) -> None:
-        """With `results`, as in a table of measurements, their names head columns of numbers too."""
-        self.path, self._network, self._results, self._convert = path, network, results, convert
-        if network.units and convert is None:
-            self._convert = "C"
-        with naming(path):
-            if convert not in (None, "C", "K", "no"):
-                raise InputError(f"must be C, K or no, not {convert!r:.60}", "convert")
-            if network.units and convert == "K":
-                raise InputError("cannot be K, since the network is in °C", "convert")
-            self._sheet = self._choose(open_sheets(path, self._score, sheet, encoding))
-            self._read_header()
-            self._numbers = Numbers(self._numeric_cells, self._sheet.delimiter, decimal)
+        """The source is a path, a data frame or a mapping of arrays.
 
-    def _is_parameter(self, heading: str) -> bool:
-        model = model_of(self._network)
-        slot = model.slot(heading)
-        return model.is_parameter(slot) or (self._results and slot >= 0 and "." in heading)
+        With `results`, as in a table of measurements, they count as parameters do; otherwise they are
+        `measured`. Tags, or `as_export`, say that columns of qualities and times are no mere labels.
+        """
+        self.path = as_path(source) if isinstance(source, str | os.PathLike) else None
+        with self._naming():
+            self._words = Vocabulary(network, read_tags(tags, network), results)
+            self.gaps, self._period = Gaps(gaps, good), period_of(every)
+            self._sheet = self._choose(self._open(source, sheet, encoding))
+            self._clock = Clock(dates, zone if zone is not None else self._zone_of_sheet())
+            self._layout = layout = long_layout(self._sheet, self._words) or wide_layout(
+                self._sheet, self._words, self.gaps, as_export or bool(self._words.tags)
+            )
+            self._notes = list(layout.notes)
+            self._values = Values(
+                self._sheet, Numbers(self._numeric_cells, self._sheet.delimiter, decimal), self.gaps
+            )
+            self._records = self._gather()
+            self._columns = [record.column for record in self._records] or layout.columns
+            self._converter = Converter(network, convert, self._sheet, layout.last_heading, self._columns)
+            self._name_columns()
 
-    @cached_property
-    def _by_case(self) -> dict[str, list[str]]:
-        spellings: dict[str, list[str]] = {}
-        for name in filter(self._is_parameter, self._network.names()):
-            spellings.setdefault(_folded(name), []).append(name)
-        return spellings
+    def _naming(self) -> contextlib.AbstractContextManager[None]:
+        return naming(self.path) if self.path else contextlib.nullcontext()
 
-    def _heading(self, cell: Cell) -> tuple[str, str]:
-        """With its unit. A parameter may be headed in another case, if that leaves no doubt."""
-        text = text_of(cell)
-        if "." not in text or len(text) > 400 or self._is_parameter(text):
-            return text, ""
-        with_unit = _WITH_UNIT.fullmatch(tidy(text))
-        for name, unit in [(tidy(text), ""), *([with_unit.groups()] if with_unit else [])]:
-            matches = [name] if self._is_parameter(name) else self._by_case.get(_folded(name), [])
-            if len(matches) == 1:
-                return matches[0], unit[1:-1]
-        return text, ""
+    def _open(self, source: Any, sheet: str | None, encoding: str | None) -> list[Sheet]:
+        if self.path and not is_parquet(self.path):
+            return open_sheets(self.path, self._score, sheet, encoding)
+        if sheet is not None:
+            raise InputError("is for workbooks, and this table is none", "sheet")
+        return [ParquetSheet(self.path) if self.path else ArraySheet(source)]
 
-    def _count(self, row: Row) -> int:
-        return sum(self._is_parameter(self._heading(cell)[0]) for cell in row.cells)
+    def _zone_of_sheet(self) -> str | None:
+        zone = self._sheet.zone if isinstance(self._sheet, ColumnSheet) else None
+        with contextlib.suppress(InputError):  # Its timestamps have their offsets anyway.
+            return zone if zone and zone_of(zone) else None
+        return None
 
     def _score(self, sheet: Sheet) -> int:
-        return next(filter(None, map(self._count, sheet.start())), 0)
+        if layout := long_layout(sheet, self._words):
+            return len(layout.headings)
+        return next(filter(None, (self._words.count_inputs(row.cells) for row in sheet.start())), 0)
 
     def _choose(self, sheets: list[Sheet]) -> Sheet:
         found = [sheet for sheet in sheets if self._score(sheet)]
@@ -107,203 +107,221 @@ class ScenarioFile:
             raise InputError(f"has scenarios in the sheets {listing(quoted)}; {choice_of_sheet(quoted)}")
         if found:
             return found[0]
-        first = next(sheets[0].rows(), None)
+        if next(sheets[0].rows(), None) is None:
+            raise InputError("is empty")
         for row in sheets[0].start()[:1]:
-            self._check_headings([text_of(cell) for cell in row.cells], row.number)
-        example = self._network.names("*.supply")[0]
-        raise InputError(
-            f"has no row of headings with a parameter's name, such as {example}" if first else "is empty"
+            for cell in row.cells:
+                self._words.refuse_misspelt(text_of(cell), row.number)
+        raise self._no_names(
+            "no row of headings", [text_of(c) for row in sheets[0].start()[:5] for c in row.cells]
         )
 
-    def _read_header(self) -> None:
-        start = self._sheet.start()
-        header, *below = start[next(i for i, row in enumerate(start) if self._count(row)) :]
-        self.headings, units = map(list, zip(*map(self._heading, header.cells), strict=True))
-        self._check_headings(self.headings, header.number)
-        self._indices = {name: i for i, name in enumerate(self.headings) if self._is_parameter(name)}
-        self.parameters, self._last_heading = list(self._indices), header.number
-        cells = [below[0].at(i) for i in self._indices.values()] if below else []
-        texts = [text_of(cell) for cell in cells if cell != ""]
-        # A scenario with all its values missing has at least a label.
-        without_units = below and all(cell in ("", "-", "[-]", "(-)") for cell in below[0].cells)
-        if without_units or (not any(map(is_numeric, texts)) and any(map(unit_of, texts))):
-            row = below.pop(0)
-            self._last_heading = row.number
-            units = [unit or text_of(row.at(i)) for i, unit in enumerate(units)]
-        if not self.headings[0] and any(row.at(0) != "" for row in below):
-            self.headings[0] = "column A"
-        self._written = {
-            name: units[i] for name, i in self._indices.items() if not is_missing(units[i].strip("[]()"))
-        }
-        self._units = {name: unit for name, text in self._written.items() if (unit := self._unit(name, text))}
-
-    def _unit(self, name: str, text: str) -> Unit | None:
-        """If a network does not state its units, any but the usual ones need a word from the user."""
-        unit = unit_of(text)
-        if self._convert == "no" or (unit is None and not self._convert):
-            return None
-        if unit is None:
-            raise self._error(f"the unit {text!r:.60} is not known", self._last_heading, name)
-        if wanted := other_quantity(name.rpartition(".")[2], unit, self._network.medium):
-            cause = f"{unit.text} is no unit of {wanted}; correct the heading, or convert the column"
-            raise self._error(cause, self._last_heading, name)
-        if name.endswith(".price") and unit.size != 1:
-            cause = f"is in {unit.text}, and a network's prices have no known unit; give {_AS_THEY_ARE}"
-            raise self._error(cause, self._last_heading, name)
-        if not self._convert and unit.size != 1 and unit.dimension != NUMBER:
-            cause = f"is in {unit.text}, and the network's units are not known; give {_CONVERT}"
-            raise self._error(cause, self._last_heading, name)
-        return unit
-
-    @cached_property
-    def _known_parts(self) -> tuple[set[str], ...]:
-        """Of all names: without their punctuation, before their last dot, and after it."""
-        parts = [name.casefold().rpartition(".") for name in model_of(self._network).names("") if "." in name]
-        bare = {re.sub(r"[\W_]", "", item + key) for item, _, key in parts}
-        return bare, {item for item, _, _ in parts}, {key for _, _, key in parts}
-
-    def _is_misspelt(self, heading: str) -> bool:
-        """H1.suply, H9.supply and H1 supply are; an instrument's tag, such as TI101.PV, is not."""
-        from difflib import get_close_matches
-
-        bare, items, keys = self._known_parts
-        name = re.split(r"[(\[]", heading)[0].strip().casefold()
-        item, _, key = name.rpartition(".")
-        if re.sub(r"[\W_]", "", name) in bare:
-            return True
-        return bool(item and key) and (
-            item.strip() in items or bool(get_close_matches(key[:40], keys, 1, 0.75))
+    def _no_names(self, lack: str, texts: list[str]) -> InputError:
+        example = self._words.network.names("*.supply")[0]
+        self._words.absent_tags(filter(None, map(self._words.heading, texts)), texts)
+        kind = "one of the network's names" if self._words.results else "a parameter's name"
+        how = f"--tags TAG={example}, or tags={{'TAG': {example!r}}} in Python"
+        advice = (
+            "nor with a tag that stands for one"
+            if self._words.tags
+            else f"say what its tags stand for ({how})"
         )
+        return InputError(f"has {lack} with {kind}, such as {example}; {advice}")
 
-    def _check_headings(self, headings: list[str], line: int) -> None:
-        """A misspelt parameter must not pass for a column of text."""
-        seen = set()
-        # A table may name every parameter, and has only so many columns of text.
-        if sum(not self._is_parameter(heading) for heading in filter(None, headings)) > MAX_OTHER_COLUMNS:
-            raise InputError(
-                f"has more than the limit of {MAX_OTHER_COLUMNS:,} columns that name no parameter", line=line
-            )
-        for heading in filter(None, headings):
-            if heading in seen:
-                raise InputError("heads two columns", heading, line=line)
-            seen.add(heading)
-            if not self._is_parameter(heading) and self._is_misspelt(heading):
-                error = names.unknown(model_of(self._network), tidy(heading), parameters=not self._results)
-                error.line = line
-                raise error
+    def _name_columns(self) -> None:
+        layout, words = self._layout, self._words
+        found = [column.heading for column in self._columns]
+        if layout.tag is None:
+            self._notes += words.absent_tags(found, layout.headings)
+        self.parameters = [own.name for own in found if words.is_input(own.name)]
+        self.measured = {own.name: f"{own.name} measured" for own in found if not words.is_input(own.name)}
+        """The heading under which each result passes through."""
+        self.tags = {own.name: own.tag.text for own in found if own.tag}
+        for name in self.measured:
+            split, _, branch = name.rpartition(".fraction")
+            if split and branch.isdigit() and f"{split}.fraction1" not in self.parameters:
+                raise names.unknown(model_of(words.network), name)
+        if self._period and not layout.time:
+            raise InputError("needs a column of timestamps, and the table has none", "every")
+        streamed = layout.is_wide and not self._period
+        self.time = "time" if not streamed else layout.headings[layout.time[0]] if layout.time else ""
+        """The heading of the timestamps, if there are any."""
+        self.time_headings = [layout.headings[i] for i in layout.time] if streamed else [self.time]
+        self.passed_through = [layout.headings[i] for i in layout.labels] if streamed else [self.time]
+        for clash in set(self.passed_through) & set(self.measured.values()):
+            raise InputError("heads two columns", clash)
+        if others := [layout.headings[i] for i in layout.labels if i not in layout.time and not streamed]:
+            self._notes.append(f"Not read: {listing(others)}.")
 
     @property
-    def passed_through(self) -> list[str]:
-        return [heading for heading in self.headings if heading and heading not in self._indices]
+    def zone(self) -> str:
+        """Of `times()`, once they are read. Empty if it is not known."""
+        return self._clock.zone
 
     @property
     def notes(self) -> list[str]:
-        """How the table is read, where that is not plain to see."""
+        """How the table is read, where that is not plain to see. More are added as its rows are read."""
         sheet = [f"The sheet {self._sheet.name!r} is read."] if self._sheet.name else []
-        groups: dict[str, list[str]] = {}
-        for name, text in self._written.items():
-            converted = name in self._units and (self._convert or self._units[name].size != 1)
-            groups.setdefault("Converted" if converted else "Not converted", []).append(f"{name} ({text})")
-        return [*sheet, *self._sheet.notes, *(f"{how}: {listing(some)}." for how, some in groups.items())]
-
-    def _error(self, cause: str, row: int, heading: str = "") -> InputError:
-        if not self._sheet.name:
-            return InputError(cause, heading, line=row)
-        return self._sheet.error(cause, row, self.headings.index(heading) if heading else None, heading)
+        measured = [f"Results pass through as measured: {listing(self.measured)}."] if self.measured else []
+        parts = sheet, self._sheet.notes, self._converter.notes, measured, self._notes, self._clock.notes
+        return list(dict.fromkeys(chain(*parts, self.gaps.notes)))
 
     def _rows(self) -> Iterator[Row]:
-        return (row for row in self._sheet.rows() if row.number > self._last_heading)
+        return (row for row in self._sheet.rows() if row.number > self._layout.last_heading)
 
     def _numeric_cells(self) -> Iterator[Cell]:
-        return (row.at(i) for row in self._rows() for i in self._indices.values())
+        return (row.at(column.index) for row in self._rows() for column in self._layout.columns)
 
-    def chunks(self, size: int) -> Iterator[dict[str, Any]]:
-        """Arrays for the parameters and lists of text for the rest."""
-        with naming(self.path):
-            rows, first = self._rows(), True
-            while chunk := list(islice(rows, size)):
-                columns = self._columns(chunk)
-                if first and not self._convert:
-                    self._check_scales(columns)
-                first = False
-                yield columns
-            if first:
-                raise InputError("has headings but no scenarios")
+    def _blocks(self, size: int = 0) -> Iterator[Block]:
+        size = size or max(CELLS_AT_ONCE // len(self._layout.headings), 1)
+        if isinstance(self._sheet, ColumnSheet):
+            blocks = self._sheet.blocks(size, self._layout.last_heading)
+        else:
+            rows = self._rows()
+            blocks = map(self._block, iter(lambda: list(islice(rows, size)), []))
+        first = next(blocks, None)
+        if first is None:
+            raise InputError(f"has headings but no {'rows' if self._words.results else 'scenarios'}")
+        return chain([first], blocks)
 
-    def _check_scales(self, columns: dict[str, Any]) -> None:
-        """A column in K must not be taken for a network in °C, nor the reverse."""
-        scales = {
-            name: unit
-            for name, unit in self._units.items()
-            if unit.scale and not is_difference(name.rpartition(".")[2])
-        }
-        supplies = (
-            [own.supply for own in self._network.streams.values() if own.supply is not None] if scales else []
-        )
-        for name, unit in scales.items():
-            values = columns[name][np.isfinite(columns[name])]
-            if not len(values):
-                continue
-            own = model_of(self._network).value(model_of(self._network).slot(name))
-            low, high = (min(supplies), max(supplies)) if own is None else (own, own)
-            middle = float(np.median(values))
-            other = unit.temperature(middle, kelvin=unit.scale == "c")
-            if max(low - other, other - high, 0) < max(low - middle, middle - high, 0):
-                cause = f"is in {unit.text}, but the network does not seem to be; give {_CONVERT}"
-                raise self._error(cause, self._last_heading, name)
-
-    def _columns(self, rows: list[Row]) -> dict[str, Any]:
-        width = max(i for i, heading in enumerate(self.headings, 1) if heading)
-        unnamed = [i for i, heading in enumerate(self.headings[:width]) if not heading]
-        first = next(i for i, heading in enumerate(self.headings) if heading)
+    def _block(self, rows: list[Row]) -> Block:
+        layout, sheet = self._layout, self._sheet
+        width = max(i for i, heading in enumerate(layout.headings, 1) if heading)
+        unnamed = [i for i, heading in enumerate(layout.headings[:width]) if not heading and layout.is_wide]
+        first = next(i for i, heading in enumerate(layout.headings) if heading)
+        # In a paired table the columns end one after the other.
+        padded = sheet.name or layout.paired
         for line, cells in rows:
-            if self._sheet.name:
+            if padded:
                 cells.extend([""] * (width - len(cells)))
             if len(cells) < width:
-                raise self._error(f"has {counted(len(cells), 'cell')} under {width} headings", line)
+                raise sheet.error_under(f"has {counted(len(cells), 'cell')} under {width} headings", line)
             for i in (*unnamed, *range(width, len(cells))):
                 if cells[i] != "":
                     cause = f"has {len(cells)} cells, and that in column {letters(i)} has no heading"
-                    raise self._error(cause, line)
+                    raise sheet.error_under(cause, line)
             if isinstance(label := cells[first], str) and SUMMARY.fullmatch(label):
                 cause = f"the row {label!r} looks like a summary, not a scenario; remove or rename it"
-                raise self._error(cause, line)
-        columns: dict[str, Any] = {}
-        for i, heading in enumerate(self.headings):
-            if heading in self._indices:
-                columns[heading] = values = self._converted(heading, self._values(rows, i))
-                for row in np.flatnonzero(np.isinf(values)) if self._results else ():
-                    raise self._error(
-                        "a measurement must be finite, or else empty", rows[row].number, heading
-                    )
-            elif heading:
-                columns[heading] = texts = [text_of(cells[i]) for _, cells in rows]
-                if UNCALCULATED in texts:
-                    self._number(rows[texts.index(UNCALCULATED)], i)
-        return columns
+                raise sheet.error_under(cause, line)
+        return Block([row.number for row in rows], list(zip(*(row.cells for row in rows), strict=False)))
 
-    def _values(self, rows: list[Row], column: int) -> Floats:
-        cells: list[Any] = [row.cells[column] for row in rows]
-        text = "?" if self._sheet.name else "\n".join(cells)
-        if _SIMPLE.fullmatch(text) and (self._numbers.mark == "." or "." not in text):
-            try:
-                return np.array(list(map(float, cells)))
-            except ValueError:
-                pass  # A cell is empty, or is no number.
-        return np.array([self._number(row, column) for row in rows])
+    def _gather(self) -> list[Record]:
+        layout, words = self._layout, self._words
+        if layout.tag is None:
+            return [] if layout.is_wide else paired_records(layout, self._blocks())
+        records, others = long_records(layout, self._blocks(), words, self._sheet)
+        found = [record.column.heading for record in records]
+        if not any(words.is_input(heading.name) for heading in found):
+            raise self._no_names("no row", [*others, *(heading.shown for heading in found)])
+        refuse_twins(found, None)
+        self._notes += words.absent_tags(found, others)
+        if others:
+            self._notes.append(f"Not read: {listing(tag or 'rows without a tag' for tag in others)}.")
+        return records
 
-    def _number(self, row: Row, column: int) -> float:
-        try:
-            return self._numbers.read(row.cells[column])
-        except InputError as error:
-            if error.file or error.line:
-                raise
-            raise self._error(error.cause, row.number, self.headings[column]) from None
+    def _read(
+        self, column: Column, lines: Sequence[int], cells: Cells, grades: Sequence[Cells], first: bool
+    ) -> Floats:
+        name = column.heading.name
+        values = self._converter.converted(name, self._values.read(column, lines, cells, grades))
+        if first:
+            self._converter.check_scale(name, values)
+        for row in np.flatnonzero(np.isinf(values)) if self._words.results or name in self.measured else ():
+            cause = "a measurement must be finite, or else empty"
+            raise self._sheet.error_under(cause, lines[int(row)], column.index, column.heading.shown)
+        return values
 
-    def _converted(self, name: str, values: Floats) -> Floats:
-        unit = self._units.get(name)
-        if unit is None or (unit.dimension == TEMPERATURE and not self._convert):
-            return values
-        if unit.dimension == TEMPERATURE and not is_difference(name.rpartition(".")[2]):
-            return np.array([unit.temperature(value, self._convert == "K") for value in values.tolist()])
-        return values * unit.size
+    def _chunk(self, block: Block, first: bool) -> dict[str, Any]:
+        """In the order of the table's columns."""
+        found: dict[int, tuple[str, Any]] = {}
+        for column in self._columns:
+            grades = [block.columns[i] for i, _ in column.grades]
+            values = self._read(column, block.lines, block.columns[column.index], grades, first)
+            found[column.index] = column.heading.name, values
+        for i in self._layout.labels:
+            heading, texts = self._layout.headings[i], list(map(text_of, as_cells(block.columns[i])))
+            if UNCALCULATED in texts:
+                self._values.number(
+                    Column(Heading(heading), i), block.lines[texts.index(UNCALCULATED)], UNCALCULATED
+                )
+            found[i] = heading, texts
+        return dict(found[i] for i in sorted(found))
+
+    def _read_times(self, cells: Sequence[Cell], lines: Sequence[int], ends: Sequence[int] = ()) -> Times:
+        index = self._layout.time[0]
+        heading = self._layout.headings[index]
+
+        def fault(cause: str, row: int) -> InputError:
+            return self._sheet.error_under(cause, lines[row], index, heading)
+
+        return self._clock.read(cells, fault, ends, utc=bool(_IN_UTC.search(heading)))
+
+    @cached_property
+    def _times_of_rows(self) -> Times:
+        cells: list[Cell] = []
+        lines: list[int] = []
+        for block in self._blocks():
+            cells += time_cells(self._layout, block)
+            lines += block.lines
+        return self._read_times(cells, lines)
+
+    @cached_property
+    def _on_common_rows(self) -> tuple[Times, dict[str, Floats]]:
+        records = self._records
+        if records:
+            ends = list(accumulate(len(record.lines) for record in records))[:-1]
+            cells = [cell for record in records for cell in record.times]
+            times = self._read_times(cells, [line for record in records for line in record.lines], ends)
+            series = {
+                own.column.heading.name: (
+                    when,
+                    self._read(own.column, own.lines, own.cells, own.grades, True),
+                )
+                for own, when in zip(records, np.split(times, ends), strict=True)
+            }
+        else:
+            chunks = [self._chunk(block, not number) for number, block in enumerate(self._blocks())]
+            wanted = (column.heading.name for column in self._columns)
+            series = {
+                name: (self._times_of_rows, np.concatenate([own[name] for own in chunks])) for name in wanted
+            }
+        if self._period:
+            times, columns = averaged(series, self._period, self.zone)
+            empty = sum(int(np.isnan(values).sum()) for values in columns.values())
+            self._notes.append(
+                f"The means of {counted(len(times), 'period')} are taken; {empty:,} have no value."
+            )
+            return times, columns
+        times, columns = aligned(series)
+        for name, (own, _) in series.items():
+            self.gaps.count(name, "no row", len(times) - len(own))
+        if 2 * sum(len(own) for own, _ in series.values()) <= len(times) * len(series):
+            self._notes.append(
+                f"The tags have few times in common; take means ({how_to_give('every', '1h')})."
+            )
+        return times, columns
+
+    def times(self) -> Times | None:
+        """Of all rows: in UTC if the `zone` is known, and otherwise as they are written."""
+        with self._naming():
+            if self._records or self._period:
+                return self._on_common_rows[0]
+            return self._times_of_rows if self.time else None
+
+    def chunks(self, size: int) -> Iterator[dict[str, Any]]:
+        """Arrays for the parameters and the `measured` results, and lists of text for the rest."""
+        with self._naming():
+            for chunk in self._chunks(size):
+                yield {self.measured.get(name, name): values for name, values in chunk.items()}
+
+    def _chunks(self, size: int) -> Iterator[dict[str, Any]]:
+        if not (self._records or self._period):
+            self.gaps.counts.clear()
+            yield from (self._chunk(block, not number) for number, block in enumerate(self._blocks(size)))
+            return
+        times, columns = self._on_common_rows
+        for first in range(0, len(times), size):
+            rows = slice(first, first + size)
+            yield {self.time: time_texts(times[rows], self.zone)} | {
+                name: own[rows] for name, own in columns.items()
+            }

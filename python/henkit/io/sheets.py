@@ -12,6 +12,7 @@ from henkit.io.delimited import DELIMITERS, SPACES, TextSheet
 from henkit.io.files import reading
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_PARQUET = b"PAR1\x15"
 
 
 def _merit(sheet: Sheet) -> int:
@@ -20,6 +21,13 @@ def _merit(sheet: Sheet) -> int:
     if sheet.delimiter not in SPACES:
         return sum(widths)
     return max(Counter(widths).values(), default=0) - len(widths)
+
+
+def is_parquet(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with reading(path) as file:
+        return file.read(len(_PARQUET)) == _PARQUET
 
 
 def open_sheets(
@@ -34,8 +42,8 @@ def open_sheets(
         raise InputError("is empty")
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old .xls workbook, or has a password; save it as .xlsx or .csv, without one")
-    if start.startswith(b"PAR1\x15"):
-        raise InputError("is a Parquet file, which henkit writes but does not read; save it as .csv")
+    if start.startswith(_PARQUET):
+        raise InputError("is a Parquet file, which is read only for scenarios and readings; save it as .csv")
     if not start.startswith(b"PK\x03\x04"):
         if names is not None:
             raise InputError("is for workbooks, and this is a text file", "sheet")

@@ -13,6 +13,7 @@ from henkit.cluster.pool import Executor
 from henkit.common.arguments import Floats, Progress, choice, patterns, seconds, thread_count
 from henkit.common.text import number
 from henkit.errors import InputError
+from henkit.io.readings import Readings
 from henkit.model.names import as_mapping
 from henkit.model.network import Network, as_network, model_of, selection_of
 from henkit.model.units import units_of
@@ -143,7 +144,8 @@ def sweep(
     A scenario that has a bad value, cannot be operated or is not solved in time is NaN and not `ok`.
     The table's `status` tells these apart, and its `reason` says more.
     """
-    network, columns = as_network(network), as_mapping(inputs, "inputs")
+    network = as_network(network)
+    columns = inputs.inputs if isinstance(inputs, Readings) else as_mapping(inputs, "inputs")
     wanted = default_outputs(balance) if outputs is None else patterns(outputs, "outputs")
     each = 1 if executor is not None and threads is None else threads
     sweeper = Sweeper(network, wanted, optimal, each, balance, reversal, time_limit)
