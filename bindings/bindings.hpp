@@ -39,8 +39,9 @@ struct Model {
 
 /// The arguments and the results of a sweep, with the arrays kept alive.
 struct SweepCall {
-    /// `inputs` maps parameter names to numbers or arrays; `as_array` converts what is no array yet. The
-    /// values go into `out` unless that is None.
+    /// `inputs` maps parameter names to numbers or arrays; `as_array` converts what is no vector yet. It
+    /// may give an array of several dimensions, which is read in row-major order. The values go into `out`
+    /// unless that is None.
     SweepCall(Model& model, const py::dict& inputs, const Array<int>& outputs, const py::function& as_array,
               py::handle out = Py_None);
 
@@ -56,7 +57,11 @@ struct SweepCall {
     void allocate();
     void adopt(py::handle out);
     std::vector<py::object> arrays_;
+    std::vector<std::vector<Column::Axis>> axes_;  ///< to which the columns point
 };
+
+/// Whether the values are plain numbers and vectors of numbers of one length, which need no broadcasting.
+bool are_columns(const py::dict& inputs);
 
 /// Raises KeyboardInterrupt on Ctrl-C, and tells `progress`, unless that is None. It must not outlive it.
 Poll python_poll(py::handle progress = Py_None);

@@ -51,6 +51,7 @@ void register_steady(py::module_& module) {
                               py::make_tuple(to_array(found.values), to_array(found.pattern.items),
                                              to_array(found.pattern.start)));
     });
+    module.def("are_columns", are_columns);
     module.def(
         "sweep", [](Model& model, const py::dict& inputs, const Array<int>& outputs,
                     const py::function& as_array, int threads, const py::object& progress, py::handle out) {

@@ -5,13 +5,21 @@
 namespace henkit::bindings {
 namespace {
 
+/// Subclasses such as masked arrays mean more than their memory says.
+bool is_ndarray(py::handle object) {
+    return Py_TYPE(object.ptr()) == py::detail::npy_api::get().PyArray_Type_;
+}
+
+const py::detail::PyArray_Proxy& fields_of(py::handle array) { return *py::detail::array_proxy(array.ptr()); }
+
+bool is_vector(py::handle object) { return is_ndarray(object) && fields_of(object).nd == 1; }
+
+/// Along the last axis of an array. Nothing if its type cannot be read in place.
 std::optional<Column> view_of(py::handle object) {
-    // Subclasses such as masked arrays mean more than their memory says.
-    if (Py_TYPE(object.ptr()) != py::detail::npy_api::get().PyArray_Type_) return std::nullopt;
     const auto array = py::reinterpret_borrow<py::array>(object);
     const py::dtype type = array.dtype();
-    if (array.ndim() != 1 || type.byteorder() != '=') return std::nullopt;
-    Column column{static_cast<const char*>(array.data()), array.strides()[0]};
+    if (type.byteorder() != '=') return std::nullopt;
+    Column column{static_cast<const char*>(array.data()), array.strides()[array.ndim() - 1]};
     if (type.char_() == 'f') {
         column.type = Column::Type::float32;
     } else if (type.kind() == 'i' && type.itemsize() == 8) {
@@ -20,6 +28,35 @@ std::optional<Column> view_of(py::handle object) {
         return std::nullopt;
     }
     return column;
+}
+
+/// Sets the column's stride and gives its outer axes, as few as describe the array: an axis that only
+/// continues the next one is part of that.
+std::vector<Column::Axis> outer_axes(const py::array& array, Column& column) {
+    std::vector<Column::Axis> axes;
+    std::size_t entries = 1;
+    for (py::ssize_t i = array.ndim() - 1; i >= 0 && array.size() > 0; --i) {
+        if (array.shape(i) == 1) continue;
+        const bool continues =
+            !axes.empty() &&
+            array.strides(i) == axes[0].stride * static_cast<std::ptrdiff_t>(entries / axes[0].entries);
+        if (!continues) axes.insert(axes.begin(), {entries, array.strides(i)});
+        entries *= static_cast<std::size_t>(array.shape(i));
+    }
+    if (axes.empty()) return axes;
+    column.stride = axes.back().stride;
+    axes.pop_back();
+    return axes;
+}
+
+/// Whether an entry of an array that has some may lie between two addresses.
+bool reaches(py::handle array, std::uintptr_t begin, std::uintptr_t end) {
+    const auto& fields = fields_of(array);
+    auto low = reinterpret_cast<std::uintptr_t>(fields.data);
+    std::uintptr_t high = low;
+    for (int i = 0; i < fields.nd; ++i)
+        (fields.strides[i] < 0 ? low : high) += (fields.dimensions[i] - 1) * fields.strides[i];
+    return high >= begin && low < end;
 }
 
 /// In doubles, for an array that a sweep can fill in place.
@@ -54,6 +91,19 @@ int input_slot(Model& model, std::size_t position, py::handle key) {
 
 }  // namespace
 
+bool are_columns(const py::dict& inputs) {
+    py::ssize_t length = -1;
+    for (const auto& [key, value] : inputs) {
+        if (PyFloat_Check(value.ptr()) || PyLong_Check(value.ptr())) continue;
+        if (!is_vector(value)) return false;
+        const char kind = py::detail::array_descriptor_proxy(fields_of(value).descr)->kind;
+        if (kind != 'f' && kind != 'i') return false;
+        if (length >= 0 && fields_of(value).dimensions[0] != length) return false;
+        length = fields_of(value).dimensions[0];
+    }
+    return true;
+}
+
 SweepCall::SweepCall(Model& model, const py::dict& inputs, const Array<int>& outputs,
                      const py::function& as_array, py::handle out)
     : layout{model.network.parameters, {}, {outputs.data(), outputs.data() + outputs.size()}} {
@@ -62,17 +112,22 @@ SweepCall::SweepCall(Model& model, const py::dict& inputs, const Array<int>& out
     for (const auto& [key, value] : inputs) {
         const int slot = input_slot(model, columns.size() + fixed.size(), key);
         auto array = py::reinterpret_borrow<py::object>(value);
-        std::optional<Column> column = view_of(array);
+        std::optional<Column> column = is_vector(array) ? view_of(array) : std::nullopt;
         if (!column) {
             array = as_array(key, value);
-            column = view_of(array);
+            if (is_ndarray(array) && fields_of(array).nd > 0) column = view_of(array);
         }
         if (!column) {
             layout.base[slot] = array.cast<double>();
             fixed.push_back(slot);
             continue;
         }
-        const auto length = static_cast<std::size_t>(py::reinterpret_borrow<py::array>(array).shape()[0]);
+        auto length = static_cast<std::size_t>(fields_of(array).dimensions[0]);
+        if (fields_of(array).nd > 1) {
+            const auto shaped = py::reinterpret_borrow<py::array>(array);
+            length = static_cast<std::size_t>(shaped.size());
+            column->outer = axes_.emplace_back(outer_axes(shaped, *column));
+        }
         if (!columns.empty() && length != count)
             throw InputError(name_of(network, slot), "has " + std::to_string(length) + " values, but " +
                                                          name_of(network, layout.inputs[0]) + " has " +
@@ -115,12 +170,8 @@ void SweepCall::adopt(py::handle out) {
     if (rows == 0 || count == 0) return;
     const auto begin = reinterpret_cast<std::uintptr_t>(output.values);
     const std::uintptr_t end = begin + ((rows - 1) * *stride + count) * sizeof(double);
-    for (const Column& column : columns) {
-        const auto first = reinterpret_cast<std::uintptr_t>(column.data);
-        const std::uintptr_t last = first + (count - 1) * column.stride;
-        if (std::max(first, last) >= begin && std::min(first, last) < end)
-            throw InputError("out", "must not share memory with an input");
-    }
+    for (const py::object& input : arrays_)
+        if (reaches(input, begin, end)) throw InputError("out", "must not share memory with an input");
 }
 
 }  // namespace henkit::bindings

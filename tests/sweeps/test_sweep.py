@@ -219,7 +219,7 @@ def test_ctrl_c_stops_a_sweep_and_the_gil_is_free(optimal):
         ({"inputs": {3: [1]}}, "a name is text"),
         ({"inputs": [1, 2]}, "must map names"),
         ({"inputs": {"H1.supply": [1, 2], "E1.ua": [1, 2, 3]}}, "E1.ua: has 3 values, but H1.supply has 2"),
-        ({"inputs": {"H1.supply": np.ones((2, 2))}}, "shape"),
+        ({"inputs": {"H1.supply": np.ones((2, 2)), "E1.ua": [1, 2, 3]}}, "E1.ua: has the shape"),
         ({"inputs": {"H1.supply": ["a"]}}, "real numbers"),
         ({"inputs": {"H1.supply": [1j]}}, "real numbers"),
         ({"inputs": {"E1.ua": -1}}, "E1.ua: must be 0 or more"),

@@ -33,7 +33,8 @@ struct Arrays {
         plain.reserve(count + near_lead);
         for (const auto& [index, stores] : program.transfers) {
             if (!stores) columns[plain.size()] = inputs[index];
-            plain.push_back(stores ? output.values + index * output.stride : plain_data(inputs[index]));
+            plain.push_back(stores ? output.values + index * output.stride
+                                   : const_cast<double*>(plain_data(inputs[index])));
         }
         plain.resize(count + near_lead);
 
@@ -50,11 +51,6 @@ struct Arrays {
                                 stage * stage_lanes() * sizeof(double) + 56);
     }
 
-    static double* plain_data(const Column& column) {
-        const bool plain = column.type == Column::Type::float64 && column.stride == sizeof(double) &&
-                           reinterpret_cast<std::uintptr_t>(column.data) % alignof(double) == 0;
-        return plain ? reinterpret_cast<double*>(const_cast<char*>(column.data)) : nullptr;
-    }
     std::size_t stage_lanes() const { return std::size_t{block_lanes} << burst_bits; }
 
     std::vector<Column> columns;

@@ -6,8 +6,8 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from henkit.common.arguments import floats
 from henkit.errors import Infeasible, InputError
+from henkit.steady.layout import Flattened
 
 Status: TypeAlias = Literal["ok", "bad_input", "infeasible", "unsolved"]
 STATUSES: tuple[Status, ...] = get_args(Status)
@@ -19,17 +19,17 @@ SingleCall: TypeAlias = Callable[[dict[str, float]], str]
 
 
 def inputs_at(inputs: Mapping[str, Any], scenarios: NDArray[np.intp]) -> dict[str, Any]:
-    """Copies of those entries. A single number stays one."""
-    arrays = {
-        name: given if type(given) is np.ndarray else floats(given, name) for name, given in inputs.items()
+    """Copies of those entries of the columns. A single number stays one."""
+    return {
+        name: given[scenarios] if isinstance(given, Flattened) or np.ndim(given) else float(given)
+        for name, given in inputs.items()
     }
-    return {name: array.take(scenarios) if array.ndim else float(array) for name, array in arrays.items()}
 
 
 class Failures:
     """Copies of the inputs of the first failed scenarios, up to `most_values` in all.
 
-    So a table neither keeps the caller's arrays alive, nor depends on what becomes of them.
+    So the reasons do not depend on what becomes of the caller's arrays.
     """
 
     def __init__(

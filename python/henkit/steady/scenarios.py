@@ -12,13 +12,16 @@ from henkit.errors import InputError
 from henkit.model import names
 from henkit.model.network import Network, model_of, selection_of
 from henkit.steady.failures import STATUSES
+from henkit.steady.layout import Flattened
 from henkit.steady.table import Table, coded_table
 
 _T = TypeVar("_T")
 
 
 def as_column(name: str, values: Any) -> Floats | float:
-    """For what the kernel cannot read in place."""
+    """For what is no vector that the kernel can read in place."""
+    if type(values) is Flattened:
+        return values.array
     array = floats(values, name)
     if array.ndim > 1:
         raise InputError(

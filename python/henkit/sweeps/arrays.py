@@ -11,6 +11,7 @@ from henkit.cluster.pool import Pool
 from henkit.common.arguments import Floats, Progress
 from henkit.model import names
 from henkit.model.network import Network, model_of
+from henkit.steady.layout import Flattened
 from henkit.steady.scenarios import as_column
 from henkit.steady.table import Table, coded_table, status_codes
 
@@ -39,7 +40,7 @@ class _Job:
 def _column(name: str, values: Any) -> Any:
     """Plain arrays are converted later, a chunk at a time."""
     plain = type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "fi"
-    return values if plain else as_column(name, values)
+    return values if plain or type(values) is Flattened else as_column(name, values)
 
 
 def spread(

@@ -1,5 +1,6 @@
 """Many scenarios in one call, rated or operated."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +14,6 @@ from henkit.cluster.pool import Executor
 from henkit.common.arguments import Floats, Progress, choice, patterns, seconds, thread_count
 from henkit.common.text import number
 from henkit.errors import InputError
-from henkit.io.readings import Readings
-from henkit.model.names import as_mapping
 from henkit.model.network import Network, as_network, model_of, selection_of
 from henkit.model.units import units_of
 from henkit.operation import highs
@@ -26,10 +25,13 @@ from henkit.operation.operate import (
 )
 from henkit.splits.balance import Balancer, Method
 from henkit.steady.evaluator import Evaluator
+from henkit.steady.kept import KeptInputs
+from henkit.steady.layout import column_of
 from henkit.steady.rating import simulate
 from henkit.steady.scenarios import as_column, rate_scenarios, with_scenarios
-from henkit.steady.table import Table, coded_table, keep_failures, keep_units, move_into
+from henkit.steady.table import Table, coded_table, keep_failures, keep_inputs, keep_units, move_into
 from henkit.sweeps.arrays import spread
+from henkit.sweeps.broadcast import broadcast
 
 _KEPT_OF_RATINGS, _KEPT_OF_SEARCHES = 2**20, 2**23
 """Input values of failed scenarios that a table keeps. Copying more would take as long as rating them."""
@@ -101,21 +103,27 @@ class Sweeper:
         )
 
 
-def _check_out(out: Any, outputs: int, inputs: Mapping[str, Any]) -> None:
-    """Before the work is done, where the kernel does not write to `out` itself."""
-    columns = (as_column(name, values) for name, values in inputs.items())
-    shape = outputs, next((len(column) for column in columns if not isinstance(column, float)), 1)
-    if not (
-        type(out) is np.ndarray and out.dtype == np.float64 and out.shape == shape and out.flags.writeable
-    ):
-        raise InputError(
-            f"must be a writable float64 array of the shape {shape}, outputs by scenarios", "out"
-        )
+def _flat_out(out: Any, outputs: int, shape: tuple[int, ...]) -> Floats:
+    """A view of `out` as outputs by scenarios, checked before the work is done."""
+    wanted = (outputs, *shape)
+    plain = isinstance(out, np.ndarray) and not isinstance(out, np.ma.MaskedArray) and out.flags.writeable
+    if plain and out.dtype == np.float64 and out.shape == wanted:
+        view: Floats = np.asarray(out).reshape(outputs, math.prod(shape))
+        if not view.size or np.may_share_memory(view, out):
+            return view
+    rows = ", with contiguous rows" if len(shape) > 1 else ""
+    raise InputError(
+        f"must be a writable float64 array of the shape {wanted}, outputs by scenarios{rows}", "out"
+    )
+
+
+def _count_of(columns: Mapping[str, Any]) -> int:
+    return next((len(column) for column in columns.values() if isinstance(column, np.ndarray)), 1)
 
 
 def sweep(
     network: Network,
-    inputs: Mapping[str, ArrayLike],
+    inputs: Mapping[str, ArrayLike] | Any,
     outputs: Iterable[str] | str | None = None,
     optimal: bool = False,
     threads: int | None = None,
@@ -129,8 +137,12 @@ def sweep(
 ) -> Table:
     """Rates a network in many scenarios or, with `optimal`, finds its cheapest operation in each.
 
-    `inputs` maps parameters, or glob patterns, to arrays of equal length or to single numbers. Arrays of
-    float64, float32 and int64 are read in place. `outputs` are names or patterns, by default all outlets
+    `inputs` maps parameters, or glob patterns, to arrays or single numbers, or is a table of pandas, Polars
+    or Arrow, an xarray `Dataset`, or `Readings`. Arrays broadcast as in NumPy, and labelled ones by the names
+    of their dimensions; the results have that shape. Indexes with the same labels are aligned, and others
+    refused. Arrays of float64, float32 and int64 are read in place. A missing or masked value is a bad one.
+
+    `outputs` are names or patterns, by default all outlets
     and the cost. `threads` is all processors by default. `progress` is called now and then with the number
     of scenarios done. `balance` chooses the fractions of all splits in each scenario, as `balance_splits`
     does but from one start; the default outputs then include them and `"value"`.
@@ -139,26 +151,32 @@ def sweep(
     scenarios in chunks. `threads` then counts for each chunk, and is 1 by default.
 
     `reversal` and `time_limit` are those of `operate`, for each scenario of an optimal sweep. `out`, an array
-    of outputs by scenarios, takes the results in place of a new one; the table is a view of it.
+    of the shape `(outputs, *shape)`, takes the results in place of a new one; the table is a view of it.
 
     A scenario that has a bad value, cannot be operated or is not solved in time is NaN and not `ok`.
     The table's `status` tells these apart, and its `reason` says more.
     """
     network = as_network(network)
-    columns = inputs.inputs if isinstance(inputs, Readings) else as_mapping(inputs, "inputs")
+    if type(inputs) is dict and _core.are_columns(inputs):
+        columns, values, layout, owners = inputs, inputs, None, None
+    else:
+        values, layout, shape, owners = broadcast(network, inputs)
+        columns = {name: column_of(array, shape) for name, array in values.items()}
     wanted = default_outputs(balance) if outputs is None else patterns(outputs, "outputs")
     each = 1 if executor is not None and threads is None else threads
     sweeper = Sweeper(network, wanted, optimal, each, balance, reversal, time_limit)
     searches = optimal or balance is not None
     in_place = executor is None and not searches
-    if out is not None and not in_place:
-        _check_out(out, len(selection_of(network, wanted).rows), columns)
+    if out is not None and (layout or not in_place):
+        shape = layout.shape if layout else (_count_of(columns),)
+        out = _flat_out(out, len(selection_of(network, wanted).rows), shape)
     if executor is None:
         table = sweeper(columns, progress, out)
     else:
         table = spread(pool_of(executor), sweeper, network, columns, progress)
     keep_units(table, units_of(sweeper.network, table))
     keep_failures(table, columns, sweeper.alone, _KEPT_OF_SEARCHES if searches else _KEPT_OF_RATINGS)
+    keep_inputs(table, layout, KeptInputs(values, table.array.shape, network, sweeper, searches, owners))
     if out is not None and not in_place:
         move_into(table, out)
     return table
