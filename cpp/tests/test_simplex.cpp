@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "henkit/operation/optimizer.hpp"
+#include "operation/comparison.hpp"
 #include "operation/polytope.hpp"
 #include "support.hpp"
 
@@ -65,6 +66,13 @@ Vector column_of(const Dense& rows, int variable) {
     for (int i = 0; i < count_of(rows); ++i)
         column.push_back(variable < columns ? rows[i][variable] : -(variable - columns == i));
     return column;
+}
+
+SparseVector sparse(const Vector& entries) {
+    SparseVector x(count_of(entries));
+    for (int i = 0; i < count_of(entries); ++i)
+        if (entries[i] != 0) x.put(i, entries[i]);
+    return x;
 }
 
 void check_solves(const Factors& factors, const Dense& rows, const std::vector<int>& basic) {
@@ -149,11 +157,10 @@ TEST_CASE("factors and their updates equal dense solves") {
         check_solves(factors, rows, basic);
         const std::vector<int> factored = basic;
         for (int entering = n; entering < lp.variables(); ++entering) {
-            Vector column = column_of(rows, entering);
+            SparseVector column = sparse(column_of(rows, entering));
             factors.solve(column);
-            const auto pivot = std::ranges::max_element(column, {}, [](double a) { return std::abs(a); });
-            if (*pivot == 0) continue;
-            const int row = static_cast<int>(pivot - column.begin());
+            if (column.listed.empty()) continue;
+            const int row = std::ranges::max(column.listed, {}, [&](int r) { return std::abs(column[r]); });
             factors.update(row, column);
             basic[row] = entering;
             check_solves(factors, rows, basic);
@@ -162,6 +169,55 @@ TEST_CASE("factors and their updates equal dense solves") {
         factors.drop_updates();
         check_solves(factors, rows, factored);
     }
+}
+
+TEST_CASE("sparse solves with a large band equal the plain ones, and stay near their source") {
+    const int n = 600;
+    std::mt19937 random(5);
+    Dense rows(n, Vector(2 * n));
+    for (int j = 0; j < 2 * n; ++j)
+        for (int i = std::max(j % n - 2, 0); i <= std::min(j % n + 2, n - 1); ++i)
+            rows[i][j] = i == j % n ? 1 : (static_cast<int>(random() % 5) - 2) / 20.0;
+    const Lp lp = lp_of(rows, Vector(n), Vector(2 * n));
+    std::vector<int> basic(n);
+    std::iota(basic.begin(), basic.end(), 0);
+    Factors factors;
+    factors.factor(lp, basic);
+    const auto check_equal = [&](const SparseVector& x, const Vector& plain) {
+        double error = 0;
+        for (int i = 0; i < n; ++i) error = std::max(error, std::abs(x[i] - plain[i]));
+        CHECK(error < 1e-13);
+        CHECK(count_of(x.listed) == n - std::ranges::count(x.value, 0.0));
+        CHECK(count_of(x.listed) < n / 4);
+    };
+    for (int round = 0; round < 120; ++round) {
+        if (round == 80) factors.drop_updates();
+        // Near each other, so that updates meet, and some replace the same row.
+        const int place = 280 + static_cast<int>(random() % 30);
+        Vector plain_column = column_of(rows, place + n * (round % 3));
+        SparseVector column = sparse(plain_column);
+        factors.solve(column);
+        factors.solve(plain_column);
+        check_equal(column, plain_column);
+        factors.update(std::ranges::max(column.listed, {}, [&](int r) { return std::abs(column[r]); }),
+                       column);
+        Vector plain_row(n);
+        plain_row[280 + random() % 30] = 1;
+        SparseVector row = sparse(plain_row);
+        factors.solve_transposed(row);
+        factors.solve_transposed(plain_row);
+        check_equal(row, plain_row);
+    }
+}
+
+TEST_CASE("a ranking finds the first of the highest scores, or of any") {
+    Ranking ranking(100);
+    CHECK(ranking.find() == -1);
+    for (int at : {99, 70, 40}) ranking.set(at, at > 50 ? 2 : 1);
+    CHECK(ranking.find() == 70);
+    CHECK(ranking.find(true) == 40);
+    ranking.set(70, 0);
+    CHECK(ranking.find() == 99);
 }
 
 TEST_CASE("factors refuse a tiny pivot, though its row is the shortest") {
@@ -228,7 +284,7 @@ TEST_CASE("the cycling example of Hall and McKinnon (2004)") {
     const Lp cone = lp_of(rows, {0, 0}, cost);
     Simplex endless(cone);
     CHECK(endless.solve(false) == Status::unbounded);
-    CHECK(endless.compare_with(-1) == -HUGE_VAL);
+    CHECK(Comparison(endless, Vector(6)).compare_with(-1) == -HUGE_VAL);
     rows.push_back({1, 1, 1, 1});
     rows.push_back({0.2, 0.1, -0.7, -0.1});  // half the first, so that the ratio test has ties
     const Lp lp = lp_of(rows, {0, 0, 1, 0}, cost);
@@ -251,7 +307,7 @@ TEST_CASE("on the cube of Klee and Minty (1972) the steps stall, and the backend
     Simplex alone(lp), helped(lp), compared(lp);
     CHECK_THROWS_AS(solve_or_restart(alone, lp, {}, false), Unsolved);
     compared.evaluate();
-    CHECK(std::isnan(compared.compare_with(-limits.back() - 1)));
+    CHECK(std::isnan(Comparison(compared, Vector(2 * n)).compare_with(-limits.back() - 1)));
 
     Basis optimal = cold_basis(lp, {});
     optimal[n - 1] = BasisStatus::basic;
@@ -283,13 +339,39 @@ TEST_CASE("a comparison stops on the right side of the least cost") {
         const double least = dot(lp.cost, best_vertex(lp, rows));
         Simplex simplex(lp);
         simplex.evaluate();
-        simplex.mark();
+        Comparison comparison(simplex, Vector(6));
         for (double level : {least + 0.1, least - 0.1}) {
-            const double found = simplex.compare_with(level);
+            const double found = comparison.compare_with(level);
             CHECK(found >= std::min(level, least) - 1e-12);
             CHECK((level > least ? found < level : found <= least + 1e-12));
-            simplex.rewind();
+            comparison.rewind();
             CHECK(dot(lp.cost, simplex.values()) == 0);
+        }
+    }
+}
+
+TEST_CASE("a comparison follows its costs as they change, from any optimum") {
+    std::mt19937 random(6);
+    for (int round = 0; round < 40; ++round) {
+        CAPTURE(round);
+        const Dense rows = random_rows(random, 3, 3);
+        Lp lp = lp_of(rows, {0, 1, 2}, {1, -1, 2});
+        std::fill_n(lp.upper.begin(), 3, 2.0);
+        Simplex simplex(lp);
+        REQUIRE(simplex.solve(false) == Status::optimal);
+        const Vector origin = simplex.values();
+        Comparison comparison(simplex, origin);
+        for (int j = 0; j < 3; ++j) {
+            if (j != 1) comparison.rewind();
+            lp.cost[j] /= 4;
+            comparison.set_lasting(j, lp.cost[j]);
+            comparison.drop_passing();
+            comparison.add_passing(2 - j, -1.5);
+            Lp changed = lp;
+            changed.cost[2 - j] -= 1.5;
+            const double least = dot(changed.cost, best_vertex(changed, rows)) - dot(lp.cost, origin);
+            CHECK(near(comparison.compare_with(least - 1e-9), least, 2e-9));
+            CHECK(comparison.compare_with(least + 1e-9) < least + 1e-9);
         }
     }
 }
@@ -301,10 +383,10 @@ TEST_CASE("a mark outlasts new factors") {
     const Lp lp = lp_of(rows, Vector(n, 1), Vector(n, -1));
     Simplex simplex(lp);
     simplex.evaluate();
-    simplex.mark();
+    Comparison comparison(simplex, Vector(2 * n));
     for (int round = 0; round < 2; ++round) {
-        CHECK(simplex.compare_with(-n - 1) == -n);
-        simplex.rewind();
+        CHECK(comparison.compare_with(-n - 1) == -n);
+        comparison.rewind();
         CHECK(simplex.basis() == cold_basis(lp, {}));
     }
 }

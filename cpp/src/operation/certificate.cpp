@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <set>
+
+#include "operation/comparison.hpp"
 
 namespace henkit {
 namespace {
@@ -94,6 +97,7 @@ class Certifier {
         budget_.assign(lp_.variables(), 0);
         gains_.assign(lp_.variables(), 0);
         used_.assign(lp_.variables(), 0);
+        slack_of_.assign(lp_.variables(), none);
         for (int j = 0; j < lp_.variables(); ++j) {
             const BasisStatus status = simplex_.basis()[j];
             if (status == BasisStatus::basic || lp_.lower[j] == lp_.upper[j] || relaxed_.is_parameter(j))
@@ -103,6 +107,7 @@ class Certifier {
             if (price < -least_price) gains_[j] = -price;
             if (price <= least_price || status == BasisStatus::zero) continue;
             budget_[j] = price;
+            slack_of_[j] = count_of(slacks_);
             slacks_.push_back({j, status, direction, simplex_.values()[j]});
         }
         std::vector<int> choices;
@@ -113,42 +118,45 @@ class Certifier {
 
     /// Marks a feasible basis at the optimum, from which every branch starts.
     Simplex::Status start() {
-        set_costs({}, 0);
+        std::ranges::fill(lp_.cost, 0.0);
+        for (const Slack& slack : slacks_)
+            lp_.cost[slack.variable] = slack.direction * budget_[slack.variable];
+        std::vector<double> optimum = simplex_.values();
         const Simplex::Status status = simplex_.solve(false);
-        if (status == Simplex::Status::optimal) simplex_.mark();
+        if (status == Simplex::Status::optimal) comparison_.emplace(simplex_, std::move(optimum));
         return status;
     }
 
-    /// The budget, less the gains of these choices, plus the penalties of the branch. Returns the cost at
-    /// which budget and gains are even.
-    double set_costs(const std::vector<int>& choices, double penalty) {
-        std::ranges::fill(lp_.cost, 0.0);
-        double even = 0;
-        for (const Slack& slack : slacks_) {
-            lp_.cost[slack.variable] = slack.direction * budget_[slack.variable];
-            even += lp_.cost[slack.variable] * slack.bound;
-        }
+    /// The budget, less the gains of these choices, plus the penalties of the branch.
+    void set_costs(const std::vector<int>& choices, double penalty) {
+        comparison_->drop_passing();
         for (int choice : choices)
             for (int j : held(choice))
-                if (j != none) lp_.cost[j] -= gains_[j] + extra_gain_;
+                if (j != none) comparison_->add_passing(j, -gains_[j] - extra_gain_);
         for (const Branch& branch : branches_)
             for (int j : relaxed_.zeros(branch.choice, branch.switched))
-                if (j != none) lp_.cost[j] += penalty;
-        return even;
+                if (j != none) comparison_->add_passing(j, penalty);
+    }
+
+    void add_to_budget(int index, double amount) {
+        const Slack& slack = slacks_[index];
+        budget_[slack.variable] += amount;
+        comparison_->set_lasting(slack.variable, slack.direction * budget_[slack.variable]);
     }
 
     /// Whether the budget covers the gains of these choices in the present branch, in which case what it
     /// used is noted. If not, the LP is left at an operation where it does not.
     Verdict check_branch(const std::vector<int>& choices) {
-        simplex_.rewind();
+        comparison_->rewind();
         double penalty = 0;
         for (int choice : choices) penalty = std::max(penalty, gain_of(choice) + extra_gain_);
         for (int rises = 0;; ++rises) {
-            const double even = set_costs(choices, penalty), level = even - cost_gap * lp_.tolerance;
-            const double cost = simplex_.compare_with(level);
+            set_costs(choices, penalty);
+            const double level = -cost_gap * lp_.tolerance;
+            const double cost = comparison_->compare_with(level);
             if (std::isnan(cost)) return Verdict::open;
             if (cost >= level) {
-                note_use(std::max(cost - even, 0.0), most_saved(choices));
+                note_use(std::max(cost, 0.0), most_saved(choices));
                 return Verdict::paid;
             }
             const bool kept = std::ranges::all_of(branches_, [&](const Branch& fixed) {
@@ -166,25 +174,28 @@ class Certifier {
         std::vector<int> zeros;
         for (const Branch& branch : branches_)
             for (int j : relaxed_.zeros(branch.choice, branch.switched)) zeros.push_back(j);
-        for (const Slack& slack : slacks_) {
-            const int j = slack.variable;
+        for (int j : comparison_->touched()) {
+            if (slack_of_[j] == none) continue;
+            const Slack& slack = slacks_[slack_of_[j]];
             const double left =
                 simplex_.basis()[j] == slack.status ? slack.direction * simplex_.reduced_costs()[j] : 0;
             const double used = share * (budget_[j] - std::max(left, 0.0));
             if (used <= std::max(used_[j], least_payment)) continue;
-            if (slack.bound != 0 || std::ranges::find(zeros, j) == zeros.end()) used_[j] = used;
+            if (slack.bound == 0 && std::ranges::find(zeros, j) != zeros.end()) continue;
+            if (std::exchange(used_[j], used) == 0) in_use_.push_back(j);
         }
     }
 
     /// Takes what the branches used from the budget, or forgets it.
     void close_account(const std::vector<int>& choices, bool pay) {
         Cluster cluster{choices};
-        for (const Slack& slack : slacks_) {
-            const double used = std::exchange(used_[slack.variable], 0);
-            if (!pay || used == 0) continue;
-            budget_[slack.variable] -= used;
-            cluster.payments.emplace_back(static_cast<int>(&slack - slacks_.data()), used);
+        for (int j : in_use_) {
+            const double used = std::exchange(used_[j], 0);
+            if (!pay) continue;
+            add_to_budget(slack_of_[j], -used);
+            cluster.payments.emplace_back(slack_of_[j], used);
         }
+        in_use_.clear();
         if (pay) paid_.push_back(std::move(cluster));
     }
 
@@ -206,7 +217,7 @@ class Certifier {
             close_account(cluster, verdict == Verdict::paid);
             if (verdict != Verdict::short_of_budget) return verdict;
             const auto rival = largest_payer();
-            for (const auto& [slack, payment] : rival->payments) budget_[slacks_[slack].variable] += payment;
+            for (const auto& [slack, payment] : rival->payments) add_to_budget(slack, payment);
             cluster.insert(cluster.end(), rival->choices.begin(), rival->choices.end());
             paid_.erase(rival);
         }
@@ -309,7 +320,9 @@ class Certifier {
     Simplex& simplex_;
     const Challenge& challenge_;
     SearchClock& clock_;
+    std::optional<Comparison> comparison_;
     std::vector<Slack> slacks_;
+    std::vector<int> slack_of_, in_use_;         ///< of each variable; the variables with an entry in `used_`
     std::vector<double> budget_, gains_, used_;  ///< by variable
     double extra_gain_ = 0;
     bool listed_ = false;

@@ -12,8 +12,8 @@ constexpr int absent = -1, steps_between_polls = 64;
 /// A pivot is at least this share of its column's largest entry, which bounds the growth of
 /// the entries and leaves a choice for sparsity. A column without an entry above `singular` is dependent.
 constexpr double threshold = 0.1, singular = 1e-13;
-/// Entries of a solution below this are round-off; the matrix has entries near 1.
-constexpr double negligible = 1e-15;
+/// What elimination costs for each entry of the factors and for each multiply-add, in those of a solve.
+constexpr double work_per_entry = 30, work_per_product = 3;
 
 template <class T>
 void reset(std::vector<std::vector<T>>& lists, int count) {
@@ -25,10 +25,12 @@ void reset(std::vector<std::vector<T>>& lists, int count) {
 
 void Factors::factor(const Lp& lp, std::vector<int>& basic) {
     pivots_.clear();
-    lower_rows_.clear();
+    lower_steps_.clear();
     lower_.clear();
     upper_.clear();
     drop_updates();
+    prepared_ = false;
+    factor_work_ = 0;
     gather(lp, basic);
     for (int step = 1;; ++step) {
         if (step % steps_between_polls == 0) Watch::look();
@@ -41,14 +43,11 @@ void Factors::factor(const Lp& lp, std::vector<int>& basic) {
         if (ordered_[row] != absent) continue;
         ordered_[row] = lp.columns() + row;
         pivots_.push_back({row, -1});
+        lower_.close();
         upper_.close();
     }
     basic = ordered_;
-}
-
-void Factors::drop_updates() {
-    update_pivots_.clear();
-    update_columns_.clear();
+    factor_work_ += work_per_entry * (lp.rows + count_of(lower_.items) + count_of(upper_.items));
 }
 
 void Factors::gather(const Lp& lp, const std::vector<int>& basic) {
@@ -70,6 +69,7 @@ void Factors::gather(const Lp& lp, const std::vector<int>& basic) {
         ordered_[row] = basic[c];
         column_done_[c] = true;
         pivots_.push_back({row, -1});
+        lower_.close();
         upper_.close();
     }
     for (int c = 0; c < count; ++c) {
@@ -145,10 +145,8 @@ void Factors::eliminate(int column, int entry) {
         multiplier.value *= pivot.value;
         lower_.push(multiplier);
     }
-    if (!below.empty()) {
-        lower_.close();
-        lower_rows_.push_back(pivot.row);
-    }
+    if (!below.empty()) lower_steps_.push_back(lower_.size());
+    lower_.close();
     for (int other : in_row_[pivot.row]) {
         if (column_done_[other]) continue;
         auto& entries = active_[other];
@@ -158,6 +156,7 @@ void Factors::eliminate(int column, int entry) {
         entries.pop_back();
         finished_[other].push_back(moved);
         if (!below.empty()) {
+            factor_work_ += work_per_product * count_of(entries);
             for (int e = 0; e < count_of(entries); ++e) entry_at_[entries[e].row] = e;
             for (const Entry& multiplier : below) {
                 const double change = -multiplier.value * moved.value;
@@ -175,38 +174,6 @@ void Factors::eliminate(int column, int entry) {
     }
     for (const Entry& multiplier : below)
         if (--row_length_[multiplier.row] == 1) single_rows_.push_back(multiplier.row);
-}
-
-void Factors::solve(std::vector<double>& x) const {
-    const auto divide_and_spread = [&](Entry pivot, std::span<const Entry> column) {
-        const double value = x[pivot.row] * pivot.value;
-        x[pivot.row] = value;
-        for (const Entry& entry : column) x[entry.row] -= entry.value * value;
-    };
-    for (int k = 0; k < lower_.size(); ++k)
-        if (x[lower_rows_[k]] != 0) divide_and_spread({lower_rows_[k], 1}, lower_[k]);
-    for (int k = upper_.size() - 1; k >= 0; --k)
-        if (x[pivots_[k].row] != 0) divide_and_spread(pivots_[k], upper_[k]);
-    for (int k = 0; k < updates(); ++k)
-        if (x[update_pivots_[k].row] != 0) divide_and_spread(update_pivots_[k], update_columns_[k]);
-}
-
-void Factors::solve_transposed(std::vector<double>& x) const {
-    const auto collect_and_divide = [&](Entry pivot, std::span<const Entry> column) {
-        double value = x[pivot.row];
-        for (const Entry& entry : column) value -= entry.value * x[entry.row];
-        x[pivot.row] = value * pivot.value;
-    };
-    for (int k = updates() - 1; k >= 0; --k) collect_and_divide(update_pivots_[k], update_columns_[k]);
-    for (int k = 0; k < upper_.size(); ++k) collect_and_divide(pivots_[k], upper_[k]);
-    for (int k = lower_.size() - 1; k >= 0; --k) collect_and_divide({lower_rows_[k], 1}, lower_[k]);
-}
-
-void Factors::update(int row, const std::vector<double>& column) {
-    update_pivots_.push_back({row, 1 / column[row]});
-    for (int r = 0; r < count_of(column); ++r)
-        if (r != row && std::abs(column[r]) > negligible) update_columns_.push({r, column[r]});
-    update_columns_.close();
 }
 
 }  // namespace henkit

@@ -6,6 +6,15 @@
 #include "henkit/common/errors.hpp"
 
 namespace henkit {
+namespace {
+
+[[noreturn]] void refuse_stalled() {
+    throw Unsolved(
+        "the operating LP cannot be solved in double precision; its flows, UA values or prices "
+        "differ by too many orders of magnitude");
+}
+
+}  // namespace
 
 Basis cold_basis(const Lp& lp, const Backend& backend) {
     std::optional<Basis> basis = backend.solve_lp ? backend.solve_lp(lp) : std::nullopt;
@@ -21,25 +30,43 @@ Simplex::Status solve_or_restart(Simplex& simplex, const Lp& lp, const Backend& 
     if (status != Simplex::Status::stalled) return status;
     simplex.set_basis(cold_basis(lp, backend));
     status = simplex.solve(break_ties);
-    if (status != Simplex::Status::stalled) return status;
-    throw Unsolved(
-        "the operating LP cannot be solved in double precision; its flows, UA values or prices "
-        "differ by too many orders of magnitude");
+    if (status == Simplex::Status::stalled) refuse_stalled();
+    return status;
 }
 
-void Optimizer::start_cold() { simplex.set_basis(cold_basis(model.lp, backend)); }
+/// Each start leads along another path. The rows' basis is far from the optimum, but perfectly conditioned.
+Simplex::Status Optimizer::solve_cold(bool ties) {
+    const auto solve_from = [&](const Basis& basis) {
+        simplex.set_basis(basis);
+        return simplex.solve(ties);
+    };
+    Simplex::Status status = solve_from(crash_basis(model));
+    if (status == Simplex::Status::stalled) status = solve_from(cold_basis(model.lp, {}));
+    if (status == Simplex::Status::stalled && backend.solve_lp)
+        status = solve_from(cold_basis(model.lp, backend));
+    return status;
+}
+
+void Optimizer::start_cold() {
+    solve_cold(break_ties);
+    simplex.set_basis(simplex.basis());
+}
 
 void Optimizer::start_from(Basis& start) {
-    if (!start.empty()) return simplex.set_basis(start);
-    start_cold();
-    simplex.solve(true);
-    start = simplex.basis();
+    if (start.empty()) {
+        solve_cold(true);
+        start = simplex.basis();
+    }
+    // With new factors, so that the first call gives the same bits as later ones.
+    simplex.set_basis(start);
 }
 
 bool Optimizer::solve() {
     using Status = Simplex::Status;
     model.require_circulation();
-    const Status status = solve_or_restart(simplex, model.lp, backend, break_ties);
+    Status status = simplex.solve(break_ties);
+    if (status == Status::stalled) status = solve_cold(break_ties);
+    if (status == Status::stalled) refuse_stalled();
     if (status == Status::unbounded)
         throw InputError(
             "", "the cost has no lower bound: give each cooler or heater with a negative price a max_duty");

@@ -1,3 +1,5 @@
+// The basis, its values and prices, and the rounds of a solve. The steps are in simplex_dual.cpp and
+// simplex_primal.cpp.
 #include "henkit/operation/simplex.hpp"
 
 #include <algorithm>
@@ -8,32 +10,11 @@
 namespace henkit {
 namespace {
 
-constexpr int missing = -1;
-/// A smaller reduced cost is round-off. If costs are far above 1, so is this share of the largest.
-constexpr double dual_tolerance = 1e-11, relative_dual_tolerance = 1e-14;
-/// A smaller entry of the tableau counts as zero: a pivot on it would leave too few digits.
-constexpr double least_pivot = 1e-9;
-/// The basis is factored anew after so many updates, each of which slows every solve, and after a smaller
-/// pivot, whose update would magnify the factors' error.
-constexpr int max_updates = 40;
+/// The basis is factored anew after a smaller pivot, whose update would magnify the factors' error.
 constexpr double least_update_pivot = 1e-5;
-/// A pivot is known from its row and from its column. If they differ by this share, the factors are spoilt.
-constexpr double max_pivot_error = 0.01;
-/// Dual steps add one to two times this to each reduced cost. It is far above `dual_tolerance`, so that no
-/// step has length zero, and small enough that few primal steps undo it.
-constexpr double cost_perturbation = 1e-8;
-/// After so many steps without progress, the rule of Bland (1977) prevents cycling. It is slow, so it waits.
-constexpr int max_degenerate_steps = 100;
 /// A solve counts as stalled past these. A sound one takes a few steps a row even from cold, in two rounds.
 constexpr int least_step_limit = 1000, steps_per_variable = 20, max_rounds = 20;
-/// In tolerances: the range that a variable without a second bound counts as having, when savings are ranked.
-constexpr double widest_range = 1e14;
 constexpr unsigned columns_between_polls = 32;
-
-/// From 1 up to 2, and irregular in the index: Fibonacci hashing.
-double scatter(int index) {
-    return 1 + static_cast<double>(static_cast<unsigned>(index) * 40503U % 1024) / 1024;
-}
 
 }  // namespace
 
@@ -42,9 +23,14 @@ Simplex::Simplex(const Lp& lp)
       row_columns_(inverted(lp.pattern, lp.rows)),
       row_entries_(lp.pattern.items.size()),
       basis_(lp.variables(), BasisStatus::lower),
+      in_row_(lp.variables()),
       x_(lp.variables()),
       reduced_(lp.variables()),
+      column_(lp.rows),
       row_(lp.variables()),
+      inverse_row_(lp.rows),
+      infeasible_(lp.rows),
+      gainful_(lp.variables()),
       step_limit_(least_step_limit + steps_per_variable * lp.variables()) {
     std::vector<int> next = row_columns_.start;
     for (int entry = 0; entry < count_of(row_entries_); ++entry)
@@ -65,7 +51,7 @@ Simplex::Status Simplex::solve(bool break_ties) {
     for (int round = 0; round < max_rounds; ++round) {
         move_to_bounds();
         complete(x_);
-        if (round > 0 && most_infeasible_row() == missing) return Status::optimal;
+        if (round > 0 && rank_rows() == missing) return Status::optimal;
         const int before = steps_;
         Status status = dual_steps();
         if (status == Status::optimal) status = primal_steps();
@@ -81,39 +67,6 @@ void Simplex::evaluate() {
     move_to_bounds();
     complete(x_);
     price();
-}
-
-double Simplex::compare_with(double level) {
-    const double widest = widest_range * lp_.tolerance;
-    double dearest = 1;
-    for (double cost : lp_.cost) dearest = std::max(dearest, std::abs(cost));
-    const double negligible = std::max(dual_tolerance, relative_dual_tolerance * dearest);
-    steps_ = 0;
-    degenerate_steps_ = 0;
-    while (steps_ <= step_limit_) {
-        double cost = 0;
-        for (int j = 0; j < count_of(lp_.cost); ++j) cost += lp_.cost[j] * x_[j];
-        if (cost < level) return cost;
-        price();
-        int entering = missing;
-        double possible = 0, largest = 0;
-        for (int j = 0; j < lp_.variables(); ++j) {
-            const double rate = std::abs(reduced_[j]);
-            if (rate <= negligible || -reduced_[j] * feasible_direction(j, -reduced_[j]) <= 0) continue;
-            const double range = lp_.upper[j] - lp_.lower[j];
-            possible += rate * range;
-            const double saving = rate * std::min(range, widest);
-            if (entering != missing && (saving <= largest || degenerate_steps_ >= max_degenerate_steps))
-                continue;
-            entering = j;
-            largest = saving;
-        }
-        if (cost - possible >= level) return cost - possible;
-        solve_column(entering);
-        if (primal_step(entering, feasible_direction(entering, -reduced_[entering])) == missing)
-            return -HUGE_VAL;
-    }
-    return std::nan("");
 }
 
 void Simplex::mark() {
@@ -146,6 +99,12 @@ void Simplex::refactor() {
     factors_.factor(lp_, basic_);
     for (int j : basic_) basis_[j] = BasisStatus::basic;
     factored_ = true;
+}
+
+void Simplex::renew() {
+    refactor();
+    move_to_bounds();
+    complete(x_);
 }
 
 void Simplex::move_to_bounds() {
@@ -196,225 +155,84 @@ void Simplex::price() {
 /// A column of the tableau: the basic variables fall by `column_` when this one rises by 1.
 void Simplex::solve_column(int variable) {
     if (++columns_solved_ % columns_between_polls == 0) Watch::look();
-    column_.assign(lp_.rows, 0);
+    column_.clear();
     if (variable >= lp_.columns()) {
-        column_[variable - lp_.columns()] = -1;
+        column_.put(variable - lp_.columns(), -1);
     } else {
         for (int e = lp_.pattern.start[variable]; e < lp_.pattern.start[variable + 1]; ++e)
-            column_[lp_.pattern.items[e]] = lp_.value[e];
+            column_.put(lp_.pattern.items[e], lp_.value[e]);
     }
     factors_.solve(column_);
 }
 
-/// A row of the tableau: the basic variable of this row falls by `row_[j]` when variable j rises by 1.
+/// A row of the tableau: the basic variable of this row falls by `row_[j]` when nonbasic j rises by 1.
 void Simplex::solve_row(int row) {
-    work_.assign(lp_.rows, 0);
-    work_[row] = 1;
-    factors_.solve_transposed(work_);
-    std::fill_n(row_.begin(), lp_.columns(), 0.0);
-    for (int r = 0; r < lp_.rows; ++r) {
-        row_[lp_.columns() + r] = -work_[r];
-        if (work_[r] == 0) continue;
-        for (int e = row_columns_.start[r]; e < row_columns_.start[r + 1]; ++e)
-            row_[row_columns_.items[e]] += work_[r] * lp_.value[row_entries_[e]];
-    }
+    inverse_row_.clear();
+    inverse_row_.put(row, 1);
+    combine_rows();
 }
 
-void Simplex::pivot(int entering, int row, BasisStatus leaving_to) {
+/// The sum of the tableau's rows, with the weights that `inverse_row_` is given.
+void Simplex::combine_rows() {
+    factors_.solve_transposed(inverse_row_);
+    row_.clear();
+    std::size_t most = 0;
+    for (int r : inverse_row_.listed) most += row_columns_[r].size() + 1;
+    row_.listed.resize(most);
+    // No jump depends on an entry, since none could be predicted.
+    int* const listed = row_.listed.data();
+    double* const entries = row_.value.data();
+    int count = 0;
+    for (int r : inverse_row_.listed) {
+        const double weight = inverse_row_[r];
+        entries[lp_.columns() + r] = -weight;
+        listed[count++] = lp_.columns() + r;
+        for (int e = row_columns_.start[r]; e < row_columns_.start[r + 1]; ++e) {
+            const int j = row_columns_.items[e];
+            entries[j] += weight * lp_.value[row_entries_[e]];
+            listed[count] = j;
+            count += 1 - in_row_[j];
+            in_row_[j] = 1;
+        }
+    }
+    int nonbasic = 0;
+    for (int at = 0; at < count; ++at) {
+        const int j = listed[at];
+        const bool counts = basis_[j] != BasisStatus::basic;
+        in_row_[j] = 0;
+        entries[j] = counts ? entries[j] : 0;
+        listed[nonbasic] = j;
+        nonbasic += int{counts};
+    }
+    row_.listed.resize(nonbasic);
+}
+
+/// Along the solved column.
+void Simplex::move(int entering, double step) {
+    for (int r : column_.listed) x_[basic_[r]] -= step * column_[r];
+    x_[entering] += step;
+}
+
+/// Along the solved row, for the pivot to come.
+void Simplex::update_prices(int entering, int row) {
+    const double step = reduced_[entering] / column_[row];
+    for (int j : row_.listed) reduced_[j] -= step * row_[j];
+    reduced_[entering] = 0;
+    reduced_[basic_[row]] = -step;
+}
+
+bool Simplex::pivot(int entering, int row, BasisStatus leaving_to) {
     const int leaving = basic_[row];
     basis_[leaving] = lp_.lower[leaving] == lp_.upper[leaving] ? BasisStatus::lower : leaving_to;
     x_[leaving] = leaving_to == BasisStatus::lower ? lp_.lower[leaving] : lp_.upper[leaving];
     basis_[entering] = BasisStatus::basic;
     basic_[row] = entering;
-    if (factors_.updates() < max_updates && std::abs(column_[row]) > least_update_pivot)
-        return factors_.update(row, column_);
-    refactor();
-    move_to_bounds();
-    complete(x_);
-}
-
-double Simplex::feasible_direction(int variable, double wish) const {
-    if (basis_[variable] == BasisStatus::basic || lp_.lower[variable] == lp_.upper[variable]) return 0;
-    if (basis_[variable] == BasisStatus::zero) return wish < 0 ? -1 : 1;
-    return basis_[variable] == BasisStatus::lower ? 1 : -1;
-}
-
-double Simplex::relief(int variable) const {
-    const double toward = need_ > 0 ? 1 : -1;
-    if (variable == blocked_) return -toward;
-    const bool counts = basis_[variable] != BasisStatus::basic && std::abs(row_[variable]) > least_pivot;
-    return counts ? -toward * row_[variable] : 0;
-}
-
-int Simplex::most_infeasible_row() const {
-    int worst = missing;
-    double most = lp_.tolerance;
-    for (int r = 0; r < lp_.rows; ++r) {
-        const int j = basic_[r];
-        const double excess = std::max(lp_.lower[j] - x_[j], x_[j] - lp_.upper[j]);
-        if (excess > most && !(tolerated_[j] && excess <= leniency * lp_.tolerance)) {
-            worst = r;
-            most = excess;
-        }
+    if (factors_.are_worn() || std::abs(column_[row]) <= least_update_pivot) {
+        renew();
+        return true;
     }
-    return worst;
-}
-
-/// The entering variable by the two passes of Harris (1973). `need` is the sign of the wanted change.
-int Simplex::dual_ratio_test(double need) {
-    // Without a jump for each variable, most of which do not count.
-    candidates_.resize(basis_.size());
-    int count = 0;
-    for (int j = 0; j < count_of(basis_); ++j) {
-        candidates_[count] = j;
-        count += int{std::abs(row_[j]) > least_pivot} & int{basis_[j] != BasisStatus::basic} &
-                 int{lp_.lower[j] != lp_.upper[j]};
-    }
-    const auto entry_cost = [&](int j) {
-        const double effect = -row_[j] * need, direction = feasible_direction(j, effect);
-        return effect * direction > 0 ? std::max(reduced_[j] * direction, 0.0) : HUGE_VAL;
-    };
-    double longest = HUGE_VAL, largest = 0;
-    for (int j : std::span(candidates_).first(count))
-        longest = std::min(longest, (entry_cost(j) + dual_tolerance) / std::abs(row_[j]));
-    int best = missing;
-    for (int j : std::span(candidates_).first(longest < HUGE_VAL ? count : 0))
-        if (const double size = std::abs(row_[j]); size > largest && entry_cost(j) <= longest * size) {
-            best = j;
-            largest = size;
-        }
-    return best;
-}
-
-Simplex::Status Simplex::dual_steps() {
-    int row = most_infeasible_row();
-    if (row == missing) return Status::optimal;
-    // Costs that would make the basis dual infeasible are shifted, and all are perturbed so that
-    // no step has length zero. The primal steps then restore the true ones.
-    price();
-    for (int j = 0; j < lp_.variables(); ++j) {
-        const double direction = basis_[j] == BasisStatus::zero ? 0 : feasible_direction(j, 0);
-
-        reduced_[j] = direction * (std::max(reduced_[j] * direction, 0.0) + cost_perturbation * scatter(j));
-    }
-    for (; row != missing; row = most_infeasible_row()) {
-        if (++steps_ > step_limit_) return Status::stalled;
-        const int leaving = basic_[row];
-        const BasisStatus bound = x_[leaving] < lp_.lower[leaving] ? BasisStatus::lower : BasisStatus::upper;
-        const double need = (bound == BasisStatus::lower ? lp_.lower : lp_.upper)[leaving] - x_[leaving];
-        solve_row(row);
-        const int entering = dual_ratio_test(need > 0 ? 1 : -1);
-        if (entering == missing) {
-            blocked_ = leaving;
-            need_ = need;
-            if (std::abs(need) > leniency * lp_.tolerance) return Status::infeasible;
-            tolerated_[leaving] = true;
-            continue;
-        }
-        solve_column(entering);
-        if (!(std::abs(column_[row] - row_[entering]) < max_pivot_error * std::abs(row_[entering]))) {
-            if (factors_.updates() == 0) return Status::stalled;
-            refactor();
-            move_to_bounds();
-            complete(x_);
-            continue;
-        }
-        const double dual_step = reduced_[entering] / row_[entering], step = -need / column_[row];
-        for (int j = 0; j < lp_.variables(); ++j) reduced_[j] -= dual_step * row_[j];
-        reduced_[leaving] = -dual_step;
-        for (int r = 0; r < lp_.rows; ++r) x_[basic_[r]] -= step * column_[r];
-        x_[entering] += step;
-        pivot(entering, row, bound);
-    }
-    return Status::optimal;
-}
-
-Simplex::Status Simplex::primal_steps() {
-    degenerate_steps_ = 0;
-    while (steps_ <= step_limit_) {
-        price();
-        int entering = missing;
-        double steepest = dual_tolerance;
-        for (int j = 0;
-             j < lp_.variables() && (entering == missing || degenerate_steps_ < max_degenerate_steps); ++j)
-            if (std::abs(reduced_[j]) > steepest && -reduced_[j] * feasible_direction(j, -reduced_[j]) > 0) {
-                entering = j;
-                steepest = std::abs(reduced_[j]);
-            }
-        if (entering == missing) return Status::optimal;
-        solve_column(entering);
-        if (primal_step(entering, feasible_direction(entering, -reduced_[entering])) == missing)
-            return Status::unbounded;
-    }
-    return Status::stalled;
-}
-
-/// The ratio test and the step. Moves along the solved column until a variable meets its bound, and returns
-/// that one, if any does.
-int Simplex::primal_step(int entering, double direction) {
-    const auto room = [&](int r) {
-        const int j = basic_[r];
-        return std::max(column_[r] * direction > 0 ? x_[j] - lp_.lower[j] : lp_.upper[j] - x_[j], 0.0);
-    };
-    const double span = lp_.upper[entering] - lp_.lower[entering];
-    double longest = span;
-    for (int r = 0; r < lp_.rows; ++r)
-        if (std::abs(column_[r]) > least_pivot)
-            longest = std::min(longest, (room(r) + lp_.tolerance / 2) / std::abs(column_[r]));
-    if (longest == HUGE_VAL) return missing;
-    int row = missing;
-    for (int r = 0; r < lp_.rows && longest < span; ++r) {
-        const double size = std::abs(column_[r]);
-        if (size <= least_pivot || room(r) > longest * size) continue;
-        if (row == missing || (degenerate_steps_ < max_degenerate_steps ? size > std::abs(column_[row])
-                                                                        : basic_[r] < basic_[row]))
-            row = r;
-    }
-    const double step = row == missing ? span : room(row) / std::abs(column_[row]);
-    ++steps_;
-    degenerate_steps_ = step > lp_.tolerance ? 0 : degenerate_steps_ + 1;
-    for (int r = 0; r < lp_.rows; ++r) x_[basic_[r]] -= direction * step * column_[r];
-    x_[entering] += direction * step;
-    if (row == missing) {
-        basis_[entering] = direction > 0 ? BasisStatus::upper : BasisStatus::lower;
-        return entering;
-    }
-    const int leaving = basic_[row];
-    pivot(entering, row, column_[row] * direction > 0 ? BasisStatus::lower : BasisStatus::upper);
-    return leaving;
-}
-
-/// Whether the first variable that the solved column moves gets better.
-bool Simplex::improves_tie(int entering, double direction) const {
-    int first = entering;
-    for (int r = 0; r < lp_.rows; ++r)
-        first = std::min(first, std::abs(column_[r]) > least_pivot ? basic_[r] : entering);
-    if (first >= count_of(lp_.tie)) return false;
-    const double change = first == entering ? 1 : -column_[std::ranges::find(basic_, first) - basic_.begin()];
-    return lp_.tie[first] * direction * change < 0;
-}
-
-/// Steps at no cost leave the reduced costs as they are, so it goes round the variables that have none
-/// until a whole round finds no step.
-void Simplex::tie_steps() {
-    candidates_.clear();
-    for (int j = 0; j < lp_.variables(); ++j)
-        if (std::abs(reduced_[j]) <= dual_tolerance && feasible_direction(j, 1) != 0)
-            candidates_.push_back(j);
-    for (std::size_t at = 0, unchanged = 0; unchanged < candidates_.size() && steps_ <= step_limit_;
-         ++unchanged) {
-        int& j = candidates_[at];
-        at = at + 1 == candidates_.size() ? 0 : at + 1;
-        const double direction = feasible_direction(j, 1);
-        if (direction == 0) continue;
-        solve_column(j);
-        const bool back = basis_[j] == BasisStatus::zero && improves_tie(j, -1);
-        if (!back && !improves_tie(j, direction)) continue;
-        if (const int stopped = primal_step(j, back ? -1 : direction); stopped != missing) {
-            j = stopped;
-            unchanged = 0;
-        }
-    }
+    factors_.update(row, column_);
+    return false;
 }
 
 }  // namespace henkit

@@ -37,8 +37,8 @@ constexpr double cautious_limits[] = {3e-2, 1e-3};
 /// In tolerances: how far past a corner its other tangent is taken, and a saving that makes a start better.
 constexpr double corner_shift = 1e6, worthwhile_saving = 1e4;
 constexpr int max_restarts = 8;
-/// A smaller LP is solved from the rows' basis sooner than the backend is loaded.
-constexpr int least_backend_rows = 600;
+/// A smaller LP is solved from the rows' basis, which leaves idle what the targets do not need.
+constexpr int least_crash_rows = 600;
 /// So many links are followed back to a known temperature for a first guess.
 constexpr int links_followed = 16;
 
@@ -276,8 +276,7 @@ CurvedSearch::CurvedSearch(Optimizer& optimizer)
 Outcome CurvedSearch::approach_targets(std::span<const double> parameters, const SearchClock& clock) {
     nearest.load(parameters, point_);
     const Lp& lp = nearest.model.lp;
-    nearest.simplex.set_basis(lp.rows < least_backend_rows ? cold_basis(lp, {})
-                                                           : cold_basis(lp, nearest.backend));
+    nearest.simplex.set_basis(lp.rows < least_crash_rows ? cold_basis(lp, {}) : crash_basis(nearest.model));
     return shortfall_.run(parameters, point_, shortfall_settings(nearest.model), clock);
 }
 

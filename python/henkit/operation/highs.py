@@ -1,4 +1,4 @@
-"""The one module that talks to HiGHS. The kernel calls it where it has no basis to start from."""
+"""The one module that talks to HiGHS. The kernel calls it where its own simplex method stalls, and for bounds."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

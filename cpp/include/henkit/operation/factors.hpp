@@ -1,10 +1,12 @@
 #pragma once
 
+#include <cstdint>
 #include <span>
 #include <utility>
 #include <vector>
 
 #include "henkit/operation/lp.hpp"
+#include "henkit/operation/sparse.hpp"
 
 namespace henkit {
 
@@ -14,6 +16,9 @@ namespace henkit {
 /// shortest row of the shortest column, a cheap form of the rule of Markowitz (1957), with threshold
 /// pivoting. When the variable of row r is replaced, B' = B E, where E is the identity with B^-1 a as its
 /// column r; the solves apply each E in turn (the product form of Dantzig and Orchard-Hays, 1954).
+///
+/// In a large network a column of B^-1 fades with the distance from its unit. The solves of a `SparseVector`
+/// drop what has faded, and visit only the pivots that the rest reaches (Hall and McKinnon, 2005).
 ///
 /// It cannot fail, since `factor` repairs a singular basis. It keeps its memory from one basis to the next:
 /// an optimal sweep factors one a scenario.
@@ -26,10 +31,15 @@ class Factors {
     /// x = B^-1 x and x = B^-T x.
     void solve(std::vector<double>& x) const;
     void solve_transposed(std::vector<double>& x) const;
+    /// The same, without the entries that are round-off beside 1.
+    void solve(SparseVector& x);
+    void solve_transposed(SparseVector& x);
 
     /// Replaces the variable of `row` by one whose solved column is given.
-    void update(int row, const std::vector<double>& column);
+    void update(int row, const SparseVector& column);
     int updates() const { return count_of(update_pivots_); }
+    /// Whether the updates have slowed the solves by as much as new factors would cost.
+    bool are_worn() const;
     /// Goes back to the basis that `factor` was given.
     void drop_updates();
 
@@ -44,10 +54,36 @@ class Factors {
     void eliminate(int column, int entry);
     void list_by_length(int column);
 
-    // The factors: a pivot for each step, and columns in the original rows.
+    bool is_large() const;
+    bool stays_sparse(int entries) const;
+    void prepare_sparse_solves();
+    Lists<Entry> by_rows(const Lists<Entry>& columns) const;
+    void reach(int row);
+    void spread(std::span<const Entry> entries, double value, std::vector<double>& x);
+    void solve_forward(const Lists<Entry>& triangle, bool divide, std::vector<double>& x);
+    void solve_backward(const Lists<Entry>& triangle, bool divide, std::vector<double>& x);
+    void solve_updates_transposed(SparseVector& x);
+    void list_reached(SparseVector& x);
+
+    // The factors: a pivot and two columns for each step, in the original rows.
     std::vector<Entry> pivots_, update_pivots_;  ///< with the reciprocal of the pivot
-    std::vector<int> lower_rows_;
+    std::vector<int> lower_steps_;               ///< those whose column of L has entries
     Lists<Entry> lower_, upper_, update_columns_;
+    double factor_work_ = 0, update_work_ = 0;  ///< in multiply-adds
+
+    // For the sparse solves of a large basis.
+    struct Link {
+        int update, older;
+        double value;
+    };
+    bool prepared_ = false;
+    Lists<Entry> lower_rows_, upper_rows_;
+    std::vector<int> step_of_;
+    std::vector<std::uint64_t> reached_;  ///< a bit for each step
+    std::vector<Link> links_;             ///< the updates' entries, chained by rows
+    std::vector<int> newest_link_, pivot_links_;
+    std::vector<double> update_sums_;
+    int last_column_ = 0, last_row_ = 0;  ///< the entries of the last solution of each kind
 
     // The part not yet eliminated.
     std::vector<std::vector<Entry>> active_, finished_;

@@ -8,6 +8,9 @@ namespace henkit {
 /// The backend's basis of an LP, or else that of its rows.
 Basis cold_basis(const Lp& lp, const Backend& backend);
 
+/// A first basis of a loaded operating LP, from the network's structure.
+Basis crash_basis(const OperatingLp& model);
+
 /// Solves from the present basis, and again from a cold one if that stalls. Throws Unsolved if both do.
 Simplex::Status solve_or_restart(Simplex& simplex, const Lp& lp, const Backend& backend, bool break_ties);
 
@@ -24,7 +27,7 @@ class Optimizer {
         simplex.matrix_changed();
     }
 
-    /// Takes the backend's basis of the loaded LP as the start of the next solve.
+    /// Solves the loaded LP from cold, and takes its last basis as the start of the next solve.
     void start_cold();
 
     /// Starts from `start`. If that is empty, it solves the loaded LP from cold and fills it.
@@ -32,7 +35,7 @@ class Optimizer {
 
     /// Solves the LP with the bounds that it has now, and says whether it is feasible. Throws InputError
     /// if the cost has no lower bound or a closed loop has no flow, and Unsolved if the steps stall even from
-    /// a cold basis.
+    /// every cold basis.
     bool solve();
 
     /// The same with the bounds of a mode.
@@ -44,6 +47,9 @@ class Optimizer {
     Simplex simplex;
     const Backend& backend;
     bool break_ties = true;
+
+  private:
+    Simplex::Status solve_cold(bool ties);
 };
 
 }  // namespace henkit
