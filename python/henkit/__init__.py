@@ -15,6 +15,8 @@ from henkit.dynamics.loops import LoopTuning
 from henkit.dynamics.respond import respond, respond_many
 from henkit.dynamics.response import LoopResponse, Response, ResponseInterval
 from henkit.errors import Infeasible, InputError
+from henkit.fitting.cleaning import rank_cleaning
+from henkit.fitting.ranking import CleaningRanking
 from henkit.flexibility.index import Flexibility, flexibility_index
 from henkit.flexibility.sampled import OperableShare, operable_share
 from henkit.io.export import export
@@ -63,6 +65,7 @@ __version__ = _VERSION
 
 __all__ = [
     "AffineLaw",
+    "CleaningRanking",
     "Column",
     "ControlStructure",
     "Cooler",
@@ -136,6 +139,7 @@ __all__ = [
     "pair_by_ssd",
     "pair_by_structure",
     "pair_split_range",
+    "rank_cleaning",
     "read_stream_table",
     "relative_gain_array",
     "respond",

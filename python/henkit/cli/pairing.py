@@ -1,15 +1,23 @@
 """The verbs `gains` and `pair`."""
 
+import sys
+import textwrap
+from itertools import islice
 from typing import Annotated, Any, Literal
 
 import typer
 
 from henkit.cli.common import Changes, File, Json, Output, TimeLimit, assignments, opened, present
+from henkit.common.text import paragraphs, table, with_unit
 from henkit.control.ssd import pair_by_ssd
 from henkit.control.structural import CRITERIA, pair_by_structure
 from henkit.errors import InputError
-from henkit.operation.operate import operate
-from henkit.steady.gains import gains
+from henkit.model.network import network_of
+from henkit.model.units import units_of
+from henkit.operation.operate import Operation, largest_prices, operate
+from henkit.steady.gains import Gains, gains
+
+_PRICES_SHOWN = 12
 
 
 def gains_verb(
@@ -36,8 +44,27 @@ def gains_verb(
     """Differentiate results by parameters."""
     with opened(file, changes, output) as network:
         loops = assignments(close, "--close", "OUTPUT=INPUT")
-        found = gains(operate(network).network if optimal else network, inputs, outputs, closed=loops)
+        best = operate(network) if optimal else None
+        found = gains(network if best is None else best.network, inputs, outputs, closed=loops)
         present(found.relative_gains() if rga else found, as_json, output)
+        if best is not None and "cost" in found.outputs:
+            # What a program reads stays as it is.
+            print(_about_the_cost(best, found), file=sys.stderr if as_json or output else sys.stdout)
+
+
+def _about_the_cost(best: Operation, found: Gains) -> str:
+    """Those of the inputs that have a shadow price, or else the largest of all."""
+    prices = largest_prices(best)
+    asked = {name: price for name, price in prices.items() if name in found.inputs}
+    shown = asked or {name: price for name, price in islice(prices.items(), _PRICES_SHOWN) if price}
+    units = units_of(network_of(best), shown)
+    rows = ([with_unit(name, units.get(name)), price] for name, price in shown.items())
+    text = (
+        "Gains keep the bypasses and the duties of the optimum, but for units with holds_target. So that of "
+        "the cost is zero for any parameter that could act only through them. How the least cost changes is "
+        "the shadow price; `henkit operate` lists all, and `henkit cleaning` prices a whole cleaning."
+    )
+    return "\n" + paragraphs(textwrap.fill(text, 100), table(["parameter", "shadow price"], rows))
 
 
 def _numbers(texts: list[str], option: str) -> list[float]:

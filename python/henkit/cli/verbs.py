@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from henkit._core import instruction_set
+from henkit.cli.cleaning import cleaning
 from henkit.cli.common import (
     ENDINGS,
     Changes,
@@ -190,6 +191,7 @@ def control(
 app.command("gains")(gains_verb)
 app.command()(pair)
 app.command()(balance)
+app.command()(cleaning)
 app.command()(flexibility)
 app.command("respond")(respond_verb)
 app.command("fehe")(fehe_verb)

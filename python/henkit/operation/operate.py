@@ -134,7 +134,7 @@ class Operation(Rating, Limits):
         return super().to_dict() | self._limits_dict() | details
 
     def to_text(self, max_rows: int | None = None) -> str:
-        shadow_prices = self.shadow_prices
+        shadow_prices = largest_prices(self)
         units = units_of(self._network, filter(None, (*self._legend.inputs, *self.bands, *shadow_prices)))
         floored = self._legend.floored
         states = {name: in_words(name, limit, floored) for name, limit in (self.active | self.bands).items()}
@@ -171,6 +171,11 @@ class Operation(Rating, Limits):
             table(["parameter", "shadow price"], prices, max_rows),
             "\n".join(notes),
         )
+
+
+def largest_prices(best: Operation) -> dict[str, float]:
+    """Its shadow prices, sorted by size."""
+    return dict(sorted(best.shadow_prices.items(), key=lambda entry: -abs(entry[1])))
 
 
 def operate(

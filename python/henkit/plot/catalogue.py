@@ -11,10 +11,11 @@ from henkit.common.text import listing
 from henkit.control.structure import ControlStructure
 from henkit.dynamics.response import Response
 from henkit.errors import InputError, suggestion
+from henkit.fitting.ranking import CleaningRanking
 from henkit.flexibility.index import Flexibility
 from henkit.model.network import Network
 from henkit.operation.regions import Regions
-from henkit.plot import design, distributions, flexibility, gains, grid, regions, responses, trains
+from henkit.plot import cleaning, design, distributions, flexibility, gains, grid, regions, responses, trains
 from henkit.plot.style import group_thousands, styled
 from henkit.steady.gains import Gains
 from henkit.steady.rating import Rating
@@ -34,6 +35,7 @@ _PICTURES: dict[type, Callable[..., Figure]] = {
     Targets: design.of_targets,
     Synthesis: design.of_synthesis,
     SubnetworkTradeoff: design.of_tradeoff,
+    CleaningRanking: cleaning.of_ranking,
     Response: responses.of_response,
     fehe.Analysis: trains.of_analysis,
     fehe.Ranking: trains.of_ranking,

@@ -149,7 +149,8 @@ def gains(
     closed or fully open bypass, or a flow of zero, the derivative is one-sided. `closed` maps outputs to the
     inputs that hold them constant, and gives the gains with those loops closed.
 
-    For the gains at the optimum, pass `hk.operate(network).network`.
+    For the gains at the optimum, pass `hk.operate(network).network`. They keep its bypasses and duties, so
+    most gains of `"cost"` are zero: how the least cost changes is in that result's `shadow_prices`.
     """
     from scipy import sparse
 

@@ -1,0 +1,1 @@
+"""From the readings of a plant to a calibrated network, and what to clean."""
