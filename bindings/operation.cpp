@@ -2,6 +2,7 @@
 #include "henkit/operation/operate.hpp"
 #include "henkit/operation/optimal_sweep.hpp"
 #include "henkit/operation/regions.hpp"
+#include "henkit/splits/moving.hpp"
 #include "henkit/steady/derived.hpp"
 
 namespace henkit::bindings {
@@ -27,6 +28,12 @@ std::vector<std::int8_t> flat(Activity activity) {
     for (const auto* part : {&activity.inlets, &activity.bands})
         activity.inputs.insert(activity.inputs.end(), part->begin(), part->end());
     return activity.inputs;
+}
+
+py::tuple tuple_of(const Operation& best) {
+    return py::make_tuple(best.feasible, to_array(best.state), to_array(flat(best.activity)),
+                          best.shadow_prices, best.proved, best.bound, best.unspent, best.finished,
+                          best.breaches);
 }
 
 Array<double> stacked(const std::vector<std::vector<double>>& rows, int columns) {
@@ -100,25 +107,36 @@ void register_operation(py::module_& module) {
             best = operate(model.network, model.network.parameters, backend, start,
                            {reversal_of(if_cheaper), seconds});
         });
-        return py::make_tuple(best.feasible, to_array(best.state), to_array(flat(best.activity)),
-                              best.shadow_prices, best.proved, best.bound, best.unspent, best.finished,
-                              best.breaches);
+        return tuple_of(best);
     });
-    module.def("sweep_optimum", [](Model& model, const py::dict& inputs, const Array<int>& outputs,
-                                   const py::function& as_array, int threads, const py::object& progress,
-                                   py::handle solver, bool if_cheaper, double seconds) {
-        SweepCall call(model, inputs, outputs, as_array);
-        Array<std::uint8_t> codes(static_cast<py::ssize_t>(call.count));
-        const OptimalSweepOptions options{{reversal_of(if_cheaper), seconds},
-                                          threads,
-                                          python_poll(progress),
-                                          reinterpret_cast<ScenarioStatus*>(codes.mutable_data())};
+    module.def("operate_moving_splits", [](Model& model, py::handle solver, bool if_cheaper, double seconds) {
+        MovedSplits moved;
         solving(model, solver, [&](const Backend& backend, Basis& start) {
-            sweep_optimum(model.network, call.layout, call.columns, call.count, call.output, backend, start,
-                          options);
+            moved = operate_moving_splits(model.network, model.network.parameters, backend, start,
+                                          {reversal_of(if_cheaper), seconds});
         });
-        return py::make_tuple(call.values, codes);
+        return py::make_tuple(tuple_of(moved.operation), moved.given_cost, moved.settled);
     });
+    module.def(
+        "sweep_optimum",
+        [](Model& model, const py::dict& inputs, const Array<int>& outputs, const py::function& as_array,
+           int threads, const py::object& progress, py::handle solver, bool if_cheaper, double seconds,
+           bool move_splits) {
+            SweepCall call(model, inputs, outputs, as_array);
+            Array<std::uint8_t> codes(static_cast<py::ssize_t>(call.count));
+            const OptimalSweepOptions options{{reversal_of(if_cheaper), seconds},
+                                              threads,
+                                              python_poll(progress),
+                                              reinterpret_cast<ScenarioStatus*>(codes.mutable_data())};
+            solving(model, solver, [&](const Backend& backend, Basis& start) {
+                const auto sweep = move_splits ? sweep_moving_splits : sweep_optimum;
+                sweep(model.network, call.layout, call.columns, call.count, call.output, backend, start,
+                      options);
+            });
+            return py::make_tuple(call.values, codes);
+        },
+        "model"_a, "inputs"_a, "outputs"_a, "as_array"_a, "threads"_a, "progress"_a, "solver"_a,
+        "if_cheaper"_a, "seconds"_a, "move_splits"_a = false);
     module.def("sweep_activity", [](Model& model, const py::dict& inputs, const py::function& as_array,
                                     int threads, py::handle solver, bool if_cheaper, double seconds) {
         const Network& net = model.network;

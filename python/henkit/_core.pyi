@@ -81,11 +81,15 @@ def operation_slots(model: Model, /) -> list[int]: ...
 def exchanger_lines(model: Model, /) -> list[tuple[int, int]]: ...
 def input_slots(model: Model, /) -> list[int]: ...
 def degrees_of_freedom(model: Model, /) -> int: ...
-def operate(
-    model: Model, solver: object, if_cheaper: bool, seconds: float, /
-) -> tuple[
+
+_Operation: TypeAlias = tuple[
     bool, _Floats, _Codes, list[tuple[int, float]], bool, float, list[tuple[int, float]], bool, list[int]
-]: ...
+]
+
+def operate(model: Model, solver: object, if_cheaper: bool, seconds: float, /) -> _Operation: ...
+def operate_moving_splits(
+    model: Model, solver: object, if_cheaper: bool, seconds: float, /
+) -> tuple[_Operation, float, bool]: ...
 def sweep_optimum(
     model: Model,
     inputs: dict[str, Any],
@@ -96,6 +100,7 @@ def sweep_optimum(
     solver: object,
     if_cheaper: bool,
     seconds: float,
+    move_splits: bool = False,
     /,
 ) -> tuple[_Floats, NDArray[np.uint8]]: ...
 def sweep_activity(

@@ -15,8 +15,7 @@ namespace {
 constexpr double least_shadow_price = 1e-13;
 
 /// The driving force that a unit gains with its UA. Without curves, -d(Q / K)/dUA = (Q / K) (dK/dUA) / K.
-double force_by_ua(const Optimizer& optimizer, int unit) {
-    const OperatingLp& model = optimizer.model;
+double force_by_ua(const OperatingLp& model, std::span<const double> values, int unit) {
     const Network& net = model.network;
     const int index = unit - count_of(net.exchangers);
     if (index < 0 ? net.is_curved(net.exchangers[unit])
@@ -27,7 +26,7 @@ double force_by_ua(const Optimizer& optimizer, int unit) {
                                             model.flow_in(unit, 0), model.flow_in(unit, 1))
                        : conductance_slopes({}, model.parameters[net.utility_units[index].ua],
                                             model.capacity[net.utility_units[index].pass.flow], HUGE_VAL);
-    return optimizer.simplex.values()[unit] / k.value * k.by_ua;
+    return values[unit] / k.value * k.by_ua;
 }
 
 /// The change of an exchanger's UA with its `ua`, `u`, `area` or `fouling`. Its resistance 1 / UA is a clean
@@ -46,15 +45,17 @@ double ua_slope(const OperatingLp& model, int index, int slot) {
     return share == 0 ? 0 : share * ua / model.parameters[slot];
 }
 
+}  // namespace
+
 /// For a parameter that is a bound, the reduced cost of its variable. For a size, that of the transfer limit
 /// times the driving force that is freed.
-std::vector<std::pair<int, double>> shadow_prices(const Optimizer& optimizer) {
-    const OperatingLp& model = optimizer.model;
+std::vector<std::pair<int, double>> shadow_prices(const OperatingLp& model, std::span<const double> values,
+                                                  std::span<const double> reduced_costs) {
     const Network& net = model.network;
     const int exchangers = count_of(net.exchangers);
-    const std::vector<std::uint8_t> tight = model.tight_at(optimizer.simplex.values());
+    const std::vector<std::uint8_t> tight = model.tight_at(values);
     const auto price = [&](int variable) {
-        const double reduced = optimizer.simplex.reduced_costs()[variable];
+        const double reduced = reduced_costs[variable];
         return std::abs(reduced) < least_shadow_price ? 0 : reduced * model.cost_scale;
     };
     // With curves a utility's supply acts through the tangents of its units.
@@ -81,13 +82,15 @@ std::vector<std::pair<int, double>> shadow_prices(const Optimizer& optimizer) {
             const int unit = kind == Network::Item::Kind::exchanger ? index : exchangers + index;
             if (model.scale[unit] == 0) continue;
             const double freed =
-                force_by_ua(optimizer, unit) * (unit < exchangers ? ua_slope(model, index, slot) : 1);
+                force_by_ua(model, values, unit) * (unit < exchangers ? ua_slope(model, index, slot) : 1);
             prices.emplace_back(
                 slot, -price(model.transfer_limits[model.transfer_limit_of[unit]].row) * freed + 0.0);
         }
     }
     return prices;
 }
+
+namespace {
 
 std::vector<double> state_of(const Optimizer& optimizer) {
     const OperatingLp& model = optimizer.model;
@@ -145,13 +148,14 @@ Operation success_of(const Optimizer& optimizer, double doubt) {
     const OperatingLp& model = optimizer.model;
     std::vector<double> state = state_of(optimizer);
     const double bound = state[model.network.cost_slot()] - doubt * model.cost_scale;
-    return {.feasible = true,
-            .finished = true,
-            .proved = doubt == 0,
-            .bound = bound,
-            .state = std::move(state),
-            .activity = model.activity(model.tight_at(optimizer.simplex.values())),
-            .shadow_prices = shadow_prices(optimizer)};
+    return {
+        .feasible = true,
+        .finished = true,
+        .proved = doubt == 0,
+        .bound = bound,
+        .state = std::move(state),
+        .activity = model.activity(model.tight_at(optimizer.simplex.values())),
+        .shadow_prices = shadow_prices(model, optimizer.simplex.values(), optimizer.simplex.reduced_costs())};
 }
 
 Operation operate_on_curves(Optimizer& optimizer, std::span<const double> parameters, const Basis& start,

@@ -88,6 +88,9 @@ def sweep_verb(
     time_limit: Annotated[
         float, typer.Option(min=0, help="With --optimal: of the search in one scenario, in seconds.")
     ] = DEFAULT_SECONDS,
+    move_splits: Annotated[
+        bool, typer.Option("--move-splits", help="With --optimal: choose the fractions of the splits too.")
+    ] = False,
     balance: Annotated[
         Method | None, typer.Option(help="Choose the fractions of the splits in each scenario.")
     ] = None,
@@ -131,6 +134,8 @@ def sweep_verb(
         raise InputError("goes with --optimal", "--reversal")
     if tags and not scenarios:
         raise InputError("goes with --scenarios", "--tags")
+    if move_splits and not optimal:
+        raise InputError("goes with --optimal", "--move-splits")
     if scheduler is not None:
         check_options(scheduler, output)
     elif part_size:
@@ -141,7 +146,8 @@ def sweep_verb(
             return stack.enter_context(scenario_file(table, network, changes, tags))
 
         source = _source(network, grid, random, sobol, ranges, seed, scenarios, read)
-        names = tuple(selection_of(network, tuple(outputs or default_outputs(balance))).rows)
+        wanted = outputs or default_outputs(balance, move_splits and bool(network.splits))
+        names = tuple(selection_of(network, tuple(wanted)).rows)
         units = units_of(network, (*source.parameters, *names))
         if scheduler:
             if isinstance(source, ScenarioFile):
@@ -157,6 +163,7 @@ def sweep_verb(
                 balance=balance,
                 reversal=reversal,
                 time_limit=time_limit,
+                move_splits=move_splits,
                 threads=threads,
                 part_size=part_size,
                 path=output,
@@ -197,7 +204,9 @@ def sweep_verb(
         def progress(within_chunk: int) -> None:
             report(done + within_chunk)
 
-        sweep = Sweeper(network, names, optimal, threads, balance, reversal or "if_cheaper", time_limit)
+        sweep = Sweeper(
+            network, names, optimal, threads, balance, reversal or "if_cheaper", time_limit, move_splits
+        )
         for chunk in source.chunks(size):
             inputs = {name: chunk[name] for name in source.parameters}
             results = sweep(inputs, progress)

@@ -125,6 +125,10 @@ def operate_verb(
     file: File,
     reversal: ReversalOption = "if_cheaper",
     time_limit: TimeLimit = 60.0,
+    move_splits: Annotated[
+        bool,
+        typer.Option("--move-splits", help="Choose the fractions of the splits too; the optimum is local."),
+    ] = False,
     exchangers: Exchangers = None,
     changes: Changes = None,
     as_json: Json = False,
@@ -140,7 +144,7 @@ def operate_verb(
     """Find the cheapest operation that meets the targets."""
     picture = picture_options(exchangers, output)
     with opened(file, changes, output) as network:
-        best = operate(network, reversal=reversal, time_limit=time_limit)
+        best = operate(network, reversal=reversal, time_limit=time_limit, move_splits=move_splits)
         present(best, as_json, output, best.network if output else None, **picture)
 
 

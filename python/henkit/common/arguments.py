@@ -42,6 +42,12 @@ def amount(value: Any, place: str) -> float:
     return float(value)
 
 
+def flag(value: Any, place: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"must be True or False, not {value!r:.60}", place)
+    return bool(value)
+
+
 def choice(value: Any, options: Any, place: str) -> Any:
     """`options` is a Literal of texts."""
     if not isinstance(value, str) or value not in get_args(options):

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, TypeAlias
+from itertools import islice
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from henkit import _core
-from henkit.common.arguments import Floats, choice, seconds
+from henkit.common.arguments import Floats, choice, flag, seconds
 from henkit.common.text import listing, number, paragraphs, table, with_unit
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network, model_of, utility_units
@@ -23,12 +24,13 @@ DEFAULT_SECONDS = 60.0
 # The codes that the kernel's optimal sweeps give their scenarios.
 OK, BAD_INPUT, INFEASIBLE, UNSOLVED = range(4)
 _MISSES_NAMED = 8
+_PRICES_SHOWN = 10
 # Also that of a result which was pickled without one.
 _NO_PROOF = (False, -math.inf)
+# A miss below these shares of the largest miss, or of the largest supply, is the LP's round-off.
 _LEAST_MISS, _ROUND_OFF = 1e-6, 1e-9
 # In kelvin: far above the error of a rating, and far below the distance between two steady states.
 _SAME_OUTLET = 1e-3
-"""A miss below these shares of the largest miss, or of the largest supply, is the LP's round-off."""
 
 
 def is_cheaper_asked(reversal: Reversal) -> bool:
@@ -43,10 +45,27 @@ def require_solved(columns: Mapping[str, Floats], status: NDArray[np.uint8]) -> 
         raise TimeoutError(f"optimal operation could not be settled at {point}")
 
 
+def _fractions(network: Network) -> list[str]:
+    """Those that can be set. The last branch of a split takes the rest."""
+    return [
+        f"{name}.fraction{branch}"
+        for name, split in network.splits.items()
+        for branch in range(1, len(split.branches))
+    ]
+
+
+class Move(NamedTuple):
+    """What the search for the fractions says."""
+
+    given_cost: float
+    """The least cost at the network's own fractions; infinite if they cannot meet the targets."""
+    settled: bool
+
+
 class Operation(Rating, Limits):
     """The steady state at the optimum, by name, with the settings that bring it about."""
 
-    __slots__ = ("_codes", "_legend", "_prices", "_proof")
+    __slots__ = ("_codes", "_legend", "_move", "_prices", "_proof")
 
     def __init__(
         self,
@@ -55,16 +74,17 @@ class Operation(Rating, Limits):
         codes: Codes,
         prices: list[tuple[int, float]],
         proof: tuple[bool, float] = _NO_PROOF,
+        move: Move | None = None,
     ) -> None:
         super().__init__(network, state)
         self._legend, self._codes, self._prices = Legend.of(network), codes, prices
-        self._proof = proof
+        self._proof, self._move = proof, move
 
     @property
     def proved(self) -> bool:
         """Whether it was proved that no operation is cheaper, whichever units stand idle.
 
-        With heat capacities that vary it never is: the optimum is local.
+        With heat capacities that vary, or splits that move, it never is: the optimum is local.
         """
         return getattr(self, "_proof", _NO_PROOF)[0]
 
@@ -75,8 +95,12 @@ class Operation(Rating, Limits):
 
     @property
     def settings(self) -> dict[str, float]:
-        """The fraction of every bypass that has a valve, and the duty of every cooler and heater."""
-        return {name: self[name] for name in manipulated(self._network)}
+        """The fraction of every bypass that has a valve, and the duty of every cooler and heater.
+
+        With `move_splits` also the fraction of each branch but the last of its split.
+        """
+        moved = _fractions(self._network) if move_of(self) else []
+        return {name: self[name] for name in (*manipulated(self._network), *moved)}
 
     @property
     def network(self) -> Network:
@@ -114,7 +138,7 @@ class Operation(Rating, Limits):
     def shadow_prices(self) -> dict[str, float]:
         """How the least cost changes with each supply, target, `change`, duty limit, size and fouling.
 
-        On the border between two regions it is that of one of them.
+        On the border between two regions it is that of one of them. Splits that move follow the change.
         """
         return {model_of(self._network).name(slot): price for slot, price in self._prices}
 
@@ -134,8 +158,8 @@ class Operation(Rating, Limits):
         return super().to_dict() | self._limits_dict() | details
 
     def to_text(self, max_rows: int | None = None) -> str:
-        shadow_prices = largest_prices(self)
-        units = units_of(self._network, filter(None, (*self._legend.inputs, *self.bands, *shadow_prices)))
+        prices = {name: price for name, price in largest_prices(self).items() if price}
+        units = units_of(self._network, filter(None, (*self._legend.inputs, *self.bands, *prices)))
         floored = self._legend.floored
         states = {name: in_words(name, limit, floored) for name, limit in (self.active | self.bands).items()}
         inputs = (
@@ -143,7 +167,9 @@ class Operation(Rating, Limits):
             for name in (*self._legend.inputs, *self.bands)
             if name
         )
-        prices = ([with_unit(name, units.get(name)), price] for name, price in shadow_prices.items() if price)
+        shown = min(_PRICES_SHOWN, _PRICES_SHOWN if max_rows is None else max_rows)
+        largest = ([with_unit(name, units.get(name)), prices[name]] for name in islice(prices, shown))
+        rest = f"\n... ({len(prices) - shown:,} smaller ones: see shadow_prices, or use --json)"
         notes = [f"cost {number(self['cost'])}; degrees of freedom {self.degrees_of_freedom}"]
         if self.reversed:
             notes.append(f"Idle with reversed inlets: {listing(self.reversed)}.")
@@ -156,7 +182,9 @@ class Operation(Rating, Limits):
                 "A rating of these settings does not find this state. Through its links the plant has "
                 "other steady states too, and must be brought to this one and held there."
             )
-        if model_of(self._network).has_curves():
+        if move := move_of(self):
+            notes += _move_in_words(move, self["cost"])
+        elif model_of(self._network).has_curves():
             notes.append("Heat capacities vary, so this optimum is local: it is not proved the cheapest.")
         elif self.bound == -math.inf:
             notes.append("Not proved cheapest: with other units idle the cost may be lower.")
@@ -168,9 +196,14 @@ class Operation(Rating, Limits):
         return paragraphs(
             *self._tables(max_rows),
             table(["input", "setting", "state"], inputs, max_rows),
-            table(["parameter", "shadow price"], prices, max_rows),
+            table(["parameter", "shadow price"], largest) + rest * (len(prices) > shown > 0),
             "\n".join(notes),
         )
+
+
+def move_of(best: Operation) -> Move | None:
+    """None if the splits stayed, as in every result that was pickled without one."""
+    return getattr(best, "_move", None)
 
 
 def largest_prices(best: Operation) -> dict[str, float]:
@@ -178,8 +211,24 @@ def largest_prices(best: Operation) -> dict[str, float]:
     return dict(sorted(best.shadow_prices.items(), key=lambda entry: -abs(entry[1])))
 
 
+def _move_in_words(move: Move, cost: float) -> list[str]:
+    if move.given_cost == math.inf:
+        gain = "With the splits as given, no way to meet the targets was found."
+    elif move.given_cost > cost:
+        gain = f"Moving the splits saves {number(move.given_cost - cost)}, from {number(move.given_cost)}."
+    else:
+        gain = "No other fractions of the splits were found to be cheaper."
+    if move.settled:
+        return [gain, "The splits may move, so this optimum is local: it is not proved the cheapest."]
+    return [gain, "The search for the fractions did not settle, so this is only the best that it found."]
+
+
 def operate(
-    network: Network, *, reversal: Reversal = "if_cheaper", time_limit: float | None = DEFAULT_SECONDS
+    network: Network,
+    *,
+    reversal: Reversal = "if_cheaper",
+    time_limit: float | None = DEFAULT_SECONDS,
+    move_splits: bool = False,
 ) -> Operation:
     """The bypass fractions and utility duties that meet all targets at the least cost.
 
@@ -193,29 +242,43 @@ def operate(
     With heat capacities that vary it solves a sequence of LPs. The optimum is then local, and `proved` is
     false. A sequence that does not converge raises `InputError`.
 
+    `move_splits` chooses the fractions of the splits too, from several starts within `time_limit`. That
+    optimum is local as well, but never dearer than at the network's own fractions. It may exist where those
+    cannot meet the targets. The result's `settings` and `network` have the new fractions.
+
     Raises `Infeasible` with the streams that miss their targets, and by how much.
     """
     network = as_network(network)
-    feasible, state, codes, prices, proved, bound, unspent, finished, breaches = _core.operate(
-        model_of(network), highs, is_cheaper_asked(reversal), seconds(time_limit)
-    )
+    arguments = model_of(network), highs, is_cheaper_asked(reversal), seconds(time_limit)
+    move = None
+    if flag(move_splits, "move_splits") and network.splits:
+        found, given_cost, settled = _core.operate_moving_splits(*arguments)
+        move = Move(given_cost, settled)
+    else:
+        found = _core.operate(*arguments)
+    feasible, state, codes, prices, proved, bound, unspent, finished, breaches = found
+    if move and len(state):
+        moved = Rating(network, state)
+        network = network.replace({name: moved[name] for name in _fractions(network)})
     if feasible:
         model_of(network).check_fluids(state)
-        return Operation(network, state, codes, prices, (proved, bound))
+        return Operation(network, state, codes, prices, (proved, bound), move)
     if not finished:
         raise TimeoutError("the search ended before it found a way to meet the targets or ruled one out")
     if breaches:
-        raise _breached(network, breaches)
-    raise _infeasible(network, state, unspent)
+        raise _breached(network, breaches, bool(move))
+    raise _infeasible(network, state, unspent, bool(move))
 
 
-def _verdict(network: Network) -> str:
+def _verdict(network: Network, moved: bool) -> str:
+    if moved:
+        return "no fractions of the splits were found that meet the targets (that is no proof)"
     if model_of(network).has_curves():
         return "no way to meet the targets was found (heat capacities vary, so that is no proof)"
     return "the targets cannot be met"
 
 
-def _breached(network: Network, slots: list[int]) -> Infeasible:
+def _breached(network: Network, slots: list[int], moved: bool) -> Infeasible:
     """The slots are a unit's `min_duty`, or the `change` of a stream in a closed loop."""
     places = dict.fromkeys(model_of(network).name(slot).rsplit(".", 1)[0] for slot in slots)
     sentences = [
@@ -224,14 +287,14 @@ def _breached(network: Network, slots: list[int]) -> Infeasible:
         else f"{name} cannot deliver its min_duty of {number(network[f'{name}.min_duty'])} with its utility"
         for name in places
     ]
-    return Infeasible(f"{_verdict(network)}. Even without them {listing(sentences, _MISSES_NAMED)}")
+    return Infeasible(f"{_verdict(network, moved)}. Even without them {listing(sentences, _MISSES_NAMED)}")
 
 
-def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]]) -> Infeasible:
+def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]], moved: bool) -> Infeasible:
     if not len(state):
         return Infeasible(
-            _verdict(network)
-            if model_of(network).has_curves()
+            _verdict(network, moved)
+            if moved or model_of(network).has_curves()
             else "no setting of the bypasses and utilities meets the targets"
         )
     nearest, misses = Rating(network, state), {}
@@ -266,6 +329,9 @@ def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]
     text = "; ".join(sentences[:_MISSES_NAMED])
     if len(sentences) > _MISSES_NAMED:
         text += f"; {len(sentences) - _MISSES_NAMED} more streams miss theirs"
+    if moved:
+        fractions = [f"{name} = {network[name]:.4g}" for name in _fractions(network)]
+        text += f", with {listing(fractions, _MISSES_NAMED)}" * bool(fractions)
     legend = Legend.of(network)
     floored = sorted(name.removesuffix(".duty") for name in legend.floored)
     if least := [
@@ -283,4 +349,4 @@ def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]
             if network.medium == "heat"
             else "has an infinite flow, where it cannot adjust the load"
         )
-    return Infeasible(f"{_verdict(network)}. At best {text}", shortfalls)
+    return Infeasible(f"{_verdict(network, moved)}. At best {text}", shortfalls)

@@ -27,6 +27,13 @@ def measure(value: float, unit: str) -> str:
     return f"{figure(value)} {unit}".rstrip()
 
 
+def saving_of(before: float, after: float) -> tuple[float, str]:
+    """Also in words, with its share. Round-off and losses are 0 and have no words."""
+    saved = before - after if before - after > 1e-7 * max(abs(before), abs(after)) else 0.0
+    share = f" ({100 * saved / before:.3g} %)" if before > 0 else ""
+    return saved, figure(saved) + share if saved else ""
+
+
 def assignments(network: Network, values: Mapping[str, float]) -> list[str]:
     """Such as "H1.supply = 90 °C"."""
     return [f"{name} = {measure(value, unit_of(network, name))}" for name, value in values.items()]

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from henkit.common.deadline import Watch
+from henkit.common.deadline import Watch, deadline
 from henkit.common.text import counted, listing, with_unit
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, model_of, network_of, sizes_in_words, utility_units, words_of
 from henkit.model.parts import Cooler, Heater, Regenerator, Stream
 from henkit.model.units import heading, unit_of, unit_of_key
 from henkit.operation.activity import floored_of, in_words
-from henkit.operation.operate import Operation, operate
+from henkit.operation.operate import Operation, largest_prices, operate
 from henkit.operation.polyhedra import Box
-from henkit.report.content import DoesNotApply, Section, figure, measure, sentence
+from henkit.report.content import DoesNotApply, Section, figure, measure, saving_of, sentence
+from henkit.report.splits import moving_splits, rescue
 from henkit.splits.balance import balance_splits
 from henkit.steady.profile import profile_of
 from henkit.steady.rating import Rating, simulate, target_misses
@@ -164,8 +165,11 @@ def _doubt(best: Operation) -> str:
     return f"None is below {figure(best.bound)}." if math.isfinite(best.bound) else "Another may be cheaper."
 
 
-def optimal(section: Section, net: Network) -> Operation:
-    section.data = best = operate(net)
+def optimal(section: Section, net: Network, time_limit: float) -> Operation:
+    try:
+        section.data = best = operate(net)
+    except Infeasible as error:
+        raise DoesNotApply(f"{sentence(str(error))} {rescue(net, time_limit)}".rstrip()) from None
     if not utility_units(net) and not _has_targets(net):
         section.say(_costless(net), "No stream has a target either, so any setting of the bypasses will do.")
         return best
@@ -202,7 +206,7 @@ def optimal(section: Section, net: Network) -> Operation:
     section.tabulate("Settings", ["input", "rated", "optimal", "state"], rows, len(settings))
     _state(section, best)
     prices = [
-        [with_unit(name, unit_of(net, name)), price] for name, price in best.shadow_prices.items() if price
+        [with_unit(name, unit_of(net, name)), price] for name, price in largest_prices(best).items() if price
     ]
     section.tabulate("Cost of one more unit", ["parameter", "shadow price"], prices, len(prices))
     return best
@@ -212,15 +216,9 @@ def _without_valves(net: Network) -> Network:
     return net.replace({f"{name}.bypass": "none" for name in net.exchangers})
 
 
-def _saved(before: float, after: float) -> tuple[float, str]:
-    saved = before - after if before - after > 1e-7 * max(abs(before), abs(after)) else 0.0
-    share = f" ({100 * saved / before:.3g} %)" if before > 0 else ""
-    return saved, figure(saved) + share if saved else ""
-
-
-def saving(section: Section, best: Operation, seed: int, watch: Watch) -> None:
+def saving(section: Section, best: Operation, seed: int, time_limit: float) -> None:
     """Only operation that meets the targets is compared with the optimum."""
-    net, cost = network_of(best), best["cost"]
+    net, cost, watch = network_of(best), best["cost"], deadline(time_limit)
     utilities = "utilities" if net.medium == "heat" else "regenerators"
     found: dict[str, Any] = {"optimal_cost": cost}
     section.data = found
@@ -259,9 +257,9 @@ def saving(section: Section, best: Operation, seed: int, watch: Watch) -> None:
             operate(idle)["cost"],
         )
     for key, (way, before) in ways.items():
-        saved, words = _saved(before, cost)
+        saved, words = saving_of(before, cost)
         found[key] = {"cost": before, "saving": saved}
-        if key == "utilities_alone" and "rated" in ways and not _saved(ways["rated"][1], before)[0]:
+        if key == "utilities_alone" and "rated" in ways and not saving_of(ways["rated"][1], before)[0]:
             continue  # it is the rated operation
         section.say(
             f"Against {way}, at a cost of {figure(before)},", f"the optimum saves {words or 'nothing'}."
@@ -276,6 +274,8 @@ def saving(section: Section, best: Operation, seed: int, watch: Watch) -> None:
         _over_ranges(section, best, utilities, seed, watch, found)
     except (InputError, TimeoutError) as error:
         section.say("The saving over the ranges was not worked out.", sentence(str(error)))
+    if net.splits and (moved := moving_splits(section, best, time_limit, deadline(time_limit))):
+        found["moved_splits"] = moved
     return None
 
 
@@ -287,7 +287,7 @@ def _dearest(section: Section, best: Operation, found: dict[str, Any]) -> None:
         most = -operate(net.replace(prices))["cost"]
     except (Infeasible, InputError):  # a heater and a cooler can work against each other without limit
         return
-    saved, words = _saved(most, best["cost"])
+    saved, words = saving_of(most, best["cost"])
     found["dearest"] = {"cost": most, "saving": saved}
     if saved:
         section.headline = words, "saved against the dearest settings"
@@ -342,7 +342,7 @@ def _over_ranges(
         way: {"operable_share": share, "mean_cost": mean}
         for way, share, mean in zip(("fixed_bypasses", "optimal"), shares, means, strict=True)
     }
-    saved, words = _saved(*means)
+    saved, words = saving_of(*means)
     unsolved = sum(int(np.count_nonzero(table.status == "unsolved")) for table in (fixed, moving))
     section.say(
         f"Over {counted(count, 'random condition')} in the ranges,",

@@ -54,8 +54,8 @@ def compose(
         net = as_network(plant)
     part("network", "The network", operation.diagram, net)
     part("rated", "Rated operation", operation.rated, net)
-    best = part("optimal", "Optimal operation", operation.optimal, net)
-    part("saving", "The saving", lambda s, own: operation.saving(s, own, seed, deadline(limit)), best)
+    best = part("optimal", "Optimal operation", lambda s, own: operation.optimal(s, own, limit), net)
+    part("saving", "The saving", lambda s, own: operation.saving(s, own, seed, limit), best)
     part("regions", "Regions", lambda s, own: control.regions(s, own, deadline(limit)), net)
     structure = part(
         "control", "Control structure", lambda s, own: control.structure(s, own, limit, deadline(limit)), net

@@ -43,6 +43,7 @@ class PartedSweep:
         balance: Method | None = None,
         reversal: Reversal | None = None,
         time_limit: float | None = DEFAULT_SECONDS,
+        move_splits: bool = False,
         threads: int | None = None,
         part_size: int | None = None,
         path: Path | None = None,
@@ -53,7 +54,9 @@ class PartedSweep:
         self._with_status = not begun or "reversal" in begun
         made_with = begun.get("reversal", "if_needed") if begun.get("optimal") else None
         self.reversal: Reversal = reversal or ("if_needed" if made_with == "if_needed" else "if_cheaper")
-        self._sweep = Sweeper(network, outputs, optimal, threads or 1, balance, self.reversal, time_limit)
+        self._sweep = Sweeper(
+            network, outputs, optimal, threads or 1, balance, self.reversal, time_limit, move_splits
+        )
         # A sweep of no scenarios finds all mistakes, before any worker is troubled.
         self._outputs = self._sweep(dict.fromkeys(source.parameters, np.empty(0))).names
         self._width = len(self._outputs) + len(source.parameters)
@@ -79,6 +82,8 @@ class PartedSweep:
             }
             if self._with_status or (optimal and self.reversal != "if_needed"):
                 manifest["reversal"] = self.reversal if optimal else None
+            if move_splits:  # A folder that does not say so keeps its fractions.
+                manifest["move_splits"] = True
             self._folder = Folder(path, manifest, self.parts)
 
     def _rows(self, index: int) -> range:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from henkit import _core
 from henkit.cluster.dispatch import pool_of
 from henkit.cluster.pool import Executor
-from henkit.common.arguments import Floats, Progress, choice, patterns, seconds, thread_count
+from henkit.common.arguments import Floats, Progress, choice, flag, patterns, seconds, thread_count
 from henkit.common.text import number
 from henkit.errors import InputError
 from henkit.model.network import Network, as_network, model_of, selection_of
@@ -21,6 +21,7 @@ from henkit.operation.operate import (
     DEFAULT_SECONDS,
     Reversal,
     is_cheaper_asked,
+    move_of,
     operate,
 )
 from henkit.splits.balance import Balancer, Method
@@ -37,8 +38,10 @@ _KEPT_OF_RATINGS, _KEPT_OF_SEARCHES = 2**20, 2**23
 """Input values of failed scenarios that a table keeps. Copying more would take as long as rating them."""
 
 
-def default_outputs(balance: Method | None) -> tuple[str, ...]:
-    return ("*.outlet", "cost", "*.fraction*", "value") if balance else ("*.outlet", "cost")
+def default_outputs(balance: Method | None, move_splits: bool = False) -> tuple[str, ...]:
+    if balance:
+        return "*.outlet", "cost", "*.fraction*", "value"
+    return ("*.outlet", "cost", "*.fraction*") if move_splits else ("*.outlet", "cost")
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,19 @@ class Sweeper:
     balance: Method | None = None
     reversal: Reversal = "if_cheaper"
     time_limit: float | None = DEFAULT_SECONDS
+    move_splits: bool = False
 
     def __post_init__(self) -> None:
         is_cheaper_asked(self.reversal)
         seconds(self.time_limit)
         if self.balance is not None and self.optimal:
-            raise InputError("does not go with optimal operation, which keeps the fractions", "balance")
+            raise InputError(
+                "does not go with optimal operation; move_splits chooses its fractions", "balance"
+            )
+        if flag(self.move_splits, "move_splits") and not self.optimal:
+            raise InputError(
+                "goes with optimal operation; balance chooses the fractions of a rating", "move_splits"
+            )
 
     def __call__(
         self, inputs: Mapping[str, Any], progress: Progress = None, out: Floats | None = None
@@ -78,7 +88,16 @@ class Sweeper:
             self.network,
             inputs,
             lambda columns: _core.sweep_optimum(
-                model, columns, selection.slots, as_column, workers, progress, highs, if_cheaper, limit
+                model,
+                columns,
+                selection.slots,
+                as_column,
+                workers,
+                progress,
+                highs,
+                if_cheaper,
+                limit,
+                self.move_splits,
             ),
         )
         return coded_table(selection.rows, values, codes)
@@ -94,8 +113,13 @@ class Sweeper:
                 list(values.values())
             )  # with the sweep's own fluids
             return ""
-        best = operate(network, reversal=self.reversal, time_limit=self.time_limit)
-        if best.proved or model_of(network).has_curves() or not is_cheaper_asked(self.reversal):
+        best = operate(
+            network, reversal=self.reversal, time_limit=self.time_limit, move_splits=self.move_splits
+        )
+        move = move_of(best)
+        if move and not move.settled:
+            return f"the search for the fractions did not settle; its best costs {number(best['cost'])}"
+        if best.proved or move or model_of(network).has_curves() or not is_cheaper_asked(self.reversal):
             return f"the sweep found no answer, but hk.operate finds one at a cost of {number(best['cost'])}"
         return (
             f"the search ended before it proved its best operation, at a cost of {number(best['cost'])}, "
@@ -133,6 +157,7 @@ def sweep(
     executor: Executor | None = None,
     reversal: Reversal = "if_cheaper",
     time_limit: float | None = DEFAULT_SECONDS,
+    move_splits: bool = False,
     out: Floats | None = None,
 ) -> Table:
     """Rates a network in many scenarios or, with `optimal`, finds its cheapest operation in each.
@@ -150,8 +175,9 @@ def sweep(
     `executor`, a `dask.distributed.Client` or any `concurrent.futures.Executor`, has its workers do the
     scenarios in chunks. `threads` then counts for each chunk, and is 1 by default.
 
-    `reversal` and `time_limit` are those of `operate`, for each scenario of an optimal sweep. `out`, an array
-    of the shape `(outputs, *shape)`, takes the results in place of a new one; the table is a view of it.
+    `reversal`, `time_limit` and `move_splits` are those of `operate`, for each scenario of an optimal sweep;
+    with the last, the default outputs include the fractions. `out`, an array of the shape
+    `(outputs, *shape)`, takes the results in place of a new one; the table is a view of it.
 
     A scenario that has a bad value, cannot be operated or is not solved in time is NaN and not `ok`.
     The table's `status` tells these apart, and its `reason` says more.
@@ -162,9 +188,10 @@ def sweep(
     else:
         values, layout, shape, owners = broadcast(network, inputs)
         columns = {name: column_of(array, shape) for name, array in values.items()}
-    wanted = default_outputs(balance) if outputs is None else patterns(outputs, "outputs")
+    moves = flag(move_splits, "move_splits") and bool(network.splits)
+    wanted = default_outputs(balance, moves) if outputs is None else patterns(outputs, "outputs")
     each = 1 if executor is not None and threads is None else threads
-    sweeper = Sweeper(network, wanted, optimal, each, balance, reversal, time_limit)
+    sweeper = Sweeper(network, wanted, optimal, each, balance, reversal, time_limit, move_splits)
     searches = optimal or balance is not None
     in_place = executor is None and not searches
     if out is not None and (layout or not in_place):

@@ -32,6 +32,10 @@ struct Operation {
 Operation operate(const Network& network, std::span<const double> parameters, const Backend& backend,
                   Basis& start, const ReversalSettings& reversals = {});
 
+/// Those of an Operation, from the values and the reduced costs of a loaded LP.
+std::vector<std::pair<int, double>> shadow_prices(const OperatingLp& model, std::span<const double> values,
+                                                  std::span<const double> reduced_costs);
+
 /// For each unit, the slot of the input that adjusts it, or none.
 std::vector<int> input_slots(const Network& network);
 

@@ -1,0 +1,66 @@
+#include "splits/branches.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace henkit {
+namespace {
+
+/// The LP's rows of a branch grow as 1 / fraction, and this leaves them enough digits.
+constexpr double least_open_fraction = 1e-5;
+/// A cooler or heater without a utility's temperature gives any duty to any flow. The cost can then fall for
+/// as long as its branch shrinks, while its outlet runs away.
+constexpr double least_heated_fraction = 1e-3;
+
+}  // namespace
+
+Branches::Branches(const Network& network) : of_slot_(network.parameters.size(), none) {
+    for (int s = 0; s < count_of(network.splits); ++s) {
+        const Network::Split& split = network.splits[s];
+        for (int slot = split.first_fraction; slot < split.first_fraction + split.branches; ++slot) {
+            of_slot_[slot] = size();
+            all_.push_back({s, slot, least_open_fraction});
+        }
+        first_.push_back(size());
+    }
+    for (const auto& unit : network.utility_units) {
+        if (network.is_limited(unit)) continue;
+        for (int flow = unit.pass.flow; network.flows[flow].parent != none; flow = network.flows[flow].parent)
+            all_[of(network.flows[flow])].least = least_heated_fraction;
+    }
+}
+
+std::vector<double> Branches::read(std::span<const double> parameters) const {
+    std::vector<double> fractions;
+    for (const Branch& branch : all_) fractions.push_back(parameters[branch.slot]);
+    return fractions;
+}
+
+void Branches::write(std::span<const double> fractions, std::span<double> parameters) const {
+    for (int b = 0; b < size(); ++b) parameters[all_[b].slot] = fractions[b];
+}
+
+void Branches::normalise(std::span<double> fractions) const {
+    for (int s = 0; s < splits(); ++s) {
+        const std::span own = fractions.subspan(first_[s], first_[s + 1] - first_[s]);
+        const double sum = std::accumulate(own.begin(), own.end(), 0.0);
+        for (double& fraction : own) fraction /= sum;
+        own.back() = last_share(std::accumulate(own.begin(), own.end() - 1, 0.0));
+    }
+}
+
+void Branches::centre(std::span<const double> fractions, std::span<double> vector) const {
+    for (int s = 0; s < splits(); ++s) {
+        double sum = 0;
+        int open = 0;
+        for (int b = first_[s]; b < first_[s + 1]; ++b) {
+            if (fractions[b] == 0) continue;
+            sum += vector[b];
+            ++open;
+        }
+        for (int b = first_[s]; b < first_[s + 1]; ++b)
+            vector[b] = fractions[b] == 0 ? 0 : vector[b] - sum / open;
+    }
+}
+
+}  // namespace henkit

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "henkit/model/network.hpp"
+
+namespace henkit {
+
+/// The branches of all splits in one numbering, in which a vector of *fractions* has an entry for each. A
+/// branch is *shut* if its fraction is exactly 0. That is no limit of small flows: a `min_duty` lapses there,
+/// and an infinite flow ends. So a descent keeps each branch shut, or open by at least its `least` fraction.
+class Branches {
+  public:
+    struct Branch {
+        int split;
+        int slot;
+        double least;
+    };
+
+    explicit Branches(const Network& network);
+
+    int size() const { return count_of(all_); }
+    int splits() const { return count_of(first_) - 1; }
+    const Branch& operator[](int branch) const { return all_[branch]; }
+    /// The branches of a split run from here up to those of the next.
+    int first(int split) const { return first_[split]; }
+    /// For a flow that has a parent.
+    int of(const Network::Flow& flow) const { return of_slot_[flow.slot]; }
+
+    std::vector<double> read(std::span<const double> parameters) const;
+    void write(std::span<const double> fractions, std::span<double> parameters) const;
+    /// Scales each split's fractions to a sum of 1, with the last as `Network::complete` would set it.
+    void normalise(std::span<double> fractions) const;
+    /// Projects a vector onto the moves that keep each sum, and keep the shut branches shut.
+    void centre(std::span<const double> fractions, std::span<double> vector) const;
+
+  private:
+    std::vector<Branch> all_;
+    std::vector<int> first_{0};
+    std::vector<int> of_slot_;
+};
+
+}  // namespace henkit
