@@ -207,6 +207,11 @@ def test_codes_of_quality_that_mean_different_things(read):
     assert "If it is good here, give" in str(read(text.replace("Status", "Quality"), None))
 
 
+def test_a_long_table_with_headings_that_are_not_known(read):
+    with pytest.raises(hk.InputError, match="line 2: has a tag in each row; head its columns"):
+        read("Repère,Date,Valeur,État\nTI1.PV,2024-03-15,90,Bon\nTI2.PV,2024-03-15,40,Bon")
+
+
 def test_means_over_periods(read):
     text = """tag,time,value
         TI1.PV,2024-03-15 06:01:07,89

@@ -83,6 +83,7 @@ def test_day_and_month_are_never_guessed():
     with pytest.raises(hk.InputError, match="could be 24 March 2014 or 14 March 2024"):
         read("24-03-14", "24-03-15")
     assert times("24-03-14", "24-03-15", dates="ymd")[1] == "2024-03-15T00:00"
+    assert times("24-Mar-15", dates="ymd") == times("15-Mar-24", dates="mdy") == ["2024-03-15T00:00"]
     assert times("14/03/24", "15/03/24")[1] == "2024-03-15T00:00"
 
 
@@ -109,6 +110,7 @@ def test_a_date_is_read_right_or_refused(moments, spelling):
         (["2024-03-15", ""], {}, "row 2, time: '' is no timestamp"),
         (["2024-03-15", "2024-03-15 25:00"], {}, "is no timestamp"),
         (["13/01/2024", "01/14/2024"], {}, "row 2, time: '01/14/2024' is no date with the day first"),
+        (["2024-03-15", "0001-01-01 00:00:00"], {}, "is no timestamp"),
         (["13/01/2024"], {"dates": "mdy"}, "is no date with the month first"),
         (["2024-12-03 00:00:00", "13/03/2024"], {}, "with day and month swapped"),
         (["2024-03-15 06:00Z", "2024-03-15 07:00"], {}, "has no offset from UTC, and others have"),

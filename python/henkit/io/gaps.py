@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any, TypeAlias
@@ -78,7 +79,7 @@ class Gaps:
 
     def is_good(self, grade: Cell, kind: str) -> bool:
         """`kind` is the last word of the column's heading, which says what its codes mean."""
-        text = tidy(grade).casefold()
+        text = unicodedata.normalize("NFKC", tidy(grade)).casefold()
         code = _code(text)
         if text in ("", "nan"):
             return True

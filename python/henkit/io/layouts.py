@@ -222,6 +222,16 @@ def wide_layout(sheet: Sheet, words: Vocabulary, gaps: Gaps, as_export: bool) ->
     headings = list(map(text_of, header.cells))
     graded = _graded(headings, words, as_export)
     used = {i: own for i, own in enumerate(map(words.heading, headings)) if own and i not in graded}
+    if (
+        len(used) == 1
+        and below
+        and any(map(is_timestamp, header.cells))
+        and words.heading(below[0].at(min(used)))
+    ):
+        cause = (
+            "has a tag in each row; head its columns 'tag', 'time' and 'value', and any 'quality' or 'unit'"
+        )
+        raise sheet.error_under(cause, header.number)
     # A tag may stand over its timestamps, with its values in the next column.
     first = next((row for row in below if any(map(is_timestamp, row.cells))), None)
     for i in [i for i in used if first and is_timestamp(first.at(i)) and header.at(i + 1) == ""]:

@@ -29,6 +29,8 @@ from henkit.model import names
 from henkit.model.network import Network, model_of
 
 CELLS_AT_ONCE = 2**18
+_ROWS_AT_ONCE = 128
+"""So few rows are gone before Python's garbage collector looks at them, which takes as long as reading."""
 _IN_UTC = re.compile(r"(?<![a-z])utc(?![a-z]| ?[+-]\d)", re.IGNORECASE)
 
 
@@ -177,33 +179,51 @@ class ScenarioFile:
         if isinstance(self._sheet, ColumnSheet):
             blocks = self._sheet.blocks(size, self._layout.last_heading)
         else:
-            rows = self._rows()
-            blocks = map(self._block, iter(lambda: list(islice(rows, size)), []))
-        first = next(blocks, None)
-        if first is None:
+            blocks = self._blocks_of_rows(size)
+        empty = True
+        for block in blocks:
+            empty = False
+            yield block
+        if empty:
             raise InputError(f"has headings but no {'rows' if self._words.results else 'scenarios'}")
-        return chain([first], blocks)
 
-    def _block(self, rows: list[Row]) -> Block:
+    def _blocks_of_rows(self, size: int) -> Iterator[Block]:
+        layout = self._layout
+        width = max(i + 1 for i, heading in enumerate(layout.headings) if heading or i in layout.time)
+        rows = self._checked_rows(width)
+        while True:
+            lines: list[int] = []
+            columns: list[list[Cell]] = [[] for _ in range(width)]
+            while some := list(islice(rows, min(size - len(lines), _ROWS_AT_ONCE))):
+                lines += [row.number for row in some]
+                for column, cells in zip(
+                    columns, zip(*(row.cells for row in some), strict=False), strict=False
+                ):
+                    column.extend(cells)
+            if not lines:
+                return
+            yield Block(lines, columns)
+
+    def _checked_rows(self, width: int) -> Iterator[Row]:
         layout, sheet = self._layout, self._sheet
-        width = max(i for i, heading in enumerate(layout.headings, 1) if heading)
         unnamed = [i for i, heading in enumerate(layout.headings[:width]) if not heading and layout.is_wide]
         first = next(i for i, heading in enumerate(layout.headings) if heading)
         # In a paired table the columns end one after the other.
         padded = sheet.name or layout.paired
-        for line, cells in rows:
+        for row in self._rows():
+            line, cells = row
             if padded:
                 cells.extend([""] * (width - len(cells)))
             if len(cells) < width:
                 raise sheet.error_under(f"has {counted(len(cells), 'cell')} under {width} headings", line)
-            for i in (*unnamed, *range(width, len(cells))):
+            for i in (*unnamed, *range(width, len(cells))) if len(cells) > width else unnamed:
                 if cells[i] != "":
                     cause = f"has {len(cells)} cells, and that in column {letters(i)} has no heading"
                     raise sheet.error_under(cause, line)
             if isinstance(label := cells[first], str) and SUMMARY.fullmatch(label):
                 cause = f"the row {label!r} looks like a summary, not a scenario; remove or rename it"
                 raise sheet.error_under(cause, line)
-        return Block([row.number for row in rows], list(zip(*(row.cells for row in rows), strict=False)))
+            yield row
 
     def _gather(self) -> list[Record]:
         layout, words = self._layout, self._words

@@ -68,13 +68,17 @@ _SERIALS = {
     "milliseconds": (315_532_800e3, 4_102_444_800e3, "as milliseconds since 1970, in UTC"),
 }
 """The numbers that stand for the years 1980 to 2099."""
+_YEARS = range(1900, 2200)
+"""Any other, such as 0001, stands for a time that was never set."""
 _CENTURY_PIVOT = 69
 """As in POSIX, a year of two digits from this one on is 19xx."""
 
 
 class _Stamp(NamedTuple):
     kind: str
-    """"fixed" if the fields are year, month and day; "dots" or "open" if they are as written; or a serial."""
+    """Or a key of `_SERIALS`. With "fixed" the fields are year, month and day. Otherwise they are as written:
+    "named" for 05-Mar-24, "dots" for 05.03.2024, and "open" for 05/03/2024.
+    """
     fields: tuple[int, int, int]
     clock: int
     offset: int | None
@@ -125,6 +129,10 @@ def _stamp(cell: Cell) -> _Stamp | None:
         _offset(parts["sign"], parts["hours"], parts["minutes"]) if parts["utc"] or parts["sign"] else None
     )
     a, b, c = parts["a"].lower(), parts["b"].lower(), parts["c"]
+    if any(len(field) == 4 and field.isdigit() and int(field) not in _YEARS for field in (a, c)):
+        return None
+    if a.isdigit() and b in _MONTHS and len(a) == len(c) == 2:
+        return _Stamp("named", (int(a), _MONTHS[b], int(c)), clock, offset)
     if a.isdigit() and b.isdigit() and len(a) < 4:
         kind = "dots" if parts["mark"] == "." and len(c) == 4 else "open"
         return _Stamp(kind, (int(a), int(b), int(c)), clock, offset) if len(c) > 1 else None
@@ -151,7 +159,9 @@ def joined(date: Cell, time: Cell) -> str:
 def _written(stamp: _Stamp, order: str) -> int | None:
     """The time as it stands, whatever its zone. None if there is no such date."""
     year, month, day = stamp.fields
-    if stamp.kind in ("dots", "open"):
+    if stamp.kind == "named" and order != "ymd":
+        day, month, year = stamp.fields
+    elif stamp.kind in ("dots", "open"):
         year, month, day = (stamp.fields[order.index(letter)] for letter in "ymd")
     try:
         return (datetime.datetime(_year(year), month, day) - _EPOCH).days * _DAY + stamp.clock
