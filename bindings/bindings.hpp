@@ -108,6 +108,7 @@ void register_evaluator(py::module_& module);
 void register_operation(py::module_& module);
 void register_pairing(py::module_& module);
 void register_splits(py::module_& module);
+void register_fitting(py::module_& module);
 void register_flexibility(py::module_& module);
 void register_dynamics(py::module_& module);
 void register_synthesis(py::module_& module);

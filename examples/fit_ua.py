@@ -1,26 +1,32 @@
-"""Fits the UA values of a fouled crude preheat train to noisy temperatures, with exact gains."""
+"""Fits the UA values of a fouled refinery train, and adds thermocouples until the readings fix them all.
+
+The readings are simulated: each exchanger has lost up to 40 % of its U, and each reading has noise.
+"""
 
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import least_squares
 
 import henkit as hk
 
 NOISE = 0.2  # K
 
-network = hk.load(Path(__file__).with_name("crude_train.toml"))
-model = hk.Evaluator(network, inputs="*.ua", outputs=["E*.hot_out", "E*.cold_out"])
-
-# In place of a plant: each exchanger has lost up to 40 % of its UA.
+network = hk.load(Path(__file__).with_name("plant_refinery.toml"))
 rng = np.random.default_rng(0)
-true = model.nominal * rng.uniform(0.6, 1.0, len(model.inputs))
-measured = model(true) + rng.normal(0, NOISE, len(model.outputs))
+true = {name: network[name] * rng.uniform(0.6, 1.0) for name in network.names("*.u")}
+plant = hk.simulate(network.replace(true))
 
-fit = least_squares(lambda ua: model(ua) - measured, model.nominal, jac=model.gains, bounds=(0, np.inf))
-errors = NOISE * np.sqrt(np.diag(np.linalg.inv(fit.jac.T @ fit.jac)))
+# At first there is a thermocouple only before each cooler and heater, and where the crude has mixed.
+places = [f"{name}.hot_in" for name in network.coolers] + ["Furnace.cold_in", "S1.mixed", "S2.mixed"]
+readings = {name: [plant[name] + rng.normal(0, NOISE)] for name in places}
+first = found = hk.fit(network, readings, shared="*.u", sigma=NOISE)
+print(first, end="\n\n")
 
-print(f"{fit.nfev} ratings; the residuals are {np.sqrt(np.mean(fit.fun**2)):.2f} K\n")
-print("         clean    true  fitted  standard error")
-for name, *values in zip(model.inputs, model.nominal, true, fit.x, errors, strict=True):
-    print(f"{name:6}" + "".join(f"{value:8.2f}" for value in values))
+while found.undetermined and found.best_reading:
+    print(f"{len(found.undetermined)} undetermined; adding {found.best_reading}")
+    readings[found.best_reading] = [plant[found.best_reading] + rng.normal(0, NOISE)]
+    found = hk.fit(network, readings, shared="*.u", sigma=NOISE)
+
+print("\n          true  fitted   error")
+for name, value in true.items():
+    print(f"{name:6}{value:8.4f}{found.values[name]:8.4f}{found.errors[name]:8.4f}")

@@ -16,7 +16,9 @@ from henkit.dynamics.respond import respond, respond_many
 from henkit.dynamics.response import LoopResponse, Response, ResponseInterval
 from henkit.errors import Infeasible, InputError
 from henkit.fitting.cleaning import rank_cleaning
+from henkit.fitting.fit import fit
 from henkit.fitting.ranking import CleaningRanking
+from henkit.fitting.result import Bias, Fit
 from henkit.flexibility.index import Flexibility, flexibility_index
 from henkit.flexibility.sampled import OperableShare, operable_share
 from henkit.io.export import export
@@ -65,6 +67,7 @@ __version__ = _VERSION
 
 __all__ = [
     "AffineLaw",
+    "Bias",
     "CleaningRanking",
     "Column",
     "ControlStructure",
@@ -77,6 +80,7 @@ __all__ = [
     "Evaluator",
     "Exchanger",
     "Film",
+    "Fit",
     "Flexibility",
     "Gains",
     "Handover",
@@ -124,6 +128,7 @@ __all__ = [
     "export",
     "fehe",
     "find_regions",
+    "fit",
     "flexibility_index",
     "gains",
     "instruction_set",

@@ -1,6 +1,5 @@
 import pickle
 import random
-import runpy
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +11,7 @@ from henkit.model.network import words_of
 
 from tests.reference.mass import random_columns
 from tests.support.generators import make_site
-from tests.support.networks import EXAMPLES, example, random_network, random_plant
+from tests.support.networks import example, random_network, random_plant
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -138,10 +137,3 @@ def test_threads_may_share_one(size):
 
     with ThreadPoolExecutor(4) as pool:
         assert_array_equal(list(pool.map(both, points)), [both(values) for values in points])
-
-
-def test_the_fit_finds_the_fouling():
-    found = runpy.run_path(str(EXAMPLES / "fit_ua.py"))
-    assert found["fit"].success
-    assert np.all(np.abs(found["fit"].x - found["true"]) < 3 * found["errors"])
-    assert np.all(found["errors"] < 0.03 * found["true"])

@@ -23,6 +23,7 @@ from henkit.cli.common import (
     progress_bar,
 )
 from henkit.cli.fehe import fehe_verb
+from henkit.cli.fit import fit_verb
 from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains_verb, pair
 from henkit.cli.report import report
@@ -195,6 +196,7 @@ def control(
 app.command("gains")(gains_verb)
 app.command()(pair)
 app.command()(balance)
+app.command("fit")(fit_verb)
 app.command()(cleaning)
 app.command()(flexibility)
 app.command("respond")(respond_verb)

@@ -1,0 +1,209 @@
+#include "fitting/row_problem.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "fitting/vectors.hpp"
+
+namespace henkit {
+namespace {
+
+/// No step is longer than this many sizes.
+constexpr double longest_fit_step = 3;
+/// A step leaves this share of the way to a singular end, so that it does not strand an unknown where it has
+/// no gains. From within `near_end` sizes it may go all the way.
+constexpr double share_left = 0.2;
+constexpr double near_end = 0.01;
+/// A limit's equation weighs this much more than all others on its unknown, so it yields by 1e-8 of the push.
+constexpr double heaviness = 1e4;
+/// After so many rounds limits are only added, which cannot cycle.
+constexpr int rounds_of_release = 8;
+
+double way_to_end(double distance, double size) {
+    return distance > near_end * size ? (1 - share_left) * distance : distance;
+}
+
+}  // namespace
+
+double FitUnknown::size_at(double value) const {
+    return grows ? std::max(least_size, std::abs(value)) : least_size;
+}
+
+Range FitUnknown::room_at(double value) const {
+    const double size = size_at(value);
+    Range room{std::max(range.low, value - longest_fit_step * size),
+               std::min(range.high, value + longest_fit_step * size)};
+    if (!singular) return room;
+    if (value - range.low > near_end * size)
+        room.low = std::max(room.low, value - way_to_end(value - range.low, size));
+    if (range.high - value > near_end * size)
+        room.high = std::min(room.high, value + way_to_end(range.high - value, size));
+    return room;
+}
+
+RowProblem::RowProblem(const Network& network, const FitLayout& fit)
+    : layout(fit),
+      gains(count_of(fit.readings), count_of(fit.unknowns)),
+      weights(gains.rows),
+      misfit(gains.rows),
+      sizes(gains.columns),
+      step(fit.own),
+      target(gains.columns),
+      left(gains.rows),
+      free(gains.columns),
+      point_(gains.columns),
+      room_(fit.own),
+      sides_(fit.own + fit.sums.size()),
+      held_(gains.columns),
+      equations_(std::max(gains.rows, count_of(sides_)), gains.columns + 1),
+      diagonal_(gains.columns),
+      right_(gains.columns) {
+    for (int slot : fit.readings) {
+        const auto found = std::ranges::find(fit.unknowns, slot, &FitUnknown::slot);
+        // A duty is read as delivered, which may be less than is asked.
+        const bool itself = found != fit.unknowns.end() && network.fields[slot] != Field::duty;
+        unknown_read.push_back(itself ? static_cast<int>(found - fit.unknowns.begin()) : none);
+    }
+}
+
+void RowProblem::move_to(std::span<const double> point) {
+    std::ranges::copy(point, point_.begin());
+    for (int i = 0; i < gains.columns; ++i) sizes[i] = layout.unknowns[i].size_at(point[i]);
+    for (int i = 0; i < layout.own; ++i) room_[i] = layout.unknowns[i].room_at(point[i]);
+}
+
+void RowProblem::factor(double damping) {
+    const int size = gains.columns;
+    for (int i = 0; i < size; ++i) {
+        diagonal_[i] = (i < layout.own ? damping : vanishing_damping) / (sizes[i] * sizes[i]);
+        right_[i] = 0;
+    }
+    int count = 0;
+    for (int j = 0; j < gains.rows; ++j) {
+        if (weights[j] == 0) continue;
+        if (const int i = unknown_read[j]; i != none) {
+            diagonal_[i] += weights[j] * weights[j];
+            right_[i] += weights[j] * misfit[j];
+            continue;
+        }
+        for (int i = 0; i < size; ++i) equations_(count, i) = weights[j] * gains(j, i);
+        equations_(count++, size) = misfit[j];
+    }
+    for (int i = 0; i < size; ++i) {
+        diagonal_[i] = std::sqrt(diagonal_[i]);
+        right_[i] /= diagonal_[i];
+    }
+    free.reset(diagonal_, right_);
+    free.absorb(equations_, count);
+    limited_ = false;
+}
+
+double RowProblem::solve() {
+    std::ranges::fill(sides_, static_cast<signed char>(0));
+    limited_ = false;
+    free.solve(step);
+    for (int round = 0; review_limits(round < rounds_of_release); ++round) {
+        hold_limits();
+        held().solve(step);
+    }
+    take_step();
+    double fall = 0;
+    for (int j = 0; j < gains.rows; ++j) {
+        const double change =
+            weights[j] == 0 ? 0 : weights[j] * dot_product(gains[j].data(), step.data(), layout.own);
+        left[j] = misfit[j] - change;
+        fall += change * (misfit[j] + left[j]);
+    }
+    return fall;
+}
+
+void RowProblem::solve_again() {
+    std::ranges::fill(sides_, static_cast<signed char>(0));
+    std::ranges::fill(step, 0.0);
+    for (int j = 0; j < gains.rows; ++j)
+        if (weights[j] != 0) add_scaled(step.data(), weights[j] * misfit[j], gains[j].data(), layout.own);
+    free.eliminate(step, layout.own);
+    free.substitute_back(step);
+    take_step();
+}
+
+void RowProblem::take_step() {
+    target = point_;
+    for (int i = 0; i < layout.own; ++i) {
+        const double free_end = std::clamp(point_[i] + step[i], room_[i].low, room_[i].high);
+        target[i] = sides_[i] == 0 ? free_end : sides_[i] < 0 ? room_[i].low : room_[i].high;
+    }
+    clip(target);
+    for (int i = 0; i < layout.own; ++i) step[i] = target[i] - point_[i];
+}
+
+void RowProblem::clip(std::span<double> point) const {
+    for (int i = 0; i < layout.own; ++i)
+        point[i] = std::clamp(point[i], layout.unknowns[i].range.low, layout.unknowns[i].range.high);
+    for (const FitSum& sum : layout.sums) {
+        double own = 0;
+        double most = sum.most;
+        for (int i : sum.members) {
+            if (i < layout.own) own += point[i];
+            if (i >= layout.own) most -= point[i];
+        }
+        if (own <= most || own == 0) continue;
+        for (int i : sum.members)
+            if (i < layout.own) point[i] *= std::max(most, 0.0) / own;
+    }
+}
+
+double RowProblem::room_of(const FitSum& sum) const {
+    double distance = sum.most;
+    for (int i : sum.members) distance -= point_[i];
+    return way_to_end(std::max(distance, 0.0), sizes[sum.members[0]]);
+}
+
+bool RowProblem::review_limits(bool may_release) {
+    bool changed = false;
+    const auto review = [&](signed char& side, int broken) {
+        if (broken == side || (side != 0 && !may_release)) return;
+        side = static_cast<signed char>(broken);
+        changed = true;
+    };
+    for (int i = 0; i < layout.own; ++i)
+        review(sides_[i], step[i] < room_[i].low - point_[i] ? -1 : step[i] > room_[i].high - point_[i]);
+    for (int s = 0; s < count_of(layout.sums); ++s) {
+        double change = 0;
+        for (int i : layout.sums[s].members) change += i < layout.own ? step[i] : 0;
+        review(sides_[layout.own + s], change > room_of(layout.sums[s]));
+    }
+    return changed;
+}
+
+double RowProblem::heavy_weight(int unknown) const {
+    double squares = 1 / (sizes[unknown] * sizes[unknown]);
+    for (int i = 0; i <= unknown; ++i) squares += free.entries(i, unknown) * free.entries(i, unknown);
+    return heaviness * std::sqrt(squares);
+}
+
+void RowProblem::hold_limits() {
+    int count = 0;
+    for (int limit = 0; limit < count_of(sides_); ++limit) {
+        if (sides_[limit] == 0) continue;
+        const std::span<double> equation = equations_[count++];
+        std::ranges::fill(equation, 0.0);
+        if (limit < layout.own) {
+            const double end = sides_[limit] < 0 ? room_[limit].low : room_[limit].high;
+            equation[limit] = heavy_weight(limit);
+            equation.back() = equation[limit] * (end - point_[limit]);
+            continue;
+        }
+        const FitSum& sum = layout.sums[limit - layout.own];
+        double weight = 0;
+        for (int i : sum.members) weight = std::max(weight, heavy_weight(i));
+        for (int i : sum.members) equation[i] = weight;
+        equation.back() = weight * room_of(sum);
+    }
+    limited_ = count > 0;
+    if (!limited_) return;
+    held_.entries = free.entries;
+    held_.absorb(equations_, count);
+}
+
+}  // namespace henkit
