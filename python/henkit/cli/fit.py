@@ -102,7 +102,7 @@ def fit_verb(
     file: File,
     readings: Annotated[
         Path,
-        typer.Argument(metavar="READINGS", help="A table in CSV, XLSX or Parquet.", show_default=False),
+        typer.Option(metavar="TABLE", help="The readings, in CSV, XLSX or Parquet.", show_default=False),
     ],
     shared: Shared = None,
     varying: Varying = None,
