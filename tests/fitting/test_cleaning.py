@@ -68,6 +68,39 @@ def test_operation_makes_up_for_some_outages():
     assert "each optimum is local" in str(ranking)
 
 
+def test_moving_the_splits_softens_the_outage_of_a_parallel_exchanger():
+    net = example("refinery_constant")
+    clean = {"E18.ua": 1.5 * net["E18.ua"]}
+    fixed, moved = (hk.rank_cleaning(net, clean, optimal=True, move_splits=own) for own in (False, True))
+    assert (fixed.cost, moved.cost) == approx((1187.06, 1183.98), abs=0.005)
+    assert moved.outages["E18"] < 0.7 * fixed.outages["E18"]
+    assert moved["E18"] == approx(
+        moved.cost - hk.operate(net.replace(clean), move_splits=True)["cost"], abs=1e-3
+    )
+
+
+def test_a_ranking_gives_no_figure_that_the_readings_do_not_fix():
+    truth = hk.simulate(REFINERY.replace({"E13.fouling": 0.01}))
+    names = ["E10.hot_in", "E10.hot_out", "E17.hot_in", "E13.hot_out", "E13.cold_in"]
+    unknowns = ["E10.fouling", "E17.fouling", "E13.fouling", "E2.fouling", "E2.u"]
+    start = REFINERY.replace({"E10.fouling": 0, "E17.fouling": 0})
+    found = hk.fit(start, {name: truth[name] for name in [*names, "E2.hot_out"]}, unknowns, sigma=0.5)
+    ranking, plain = hk.rank_cleaning(found), hk.rank_cleaning(found.network)
+    assert (ranking["E17"], ranking["E10"]) == approx((17.07, 10.85), abs=0.05)
+    assert ranking.outages["E17"] == plain.outages["E17"]
+    assert ranking.remarks["E13"] == "It is within two standard errors of clean."
+    assert ranking.remarks["E2"] == "The readings do not fix E2.fouling and E2.u."
+    assert ranking.fouled[-1] == "E2"
+    assert all(map(math.isnan, (ranking["E2"], ranking.outages["E2"], ranking.total)))
+
+
+def test_a_fit_of_sizes_is_held_against_those_that_it_started_from():
+    clean = example("four_streams")
+    now = clean.replace({"E1.ua": 70})
+    found = hk.fit(clean, {"E1.hot_out": hk.simulate(now)["E1.hot_out"]}, "E1.ua", sigma=0.1)
+    assert hk.rank_cleaning(found)["E1"] == approx(hk.rank_cleaning(now, clean)["E1"], rel=1e-4) != 0
+
+
 def test_a_furnace_at_its_limit_does_not_make_an_outage_free():
     near = hk.rank_cleaning(REFINERY.replace({"Furnace.max_duty": 45_800}))
     assert ("E18" in near.needed, "E17" in near.needed, math.isnan(near.outages["E18"])) == (
@@ -150,7 +183,8 @@ def test_the_clean_network_may_state_its_sizes_otherwise(now, clean):
         ({"clean": without(REFINERY, "E2")}, "only one of the two has E2"),
         ({"clean": {"E1.shells": 2}}, "E1 differs in its shells"),
         ({"clean": "clean.toml"}, "expected a Network"),
-        ({"optimal": "yes"}, "optimal: must be True, False or None"),
+        ({"optimal": "yes"}, "optimal: must be True or False"),
+        ({"optimal": False, "move_splits": True}, "goes with optimal operation"),
     ],
 )
 def test_bad_input(arguments, message):

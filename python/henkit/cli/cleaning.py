@@ -42,6 +42,9 @@ def cleaning(
             show_default=False,
         ),
     ] = None,
+    move_splits: Annotated[
+        bool, typer.Option("--move-splits", help="As --optimal, and choose the fractions of the splits too.")
+    ] = False,
     time_limit: Annotated[
         float, typer.Option(min=0, help="Of the search for one optimum, in seconds.")
     ] = DEFAULT_SECONDS,
@@ -56,6 +59,12 @@ def cleaning(
         other = _clean_network(clean) if clean else None
         with progress_bar("cases") as progress:
             ranking = rank_cleaning(
-                network, other, optimal=optimal, time_limit=time_limit, threads=threads, progress=progress
+                network,
+                other,
+                optimal=optimal,
+                move_splits=move_splits,
+                time_limit=time_limit,
+                threads=threads,
+                progress=progress,
             )
         present(ranking, as_json, output)

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from henkit.common.arguments import Progress, seconds, thread_count
+from henkit.common.arguments import Progress, flag, seconds, thread_count
 from henkit.common.text import listing
 from henkit.errors import Infeasible, InputError
+from henkit.fitting.doubts import clean_state, with_doubts
 from henkit.fitting.misses import Targets
-from henkit.fitting.ranking import Basis, CleaningRanking
+from henkit.fitting.ranking import Basis, CleaningRanking, in_order
+from henkit.fitting.result import Fit
 from henkit.fitting.sizes import Change, cleaned, out_of_service
 from henkit.model.network import Network, as_network, model_of, utility_units, words_of
 from henkit.operation.operate import DEFAULT_SECONDS, Operation, operate
@@ -112,7 +114,7 @@ def _why_zero(network: Network, name: str, best: Operation | None) -> str:
     return "Cleaning it changes no duty that counts."
 
 
-def _notes(network: Network, basis: Basis, trials: _Trials, chosen: bool) -> list[str]:
+def _notes(network: Network, basis: Basis, trials: _Trials, chosen: bool, moved: bool) -> list[str]:
     """`chosen` says that the basis was not asked for."""
     notes = []
     if basis == "value":
@@ -123,7 +125,9 @@ def _notes(network: Network, basis: Basis, trials: _Trials, chosen: bool) -> lis
         notes.append(
             "In a rating the utilities would not follow, so the plant is operated anew in each case."
         )
-    if basis == "operated" and model_of(network).has_curves():
+    if moved and network.splits:
+        notes.append("The splits move too, so each optimum is local.")
+    elif basis == "operated" and model_of(network).has_curves():
         notes.append("Heat capacities vary, so each optimum is local.")
     if basis == "rated" and (fixed := [name for name, holds in _priced(network).items() if not holds]):
         notes.append(f"A rating keeps the duty of {listing(fixed)}; optimal operation would adjust it.")
@@ -137,10 +141,11 @@ def _notes(network: Network, basis: Basis, trials: _Trials, chosen: bool) -> lis
 
 
 def rank_cleaning(
-    network: Network,
+    network: Network | Fit,
     clean: Network | Mapping[str, Any] | None = None,
     *,
     optimal: bool | None = None,
+    move_splits: bool = False,
     time_limit: float | None = DEFAULT_SECONDS,
     threads: int | None = None,
     progress: Progress = None,
@@ -151,19 +156,59 @@ def rank_cleaning(
     `{"E1.ua": 80}`, it gives the exchanger the size and the fouling that it has there. While an exchanger is
     out, both its streams go round it.
 
+    Given a `Fit`, it ranks that fit's network, and gives no figures for an exchanger whose state the readings
+    do not fix. Clean is then, by default, the network from which the fit started, without any fouling.
+
     Each case is solved in full. With `optimal=False` it is rated: the bypasses stay, and the cost follows
     from the units with `holds_target`. With `optimal=True` it is operated at the least cost. By default it is
     rated if the cost can move in a rating, and otherwise operated; where the cost cannot move at all, the
     `value` of the duties takes its place. The result's `basis` says which.
 
-    `time_limit` is that of `operate`, for each case. `progress` is called with the number of cases done.
+    `move_splits` and `time_limit` are those of `operate`, for each case; the first implies `optimal`.
+    `progress` is called with the number of cases done.
+
     Raises `Infeasible` if the plant is to be operated, and cannot be as it is.
     """
-    network = as_network(network)
-    if optimal is not None and not isinstance(optimal, bool):
-        raise InputError(f"must be True, False or None, not {optimal!r:.60}", "optimal")
-    options = {"threads": thread_count(threads), "time_limit": seconds(time_limit)}
+    if optimal is not None:
+        flag(optimal, "optimal")
+    if flag(move_splits, "move_splits") and optimal is False:
+        raise InputError("goes with optimal operation", "move_splits")
+    options = {
+        "threads": thread_count(threads),
+        "time_limit": seconds(time_limit),
+        "move_splits": move_splits,
+    }
+    optimal = move_splits or optimal
+    if not isinstance(network, Fit):
+        return _rank(as_network(network), clean, optimal, progress, options)
+    found, unfouled = network, clean_state(network)
+    if not found.ok.any():
+        raise InputError("no row could be fitted, so the state of the exchangers is not known")
+    other = (
+        unfouled if clean is None else found.network.replace(clean) if isinstance(clean, Mapping) else clean
+    )
+    ranking = _rank(found.network, other, optimal, progress, options, may_be_clean=True)
+    return with_doubts(ranking, found, unfouled if clean is None else None)
+
+
+def _rank(
+    network: Network,
+    clean: Network | Mapping[str, Any] | None,
+    optimal: bool | None,
+    progress: Progress,
+    options: dict[str, Any],
+    may_be_clean: bool = False,
+) -> CleaningRanking:
     cleanings = cleaned(network, clean)
+    if not cleanings and not may_be_clean:
+        if clean is None:
+            raise InputError(
+                "no exchanger has fouling; to compare with other sizes, give the clean network "
+                "(--clean FILE, or clean= in Python)"
+            )
+        raise InputError(
+            "has the same sizes and fouling as the network, so there is nothing to clean", "clean"
+        )
     # The fouled exchangers come first, so that they are first to get a reason for a failure.
     exchangers = list(dict.fromkeys([*cleanings, *network.exchangers]))
     everything = {name: value for change in cleanings.values() for name, value in change.items()}
@@ -183,7 +228,7 @@ def rank_cleaning(
         trials = _try(network, changes, basis, progress, **options)
         if trials.moves or basis == "value":
             cost = -now["value"] if basis == "value" else now["cost"]
-            notes = _notes(network, basis, trials, optimal is None)
+            notes = _notes(network, basis, trials, optimal is None, options["move_splits"])
             return _ranking(network, list(cleanings), exchangers, trials, best, cost, basis, notes)
     if optimal:
         raise InputError(
@@ -197,7 +242,7 @@ def rank_cleaning(
 
 def _operated(network: Network, options: Mapping[str, Any], optimal: bool | None) -> Operation:
     try:
-        return operate(network, time_limit=options["time_limit"])
+        return operate(network, time_limit=options["time_limit"], move_splits=options["move_splits"])
     except Infeasible as error:
         why = "" if optimal else "a rating cannot price a cleaning, for want of units with holds_target; and "
         raise Infeasible(f"{why}as the plant is now, {error}", error.shortfalls) from None
@@ -231,12 +276,12 @@ def _ranking(
     last = len(trials.rises) - 1
     if len(fouled) > 1 and (why := trials.failures.get(last) or trials.misses.get(last)):
         notes.append(f"When all are clean, {why}.")
-    ranked = sorted(fouled, key=lambda name: math.inf if math.isnan(savings[name]) else -savings[name])
+    ranked = in_order(fouled, savings)
     order = [*ranked, *exchangers[len(fouled) :]]
     return CleaningRanking(
         savings={name: savings[name] for name in order},
         outages={name: outages[name] for name in order},
-        fouled=tuple(ranked),
+        fouled=ranked,
         needed=tuple(
             name
             for out, name in enumerate(exchangers, len(fouled))

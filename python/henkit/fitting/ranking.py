@@ -87,6 +87,11 @@ class CleaningRanking(Printable, Plottable, Mapping[str, float]):
         )
 
 
+def in_order(fouled: list[str], savings: Mapping[str, float]) -> tuple[str, ...]:
+    """The largest saving first, and those that are not known last."""
+    return tuple(sorted(fouled, key=lambda name: math.inf if math.isnan(savings[name]) else -savings[name]))
+
+
 def words_for(ranking: CleaningRanking) -> tuple[str, str]:
     """What a saving and an outage are called."""
     if ranking.basis == "value":

@@ -202,3 +202,7 @@ class Fit(Printable, Plottable):
 def given_network(found: Fit) -> Network:
     """That from which the fit started."""
     return found._given
+
+
+def advice_of(found: Fit) -> Advice:
+    return found._advice

@@ -1,7 +1,7 @@
 """The values of an exchanger's parameters when it is clean, and when it is out of service."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from henkit.common.text import listing
@@ -22,6 +22,25 @@ def _has(network: Network, name: str) -> bool:
 
 def _size_key(network: Network, exchanger: str) -> str:
     return next(key for key in _SIZES if _has(network, f"{exchanger}.{key}"))
+
+
+def deposits(network: Network) -> list[str]:
+    """For each exchanger, the parameter in which deposits show: its fouling, or else its size."""
+    return [
+        f"{name}.{'fouling' if _has(network, f'{name}.fouling') else _size_key(network, name)}"
+        for name in network.exchangers
+    ]
+
+
+def sizes_among(names: Iterable[str], network: Network) -> dict[str, list[str]]:
+    """By exchanger, those of the parameters on which its transfer depends."""
+    found: dict[str, list[str]] = {}
+    exchangers = network.exchangers
+    for name in names:
+        item, _, key = name.rpartition(".")
+        if item in exchangers and key in (*_SIZES, "area", "fouling"):
+            found.setdefault(item, []).append(name)
+    return found
 
 
 def out_of_service(network: Network, exchanger: str) -> Change:
@@ -60,15 +79,8 @@ def cleaned(network: Network, clean: Network | Mapping[str, Any] | None) -> dict
     """For each exchanger that a cleaning would change, the new values. By default its fouling goes."""
     exchangers = network.exchangers
     if clean is None:
-        found = {
-            name: {f"{name}.fouling": 0.0} for name, own in exchangers.items() if getattr(own, "fouling", 0)
-        }
-        if not found:
-            raise InputError(
-                "no exchanger has fouling; to compare with other sizes, give the clean network "
-                "(--clean FILE, or clean= in Python)"
-            )
-        return found
+        fouled = [name for name, own in exchangers.items() if getattr(own, "fouling", None)]
+        return {name: {f"{name}.fouling": 0.0} for name in fouled}
     others = (network.replace(clean) if isinstance(clean, Mapping) else as_network(clean)).exchangers
     if unmatched := [
         name for name in {**exchangers, **others} if type(exchangers.get(name)) is not type(others.get(name))
@@ -81,8 +93,4 @@ def cleaned(network: Network, clean: Network | Mapping[str, Any] | None) -> dict
         change = _as_in(network, name, own, others[name])
         if change := {key: value for key, value in change.items() if value != network[key]}:
             found[name] = change
-    if not found:
-        raise InputError(
-            "has the same sizes and fouling as the network, so there is nothing to clean", "clean"
-        )
     return found

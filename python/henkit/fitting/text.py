@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,16 @@ _CAUSES = {
 
 _Found: TypeAlias = Any
 """A `Fit`, whose module imports this one."""
+
+
+class Grid(NamedTuple):
+    caption: str
+    headings: list[str]
+    rows: list[list[Any]]
+
+
+Part: TypeAlias = str | list[str] | Grid
+"""A paragraph, some lines, or a table. The report sets them too."""
 
 
 def row_name(readings: Readings, row: int) -> str:
@@ -110,7 +120,7 @@ def _to_error(value: float, error: float) -> float | None:
     return round(float(value), 1 - math.floor(math.log10(error))) if 0 < error < math.inf else float(value)
 
 
-def _unknowns(found: _Found, max_rows: int | None) -> Iterator[str]:
+def _unknowns(found: _Found) -> Iterator[Part]:
     figures, rows, ok = unknown_figures(found), len(found.status), int(found.ok.sum())
     network: Network = found.network
     units = units_of(network, figures["name"])
@@ -130,12 +140,14 @@ def _unknowns(found: _Found, max_rows: int | None) -> Iterator[str]:
         several.append(
             [*cells, _to_error(low, error), _to_error(high, error), *drift, "; ".join(filter(None, remarks))]
         )
-    yield table(["shared" if rows > 1 else "unknown", "value", "error", ""], single, max_rows)
+    yield Grid("Unknowns with one value", ["shared" if rows > 1 else "unknown", "value", "error", ""], single)
     drift_heading = ["drift a " + ("row" if found.times is None else "day")] if found.drifts else []
-    yield table(["varying", "latest", "error", "min", "max", *drift_heading, ""], several, max_rows)
+    yield Grid(
+        "Unknowns that vary", ["varying", "latest", "error", "min", "max", *drift_heading, ""], several
+    )
 
 
-def _undetermined(found: _Found, advice: Advice, max_rows: int | None) -> Iterator[str]:
+def _undetermined(found: _Found, advice: Advice, max_rows: int | None) -> Iterator[Part]:
     if not found.undetermined or not found.ok.any():
         return
     lines = [
@@ -155,9 +167,7 @@ def _undetermined(found: _Found, advice: Advice, max_rows: int | None) -> Iterat
         )
     else:
         lines.append("No one further reading of the streams would help: take some from the unknowns.")
-    yield "\n".join(
-        textwrap.fill(line, _WIDTH, subsequent_indent="    " * line.startswith(" ")) for line in lines
-    )
+    yield lines
 
 
 def _agreement(found: _Found) -> str:
@@ -187,18 +197,17 @@ def _either(found: _Found, names: Sequence[str]) -> str:
     return " or ".join(shown) if len(shown) <= 4 else f"{', '.join(shown[:3])} or {len(shown) - 3} others"
 
 
-def _suspects(found: _Found, max_rows: int | None) -> Iterator[str]:
+def _suspects(found: _Found) -> Iterator[Part]:
     dropped = any(where.any() for where in found.left_out.values())
     for bias in found.biases:
         first, last = (row_name(found.readings, row) for row in bias.rows)
         offset, error = _to_error(bias.offset, bias.error), _to_error(bias.error, bias.error)
         several = len(bias.names) > 1
-        yield textwrap.fill(
+        yield (
             f"{_either(found, bias.names)} is off for long, unless the model is wrong there. "
             + ("The readings cannot tell which. If it is the first, it" if several else "It")
             + f" reads {offset:+g} (error {error:g}) against the others from {first} to {last}. "
-            + (("They are" if several else "It is") + " left out." if dropped else "The values rest on it."),
-            _WIDTH,
+            + (("They are" if several else "It is") + " left out." if dropped else "The values rest on it.")
         )
     rows: dict[tuple[str, ...], list[int]] = {}
     for row, errors in enumerate(found.gross_errors):
@@ -216,8 +225,8 @@ def _suspects(found: _Found, max_rows: int | None) -> Iterator[str]:
         [_either(found, names), len(where), row_name(found.readings, where[0])]
         for names, where in sorted(rows.items(), key=lambda entry: -len(entry[1]))
     ]
-    yield textwrap.fill(head, _WIDTH)
-    yield table(["suspect", "rows", "first"], cells, max_rows)
+    yield head
+    yield Grid("Suspects", ["suspect", "rows", "first"], cells)
 
 
 def _failures(found: _Found) -> Iterator[str]:
@@ -227,12 +236,22 @@ def _failures(found: _Found) -> Iterator[str]:
             yield f"{counted(len(rows), 'row')} {cause}, first {row_name(found.readings, int(rows[0]))}."
 
 
-def fit_text(found: _Found, advice: Advice, max_rows: int | None) -> str:
+def on_unknowns(found: _Found, advice: Advice, max_rows: int | None) -> list[Part]:
     head = f"Fit to {counted(len(found.status), 'row')} of {counted(len(found.readings), 'reading')}. "
-    return paragraphs(
-        textwrap.fill(head + _agreement(found), _WIDTH),
-        *_unknowns(found, max_rows),
-        *_undetermined(found, advice, max_rows),
-        *_suspects(found, max_rows),
-        "\n".join(textwrap.fill(line, _WIDTH) for line in (*_failures(found), *found.notes)),
-    )
+    return [head + _agreement(found), *_unknowns(found), *_undetermined(found, advice, max_rows)]
+
+
+def on_readings(found: _Found) -> list[Part]:
+    return [*_suspects(found), [*_failures(found), *found.notes]]
+
+
+def fit_text(found: _Found, advice: Advice, max_rows: int | None) -> str:
+    def text(part: Part) -> str:
+        if isinstance(part, Grid):
+            return table(part.headings, part.rows, max_rows)
+        lines = [part] if isinstance(part, str) else part
+        return "\n".join(
+            textwrap.fill(line, _WIDTH, subsequent_indent="    " * line.startswith(" ")) for line in lines
+        )
+
+    return paragraphs(*map(text, (*on_unknowns(found, advice, max_rows), *on_readings(found))))
