@@ -125,6 +125,39 @@ def table_of_columns(
     return text + ("\n... (more in to_text())" if len(columns[0]) > len(shown[0][0]) else "")
 
 
+def table_of_differences(
+    headers: Sequence[str], rows: Sequence[Sequence[Any]], max_rows: int | None = None
+) -> str:
+    """As `table`, but a column that is the same in every row is said once, below. An empty one is left out.
+
+    The first column names the rows, and stays.
+    """
+    columns = list(zip(*rows, strict=True))
+    if not columns:
+        return ""
+    kept, same = [0], []
+    for i, column in enumerate(columns[1:], 1):
+        texts = set(_cells(column)[0])
+        if texts == {""}:
+            continue
+        if len(texts) == 1 and len(rows) > 1:
+            same.append(f"{headers[i]} {texts.pop()}")
+        else:
+            kept.append(i)
+    text = table_of_columns([headers[i] for i in kept], [columns[i] for i in kept], max_rows)
+    return text + (f"\nIn every row: {'; '.join(same)}." if same else "")
+
+
+def shared_and_own(rows: Sequence[Sequence[str]]) -> tuple[list[str], list[list[str]]]:
+    """The phrases that all rows have; and each row's others, led by those that the first row lacks."""
+    if not rows:
+        return [], []
+    first = set(rows[0])
+    shared = first.intersection(*rows)
+    own = [sorted((word for word in row if word not in shared), key=first.__contains__) for row in rows]
+    return [word for word in rows[0] if word in shared], own
+
+
 def paragraphs(*parts: str) -> str:
     return "\n\n".join(part for part in parts if part)
 

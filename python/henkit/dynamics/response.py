@@ -11,7 +11,16 @@ from numpy.typing import NDArray
 
 from henkit.common.arguments import Floats, frozen
 from henkit.common.plottable import Plottable
-from henkit.common.text import Printable, counted, listing, number, paragraphs, table
+from henkit.common.text import (
+    Printable,
+    counted,
+    listing,
+    number,
+    paragraphs,
+    shared_and_own,
+    table,
+    table_of_differences,
+)
 from henkit.control.optimum import optimum_at
 from henkit.control.structure import ControlStructure
 from henkit.dynamics.loops import LoopTuning
@@ -310,50 +319,92 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
         side = "above the optimum" if excess > 0 else "below the optimum, as outlets were off target"
         return f"The mean cost is {mean:.6g}, which is {abs(excess) / until:.4g} {side}."
 
-    def to_text(self, max_rows: int | None = None) -> str:
-        def short(value: float, noise: float = 0.0, digits: int = 4) -> float | None:
-            return None if math.isnan(value) else 0.0 if abs(value) < noise else float(f"{value:.{digits}g}")
-
+    def _loops_table(self, max_rows: int | None) -> str:
+        """Those that have not settled come first, and then the largest peaks, by their loops' bands."""
         until = float(self._times[-1])
-        floored = Legend.of(self.network).floored
-        dearest = max((abs(i.optimal_cost) for i in self.intervals if i.optimal_cost > -math.inf), default=0)
-        loops = (
+        ranked = sorted(self.loops, key=lambda own: (own.settled, -abs(own.peak) / (own.band or 1)))
+        rows = [
             [
                 loop.output,
-                short(loop.integral_error, 1e-4 * loop.band * until),
-                short(loop.peak, 1e-4 * loop.band),
-                short(loop.final_error, 1e-4 * loop.band),
-                short(loop.settling_time) if loop.settled else "not settled",
+                _short(loop.peak, 1e-4 * loop.band),
+                _short(loop.settling_time) if loop.settled else "not settled",
+                _short(loop.integral_error, 1e-4 * loop.band * until),
+                _short(loop.final_error, 1e-4 * loop.band),
             ]
-            for loop in self.loops
-        )
-        intervals = (
+            for loop in ranked
+        ]
+        headers = ["output", "peak", "settling time", "integral error", "final error"]
+        return table_of_differences(headers, rows, max_rows)
+
+    def _ranges_table(self, max_rows: int | None) -> str:
+        """For a run without targets."""
+        ranges = {n: [float(f.reduce(self[n])) for f in (np.fmin, np.fmax)] for n in self._layout.rows}
+        still = {name: number(low) for name, (low, high) in ranges.items() if number(low) == number(high)}
+        rows = ([name, *ends] for name, ends in ranges.items() if name not in still)
+        steady = listing((f"{name} = {value}" for name, value in still.items()), max_rows or len(still))
+        return _lines(table(["column", "min", "max"], rows, max_rows), f"Unmoved: {steady}." * bool(still))
+
+    def _conditions(self, index: int) -> str:
+        """The parameters that are off their first values in an interval, led by those just stepped."""
+        moved = [name for name, values in self._values.items() if values[index] != self.network[name]]
+        moved.sort(key=lambda name: name not in self.intervals[index].changes)
+        words = [f"{name} = {number(self._values[name][index])}" for name in moved]
+        return listing(words, 3) if words else "nominal"
+
+    def _intervals_table(self, max_rows: int | None) -> str:
+        shown = {index: own for index, own in enumerate(self.intervals) if own.end > own.start}
+        floored = Legend.of(self.network).floored
+        # An interval that a diverged run did not finish has no limits at its end.
+        ended = {index: own for index, own in shown.items() if not math.isnan(own.cost)}
+        always, others = shared_and_own([limits_in_words(own.active, floored) for own in ended.values()])
+        saturated = {index: listing(words, 4) for index, words in zip(ended, others, strict=True) if words}
+        best = [own.optimal_cost for own in shown.values()]
+        noise = 1e-9 * max((abs(cost) for cost in best if not math.isnan(cost)), default=0)
+        costs = [_short(own.cost, noise, 6) for own in shown.values()]
+        optima = ["infeasible" if math.isnan(cost) else _short(cost, noise, 6) for cost in best]
+        optimal = costs == optima
+        rows = [
             [
-                i.start,
-                short(i.cost, 1e-9 * dearest, 6),
-                "infeasible" if math.isnan(i.optimal_cost) else short(i.optimal_cost, 1e-9 * dearest, 6),
-                listing(limits_in_words(i.active, floored), 4),
-                listing(i.unsettled, 4) if i.unsettled else "",
+                own.start,
+                self._conditions(index) if self._schedule else "",
+                listing(own.unsettled, 4) if own.unsettled else "",
+                saturated.get(index, ""),
+                cost,
+                "" if optimal else optimum,
             ]
-            for i in self.intervals
-            if i.end > i.start
+            for (index, own), cost, optimum in zip(shown.items(), costs, optima, strict=True)
+        ]
+        limits = "also saturated" if always else "saturated"
+        headers = ["from", "conditions", "not settled", limits, "final cost", "optimum"]
+        return _lines(
+            table_of_differences(headers, rows, max_rows),
+            "Every interval ends at the optimal cost." * optimal,
+            f"Saturated at the end of each: {listing(always, max_rows or len(always))}." * bool(always),
         )
-        settings = (
-            [output, name, short(gain), short(time)]
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        settings = [
+            [output, name, _short(gain), _short(time)]
             for output, inputs in self._layout.tuning.items()
             for name, (gain, time) in inputs.items()
-        )
-        ranges = ([n, *(float(f.reduce(self[n])) for f in (np.fmin, np.fmax))] for n in self._layout.rows)
+        ]
         kind = f"Closed loop ({self.structure.kind})" if self.structure else "Open loop"
         steps = counted(len(self._schedule), "step")
+        head = f"{kind}: {steps}, until {number(self._times[-1])}, {len(self._times):,} rows"
         return paragraphs(
-            f"{kind}: {steps}, until {number(until)}, {len(self._times):,} rows",
-            table(["output", "integral error", "peak", "final error", "settling time"], loops, max_rows)
-            or table(["column", "min", "max"], ranges, max_rows),
-            table(["from", "final cost", "optimum", "saturated", "not settled"], intervals, max_rows),
-            table(["output", "input", "gain", "integral time"], settings, max_rows),
-            "\n".join(filter(None, [verdict(self), self._cost_in_words()])),
+            _lines(head, verdict(self), self._cost_in_words()),
+            self._intervals_table(max_rows),
+            self._loops_table(max_rows) or self._ranges_table(max_rows),
+            table_of_differences(["output", "input", "gain", "integral time"], settings, max_rows),
         )
+
+
+def _short(value: float, noise: float = 0.0, digits: int = 4) -> float | None:
+    return None if math.isnan(value) else 0.0 if abs(value) < noise else float(f"{value:.{digits}g}")
+
+
+def _lines(*lines: str) -> str:
+    return "\n".join(filter(None, lines))
 
 
 def layout_of(response: Response) -> Layout:

@@ -67,13 +67,46 @@ class Flexibility(Printable, Plottable):
         if math.isinf(self.index):
             limit = "Nothing limits" if self.proved else "Nothing was found that limits"
             return f"{head}\n{limit} the plant along these ranges."
-        rows = ([name, self.nominal_point[name], value] for name, value in self.critical_point.items())
+        binding, fixed = ranked_limits(self)
+        lines = [
+            head,
+            f"{'All' if self.index >= 1 else 'Not all'} of the ranges can be operated.",
+            f"Limited by: {listing(binding, max_rows or len(binding))}.",
+        ]
+        given = {name: self._network[name] for name in self.fractions}
+        headers = ["disturbance", "nominal", "critical"]
+        sized = listing(fixed, max_rows or len(fixed))
         return paragraphs(
-            f"{head}\n{'All' if self.index >= 1 else 'Not all'} of the ranges can be operated.",
-            self._way_out(max_rows) or table(["disturbance", "nominal", "critical"], rows, max_rows),
-            table(["split", "fraction"], self.fractions.items(), max_rows),
-            f"Limited by: {listing(self.limits, max_rows or len(self.limits))}.",
+            "\n".join(lines),
+            self._way_out(max_rows) or _moves(headers, self.nominal_point, self.critical_point, max_rows),
+            _moves(["split", "given", "fraction"], given, self.fractions, max_rows),
+            f"The sizes of {sized}, which have no bypass, count too." if fixed else "",
         )
+
+
+def _moves(headers: list[str], start: Mapping[str, float], end: Mapping[str, float], most: int | None) -> str:
+    """A row for each value that differs, and one line for the others."""
+    still = [name for name, value in end.items() if number(value) == number(start[name])]
+    moved = end.keys() - still
+    rows = ([name, start[name], value] for name, value in end.items() if name in moved)
+    lines = [table(headers, rows, most), f"Unmoved: {listing(still, most or len(still))}." if still else ""]
+    return "\n".join(filter(None, lines))
+
+
+def ranked_limits(found: Flexibility) -> tuple[list[str], list[str]]:
+    """The limits, led by the outlets at stake and ending with the closed bypasses, which are the usual state.
+
+    Exchangers without a bypass are always at their full duty. If there are several, they come apart, by name.
+    """
+    units = {limit: limit.rpartition(" at the full ")[0] for limit in found.limits}
+    fixed = {limit: unit for limit, unit in units.items() if unit in found._network.exchangers}
+    if not 1 < len(fixed) < len(units):
+        fixed = {}
+    binding = sorted(
+        (limit for limit in units if limit not in fixed),
+        key=lambda limit: (".outlet " not in limit, limit.endswith("bypass closed")),
+    )
+    return binding, list(fixed.values())
 
 
 def point_beyond(found: Flexibility) -> Mapping[str, float]:

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from henkit import _core
 from henkit.common.arguments import Floats, Progress, thread_count, whole
 from henkit.common.plottable import Plottable
-from henkit.common.text import Printable, counted, listing, number, paragraphs, table
+from henkit.common.text import Printable, counted, listing, number, paragraphs, shared_and_own, table
 from henkit.errors import Infeasible, InputError
 from henkit.model.network import Network, as_network, model_of
 from henkit.operation import highs
-from henkit.operation.activity import Codes, Legend, codes_of, limits_in_words
+from henkit.operation.activity import Codes, Legend, codes_of
 from henkit.operation.operate import DEFAULT_SECONDS, OK, Reversal, is_cheaper_asked, operate, require_solved
 from henkit.operation.polyhedra import Box, Polyhedron
 from henkit.operation.region import Laws, Region, saturated_in_words
@@ -144,42 +144,45 @@ class Regions(Printable, Plottable, Sequence[Region]):
             "infeasible_share": self.infeasible_share,
         }
 
+    def _place(self, region: Region) -> list[str]:
+        """Its borders; or a point in it, if it was sampled."""
+        if region.inequalities:
+            return region.inequalities.to_text().splitlines()
+        if region.center == self._box.named(self._box.nominal):
+            return ["the nominal point"]
+        ranged = zip(region.center.items(), self._box.low < self._box.high, strict=True)
+        return [f"{name} = {number(value)}" for (name, value), varies in ranged if varies]
+
     def to_text(self, max_rows: int | None = None) -> str:
-        limits = [region.active | region.bands for region in self]
-        always = (
-            {
-                name: limit
-                for name, limit in limits[0].items()
-                if all(other.get(name) == limit for other in limits)
-            }
-            if self
-            else {}
-        )
+        always, states = shared_and_own([saturated_in_words(region) for region in self])
+        places = [self._place(region) for region in self]
+        borders, places = ([], places) if self.sampled else shared_and_own(places)
         rows = (
-            [
-                n,
-                "\n".join(saturated_in_words(region, always)) or "-",
-                region.inequalities.to_text() if region.inequalities else _at(region.center),
-            ]
-            for n, region in enumerate(self, 1)
+            [n, "\n".join(state) or "-", "\n".join(place)]
+            for n, (state, place) in enumerate(zip(states, places, strict=True), 1)
         )
-        lines = [
-            f"{counted(len(self), 'region')} over "
-            f"{listing(self.parameters) if self.parameters else 'no disturbances'}"
-        ]
+        over = listing(self.parameters) if self.parameters else "no disturbances"
+        lines = [f"{counted(len(self), 'region')} over {over}"]
+        if self.infeasible or self.infeasible_share:
+            lines.append(f"About {100 * self.infeasible_share:.3g} % of the ranges cannot be operated.")
         if self.sampled:
             lines.append("These are sampled, so small regions may be missing.")
         if model_of(self._network).has_curves():
             lines.append("Heat capacities vary, so each sample has a local optimum.")
-        if words := limits_in_words(always, self._legend.floored):
-            lines.append(f"Always: {listing(words, max_rows or len(words))}")
+        headers = [
+            "region",
+            "also saturated" if always else "saturated",
+            "for example at" if self.sampled else "where",
+        ]
         pieces = ([n, piece.to_text()] for n, piece in enumerate(self.infeasible, 1))
-        lost = self.infeasible or self.infeasible_share
         return paragraphs(
             "\n".join(lines),
-            table(["region", "saturated", "for example at" if self.sampled else "where"], rows, max_rows),
-            f"About {100 * self.infeasible_share:.3g} % of the ranges cannot be operated." if lost else "",
+            table(headers, rows, max_rows) if len(self) > 1 else "",
+            "\n".join(["In every region:" if len(self) > 1 else "It lies where:", *borders])
+            if borders and (self.infeasible or len(self) > 1)
+            else "",
             table(["infeasible", "where"], pieces, max_rows),
+            f"Always: {listing(always, max_rows or len(always))}." if always else "",
         )
 
 
@@ -190,10 +193,6 @@ def legend_of(regions: Regions) -> Legend:
 def map_of(regions: Regions) -> _core.RegionMap | None:
     """The kernel's form, which sampled regions lack."""
     return None if isinstance(regions._found, tuple) else regions._found
-
-
-def _at(point: Mapping[str, float]) -> str:
-    return "\n".join(f"{name} = {number(value)}" for name, value in point.items())
 
 
 def sobol_points(box: Box, count: int) -> Floats:

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, Rectangle
 from henkit.common.arguments import Floats
 from henkit.common.deadline import deadline
 from henkit.common.text import listing
-from henkit.flexibility.index import Flexibility, is_as_operated
+from henkit.flexibility.index import Flexibility, is_as_operated, ranked_limits
 from henkit.model.network import model_of, network_of
 from henkit.model.units import unit_of
 from henkit.plot import charts, slices
@@ -43,7 +43,8 @@ def of_flexibility(found: Flexibility, over: Iterable[str] | str | None = None) 
     entries: list[tuple[Any, str]] = [(Patch(**_RANGES), "the ranges")]
     if found.critical_point:
         entries += [(Patch(**_REACHED), "times the index"), (Line2D([], [], **_CRITICAL), "critical point")]
-    notes = [f"Limited by {listing(found.limits, 3)}." if found.limits else "Nothing limits the plant."]
+    binding = ranked_limits(found)[0]
+    notes = [f"Limited by {listing(binding, 3)}." if binding else "Nothing limits the plant."]
     try:
         hatched = mapped and _box(axes[0], found, names[:2])
     except TimeoutError:

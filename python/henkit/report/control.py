@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from henkit import _core
 from henkit.common.deadline import Watch
-from henkit.common.text import counted, listing, with_unit
+from henkit.common.text import counted, listing, shared_and_own, with_unit
 from henkit.control.structure import ControlStructure, Loop, handover_in_words
 from henkit.dynamics.design import design_control
-from henkit.flexibility.index import flexibility_index
+from henkit.flexibility.index import flexibility_index, ranked_limits
 from henkit.model.network import Network, model_of, utility_units
 from henkit.model.units import unit_of
 from henkit.operation.activity import in_words
@@ -39,15 +39,14 @@ def regions(section: Section, net: Network, watch: Watch) -> None:
     section.data = found = find_regions(net, progress=watch)
     if not found:
         raise DoesNotApply("No part of the disturbance ranges can be operated.")
-    states = [saturated_in_words(region) for region in found]
-    always = set.intersection(*map(set, states))
+    always, states = shared_and_own([saturated_in_words(region) for region in found])
     section.headline = f"{len(found):,}", "sampled " * found.sampled + "region" + "s" * (len(found) > 1)
     section.say(
         "In a region, the optimum has the same inputs at their limits.",
         f"The ranges hold {counted(len(found), 'region')}.",
         "The regions come from samples, so small ones may be missing." if found.sampled else "",
         "Heat capacities vary, so each sample has a local optimum." * model_of(net).has_curves(),
-        f"In every region: {listing(state for state in states[0] if state in always)}." if always else "",
+        f"In every region: {listing(always)}." if always else "",
         f"About {100 * found.infeasible_share:.3g} % of the ranges cannot be operated."
         if found.infeasible_share
         else "",
@@ -58,10 +57,7 @@ def regions(section: Section, net: Network, watch: Watch) -> None:
         shape, center = found[index].inequalities, found[index].center
         return shape.to_text(12) if shape else "\n".join(assignments(net, center))
 
-    rows = (
-        [i + 1, "\n".join(state for state in own if state not in always), where(i)]
-        for i, own in enumerate(states)
-    )
+    rows = ([i + 1, "\n".join(own), where(i)] for i, own in enumerate(states))
     headers = [
         "region",
         "also at a limit" if always else "at a limit",
@@ -190,13 +186,15 @@ def flexibility(section: Section, net: Network, limit: float) -> None:
             "No limit was found" if not found.proved else "Nothing limits the plant", "along these ranges."
         )
         return
+    binding, fixed = ranked_limits(found)
     section.say(
         f"The disturbances can go to {index} times their ranges together,",
         "so not all of the ranges can be operated."
         if found.index < 1
         else f"so all of the ranges {'can be operated' if found.proved else 'appear to be operable'}.",
         "" if found.proved else "This is the least that a search found, and the true index may be lower.",
-        f"At the critical point the limits are: {listing(found.limits)}.",
+        f"At the critical point the limits are: {listing(binding)}.",
+        f"The sizes of {listing(fixed)}, which have no bypass, count too." if fixed else "",
     )
     section.show(found, "The ranges, and the ranges times the flexibility index")
     rows = (
