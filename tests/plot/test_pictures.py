@@ -118,7 +118,7 @@ def test_a_histogram_in_chunks_is_that_of_the_whole(chunks):
 
 def test_distributions_leave_out_what_is_not_ok():
     table = hk.sweep(example("four_streams"), {"H1.supply": [0.0, 85.0, 90.0, 95.0]}, optimal=True)
-    figure = table.plot(outputs=["cost", "H1.*"])
+    figure = table.plot(outputs=["cost", "H1.*"], histograms=True)
     assert {"4 scenarios, 1 not ok", "always 40"} <= set(readable(figure))
     assert figure.axes[0].lines[0].get_xdata()[0] == pytest.approx(np.nanmean(table["cost"]))
 

@@ -95,6 +95,9 @@ def sweep_verb(
         Method | None, typer.Option(help="Choose the fractions of the splits in each scenario.")
     ] = None,
     stats: Annotated[bool, typer.Option("--stats", help="Print running statistics instead of rows.")] = False,
+    histograms: Annotated[
+        bool, typer.Option("--histograms", help="Draw histograms, even where a line or a map would fit.")
+    ] = False,
     threads: Annotated[
         int | None, typer.Option(min=1, max=4096, help="Default: all processors; with --scheduler, 1 a part.")
     ] = None,
@@ -115,7 +118,7 @@ def sweep_verb(
             "--output",
             "-o",
             help="Write all rows to this .csv, .xlsx, .parquet or .json file, "
-            "or the distributions to .svg, .png or .pdf; "
+            "or a picture to .svg, .png or .pdf; "
             "with --scheduler, to this folder of Parquet parts.",
         ),
     ] = None,
@@ -130,6 +133,8 @@ def sweep_verb(
         raise InputError("with --scheduler it is a folder of parts, and cannot be a picture", "--output")
     if picture and not picture.parent.is_dir():
         raise InputError(f"there is no folder {picture.parent}", "--output")
+    if histograms and not picture:
+        raise InputError("goes with a picture, such as -o sweep.svg", "--histograms")
     if reversal and not optimal:
         raise InputError("goes with --optimal", "--reversal")
     if tags and not scenarios:
@@ -185,9 +190,9 @@ def sweep_verb(
         rows_as_json = as_json and not (stats or output)
         write: Callable[[Columns], None] | None = None
         if picture:
-            from henkit.plot.distributions import Distributions
+            from henkit.plot.sweeps import Streamed
 
-            distributions = Distributions(names)
+            drawn = Streamed(source, names, units, histograms)
         elif output or rows_as_json:
             write = stack.enter_context(
                 table_writer(output, threads) if output else json_rows(sys.stdout.buffer)
@@ -215,12 +220,12 @@ def sweep_verb(
                 write(rows)
             statistics.add(results)
             if picture:
-                distributions.add(results)
+                drawn.add(results, chunk)
             if done:
                 report(done + len(results.ok))
             done += len(results.ok)
         if picture:
-            save_picture(distributions, picture)
+            save_picture(drawn.found, picture)
     if stats or output or (done > _ROWS_PRINTED and not as_json):
         present(statistics, as_json, None)
     elif not as_json:

@@ -15,7 +15,20 @@ from henkit.fitting.ranking import CleaningRanking
 from henkit.flexibility.index import Flexibility
 from henkit.model.network import Network
 from henkit.operation.regions import Regions
-from henkit.plot import cleaning, design, distributions, flexibility, gains, grid, regions, responses, trains
+from henkit.plot import (
+    cleaning,
+    courses,
+    design,
+    distributions,
+    flexibility,
+    gains,
+    grid,
+    maps,
+    regions,
+    responses,
+    sweeps,
+    trains,
+)
 from henkit.plot.style import group_thousands, styled
 from henkit.steady.gains import Gains
 from henkit.steady.rating import Rating
@@ -30,7 +43,9 @@ _PICTURES: dict[type, Callable[..., Figure]] = {
     Regions: regions.of_regions,
     Flexibility: flexibility.of_flexibility,
     Gains: gains.of_gains,
-    Table: distributions.of_table,
+    Table: sweeps.of_table,
+    courses.Courses: courses.of_courses,
+    maps.Maps: maps.of_maps,
     distributions.Distributions: distributions.of_distributions,
     Targets: design.of_targets,
     Synthesis: design.of_synthesis,

@@ -14,7 +14,7 @@ from henkit.common.text import listing, with_unit
 from henkit.errors import InputError, UnknownName, suggestion
 from henkit.model.network import Network, words_of
 from henkit.model.units import heading, unit_of
-from henkit.plot.style import GREY, SERIES, TYPE_SIZE, fitted, label
+from henkit.plot.style import GREY, SERIES, TYPE_SIZE, fitted, label, width_of
 
 UNWORKABLE: dict[str, Any] = {"facecolor": "#e4e4e4", "edgecolor": "#aaaaaa", "hatch": "///", "linewidth": 0}
 
@@ -43,6 +43,27 @@ def legend(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
     if entries:
         handles, labels = zip(*entries, strict=True)
         axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, fontsize=8)
+
+
+def figure_legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
+    """In the line of the title, at its right; or beside the charts, if the line has no room."""
+    if not entries:
+        return
+    handles, labels = zip(*entries, strict=True)
+    title = width_of(figure.get_suptitle(), TYPE_SIZE + 2, bold=True)
+    fits = title + sum(width_of(text, 8) + 26 for text in labels) + 20 < 72 * figure.get_figwidth()
+    look: dict[str, Any] = {"fontsize": 8, "handlelength": 1.2, "columnspacing": 1.0, "borderaxespad": 0.1}
+    look |= {"loc": "upper right", "ncols": len(entries)} if fits else {"loc": "outside right center"}
+    figure.legend(handles, labels, **look)
+
+
+def thin_ticks(axes: Axes, width: float = 150.0) -> None:
+    """Leaves out ticks of a linear x axis, this many points wide, whose numbers would run into each other."""
+    left, right = axes.get_xlim()
+    ticks = [tick for tick in axes.get_xticks() if left <= tick <= right]
+    if len(ticks) > 1 and axes.get_xscale() == "linear":
+        widest = max(width_of(f"{tick:,.10g}") for tick in ticks) + 8
+        axes.set_xticks(ticks[:: math.ceil(widest * (right - left) / (ticks[1] - ticks[0]) / width)])
 
 
 def footnote(figure: Figure, *lines: str) -> None:

@@ -1,7 +1,7 @@
 """Histograms of a sweep's outputs, counted chunk by chunk in constant memory."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,15 +9,13 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from henkit.common.arguments import Floats
-from henkit.common.text import counted, with_unit
+from henkit.common.text import with_unit
 from henkit.plot import charts
-from henkit.plot.style import INK, SERIES, label, new_figure, short, width_of
+from henkit.plot.style import INK, SERIES, label, new_figure, short
+from henkit.plot.survey import MOST_OUTPUTS, across_for, is_constant, title_of
 from henkit.steady.table import Table, units_in
 
-MOST_OUTPUTS = 24
 _BINS, _CHUNK = 64, 2**20
-_WIDTH = 150.0
-"""Of a chart, at the least, in points."""
 
 
 def _bins(values: Floats, power: int) -> NDArray[np.int64]:
@@ -69,19 +67,10 @@ class Distributions:
                 histogram.add(table[name][start : start + _CHUNK][table.ok[start : start + _CHUNK]])
 
 
-def of_table(table: Table, outputs: Iterable[str] | str | None = None) -> Figure:
-    found = Distributions(
-        table.names if outputs is None else charts.chosen(outputs, table.names, "outputs", MOST_OUTPUTS)
-    )
-    found.add(table)
-    return of_distributions(found)
-
-
 def of_distributions(found: Distributions) -> Figure:
     count = max(1, len(found.histograms))
-    across = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
-    failed = found.scenarios - found.good
-    title = f"{counted(found.scenarios, 'scenario')}, " + (f"{failed:,} not ok" if failed else "all ok")
+    across = across_for(count)
+    title = title_of(found.scenarios, found.good)
     figure = new_figure(title, max(5, 2.8 * across), 2.1 * math.ceil(count / across) + 0.8)
     for axes, (name, histogram) in zip(
         charts.panels(figure, count, across), found.histograms.items(), strict=False
@@ -97,14 +86,10 @@ def _bars(axes: Axes, histogram: Histogram) -> None:
     low, high, count = histogram.low, histogram.high, histogram.counts.sum()
     if not count:
         charts.remark(axes, "no finite value")
-    elif high - low <= 1e-9 * max(-low, high):
+    elif is_constant(low, high):
         charts.remark(axes, f"always {short(high)}")
     else:
         axes.stairs(100 * histogram.counts / count, histogram.edges, fill=True, color=SERIES[0])
         axes.axvline(histogram.total / count, color=INK, linewidth=1)
         axes.locator_params("x", nbins=4)
-        left, right = axes.get_xlim()
-        ticks = [tick for tick in axes.get_xticks() if left <= tick <= right]
-        # Long numbers would run into each other.
-        widest = max(width_of(f"{tick:,.10g}") for tick in ticks) + 8
-        axes.set_xticks(ticks[:: math.ceil(widest * (right - left) / (ticks[1] - ticks[0]) / _WIDTH)])
+        charts.thin_ticks(axes)
