@@ -7,11 +7,22 @@ namespace henkit {
 namespace {
 
 template <class Stored>
+double entry_at(const char* place) {
+    Stored value;
+    std::memcpy(&value, place, sizeof value);
+    return static_cast<double>(value);
+}
+
+/// A grid's axes repeat a value or lie side by side, and those loops vectorise.
+template <class Stored>
 void convert(const char* from, std::ptrdiff_t stride, std::size_t count, double* out) {
-    for (std::size_t i = 0; i < count; ++i) {
-        Stored value;
-        std::memcpy(&value, from + static_cast<std::ptrdiff_t>(i) * stride, sizeof value);
-        out[i] = static_cast<double>(value);
+    if (stride == 0 && count > 0) {
+        std::fill_n(out, count, entry_at<Stored>(from));
+    } else if (stride == sizeof(Stored)) {
+        for (std::size_t i = 0; i < count; ++i) out[i] = entry_at<Stored>(from + i * sizeof(Stored));
+    } else {
+        for (std::size_t i = 0; i < count; ++i)
+            out[i] = entry_at<Stored>(from + static_cast<std::ptrdiff_t>(i) * stride);
     }
 }
 

@@ -31,7 +31,8 @@ def floats(value: Any, place: str) -> Floats:
 
 
 def whole(value: Any, place: str, least: int, most: int = 2**31 - 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+    is_whole = type(value) is int or (isinstance(value, numbers.Integral) and not isinstance(value, bool))
+    if not is_whole or not least <= int(value) <= most:
         raise InputError(f"must be a whole number from {least:,} to {most:,}, not {value!r}", place)
     return int(value)
 
@@ -50,7 +51,7 @@ def flag(value: Any, place: str) -> bool:
 
 def choice(value: Any, options: Any, place: str) -> Any:
     """`options` is a Literal of texts."""
-    if not isinstance(value, str) or value not in get_args(options):
+    if not isinstance(value, str) or value not in options.__args__:
         raise InputError(f"must be one of {listing(get_args(options))}, not {value!r:.60}", place)
     return value
 
@@ -64,7 +65,7 @@ def thread_count(threads: int | None) -> int:
 def seconds(time_limit: float | None) -> float:
     if time_limit is None:
         return math.inf
-    if not isinstance(time_limit, numbers.Real) or not time_limit >= 0:
+    if not isinstance(time_limit, (float, numbers.Real)) or not time_limit >= 0:
         raise InputError(f"must be 0 or more seconds, or None, not {time_limit!r}", "time_limit")
     return float(time_limit)
 

@@ -53,24 +53,19 @@ class KeptInputs:
         """
         outputs, count = results
         self._network: Network | None = network
-        self._again, self._searches, self._owners = again, searches, owners
-        self._units: Mapping[str, str] = {}
-        self._values, self._lost = dict(values), ""
-        few = len(values) <= _COPIED_ARRAYS
-        small = few and count * len(values) <= _COPIED_VALUES
-        viewed = 0 if few else len(values)
-        for name, array in values.items() if few else ():
-            if not isinstance(array, np.ndarray):
-                continue
-            if small or array.size * _AXIS_SHARE <= count:
-                self._values[name] = array.copy()
-            else:
-                viewed += 1
-        self._viewed = viewed > 0
-        if viewed > max(_HELD_ARRAYS, outputs) and viewed * count > _HELD_VALUES:
+        self._again, self._searches, self._lost = again, searches, ""
+        self._values, viewed = dict(values), len(values)
+        if viewed <= _COPIED_ARRAYS:
+            most = max(_COPIED_VALUES // (viewed or 1), count // _AXIS_SHARE)
+            for name, given in values.items():
+                if type(given) is not np.ndarray:
+                    viewed -= 1
+                elif given.size <= most:
+                    self._values[name] = given.copy()
+                    viewed -= 1
+        self._viewed, self._owners = viewed > 0, owners if viewed else None
+        if viewed * count > _HELD_VALUES and viewed > max(_HELD_ARRAYS, outputs):
             self._lose("the table has not kept them, since they are far larger than its results")
-        if not self._viewed:
-            self._owners = None
 
     def _lose(self, cause: str) -> None:
         self._values, self._owners, self._viewed, self._lost = {}, None, False, cause
@@ -84,7 +79,8 @@ class KeptInputs:
         return {"values": values, "units": self.units(), "lost": self._lost}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._values, self._units, self._lost = state["values"], state["units"], state["lost"]
+        self._values, self._lost = state["values"], state["lost"]
+        self._units: Mapping[str, str] = state["units"]
         self._network, self._owners, self._viewed = None, None, False
 
     def units(self) -> Mapping[str, str]:

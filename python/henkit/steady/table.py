@@ -255,7 +255,8 @@ def keep_units(results: Table, units: Mapping[str, str]) -> None:
 
 
 def keep_failures(results: Table, inputs: Mapping[str, Any], call: SingleCall, most_values: int) -> None:
-    if not results._ok.all():
+    # Counting is quicker than `all()` for a few scenarios.
+    if np.count_nonzero(results._ok) < len(results._ok):
         results._failures = Failures(inputs, results._ok, call, most_values)
 
 

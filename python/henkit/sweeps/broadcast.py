@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from henkit import _core
+from henkit.common.arguments import floats
 from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.model.network import Network, model_of
@@ -225,6 +227,21 @@ def _read(name: Any, given: Any, labels: bool) -> _Array:
         return _Array(name, label.values, shape, label=label)
     values = numbers_of(given, name)
     return _Array(name, values, values.shape)
+
+
+def plain_columns(inputs: Any) -> dict[str, Any] | None:
+    """The inputs, if they are numbers, and vectors or lists of one length. Those need no more than this."""
+    if type(inputs) is not dict:
+        return None
+    if _core.are_columns(inputs):
+        return inputs
+    try:
+        columns = {
+            name: floats(own, name) if type(own) in (list, tuple) else own for name, own in inputs.items()
+        }
+    except InputError:
+        return None  # they may be labels
+    return columns if _core.are_columns(columns) else None
 
 
 def broadcast(network: Network, inputs: Any) -> Scenarios:

@@ -110,7 +110,7 @@ def _polars_numbers(values: Any) -> Any:
 def _pandas_numbers(values: Any) -> Any:
     kind = getattr(values, "dtype", None)
     if isinstance(kind, np.dtype) and kind.kind != "O":
-        return np.asarray(values)
+        return np.asarray(values.values)
     if kind is not None and kind.kind in "fiub":
         return values.to_numpy(np.float64, na_value=np.nan)
     return np.where(np.asarray(values.isna()), np.nan, np.asarray(values, object))

@@ -32,7 +32,7 @@ from henkit.steady.rating import simulate
 from henkit.steady.scenarios import as_column, rate_scenarios, with_scenarios
 from henkit.steady.table import Table, coded_table, keep_failures, keep_inputs, keep_units, move_into
 from henkit.sweeps.arrays import spread
-from henkit.sweeps.broadcast import broadcast
+from henkit.sweeps.broadcast import broadcast, plain_columns
 
 _KEPT_OF_RATINGS, _KEPT_OF_SEARCHES = 2**20, 2**23
 """Input values of failed scenarios that a table keeps. Copying more would take as long as rating them."""
@@ -183,8 +183,8 @@ def sweep(
     The table's `status` tells these apart, and its `reason` says more.
     """
     network = as_network(network)
-    if type(inputs) is dict and _core.are_columns(inputs):
-        columns, values, layout, owners = inputs, inputs, None, None
+    if (columns := plain_columns(inputs)) is not None:
+        values, layout, owners = columns, None, None
     else:
         values, layout, shape, owners = broadcast(network, inputs)
         columns = {name: column_of(array, shape) for name, array in values.items()}
