@@ -62,6 +62,8 @@ struct SweepCall {
 
 /// Whether the values are plain numbers and vectors of numbers of one length, which need no broadcasting.
 bool are_columns(const py::dict& inputs);
+/// Repeated sweeps of one kind, such as the chunks of a long one, are prepared once.
+std::shared_ptr<const RatingSweep> prepared(Model& model, SweepLayout layout);
 
 /// Raises KeyboardInterrupt on Ctrl-C, and tells `progress`, unless that is None. It must not outlive it.
 Poll python_poll(py::handle progress = Py_None);
@@ -109,6 +111,7 @@ void register_operation(py::module_& module);
 void register_pairing(py::module_& module);
 void register_splits(py::module_& module);
 void register_fitting(py::module_& module);
+void register_studies(py::module_& module);
 void register_flexibility(py::module_& module);
 void register_dynamics(py::module_& module);
 void register_synthesis(py::module_& module);

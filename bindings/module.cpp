@@ -13,6 +13,7 @@ PYBIND11_MODULE(_core, module) {
     register_pairing(module);
     register_splits(module);
     register_fitting(module);
+    register_studies(module);
     register_flexibility(module);
     register_synthesis(module);
     register_csv(module);

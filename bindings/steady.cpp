@@ -19,7 +19,8 @@ bool same(const SweepLayout& a, const SweepLayout& b) {
            std::memcmp(a.base.data(), b.base.data(), a.base.size() * sizeof(double)) == 0;
 }
 
-/// Repeated sweeps of one kind, such as the chunks of a long one, are prepared once.
+}  // namespace
+
 std::shared_ptr<const RatingSweep> prepared(Model& model, SweepLayout layout) {
     for (const auto& sweep : model.sweeps)
         if (same(sweep->layout(), layout)) return sweep;
@@ -28,8 +29,6 @@ std::shared_ptr<const RatingSweep> prepared(Model& model, SweepLayout layout) {
     if (model.sweeps.size() > kept_sweeps) model.sweeps.pop_back();
     return model.sweeps.front();
 }
-
-}  // namespace
 
 void register_steady(py::module_& module) {
     module.def("rate", [](Model& model) {

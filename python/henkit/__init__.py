@@ -56,6 +56,9 @@ from henkit.steady.evaluator import Evaluator
 from henkit.steady.gains import Gains, gains, relative_gain_array
 from henkit.steady.rating import Rating, simulate
 from henkit.steady.table import Table
+from henkit.sweeps.sample import sample
+from henkit.sweeps.sensitivity import Sensitivity, sensitivity
+from henkit.sweeps.study import Study
 from henkit.sweeps.sweep import sweep
 from henkit.synthesis.networks import DesignedUnit
 from henkit.synthesis.result import DesignRound, SubnetworkTradeoff, Synthesis
@@ -106,6 +109,7 @@ __all__ = [
     "ResponseInterval",
     "RichStream",
     "Selector",
+    "Sensitivity",
     "Split",
     "SplitLosses",
     "SplitRangePairing",
@@ -114,6 +118,7 @@ __all__ = [
     "Stream",
     "StreamTable",
     "StructuralPairing",
+    "Study",
     "SubnetworkTradeoff",
     "Synthesis",
     "SynthesisProgress",
@@ -149,8 +154,10 @@ __all__ = [
     "relative_gain_array",
     "respond",
     "respond_many",
+    "sample",
     "save",
     "save_picture",
+    "sensitivity",
     "simulate",
     "split_losses",
     "subnetwork_tradeoff",

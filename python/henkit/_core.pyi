@@ -226,6 +226,46 @@ def sweep_shortfall(
     model: Model, inputs: dict[str, Any], as_column: _AsColumn, threads: int, solver: object, /
 ) -> _Floats: ...
 
+TILE: int
+REPLICATES: int
+
+class Sampler:
+    def __init__(
+        self,
+        generator: str,
+        words: NDArray[np.uint64],
+        shifts: NDArray[np.uint64],
+        distributions: _Floats,
+        mixed: list[int],
+        weights: _Floats,
+        /,
+    ) -> None: ...
+    def draw(self, first: int, count: int, threads: int, /) -> _Floats: ...
+
+class Summary:
+    def __init__(self, layout: object, /) -> None: ...
+    def add(self, values: _Floats, statuses: NDArray[np.uint8], first: int, threads: int, /) -> None: ...
+    def fields(self) -> dict[str, Any]: ...
+
+def quantiles(distribution: tuple[float, ...], probabilities: ArrayLike, /) -> _Floats: ...
+def sample_ratings(
+    model: Model,
+    inputs: dict[str, Any],
+    outputs: _Slots,
+    as_column: _AsColumn,
+    sampler: Sampler,
+    layout: object,
+    first: int,
+    count: int,
+    threads: int,
+    progress: _Progress,
+    /,
+) -> list[dict[str, Any]]: ...
+def sweep_misses(
+    model: Model, inputs: dict[str, Any], as_column: _AsColumn, solver: object, /
+) -> _Floats: ...
+def contrasts(a: _Floats, b: _Floats, mixed: _Floats, centres: ArrayLike, /) -> _Floats: ...
+
 class StructureSearch:
     def __init__(self, superstructure: object, seed: int, /) -> None: ...
     def run(self, runs: int, steps: int, threads: int, seconds: float, /) -> None: ...

@@ -21,6 +21,7 @@ import pyarrow.parquet
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
+from scipy import stats
 
 import henkit as hk
 import henkit.cli.cluster as command
@@ -147,6 +148,24 @@ def test_the_parts_are_the_local_table(henkit, remote, source):
         assert pyarrow.parquet.read_table(folder).schema == pyarrow.parquet.read_schema("local.parquet")
         assert_same_rows(folder, "local.parquet")
     assert remote(*source, *size, "--stats", "--json").json() == statistics
+
+
+def test_studies_on_dask_have_the_local_bits(client):
+    net, laws = example("crude_train"), {"H1.supply": stats.norm(310, 5), "E1.ua": stats.gamma(9, -50, 20)}
+    for call, size in (hk.sample, {"count": 50_000}), (hk.sensitivity, {"samples": 2**10}):
+        assert call(net, laws, **size, executor=client).to_dict() == call(net, laws, **size).to_dict()
+
+
+@pytest.mark.parametrize("count", [3000, 40_000])
+def test_percentiles_count_the_finished_parts(henkit, remote, count):
+    words = "--random", count, "--distribution", "E1.ua=normal:70:40", "--json"
+    assert remote(*words, "-o", "out").code == 0
+    Path("out/part-00001.parquet").unlink()
+    resumed = remote(*words, "-o", "out", "--percentiles", "5,50").json()["outputs"]["H1.outlet"]
+    local = henkit("sweep", FOUR, *words, "--percentiles", "5,50").json()["outputs"]["H1.outlet"]
+    assert resumed == approx(local, rel=1e-12)
+    other = remote("--random", count, "--distribution", "E1.ua=normal:70:41", "-o", "out")
+    assert (other.code, "with other ranges" in other.err) == (2, True)
 
 
 def assert_same_rows(*paths):

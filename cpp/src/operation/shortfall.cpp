@@ -34,6 +34,22 @@ class Shortfalls {
         return found ? optimizer_.objective() : std::nan("");
     }
 
+    /// Of each stream, at the operation that `at` has found for these parameters.
+    void write_misses(std::span<const double> parameters, std::span<double> misses) const {
+        const Network& net = optimizer_.model.network;
+        std::vector<double> state(net.slots());
+        if (!curved_) optimizer_.model.write_solution(optimizer_.simplex.values(), state);
+        for (int s = 0; s < count_of(net.streams); ++s) {
+            const auto& stream = net.streams[s];
+            const double outlet =
+                curved_
+                    ? temperature_at(net.curve_of(stream), curved_->enthalpies()[stream.pass.outlet]).value
+                    : state[net.temperature_slot(stream.pass.outlet)];
+            const Range target = net.target_of(s, parameters);
+            misses[s] = outlet - std::clamp(outlet, target.low, target.high);
+        }
+    }
+
   private:
     static bool breaches(const Optimizer& nearest) {
         return std::ranges::any_of(nearest.model.breaches, [&](const auto& breach) {
@@ -48,14 +64,10 @@ class Shortfalls {
         const Verdict verdict = curved_->run(parameters, {}, cold_basis(optimizer_.model.lp, {}));
         if (verdict == Verdict::optimal || verdict == Verdict::operable) return 0;
         if (!curved_->has_nearest() || breaches(curved_->nearest)) return std::nan("");
+        std::vector<double> misses(net.streams.size());
+        write_misses(parameters, misses);
         double sum = 0;
-        for (int s = 0; s < count_of(net.streams); ++s) {
-            const auto& stream = net.streams[s];
-            const double outlet =
-                temperature_at(net.curve_of(stream), curved_->enthalpies()[stream.pass.outlet]).value;
-            const Range target = net.target_of(s, parameters);
-            sum += std::abs(outlet - std::clamp(outlet, target.low, target.high));
-        }
+        for (double miss : misses) sum += std::abs(miss);
         return sum;
     }
 
@@ -72,7 +84,8 @@ ReversalSettings shortfall_settings(const OperatingLp& model) {
 
 std::vector<double> sweep_shortfall(const Network& network, const SweepLayout& layout,
                                     std::span<const Column> columns, std::size_t count,
-                                    const Backend& backend, int threads, const Poll& poll) {
+                                    const Backend& backend, int threads, const Poll& poll,
+                                    Matrix<double>* misses) {
     layout.check(network);
     SweepLayout idle = layout;
     for (const auto& unit : network.utility_units) idle.base[unit.duty] = 0;
@@ -80,8 +93,11 @@ std::vector<double> sweep_shortfall(const Network& network, const SweepLayout& l
     for_chunks(count, 1 + shortfall_chunk / network.slots(), threads, poll, [&] {
         const auto shortfalls = std::make_shared<Shortfalls>(network, backend);
         return [&, shortfalls, state = layout.base](std::size_t first, std::size_t last) mutable {
-            for (std::size_t s = first; s < last; ++s)
-                if (idle.read(network, columns, s, state)) sums[s] = shortfalls->at(state);
+            for (std::size_t s = first; s < last; ++s) {
+                if (!idle.read(network, columns, s, state)) continue;
+                sums[s] = shortfalls->at(state);
+                if (misses && sums[s] > 0) shortfalls->write_misses(state, (*misses)[static_cast<int>(s)]);
+            }
         };
     });
     return sums;

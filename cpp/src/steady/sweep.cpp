@@ -275,6 +275,20 @@ const RatingSweep* RatingSweep::fallback() const {
     return fallback_.get();
 }
 
+std::function<SweepTally(std::size_t)> RatingSweep::repeated(std::span<const Column> columns,
+                                                             const SweepOutput& output) const {
+    const auto tally = std::make_shared<SharedTally>();
+    const auto arrays = program_ ? std::make_shared<const Arrays>(*program_, columns, output) : nullptr;
+    const SlowPath slow(net_, *plan_, layout_, columns, output, *tally);
+    RangeWorker worker = slow;
+    if (program_)
+        worker = LanePath(*this, *program_, chosen_kernel(), *arrays, columns, output, slow, *tally);
+    return [tally, arrays, worker](std::size_t count) {
+        worker(0, count);
+        return std::exchange(tally->total, {});
+    };
+}
+
 SweepTally RatingSweep::run(std::span<const Column> columns, std::size_t count, const SweepOutput& output,
                             int threads, const Poll& poll) const {
     if (columns.size() != layout_.inputs.size())

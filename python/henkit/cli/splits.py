@@ -9,7 +9,7 @@ import numpy as np
 import typer
 
 from henkit.cli.common import ENDINGS, Changes, File, Json, opened, present
-from henkit.cli.sampling import Ranges, Seed, samples_of
+from henkit.cli.sampling import Ranges, Seed, laws_of, samples_of
 from henkit.cli.tables import Tags, scenario_file
 from henkit.common.text import table
 from henkit.errors import InputError
@@ -63,7 +63,9 @@ def balance(
             with scenario_file(measurements, network, changes, tags, results=True) as source:
                 _measured(network, source, splits, threshold, as_json, output)
         elif losses:
-            inputs = next(samples_of(network, ranges, losses, False, seed).chunks(losses))
+            inputs = next(
+                samples_of(laws_of(network, ranges, None), None, losses, False, seed).chunks(losses)
+            )
             present(split_losses(network, inputs, splits=splits, threshold=threshold), as_json, output)
         else:
             balanced = balance_splits(network, method, splits=splits, threshold=threshold)

@@ -10,7 +10,18 @@ import typer
 
 from henkit.cli.cluster import check_options, run_on_cluster
 from henkit.cli.common import Changes, File, Json, opened, present, progress_bar
-from henkit.cli.sampling import MAX_LOCAL_SCENARIOS, MAX_SCENARIOS, Ranges, Seed, grid_of, samples_of
+from henkit.cli.sampling import (
+    MAX_LOCAL_SCENARIOS,
+    MAX_SCENARIOS,
+    Correlations,
+    Distributions,
+    Ranges,
+    Seed,
+    grid_of,
+    laws_of,
+    percentiles_of,
+    samples_of,
+)
 from henkit.cli.tables import Tags, scenario_file
 from henkit.common.text import listing, table, with_unit
 from henkit.errors import InputError
@@ -24,8 +35,10 @@ from henkit.plot import save_picture
 from henkit.splits.balance import Method
 from henkit.steady.table import written_columns
 from henkit.sweeps.parts import PartedSweep
+from henkit.sweeps.reduction import reduction_for
 from henkit.sweeps.sampling import Grid, Samples, chunk_size
 from henkit.sweeps.statistics import Statistics
+from henkit.sweeps.study import fixed_cost_note, has_fixed_duties
 from henkit.sweeps.sweep import Sweeper, default_outputs
 
 _OBJECTS_A_CHUNK = 2**18
@@ -37,22 +50,30 @@ def _source(
     grid: list[str] | None,
     random: int | None,
     sobol: int | None,
-    ranges: list[str] | None,
+    laws: dict[str, list[str] | None],
     seed: int,
     scenarios: Path | None,
     read: Callable[[Path], ScenarioFile],
 ) -> Grid | Samples | ScenarioFile:
     if sum(map(bool, (grid, random, sobol, scenarios))) != 1:
         raise InputError("give exactly one of these", "--grid, --random, --sobol, --scenarios")
-    if ranges and (grid or scenarios):
-        raise InputError("goes with --random or --sobol", "--range")
+    for option in (option for option, texts in laws.items() if texts and (grid or scenarios)):
+        raise InputError("goes with --random or --sobol", option)
     if scenarios:
         return read(scenarios)
-    return (
-        grid_of(network, grid)
-        if grid
-        else samples_of(network, ranges, random or sobol or 0, bool(sobol), seed)
-    )
+    if grid:
+        return grid_of(network, grid)
+    drawn = laws_of(network, laws["--range"], laws["--distribution"])
+    return samples_of(drawn, laws["--correlation"], random or sobol or 0, bool(sobol), seed)
+
+
+def _explained(
+    statistics: Statistics, sweep: Sweeper, parameters: list[str], units: dict[str, str]
+) -> Statistics:
+    statistics.units = units
+    if statistics.is_constant("cost") and has_fixed_duties(sweep, parameters):
+        statistics.note = fixed_cost_note("--optimal")
+    return statistics
 
 
 def sweep_verb(
@@ -61,12 +82,14 @@ def sweep_verb(
         list[str] | None, typer.Option(metavar="NAME=LOW:HIGH:COUNT", help="An axis of a grid. Repeatable.")
     ] = None,
     random: Annotated[
-        int | None, typer.Option(min=1, max=MAX_SCENARIOS, metavar="COUNT", help="Uniform random samples.")
+        int | None, typer.Option(min=1, max=MAX_SCENARIOS, metavar="COUNT", help="Random samples.")
     ] = None,
     sobol: Annotated[
         int | None, typer.Option(min=1, max=MAX_SCENARIOS, metavar="COUNT", help="Sobol samples.")
     ] = None,
     ranges: Ranges = None,
+    laws: Distributions = None,
+    correlations: Correlations = None,
     seed: Seed = 0,
     scenarios: Annotated[
         Path | None, typer.Option(help="A CSV, .xlsx or Parquet file with a column for each parameter.")
@@ -98,6 +121,10 @@ def sweep_verb(
     histograms: Annotated[
         bool, typer.Option("--histograms", help="Draw histograms, even where a line or a map would fit.")
     ] = False,
+    percentiles: Annotated[
+        list[str] | None,
+        typer.Option(metavar="P,P,...", help="Print statistics with these, such as 5,50,95."),
+    ] = None,
     threads: Annotated[
         int | None, typer.Option(min=1, max=4096, help="Default: all processors; with --scheduler, 1 a part.")
     ] = None,
@@ -145,12 +172,15 @@ def sweep_verb(
         check_options(scheduler, output)
     elif part_size:
         raise InputError("goes with --scheduler", "--part-size")
+    percents = percentiles_of(percentiles)
+    stats = stats or bool(percents)
     with opened(file, changes, output, scenarios) as network, contextlib.ExitStack() as stack:
 
         def read(table: Path) -> ScenarioFile:
             return stack.enter_context(scenario_file(table, network, changes, tags))
 
-        source = _source(network, grid, random, sobol, ranges, seed, scenarios, read)
+        drawing = {"--range": ranges, "--distribution": laws, "--correlation": correlations}
+        source = _source(network, grid, random, sobol, drawing, seed, scenarios, read)
         wanted = outputs or default_outputs(balance, move_splits and bool(network.splits))
         names = tuple(selection_of(network, tuple(wanted)).rows)
         units = units_of(network, (*source.parameters, *names))
@@ -172,10 +202,10 @@ def sweep_verb(
                 threads=threads,
                 part_size=part_size,
                 path=output,
+                percentiles=percents,
             )
             statistics = run_on_cluster(scheduler, parted, source.count)
-            statistics.units = units
-            return present(statistics, as_json, None)
+            return present(_explained(statistics, parted.sweep, source.parameters, units), as_json, None)
         if not isinstance(source, ScenarioFile) and source.count > MAX_LOCAL_SCENARIOS:
             raise InputError(
                 f"{source.count:,} scenarios are more than the limit of {MAX_LOCAL_SCENARIOS:,} "
@@ -203,8 +233,7 @@ def sweep_verb(
         report = stack.enter_context(
             progress_bar("scenarios", None if isinstance(source, ScenarioFile) else source.count)
         )
-        statistics, done, rows = Statistics(names), 0, dict[str, Any]()
-        statistics.units = units
+        statistics, done, rows = Statistics(names, percents), 0, dict[str, Any]()
 
         def progress(within_chunk: int) -> None:
             report(done + within_chunk)
@@ -212,6 +241,13 @@ def sweep_verb(
         sweep = Sweeper(
             network, names, optimal, threads, balance, reversal or "if_cheaper", time_limit, move_splits
         )
+        needs_rows = write or picture
+        if not (needs_rows or isinstance(source, ScenarioFile)) and (stats or source.count > _ROWS_PRINTED):
+            reduction = reduction_for(sweep, source, percents)
+            statistics = Statistics(names, percents, reduction.layout)
+            statistics.take(reduction(range(source.count), report))
+            stack.close()  # The progress bar goes first.
+            return present(_explained(statistics, sweep, source.parameters, units), as_json, None)
         for chunk in source.chunks(size):
             inputs = {name: chunk[name] for name in source.parameters}
             results = sweep(inputs, progress)
@@ -226,6 +262,7 @@ def sweep_verb(
             done += len(results.ok)
         if picture:
             save_picture(drawn.found, picture)
+    _explained(statistics, sweep, source.parameters, units)
     if stats or output or (done > _ROWS_PRINTED and not as_json):
         present(statistics, as_json, None)
     elif not as_json:
@@ -234,3 +271,5 @@ def sweep_verb(
             rows[heading] = status[:]
         rows["ok"] = ["yes" if good else "no" for good in rows["ok"]]
         print(table([with_unit(name, units.get(name)) for name in rows], zip(*rows.values(), strict=True)))
+        if statistics.note:
+            print(f"henkit: {statistics.note}", file=sys.stderr)

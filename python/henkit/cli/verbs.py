@@ -28,6 +28,7 @@ from henkit.cli.flexibility import flexibility
 from henkit.cli.pairing import gains_verb, pair
 from henkit.cli.report import report
 from henkit.cli.respond import respond_verb
+from henkit.cli.sensitivity import sensitivity_verb
 from henkit.cli.splits import balance
 from henkit.cli.sweep import sweep_verb
 from henkit.cli.synthesis import synthesize_verb, targets
@@ -199,6 +200,7 @@ app.command()(balance)
 app.command("fit")(fit_verb)
 app.command()(cleaning)
 app.command()(flexibility)
+app.command("sensitivity")(sensitivity_verb)
 app.command("respond")(respond_verb)
 app.command("fehe")(fehe_verb)
 app.command()(targets)

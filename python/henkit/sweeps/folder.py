@@ -8,10 +8,13 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from henkit.common.arguments import Floats
 from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.io.files import writing
@@ -111,6 +114,19 @@ class Folder:
             if (note["sweep"], note["part"]) == (self._mark, index):
                 return index, Statistics.restored(note["statistics"])
         raise foreign
+
+    def columns(self, index: int, names: Sequence[str]) -> Floats:
+        """Of a finished part."""
+        import pyarrow.parquet
+
+        try:
+            with pyarrow.parquet.ParquetFile(self._part(index)) as file:
+                rows = file.read(list(names))
+            return np.array([rows[name].to_numpy() for name in names], np.float64)
+        except (OSError, KeyError, pyarrow.ArrowInvalid) as error:
+            raise self._error(
+                f"{self._part(index).name} cannot be read ({error}); remove that file"
+            ) from None
 
     def claim(self) -> None:
         try:

@@ -1,19 +1,19 @@
 """A sweep whose scenarios the workers make themselves, a part each. Only statistics come back."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-
-import numpy as np
 
 from henkit.cluster.dispatch import dispatch
 from henkit.cluster.pool import Pool
+from henkit.common.arguments import Floats
 from henkit.errors import InputError
-from henkit.model.network import Network
+from henkit.model.network import Network, selection_of
 from henkit.operation.operate import DEFAULT_SECONDS, Reversal
 from henkit.splits.balance import Method
-from henkit.steady.table import written_columns
+from henkit.steady.table import Table, written_columns
 from henkit.sweeps.folder import Folder, manifest_in
+from henkit.sweeps.reduction import reduction_for
 from henkit.sweeps.sampling import Grid, Samples, chunk_size
 from henkit.sweeps.statistics import Statistics
 from henkit.sweeps.sweep import Sweeper
@@ -47,6 +47,7 @@ class PartedSweep:
         threads: int | None = None,
         part_size: int | None = None,
         path: Path | None = None,
+        percentiles: Sequence[float] = (),
     ) -> None:
         """Without a `reversal` it goes on with that of the folder, so that no folder has parts of both."""
         self._source, begun = source, manifest_in(path) if path else {}
@@ -54,13 +55,12 @@ class PartedSweep:
         self._with_status = not begun or "reversal" in begun
         made_with = begun.get("reversal", "if_needed") if begun.get("optimal") else None
         self.reversal: Reversal = reversal or ("if_needed" if made_with == "if_needed" else "if_cheaper")
-        self._sweep = Sweeper(
-            network, outputs, optimal, threads or 1, balance, self.reversal, time_limit, move_splits
+        self._outputs, self._percentiles = tuple(selection_of(network, outputs).rows), percentiles
+        self.sweep = Sweeper(
+            network, self._outputs, optimal, threads or 1, balance, self.reversal, time_limit, move_splits
         )
-        # A sweep of no scenarios finds all mistakes, before any worker is troubled.
-        self._outputs = self._sweep(dict.fromkeys(source.parameters, np.empty(0))).names
-        self._width = len(self._outputs) + len(source.parameters)
-        self.part_size = part_size or _part_size(source.count, self._width, written=bool(path))
+        self._reduction = reduction_for(self.sweep, source, percentiles)
+        self.part_size = part_size or _part_size(source.count, self._reduction.width, written=bool(path))
         self.parts = -(-source.count // self.part_size)
         if self.parts > MAX_PARTS:
             raise InputError(
@@ -91,16 +91,19 @@ class PartedSweep:
 
     def __call__(self, index: int, go_on: Callable[[int], None]) -> Statistics:
         """One part, on a worker."""
-        statistics = Statistics(self._outputs)
+        statistics = self._no_statistics()
         part = self._folder.writing_part(index, statistics) if self._folder else contextlib.nullcontext()
         with part as write:
-            for chunk in self._source.chunks(chunk_size(self._width), self._rows(index)):
-                go_on(0)
-                results = self._sweep(chunk, progress=go_on)
-                statistics.add(results)
-                if write:
-                    write(written_columns(results, chunk) if self._with_status else chunk | results.to_dict())
+
+            def keep(chunk: dict[str, Floats], results: Table) -> None:
+                assert write
+                write(written_columns(results, chunk) if self._with_status else chunk | results.to_dict())
+
+            statistics.take(self._reduction(self._rows(index), go_on, keep if write else None))
         return statistics
+
+    def _no_statistics(self) -> Statistics:
+        return Statistics(self._outputs, self._percentiles, self._reduction.layout)
 
     def finished(self) -> dict[int, Statistics]:
         """The parts that an earlier run has left in the folder."""
@@ -108,7 +111,7 @@ class PartedSweep:
 
     def run(self, pool: Pool, finished: dict[int, Statistics], progress: Callable[[int], None]) -> Statistics:
         """Statistics are merged in the order of the parts, so that no bit depends on the workers."""
-        total, merged, done = Statistics(self._outputs), 0, 0
+        total, merged, done = self._no_statistics(), 0, 0
         early: dict[int, Statistics] = {}
 
         def take(index: int, statistics: Statistics) -> None:
@@ -123,6 +126,8 @@ class PartedSweep:
         if self._folder:
             self._folder.claim()
         for index, statistics in finished.items():
+            if self._folder and self._percentiles:  # A footer has none.
+                total.rank(self._folder.columns(index, self._outputs))
             take(index, statistics)
         dispatch(pool, self, (index for index in range(self.parts) if index not in finished), take)
         if self._folder:

@@ -1,4 +1,4 @@
-"""SciPy's scrambled Sobol sequence, from any point on.
+"""SciPy's scrambled Sobol sequence, as the numbers from which the kernel makes any of its points.
 
 SciPy's `fast_forward` takes a step a point, and fails with more than 32 bits. But point n is point 0 XOR the
 direction numbers that the Gray code of n picks, and so differs from point n - 1 by the one that the lowest
@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from henkit import _core
 from henkit.common.arguments import Floats
 from henkit.errors import InputError
+from henkit.sweeps.distributions import NO_MIXING, Distribution
 
 Words = NDArray[np.uint64]
 
-_BITS = 53
+BITS = 53
+MAX_DIMENSIONS = 21_201
 _POINTS_CHECKED = 128
 _MOST_STEPPED = 2**31
 """Numbers, where SciPy has to step through them. That takes it some seconds."""
@@ -25,11 +28,11 @@ _NUMBERS_A_STEP = 2**20
 def _engine(dimensions: int, seed: int) -> Any:
     from scipy.stats import qmc
 
-    return qmc.Sobol(dimensions, bits=_BITS, rng=np.random.default_rng(seed))
+    return qmc.Sobol(dimensions, bits=BITS, rng=np.random.default_rng(seed))
 
 
 def _words(points: Floats) -> Words:
-    return np.ldexp(points, _BITS).astype(np.uint64)
+    return np.ldexp(points, BITS).astype(np.uint64)
 
 
 def _stepped_directions(engine: Any, count: int) -> Words:
@@ -39,7 +42,7 @@ def _stepped_directions(engine: Any, count: int) -> Words:
             f"takes at most {_MOST_STEPPED // engine.d:,} points with this release of SciPy; use --random",
             "--sobol",
         )
-    directions = np.zeros((engine.d, _BITS), np.uint64)
+    directions = np.zeros((engine.d, BITS), np.uint64)
     before, drawn = engine.reset().random(1)[0], 1
     for bit in range((count - 1).bit_length()):
         while drawn < 2**bit:
@@ -51,25 +54,21 @@ def _stepped_directions(engine: Any, count: int) -> Words:
     return directions
 
 
-class Sobol:
-    """The first `count` points. SciPy's private direction numbers are used only if they give its points."""
+def _first_points(directions: Words, origin: Words) -> Floats:
+    uniform = np.tile(Distribution("uniform", 0.0, 1.0).numbers(), (len(origin), 1))
+    sampler = _core.Sampler("sobol", directions, origin[:, None], uniform, [], NO_MIXING.weights)
+    return sampler.draw(0, _POINTS_CHECKED, 1)
 
-    def __init__(self, dimensions: int, count: int, seed: int) -> None:
-        engine = _engine(dimensions, seed)
-        opening = engine.random(_POINTS_CHECKED).T
-        self._origin = _words(opening[:, 0])
-        self._directions: Words = np.asarray(getattr(engine, "_sv", ()))
-        fitting = self._directions.shape == (dimensions, _BITS) and self._directions.dtype == np.uint64
-        if not (fitting and np.array_equal(self.points(0, _POINTS_CHECKED), opening)):
-            self._directions = _stepped_directions(engine, count)
 
-    def points(self, first: int, count: int) -> Floats:
-        """Dimensions by points."""
-        numbers = np.arange(first, first + count, dtype=np.int64)
-        lowest_bits = np.bitwise_count((numbers & -numbers) - 1)
-        words = self._directions.take(lowest_bits, axis=1)
-        gray = first ^ first >> 1
-        picked = [bit for bit in range(gray.bit_length()) if gray >> bit & 1]
-        words[:, 0] = self._origin ^ np.bitwise_xor.reduce(self._directions[:, picked], axis=1)
-        np.bitwise_xor.accumulate(words, axis=1, out=words)
-        return np.multiply(words.view(np.int64), 2.0**-_BITS, dtype=np.float64)
+def sobol_sequence(dimensions: int, count: int, seed: int) -> tuple[Words, Words]:
+    """The directions, dimensions by bits, and point 0, which give the first `count` points.
+
+    SciPy's private direction numbers are used only if they give its points.
+    """
+    engine = _engine(dimensions, seed)
+    opening = engine.random(_POINTS_CHECKED).T
+    origin, directions = _words(opening[:, 0]), np.asarray(getattr(engine, "_sv", ()))
+    fitting = directions.shape == (dimensions, BITS) and directions.dtype == np.uint64
+    if fitting and np.array_equal(_first_points(directions, origin), opening):
+        return directions, origin
+    return _stepped_directions(engine, count), origin

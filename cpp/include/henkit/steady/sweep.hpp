@@ -28,6 +28,11 @@ class RatingSweep {
     SweepTally run(std::span<const Column> columns, std::size_t count, const SweepOutput& output,
                    int threads = 1, const Poll& poll = {}) const;
 
+    /// For one thread that refills the same short arrays again and again: a `run` of so many scenarios, which
+    /// allocates nothing. The sweep, the columns and the arrays must outlive it.
+    std::function<SweepTally(std::size_t count)> repeated(std::span<const Column> columns,
+                                                          const SweepOutput& output) const;
+
     const SweepLayout& layout() const { return layout_; }
 
     /// The same along the plan's fallback, for the scenarios whose tangles diverge. Null if there is none.

@@ -1,0 +1,352 @@
+"""Sobol indices: the share of an output's variance that each input causes.
+
+Two independent sets of scenarios, A and B, are solved, and for each input the set A with that input from B.
+With the results a, b and m of those, the estimators of Saltelli and others (2010) are
+
+    first = mean((b - mean) (m - a)) / variance,    total = mean((m - a)^2) / (2 variance).
+
+The scenarios are 16 independent shifts of a Sobol sequence. Leaving out one shift at a time (the jackknife)
+gives an index's standard error, and Student's t its interval.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from henkit import _core
+from henkit.cluster.dispatch import dispatch, pool_of
+from henkit.cluster.pool import Executor
+from henkit.common.arguments import Floats, Progress, flag, thread_count, whole
+from henkit.common.plottable import Plottable
+from henkit.common.tables import Columns, tables_of
+from henkit.common.text import Printable, counted, listing, paragraphs, table
+from henkit.errors import InputError
+from henkit.model.network import Network, as_network
+from henkit.operation.operate import DEFAULT_SECONDS, Reversal
+from henkit.steady.failures import STATUSES
+from henkit.steady.table import by_status, status_counts
+from henkit.sweeps.distributions import drawn_and_fixed
+from henkit.sweeps.sample import MAX_SEED, output_names
+from henkit.sweeps.sampling import StudySamples, chunk_size, cut
+from henkit.sweeps.sobol import MAX_DIMENSIONS
+from henkit.sweeps.study import as_confidence, fixed_cost_note, has_fixed_duties, not_among
+from henkit.sweeps.sweep import Sweeper
+from henkit.sweeps.tally import Counts
+
+_T = TypeVar("_T")
+
+DEFAULT_SAMPLES, LEAST_SAMPLES, MAX_SAMPLES = 2**13, 2**7, 2**40
+MAX_INDICES = 250_000
+"""Outputs times parameters. The sums of each take half a kilobyte, in every part under way."""
+_ROUND_OFF = 1e-11
+"""An output whose deviation is at most this share of its size does not vary."""
+_PARTS, _NUMBERS_A_CHUNK = 64, 2**21
+_LEAST_SHOWN = 5e-5
+"""A total index that would print as 0."""
+
+
+class _ByPair(Mapping[tuple[str, str], _T], Generic[_T]):
+    """By output and parameter."""
+
+    def __init__(self, outputs: Mapping[str, int], parameters: Mapping[str, int], array: Floats) -> None:
+        self._outputs, self._parameters, self._array = outputs, parameters, array
+
+    def __getitem__(self, key: tuple[str, str]) -> _T:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise not_among(key, (), "pairs of an output and a parameter, such as ['cost', 'H1.supply']")
+        if key[0] not in self._outputs:
+            raise not_among(key[0], self._outputs, "outputs")
+        if key[1] not in self._parameters:
+            raise not_among(key[1], self._parameters, "parameters drawn")
+        found: Any = self._array[self._outputs[key[0]], self._parameters[key[1]]].tolist()
+        value: _T = found if isinstance(found, float) else tuple(found)  # type: ignore[assignment]
+        return value
+
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        return ((output, parameter) for output in self._outputs for parameter in self._parameters)
+
+    def __len__(self) -> int:
+        return len(self._outputs) * len(self._parameters)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sensitivity(Printable, Plottable):
+    """The Sobol indices of each output by each parameter: `found.total["cost", "H1.supply"]`."""
+
+    names: tuple[str, ...]
+    """Of the outputs."""
+    parameters: tuple[str, ...]
+    first: Mapping[tuple[str, str], float]
+    """The share of the variance that knowing this parameter would remove. Its estimate may be below 0."""
+    total: Mapping[tuple[str, str], float]
+    """The share that would be left if all others were known: it includes what they cause together."""
+    first_interval: Mapping[tuple[str, str], tuple[float, float]]
+    """At `confidence`."""
+    total_interval: Mapping[tuple[str, str], tuple[float, float]]
+    confidence: float
+    std: Mapping[str, float]
+    """Of each output."""
+    constant: tuple[str, ...]
+    """The outputs that do not vary. Their indices are 0."""
+    counts: Mapping[str, int]
+    """The scenarios of each status. Those that are not ok are left out, and an index without any is NaN."""
+    fixed_duties: bool
+    """Whether the utilities' duties were those of the file in every scenario."""
+
+    @property
+    def count(self) -> int:
+        """The number of scenarios solved."""
+        return sum(self.counts.values())
+
+    @property
+    def share_ok(self) -> float:
+        """Below 1, the indices are only a guide: the inputs of the scenarios left are not independent."""
+        return self.counts["ok"] / self.count
+
+    def _ranked(self, output: str) -> list[str]:
+        return sorted(self.parameters, key=lambda parameter: -np.nan_to_num(self.total[output, parameter]))
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [
+            {"output": pair[0], "parameter": pair[1]}
+            | dict(
+                zip(
+                    ("first", "first_low", "first_high"),
+                    (self.first[pair], *self.first_interval[pair]),
+                    strict=True,
+                )
+            )
+            | dict(
+                zip(
+                    ("total", "total_low", "total_high"),
+                    (self.total[pair], *self.total_interval[pair]),
+                    strict=True,
+                )
+            )
+            for pair in ((output, parameter) for output in self.names for parameter in self._ranked(output))
+        ]
+        return {
+            "scenarios": self.count,
+            "status": dict(self.counts),
+            "confidence": self.confidence,
+            "constant": list(self.constant),
+            "std": dict(self.std),
+            "rows": rows,
+        }
+
+    def to_tables(self) -> dict[str, Columns]:
+        return tables_of(self.to_dict())
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        head = f"Sobol indices from {counted(self.count, 'scenario')}, "
+        if not self.counts["ok"]:
+            return head + f"of which none is ok: {by_status(self.counts)}"
+        head += f"with their errors at {100 * self.confidence:g} % confidence"
+        if self.share_ok < 1:
+            head += f"\nThey are only a guide, since not all are ok: {by_status(self.counts)}"
+
+        def cells(pair: tuple[str, str]) -> Iterator[float]:
+            for index, interval in ((self.total, self.total_interval), (self.first, self.first_interval)):
+                yield round(index[pair], 4)
+                yield float(np.ceil(round(1e4 * (interval[pair][1] - index[pair]), 6)) / 1e4)
+
+        varying = [output for output in self.names if output not in self.constant]
+        rows = (
+            [output, parameter, *cells((output, parameter))]
+            for output in varying
+            for parameter in self._ranked(output)
+            if not self.total[output, parameter] < _LEAST_SHOWN
+        )
+        is_fixed = self.fixed_duties and "cost" in self.constant
+        others = [output for output in self.constant if not (is_fixed and output == "cost")]
+        return paragraphs(
+            head,
+            table(["output", "parameter", "total", "error", "first", "error"], rows, max_rows),
+            f"{listing(others)} {'does' if len(others) == 1 else 'do'} not vary." if others else "",
+            fixed_cost_note("optimal=True, or --optimal,") if is_fixed else "",
+        )
+
+
+class _Sums(NamedTuple):
+    """The last two axes are those of `_core.contrasts`: four sums, and the replicates."""
+
+    statuses: Counts
+    spread: Floats
+    """Of the results of A and B about the centres, by output."""
+    contrasts: Floats
+    """By parameter and output."""
+
+
+@dataclass(frozen=True)
+class _Design:
+    """It can be sent to a worker. The samples have A's columns and then B's."""
+
+    sweep: Sweeper
+    samples: StudySamples
+    parameters: tuple[str, ...]
+    fixed: dict[str, float]
+    centres: Floats
+    """Near the outputs' means, so that no sum cancels."""
+
+    @property
+    def chunk(self) -> int:
+        return chunk_size(2 * len(self.parameters) + 3 * len(self.centres), _NUMBERS_A_CHUNK)
+
+    def no_sums(self) -> _Sums:
+        shape = len(self.centres), 4, _core.REPLICATES
+        return _Sums(
+            np.zeros(len(STATUSES), np.int64), np.zeros(shape), np.zeros((len(self.parameters), *shape))
+        )
+
+    def __call__(self, rows: range, progress: Callable[[int], None]) -> _Sums:
+        sums = self.no_sums()
+
+        def solved(inputs: dict[str, Any]) -> Floats:
+            done = int(sums.statuses.sum())
+            progress(done)
+            results = self.sweep(inputs | self.fixed, lambda more: progress(done + more))
+            sums.statuses[:] += list(status_counts(results).values())
+            return results.array
+
+        for chunk in self.samples.chunks(self.chunk, rows, thread_count(self.sweep.threads)):
+            columns = list(chunk.values())
+            of_a = dict(zip(self.parameters, columns, strict=False))
+            of_b = dict(zip(self.parameters, columns[len(of_a) :], strict=True))
+            a, b = solved(of_a), solved(of_b)
+            level = np.repeat(self.centres[:, None], a.shape[1], axis=1)
+            for results in (a, b):
+                sums.spread[:] += _core.contrasts(level, results, results, self.centres)
+            for name, own in zip(self.parameters, sums.contrasts, strict=True):
+                own += _core.contrasts(a, b, solved(of_a | {name: of_b[name]}), self.centres)
+        return sums
+
+
+def _centres(sweep: Sweeper, inputs: dict[str, Any]) -> Floats:
+    pilot = sweep(inputs).array
+    return np.array([np.median(row[finite]) if (finite := np.isfinite(row)).any() else 0.0 for row in pilot])
+
+
+def _summed(design: _Design, executor: Executor | None, progress: Progress) -> _Sums:
+    """The parts depend on the study alone and are added in their order, so no bit depends on the workers."""
+    count, total = design.samples.count, design.no_sums()
+    size = chunk_size(_PARTS, count) if count > design.chunk * _PARTS else design.chunk
+    early: dict[int, _Sums] = {}
+    added = 0
+
+    def report(more: int) -> None:
+        if progress is not None:
+            progress(int(total.statuses.sum()) + more)
+
+    def take(rows: range, sums: _Sums) -> None:
+        nonlocal added
+        early[rows.start // size] = sums
+        while added in early:
+            for own, more in zip(total, early.pop(added), strict=True):
+                np.add(own, more, out=own)
+            added += 1
+        report(0)
+
+    if executor is not None:
+        dispatch(pool_of(executor), design, cut(range(count), size), take)
+        return total
+    for rows in cut(range(count), size):
+        take(rows, design(rows, report))
+    return total
+
+
+def _estimates(spread: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
+    """The variances, and the first and total indices by parameter and output, from any such sums."""
+    count, change, _, square = np.moveaxis(spread, -1, 0)
+    mean = change / count
+    variance = square / count - mean**2
+    count, change, product, square = np.moveaxis(contrasts, -1, 0)
+    return variance, np.array([product - mean * change, square / 2]) / (count * variance)
+
+
+def _indices(sums: _Sums, centres: Floats, confidence: float) -> tuple[Floats, Any, Floats, Floats]:
+    """The deviations, which are round-off, the indices by kind, output and parameter, and their intervals."""
+    from scipy.special import stdtrit
+
+    copies = _core.REPLICATES
+    spread, contrasts = sums.spread.sum(-1), sums.contrasts.sum(-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        variance, indices = _estimates(spread, contrasts)
+        others = [
+            _estimates(spread - sums.spread[..., r], contrasts - sums.contrasts[..., r])[1]
+            for r in range(copies)
+        ]
+        errors = np.std(others, axis=0) * np.sqrt(copies - 1) * stdtrit(copies - 1, (1 + confidence) / 2)
+    std = np.sqrt(np.maximum(variance, 0))
+    constant = std <= _ROUND_OFF * abs(centres)
+    # Where one replicate has all of the variance, nothing is known of the error.
+    errors = np.where(np.isnan(errors), np.inf, errors)
+    indices, errors = (np.where(constant, 0.0, array).swapaxes(1, 2) for array in (indices, errors))
+    intervals = np.stack([indices - errors, indices + errors], axis=-1)
+    intervals[1] = np.maximum(intervals[1], 0)
+    return std, constant, indices, intervals
+
+
+def sensitivity(
+    network: Network,
+    laws: Mapping[str, Any] | None = None,
+    outputs: Iterable[str] | str | None = None,
+    samples: int = DEFAULT_SAMPLES,
+    optimal: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+    *,
+    confidence: float = 0.95,
+    executor: Executor | None = None,
+    progress: Progress = None,
+    reversal: Reversal = "if_cheaper",
+    time_limit: float | None = DEFAULT_SECONDS,
+    move_splits: bool = False,
+) -> Sensitivity:
+    """Ranks independent inputs by the share of each output's variance that they cause: the Sobol indices.
+
+    It solves `samples` times (parameters + 2) scenarios, and a power of two is the best number of samples.
+    The other arguments are those of `sample`.
+    """
+    network, count = as_network(network), whole(samples, "samples", LEAST_SAMPLES, MAX_SAMPLES)
+    drawn, fixed = drawn_and_fixed(network, laws)
+    names, parameters, level = (
+        output_names(network, outputs, move_splits),
+        tuple(drawn),
+        as_confidence(confidence),
+    )
+    if 2 * len(drawn) > MAX_DIMENSIONS:
+        raise InputError(f"takes at most {MAX_DIMENSIONS // 2:,} parameters, not {len(drawn):,}", "laws")
+    if len(drawn) * len(names) > MAX_INDICES:
+        raise InputError(
+            f"{len(names):,} outputs by {len(drawn):,} parameters are more than {MAX_INDICES:,} indices; "
+            "ask for fewer",
+            "outputs",
+        )
+    both = {f"{side} {name}": law for side in "AB" for name, law in drawn.items()}
+    points = StudySamples(both, count, True, whole(seed, "seed", 0, MAX_SEED))
+    each = 1 if executor is not None and threads is None else threads
+    sweep = Sweeper(network, names, flag(optimal, "optimal"), each, None, reversal, time_limit, move_splits)
+    pilot = next(points.chunks(LEAST_SAMPLES)).values()
+    centres = _centres(sweep, dict(zip(parameters, pilot, strict=False)) | fixed)
+
+    sums = _summed(_Design(sweep, points, parameters, fixed, centres), executor, progress)
+    std, constant, indices, intervals = _indices(sums, centres, level)
+    rows, columns = ({name: index for index, name in enumerate(keys)} for keys in (names, parameters))
+    return Sensitivity(
+        names=names,
+        parameters=parameters,
+        first=_ByPair(rows, columns, indices[0]),
+        total=_ByPair(rows, columns, indices[1]),
+        first_interval=_ByPair(rows, columns, intervals[0]),
+        total_interval=_ByPair(rows, columns, intervals[1]),
+        confidence=level,
+        std=dict(zip(names, std.tolist(), strict=True)),
+        constant=tuple(name for name, is_constant in zip(names, constant, strict=True) if is_constant),
+        counts=dict(zip(STATUSES, sums.statuses.tolist(), strict=True)),
+        fixed_duties=has_fixed_duties(sweep, parameters),
+    )
