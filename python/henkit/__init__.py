@@ -56,8 +56,9 @@ from henkit.steady.evaluator import Evaluator
 from henkit.steady.gains import Gains, gains, relative_gain_array
 from henkit.steady.rating import Rating, simulate
 from henkit.steady.table import Table
+from henkit.sweeps.indices import Sensitivity
 from henkit.sweeps.sample import sample
-from henkit.sweeps.sensitivity import Sensitivity, sensitivity
+from henkit.sweeps.sensitivity import sensitivity
 from henkit.sweeps.study import Study
 from henkit.sweeps.sweep import sweep
 from henkit.synthesis.networks import DesignedUnit

@@ -95,6 +95,20 @@ def test_no_bit_depends_on_threads_workers_or_chunks(monkeypatch, other, count, 
     assert found(threads=2) == alone
 
 
+@pytest.mark.parametrize(
+    ("laws", "count"), [(None, 20_000), ({"H1.mcp": (15, 25), "C2.target": (30, 70)}, 2000)]
+)
+def test_nor_in_an_optimal_study(laws, count):
+    def found(**options):
+        outputs = ["cost", "*.duty"]
+        study = hk.sample(FOUR, laws, count, outputs, optimal=True, **options)
+        return study.to_dict(), hk.sensitivity(FOUR, laws, outputs, count // 8, True, **options).to_dict()
+
+    alone = found(threads=1)
+    with ThreadPoolExecutor(3) as pool:
+        assert found(threads=3) == found(executor=pool) == alone
+
+
 def test_the_two_ways_through_the_kernel_agree():
     as_python = stats.Uniform(a=0, b=1)
     one, other = (hk.sample(CRUDE, {"E1.hot_bypass": law}, 40_000).to_dict() for law in ((0, 1), as_python))

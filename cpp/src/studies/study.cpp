@@ -1,6 +1,7 @@
 #include "henkit/studies/study.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 #include "common/parallel.hpp"
 #include "henkit/common/errors.hpp"
@@ -52,6 +53,8 @@ class BatchRater {
   private:
     void rate(std::size_t count) {
         const SweepTally tally = rate_(count);
+        std::fill_n(statuses_.begin(), count, static_cast<std::uint8_t>(ScenarioStatus::ok));
+        if (!std::memchr(ok_.get(), 0, count)) return;
         std::transform(ok_.get(), ok_.get() + count, statuses_.begin(), [](bool ok) {
             return static_cast<std::uint8_t>(ok ? ScenarioStatus::ok : ScenarioStatus::bad_input);
         });

@@ -25,6 +25,8 @@ class Reduction:
     source: Grid | Samples
     layout: Layout
     fixed: Mapping[str, float] = field(default_factory=dict)
+    chunk: int | None = None
+    """The scenarios of one call of the sweep, where that matters."""
 
     def __post_init__(self) -> None:
         # A sweep of no scenarios finds all mistakes, before any worker is troubled.
@@ -76,7 +78,7 @@ class Reduction:
             if progress is not None:
                 progress(done + within_chunk)
 
-        for chunk in source.chunks(chunk_size(self.width), rows, threads):
+        for chunk in source.chunks(self.chunk or chunk_size(self.width), rows, threads):
             if done:
                 report(0)
             results = sweep({**chunk, **self.fixed}, report)

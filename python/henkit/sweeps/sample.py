@@ -9,7 +9,7 @@ import numpy as np
 from henkit import _core
 from henkit.cluster.dispatch import dispatch, pool_of
 from henkit.cluster.pool import Executor, Pool
-from henkit.common.arguments import Floats, Progress, choice, flag, patterns, whole
+from henkit.common.arguments import Floats, Progress, choice, flag, patterns, thread_count, whole
 from henkit.errors import InputError
 from henkit.model.network import Network, as_network, model_of, selection_of
 from henkit.operation import highs
@@ -18,7 +18,8 @@ from henkit.steady.failures import STATUSES
 from henkit.steady.scenarios import as_column
 from henkit.sweeps.distributions import drawn_and_fixed, mixing_of
 from henkit.sweeps.reduction import Reduction
-from henkit.sweeps.sampling import MAX_SCENARIOS, Samples, StudySamples, cut
+from henkit.sweeps.repeatable import in_threads, repeatable
+from henkit.sweeps.sampling import MAX_SCENARIOS, Samples, StudySamples, chunk_size, cut
 from henkit.sweeps.sobol import MAX_DIMENSIONS
 from henkit.sweeps.study import Study
 from henkit.sweeps.sweep import Sweeper, default_outputs
@@ -31,6 +32,8 @@ _ROUND_OFF = 1e-7
 """Of an outlet, relative to its stream's temperatures, as in the picture of a rating."""
 _PARTS_A_WORKER, _MANY_PARTS, _NUMBERS_A_PART = 4, 1024, 2**28
 """Parts are few, since each returns all its bins; but in a long study enough to show progress."""
+_FEW_CHUNKS = 8
+"""Of a short study whose chunks each find their own laws of operation. Threads share them."""
 
 
 def output_names(network: Network, outputs: Iterable[str] | str | None, move_splits: bool) -> tuple[str, ...]:
@@ -67,10 +70,8 @@ def _slack(network: Network, stream: str, limits: tuple[float | str, float | str
     return 2 * _ROUND_OFF * max(abs(size) for size in sizes if math.isfinite(size))
 
 
-def _on_workers(pool: Pool, reduction: Reduction, progress: Progress) -> Tally:
+def _tally(reduction: Reduction, pool: Pool | None, threads: int, progress: Progress) -> Tally:
     count, tallies, done = reduction.source.count, list[Tally](), 0
-    longest = max(_NUMBERS_A_PART // reduction.width, count // _MANY_PARTS)
-    size = min(count // (_PARTS_A_WORKER * max(pool.size(), 1)), longest)
 
     def take(rows: range, tally: Tally) -> None:
         nonlocal done
@@ -82,7 +83,17 @@ def _on_workers(pool: Pool, reduction: Reduction, progress: Progress) -> Tally:
         if progress is not None:
             progress(done)
 
-    dispatch(pool, reduction, cut(range(count), (size // _core.TILE + 1) * _core.TILE), take)
+    if pool:
+        longest = max(_NUMBERS_A_PART // reduction.width, count // _MANY_PARTS)
+        size, unit = (
+            min(count // (_PARTS_A_WORKER * max(pool.size(), 1)), longest),
+            reduction.chunk or _core.TILE,
+        )
+        dispatch(pool, reduction, cut(range(count), (size // unit + 1) * unit), take)
+    elif reduction.chunk:
+        in_threads(threads, reduction, cut(range(count), reduction.chunk), take)
+    else:
+        take(range(count), reduction(range(count), progress))
     return tallies[0]
 
 
@@ -153,11 +164,13 @@ def sample(
     sweep = Sweeper(
         network, tuple(rows), flag(optimal, "optimal"), each, None, reversal, time_limit, move_splits
     )
+    sweep, alone = repeatable(sweep, drawn)
+    chunk = min(chunk_size(len(drawn) + len(rows)), chunk_size(_FEW_CHUNKS, count)) if alone else None
     layout = Layout(len(names), by_replicate=sobol, targets=tuple(checks))
-    reduction = Reduction(sweep, samples, layout, fixed).with_quantiles()
-    tally = _on_workers(pool, reduction, progress) if pool else reduction(range(count), progress)
+    reduction = Reduction(sweep, samples, layout, fixed, chunk).with_quantiles()
+    tally = _tally(reduction, pool, thread_count(threads), progress)
 
-    misses = _misses_of_infeasible(network, samples, fixed, tally, slacks) if optimal else tally.misses
+    misses = _misses_of_infeasible(sweep.network, samples, fixed, tally, slacks) if optimal else tally.misses
     solved = sum(tally.statuses[STATUSES.index(status)] for status in ("ok", "infeasible"))
     limits_by_stream = {name: _nominal(limits) for name, limits in targets.items()}
     return Study(

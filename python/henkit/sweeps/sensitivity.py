@@ -9,9 +9,9 @@ The scenarios are 16 independent shifts of a Sobol sequence. Leaving out one shi
 gives an index's standard error, and Student's t its interval.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,23 +19,20 @@ from henkit import _core
 from henkit.cluster.dispatch import dispatch, pool_of
 from henkit.cluster.pool import Executor
 from henkit.common.arguments import Floats, Progress, flag, thread_count, whole
-from henkit.common.plottable import Plottable
-from henkit.common.tables import Columns, tables_of
-from henkit.common.text import Printable, counted, listing, paragraphs, table
 from henkit.errors import InputError
 from henkit.model.network import Network, as_network
 from henkit.operation.operate import DEFAULT_SECONDS, Reversal
 from henkit.steady.failures import STATUSES
-from henkit.steady.table import by_status, status_counts
+from henkit.steady.table import status_counts
 from henkit.sweeps.distributions import drawn_and_fixed
+from henkit.sweeps.indices import ByPair, Sensitivity
+from henkit.sweeps.repeatable import in_threads, repeatable
 from henkit.sweeps.sample import MAX_SEED, output_names
 from henkit.sweeps.sampling import StudySamples, chunk_size, cut
 from henkit.sweeps.sobol import MAX_DIMENSIONS
-from henkit.sweeps.study import as_confidence, fixed_cost_note, has_fixed_duties, not_among
+from henkit.sweeps.study import as_confidence, has_fixed_duties
 from henkit.sweeps.sweep import Sweeper
 from henkit.sweeps.tally import Counts
-
-_T = TypeVar("_T")
 
 DEFAULT_SAMPLES, LEAST_SAMPLES, MAX_SAMPLES = 2**13, 2**7, 2**40
 MAX_INDICES = 250_000
@@ -43,133 +40,6 @@ MAX_INDICES = 250_000
 _ROUND_OFF = 1e-11
 """An output whose deviation is at most this share of its size does not vary."""
 _PARTS, _NUMBERS_A_CHUNK = 64, 2**21
-_LEAST_SHOWN = 5e-5
-"""A total index that would print as 0."""
-
-
-class _ByPair(Mapping[tuple[str, str], _T], Generic[_T]):
-    """By output and parameter."""
-
-    def __init__(self, outputs: Mapping[str, int], parameters: Mapping[str, int], array: Floats) -> None:
-        self._outputs, self._parameters, self._array = outputs, parameters, array
-
-    def __getitem__(self, key: tuple[str, str]) -> _T:
-        if not isinstance(key, tuple) or len(key) != 2:
-            raise not_among(key, (), "pairs of an output and a parameter, such as ['cost', 'H1.supply']")
-        if key[0] not in self._outputs:
-            raise not_among(key[0], self._outputs, "outputs")
-        if key[1] not in self._parameters:
-            raise not_among(key[1], self._parameters, "parameters drawn")
-        found: Any = self._array[self._outputs[key[0]], self._parameters[key[1]]].tolist()
-        value: _T = found if isinstance(found, float) else tuple(found)  # type: ignore[assignment]
-        return value
-
-    def __iter__(self) -> Iterator[tuple[str, str]]:
-        return ((output, parameter) for output in self._outputs for parameter in self._parameters)
-
-    def __len__(self) -> int:
-        return len(self._outputs) * len(self._parameters)
-
-    def __repr__(self) -> str:
-        return repr(dict(self))
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Sensitivity(Printable, Plottable):
-    """The Sobol indices of each output by each parameter: `found.total["cost", "H1.supply"]`."""
-
-    names: tuple[str, ...]
-    """Of the outputs."""
-    parameters: tuple[str, ...]
-    first: Mapping[tuple[str, str], float]
-    """The share of the variance that knowing this parameter would remove. Its estimate may be below 0."""
-    total: Mapping[tuple[str, str], float]
-    """The share that would be left if all others were known: it includes what they cause together."""
-    first_interval: Mapping[tuple[str, str], tuple[float, float]]
-    """At `confidence`."""
-    total_interval: Mapping[tuple[str, str], tuple[float, float]]
-    confidence: float
-    std: Mapping[str, float]
-    """Of each output."""
-    constant: tuple[str, ...]
-    """The outputs that do not vary. Their indices are 0."""
-    counts: Mapping[str, int]
-    """The scenarios of each status. Those that are not ok are left out, and an index without any is NaN."""
-    fixed_duties: bool
-    """Whether the utilities' duties were those of the file in every scenario."""
-
-    @property
-    def count(self) -> int:
-        """The number of scenarios solved."""
-        return sum(self.counts.values())
-
-    @property
-    def share_ok(self) -> float:
-        """Below 1, the indices are only a guide: the inputs of the scenarios left are not independent."""
-        return self.counts["ok"] / self.count
-
-    def _ranked(self, output: str) -> list[str]:
-        return sorted(self.parameters, key=lambda parameter: -np.nan_to_num(self.total[output, parameter]))
-
-    def to_dict(self) -> dict[str, Any]:
-        rows = [
-            {"output": pair[0], "parameter": pair[1]}
-            | dict(
-                zip(
-                    ("first", "first_low", "first_high"),
-                    (self.first[pair], *self.first_interval[pair]),
-                    strict=True,
-                )
-            )
-            | dict(
-                zip(
-                    ("total", "total_low", "total_high"),
-                    (self.total[pair], *self.total_interval[pair]),
-                    strict=True,
-                )
-            )
-            for pair in ((output, parameter) for output in self.names for parameter in self._ranked(output))
-        ]
-        return {
-            "scenarios": self.count,
-            "status": dict(self.counts),
-            "confidence": self.confidence,
-            "constant": list(self.constant),
-            "std": dict(self.std),
-            "rows": rows,
-        }
-
-    def to_tables(self) -> dict[str, Columns]:
-        return tables_of(self.to_dict())
-
-    def to_text(self, max_rows: int | None = None) -> str:
-        head = f"Sobol indices from {counted(self.count, 'scenario')}, "
-        if not self.counts["ok"]:
-            return head + f"of which none is ok: {by_status(self.counts)}"
-        head += f"with their errors at {100 * self.confidence:g} % confidence"
-        if self.share_ok < 1:
-            head += f"\nThey are only a guide, since not all are ok: {by_status(self.counts)}"
-
-        def cells(pair: tuple[str, str]) -> Iterator[float]:
-            for index, interval in ((self.total, self.total_interval), (self.first, self.first_interval)):
-                yield round(index[pair], 4)
-                yield float(np.ceil(round(1e4 * (interval[pair][1] - index[pair]), 6)) / 1e4)
-
-        varying = [output for output in self.names if output not in self.constant]
-        rows = (
-            [output, parameter, *cells((output, parameter))]
-            for output in varying
-            for parameter in self._ranked(output)
-            if not self.total[output, parameter] < _LEAST_SHOWN
-        )
-        is_fixed = self.fixed_duties and "cost" in self.constant
-        others = [output for output in self.constant if not (is_fixed and output == "cost")]
-        return paragraphs(
-            head,
-            table(["output", "parameter", "total", "error", "first", "error"], rows, max_rows),
-            f"{listing(others)} {'does' if len(others) == 1 else 'do'} not vary." if others else "",
-            fixed_cost_note("optimal=True, or --optimal,") if is_fixed else "",
-        )
 
 
 class _Sums(NamedTuple):
@@ -231,8 +101,11 @@ def _centres(sweep: Sweeper, inputs: dict[str, Any]) -> Floats:
     return np.array([np.median(row[finite]) if (finite := np.isfinite(row)).any() else 0.0 for row in pilot])
 
 
-def _summed(design: _Design, executor: Executor | None, progress: Progress) -> _Sums:
-    """The parts depend on the study alone and are added in their order, so no bit depends on the workers."""
+def _summed(design: _Design, executor: Executor | None, at_once: int, progress: Progress) -> _Sums:
+    """The parts depend on the study alone and are added in their order, so no bit depends on the workers.
+
+    Without workers, it runs that many parts `at_once`.
+    """
     count, total = design.samples.count, design.no_sums()
     size = chunk_size(_PARTS, count) if count > design.chunk * _PARTS else design.chunk
     early: dict[int, _Sums] = {}
@@ -253,9 +126,11 @@ def _summed(design: _Design, executor: Executor | None, progress: Progress) -> _
 
     if executor is not None:
         dispatch(pool_of(executor), design, cut(range(count), size), take)
-        return total
-    for rows in cut(range(count), size):
-        take(rows, design(rows, report))
+    elif at_once > 1:
+        in_threads(at_once, design, cut(range(count), size), take)
+    else:
+        for rows in cut(range(count), size):
+            take(rows, design(rows, report))
     return total
 
 
@@ -331,19 +206,25 @@ def sensitivity(
     points = StudySamples(both, count, True, whole(seed, "seed", 0, MAX_SEED))
     each = 1 if executor is not None and threads is None else threads
     sweep = Sweeper(network, names, flag(optimal, "optimal"), each, None, reversal, time_limit, move_splits)
+    sweep, alone = repeatable(sweep, parameters)
     pilot = next(points.chunks(LEAST_SAMPLES)).values()
     centres = _centres(sweep, dict(zip(parameters, pilot, strict=False)) | fixed)
 
-    sums = _summed(_Design(sweep, points, parameters, fixed, centres), executor, progress)
+    sums = _summed(
+        _Design(sweep, points, parameters, fixed, centres),
+        executor,
+        thread_count(threads) if alone else 1,
+        progress,
+    )
     std, constant, indices, intervals = _indices(sums, centres, level)
     rows, columns = ({name: index for index, name in enumerate(keys)} for keys in (names, parameters))
     return Sensitivity(
         names=names,
         parameters=parameters,
-        first=_ByPair(rows, columns, indices[0]),
-        total=_ByPair(rows, columns, indices[1]),
-        first_interval=_ByPair(rows, columns, intervals[0]),
-        total_interval=_ByPair(rows, columns, intervals[1]),
+        first=ByPair(rows, columns, indices[0]),
+        total=ByPair(rows, columns, indices[1]),
+        first_interval=ByPair(rows, columns, intervals[0]),
+        total_interval=ByPair(rows, columns, intervals[1]),
         confidence=level,
         std=dict(zip(names, std.tolist(), strict=True)),
         constant=tuple(name for name, is_constant in zip(names, constant, strict=True) if is_constant),
