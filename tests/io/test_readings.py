@@ -198,6 +198,15 @@ def test_gaps_of_the_users_own(read):
     )
 
 
+def test_a_frozen_instrument_is_pointed_out_and_a_coarse_one_is_not():
+    noise = np.random.default_rng(0).normal(40, 0.4, 5000)
+    frozen = noise.round(2)
+    frozen[700:730], frozen[710] = frozen[700], NAN
+    columns = {"H1.outlet": frozen, "H2.outlet": noise.round(1), "C1.outlet": noise.round(), "E1.ua": 80}
+    _, note = hk.load_readings(columns, NET).notes
+    assert note == "Standing still, as a frozen instrument does: H1.outlet (30 rows from row 700)."
+
+
 def test_codes_of_quality_that_mean_different_things(read):
     text = "Tag,Time,Value,Status\nH1.supply,2024-03-15 06:00,90,192\nH1.supply,2024-03-15 07:00,3,0"
     with pytest.raises(hk.InputError, match=r"line 3: H1\.supply: the status is 0 for some values"):
@@ -258,6 +267,7 @@ def test_files_of_tags(read, tmp_path, name, text):
         {"H1.supply": 90, "Crude.flow": 8.5}
     )
     assert ("The table lacks the tags TI9." in readings.notes) == ("TI9" in text)
+    assert ("Columns of tags.csv that are not read: Note." in readings.notes) == ("Note" in text)
     assert "Not read as numbers: TI3." in readings.notes
 
 

@@ -218,9 +218,14 @@ def table_options(changes: list[str] | None) -> dict[str, Any]:
     return _settings(changes, SCENARIO_OPTIONS)[1]
 
 
+def require_picture(output: Path | None, option: str) -> None:
+    if not (output and output.suffix.lower() in PICTURE_ENDINGS):
+        raise InputError("chooses a picture, so it needs -o with a .svg, .png or .pdf file", option)
+
+
 def picture_options(exchangers: list[str] | None, output: Path | None) -> dict[str, Any]:
-    if exchangers and not (output and output.suffix.lower() in PICTURE_ENDINGS):
-        raise InputError("chooses a picture, so it needs -o with a .svg, .png or .pdf file", "--exchanger")
+    if exchangers:
+        require_picture(output, "--exchanger")
     return {"exchangers": exchangers} if exchangers else {}
 
 

@@ -1,14 +1,26 @@
 """The verb `fit`."""
 
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from henkit.cli.common import ENDINGS, Changes, File, Json, assignments, opened, present, progress_bar
+from henkit.cli.common import (
+    ENDINGS,
+    Changes,
+    File,
+    Json,
+    assignments,
+    opened,
+    present,
+    progress_bar,
+    require_picture,
+)
 from henkit.cli.tables import Tags, readings_file
 from henkit.errors import InputError
 from henkit.fitting.fit import fit
+from henkit.fitting.result import Fit
 
 _REPEATABLE = "Repeatable; patterns work."
 
@@ -98,6 +110,14 @@ def fit_options(
     }
 
 
+def _picture(found: Fit, wanted: list[str] | None) -> dict[str, Any]:
+    """Of the readings, as soon as a pattern matches one."""
+    if not wanted:
+        return {}
+    is_read = any(name == own or fnmatchcase(name, own) for name in found.readings for own in wanted)
+    return {"readings" if is_read else "unknowns": wanted}
+
+
 def fit_verb(
     file: File,
     readings: Annotated[
@@ -113,6 +133,13 @@ def fit_verb(
     drop_suspects: DropSuspects = False,
     tags: Tags = None,
     threads: Annotated[int | None, typer.Option(min=1, help="Default: one for each processor.")] = None,
+    draw: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help=f"For a picture: these unknowns, or these readings against the model. {_REPEATABLE}",
+        ),
+    ] = None,
     changes: Changes = None,
     as_json: Json = False,
     output: Annotated[
@@ -122,8 +149,10 @@ def fit_verb(
 ) -> None:
     """Find UA, fouling or other parameters from a plant's readings."""
     options = fit_options(shared, varying, sigma, smooth, drifts, cleanings, drop_suspects)
+    if draw:
+        require_picture(output, "--draw")
     with opened(file, changes, output, readings) as network:
         table = readings_file(readings, network, changes, tags)
         with progress_bar("rows solved") as progress:
             found = fit(network, table, **options, threads=threads, progress=progress)
-        present(found, as_json, output, found.network)
+        present(found, as_json, output, found.network, **_picture(found, draw))

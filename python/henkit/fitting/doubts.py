@@ -23,6 +23,12 @@ def clean_state(found: Fit) -> Network:
     return given.replace({f"{name}.fouling": 0.0 for name in fouled})
 
 
+def kept_biases(found: Fit) -> list[str]:
+    """The instruments that are off for long, and were not left out."""
+    names = dict.fromkeys(bias.names[0] for bias in found.biases)
+    return [name for name in names if not found.left_out[name].any()]
+
+
 def _is_doubtful(found: Fit, unknown: str, clean: float) -> bool:
     errors = np.broadcast_to(found.errors[unknown], len(found.status))
     error = errors[latest(found.readings, errors) or 0]
@@ -49,6 +55,8 @@ def with_doubts(ranking: CleaningRanking, found: Fit, clean: Network | None) -> 
         notes.append(
             f"The figures rest on the given {listing(found.undetermined)}, which the readings do not fix."
         )
+    if biased := kept_biases(found):
+        notes.append(f"The figures rest on readings that are off for long: {listing(biased)}.")
     fouled = in_order([name for name in savings if name in open_ or name in ranking.fouled], savings)
     order = list(dict.fromkeys([*fouled, *savings]))
     return dataclasses.replace(

@@ -23,6 +23,24 @@ from henkit.model.units import units_of
 
 _STAND_INS = (-999.0, -9999.0, -99999.0, -999999.0, -32768.0)
 """Numbers that loggers write for a gap, and that no instrument reads."""
+_FEWEST_FROZEN, _MOST_REPEATS, _BY_CHANCE = 6, 0.5, 1e-6
+"""Equal values are told from so many on, if a smaller share of the others repeat, and at this probability."""
+
+
+def _frozen_rows(values: Floats) -> range:
+    """The longest run of one value but 0, if chance hardly explains it. Gaps do not end a run."""
+    rows = np.flatnonzero(~np.isnan(values) & (values != 0))
+    starts = np.flatnonzero(np.diff(values[rows], prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(rows))
+    if len(starts) < _FEWEST_FROZEN or lengths.max() < _FEWEST_FROZEN:
+        return range(0)
+    first, length = int(starts[lengths.argmax()]), int(lengths.max())
+    # A sound but coarse instrument repeats itself, and most of all where the plant is steady.
+    others = np.delete(lengths, lengths.argmax())
+    repeats = ((others - 1).sum() + 1) / (others.sum() + 1)
+    if repeats > _MOST_REPEATS or len(rows) * repeats ** (length - 1) > _BY_CHANCE:
+        return range(0)
+    return range(rows[first], rows[first + length - 1] + 1)
 
 
 class Readings(Printable, Mapping[str, Floats]):
@@ -46,6 +64,9 @@ class Readings(Printable, Mapping[str, Floats]):
         unused = [heading for heading in self._labels if heading not in source.time_headings]
         self._notes = (*source.notes, *self._doubts(unused))
 
+    def _row_name(self, row: int) -> str:
+        return f"row {row:,}" if self._times is None else time_texts(self._times[[row]], self._zone)[0]
+
     def _doubts(self, unused: list[str]) -> Iterator[str]:
         if unused:
             yield f"Not read as numbers: {listing(unused)}."
@@ -53,6 +74,14 @@ class Readings(Printable, Mapping[str, Floats]):
             if marked := [name for name, values in self._columns.items() if (values == mark).any()]:
                 give = how_to_give("gaps", number(mark))
                 yield f"{number(mark)} stands in {listing(marked)}. If it marks a gap, give {give}."
+        runs = {name: rows for name, values in self._columns.items() if (rows := _frozen_rows(values))}
+        if runs:
+            longest = sorted(runs, key=lambda name: -len(runs[name]))
+            spans = (
+                f"{name} ({len(runs[name]):,} rows from {self._row_name(runs[name].start)})"
+                for name in longest
+            )
+            yield f"Standing still, as a frozen instrument does: {listing(spans, 4)}."
         ordered = np.sort(self._times) if self._times is not None else np.empty(0, "datetime64[ms]")
         if len(again := ordered[1:][ordered[1:] == ordered[:-1]]):
             give = how_to_give("zone", "Europe/Berlin")

@@ -65,14 +65,15 @@ class ScenarioFile:
         """
         self.path = as_path(source) if isinstance(source, str | os.PathLike) else None
         with self._naming():
-            self._words = Vocabulary(network, read_tags(tags, network), results)
+            meanings, self._notes = read_tags(tags, network)
+            self._words = Vocabulary(network, meanings, results)
             self.gaps, self._period = Gaps(gaps, good), period_of(every)
             self._sheet = self._choose(self._open(source, sheet, encoding))
             self._clock = Clock(dates, zone if zone is not None else self._zone_of_sheet())
             self._layout = layout = long_layout(self._sheet, self._words) or wide_layout(
                 self._sheet, self._words, self.gaps, as_export or bool(self._words.tags)
             )
-            self._notes = list(layout.notes)
+            self._notes += layout.notes
             self._values = Values(
                 self._sheet, Numbers(self._numeric_cells, self._sheet.delimiter, decimal), self.gaps
             )

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.io.cells import Row, Sheet, text_of, tidy
 from henkit.io.documents import read_document
@@ -24,6 +25,7 @@ UNIT_HEADING = re.compile(
     r"(?:ip_)?(?:eng(?:ineering|\.)?[ _]?)?units?(?: of measure)?:?|uom|einheit", re.IGNORECASE
 )
 TAG_HEADING = re.compile(r"(?:pi )?(?:tag|point)(?:[ _]?(?:name|id))?|data source", re.IGNORECASE)
+_FACTOR_HEADING = re.compile("factor|faktor|facteur|multiplier|scale", re.IGNORECASE)
 
 
 class Tag(NamedTuple):
@@ -76,7 +78,7 @@ def _tag(network: Network, text: Any, meaning: Any, unit: str = "", factor: str 
     return Tag(tidy(text), name, own_unit or unit, size)
 
 
-def _from_table(path: Path, network: Network) -> Iterator[Tag]:
+def _from_table(path: Path, network: Network, notes: list[str]) -> Iterator[Tag]:
     """Tag, name, unit and factor: in this order, or in any under headings."""
 
     def naming_cells(row: Row) -> list[int]:
@@ -96,8 +98,11 @@ def _from_table(path: Path, network: Network) -> Iterator[Tag]:
     if header:
         tag, unit, factor = (
             next((i for i, cell in enumerate(header.cells) if i != name and word.fullmatch(tidy(cell))), -1)
-            for word in (TAG_HEADING, UNIT_HEADING, re.compile("factor|scale", re.IGNORECASE))
+            for word in (TAG_HEADING, UNIT_HEADING, _FACTOR_HEADING)
         )
+        unread = [tidy(cell) for i, cell in enumerate(header.cells) if i not in (tag, name, unit, factor)]
+        if any(unread):
+            notes.append(f"Columns of {path.name} that are not read: {listing(filter(None, unread))}.")
     elif name > 1 or any(row.at(0) != "" and row.at(1) != "" for row in above):
         cause = "needs the heading 'tag' over its tags, or else the tag and the name first in every row"
         raise InputError(cause, line=(above or [first])[-1].number)
@@ -112,10 +117,10 @@ def _from_table(path: Path, network: Network) -> Iterator[Tag]:
                 raise sheet.error_under(error.cause, row.number, name, cells[0]) from None
 
 
-def _from_file(path: Path, network: Network) -> list[Tag]:
+def _from_file(path: Path, network: Network, notes: list[str]) -> list[Tag]:
     with naming(path):
         if path.suffix.lower() not in (".toml", ".json"):
-            return list(_from_table(path, network))
+            return list(_from_table(path, network, notes))
         return read_document(path, lambda content: [_tag(network, *entry) for entry in _dotted(content)])
 
 
@@ -128,15 +133,16 @@ def _dotted(content: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield prefix + key, value
 
 
-def read_tags(given: Tags, network: Network) -> dict[str, Tag]:
-    """By `key_of` each tag. A later mapping or file overrules an earlier one."""
+def read_tags(given: Tags, network: Network) -> tuple[dict[str, Tag], list[str]]:
+    """By `key_of` each tag, with notes. A later mapping or file overrules an earlier one."""
     one = isinstance(given, str | os.PathLike) or hasattr(given, "items") or not isinstance(given, Iterable)
     sources: list[Any] = [] if given is None else [given] if one else list(given)  # type: ignore[arg-type]
     found: dict[str, Tag] = {}
+    notes: list[str] = []
     for source in sources:
         if isinstance(source, str | os.PathLike):
             file = as_path(source)
-            tags = [tag._replace(required=False) for tag in _from_file(file, network)]
+            tags = [tag._replace(required=False) for tag in _from_file(file, network, notes)]
         else:
             file = None
             tags = [_tag(network, *entry) for entry in names.as_mapping(source, "tags").items()]
@@ -146,4 +152,4 @@ def read_tags(given: Tags, network: Network) -> dict[str, Tag]:
                 cause = f"is listed twice, for {other.name} and for {tag.name}"
                 raise InputError(cause, tag.text, str(file) if file else None)
         found |= own
-    return found
+    return found, notes

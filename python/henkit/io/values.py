@@ -157,8 +157,17 @@ class Converter:
     def notes(self) -> list[str]:
         groups: dict[str, list[str]] = {}
         for name, text in self._written.items():
-            converted = name in self._units and (self._convert or self._units[name].size != 1)
-            groups.setdefault("Converted" if converted else "Not converted", []).append(f"{name} ({text})")
+            unit = self._units.get(name)
+            converted = unit and (self._convert or unit.size != 1)
+            if not (
+                unit and self._network.units and unit.size == 1 and unit.scale != "k"
+            ):  # It is the network's.
+                groups.setdefault("Converted" if converted else "Not converted", []).append(
+                    f"{name} ({text})"
+                )
+        for name, column in self._columns.items():
+            if (tag := column.heading.tag) and tag.factor != 1:
+                groups.setdefault("Multiplied first", []).append(f"{name} by {tag.factor:g}")
         return [f"{how}: {listing(some)}." for how, some in groups.items()]
 
     def converted(self, name: str, values: Floats) -> Floats:

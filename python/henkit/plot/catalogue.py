@@ -12,6 +12,7 @@ from henkit.control.structure import ControlStructure
 from henkit.dynamics.response import Response
 from henkit.errors import InputError, suggestion
 from henkit.fitting.ranking import CleaningRanking
+from henkit.fitting.result import Fit
 from henkit.flexibility.index import Flexibility
 from henkit.model.network import Network
 from henkit.operation.regions import Regions
@@ -20,6 +21,7 @@ from henkit.plot import (
     courses,
     design,
     distributions,
+    fits,
     flexibility,
     gains,
     grid,
@@ -50,6 +52,7 @@ _PICTURES: dict[type, Callable[..., Figure]] = {
     Targets: design.of_targets,
     Synthesis: design.of_synthesis,
     SubnetworkTradeoff: design.of_tradeoff,
+    Fit: fits.of_fit,
     CleaningRanking: cleaning.of_ranking,
     Response: responses.of_response,
     fehe.Analysis: trains.of_analysis,

@@ -6,12 +6,19 @@ from typing import TypeVar
 from henkit.common.arguments import seconds, whole
 from henkit.common.deadline import deadline
 from henkit.errors import Infeasible, InputError
+from henkit.fitting.result import Fit
 from henkit.model.network import Network, Problem, as_network
-from henkit.report import closed_loop, control, design, operation
+from henkit.report import closed_loop, control, design, operation, readings
 from henkit.report.content import DoesNotApply, Report, Section, sentence
 
 _Given = TypeVar("_Given")
 _Found = TypeVar("_Found")
+
+
+def _if_fouled(net: Network | DoesNotApply) -> Network | None:
+    if isinstance(net, Network) and any(getattr(own, "fouling", None) for own in net.exchangers.values()):
+        return net
+    return None
 
 
 def compose(
@@ -21,8 +28,9 @@ def compose(
     seed: int,
     flexible: bool,
     progress: Callable[[int], None] | None = None,
+    found: Fit | None = None,
 ) -> Report:
-    """`progress` is called with the number of parts done."""
+    """`progress` is called with the number of parts done. `found` is the fit to the plant's readings."""
     limit, seed = seconds(time_limit), whole(seed, "seed", 0, 2**63 - 1)
     if not isinstance(flexible, bool):
         raise InputError(f"must be True or False, not {flexible!r:.60}", "flexible")
@@ -53,6 +61,16 @@ def compose(
     else:
         net = as_network(plant)
     part("network", "The network", operation.diagram, net)
+    if found is not None:
+        part("fit", "Fit to the readings", readings.unknowns, found)
+        part("instruments", "The instruments", readings.instruments, found)
+    if fouled := found or _if_fouled(net):
+        part(
+            "cleaning",
+            "What to clean",
+            lambda s, own: readings.cleaning(s, own, limit, deadline(limit)),
+            fouled,
+        )
     part("rated", "Rated operation", operation.rated, net)
     best = part("optimal", "Optimal operation", lambda s, own: operation.optimal(s, own, limit), net)
     part("saving", "The saving", lambda s, own: operation.saving(s, own, seed, limit), best)
