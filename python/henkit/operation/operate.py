@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from itertools import islice
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -28,6 +27,7 @@ _PRICES_SHOWN = 10
 # Also that of a result which was pickled without one.
 _NO_PROOF = (False, -math.inf)
 # A miss below these shares of the largest miss, or of the largest supply, is the LP's round-off.
+_LIMITS = (".target_low", ".target_high", ".min_duty", ".max_duty", ".max_load")
 _LEAST_MISS, _ROUND_OFF = 1e-6, 1e-9
 # In kelvin: far above the error of a rating, and far below the distance between two steady states.
 _SAME_OUTLET = 1e-3
@@ -167,8 +167,10 @@ class Operation(Rating, Limits):
             for name in (*self._legend.inputs, *self.bands)
             if name
         )
-        shown = min(_PRICES_SHOWN, _PRICES_SHOWN if max_rows is None else max_rows)
-        largest = ([with_unit(name, units.get(name)), prices[name]] for name in islice(prices, shown))
+        # Sizes differ in their units. What a limit costs is worth seeing, however small the number.
+        kept = [name for place, name in enumerate(prices) if place < _PRICES_SHOWN or name.endswith(_LIMITS)]
+        shown = len(kept[:max_rows])
+        largest = ([with_unit(name, units.get(name)), prices[name]] for name in kept[:shown])
         rest = f"\n... ({len(prices) - shown:,} smaller ones: see shadow_prices, or use --json)"
         notes = [f"cost {number(self['cost'])}; degrees of freedom {self.degrees_of_freedom}"]
         if self.reversed:
