@@ -311,6 +311,7 @@ def test_a_sweep_of_an_export(henkit, read, layout):
     outcome = henkit("sweep", "net.toml", "--scenarios", "log.csv", *tags, "--json")
     rows = outcome.json()
     assert [row["H1.outlet measured"] for row in rows] == [40, 41.5, None]
+    assert "06:00:00" in rows[0]["time"]
     assert [row["ok"] for row in rows] == table.ok.tolist() == [True, False, True]
     assert rows[0]["H1.outlet"] == table["H1.outlet"][0] == approx(39.03460, abs=5e-6)
     assert outcome.err.count("log.csv: 2 gaps: ") == 1

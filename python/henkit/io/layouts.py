@@ -261,7 +261,8 @@ def wide_layout(sheet: Sheet, words: Vocabulary, gaps: Gaps, as_export: bool) ->
     layout.time = layout.time or _time_columns(headings, below, free)
     for i in free:
         if not headings[i] and (i in layout.time or (i == 0 and any(row.at(0) != "" for row in below))):
-            headings[i] = f"column {letters(i)}"
+            is_time = as_export and layout.time[:1] == [i] and "time" not in headings
+            headings[i] = "time" if is_time else f"column {letters(i)}"
     layout.labels = [i for i in free if headings[i]]
     _check_headings(layout, words, header.number)
     return layout
