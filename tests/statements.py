@@ -21,7 +21,8 @@ def is_allowed(node):
 
 
 def faults(path):
-    tree = tree_sitter.Parser(LANGUAGE).parse(Path(path).read_bytes())
+    # The parser would take a loop after this macro for a call.
+    tree = tree_sitter.Parser(LANGUAGE).parse(Path(path).read_bytes().replace(b"HENKIT_UNROLL for", b"for"))
     nodes = tree_sitter.QueryCursor(QUERY).captures(tree.root_node).get("found", [])
     rows = sorted({node.start_point.row + 1 for node in nodes if not is_allowed(node)})
     return [f"{path}:{row}: a comma operator, or an assignment inside an expression" for row in rows]

@@ -2,6 +2,7 @@
 
 # These sources of cpp/ are compiled once for each instruction set.
 set(henkit_sources_for_each_set
+    src/optima/dense.cpp
     src/steady/kernel.cpp
     src/studies/kernel.cpp
 )

@@ -3,11 +3,14 @@
 network, inputs = workload("stream_off", make_site(100), 20_000)
 """
 
+import contextlib
 import copy
 import math
 from collections.abc import Callable
 
 import numpy as np
+
+import henkit as hk
 
 Columns = dict[str, np.ndarray]
 _UTILITIES = {"steam": {"side": "hot", "supply": 300.0}, "water": {"side": "cold", "supply": 20.0}}
@@ -109,3 +112,17 @@ def workload(kind: str, site: dict, count: int, seed: int = 0) -> tuple[dict, Co
     }
     KINDS[kind](site, inputs, rng)
     return site, inputs
+
+
+def everything_varied(net, count: int, seed: int = 0, spread: float = 0.1, prices: bool = False) -> Columns:
+    """The supply and the flow of each stream of any network, and the size of each exchanger."""
+    keys = dict.fromkeys(net.streams, ("supply", "mcp", "flow")) | dict.fromkeys(
+        net.exchangers, ("ua", "u", "kya", "stages")
+    )
+    rng, columns = np.random.default_rng(seed), {}
+    for name in net.names():
+        part, _, key = name.partition(".")
+        if key in keys.get(part, ()) or (prices and key == "price"):
+            with contextlib.suppress(hk.InputError):  # a result, such as the supply of a linked stream
+                columns[name] = net[name] * rng.uniform(1 - spread, 1 + spread, count)
+    return columns

@@ -58,6 +58,8 @@ class Machine {
                 HENKIT_CASE(trim, 1, combine([](Vector x, Vector y) {
                                 return xsimd::min(at_least(x, Vector(0.0)), y);
                             }))
+                HENKIT_CASE(lesser, 1, combine([](Vector x, Vector y) { return xsimd::min(x, y); }))
+                HENKIT_CASE(greater, 1, combine([](Vector x, Vector y) { return at_least(x, y); }))
                 HENKIT_CASE(compare, 1, compare())
                 HENKIT_CASE(counterflow, 1, counterflow_weights<false>())
                 HENKIT_CASE(load_weights, 1, counterflow_weights<true>())

@@ -43,6 +43,7 @@ inline constexpr int near_lead = 2;
 enum class Op : std::uint8_t {
     load,             ///< r = the next input, which must lie from c0 to c1, or should be the infinity c2
     store,            ///< the next output = x
+    keep,             ///< x stays in its register, for the caller; it is never run
     constant,         ///< r = c0
     require,          ///< x should not be negative
     reciprocal,       ///< r = 1 / x, of a flow
@@ -51,6 +52,8 @@ enum class Op : std::uint8_t {
     part,             ///< r = x y, in which zero times infinity is zero
     compare,          ///< r = 1 if c0 x > c1, and else 0
     trim,             ///< r = x, held from 0 to y
+    lesser,           ///< r = the lesser of x and y
+    greater,          ///< r = the greater
     counterflow,      ///< from UA and the flows h, c: k, k h, 1 - k h, k c, 1 - k c
     conductance,      ///< k from the same, for arrangement i with j shells
     packed,           ///< from stages and the flows: the UA that does the same

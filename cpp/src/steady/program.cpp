@@ -52,16 +52,28 @@ class Assembler {
           registers_(1, lanes),
           carried_(tape.entries, lanes) {}
 
-    void assemble(const std::vector<int>& order) {
+    void assemble(std::vector<int> order, bool whole) {
         for (int i : order)
             for (int id : tape_.operands[i]) ++reads_left_[id];
+        // What is kept has a reader that never comes.
+        const auto keeps = [&](int i) { return tape_.instructions[i].op == Op::keep; };
+        std::vector<int> kept;
+        std::ranges::copy_if(order, std::back_inserter(kept), keeps);
+        std::erase_if(order, keeps);
+        for (int i : kept) {
+            --reads_left_[tape_.operands[i][0]];
+            ++reads_here_[tape_.operands[i][0]];
+        }
         int first = 0;
-        for (int last : lanes_ == block_lanes ? segment_ends(tape_, order) : std::vector{count_of(order)}) {
+        for (int last : whole ? std::vector{count_of(order)} : segment_ends(tape_, order)) {
             mark_segment();
             add_segment(std::span(order).subspan(first, last - first));
             first = last;
         }
         mark_segment();
+        program_.kept.resize(kept.size());
+        for (int i : kept)
+            program_.kept[tape_.instructions[i].integers[0]] = register_of_[tape_.operands[i][0]];
         program_.registers = registers_.count();
         program_.carried = carried_.count();
     }
@@ -200,10 +212,11 @@ class Assembler {
 
 }  // namespace
 
-Program::Program(Tape tape, int lanes) : slice_stride(static_cast<std::size_t>(tape.entries) * slice_lanes) {
+Program::Program(Tape tape, int lanes, Cutting cutting)
+    : slice_stride(static_cast<std::size_t>(tape.entries) * slice_lanes) {
     fuse_loads(tape);
     const std::vector<int> order = schedule(tape);
-    Assembler(tape, *this, lanes).assemble(order);
+    Assembler(tape, *this, lanes).assemble(order, lanes < block_lanes || cutting == Cutting::whole);
     laws = std::move(tape.laws);
     recorded_tangles = std::move(tape.tangles);
     for (const Tape::Tangle& tangle : recorded_tangles) {

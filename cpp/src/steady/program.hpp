@@ -23,8 +23,11 @@ struct Program {
         bool stores;
     };
 
+    /// A tape with an Op::keep must stay whole.
+    enum class Cutting { segments, whole };
+
     /// For registers of this many lanes. With fewer than a block it is one segment.
-    explicit Program(Tape tape, int lanes = block_lanes);
+    explicit Program(Tape tape, int lanes = block_lanes, Cutting cutting = Cutting::segments);
     Program(const Program&) = delete;
 
     /// A segment, with nothing yet said about its scenarios.
@@ -35,7 +38,8 @@ struct Program {
     std::vector<std::uint32_t> words;
     std::vector<double> constants;
     std::vector<Transfer> transfers;
-    std::size_t registers = 0;  ///< the first is scratch
+    std::vector<std::uint32_t> kept;  ///< the register of each Op::keep, by its first integer
+    std::size_t registers = 0;        ///< the first is scratch
     /// Registers that each block has to itself: tangles, and values that wait for a later segment.
     std::size_t carried = 0;
     std::vector<CurvedLaw> laws;

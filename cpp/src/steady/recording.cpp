@@ -1,4 +1,4 @@
-// The steady equations on a tape, with the checks that Network::complete makes of a single scenario.
+// The steady equations on a tape.
 #include "steady/recording.hpp"
 
 #include <algorithm>
@@ -7,6 +7,7 @@
 
 #include "henkit/common/errors.hpp"
 #include "henkit/steady/rater.hpp"
+#include "steady/recorded_parameters.hpp"
 #include "steady/schedule.hpp"
 #include "steady/solution.hpp"
 
@@ -18,9 +19,6 @@ constexpr std::int64_t max_recorded_updates = 50'000'000;
 
 /// Beyond what this many solves pay for, substituting with the factors is no faster than iterating.
 constexpr std::size_t solves_of_a_sweep = 500;
-
-/// Less than this for the last branch is round-off, as in `last_share`.
-constexpr double least_share = 1e-12;
 
 /// The size of a temperature that happens to lie near 0 on its scale.
 constexpr double usual_size = 100;
@@ -38,11 +36,9 @@ class Recorder {
           nominal_(nominal),
           equations_(network, plan.unknowns),
           factors_(plan, equations_.rows),
-          parameters_(layout.base.begin(), layout.base.end()) {}
+          parameters_(record_parameters(tape_, network, layout, false)) {}
 
     Tape record() {
-        load_inputs();
-        complete();
         equations_.weigh(parameters_);
         tape_.timing = Tape::Timing::in_order;
         for (int component = 0; component < plan_.component_count(); ++component) solve(component);
@@ -61,62 +57,6 @@ class Recorder {
   private:
     void store(Value value) { tape_.record(Op::store, 0, {value}, {}, {stored_++, 0}); }
 
-    void load_inputs() {
-        const std::vector<char> finite = kept_finite();
-        for (int column = 0; column < count_of(layout_.inputs); ++column) {
-            const int slot = layout_.inputs[column];
-            const Range range = net_.range_of(slot);
-            const double infinity = net_.accepts(slot, HUGE_VAL) ? HUGE_VAL : -HUGE_VAL;
-            const double beyond = !finite[slot] && net_.accepts(slot, infinity) ? infinity : std::nan("");
-            parameters_[slot] = tape_.record(Op::load, 1, {}, {range.low, range.high, beyond}, {column, 0});
-        }
-        for (const auto& column : net_.exchangers)
-            if (column.law.arrangement == Arrangement::stages &&
-                parameters_[flow_slot(column.pass[0])].is(HUGE_VAL) &&
-                parameters_[flow_slot(column.pass[1])].is(HUGE_VAL))
-                tape_.require_not_negative(-parameters_[column.ua]);
-    }
-
-    int flow_slot(const Network::Pass& pass) const { return net_.stream_of(pass).mcp; }
-
-    /// An infinite size between infinite flows is not allowed, nor is a link with an infinite flow. So that
-    /// no lane meets one, some of the inputs take only finite values there.
-    std::vector<char> kept_finite() const {
-        std::vector<char> varied(parameters_.size()), finite(parameters_.size());
-        for (int slot : layout_.inputs) varied[slot] = true;
-        const auto unlimited = [&](int slot) { return varied[slot] || layout_.base[slot] == HUGE_VAL; };
-        const auto guard = [&](int size, bool staged, int first, int second) {
-            if (!(staged || unlimited(size)) || !unlimited(first) || !unlimited(second)) return;
-            finite[varied[first] ? first : varied[second] ? second : size] = true;
-        };
-        for (const auto& unit : net_.exchangers)
-            guard(unit.ua, unit.law.arrangement == Arrangement::stages, flow_slot(unit.pass[0]),
-                  flow_slot(unit.pass[1]));
-        for (const auto& unit : net_.utility_units)
-            if (unit.ua != none) guard(unit.ua, false, flow_slot(unit.pass), flow_slot(unit.pass));
-        for (const auto& stream : net_.streams)
-            if (stream.after != none) finite[stream.mcp] = true;
-        return finite;
-    }
-
-    void require_order(Value low, Value high) {
-        if (!low.is(-HUGE_VAL) && !high.is(HUGE_VAL)) tape_.require_not_negative(high - low);
-    }
-
-    void complete() {
-        for (const auto& stream : net_.streams)
-            require_order(parameters_[stream.target_low], parameters_[stream.target_high]);
-        for (const auto& unit : net_.utility_units)
-            for (int slot : {unit.duty, unit.min_duty})
-                if (slot != none) require_order(parameters_[slot], parameters_[unit.max_duty]);
-        for (const auto& split : net_.splits) {
-            const auto fractions = std::span(parameters_).subspan(split.first_fraction, split.branches);
-            Sum<Value> taken;
-            for (Value fraction : fractions.first(split.branches - 1)) taken.add(Value(1), fraction);
-            fractions.back() = last_fraction(taken.take());
-        }
-    }
-
     /// As `Network::keeps_to_fluids`.
     void require_known_fluids() {
         for (const auto& stream : net_.streams) {
@@ -124,18 +64,10 @@ class Recorder {
             const Value lowest = equations_.enthalpy(stream, Value(stream.known->low), Value(0)).value;
             const Value highest = equations_.enthalpy(stream, Value(stream.known->high), Value(1)).value;
             for (int node = stream.pass.inlet; node <= stream.pass.outlet; ++node) {
-                require_order(lowest, equations_.rows.x[node]);
-                require_order(equations_.rows.x[node], highest);
+                tape_.require_order(lowest, equations_.rows.x[node]);
+                tape_.require_order(equations_.rows.x[node], highest);
             }
         }
-    }
-
-    /// As `last_share`. Where the last branch is shut, derivatives are one-sided and left to the Rater.
-    Value last_fraction(Value others) {
-        if (!others.varies()) return Value(last_share(others.number));
-        const Value rest = Value(1) - others;
-        require_order(Value(layout_.slopes.empty() ? -least_share : 10 * least_share), rest);
-        return layout_.slopes.empty() ? rest * above(rest, least_share) : rest;
     }
 
     void solve(int component) {
@@ -275,15 +207,6 @@ bool has_one_matrix(const Network& network, const Plan& plan, const SweepLayout&
     return !iterates(network, plan) && std::ranges::none_of(layout.inputs, [&](int slot) {
         return std::ranges::count(weighty, network.fields[slot]) > 0;
     });
-}
-
-/// The layout's base, with the network's own values for the inputs if those fit.
-std::vector<double> nominal_state(const Network& network, const SweepLayout& layout) {
-    std::vector<double> state = layout.base;
-    for (int slot : layout.inputs) state[slot] = network.parameters[slot];
-    if (!network.complete(state)) state = layout.base;
-    state.resize(network.slots());
-    return state;
 }
 
 /// A link that sets the temperature of a stream with a change of phase makes or destroys latent heat. In a

@@ -19,6 +19,16 @@ static std::vector<char> live_instructions(const Tape& tape) {
     return live;
 }
 
+void drop_unread_loads(Tape& tape, int first) {
+    std::vector<char> read(tape.instructions.size());
+    const std::vector<char> live = live_instructions(tape);
+    for (int i = 0; i < count_of(live); ++i)
+        for (int id : tape.operands[i]) read[tape.maker[id]] |= live[i];
+    for (int i = 0; i < count_of(live); ++i)
+        if (auto& load = tape.instructions[i]; load.op == Op::load && load.integers[0] >= first && !read[i])
+            load.op = Op::constant;
+}
+
 void fuse_loads(Tape& tape) {
     std::vector<int> reads(tape.maker.size());
     const std::vector<char> live = live_instructions(tape);

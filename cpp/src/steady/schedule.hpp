@@ -15,6 +15,9 @@ inline constexpr int max_carried = 2000;
 
 inline bool loads(Op op) { return op == Op::load || op == Op::load_reciprocal || op == Op::load_weights; }
 
+/// Drops the loads from this index on that nothing reads. They would only check their values.
+void drop_unread_loads(Tape& tape, int first);
+
 /// Merges each load that has one reader into that reader, where the kernel has such an instruction.
 void fuse_loads(Tape& tape);
 

@@ -54,6 +54,10 @@ void Tape::require_not_negative(Value value) {
     }
 }
 
+void Tape::require_order(Value low, Value high) {
+    if (!low.is(-HUGE_VAL) && !high.is(HUGE_VAL)) require_not_negative(high - low);
+}
+
 Tape::Value Tape::sum(std::span<const Term> terms, Value scale) {
     double total = 0;
     for (const auto& [a, b] : terms) {

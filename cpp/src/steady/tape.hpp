@@ -62,6 +62,8 @@ class Tape {
     /// `scale * sum(a * b)` in as few instructions as it can.
     static Value sum(std::span<const Term> terms, Value scale);
     void require_not_negative(Value value);
+    /// Either may be infinite.
+    void require_order(Value low, Value high);
     /// The instruction that made a value, and whether another value is its operand at this place.
     const Instruction& maker_of(Value value) const { return instructions[maker[value.id]]; }
     bool is_operand(Value value, int place, Value other) const;
@@ -77,7 +79,6 @@ class Tape {
     Lists<double> constants;  ///< of each instruction
     std::vector<int> maker;   ///< the instruction of each id
     /// Of what is recorded next; see schedule.hpp.
-    /// schedule.hpp.
     int phase = 0;
     int entries = 0;  ///< of all tangles
     std::vector<Tangle> tangles;
@@ -124,6 +125,8 @@ Tape::Value kept_share(Tape::Value exchanged);
 /// Whether `kept` is known to be `kept_share(exchanged)`.
 bool is_complement(Tape::Value kept, Tape::Value exchanged);
 Tape::Value trimmed(Tape::Value x, Tape::Value high);
+Tape::Value lesser(Tape::Value a, Tape::Value b);
+Tape::Value greater(Tape::Value a, Tape::Value b);
 inline bool is_always(Tape::Value x, double number) { return x.is(number); }
 inline bool is_missing(Tape::Value x) { return !x.varies() && is_missing(x.number); }
 inline Tape::Value bounded(Tape::Value x) {

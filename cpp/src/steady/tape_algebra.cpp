@@ -99,6 +99,18 @@ Taped trimmed(Taped x, Taped high) {
     return tape_of(x, high).record(Op::trim, 1, {x, high});
 }
 
+Taped lesser(Taped a, Taped b) {
+    if (!a.varies() && !b.varies()) return Taped(std::min(a.number, b.number));
+    if (a.is(HUGE_VAL) || b.is(HUGE_VAL)) return a.varies() ? a : b;
+    return tape_of(a, b).record(Op::lesser, 1, {a, b});
+}
+
+Taped greater(Taped a, Taped b) {
+    if (!a.varies() && !b.varies()) return Taped(std::max(a.number, b.number));
+    if (a.is(-HUGE_VAL) || b.is(-HUGE_VAL)) return a.varies() ? a : b;
+    return tape_of(a, b).record(Op::greater, 1, {a, b});
+}
+
 /// The branches of a stream are multiples of its flow, so they share one power of it.
 Taped inverse_power(Taped x, double exponent) {
     if (!x.varies()) return Taped(inverse_power(x.number, exponent));

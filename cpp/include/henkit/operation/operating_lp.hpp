@@ -192,6 +192,7 @@ class OperatingLp {
 
   private:
     friend class RowBuilder;
+    friend class TapedLp;
     /// A share of a matrix entry: sign * scale[column] / capacity[flow], or just the sign without a flow;
     /// times the parameter `slope`, if there is one; with curves that counts the weights of the tangents. The
     /// stores' scales follow the network's flows.

@@ -35,6 +35,7 @@ class LawCache {
     };
     void claim(int law);
     void evaluate(std::size_t function, std::span<double> out) const;
+    void evaluate_valve(std::size_t function, int slot, std::span<double> out) const;
     void keep_within_limits(int slot, std::span<double> duties) const;
 
     const OperatingLp& model_;
@@ -51,7 +52,7 @@ class LawCache {
     std::size_t first_ = 0;
     int count_ = 0;
     std::vector<double> values_, waiting_values_;  ///< by input, then by scenario
-    std::vector<int> law_of_, waiting_;
+    std::vector<int> law_of_, waiting_, covered_;
 };
 
 }  // namespace henkit

@@ -1,8 +1,10 @@
-#include "operation/law_cache.hpp"
+#include "optima/law_cache.hpp"
 
 #include <algorithm>
 #include <array>
 #include <cmath>
+
+#include "optima/bypasses.hpp"
 
 namespace henkit {
 namespace {
@@ -17,6 +19,21 @@ constexpr double infeasible_margin = 10 * Simplex::leniency;
 bool is_valve(const OperatingLp& model, int slot) {
     return slot < count_of(model.parameters) && model.network.fields[slot] == Field::bypass &&
            model.is_setting(slot);
+}
+
+bool is_nothing(const Affine& function) {
+    return std::ranges::all_of(function, [](double term) { return term == 0; });
+}
+
+/// Whether `find_bypasses` gives this setting.
+bool has_plain_valve(const OperatingLp& model, int slot) {
+    const Network& net = model.network;
+    const int index = net.owners[slot].index;
+    const auto& exchanger = net.exchangers[index];
+    const std::optional<Side> side = model.valve_of(index);
+    return side && exchanger.bypass[index_of(*side)] == slot && !exchanger.has_film() &&
+           !net.stream_of(exchanger.pass[0]).in_closed_loop &&
+           !net.stream_of(exchanger.pass[1]).in_closed_loop;
 }
 
 }  // namespace
@@ -106,8 +123,17 @@ void LawCache::add(const BasisLaw& law, bool feasible, const std::vector<Affine>
     for (int slot : layout_.outputs) {
         if (is_valve(model_, slot)) {
             const auto& transfer = model_.transfer_limits[model_.network.owners[slot].index];
-            for (const Affine& part : {law.variable(transfer.column), law.variable(transfer.row)})
-                append([&](int t) { return part[t]; });
+            Affine used = law.variable(transfer.column);
+            Affine unused = law.variable(transfer.row);
+            // Most valves are open or closed in the whole region, and then any constant does for the other
+            // part.
+            if (is_nothing(used) != is_nothing(unused) && has_plain_valve(model_, slot)) {
+                Affine& other = is_nothing(used) ? unused : used;
+                std::ranges::fill(other, 0.0);
+                other[0] = model_.temperature_scale();
+            }
+            append([&](int t) { return used[t]; });
+            append([&](int t) { return unused[t]; });
         } else {
             append([&](int t) { return states[t][slot]; });
         }
@@ -119,14 +145,38 @@ void LawCache::add(const BasisLaw& law, bool feasible, const std::vector<Affine>
 void LawCache::evaluate(std::size_t function, std::span<double> out) const {
     const int terms = box_.size() + 1;
     const double* table = functions_[function].data();
-    for (int s = 0; s < count_; ++s) {
-        if (law_of_[s] == none) continue;
+    // A scenario without a law has been written already.
+    if (constant_[function]) {
+        for (int s : covered_) out[s] = table[law_of_[s] * terms];
+        return;
+    }
+    for (int s : covered_) {
         const double* law = table + law_of_[s] * terms;
         double value = law[0];
-        for (int t = 1; t < terms && !constant_[function]; ++t)
-            value += law[t] * values_[(t - 1) * block + s];
+        for (int t = 1; t < terms; ++t) value += law[t] * values_[(t - 1) * block + s];
         out[s] = value;
     }
+}
+
+/// From the two functions that begin here.
+void LawCache::evaluate_valve(std::size_t function, int slot, std::span<double> out) const {
+    std::array<double, block> used{};
+    std::array<double, block> unused{};
+    evaluate(function, used);
+    evaluate(function + 1, unused);
+    std::array<double, block> fractions;
+    if (has_plain_valve(model_, slot)) {
+        const int index = model_.network.owners[slot].index;
+        const std::array sizes{model_.closed_ua(index), model_.flow_in(index, 0), model_.flow_in(index, 1)};
+        find_bypasses(model_.network.exchangers[index].law, *model_.valve_of(index),
+                      {&model_.scale[index], &sizes[0], &sizes[1], &sizes[2], 0}, used.data(), unused.data(),
+                      count_, tolerance_, fractions.data());
+    } else {
+        for (int s : covered_)
+            fractions[s] = std::isnan(used[s]) ? 0 : model_.bypass(slot, used[s], unused[s]);
+    }
+    // An infeasible law has NaN.
+    for (int s : covered_) out[s] = fractions[s] + 0 * used[s];
 }
 
 /// Round-off must not take a duty past its limits, where a rating would refuse it.
@@ -140,21 +190,19 @@ void LawCache::keep_within_limits(int slot, std::span<double> duties) const {
 }
 
 void LawCache::finish(const SweepOutput& output) {
+    covered_.clear();
     for (int s = 0; s < count_; ++s)
-        if (covers(s)) output.ok[first_ + s] = laws_[law_of_[s]].feasible;
+        if (covers(s)) covered_.push_back(s);
+    for (int s : covered_) output.ok[first_ + s] = laws_[law_of_[s]].feasible;
     std::size_t function = 0;
     for (std::size_t o = 0; o < layout_.outputs.size(); ++o) {
         const int slot = layout_.outputs[o];
         const std::span<double> out(output.values + o * output.stride + first_, count_);
-        evaluate(function++, out);
-        if (is_valve(model_, slot)) {
-            std::array<double, block> unused;
-            evaluate(function++, unused);
-            for (int s = 0; s < count_; ++s)
-                if (covers(s) && output.ok[first_ + s]) out[s] = model_.bypass(slot, out[s], unused[s]);
-        } else if (slot < count_of(model_.parameters) && model_.network.fields[slot] == Field::duty) {
+        const bool valve = is_valve(model_, slot);
+        valve ? evaluate_valve(function, slot, out) : evaluate(function, out);
+        function += valve ? 2 : 1;
+        if (slot < count_of(model_.parameters) && model_.network.fields[slot] == Field::duty)
             keep_within_limits(slot, out);
-        }
     }
 }
 
