@@ -85,18 +85,6 @@ class SiteLp:
             costs.append(solver.getObjectiveValue())
         return np.array(costs)
 
-    def sweep_coefficients(self, supply: Array, mcp: Array, ua: Array) -> Array:
-        """From the nominal basis. Passing the matrix whole is faster than a call for each coefficient."""
-        solver, costs = self._solver(), []
-        basis = solver.getBasis()
-        pattern = sp.csc_array((np.arange(len(self._rows)), (self._rows, self._columns)))
-        for low, high, flows, sizes in zip(*self.bounds(supply), mcp.T, ua.T, strict=True):
-            self._pass(solver, pattern, self.values(flows, sizes)[pattern.data], low, high)
-            solver.setBasis(basis)
-            solver.run()
-            costs.append(solver.getObjectiveValue())
-        return np.array(costs)
-
     def regions_by_ppopt(self, disturbed: list[int], width: float) -> object:
         """The geometric algorithm. The balances are eliminated, and small costs break the ties."""
         from ppopt.mp_solvers.solve_mpqp import mpqp_algorithm, solve_mpqp

@@ -44,18 +44,6 @@ def test_optimal_sweep(race, seed):
     race_warm_highs(race, job, site, columns, None, peer.sweep_bounds, [supply], solved=4000, target=100)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("outputs", [["*.outlet", "cost"], ["*.duty", "cost"]], ids=["outlets", "duties"])
-def test_optimal_sweep_with_flows_and_ua(race, seed, outputs):
-    site, peer, _, supply, columns = disturbed(seed, 4000)
-    _, mcp, ua = peer.flat.scenarios(4000, seed)
-    columns |= {
-        name: column for name, column in peer.flat.named(supply, mcp, ua).items() if "supply" not in name
-    }
-    job, arrays = f"with flows and UA, {outputs[0]}, seed {seed}", [supply, mcp, ua]
-    race_warm_highs(race, job, site, columns, outputs, peer.sweep_coefficients, arrays, solved=600, target=5)
-
-
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", SEEDS)
 def test_regions(race, seed):
