@@ -169,6 +169,10 @@ def test_tables_with_little_to_show(inputs, text):
     assert text in readable(hk.sweep(FOUR, inputs, "C1.outlet").plot())
 
 
+def test_a_sweep_without_outputs():
+    assert "2 scenarios, all ok" in readable(hk.sweep(FOUR, {"E1.ua": [50, 60]}, []).plot())
+
+
 def test_inputs_that_have_changed_are_not_drawn():
     supplies = np.linspace(80, 90, 10_000)
     table = hk.sweep(FOUR, {"H1.supply": supplies}, "C1.outlet")

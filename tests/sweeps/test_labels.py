@@ -197,6 +197,19 @@ def test_tables_without_an_index_are_labelled_by_their_times_and_text(convert):
     assert table.to_xarray()["status (input)"].values.tolist() == list("abc")
 
 
+def test_the_other_sweeps_align_too():
+    def crossed(first, second):
+        return pd.Series(first, ["a", "b"]), pd.Series(second[::-1], ["b", "a"])
+
+    net, plain = example("split_one_each"), {"*.ua": [1.0, 2], "*.mcp": [3.0, 5]}
+    labelled = dict(zip(plain, crossed(*plain.values()), strict=True))
+    assert hk.split_losses(net, labelled).to_dict() == hk.split_losses(net, plain).to_dict()
+    train = hk.fehe.load(EXAMPLES / "fehe/hda_6.toml")
+    plain = {"exchangers[1]": [0.5, 0.6], "reactor.gain": [2.0, 3]}
+    table = hk.fehe.sweep(train, dict(zip(plain, crossed(*plain.values()), strict=True)))
+    assert (table, table.to_pandas().index.tolist()) == (hk.fehe.sweep(train, plain), ["a", "b"])
+
+
 def test_readings_keep_their_times():
     readings = hk.load_readings(pd.DataFrame(PLAIN | {"H1.outlet": [1, 2, 3]}, HOURS), FOUR)
     table = hk.sweep(FOUR, readings)

@@ -14,7 +14,10 @@ from henkit.errors import InputError
 from henkit.fehe.roots import real_root
 from henkit.fehe.stages import returned, stages_of, without_outermost
 from henkit.fehe.train import PARTS, Train, as_train, locate
-from henkit.steady.table import Table, keep_failures
+from henkit.steady.broadcast import broadcast
+from henkit.steady.containers import is_labelled
+from henkit.steady.layout import Layout
+from henkit.steady.table import Table, keep_failures, keep_inputs
 
 MAX_VALUES = 50_000_000
 
@@ -33,15 +36,19 @@ def _ranges(name: str) -> list[tuple[float, float]]:
     raise InputError("cannot be swept; the numbers of the steady train and reactor.gain can", name)
 
 
-def _columns(inputs: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+def _columns(inputs: Mapping[str, ArrayLike]) -> tuple[dict[str, Floats], Layout | None]:
     if not isinstance(inputs, Mapping) or not inputs:
         raise InputError(f"must map one or more names to arrays, not {inputs!r:.60}", "inputs")
+    layout = None
+    if any(is_labelled(values) for values in inputs.values()):
+        scenarios = broadcast(dict(inputs), lambda _: False)
+        inputs, layout = scenarios.expanded(), scenarios.layout
     columns = {name: floats(values, str(name)) for name, values in inputs.items()}
     count = next((len(column) for column in columns.values() if column.ndim), 1)
     for name, column in columns.items():
         if column.shape not in ((), (count,)):
             raise InputError(f"must be a number or {count:,} of them, not of shape {column.shape}", str(name))
-    return {name: np.broadcast_to(column, count) for name, column in columns.items()}
+    return {name: np.broadcast_to(column, count) for name, column in columns.items()}, layout
 
 
 def _alone(train: Train, values: dict[str, float]) -> str:
@@ -56,8 +63,10 @@ def sweep(train: Train, inputs: Mapping[str, ArrayLike]) -> Table:
     The table has the inputs, each stage's `E1.effectiveness` and `E1.steam`, and `overall_effectiveness`. A
     reactor adds `gain_margin`; one with lags and no inverse response also the rightmost `pole` and `zero`.
     A design that cannot exist is NaN and not ok; its `status` is "bad_input", and `reason` says why.
+    Labelled arrays are aligned and broadcast as for `hk.sweep`.
     """
-    content, columns = as_train(train).to_dict(), _columns(inputs)
+    content = as_train(train).to_dict()
+    columns, layout = _columns(inputs)
     ok = np.ones(len(next(iter(columns.values()))), bool)
     if len(ok) * len(train.loops) > MAX_VALUES:
         raise InputError(
@@ -94,4 +103,5 @@ def sweep(train: Train, inputs: Mapping[str, ArrayLike]) -> Table:
     array = np.array([*columns.values(), *(np.where(ok, values, math.nan) for values in results.values())])
     table = Table({name: row for row, name in enumerate([*columns, *results])}, array, ok)
     keep_failures(table, columns, partial(_alone, train), MAX_VALUES)
+    keep_inputs(table, layout, None)
     return table

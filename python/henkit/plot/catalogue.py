@@ -28,6 +28,7 @@ from henkit.plot import (
     maps,
     regions,
     responses,
+    studies,
     sweeps,
     trains,
 )
@@ -35,6 +36,8 @@ from henkit.plot.style import group_thousands, styled
 from henkit.steady.gains import Gains
 from henkit.steady.rating import Rating
 from henkit.steady.table import Table
+from henkit.sweeps.sensitivity import Sensitivity
+from henkit.sweeps.study import Study
 from henkit.synthesis.result import SubnetworkTradeoff, Synthesis
 from henkit.synthesis.targets import Targets
 
@@ -46,6 +49,8 @@ _PICTURES: dict[type, Callable[..., Figure]] = {
     Flexibility: flexibility.of_flexibility,
     Gains: gains.of_gains,
     Table: sweeps.of_table,
+    Study: studies.of_study,
+    Sensitivity: studies.of_sensitivity,
     courses.Courses: courses.of_courses,
     maps.Maps: maps.of_maps,
     distributions.Distributions: distributions.of_distributions,

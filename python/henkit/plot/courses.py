@@ -101,7 +101,8 @@ class Courses(Survey):
             self.unplaced += len(placed) - int(placed.sum())
             if placed.any():
                 keep = slice(None) if placed.all() else placed
-                values = np.array([own[part][keep] for own in series], np.float64).reshape(len(series), -1)
+                rows = [own[part][keep] for own in series]
+                values = np.array(rows, np.float64).reshape(len(rows), placed.sum())
                 self._merge(_single(x[part][keep].astype(np.float64), values, codes[part][keep]))
 
     def _binned(self, x: Floats) -> Floats:

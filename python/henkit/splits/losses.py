@@ -14,6 +14,7 @@ from henkit.model import names
 from henkit.model.network import Network, as_network, model_of
 from henkit.splits.balance import Balancer
 from henkit.splits.jaeschke import THRESHOLD
+from henkit.steady.broadcast import scenarios_of
 from henkit.steady.scenarios import as_column, rate_scenarios
 from henkit.steady.table import Table, coded_table, rows_of, status_codes
 
@@ -89,10 +90,10 @@ def split_losses(
 ) -> SplitLosses:
     """Balances the splits in each scenario by each policy, and compares their value with the optimum's.
 
-    `inputs` is as for `sweep`. The policy `"fixed"` keeps the network's own fractions.
+    `inputs` is as for `sweep`; a grid is flattened. The policy `"fixed"` keeps the network's own fractions.
     """
     network = as_network(network)
-    given = names.expanded(model_of(network), names.as_mapping(inputs, "inputs"))
+    given = names.expanded(model_of(network), scenarios_of(network, inputs).expanded())
     balancer = Balancer(network, splits, threshold)
     for name in set(given) & set(balancer.settable):
         raise InputError("cannot be varied: the policies choose it", name)

@@ -206,7 +206,7 @@ def flat(results: Table) -> Table:
     return same
 
 
-def keep_inputs(results: Table, layout: Layout | None, inputs: KeptInputs) -> None:
+def keep_inputs(results: Table, layout: Layout | None, inputs: KeptInputs | None) -> None:
     results._layout, results._inputs = layout, inputs
 
 

@@ -14,6 +14,8 @@ from henkit.cluster.pool import Executor
 from henkit.common.arguments import Floats, Progress, choice, flag, patterns, seconds, thread_count
 from henkit.common.text import number
 from henkit.errors import InputError
+from henkit.io.readings import Readings
+from henkit.io.times import zone_of
 from henkit.model.network import Network, as_network, model_of, selection_of
 from henkit.model.units import units_of
 from henkit.operation import highs
@@ -25,14 +27,14 @@ from henkit.operation.operate import (
     operate,
 )
 from henkit.splits.balance import Balancer, Method
+from henkit.steady.broadcast import plain_columns, scenarios_of
 from henkit.steady.evaluator import Evaluator
 from henkit.steady.kept import KeptInputs
-from henkit.steady.layout import column_of
+from henkit.steady.layout import Label, column_of
 from henkit.steady.rating import simulate
 from henkit.steady.scenarios import as_column, rate_scenarios, with_scenarios
 from henkit.steady.table import Table, coded_table, keep_failures, keep_inputs, keep_units, move_into
 from henkit.sweeps.arrays import spread
-from henkit.sweeps.broadcast import broadcast, plain_columns
 
 _KEPT_OF_RATINGS, _KEPT_OF_SEARCHES = 2**20, 2**23
 """Input values of failed scenarios that a table keeps. Copying more would take as long as rating them."""
@@ -141,6 +143,15 @@ def _flat_out(out: Any, outputs: int, shape: tuple[int, ...]) -> Floats:
     )
 
 
+def _with_times(inputs: Any) -> Any:
+    """Of readings, those of parameters and their times."""
+    if not isinstance(inputs, Readings):
+        return inputs
+    if inputs.times is None or not inputs.inputs:
+        return inputs.inputs
+    return {"time": Label(inputs.times, zone=zone_of(inputs.zone) if inputs.zone else None), **inputs.inputs}
+
+
 def _count_of(columns: Mapping[str, Any]) -> int:
     return next((len(column) for column in columns.values() if isinstance(column, np.ndarray)), 1)
 
@@ -186,7 +197,7 @@ def sweep(
     if (columns := plain_columns(inputs)) is not None:
         values, layout, owners = columns, None, None
     else:
-        values, layout, shape, owners = broadcast(network, inputs)
+        values, layout, shape, owners = scenarios_of(network, _with_times(inputs))
         columns = {name: column_of(array, shape) for name, array in values.items()}
     moves = flag(move_splits, "move_splits") and bool(network.splits)
     wanted = default_outputs(balance, moves) if outputs is None else patterns(outputs, "outputs")

@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 
 from henkit.common.arguments import floats
 from henkit.errors import InputError
-from henkit.io.readings import Readings
-from henkit.io.times import zone_of
 from henkit.model.names import as_mapping
 from henkit.steady.layout import Label, label_of_index, without_repeats
 
@@ -27,6 +25,10 @@ _ENTRIES_LOOKED_AT = 1000
 def is_a(value: Any, library: str, *classes: str) -> bool:
     module = sys.modules.get(library)
     return module is not None and isinstance(value, tuple(getattr(module, name, ()) for name in classes))
+
+
+def is_labelled(values: Any) -> bool:
+    return is_a(values, "pandas", "Series", "DataFrame") or is_a(values, "xarray", "DataArray", "Variable")
 
 
 def _distinct(columns: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
@@ -42,11 +44,6 @@ def columns_of(inputs: Any, is_parameter: Callable[[str], bool]) -> tuple[dict[A
     """A table's columns, and those of them that it knows for its index."""
     if type(inputs) is dict:
         return inputs, set()
-    if isinstance(inputs, Readings):
-        if inputs.times is None or not inputs.inputs:
-            return inputs.inputs, set()
-        times = Label(inputs.times, zone=zone_of(inputs.zone) if inputs.zone else None)
-        return {"time": times, **inputs.inputs}, {"time"}
     if is_a(inputs, "pandas", "DataFrame"):
         return _distinct(inputs.items()), set()
     if is_a(inputs, "xarray", "Dataset"):
@@ -147,6 +144,8 @@ def is_label(name: Any, values: Any) -> bool:
     """Whether it is a column of times or text, under a name that cannot be a parameter's."""
     if not isinstance(name, str) or "." in name:
         return False
+    if isinstance(values, Label):
+        return True
     if is_a(values, "polars", "Series"):
         return _polars_numbers(values[:0]) is None
     if is_a(values, "pyarrow", "Array", "ChunkedArray"):

@@ -1,6 +1,6 @@
 """One shape for all inputs: by position as in NumPy, by dimension as in xarray, by index as in pandas."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -12,8 +12,8 @@ from henkit.common.arguments import floats
 from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.model.network import Network, model_of
+from henkit.steady.containers import columns_of, is_a, is_label, label_of, numbers_of
 from henkit.steady.layout import Dimension, Label, Layout, placed, without_repeats
-from henkit.sweeps.containers import columns_of, is_a, is_label, label_of, numbers_of
 
 MAX_SCENARIOS, MAX_DIMENSIONS = 2**40, 32
 
@@ -29,6 +29,13 @@ class Scenarios(NamedTuple):
     shape: tuple[int, ...]
     owners: Any = None
     """The columns as they were given."""
+
+    def expanded(self) -> dict[str, Any]:
+        """With each array as a vector over all scenarios, for callers that need those."""
+        return {
+            name: np.broadcast_to(own, self.shape).reshape(-1) if isinstance(own, np.ndarray) else own
+            for name, own in self.inputs.items()
+        }
 
 
 @dataclass
@@ -244,10 +251,9 @@ def plain_columns(inputs: Any) -> dict[str, Any] | None:
     return columns if _core.are_columns(columns) else None
 
 
-def broadcast(network: Network, inputs: Any) -> Scenarios:
+def broadcast(inputs: Any, is_parameter: Callable[[str], bool]) -> Scenarios:
     """No array is expanded, and only those that need another type or order are copied."""
-    model = model_of(network)
-    columns, labels = columns_of(inputs, lambda name: model.is_parameter(model.slot(name)))
+    columns, labels = columns_of(inputs, is_parameter)
     labels = {name for name in columns if name in labels or is_label(name, columns[name])}
     if len(labels) == len(columns):
         labels = set()  # to be refused by their names
@@ -281,3 +287,8 @@ def broadcast(network: Network, inputs: Any) -> Scenarios:
             f"broadcast to the shape {shape}, which is more than {MAX_SCENARIOS:,} scenarios", "inputs"
         )
     return Scenarios(values, layout if rank > 1 or labelled or beside else None, layout.shape, columns)
+
+
+def scenarios_of(network: Network, inputs: Any) -> Scenarios:
+    model = model_of(network)
+    return broadcast(inputs, lambda name: model.is_parameter(model.slot(name)))
