@@ -19,6 +19,7 @@ def test_the_helpers():
     assert text.splitlines()[0].split() == ["name", "other"]
     assert text.endswith("... (more in to_text())\nIn every row: same 1.")
     assert table_of_differences(["name", "one"], [["a", 1.0]]).split()[:2] == ["name", "one"]
+    assert table_of_differences(["name", "peak"], [["a", 0.0], ["b", 0.0]]) == "a and b: peak 0."
     assert shared_and_own([list("abc"), list("abd")]) == (["a", "b"], [["c"], ["d"]])
     assert shared_and_own([list("ab"), list("ac"), list("d")])[1][1] == ["c", "a"]
 

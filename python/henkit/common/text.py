@@ -144,6 +144,8 @@ def table_of_differences(
             same.append(f"{headers[i]} {texts.pop()}")
         else:
             kept.append(i)
+    if kept == [0] and same:
+        return f"{listing(_cells(columns[0])[0], max_rows or len(rows))}: {'; '.join(same)}."
     text = table_of_columns([headers[i] for i in kept], [columns[i] for i in kept], max_rows)
     return text + (f"\nIn every row: {'; '.join(same)}." if same else "")
 

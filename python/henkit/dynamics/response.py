@@ -378,7 +378,7 @@ class Response(Printable, Plottable, Mapping[str, Floats]):
         headers = ["from", "conditions", "not settled", limits, "final cost", "optimum"]
         return _lines(
             table_of_differences(headers, rows, max_rows),
-            "Every interval ends at the optimal cost." * optimal,
+            "Every interval ends at the optimal cost." * (optimal and any(costs)),
             f"Saturated at the end of each: {listing(always, max_rows or len(always))}." * bool(always),
         )
 

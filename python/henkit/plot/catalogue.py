@@ -36,7 +36,7 @@ from henkit.plot.style import group_thousands, styled
 from henkit.steady.gains import Gains
 from henkit.steady.rating import Rating
 from henkit.steady.table import Table
-from henkit.sweeps.sensitivity import Sensitivity
+from henkit.sweeps.indices import Sensitivity
 from henkit.sweeps.study import Study
 from henkit.synthesis.result import SubnetworkTradeoff, Synthesis
 from henkit.synthesis.targets import Targets

@@ -15,7 +15,15 @@ from henkit.common.arguments import Floats
 from henkit.common.text import counted
 from henkit.plot import charts
 from henkit.plot.style import GREY, SERIES, new_figure
-from henkit.plot.survey import FAILURE_COLORS, Scale, Survey, across_for, is_constant, is_geometric
+from henkit.plot.survey import (
+    FAILURE_COLORS,
+    SHOWN_OUTPUTS,
+    Scale,
+    Survey,
+    across_for,
+    is_constant,
+    is_geometric,
+)
 from henkit.steady.table import Table, status_codes
 
 MOST_INPUTS = 4
@@ -176,6 +184,9 @@ def _series_row(found: Courses, name: str, is_input: bool) -> int:
 
 def of_courses(found: Courses) -> Figure:
     outputs, notes = found.shown()
+    # An outlet that the model holds at its target is worth seeing beside its readings.
+    held = [name for name in found.measured if name not in outputs]
+    outputs += held[: max(0, SHOWN_OUTPUTS - len(outputs))]
     points = found.points
     charted = [(name, False) for name in outputs]
     if points is not None:

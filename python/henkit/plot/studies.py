@@ -14,7 +14,7 @@ from henkit.plot import charts
 from henkit.plot.style import HOT, INK, SERIES, label, new_figure, percent, short, width_of
 from henkit.plot.survey import MOST_OUTPUTS, across_for, by_movement, is_constant, selected, title_of
 from henkit.steady.table import by_status
-from henkit.sweeps.sensitivity import Sensitivity
+from henkit.sweeps.indices import Sensitivity
 from henkit.sweeps.study import Study
 
 _BINS = 60

@@ -23,7 +23,7 @@ MOST_OUTPUTS = 24
 FAILURE_COLORS = {"bad_input": "#f3b9ad", "infeasible": "#cfcfcf", "unsolved": "#f6d77f"}
 """In the order of the kernel's codes."""
 
-_SHOWN, _FOLLOWED = 12, 48
+SHOWN_OUTPUTS, _FOLLOWED = 12, 48
 """Outputs, unless they are named. The first chunk cannot tell for certain which will move most."""
 _VALUES_AT_ONCE = 2**21
 _SAME_WITHIN = 1e-9
@@ -89,9 +89,9 @@ def selected(
 ) -> tuple[list[str], list[str]]:
     """The candidates that move most, or the first ones if none moves; and lines on the other outputs."""
     moving, known = by_movement(ranges), set(candidates)
-    chosen = set([name for name in moving if name in known][:_SHOWN]) or known
+    chosen = set([name for name in moving if name in known][:SHOWN_OUTPUTS]) or known
     names = sorted(ranges, key=lambda name: name != "cost")
-    shown = [name for name in names if name in chosen][:_SHOWN]
+    shown = [name for name in names if name in chosen][:SHOWN_OUTPUTS]
     spoken_for = {*moving, *shown}
     still = [name for name in names if name not in spoken_for and ranges[name][0] <= ranges[name][1]]
     notes = []

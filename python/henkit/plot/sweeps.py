@@ -209,7 +209,9 @@ class Streamed:
     def __init__(
         self, source: object, names: tuple[str, ...], units: Mapping[str, str], histograms: bool
     ) -> None:
-        self.found: Distributions | Courses | Maps = Distributions(names)
+        counted = Distributions(names)
+        counted.units = units
+        self.found: Distributions | Courses | Maps = counted
         self._x, self._days, self._done = "", np.empty(0), 0
         self._inputs: list[str] = []
         self._measured: Mapping[str, str] = {}
