@@ -6,6 +6,8 @@
 #include <time.h>
 
 static henkit_workspace* workspace;
+static henkit_optimizer* optimizer;
+static henkit_optimum optimum;
 static henkit_explicit_law* law;
 static size_t inputs, outputs;
 static double *values, *results, *gains;
@@ -26,6 +28,10 @@ static void rate(void) { check(henkit_rate(workspace, values, inputs, results, o
 
 static void differentiate(void) {
     check(henkit_gains(workspace, values, inputs, results, outputs, gains, inputs * outputs));
+}
+
+static void operate(void) {
+    check(henkit_operate(optimizer, values, inputs, results, outputs, gains, inputs, NULL, 0, &optimum));
 }
 
 static void evaluate(void) {
@@ -66,6 +72,8 @@ int main(int argc, char** argv) {
     for (size_t i = 0; i < inputs; ++i) check(henkit_network_value(network, names[i], &values[i]));
     measure("rate", rate, results, outputs);
     measure("gains", differentiate, gains, inputs * outputs);
+    check(henkit_optimizer_create(plan, &optimizer));
+    measure("operate", operate, &optimum.cost, 1);
     if (argc < 3) return 0;
 
     check(henkit_law_load(argv[2], &law));

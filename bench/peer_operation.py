@@ -74,6 +74,14 @@ class SiteLp:
         solver.run()
         return solver
 
+    def solve_cold(self) -> float:
+        """With HiGHS's own choice of presolve, scaling and pricing."""
+        solver, matrix = highspy.Highs(), self.matrix()
+        solver.setOptionValue("output_flag", False)
+        self._pass(solver, matrix, matrix.data, *(rows[0] for rows in self.bounds(self.flat.supply[:, None])))
+        solver.run()
+        return solver.getObjectiveValue()
+
     def sweep_bounds(self, supply: Array) -> Array:
         """One warm model, of which only the bounds that vary are changed."""
         solver, (lower, upper) = self._solver(), self.bounds(supply)

@@ -11,10 +11,13 @@ module henkit
   private
 
   integer, parameter, public :: henkit_ok = 0, henkit_bad_call = 1, henkit_bad_input = 2, henkit_infeasible = 3, &
-                                henkit_timed_out = 4, henkit_out_of_memory = 5, henkit_internal_error = 6
+                                henkit_timed_out = 4, henkit_out_of_memory = 5, henkit_internal_error = 6, &
+                                henkit_unsolved = 7
   integer, parameter, public :: henkit_parameters = 0, henkit_results = 1, henkit_manipulated = 2, &
                                 henkit_controlled = 3
   integer, parameter, public :: henkit_relative_order = 0, henkit_opposing_effects = 1, henkit_decoupling_index = 2
+  integer, parameter, public :: henkit_time_limit = 0, henkit_node_limit = 1, henkit_reverse_if_cheaper = 2, &
+                                henkit_move_splits = 3
   !> Enough for any name.
   integer, parameter, public :: henkit_name_length = 256
 
@@ -25,6 +28,7 @@ module henkit
   type, public, extends(handle) :: henkit_builder; end type
   type, public, extends(handle) :: henkit_plan; end type
   type, public, extends(handle) :: henkit_workspace; end type
+  type, public, extends(handle) :: henkit_optimizer; end type
   type, public, extends(handle) :: henkit_explicit_law; end type
   type, public, extends(handle) :: henkit_lp; end type
 
@@ -33,12 +37,19 @@ module henkit
     logical(c_bool) :: proved
   end type
 
+  type, public, bind(c) :: henkit_optimum
+    real(c_double) :: cost, bound
+    logical(c_bool) :: proved, settled
+  end type
+
   public :: henkit_version, henkit_api_level, henkit_message, henkit_effectiveness, henkit_free, henkit_find
   public :: henkit_network_load, henkit_network_parse, henkit_network_value, henkit_network_names
   public :: henkit_builder_create, henkit_builder_add, henkit_builder_number, henkit_builder_numbers
   public :: henkit_builder_points, henkit_builder_flag, henkit_builder_text, henkit_builder_names, henkit_network_build
   public :: henkit_plan_create, henkit_plan_inputs, henkit_plan_outputs, henkit_sweep
   public :: henkit_workspace_create, henkit_rate, henkit_gains
+  public :: henkit_optimizer_create, henkit_optimizer_set, henkit_optimizer_limits
+  public :: henkit_operate, henkit_operate_each, henkit_optimal_sweep
   public :: henkit_law_load, henkit_law_parse, henkit_law_inputs, henkit_law_outputs, henkit_law_ranges
   public :: henkit_law_evaluate, henkit_lp_create, henkit_lp_update, henkit_lp_size, henkit_lp_columns, henkit_lp_rows
   public :: henkit_law_loops, henkit_law_state_size, henkit_law_control
@@ -127,6 +138,7 @@ contains
     class is (henkit_builder); call c_builder_free(it%p)
     class is (henkit_plan); call c_plan_free(it%p)
     class is (henkit_workspace); call c_workspace_free(it%p)
+    class is (henkit_optimizer); call c_optimizer_free(it%p)
     class is (henkit_explicit_law); call c_law_free(it%p)
     class is (henkit_lp); call c_lp_free(it%p)
     end select
@@ -270,6 +282,51 @@ contains
   end function
 
   ! ---- Optimal operation
+
+  integer function henkit_optimizer_create(plan, optimizer) result(status)
+    type(henkit_plan), intent(in) :: plan; type(henkit_optimizer), intent(out) :: optimizer
+    status = c_optimizer_create(plan%p, optimizer%p)
+  end function
+
+  integer function henkit_optimizer_set(optimizer, option, value) result(status)
+    type(henkit_optimizer), intent(in) :: optimizer; integer, intent(in) :: option; real(dp), intent(in) :: value
+    status = c_optimizer_set(optimizer%p, option, value)
+  end function
+
+  integer function henkit_optimizer_limits(optimizer, names) result(status)
+    type(henkit_optimizer), intent(in) :: optimizer
+    character(henkit_name_length), allocatable, intent(out) :: names(:)
+    status = listed(c_optimizer_limits, optimizer%p, names)
+  end function
+
+  integer function henkit_operate(optimizer, inputs, outputs, prices, active, optimum) result(status)
+    type(henkit_optimizer), intent(in) :: optimizer; real(dp), intent(in) :: inputs(:)
+    real(dp), intent(out) :: outputs(:), prices(:); integer(c_int8_t), intent(out) :: active(:)
+    type(henkit_optimum), intent(out) :: optimum
+    status = c_operate(optimizer%p, inputs, size(inputs, kind=sz), outputs, size(outputs, kind=sz), prices, &
+                       size(prices, kind=sz), active, size(active, kind=sz), optimum)
+  end function
+
+  integer function henkit_operate_each(optimizer, threads, inputs, outputs, prices, active, optima, statuses) &
+      result(status)
+    type(henkit_optimizer), intent(in) :: optimizer; integer, intent(in) :: threads
+    real(dp), intent(in) :: inputs(:, :); real(dp), intent(out) :: outputs(:, :), prices(:, :)
+    integer(c_int8_t), intent(out) :: active(:, :); type(henkit_optimum), intent(out) :: optima(:)
+    integer, intent(out) :: statuses(:)
+    integer :: n
+    n = size(statuses)
+    status = c_operate_each(optimizer%p, threads, inputs, cells(inputs, n), outputs, cells(outputs, n), &
+                            prices, merge(0_sz, cells(prices, n), size(prices) == 0), active, &
+                            merge(size(active, kind=sz), -1_sz, size(active) == 0 .or. size(active, 1) == n), &
+                            optima, statuses, shared([n, size(optima)]))
+  end function
+
+  integer function henkit_optimal_sweep(optimizer, threads, inputs, outputs, statuses) result(status)
+    type(henkit_optimizer), intent(in) :: optimizer; integer, intent(in) :: threads
+    real(dp), intent(in) :: inputs(:, :); real(dp), intent(out) :: outputs(:, :); integer, intent(out) :: statuses(:)
+    status = c_optimal_sweep(optimizer%p, threads, inputs, cells(inputs, size(statuses)), outputs, &
+                             cells(outputs, size(statuses)), statuses, size(statuses, kind=sz))
+  end function
 
   integer function henkit_law_load(path, law) result(status)
     character(*), intent(in) :: path; type(henkit_explicit_law), intent(out) :: law

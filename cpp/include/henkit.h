@@ -31,7 +31,7 @@ extern "C" {
 /* ---- Versions and errors */
 
 /* Rises with each release that adds to this header. */
-#define HENKIT_API_LEVEL 2
+#define HENKIT_API_LEVEL 3
 
 /* The release, such as "0.1.0", and the API level of the library that is running. */
 const char* henkit_version(void);
@@ -45,7 +45,8 @@ enum {
     HENKIT_INFEASIBLE = 3, /* what was asked for cannot be met */
     HENKIT_TIMED_OUT = 4,  /* a search neither found an answer nor ruled one out */
     HENKIT_OUT_OF_MEMORY = 5,
-    HENKIT_INTERNAL_ERROR = 6
+    HENKIT_INTERNAL_ERROR = 6,
+    HENKIT_UNSOLVED = 7 /* optimal operation failed on good input; from API level 3 */
 };
 
 /* Of the last call that failed on this thread, until the next one fails. Never null. */
@@ -142,6 +143,71 @@ int henkit_rate(henkit_workspace* workspace, const double* inputs, size_t input_
 int henkit_gains(henkit_workspace* workspace, const double* inputs, size_t input_count, double* outputs,
                  size_t output_count, double* gains, size_t gain_count);
 
+/* ---- Optimal operation: the bypass fractions and utility duties that meet all targets at the least cost.
+ * It is there from API level 3. An optimizer is a workspace: one for each thread. */
+
+typedef struct henkit_optimizer henkit_optimizer;
+
+/* The plan's inputs must not be what the optimum chooses. Its outputs are read at the optimum. */
+int henkit_optimizer_create(const henkit_plan* plan, henkit_optimizer** optimizer);
+void henkit_optimizer_free(henkit_optimizer* optimizer);
+
+enum {
+    /* The seconds for one scenario's search, which then gives its best so far: at first 60. The LPs in hand
+     * are finished, unless that takes more than twice the limit and a second. */
+    HENKIT_TIME_LIMIT = 0,
+    /* The nodes of each search over the units that stand idle with reversed inlets: at first infinite. Unlike
+     * the time, it gives the same result on every run. */
+    HENKIT_NODE_LIMIT = 1,
+    /* At first 1: units stand idle so wherever that is cheaper. With 0, only if the targets need it. */
+    HENKIT_REVERSE_IF_CHEAPER = 2,
+    /* At first 0. With 1 the fractions of the splits are chosen too, and the optimum is local. */
+    HENKIT_MOVE_SPLITS = 3
+};
+/* An option holds for all later calls. */
+int henkit_optimizer_set(henkit_optimizer* optimizer, int option, double value);
+
+/* What can sit on a limit: the list HENKIT_MANIPULATED, and then the outlets whose target is a band. */
+int henkit_optimizer_limits(const henkit_optimizer* optimizer, const char* const** names, size_t* count);
+
+typedef struct henkit_optimum {
+    double cost;
+    double bound; /* no operation costs less; it may be minus infinity */
+    bool proved;  /* none is cheaper, or none exists. Never where heat capacities vary or splits move. */
+    bool settled; /* there is a cost, and no search for the splits' fractions was cut short */
+} henkit_optimum;
+
+/* The cheapest operation of one scenario, whatever the calls before. Among equally cheap ones it has the most
+ * duty on the first exchanger, then on the second, and so on.
+ *
+ * `prices` are the shadow prices: the derivative of the least cost by each input. On the border between two
+ * regions it is that of one of them. It is NaN for a flow or a fraction of 0, for the size of a unit that can
+ * have no duty, and for flows and fractions while the splits move.
+ * `active` has an entry for each of henkit_optimizer_limits: negative at the lower limit, such as a closed
+ * bypass, positive at the upper, and 0 between. Its size is 1; or 2 for a unit that is idle because its
+ * inlets are reversed, and 3 for one that is idle with its inlets held equal. Either array may have the size
+ * 0.
+ *
+ * A search that reaches a limit with an operation in hand is HENKIT_OK, and not `proved`. After
+ * HENKIT_INFEASIBLE the message names the streams that miss their targets. After it, HENKIT_BAD_INPUT,
+ * HENKIT_TIMED_OUT and HENKIT_UNSOLVED, the cost, outputs and prices are NaN and `active` is 0. */
+int henkit_operate(henkit_optimizer* optimizer, const double* inputs, size_t input_count, double* outputs,
+                   size_t output_count, double* prices, size_t price_count, int8_t* active,
+                   size_t active_count, henkit_optimum* optimum);
+
+/* henkit_operate for each of many scenarios, with the status that it would return. The arrays and the threads
+ * are as for henkit_sweep. A scenario that fails is no failure of the call. */
+int henkit_operate_each(henkit_optimizer* optimizer, int threads, const double* inputs, size_t input_count,
+                        double* outputs, size_t output_count, double* prices, size_t price_count,
+                        int8_t* active, size_t active_count, henkit_optimum* optima, int* statuses,
+                        size_t scenarios);
+
+/* The outputs alone, much faster, as hk.sweep(optimal=True) finds them. A scenario's status is HENKIT_OK; or
+ * with NaN it is HENKIT_BAD_INPUT, HENKIT_INFEASIBLE or HENKIT_UNSOLVED. The last includes every search that
+ * reached a limit. */
+int henkit_optimal_sweep(henkit_optimizer* optimizer, int threads, const double* inputs, size_t input_count,
+                         double* outputs, size_t output_count, int* statuses, size_t scenarios);
+
 /* ---- Explicit laws of optimal operation, as hk.export(regions, "plant.law") saves them */
 
 typedef struct henkit_explicit_law henkit_explicit_law;
@@ -171,7 +237,7 @@ int henkit_law_control(const henkit_explicit_law* law, const double* inputs, siz
                        const double* measured, size_t loop_count, double elapsed, double* state,
                        size_t state_size, double* outputs, size_t output_count, int* region);
 
-/* ---- The LP of optimal operation, for the caller's solver: the least cost . x within bounds on x and A x
+/* ---- The LP of optimal operation, for the caller's own model: the least cost . x within bounds on x, A x
  *
  * It is scaled for a solver's usual tolerances, and absent bounds are infinite. It keeps the driving force of
  * every adjustable exchanger from reversing. A cooler or heater whose stream is past its utility at the

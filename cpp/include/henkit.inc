@@ -35,10 +35,12 @@
   procedure(frees), bind(c, name='henkit_builder_free') :: c_builder_free
   procedure(frees), bind(c, name='henkit_plan_free') :: c_plan_free
   procedure(frees), bind(c, name='henkit_workspace_free') :: c_workspace_free
+  procedure(frees), bind(c, name='henkit_optimizer_free') :: c_optimizer_free
   procedure(frees), bind(c, name='henkit_law_free') :: c_law_free
   procedure(frees), bind(c, name='henkit_lp_free') :: c_lp_free
   procedure(derives), bind(c, name='henkit_network_build') :: c_network_build
   procedure(derives), bind(c, name='henkit_workspace_create') :: c_workspace_create
+  procedure(derives), bind(c, name='henkit_optimizer_create') :: c_optimizer_create
   procedure(derives), bind(c, name='henkit_lp_create') :: c_lp_create
   procedure(loads), bind(c, name='henkit_network_load') :: c_network_load
   procedure(loads), bind(c, name='henkit_law_load') :: c_law_load
@@ -46,6 +48,7 @@
   procedure(parses), bind(c, name='henkit_law_parse') :: c_law_parse
   procedure(lists), bind(c, name='henkit_plan_inputs') :: c_plan_inputs
   procedure(lists), bind(c, name='henkit_plan_outputs') :: c_plan_outputs
+  procedure(lists), bind(c, name='henkit_optimizer_limits') :: c_optimizer_limits
   procedure(lists), bind(c, name='henkit_law_inputs') :: c_law_inputs
   procedure(lists), bind(c, name='henkit_law_outputs') :: c_law_outputs
   procedure(lists), bind(c, name='henkit_law_loops') :: c_law_loops
@@ -102,6 +105,24 @@
     end function
     integer(c_int) function c_gains(p, x, n, y, m, g, k) bind(c, name='henkit_gains'); import
       type(c_ptr), value :: p; real(dp) :: x(*), y(*), g(*); integer(sz), value :: n, m, k
+    end function
+    integer(c_int) function c_optimizer_set(p, option, x) bind(c, name='henkit_optimizer_set'); import
+      type(c_ptr), value :: p; integer(c_int), value :: option; real(dp), value :: x
+    end function
+    integer(c_int) function c_operate(p, x, n, y, m, g, k, a, l, optimum) bind(c, name='henkit_operate'); import
+      type(c_ptr), value :: p; real(dp) :: x(*), y(*), g(*); integer(sz), value :: n, m, k, l
+      integer(c_int8_t) :: a(*); type(henkit_optimum) :: optimum
+    end function
+    integer(c_int) function c_operate_each(p, threads, x, n, y, m, g, k, a, l, optima, statuses, s) &
+        bind(c, name='henkit_operate_each'); import
+      type(c_ptr), value :: p; integer(c_int), value :: threads; real(dp) :: x(*), y(*), g(*)
+      integer(sz), value :: n, m, k, l, s; integer(c_int8_t) :: a(*); type(henkit_optimum) :: optima(*)
+      integer(c_int) :: statuses(*)
+    end function
+    integer(c_int) function c_optimal_sweep(p, threads, x, n, y, m, statuses, s) &
+        bind(c, name='henkit_optimal_sweep'); import
+      type(c_ptr), value :: p; integer(c_int), value :: threads; real(dp) :: x(*), y(*); integer(sz), value :: n, m, s
+      integer(c_int) :: statuses(*)
     end function
     integer(c_int) function c_law_evaluate(p, x, n, y, m, region) bind(c, name='henkit_law_evaluate'); import
       type(c_ptr), value :: p; real(dp) :: x(*), y(*); integer(sz), value :: n, m; integer(c_int) :: region

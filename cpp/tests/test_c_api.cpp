@@ -171,6 +171,67 @@ TEST_CASE("plans are strict") {
     henkit_lp_free(lp);
 }
 
+TEST_CASE("optimizers are strict") {
+    henkit_network* network = built(four_streams(), false);
+    henkit_optimizer* optimizer = nullptr;
+    {
+        const Planned planned(network, {"H1.supply", "E1.ua"}, {"E1.duty", "HU1.duty", "cost"});
+        is_strict(false, henkit_optimizer_create, planned.plan, &optimizer);
+    }
+    henkit_network_free(network);  // what was made from it lives on
+    const char* const* names = nullptr;
+    size_t limits = 0;
+    is_strict(false, henkit_optimizer_limits, optimizer, &names, &limits);
+    REQUIRE(limits == 6);
+    is_strict(false, henkit_optimizer_set, optimizer, HENKIT_NODE_LIMIT, HUGE_VAL);
+    CHECK(says(henkit_optimizer_set(optimizer, 99, 1), HENKIT_BAD_CALL, "no option 99"));
+
+    const double values[]{90, 80, 70, 60};
+    double results[6], prices[4];
+    int8_t active[12];
+    henkit_optimum optima[2];
+    int statuses[2];
+    is_strict(true, henkit_operate, optimizer, values, 2, results, 3, prices, 2, active, 6, optima);
+    OK(henkit_operate(optimizer, values, 2, results, 3, nullptr, 0, nullptr, 0, optima));
+    CHECK(optima[0].proved);
+    CHECK(optima[0].cost == results[2]);
+    is_strict(true, henkit_operate_each, optimizer, 2, values, 4, results, 6, prices, 4, active, 12, optima,
+              statuses, 2);
+    is_strict(true, henkit_optimal_sweep, optimizer, 2, values, 4, results, 6, statuses, 2);
+    CHECK(near(results[5], optima[1].cost, 1e-9));
+    CHECK(says(henkit_optimal_sweep(optimizer, 0, values, 4, results, 6, statuses, 2), HENKIT_BAD_CALL,
+               "threads"));
+    OK(henkit_optimal_sweep(optimizer, 1, nullptr, 0, nullptr, 0, nullptr, 0));
+    OK(henkit_operate_each(optimizer, 1, nullptr, 0, nullptr, 0, nullptr, 0, nullptr, 0, nullptr, nullptr,
+                           0));
+    henkit_optimizer_free(optimizer);
+}
+
+TEST_CASE("an optimizer outlasts a lack of memory at any point") {
+    henkit_network* network = built(four_streams(), false);
+    const Planned planned(network, {"H1.supply"}, {});
+    const double supply = 82;
+    std::vector<double> costs;
+    for (int status = HENKIT_OUT_OF_MEMORY; status != HENKIT_OK;) {
+        henkit_optimizer* optimizer = nullptr;
+        henkit_optimum optimum;
+        const auto operate = [&] {
+            return henkit_operate(optimizer, &supply, 1, nullptr, 0, nullptr, 0, nullptr, 0, &optimum);
+        };
+        OK(henkit_optimizer_create(planned.plan, &optimizer));
+        allowed = 5 * std::ssize(costs);
+        status = operate();
+        allowed = -1;
+        REQUIRE((status == HENKIT_OK || status == HENKIT_OUT_OF_MEMORY));
+        OK(operate());
+        costs.push_back(optimum.cost);
+        henkit_optimizer_free(optimizer);
+    }
+    CHECK(costs.size() > 10);
+    CHECK(std::ranges::min(costs) == std::ranges::max(costs));
+    henkit_network_free(network);
+}
+
 TEST_CASE("laws are strict and allocate nothing") {
     henkit_explicit_law* law = nullptr;
     const char* const* names = nullptr;

@@ -8,6 +8,9 @@ find_package(Threads REQUIRED)
 add_executable(rate rate.c)
 target_link_libraries(rate PRIVATE henkit::henkit)
 
+add_executable(operate operate.c)
+target_link_libraries(operate PRIVATE henkit::henkit)
+
 add_executable(control control.c)
 target_link_libraries(control PRIVATE henkit::henkit)
 

@@ -52,7 +52,7 @@ from henkit.report import write_report
 from henkit.splits.balance import balance_splits
 from henkit.splits.jaeschke import jaeschke_temperature, jaeschke_temperatures
 from henkit.splits.losses import SplitLosses, split_losses
-from henkit.steady.evaluator import Evaluator
+from henkit.steady.evaluator import Evaluator, Optimum
 from henkit.steady.gains import Gains, gains, relative_gain_array
 from henkit.steady.rating import Rating, simulate
 from henkit.steady.table import Table
@@ -99,6 +99,7 @@ __all__ = [
     "Network",
     "OperableShare",
     "Operation",
+    "Optimum",
     "Polyhedron",
     "Problem",
     "Rating",

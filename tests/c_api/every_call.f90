@@ -8,12 +8,15 @@ program every_call
   type(henkit_plan) :: plan
   type(henkit_workspace) :: workspace
   type(henkit_explicit_law) :: law
+  type(henkit_optimizer) :: optimizer
+  type(henkit_optimum) :: optimum, optima(3)
   type(henkit_lp) :: lp
   type(henkit_search) :: search
   character(henkit_name_length), allocatable :: inputs(:), outputs(:)
   real(dp), allocatable :: cost(:), lower(:), upper(:), values(:), settings(:)
   integer, allocatable :: starts(:), pattern(:)
-  real(dp) :: x(3), y(3, 4), wrong(4, 3), z(4), one
+  real(dp) :: x(3), y(3, 4), wrong(4, 3), z(4), one, prices(3), all_prices(3, 3)
+  integer(c_int8_t) :: active(6), no_active(3, 0)
   logical(c_bool) :: ok(3)
   integer :: i, rows, columns, entries, first(4), second(2)
 
@@ -67,6 +70,17 @@ program every_call
   i = henkit_rate(workspace, -x, z)
   print *, 'refused', i, henkit_message()
   call henkit_free(workspace)
+
+  call check(henkit_optimizer_create(plan, optimizer))
+  call check(henkit_optimizer_set(optimizer, henkit_node_limit, 100.0_dp))
+  call check(henkit_optimizer_limits(optimizer, inputs))
+  call check(henkit_operate(optimizer, x, z, prices, active, optimum))
+  print *, 'operate', optimum%cost, optimum%proved, prices, (trim(inputs(i)) // ' ', i=1, 2), active
+  call check(henkit_operate_each(optimizer, 2, spread(x, 1, 3), y, all_prices, no_active, optima, first(:3)))
+  print *, 'each', first(:3), optima(3)%bound, optima(3)%settled, all_prices(2, :)
+  call check(henkit_optimal_sweep(optimizer, 1, spread(x, 1, 3), y, first(:3)))
+  print *, 'optimal', first(:3), y(2, :)
+  call henkit_free(optimizer)
 
   call check(henkit_lp_create(plan, lp))
   call check(henkit_lp_update(lp, x))

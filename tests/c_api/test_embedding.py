@@ -99,6 +99,22 @@ def test_the_examples_in_c(outside):
     )
 
 
+def test_the_example_of_optimal_operation(outside):
+    def optimum(supply, mcp=42):
+        return hk.operate(example("four_streams", {"H1.supply": supply, "C1.mcp": mcp}))
+
+    best, step = optimum(95), 1e-4
+    by_flow = (optimum(95, 42 + step)["cost"] - optimum(95, 42 - step)["cost"]) / (2 * step)
+    assert printed(outside, "build/operate") == [
+        *close(["proved", best["cost"]], *([name, best[name]] for name in ("E1.duty", "HU1.duty", "cost"))),
+        ["price", "H1.supply", approx(best.shadow_prices["H1.supply"])],
+        ["price", "C1.mcp", approx(by_flow)],
+        *map(list, best.active.items()),
+        ["at", 30, "infeasible"],
+        *close(*(["at", supply, "cost", optimum(supply)["cost"]] for supply in (80, 90, 100))),
+    ]
+
+
 def test_the_example_in_cpp(outside):
     outlets = hk.sweep(example("four_streams"), {"E1.ua": [80, 70, 60, 50]})["C1.outlet"]
     assert printed(outside, "build/fouling") == close(*(["C1.outlet", outlet] for outlet in outlets))
@@ -154,9 +170,12 @@ def test_every_call_from_fortran(outside):
     run("gfortran", "-fcheck=bounds", module, program, *package("--libs"), "-o", "every", cwd=outside)
     net = example("four_streams", {"E1.ua": 70, "E2.ua": 40, "E3.ua": 30})
     outlets, structure = hk.simulate(net).select("*.outlet").values(), hk.pair_by_structure(net)
+    best = hk.operate(net)
+    prices = [best.shadow_prices[name] for name in net.names("*.ua")]
+    active = [{"lower": -1, "upper": 1, None: 0}[best.active.get(name)] for name in best.settings]
     ssd = hk.pair_by_ssd([[1, 2, 3], [3, 1, 2]], [[1], [0.5]])
     assert printed(outside, "every") == close(
-        ["version", hk.__version__, 2],
+        ["version", hk.__version__, 3],
         ["effectiveness", hk.effectiveness(1, 0.5, "shell_and_tube", shells=2)],
         ["parsed", 7],
         ["built", 5],
@@ -167,6 +186,9 @@ def test_every_call_from_fortran(outside):
         ["sweep", *outlets],
         ["transposed", CONSTANTS["BAD_CALL"]],
         ["refused", CONSTANTS["BAD_INPUT"], "exchangers.E1.ua:", "must", "be", 0, "or", "more,", "not", -70],
+        ["operate", best["cost"], "T", *prices, "E1.hot_bypass", "E2.cold_bypass", *active],
+        ["each", 0, 0, 0, best["cost"], "T", *prices],
+        ["optimal", 0, 0, 0, *best.select("*.outlet").values()],
         ["lp", 1, 1, 1, 0, 0, CONSTANTS["BAD_INPUT"]],
         ["structure", *(i + 1 for i in structure.inputs), structure.relative_order],
         ["split_range", 1, 2, 0, 3, "T"],

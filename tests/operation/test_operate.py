@@ -229,3 +229,14 @@ def test_a_network_with_no_units():
     assert hk.operate(net)["cost"] == 0
     with pytest.raises(hk.Infeasible, match="H leaves at 5, 1 above"):
         hk.operate(net.replace({"H.target": 4}))
+
+
+def test_ties_along_a_long_stream_go_to_the_first_exchangers():
+    """Any few can meet the target at no cost, so nearly all variables are tied."""
+    site = long_stream(450)
+    site["cold"]["C"]["target"] = 60.0
+    best = hk.operate(hk.Network.from_dict(site), reversal="if_needed")
+    bypasses = list(best.select("*.hot_bypass").values())
+    assert best["C.outlet"] == approx(60)
+    assert bypasses == sorted(bypasses)
+    assert sum(0 < bypass < 1 for bypass in bypasses) == 1

@@ -48,6 +48,13 @@ void refuse_size(const char* name, std::size_t count, std::size_t wanted) {
                                        std::to_string(count));
 }
 
+void require_threads(int threads) {
+    constexpr int most = 4096;
+    if (threads < 1 || threads > most)
+        throw Failure(HENKIT_BAD_CALL, "threads must be from 1 to " + std::to_string(most) + ", not " +
+                                           std::to_string(threads));
+}
+
 std::size_t times(std::size_t rows, std::size_t columns, const char* name) {
     constexpr std::size_t most = PTRDIFF_MAX / sizeof(double);
     if (rows > most || columns > most || (columns > 0 && rows > most / columns))

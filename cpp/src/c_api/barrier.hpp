@@ -52,6 +52,7 @@ int created(const char* function, Handle** handle, Make make) noexcept {
 
 /// Refuses a product that no array can have, such as one of a negative number that became a size_t.
 std::size_t times(std::size_t rows, std::size_t columns, const char* name);
+void require_threads(int threads);
 [[noreturn]] void refuse_size(const char* name, std::size_t count, std::size_t wanted);
 
 template <class T>

@@ -50,6 +50,14 @@ struct Selection {
     std::vector<int> slots;
 };
 
+/// The rows of a caller's matrix of inputs by scenarios.
+inline std::vector<Column> columns_of(const double* inputs, std::size_t varied, std::size_t scenarios) {
+    std::vector<Column> columns(varied);
+    for (std::size_t i = 0; i < varied; ++i)
+        columns[i].data = reinterpret_cast<const char*>(inputs + i * scenarios);
+    return columns;
+}
+
 }  // namespace henkit::c_api
 
 struct henkit_network {

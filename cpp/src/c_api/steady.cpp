@@ -23,8 +23,6 @@ struct henkit_workspace {
 
 namespace {
 
-constexpr int max_threads = 4096;
-
 bool is_pattern(std::string_view text) { return text.find_first_of("*?[") != text.npos; }
 
 /// A name that exists is never read as a pattern.
@@ -117,14 +115,10 @@ int henkit_sweep(const henkit_plan* plan, int threads, const double* inputs, siz
         array(ok, scenarios, "ok");
         array(inputs, input_count, times(varied, scenarios, "inputs"), "inputs");
         array(outputs, output_count, times(plan->outputs.slots.size(), scenarios, "outputs"), "outputs");
-        if (threads < 1 || threads > max_threads)
-            throw Failure(HENKIT_BAD_CALL, "threads must be from 1 to " + std::to_string(max_threads) +
-                                               ", not " + std::to_string(threads));
+        require_threads(threads);
         if (scenarios == 0) return;
-        std::vector<Column> columns(varied);
-        for (std::size_t i = 0; i < varied; ++i)
-            columns[i].data = reinterpret_cast<const char*>(inputs + i * scenarios);
-        sweep_of(*plan).run(columns, scenarios, {outputs, scenarios, ok}, threads);
+        sweep_of(*plan).run(columns_of(inputs, varied, scenarios), scenarios, {outputs, scenarios, ok},
+                            threads);
     });
 }
 

@@ -72,9 +72,11 @@ std::vector<std::pair<int, double>> shadow_prices(const OperatingLp& model, std:
         const bool nameless = field == Field::intercept && net.streams[index].intercept != slot;
         if (nameless || !std::isfinite(model.parameters[slot])) continue;
         if (const auto bound = model.bound_of(slot)) {
-            // A move limit may have held the variable instead.
-            const bool low = bound->lower && (tight[bound->variable] & OperatingLp::on_lower);
-            const bool high = bound->upper && (tight[bound->variable] & OperatingLp::on_upper);
+            // A move limit may have held the variable instead. A fixed one is always held, although the last
+            // tangents may have moved its bounds.
+            const bool fixed = model.lp.lower[bound->variable] == model.lp.upper[bound->variable];
+            const bool low = bound->lower && (fixed || (tight[bound->variable] & OperatingLp::on_lower));
+            const bool high = bound->upper && (fixed || (tight[bound->variable] & OperatingLp::on_upper));
             const double both = price(bound->variable) * bound->factor;
             prices.emplace_back(slot, (low ? std::max(both, 0.0) : 0) + (high ? std::min(both, 0.0) : 0) +
                                           through_tangents[slot]);
@@ -158,13 +160,12 @@ Operation success_of(const Optimizer& optimizer, double doubt) {
         .shadow_prices = shadow_prices(model, optimizer.simplex.values(), optimizer.simplex.reduced_costs())};
 }
 
-Operation operate_on_curves(Optimizer& optimizer, std::span<const double> parameters, const Basis& start,
+Operation operate_on_curves(CurvedSearch& search, std::span<const double> parameters, const Basis& start,
                             const ReversalSettings& reversals) {
     using Verdict = CurvedSearch::Verdict;
     const SearchClock clock({.seconds = reversals.seconds});
-    CurvedSearch search(optimizer);
     const Verdict verdict = search.run_widely(parameters, reversals, start);
-    if (verdict == Verdict::optimal) return success_of(optimizer, HUGE_VAL);
+    if (verdict == Verdict::optimal) return success_of(search.cheapest, HUGE_VAL);
     if (verdict == Verdict::infeasible)
         return search.has_nearest() ? failure_of(search.nearest) : Operation{.finished = true};
     if (clock.seconds_left() < 0) return {};
@@ -175,20 +176,29 @@ Operation operate_on_curves(Optimizer& optimizer, std::span<const double> parame
 
 }  // namespace
 
-Operation operate(const Network& network, std::span<const double> parameters, const Backend& backend,
-                  Basis& start, const ReversalSettings& reversals) {
-    Optimizer optimizer(network, backend);
-    optimizer.load(parameters, guessed_enthalpies(network, parameters));
+OperationSearch::OperationSearch(const Network& network, const Backend& backend)
+    : optimizer(network, backend),
+      modes_(optimizer),
+      curved_(network.has_curves() ? std::make_unique<CurvedSearch>(optimizer) : nullptr) {}
+
+OperationSearch::~OperationSearch() = default;
+
+void OperationSearch::load(std::span<const double> parameters, Basis& start) {
+    optimizer.load(parameters, guessed_enthalpies(optimizer.model.network, parameters));
     optimizer.start_from(start);
-    if (network.has_curves()) return operate_on_curves(optimizer, parameters, start, reversals);
-    ModeSearch search(optimizer);
-    const ModeResult found = search.run(reversals);
+}
+
+Operation OperationSearch::run(std::span<const double> parameters, const Basis& start,
+                               const ReversalSettings& reversals, bool explain) {
+    if (curved_) return operate_on_curves(*curved_, parameters, start, reversals);
+    const ModeResult found = modes_.run(reversals);
     if (found.feasible) {
         const bool unchecked = reversals.when == Reversal::if_needed && optimizer.model.mode().empty();
-        return success_of(optimizer, unchecked ? search.forward_doubt() : found.doubt);
+        return success_of(optimizer, unchecked ? modes_.forward_doubt() : found.doubt);
     }
     if (!found.finished) return {};
-    Optimizer nearest(network, backend, OperatingLp::Goal::shortfall);
+    if (!explain) return {.finished = true, .proved = true};
+    Optimizer nearest(optimizer.model.network, optimizer.backend, OperatingLp::Goal::shortfall);
     nearest.break_ties = false;
     nearest.load(parameters);
     nearest.start_cold();
@@ -197,12 +207,24 @@ Operation operate(const Network& network, std::span<const double> parameters, co
     return failure_of(nearest);
 }
 
+Operation operate(const Network& network, std::span<const double> parameters, const Backend& backend,
+                  Basis& start, const ReversalSettings& reversals) {
+    OperationSearch search(network, backend);
+    search.load(parameters, start);
+    return search.run(parameters, start, reversals);
+}
+
 std::vector<int> input_slots(const Network& network) {
     OperatingLp model(network, OperatingLp::Goal::cost);
     model.load(network.parameters, guessed_enthalpies(network, network.parameters));
+    return input_slots(model);
+}
+
+std::vector<int> input_slots(const OperatingLp& loaded) {
+    const Network& network = loaded.network;
     std::vector<int> slots;
     for (int e = 0; e < count_of(network.exchangers); ++e) {
-        const std::optional<Side> side = model.valve_of(e);
+        const std::optional<Side> side = loaded.valve_of(e);
         slots.push_back(side ? network.exchangers[e].bypass[index_of(*side)] : none);
     }
     for (const auto& unit : network.utility_units) slots.push_back(unit.duty);

@@ -9,6 +9,8 @@ namespace {
 
 /// A pivot is known from its row and from its column. If they differ by this share, the factors are spoilt.
 constexpr double max_pivot_error = 0.01;
+/// A large basis takes thousands of updates, but a proof of infeasibility rests on no more than so many.
+constexpr int max_updates_in_proof = 40;
 /// Dual steps add one to two times this to each reduced cost. It is far above `dual_tolerance`, so that no
 /// step has length zero, and small enough that few primal steps undo it.
 constexpr double cost_perturbation = 1e-8;
@@ -85,6 +87,11 @@ Simplex::Status Simplex::dual_steps() {
         const double need = (bound == BasisStatus::lower ? lp_.lower : lp_.upper)[leaving] - x_[leaving];
         solve_row(row);
         const int entering = dual_ratio_test(need > 0 ? 1 : -1);
+        if (entering == missing && factors_.updates() > max_updates_in_proof) {
+            renew();
+            rank_rows();
+            continue;
+        }
         if (entering == missing) {
             blocked_ = leaving;
             need_ = need;

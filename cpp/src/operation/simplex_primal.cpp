@@ -5,6 +5,12 @@
 #include "henkit/operation/simplex.hpp"
 
 namespace henkit {
+namespace {
+
+/// Ties are usually broken in two or three rounds. After so many, the variables are taken in their order.
+constexpr int usual_tie_rounds = 6;
+
+}  // namespace
 
 void Simplex::rank_variables() {
     price();
@@ -90,15 +96,65 @@ bool Simplex::improves_tie(int entering, double direction) const {
     return first < count_of(lp_.tie) && lp_.tie[first] * direction * change < 0;
 }
 
-/// Steps at no cost leave the reduced costs as they are, so it goes round the variables that have none
-/// until a whole round finds no step.
-void Simplex::tie_steps() {
+void Simplex::list_tied() {
     candidates_.clear();
     for (int j = 0; j < lp_.variables(); ++j)
         if (std::abs(reduced_[j]) <= dual_tolerance && feasible_direction(j, 1) != 0)
             candidates_.push_back(j);
+}
+
+/// Takes each variable of the tie as far as it can go, and then freezes all that would move it. That costs a
+/// row of the tableau for each, but no step is undone by a later one.
+void Simplex::tie_steps_in_order() {
+    std::vector<char> frozen(basis_.size());
+    for (int j = 0; j < lp_.variables(); ++j) frozen[j] = std::abs(reduced_[j]) > dual_tolerance;
+    std::vector<int> row_of(basis_.size());
+    for (int k = 0; k < count_of(lp_.tie) && lp_.tie[k] != 0 && steps_ <= step_limit_;) {
+        if (basis_[k] != BasisStatus::basic) {
+            row_.clear();
+            row_.put(k, -1);
+        } else {
+            if (basic_[row_of[k]] != k)
+                for (int r = 0; r < lp_.rows; ++r) row_of[basic_[r]] = r;
+            solve_row(row_of[k]);
+        }
+        int entering = missing;
+        double steepest = least_pivot;
+        for (int j : row_.listed) {
+            const double fall = lp_.tie[k] * row_[j];
+            if (frozen[j] || fall * feasible_direction(j, fall) <= steepest) continue;
+            entering = j;
+            steepest = std::abs(fall);
+        }
+        if (entering == missing) {
+            for (int j : row_.listed) frozen[j] = frozen[j] || std::abs(row_[j]) > least_pivot;
+            ++k;
+            continue;
+        }
+        const double direction = feasible_direction(entering, lp_.tie[k] * row_[entering]);
+        solve_column(entering);
+        const Step step = primal_ratio_test(entering, direction);
+        if (step.length == HUGE_VAL) return;
+        if (step.row != missing) row_of[entering] = step.row;
+        take(step, false);
+    }
+}
+
+/// Steps at no cost leave the reduced costs as they are, so it goes round the variables that have none
+/// until a whole round finds no step. Where most are tied, as along one long stream, that can take a round
+/// for each.
+void Simplex::tie_steps() {
+    list_tied();
+    int patience = usual_tie_rounds * count_of(candidates_) + count_of(lp_.tie);
     for (std::size_t at = 0, unchanged = 0; unchanged < candidates_.size() && steps_ <= step_limit_;
          ++unchanged) {
+        if (--patience == 0) {
+            tie_steps_in_order();
+            list_tied();
+            if (candidates_.empty()) return;
+            at = 0;
+            unchanged = 0;
+        }
         int& j = candidates_[at];
         at = at + 1 == candidates_.size() ? 0 : at + 1;
         const double direction = feasible_direction(j, 1);

@@ -8,13 +8,6 @@
 #include "henkit/steady/derived.hpp"
 
 namespace henkit {
-namespace {
-
-/// C dQmax/dC and dQmax/dT of one side of a unit, both over its conductance K.
-struct SideSlopes {
-    double by_log_flow = 0;
-    double by_inlet = 0;
-};
 
 std::array<SideSlopes, 2> exchanger_slopes(const OperatingLp& model, int index,
                                            std::span<const double> nodes) {
@@ -68,8 +61,6 @@ SideSlopes utility_slopes(const OperatingLp& model, int unit, std::span<const do
     const double least = model.min_duty(unit) / model.scale[unit];
     return {elasticity * (least > 0 ? std::max(force, least) : force), -sign};
 }
-
-}  // namespace
 
 void force_slopes(const OperatingLp& model, const Branches& branches, std::span<const double> nodes,
                   std::vector<ForceSlope>& slopes) {

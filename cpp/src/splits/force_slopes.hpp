@@ -16,6 +16,17 @@
 
 namespace henkit {
 
+/// C dQmax/dC and dQmax/dT of one side of a unit, both over its conductance K.
+struct SideSlopes {
+    double by_log_flow = 0;
+    double by_inlet = 0;
+};
+
+/// For a unit of a loaded LP that can have a duty, and `nodes` as for `force_slopes`.
+std::array<SideSlopes, 2> exchanger_slopes(const OperatingLp& model, int index,
+                                           std::span<const double> nodes);
+SideSlopes utility_slopes(const OperatingLp& model, int unit, std::span<const double> nodes);
+
 /// The rise of a row of the LP, as a variable, with the fraction of a branch.
 struct ForceSlope {
     int row;

@@ -1,11 +1,14 @@
 #pragma once
 
+#include <memory>
 #include <utility>
 #include <vector>
 
 #include "henkit/operation/reversals.hpp"
 
 namespace henkit {
+
+class CurvedSearch;
 
 struct Operation {
     bool feasible = false;
@@ -32,12 +35,32 @@ struct Operation {
 Operation operate(const Network& network, std::span<const double> parameters, const Backend& backend,
                   Basis& start, const ReversalSettings& reversals = {});
 
+/// The two halves of `operate`, for many calls. It is a workspace: one a thread.
+class OperationSearch {
+  public:
+    /// Keeps references to the network and the backend.
+    OperationSearch(const Network& network, const Backend& backend);
+    ~OperationSearch();
+
+    void load(std::span<const double> parameters, Basis& start);
+    /// For the loaded parameters. Without `explain`, a failure may lack the point that misses least.
+    Operation run(std::span<const double> parameters, const Basis& start, const ReversalSettings& reversals,
+                  bool explain = true);
+
+    Optimizer optimizer;  ///< at the solution, if `run` has found one
+
+  private:
+    ModeSearch modes_;
+    std::unique_ptr<CurvedSearch> curved_;
+};
+
 /// Those of an Operation, from the values and the reduced costs of a loaded LP.
 std::vector<std::pair<int, double>> shadow_prices(const OperatingLp& model, std::span<const double> values,
                                                   std::span<const double> reduced_costs);
 
 /// For each unit, the slot of the input that adjusts it, or none.
 std::vector<int> input_slots(const Network& network);
+std::vector<int> input_slots(const OperatingLp& loaded);
 
 /// The degrees of freedom left for the cost once the targets are held (Lersbamrungsuk, 2008, equation 2).
 int degrees_of_freedom(const Network& network);

@@ -133,6 +133,8 @@ class Simplex {
     Step primal_ratio_test(int entering, double direction) const;
     bool take(const Step& step, bool keep_prices);
     void tie_steps();
+    void list_tied();
+    void tie_steps_in_order();
     bool improves_tie(int entering, double direction) const;
 
     const Lp& lp_;
