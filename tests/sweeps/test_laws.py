@@ -71,12 +71,19 @@ def test_the_command_has_the_bits_of_numpy(each_set, first):
         assert_array_equal(found[name], low + (high - low) * column)
 
 
-def test_each_replicate_is_scipys_sequence_shifted(each_set):
-    words = np.ldexp(drawn([(0, 1)] * 5, 4096, sobol=True, seed=3), 53).astype(np.uint64).reshape(5, 256, 16)
-    plain = np.ldexp(qmc.Sobol(5, bits=53, rng=np.random.default_rng(3)).random(256).T, 53).astype(np.uint64)
-    shifts = words ^ plain[:, :, None]
-    assert (shifts == shifts[:, :1]).all()
-    assert len(np.unique(shifts)) == 5 * 16
+def test_each_replicate_fills_the_cells_that_scipys_sequence_fills(each_set):
+    """Scrambling only permutes the cells of any grid of powers of two."""
+    points = drawn([(0, 1)] * 5, 4096, sobol=True, seed=3).reshape(5, 256, 16)
+    plain = qmc.Sobol(5, scramble=False).random(256).T
+    for grid in (256, 1, 1, 1, 1), (16, 16, 1, 1, 1), (1, 2, 8, 4, 4), (4, 1, 1, 64, 1), (1, 1, 16, 1, 16):
+
+        def filling(values, grid=grid):
+            return sorted(np.unique((values.T * grid).astype(int), axis=0, return_counts=True)[1])
+
+        assert [filling(points[..., replicate]) for replicate in range(16)] == [filling(plain)] * 16
+    assert len(np.unique(points)) == points.size
+    # Unlike a shift alone, it leaves no even spacing.
+    assert len(np.unique(np.diff(np.sort(points[0, :, 0])))) > 4
 
 
 @pytest.mark.parametrize("law", IN_KERNEL, ids=label)

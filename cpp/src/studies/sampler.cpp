@@ -48,10 +48,9 @@ Jump step_of(const PcgPoints& points) {
 /// changed by the same differences in every tile.
 std::uint64_t sobol_word(std::span<const std::uint64_t> directions, std::uint64_t number) {
     std::uint64_t word = 0;
-    std::uint64_t gray = number ^ number >> 1;
-    for (std::size_t bit = 0; gray != 0 && bit < directions.size(); ++bit) {
-        word ^= directions[bit] * (gray & 1);
-        gray >>= 1;
+    for (std::uint64_t gray = number ^ number >> 1; gray != 0; gray &= gray - 1) {
+        const auto bit = static_cast<std::size_t>(std::countr_zero(gray));
+        if (bit < directions.size()) word ^= directions[bit];
     }
     return word;
 }

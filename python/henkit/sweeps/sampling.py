@@ -10,7 +10,7 @@ import numpy as np
 from henkit import _core
 from henkit.common.arguments import Floats
 from henkit.sweeps.distributions import NO_MIXING, Distribution, Mixing, uniform
-from henkit.sweeps.sobol import BITS, Words, sobol_sequence
+from henkit.sweeps.sobol import Words, shifted_sequences, sobol_sequence
 
 Spans = Mapping[str, Sequence[float]]
 
@@ -126,9 +126,8 @@ class StudySamples(Samples):
         return Points("splitmix", seeds.astype(np.uint64))
 
     def _sobol_points(self) -> Points:
-        directions, _ = sobol_sequence(len(self._laws), -(-self.count // _core.REPLICATES), self._seed)
-        words = np.random.PCG64([self._seed, 1]).random_raw((len(self._laws), _core.REPLICATES))
-        return Points("sobol", directions, words >> np.uint64(64 - BITS))
+        each = -(-self.count // _core.REPLICATES)
+        return Points("sobol", *shifted_sequences(len(self._laws), each, _core.REPLICATES, self._seed))
 
 
 def chunk_size(width: int, cells: int = 2**20) -> int:

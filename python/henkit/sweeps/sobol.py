@@ -25,10 +25,10 @@ _MOST_STEPPED = 2**31
 _NUMBERS_A_STEP = 2**20
 
 
-def _engine(dimensions: int, seed: int) -> Any:
+def _engine(dimensions: int, seed: int | None) -> Any:
     from scipy.stats import qmc
 
-    return qmc.Sobol(dimensions, bits=BITS, rng=np.random.default_rng(seed))
+    return qmc.Sobol(dimensions, scramble=seed is not None, bits=BITS, rng=np.random.default_rng(seed))
 
 
 def _words(points: Floats) -> Words:
@@ -60,10 +60,11 @@ def _first_points(directions: Words, origin: Words) -> Floats:
     return sampler.draw(0, _POINTS_CHECKED, 1)
 
 
-def sobol_sequence(dimensions: int, count: int, seed: int) -> tuple[Words, Words]:
+def sobol_sequence(dimensions: int, count: int, seed: int | None) -> tuple[Words, Words]:
     """The directions, dimensions by bits, and point 0, which give the first `count` points.
 
-    SciPy's private direction numbers are used only if they give its points.
+    Without a seed they are not scrambled. SciPy's private direction numbers are used only if they give its
+    points.
     """
     engine = _engine(dimensions, seed)
     opening = engine.random(_POINTS_CHECKED).T
@@ -72,3 +73,21 @@ def sobol_sequence(dimensions: int, count: int, seed: int) -> tuple[Words, Words
     if fitting and np.array_equal(_first_points(directions, origin), opening):
         return directions, origin
     return _stepped_directions(engine, count), origin
+
+
+def shifted_sequences(dimensions: int, count: int, copies: int, seed: int) -> tuple[Words, Words]:
+    """One scrambling of the directions for `count` points, and a random point 0 for each copy.
+
+    The scrambling is SciPy's, a random triangular matrix on the bits (Matoušek, 1998). But it is of only the
+    bits that these points use, which is much quicker.
+    """
+    bits = min((count - 1).bit_length() + 1, BITS)
+    plain = sobol_sequence(dimensions, count, None)[0][:, :bits]
+    words = np.random.PCG64(seed).random_raw((dimensions, copies + BITS)) >> np.uint64(64 - BITS)
+    directions = np.zeros_like(plain)
+    for place in range(BITS - bits, BITS):
+        # A bit flips itself, and those below it at random.
+        own = np.uint64(1 << place)
+        flipped = words[:, copies + place, None] % own | own
+        directions ^= np.where(plain & own, flipped, np.uint64(0))
+    return directions, words[:, :copies]

@@ -30,7 +30,7 @@ struct PcgPoints {
 
 /// A Sobol sequence of 53 bits in the order of the Gray code. Both tables have a row for each input.
 struct SobolPoints {
-    Matrix<std::uint64_t> directions;  ///< a column for each bit
+    Matrix<std::uint64_t> directions;  ///< a column for each bit of the points' numbers
     Matrix<std::uint64_t> shifts;      ///< the first point of each randomisation: one, or `replicates`
 };
 
