@@ -201,3 +201,12 @@ def test_what_is_no_law_is_refused(law, message):
 def test_laws_of_scipys_newer_interface():
     study = hk.sample(CRUDE, {"H1.supply": stats.Normal(mu=310, sigma=5)}, 4096, "H1.supply", sampler="sobol")
     assert (study.mean["H1.supply"], study.std["H1.supply"]) == pytest.approx((310, 5), abs=0.02)
+
+
+def test_laws_from_data_need_no_freezing():
+    laws = {
+        "H1.supply": stats.rv_histogram(([1, 3], [300, 310, 320])),
+        "E1.ua": stats.rv_discrete(values=([100, 200], [0.25, 0.75])),
+    }
+    study = hk.sample(CRUDE, laws, 4096.0, list(laws), sampler="sobol")
+    assert dict(study.mean) == pytest.approx({"H1.supply": 312.5, "E1.ua": 175}, abs=0.01)

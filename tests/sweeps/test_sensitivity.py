@@ -129,6 +129,7 @@ def test_impossible_draws_give_the_indices_of_the_rest_and_are_reported():
     ("call", "message"),
     [
         (lambda: hk.sensitivity(CRUDE, samples=10), "^samples"),
+        (lambda: hk.sensitivity(CRUDE, None, 1000), "samples="),
         (lambda: hk.sensitivity(CRUDE, confidence=95), "^confidence"),
         (lambda: hk.sensitivity(CRUDE, samples=128).total["cost"], "pairs of an output and a parameter"),
         (lambda: hk.sensitivity(CRUDE, samples=128).total["cost", "H1.suply"], "did you mean 'H1.supply'"),

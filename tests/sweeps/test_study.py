@@ -263,6 +263,12 @@ def test_optimal_studies():
     assert "duties are fixed" not in study.to_text()
 
 
+def test_outputs_held_at_their_targets_are_said_once():
+    text = hk.sample(CRUDE, None, 500, ["H1.outlet", "H4.outlet", "cost"], optimal=True).to_text()
+    assert text.endswith("The same in all: H1.outlet = 95 and H4.outlet = 95")
+    assert (text.count("H1.outlet"), "\ncost " in text) == (1, True)
+
+
 def test_moving_the_splits_is_passed_on():
     net = example("split_priced")
     with pytest.raises(hk.InputError, match="move_splits"):
@@ -323,6 +329,7 @@ def test_ctrl_c_stops_it(optimal):
     [
         (lambda: hk.sample(CRUDE, count=0), "^count"),
         (lambda: hk.sample(CRUDE, count=1.5), "^count"),
+        (lambda: hk.sample(CRUDE, None, "cost"), "outputs="),
         (lambda: hk.sample(CRUDE, seed=-1), "^seed"),
         (lambda: hk.sample(CRUDE, sampler="halton"), "^sampler"),
         (lambda: hk.sample(CRUDE, outputs=[]), "^outputs"),

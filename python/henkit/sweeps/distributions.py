@@ -91,7 +91,13 @@ def _distribution(law: Any, name: str) -> Distribution:
     if found := _in_kernel(law):
         return found
     quantile = getattr(law, "ppf", None) or getattr(law, "icdf", None)
-    if isinstance(law, type) or hasattr(law, "freeze"):
+    # A histogram needs no freezing, but a family does.
+    families = (
+        vars(sys.modules["scipy.stats"]).values()
+        if hasattr(law, "freeze") and "scipy.stats" in sys.modules
+        else ()
+    )
+    if isinstance(law, type) or getattr(law, "numargs", 0) or any(law is family for family in families):
         raise InputError("the distribution lacks its parameters; write it as scipy.stats.norm(310, 5)", name)
     if not callable(quantile):
         raise InputError(

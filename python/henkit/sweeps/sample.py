@@ -36,7 +36,18 @@ _FEW_CHUNKS = 8
 """Of a short study whose chunks each find their own laws of operation. Threads share them."""
 
 
+def as_count(count: Any, place: str, least: int, most: int) -> int:
+    """It may be written as 1e8."""
+    if isinstance(count, str | list | tuple):
+        raise InputError(f"must be a whole number, not {count!r:.60}; name the outputs with outputs=", place)
+    return whole(int(count) if isinstance(count, float) and count.is_integer() else count, place, least, most)
+
+
 def output_names(network: Network, outputs: Iterable[str] | str | None, move_splits: bool) -> tuple[str, ...]:
+    if isinstance(outputs, int | float):
+        raise InputError(
+            f"must be names, not {outputs!r}; a number of samples goes in samples= or count=", "outputs"
+        )
     usual = default_outputs(None, bool(move_splits and network.splits))
     wanted = usual if outputs is None else patterns(outputs, "outputs")
     if not wanted:
@@ -139,8 +150,7 @@ def sample(
     workers. Scenarios that are impossible, infeasible or unsolved are counted, and left out of the figures.
     """
     network = as_network(network)
-    is_whole = isinstance(count, float) and count.is_integer()  # such as 1e8
-    count = whole(int(count) if is_whole else count, "count", 1, MAX_SCENARIOS)
+    count = as_count(count, "count", 1, MAX_SCENARIOS)
     drawn, fixed = drawn_and_fixed(network, laws)
     sobol = choice(sampler, Sampler, "sampler") == "sobol"
     if sobol and len(drawn) > MAX_DIMENSIONS:

@@ -27,18 +27,16 @@ from henkit.steady.table import status_counts
 from henkit.sweeps.distributions import drawn_and_fixed
 from henkit.sweeps.indices import ByPair, Sensitivity
 from henkit.sweeps.repeatable import in_threads, repeatable
-from henkit.sweeps.sample import MAX_SEED, output_names
+from henkit.sweeps.sample import MAX_SEED, as_count, output_names
 from henkit.sweeps.sampling import StudySamples, chunk_size, cut
 from henkit.sweeps.sobol import MAX_DIMENSIONS
-from henkit.sweeps.study import as_confidence, has_fixed_duties
+from henkit.sweeps.study import LEAST_VARIATION, as_confidence, has_fixed_duties
 from henkit.sweeps.sweep import Sweeper
 from henkit.sweeps.tally import Counts
 
 DEFAULT_SAMPLES, LEAST_SAMPLES, MAX_SAMPLES = 2**13, 2**7, 2**40
 MAX_INDICES = 250_000
 """Outputs times parameters. The sums of each take half a kilobyte, in every part under way."""
-_ROUND_OFF = 1e-11
-"""An output whose deviation is at most this share of its size does not vary."""
 _PARTS, _NUMBERS_A_CHUNK = 64, 2**21
 
 
@@ -157,7 +155,7 @@ def _indices(sums: _Sums, centres: Floats, confidence: float) -> tuple[Floats, A
         ]
         errors = np.std(others, axis=0) * np.sqrt(copies - 1) * stdtrit(copies - 1, (1 + confidence) / 2)
     std = np.sqrt(np.maximum(variance, 0))
-    constant = std <= _ROUND_OFF * abs(centres)
+    constant = std <= LEAST_VARIATION * abs(centres)
     # Where one replicate has all of the variance, nothing is known of the error.
     errors = np.where(np.isnan(errors), np.inf, errors)
     indices, errors = (np.where(constant, 0.0, array).swapaxes(1, 2) for array in (indices, errors))
@@ -170,7 +168,7 @@ def sensitivity(
     network: Network,
     laws: Mapping[str, Any] | None = None,
     outputs: Iterable[str] | str | None = None,
-    samples: int = DEFAULT_SAMPLES,
+    samples: float = DEFAULT_SAMPLES,
     optimal: bool = False,
     seed: int = 0,
     threads: int | None = None,
@@ -187,7 +185,7 @@ def sensitivity(
     It solves `samples` times (parameters + 2) scenarios, and a power of two is the best number of samples.
     The other arguments are those of `sample`.
     """
-    network, count = as_network(network), whole(samples, "samples", LEAST_SAMPLES, MAX_SAMPLES)
+    network, count = as_network(network), as_count(samples, "samples", LEAST_SAMPLES, MAX_SAMPLES)
     drawn, fixed = drawn_and_fixed(network, laws)
     names, parameters, level = (
         output_names(network, outputs, move_splits),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from henkit.common.arguments import Floats, amount, floats, whole
 from henkit.common.plottable import Plottable
 from henkit.common.tables import Columns, tables_of
-from henkit.common.text import Printable, counted, number, paragraphs, table, with_unit
+from henkit.common.text import Printable, counted, listing, number, paragraphs, table, with_unit
 from henkit.errors import Infeasible, InputError, UnknownName, suggestion
 from henkit.model.network import utility_units
 from henkit.model.units import units_of
@@ -23,6 +23,8 @@ from henkit.sweeps.tally import Layout, Tally
 
 _T = TypeVar("_T")
 
+LEAST_VARIATION = 1e-11
+"""An output whose deviation is at most this share of its size does not vary, but for round-off."""
 _PERCENTILES = (5, 50, 95)
 _MOST_BINS = 10**6
 _SUGGESTED_AMONG = 2000
@@ -313,17 +315,25 @@ class Study(Printable, Plottable):
             return [with_unit(name, units.get(name)), *row.values()]
 
         headers = ["output", "mean", "its error", "std", "min", *(f"{p} %" for p in _PERCENTILES), "max"]
-        figures = table(headers, (cells(name) for name in self._rows if good), max_rows)
+        constant = {
+            name: f"{with_unit(name, units.get(name))} = {number(mean)}"
+            for name, mean in self.mean.items()
+            if good > 1 and self.std[name] <= LEAST_VARIATION * abs(mean)
+        }
+        figures = table(
+            headers, (cells(name) for name in self._rows if good and name not in constant), max_rows
+        )
         missed = (
             [name, " to ".join(map(number, dict.fromkeys(ends))).replace("nan", "drawn")]
             + [float(f"{100 * self._figures[key][name]:.4g}") for key in ("missed", "below", "above")]
             for name, ends in sorted(self._targets.items(), key=lambda item: -self.share_missed[item[0]])
             if self.share_missed[name] > 0
         )
-        is_fixed = good > 1 and self.std.get("cost") == 0 and has_fixed_duties(self._sweep, self.parameters)
+        is_fixed = "cost" in constant and has_fixed_duties(self._sweep, self.parameters)
         return paragraphs(
             head,
             figures,
+            f"The same in all: {listing(constant.values(), max_rows or len(constant))}" if constant else "",
             table(["stream", "target", "missed, %", "too low, %", "too high, %"], missed, max_rows),
             fixed_cost_note("optimal=True") if is_fixed else "",
         )
