@@ -54,7 +54,7 @@ if(HENKIT_THREAD_SANITIZER)
   # It cannot share objects with the other sanitizers. So it compiles just the sources that the test runs,
   # with the baseline kernel, and the linker drops the functions that would need more.
   file(GLOB threaded CONFIGURE_DEPENDS ../src/common/*.cpp ../src/format/*.cpp ../src/model/*.cpp ../src/steady/*.cpp)
-  foreach(name barrier builder document names network steady)
+  foreach(name barrier builder document names network pattern steady)
     list(APPEND threaded ../src/c_api/${name}.cpp)
   endforeach()
   foreach(name operate operating_lp rows successive_lp tangents)

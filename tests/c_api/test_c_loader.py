@@ -1,15 +1,17 @@
 """The C library's JSON parser hands the checks what Python's does."""
 
 import copy
+import fnmatch
 import json
 import math
+import random
 import re
 
 import pytest
 
 import henkit as hk
 
-from tests.support.library import Failed, made, parsed, value
+from tests.support.library import Failed, Plan, made, parsed, value
 from tests.support.networks import ROOT, example
 
 CORPUS = {
@@ -161,3 +163,24 @@ def test_a_path_is_utf8_on_every_system(tmp_path):
     path = tmp_path / "Łódź 工厂.json"
     hk.save(example("four_streams"), path)
     assert value(made("network_load", str(path)), "E1.ua") == example("four_streams")["E1.ua"]
+
+
+def test_patterns_select_what_python_selects():
+    streams = ["a", "ab", "aab", "b1", "b2", "ż", "aż", "żb"]
+    net = hk.Network(hot={name: {"supply": 90, "mcp": 2, "path": []} for name in streams})
+
+    def selected(pattern):
+        try:
+            return [name.removesuffix(".outlet") for name in Plan(net, [], [f"{pattern}.outlet"]).outputs]
+        except Failed:
+            return []
+
+    pieces = ["*", "*", "?", "a", "b", "ż", "[ab]", "[!a]", "[1-2]", "[]a]", "[a-]", "[b-ż]", "[", "]"]
+    draw, some = random.Random(0), 0
+    for _ in range(500):
+        pattern = "".join(draw.choices(pieces, k=draw.randint(1, 4)))
+        expected = [name for name in streams if fnmatch.fnmatchcase(name, pattern)]
+        assert selected(pattern) == expected, pattern
+        some += bool(expected)
+    assert some > 100
+    assert selected("b[[:digit:]]") == selected("[^aż]?") == ["b1", "b2"]

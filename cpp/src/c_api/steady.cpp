@@ -1,10 +1,9 @@
-#include <fnmatch.h>
-
 #include <algorithm>
 #include <cmath>
 #include <unordered_set>
 
 #include "c_api/handles.hpp"
+#include "c_api/pattern.hpp"
 #include "henkit/model/exchanger.hpp"
 #include "henkit/model/names.hpp"
 #include "henkit/steady/evaluator.hpp"
@@ -47,7 +46,7 @@ Selection selection_of(const Network& network, std::span<const char* const> want
         const bool plain_key = dot != text.npos && text.find_first_of("*?[]", dot) == text.npos;
         bool matched = false;
         for (const std::string& name : all_names(network, plain_key ? text.substr(dot + 1) : "")) {
-            if (fnmatch(entry, name.c_str(), FNM_NOESCAPE) != 0) continue;
+            if (!matches_pattern(entry, name)) continue;
             const int slot = slot_of(network, name);
             if (!parameters || is_parameter(network, slot)) {
                 add(name, slot);
