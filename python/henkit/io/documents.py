@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from henkit.errors import InputError
-from henkit.io.files import PathLike, as_path, encoding_of, reading
+from henkit.io.files import PathLike, as_path, encoding_of, read_up_to, reading
 
 MAX_BYTES = 256 * 2**20
 # The format nests five deep. The TOML parser needs quadratic time for a key with many dots.
@@ -19,7 +19,7 @@ def read_document(path: PathLike, build: Callable[[Any], _Built]) -> _Built:
     """What `build` makes of the file's content. Its errors get the file and the line."""
     file = as_path(path)
     with reading(file) as source:
-        data = b"" if file.stat().st_size > MAX_BYTES else source.read(MAX_BYTES + 1)
+        data = b"" if file.stat().st_size > MAX_BYTES else read_up_to(source, MAX_BYTES + 1)
         if max(len(data), file.stat().st_size) > MAX_BYTES:
             raise InputError(f"is larger than the limit of {MAX_BYTES // 2**20} MiB")
         text = _decoded(data)

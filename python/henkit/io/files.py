@@ -13,6 +13,7 @@ from henkit.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+_BLOCK = 1 << 16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,6 +36,14 @@ def encoding_of(start: bytes) -> str:
     if len(start) >= 4 and start[:4].count(0) == 2:
         return "utf-16-be" if start[0] == 0 else "utf-16-le"
     return "utf-8-sig"
+
+
+def read_up_to(file: BinaryIO, limit: int) -> bytes:
+    """As `file.read(limit)`, which would claim the memory for all of `limit` however short the file is."""
+    data = bytearray()
+    while block := file.read(min(_BLOCK, limit - len(data))):
+        data += block
+    return bytes(data)
 
 
 @contextlib.contextmanager

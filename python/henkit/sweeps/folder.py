@@ -17,7 +17,7 @@ import numpy as np
 from henkit.common.arguments import Floats
 from henkit.common.text import listing
 from henkit.errors import InputError
-from henkit.io.files import writing
+from henkit.io.files import read_up_to, writing
 from henkit.io.results import json_text
 from henkit.io.rows import ParquetRows
 from henkit.sweeps.statistics import Statistics
@@ -38,7 +38,7 @@ def _brief(value: Any) -> Any:
 
 def _read_manifest(path: Path) -> dict[str, Any]:
     with (path / MANIFEST).open("rb") as file:
-        return dict(json.loads(file.read(_MAX_MANIFEST)))
+        return dict(json.loads(read_up_to(file, _MAX_MANIFEST)))
 
 
 def manifest_in(path: Path) -> dict[str, Any]:
