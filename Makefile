@@ -31,10 +31,10 @@ demo: install
 	@echo "The report is in build/four_streams.html."
 
 # pytest keeps one processor busy, so the sanitizers build beside it.
-test: .venv/group-test install
+test: .venv/group-test .venv/group-lint install
 	$(MAKE) --no-print-directory --jobs=2 --output-sync test-python test-core lint
 
-lint: .venv/group-test install
+lint: .venv/group-test .venv/group-lint install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
@@ -42,7 +42,7 @@ lint: .venv/group-test install
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
-format: .venv/group-test
+format: .venv/group-lint
 	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format --quiet .
 	$(BIN)/clang-format -i $(C_FILES)
@@ -79,7 +79,6 @@ coverage: .venv/doctest/ready
 	$(COVERAGE)/venv/bin/pip install --quiet --group build --group test --group coverage
 	CMAKE_PREFIX_PATH=$(DOCTEST)/usr $(COVERAGE)/venv/bin/pip install --quiet --no-build-isolation --editable . \
 		-Cbuild-dir=$(COVERAGE)/core -Ccmake.build-type=Debug -Ccmake.define.HENKIT_TESTS=ON \
-		-Ccmake.define.CMAKE_UNITY_BUILD=ON \
 		-Ccmake.define.CMAKE_CXX_FLAGS_DEBUG="$(COVERAGE_OPTIMISATION) --coverage -fprofile-update=atomic"
 	find $(COVERAGE)/core -name '*.gcda' -delete
 	rm -f $(COVERAGE_FILE)*
@@ -105,6 +104,8 @@ install: .venv/installed-$(WERROR)
 
 clean:
 	rm -rf .venv build dist
+
+include platforms/rules.mk
 
 .venv/ready:
 	$(PYTHON) -m venv .venv

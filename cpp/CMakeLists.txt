@@ -11,8 +11,13 @@ target_link_libraries(henkit_core PUBLIC Threads::Threads PRIVATE Eigen3::Eigen)
 target_compile_definitions(henkit_core PRIVATE EIGEN_DONT_VECTORIZE)
 target_precompile_headers(henkit_core PRIVATE ${standard_headers})
 
-# Under CMAKE_UNITY_BUILD the files of a folder compile as one, so their local names must differ. Unoptimised,
-# most of a file's time goes into the templates that it shares with its neighbours.
+# Under CMAKE_UNITY_BUILD the files of a folder compile as one, so their local names must differ. That halves the
+# time, most of which goes into the templates that a file shares with its neighbours.
+set(henkit_folders_apart pairing)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_BUILD_TYPE STREQUAL Release)
+  # GCC has one budget of inlining for all that it compiles as one, and these are tuned file by file.
+  list(APPEND henkit_folders_apart operation splits steady studies)
+endif()
 function(henkit_join_by_folder target)
   if(NOT CMAKE_UNITY_BUILD)
     return()
@@ -20,7 +25,8 @@ function(henkit_join_by_folder target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
   get_target_property(files ${target} SOURCES)
   list(JOIN henkit_sources_for_each_set "|" kernels)
-  list(FILTER files EXCLUDE REGEX "(src/pairing/[^/]+|${kernels})$")
+  list(JOIN henkit_folders_apart "|" folders)
+  list(FILTER files EXCLUDE REGEX "(src/(${folders})/[^/]+|${kernels})$")
   foreach(file ${files})
     if(file MATCHES "src/([a-z_]+)/[^/]+$")
       set_source_files_properties(${file} PROPERTIES UNITY_GROUP ${CMAKE_MATCH_1})

@@ -13,12 +13,9 @@ import henkit as hk
 
 from tests import published
 from tests.support.networks import ROOT
+from tests.support.pages import blocks, run_the_commands
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
 def test_the_readme_shows_real_output(monkeypatch, capsys):
@@ -70,30 +67,6 @@ def test_the_files_of_the_format_page(tmp_path):
     assert hk.operate(mass)["RG1.load"] == pytest.approx(0.1 * (0.06 - 0.02))
     pairs = [(unit.hot, unit.cold) for unit in hk.synthesize(problem, work=200).units]
     assert ("Vapour", "water") in pairs
-
-
-def words_and_numbers(line):
-    """The last digits of a search's result may differ between compilers."""
-    return [
-        pytest.approx(float(word), rel=1e-3, abs=1e-3) if re.fullmatch(r"-?[\d.]*\d(e-?\d+)?", word) else word
-        for word in re.findall(r"[\w.-]*\w", line)
-        if word.strip("-")
-    ]
-
-
-def run_the_commands(henkit, page):
-    """The lines that the page shows, or begins, are printed in that order."""
-    for step in "".join(blocks(page, "console")).replace("\\\n", "").split("$ henkit ")[1:]:
-        command, *shown = step.splitlines()
-        outcome = henkit(*shlex.split(command))
-        assert outcome.code == 0, outcome.err
-        printed = (
-            [getattr(word, "expected", word) for word in words_and_numbers(line)]
-            for line in (outcome.err + outcome.out).splitlines()
-        )
-        for line in filter(words_and_numbers, shown):
-            start = words_and_numbers(line)
-            assert any(own[: len(start)] == start for own in printed), f"{line}\nis not in\n{outcome.out}"
 
 
 def test_the_refinery_from_its_data_sheets(henkit, tmp_path):

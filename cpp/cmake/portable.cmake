@@ -49,9 +49,11 @@ endfunction()
 # Every fused multiply-add is written out, so that results do not hang on the optimiser.
 if(MSVC)
   add_compile_options(/W4 -Wshadow /clang:-ffp-contract=off /utf-8 $<$<BOOL:${HENKIT_WERROR}>:/WX>)
-  add_compile_definitions(_CRT_SECURE_NO_WARNINGS NOMINMAX)
 else()
   add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -ffp-contract=off $<$<BOOL:${HENKIT_WERROR}>:-Werror>)
+endif()
+if(WIN32)
+  add_compile_definitions(_CRT_SECURE_NO_WARNINGS NOMINMAX)
 endif()
 
 # ---- Instruction sets
@@ -67,6 +69,9 @@ set(henkit_flags_avx512 -mavx2 -mfma -mavx512f -mavx512cd -mavx512dq)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   # GCC 12 warns about the deliberately undefined vectors in its own AVX-512 headers.
   list(APPEND henkit_flags_avx512 -Wno-uninitialized -Wno-maybe-uninitialized)
+elseif(CMAKE_CXX_COMPILER_ID STREQUAL Clang AND CMAKE_CXX_COMPILER_VERSION MATCHES "^(18|19|20)\\.")
+  # These have a switch for the 512-bit registers, which Zig turns off.
+  list(APPEND henkit_flags_avx512 -mevex512)
 endif()
 
 # Adds to `core` the objects of each set. Each has xsimd in a namespace of its own and is always optimised,

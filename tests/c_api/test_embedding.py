@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -16,19 +17,21 @@ from henkit.common.library import cmake_dir, library_dir, pkgconfig_dir
 
 from tests.support.library import CONSTANTS, LIBRARY, SIGNATURES
 from tests.support.networks import EXAMPLES, ROOT, example
-from tests.support.system import C_COMPILER, LIBRARY_FILE, WINDOWS
+from tests.support.system import (
+    C_COMPILER,
+    CONFIGURE,
+    FORTRAN_COMPILER,
+    LIBRARY_FILE,
+    WINDOWS,
+    has_tool,
+    run_tool,
+)
 
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Werror"]
 
 
 def needs(tool):
-    return pytest.mark.skipif(not shutil.which(tool) and not os.environ.get("CI"), reason=f"needs {tool}")
-
-
-def run(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    return pytest.mark.skipif(not has_tool(tool) and not os.environ.get("CI"), reason=f"needs {tool}")
 
 
 def printed(folder, program, *arguments):
@@ -38,10 +41,10 @@ def printed(folder, program, *arguments):
     def word(text):
         return float(text) if re.fullmatch(r"[-+.\dEe]*\d", text) and text.count(".") < 2 else text
 
-    return [
-        list(map(word, line.split()))
-        for line in run(folder / program, *arguments, cwd=folder, env=environment).splitlines()
-    ]
+    command = [folder / program, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=folder, env=environment)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return [list(map(word, line.split())) for line in done.stdout.splitlines()]
 
 
 def close(*lines):
@@ -62,12 +65,12 @@ def outside(tmp_path_factory):
         shutil.copy(library_dir() / LIBRARY_FILE, folder)  # for the programs that CMake does not build
     hk.export(hk.find_regions(example("loop")), folder / "loop.law")
     flags = {"C": "-std=c99", "CXX": "", "Fortran": "-std=f2008 -fcheck=all -ffpe-trap=invalid,zero,overflow"}
-    run(
-        "cmake", "-S", folder, "-B", folder / "build", "-G", "Ninja", "-DCMAKE_BUILD_TYPE=Release",
-        f"-Dhenkit_DIR={folder / 'henkit/lib/cmake/henkit'}",
+    run_tool(
+        *CONFIGURE, "-S", folder, "-B", folder / "build", "-DCMAKE_BUILD_TYPE=Release",
+        f"-Dhenkit_DIR={folder.as_posix()}/henkit/lib/cmake/henkit",
         *(f"-DCMAKE_{language}_FLAGS={own} {' '.join(STRICT)}" for language, own in flags.items()),
     )  # fmt: skip
-    run("cmake", "--build", folder / "build")
+    run_tool("cmake", "--build", folder / "build")
     return folder
 
 
@@ -120,7 +123,7 @@ def test_the_example_in_cpp(outside):
     assert printed(outside, "build/fouling") == close(*(["C1.outlet", outlet] for outlet in outlets))
 
 
-@needs("gfortran")
+@needs(FORTRAN_COMPILER)
 def test_the_example_in_fortran(outside):
     net = hk.Network(
         rich={"gas": {"supply": 0.05, "flow": 1, "path": ["M1"]}},
@@ -134,16 +137,12 @@ def test_the_example_in_fortran(outside):
 
 
 def package(*options):
-    return shlex.split(
-        run(
-            "pkg-config", *options, "henkit", env=os.environ | {"PKG_CONFIG_PATH": pkgconfig_dir().as_posix()}
-        )
-    )
+    return shlex.split(run_tool("pkg-config", *options, "henkit", PKG_CONFIG_PATH=pkgconfig_dir().as_posix()))
 
 
 @needs("pkg-config")
 def test_pkg_config(outside):
-    run(
+    run_tool(
         *C_COMPILER,
         "-std=c99",
         *STRICT,
@@ -156,7 +155,7 @@ def test_pkg_config(outside):
     assert package("--modversion") == [hk.__version__] == [LIBRARY.henkit_version().decode()]
 
 
-@needs("gfortran")
+@needs(FORTRAN_COMPILER)
 @needs("pkg-config")
 def test_every_call_from_fortran(outside):
     program, (module,) = ROOT / "tests/c_api/every_call.f90", package("--variable=fortran_source")
@@ -167,7 +166,9 @@ def test_every_call_from_fortran(outside):
         assert {
             name.upper(): int(n) for name, n in re.findall(r"henkit_(\w+) = (\d)\b", file.read())
         } == CONSTANTS
-    run("gfortran", "-fcheck=bounds", module, program, *package("--libs"), "-o", "every", cwd=outside)
+    run_tool(
+        FORTRAN_COMPILER, "-fcheck=bounds", module, program, *package("--libs"), "-o", "every", cwd=outside
+    )
     net = example("four_streams", {"E1.ua": 70, "E2.ua": 40, "E3.ua": 30})
     outlets, structure = hk.simulate(net).select("*.outlet").values(), hk.pair_by_structure(net)
     best = hk.operate(net)
@@ -208,12 +209,12 @@ def exports_and_needs(library):
             needed = [entry.dll.decode() for entry in dll.DIRECTORY_ENTRY_IMPORT]
         runtimes = r"(?i)api-ms-win-|kernel32|msvcp|vcruntime"
     elif sys.platform == "darwin":
-        exports = set(re.findall(r" _(\w+)$", run("nm", "-gU", library), re.MULTILINE))
-        needed = re.findall(r"/lib([^./]+)\S* \(", run("otool", "-L", library))
+        exports = set(re.findall(r" _(\w+)$", run_tool("nm", "-gU", library), re.MULTILINE))
+        needed = re.findall(r"/lib([^./]+)\S* \(", run_tool("otool", "-L", library))
         runtimes = r"(henkit|System|c\+\+)$"
     else:
-        exports = {line.split()[-1] for line in run("nm", "-D", "--defined-only", library).splitlines()}
-        needed = re.findall(r"NEEDED.*\[lib([^.]+)", run("readelf", "-d", library))
+        exports = {line.split()[-1] for line in run_tool("nm", "-D", "--defined-only", library).splitlines()}
+        needed = re.findall(r"NEEDED.*\[lib([^.]+)", run_tool("readelf", "-d", library))
         runtimes = r"(c|m|stdc\+\+|c\+\+|c\+\+abi|gcc_s|pthread)$"
     assert needed
     return exports, [name for name in needed if not re.match(runtimes, name)]
@@ -231,19 +232,16 @@ def test_a_c_project_can_add_the_source_tree(tmp_path):
         f'add_subdirectory("{ROOT.as_posix()}" henkit)\n'
         "add_executable(rate rate.c)\ntarget_link_libraries(rate PRIVATE henkit::henkit)\n"
     )
-    run(
-        "cmake",
-        "-B",
-        "build",
-        "-G",
-        "Ninja",
-        f"-DCMAKE_PREFIX_PATH={sysconfig.get_path('purelib')}",
-        cwd=tmp_path,
-    )
-    run("ninja", "CMakeFiles/rate.dir/rate.c.o" + "bj" * WINDOWS, cwd=tmp_path / "build")
+    # On Windows henkit needs Clang, even though the other programs here are compiled with GCC.
+    clang = {
+        name: os.environ.get(f"CLANG_{name}", usual) for name, usual in (("CC", "clang"), ("CXX", "clang++"))
+    }
+    packages = f"-DCMAKE_PREFIX_PATH={Path(sysconfig.get_path('purelib')).as_posix()}"
+    run_tool(*CONFIGURE, "-B", "build", packages, cwd=tmp_path, **(clang if WINDOWS else {}))
+    run_tool("ninja", "CMakeFiles/rate.dir/rate.c.o" + "bj" * WINDOWS, cwd=tmp_path / "build")
     *_, compiling, linking = (
         line
-        for line in run("ninja", "-t", "commands", "rate", cwd=tmp_path / "build").splitlines()
+        for line in run_tool("ninja", "-t", "commands", "rate", cwd=tmp_path / "build").splitlines()
         if "rate.c.o" in line
     )
     assert "-Wshadow" not in compiling
