@@ -97,7 +97,7 @@ def _distribution(law: Any, name: str) -> Distribution:
         if hasattr(law, "freeze") and "scipy.stats" in sys.modules
         else ()
     )
-    if isinstance(law, type) or getattr(law, "numargs", 0) or any(law is family for family in families):
+    if isinstance(law, type) or getattr(law, "numargs", 0) > 0 or any(law is family for family in families):
         raise InputError("the distribution lacks its parameters; write it as scipy.stats.norm(310, 5)", name)
     if not callable(quantile):
         raise InputError(
