@@ -1,6 +1,7 @@
 // Compiled once for each instruction set.
 #include "optima/dense.hpp"
 
+#include "steady/kernel.hpp"
 #include "steady/lanes.hpp"
 
 #define HENKIT_ALONG_LINE(at) HENKIT_UNROLL for (int at = 0; at < line_length; at += width)
@@ -93,7 +94,7 @@ void substitute(const LaneStep* steps, int count, const double* registers, doubl
         const double* source = in_register(work + step.source);
         const double* addend = in_register(work + step.addend);
         double* sum = in_register(work + step.sum);
-        HENKIT_UNROLL for (int j = 0; j < group_lanes; j += width) {
+        HENKIT_UNROLL for (int j = 0; j < block_lanes; j += width) {
             xsimd::fma(at(coefficient + j), at(source + j), at(addend + j)).store_aligned(sum + j);
         }
     }
@@ -126,11 +127,11 @@ void copy_row(TableauRow row, double* to, int begin, int end) {
     }
 }
 
-int covering(const double* begins, const double* ends, int count, int column, int* found) {
+int covering(const double* begins, const double* ends, int begin, int end, int column, int* found) {
     int* next = found;
     const Vector place(column);
     each_where(
-        0, count, [&](int r) { return (at(begins + r) <= place) & (at(ends + r) > place); },
+        begin, end, [&](int r) { return (at(begins + r) <= place) & (at(ends + r) > place); },
         [&](int r) { *next++ = r; });
     return static_cast<int>(next - found);
 }
@@ -240,6 +241,16 @@ int favourable(const double* costs, const double* direction, int begin, int end,
     return static_cast<int>(next - found);
 }
 
+void open_accounts(const double* costs, int columns, const Accounts& given) {
+    const Accounts accounts = given;
+    for (int j = 0; j < columns; j += width) {
+        const Vector cost = at(costs + j);
+        const Vector gain = xsimd::select(xsimd::abs(cost) > Vector(least_reduced_cost), -cost, Vector(0.0));
+        positive_part(cost * at(accounts.direction + j)).store_aligned(accounts.budget + j);
+        positive_part(gain * at(accounts.beyond + j)).store_aligned(accounts.debt + j);
+    }
+}
+
 Loss overdraft(TableauRow row, double multiplier, const Accounts& accounts) {
     Vector value(0.0);
     Vector slope(0.0);
@@ -270,15 +281,15 @@ double charge(TableauRow row, double multiplier, double most_lost, const Account
     for (int j = row.begin; lost <= most_lost && j < row.end; j += width) {
         const Vector debt = at(accounts.debt + j) + positive_part(entry(j) * at(accounts.beyond + j));
         positive_part(left(j)).store_aligned(accounts.budget + j);
-        debt.store_aligned(accounts.debt + j);
+        xsimd::select(is_at(accounts.spared - j), Vector(0.0), debt).store_aligned(accounts.debt + j);
     }
     return lost;
 }
 
 }  // namespace
 
-const DenseKernel HENKIT_OF_THIS_SET(dense_kernel){transpose,  substitute, load,        copy_row,   add_row,
-                                                   covering,   pivot,      take_solved, ratio_test, outside,
-                                                   favourable, overdraft,  charge};
+const DenseKernel HENKIT_OF_THIS_SET(dense_kernel){
+    transpose,   substitute, load,    copy_row,   add_row,       covering,  pivot,
+    take_solved, ratio_test, outside, favourable, open_accounts, overdraft, charge};
 
 }  // namespace henkit

@@ -12,17 +12,13 @@ namespace henkit {
 /// The numbers in a cache line. Every array begins at a line and fills whole ones.
 inline constexpr int line_length = 8;
 
-/// So many scenarios share the work on a line of the StartingTableau. Its steps wait for each other, so two
-/// cache lines of lanes take little longer than one.
-inline constexpr int group_lanes = 16;
-
 /// A smaller entry of a tableau is round-off; its largest are near 1.
 inline constexpr double negligible_entry = 1e-15;
 /// A smaller entry is no candidate for a pivot, and a smaller reduced cost is none; both as in Simplex.
 inline constexpr double least_entry = 1e-9;
 inline constexpr double least_reduced_cost = 1e-11;
 
-/// One step of a solve for a group of scenarios, by places in its work and in the registers:
+/// One step of a solve for a block of scenarios, by places in its work and in the registers:
 /// sum = addend + coefficient * source.
 struct LaneStep {
     std::uint32_t sum;
@@ -73,7 +69,7 @@ struct DenseKernel {
     /// Returns the sum, whose window may have grown.
     TableauRow (*add_row)(TableauRow sum, TableauRow row, double factor);
     /// Lists the windows that hold a column, and returns how many.
-    int (*covering)(const double* begins, const double* ends, int count, int column, int* found);
+    int (*covering)(const double* begins, const double* ends, int begin, int end, int column, int* found);
     /// Exchanges the variables of a row and a column, after the latter has moved by `step`. It changes the
     /// first row and those that are listed, leaves in the list the others that had an entry, and returns how
     /// many.
@@ -89,10 +85,12 @@ struct DenseKernel {
     int (*outside)(const double* values, const double* lower, const double* upper, int begin, int end,
                    double tolerance, int* found);
     int (*favourable)(const double* costs, const double* direction, int begin, int end, int* found);
+    /// The budgets are the reduced costs, and the debts max(-cost * beyond, 0).
+    void (*open_accounts)(const double* costs, int columns, const Accounts& accounts);
     /// With a = multiplier * entry * direction: the sum of max(a - budget, 0) * room.
     Loss (*overdraft)(TableauRow row, double multiplier, const Accounts& accounts);
     /// Returns that sum without the spared column. If it is small enough, it takes max(a, 0) from the other
-    /// budgets, and adds max(multiplier * entry * beyond, 0) to the debts.
+    /// budgets, adds max(multiplier * entry * beyond, 0) to their debts, and clears its own.
     double (*charge)(TableauRow row, double multiplier, double most_lost, const Accounts& accounts);
 };
 

@@ -10,15 +10,13 @@ namespace {
 /// After a smaller pivot the tableau would have too few digits left.
 constexpr double least_safe_pivot = 1e-5;
 /// A scenario takes about one step for every twenty variables. Its trials take as many again, and a hundred
-/// times that where many units are about to reverse.
+/// times that where many units are about to reverse. These many take about as long as Simplex does.
 constexpr int least_step_allowance = 3000;
-constexpr int steps_a_variable = 5;
+constexpr int steps_a_variable = 20;
 /// A solve loses the digits by which its values exceed the trusted ones.
 constexpr double largest_detour = 1000;
 /// A step takes the worst of the latest suspects. They lie near each other, and the others can wait.
 constexpr int suspects_compared = 24;
-/// Rows up to this length are stored whole: loops of one length are quickest.
-constexpr int longest_whole_row = 64;
 
 }  // namespace
 
@@ -32,10 +30,9 @@ LazyTableau::LazyTableau(const StartingBasis& start, StartingTableau& source)
       rooms(start.columns),
       start_(start),
       source_(source),
-      rows_{{costs.data(), 0, start.columns}},
+      rows_(kernel, costs.data(), start.columns, start.variables),
       variable_of_(start.variables + 1, start.variables),
-      begins_(start.variables + line_length),
-      ends_(start.variables + line_length),
+
       row_of_(start.variables, none),
       column_of_(start.variables, none),
       variable_in_(start.columns),
@@ -45,7 +42,7 @@ LazyTableau::LazyTableau(const StartingBasis& start, StartingTableau& source)
       solved_(start.variables),
       pinned_(start.variables),
       found_(start.variables),
-      over_(start.variables + 1),
+
       taken_out_(start.columns + 1),
       taken_entries_(start.columns + 1),
       unit_(start.columns),
@@ -59,12 +56,11 @@ LazyTableau::LazyTableau(const StartingBasis& start, StartingTableau& source)
 }
 
 void LazyTableau::load(const double* sheet) {
-    for (int r = 1; r < held_; ++r) {
+    for (int r = 1; r < rows_.size(); ++r) {
         row_of_[variable_of_[r]] = none;
         is_suspect_[r] = false;
-        ends_[r] = 0;
     }
-    held_ = 1;
+    rows_.clear();
     suspect_count_ = 0;
     for (int column : displaced_) {
         column_of_[variable_in_[column]] = none;
@@ -108,17 +104,6 @@ void LazyTableau::place(int column) {
     include(touched_, variable);
 }
 
-/// The held rows whose windows have a column, but for that of the costs.
-std::span<const int> LazyTableau::rows_over(int column) {
-    return {over_.data(), static_cast<std::size_t>(
-                              kernel.covering(begins_.data(), ends_.data(), held_, column, over_.data()))};
-}
-
-void LazyTableau::note_window(int row) {
-    begins_[row] = rows_[row].begin;
-    ends_[row] = rows_[row].end;
-}
-
 /// After its value or its bounds have changed.
 void LazyTableau::suspect(int row) {
     const int variable = variable_of_[row];
@@ -135,7 +120,7 @@ void LazyTableau::move(int column, double to) {
     place(column);
     if (step == 0) return;
     values[start_.variables] += step * costs[column];
-    for (int r : rows_over(column)) {
+    for (int r : rows_.over(column)) {
         values[variable_of_[r]] += step * rows_[r].entries[column];
         suspect(r);
     }
@@ -157,9 +142,10 @@ void LazyTableau::set_bounds(int variable, double low, double high) {
 void LazyTableau::exchange(int row, int column, double step) {
     const int leaving = variable_of_[row];
     const int entering = variable_in_[column];
-    const int count = count_of(rows_over(column));
-    const int changed = kernel.pivot(rows_.data(), variable_of_.data(), over_.data(), count, row, column,
-                                     step, values.data());
+    const std::span<int> listed = rows_.over(column);
+    for (int r : listed.first(rows_.whole() ? 0 : listed.size())) rows_.reserve(r, Window::of(rows_[row]));
+    const int changed = kernel.pivot(rows_.data(), variable_of_.data(), listed.data(), count_of(listed), row,
+                                     column, step, values.data());
     variable_of_[row] = entering;
     variable_in_[column] = leaving;
     row_of_[entering] = row;
@@ -170,16 +156,16 @@ void LazyTableau::exchange(int row, int column, double step) {
     pinned_[entering] = 0;
     if (!is_displaced_[column]) displaced_.push_back(column);
     is_displaced_[column] = true;
-    over_[changed] = row;
-    for (int r : std::span(over_).first(changed + 1)) {
-        note_window(r);
+    listed[changed] = row;
+    for (int r : listed.first(changed + 1)) {
+        rows_.note_window(r);
         if (step != 0) suspect(r);
     }
 }
 
 /// The column moves until the row's variable is at this bound, and takes its place in the basis.
 bool LazyTableau::pivot(int row, int column, double bound) {
-    const TableauRow& leaving = rows_[row];
+    const TableauRow leaving = rows_[row];
     const double entry = entry_of(leaving, column);
     if (--steps_left_ < 0 || !(std::abs(entry) >= least_safe_pivot)) return false;
     touch_columns(Window::of(leaving));
@@ -287,26 +273,17 @@ void LazyTableau::fetch_violated() {
 }
 
 void LazyTableau::fetch(int variable) {
-    if (held_ == count_of(rows_)) {
-        // Uninitialised, so that a row takes only the pages that it uses. An odd number of lines spreads the
-        // rows over the cache.
-        constexpr int rows_at_once = 16;
-        const std::size_t stride = start_.columns | line_length;
-        row_memory_.push_back(workspace_of<double>(rows_at_once * stride));
-        for (int r = 0; r < rows_at_once; ++r) rows_.push_back({row_memory_.back().get() + r * stride, 0, 0});
-    }
-    const TableauRow found = source_.line_of(variable);
-    const Window window = start_.columns <= longest_whole_row ? Window{0, start_.columns} : Window::of(found);
-    const TableauRow row{rows_[held_].entries, window.begin, window.end};
-    kernel.copy_row(found, row.entries, row.begin, row.end);
-    rows_[held_] = displaced_.empty() ? row : in_present_basis(row);
-    variable_of_[held_] = variable;
-    note_window(held_);
-    row_of_[variable] = held_++;
+    const int row = rows_.size();
+    rows_.add(source_.line_of(variable));
+    if (!displaced_.empty()) to_present_basis(row);
+    rows_.note_window(row);
+    variable_of_[row] = variable;
+    row_of_[variable] = row;
 }
 
 /// A variable that has left its column since the start is replaced by its row, or found in its new column.
-TableauRow LazyTableau::in_present_basis(TableauRow row) {
+void LazyTableau::to_present_basis(int index) {
+    const TableauRow row = rows_[index];
     int count = 0;
     const auto take_out = [&](int column) {
         const bool moved = (variable_in_[column] != column) & (column >= row.begin) & (column < row.end);
@@ -324,16 +301,15 @@ TableauRow LazyTableau::in_present_basis(TableauRow row) {
     for (int i = 0; i < count; ++i) {
         const int variable = taken_out_[i];
         if (row_of_[variable] != none) {
-            row = kernel.add_row(row, rows_[row_of_[variable]], taken_entries_[i]);
+            rows_.add_to(index, rows_[row_of_[variable]], taken_entries_[i]);
             continue;
         }
         // That row has a single 1.
         const Window line = Window::around(column_of_[variable]);
         unit_[column_of_[variable]] = 1;
-        row = kernel.add_row(row, {unit_.data(), line.begin, line.end}, taken_entries_[i]);
+        rows_.add_to(index, {unit_.data(), line.begin, line.end}, taken_entries_[i]);
         unit_[column_of_[variable]] = 0;
     }
-    return row;
 }
 
 bool LazyTableau::rests_on_assumption() const {

@@ -20,7 +20,7 @@
 #include <span>
 #include <vector>
 
-#include "optima/lines.hpp"
+#include "optima/held_rows.hpp"
 #include "optima/starting_tableau.hpp"
 
 namespace henkit {
@@ -123,9 +123,7 @@ class LazyTableau {
     void move(int column, double to);
     void move_across(int column);
     void place(int column);
-    std::span<const int> rows_over(int column);
     void suspect(int row);
-    void note_window(int row);
     void exchange(int row, int column, double step);
     bool pivot(int row, int column, double bound);
     int worst_row();
@@ -134,7 +132,7 @@ class LazyTableau {
     bool check();
     void fetch_violated();
     void fetch(int variable);
-    TableauRow in_present_basis(TableauRow row);
+    void to_present_basis(int row);
     void mark();
     bool is_tied(int column) const {
         return std::abs(costs[column]) <= least_reduced_cost && directions[column] != 0;
@@ -144,13 +142,8 @@ class LazyTableau {
 
     const StartingBasis& start_;
     StartingTableau& source_;
-    /// The first is that of the reduced costs. Beyond `held_` they are only memory.
-    std::vector<TableauRow> rows_;
+    HeldRows rows_;
     std::vector<int> variable_of_;  ///< each row
-    std::vector<std::shared_ptr<double[]>> row_memory_;
-    int held_ = 1;
-    /// The windows of the held rows again, to be searched in vectors. Beyond those they are empty.
-    const Lines begins_, ends_;
     std::vector<int> row_of_, column_of_, variable_in_;
     /// The columns whose variable has been exchanged at some time.
     std::vector<int> displaced_;
@@ -166,7 +159,7 @@ class LazyTableau {
     /// What may have changed since the mark. In a large plant a trial touches little.
     Window touched_columns_;
     Windows touched_;
-    std::vector<int> found_, over_;
+    std::vector<int> found_;
     int violated_ = 0;  ///< so many are in `found_` after a check
     std::vector<int> taken_out_;
     std::vector<double> taken_entries_;

@@ -119,13 +119,13 @@ std::uint32_t OptimaInLanes::search(std::uint32_t lanes) {
     [[maybe_unused]] const FlushToZero flush;
     const int size = plan_.start.sheet_size;
     std::uint32_t optimal = 0;
+    source_.take(fill_sheets_.registers());
     for (int first = 0; first < count_; first += line_length) {
-        if (first % group_lanes == 0) source_.take(fill_sheets_.registers() + first);
         if ((lanes >> first & ((1u << line_length) - 1)) == 0) continue;
         for (Window cells : plan_.varying) transpose(cells, first);
         for (int lane = first; lane < first + line_length; ++lane) {
             if (!(lanes >> lane & 1)) continue;
-            source_.choose(lane % group_lanes);
+            source_.choose(lane);
             verdicts_[lane] = search_.run(&sheets_[(lane - first) * size]);
             if (verdicts_[lane] != Verdict::optimal) continue;
             optimal |= 1u << lane;

@@ -84,6 +84,18 @@ double Payments::best_multiplier(double goal, double enough, Loss& reached) cons
     return best;
 }
 
+/// By the payment with the multiplier 1.
+double Payments::passed_to(const Debtor& other) const {
+    double sum = 0;
+    for (int i : {0, 1}) {
+        const int account = other.accounts[i];
+        const auto term = std::ranges::find(terms_, other.variables[i], &Term::variable);
+        sum += surplus((term == terms_.end() ? entry_of(row_, account) : -term->by_multiplier) *
+                       beyond_[account]);
+    }
+    return sum;
+}
+
 void Payments::add_to_bill(Debtor& payer, std::span<const Multiple> multiples, double multiplier) {
     billed_.include(Window::of(row_));
     for (int j = row_.begin; j < row_.end; ++j) {
@@ -94,24 +106,54 @@ void Payments::add_to_bill(Debtor& payer, std::span<const Multiple> multiples, d
     for (const Term& term : std::span(terms_).subspan(own_terms_)) {
         if (const Debtor* other = debtor_of_[term.variable]) {
             const int account = other->accounts[term.variable == other->variables[1]];
-            billed_accounts_.emplace_back(account,
-                                          std::max(-multiplier * term.by_multiplier * beyond_[account], 0.0));
+            bills_.push({account, 0, surplus(-multiplier * term.by_multiplier * beyond_[account])});
         }
     }
     for (const auto& [variable, factor] : multiples)
-        receipts_.push_back({&payer, {variable, multiplier * factor}});
+        receipts_.push_back({&payer, {variable, multiplier * factor}, bills_.size()});
 }
 
 void Payments::close_bill(bool pay) {
     const Window window = std::exchange(billed_, Window::nowhere());
-    for (int j = window.begin; pay && j < window.end; ++j) {
-        budgets_[j] = surplus(budgets_[j] - billed_budgets_[j]);
-        debts_[j] += billed_debts_[j];
-    }
+    for (int j = window.begin; j < window.end; ++j)
+        if (billed_budgets_[j] > 0 || billed_debts_[j] > 0)
+            bills_.push({j, billed_budgets_[j], billed_debts_[j]});
     billed_budgets_.clear(window);
     billed_debts_.clear(window);
-    for (const auto& [account, amount] : billed_accounts_) debts_[account] += pay ? amount : 0;
-    billed_accounts_.clear();
+    for (const Debtor* partner : partners_)
+        for (int account : partner->accounts) bills_.push({account, 0, -HUGE_VAL});
+    const int bill = bills_.size();
+    bills_.close();
+    if (pay) return pay_bill(bill);
+    while (!receipts_.empty() && receipts_.back().bill == bill) receipts_.pop_back();
+}
+
+void Payments::pay_bill(int bill) {
+    for (const auto& [account, budget, debt] : bills_[bill]) {
+        if (budget > 0) budgets_[account] = surplus(budgets_[account] - budget);
+        debts_[account] = std::max(debts_[account] + debt, 0.0);
+    }
+}
+
+/// Makes the payments again, but for those that are refunded. The others then meet no smaller budgets and no
+/// larger debts than they did, so their credits stand.
+void Payments::begin_again() {
+    std::erase_if(receipts_, [](const Receipt& receipt) { return receipt.payer->refunded; });
+    start_balances();
+    int last_bill = duty_row;
+    for (const auto& [payer, multiple, bill] : receipts_) {
+        if (bill == duty_row) {
+            accounts_.spared = payer->accounts[1];
+            tableau_.kernel.charge(tableau_.row_of(multiple.variable), multiple.factor, HUGE_VAL, accounts_);
+        } else if (bill != std::exchange(last_bill, bill)) {
+            pay_bill(bill);
+        }
+    }
+    for (Debtor& debtor : debtors_) {
+        if (!std::exchange(debtor.refunded, false)) continue;
+        debtor.credit = 0;
+        debtor.payments = 0;
+    }
 }
 
 }  // namespace henkit

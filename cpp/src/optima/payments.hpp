@@ -12,20 +12,21 @@
 ///
 /// The same multiple may raise the gains of other units, which is added to their debts. So each pays somewhat
 /// more than it owes, and pays again if that is not enough. The unit's own rows nearly always do. Otherwise a
-/// trial of the other way finds the multiples. *Partners* pay together, with a trial of each set of them. A
-/// payment is worked out from the multiples alone, so the proof does not rest on how they were found.
+/// trial of the other way finds the multiples. Where that fails too, the unit and the one whose payment stood
+/// most in its way get their payments back, and pay again as *partners*, by branch and bound on which of them
+/// go over. A payment is worked out from the multiples alone, so the proof does not rest on how they were
+/// found.
 #pragma once
 
+#include "henkit/common/lists.hpp"
 #include "optima/open_choices.hpp"
 
 namespace henkit {
 
-/// Choices that could not pay for going over together.
-struct Unpaid {
-    std::vector<OpenChoice*> choices;
-    /// The one whose payment stood most in their way, or null.
-    OpenChoice* rival;
-};
+inline constexpr int max_partners = 10;
+
+/// Choices that cannot pay for going over together.
+using Unpaid = std::vector<OpenChoice*>;
 
 /// A workspace, like the tableau whose reference it keeps.
 class Payments {
@@ -44,8 +45,13 @@ class Payments {
         std::array<int, 2> variables;
         std::array<int, 2> accounts;  ///< their columns, or places after those
         double credit;
+        double exposure;  ///< its debt after the payment that is being worked out
+        int payments;     ///< since it last began
+        int beginnings;   ///< after the first
+        bool refunded;    ///< its payments are about to be taken back
     };
     using Debtors = std::span<Debtor* const>;
+    using Partners = std::array<Debtor*, max_partners>;
     /// The cost changes with a variable as `rate + multiplier * by_multiplier`, within a range.
     struct Term {
         int variable;
@@ -53,9 +59,18 @@ class Payments {
         double low, high;
         double value;
     };
+    /// A multiple that was used, in the order of the payments.
     struct Receipt {
         Debtor* payer;
         Multiple multiple;
+        int bill;  ///< an index of `bills_`, or `duty_row` for a payment by `pay_with_duty`
+    };
+    static constexpr int duty_row = none;
+    /// What a payment takes from a budget, and adds to a debt. Minus infinity clears the debt.
+    struct Charge {
+        int account;
+        double budget;
+        double debt;
     };
 
     void open_accounts(std::span<OpenChoice> choices);
@@ -64,20 +79,27 @@ class Payments {
     }
     double goal_of(const Debtor& debtor) const;
     void put_in_turn(std::span<Debtor*> owing);
-    void settle(Debtor& debtor, int round);
+    void settle(Debtor& debtor);
     bool pay_with_duty(Debtor& debtor);
     bool pay_with_own_rows(Debtor& debtor);
     void pay_by_trials(Debtor& debtor, bool give_up);
-    std::span<const Multiple> try_other_way(Debtors debtors, bool give_up);
+    std::span<const Multiple> try_other_way(Debtors others);
+    bool bill_sets(Debtors undecided, int firsts);
     void find_rival();
-    void give_up_on(Debtors flipped);
+    void fail();
+    bool is_cheaper(Debtors flipped);
+    void begin_again();
+    void start_balances();
+    void gather_partners(Debtor& debtor);
 
     void prepare(Debtors debtors, std::span<const Multiple> multiples);
     Loss own_change(double multiplier) const;
     Loss change(double multiplier) const;
     double best_multiplier(double goal, double enough, Loss& reached) const;
+    double passed_to(const Debtor& other) const;
     void add_to_bill(Debtor& payer, std::span<const Multiple> multiples, double multiplier);
     void close_bill(bool pay);
+    void pay_bill(int bill);
 
     const StartingBasis& start_;
     LazyTableau& tableau_;
@@ -98,12 +120,16 @@ class Payments {
     std::size_t own_terms_ = 0;  ///< the first, of the debtors
     std::vector<Debtor*> partners_, flipped_;
     Debtor* rival_ = nullptr;
+    double least_credit_ = 0;
+    double least_share_ = 0;  ///< of what a trial reaches, for each unit that goes over
+    int trials_left_ = 0;
 
     /// Only one set of partners goes over, so their *bill* is the most that any of their trials takes from
     /// each budget, and adds to each debt.
     const Lines billed_budgets_, billed_debts_;
     Window billed_ = Window::nowhere();
-    std::vector<std::pair<int, double>> billed_accounts_;
+    Lists<Charge> bills_;
+    bool refunds_ = false;
 };
 
 }  // namespace henkit

@@ -12,7 +12,7 @@ namespace {
 
 /// The first two places of the work hold these numbers.
 constexpr std::uint32_t place_of_zero = 0;
-constexpr std::uint32_t place_of_one = group_lanes;
+constexpr std::uint32_t place_of_one = block_lanes;
 /// Past that, all recipes are forgotten. Only a large plant in which everything affects everything gets
 /// there.
 constexpr std::size_t max_recipe_bytes = std::size_t{256} << 20;
@@ -26,9 +26,9 @@ StartingTableau::StartingTableau(const StartingBasis& start, std::span<const std
       lines_(start.variables),
       recipes_(start.variables),
       place_of_(start.variables, place_of_zero),
-      work_(workspace_of<double>(std::size_t{group_lanes} * (start.variables + 2))) {
-    std::fill_n(work_.get() + place_of_zero, group_lanes, 0.0);
-    std::fill_n(work_.get() + place_of_one, group_lanes, 1.0);
+      work_(workspace_of<double>(std::size_t{block_lanes} * (start.variables + 2))) {
+    std::fill_n(work_.get() + place_of_zero, block_lanes, 0.0);
+    std::fill_n(work_.get() + place_of_one, block_lanes, 1.0);
 }
 
 void StartingTableau::take(const double* registers) {
@@ -42,7 +42,7 @@ void StartingTableau::work_out(int variable) {
     const Recipe& recipe = recipes_[variable];
     const int length = line.end - line.begin;
     kernel_.substitute(recipe.steps.data(), count_of(recipe.steps), registers_, work_.get());
-    for (int lane = 0; lane < group_lanes; lane += line_length)
+    for (int lane = 0; lane < block_lanes; lane += line_length)
         kernel_.transpose(work_.get() + lane, recipe.results.data(), length,
                           line.entries + line.begin + lane * length, length);
     line.taken = recipe.varies ? taken_ : std::numeric_limits<std::uint64_t>::max();
@@ -69,14 +69,14 @@ void StartingTableau::write_recipe(int variable) {
     place_of_[variable] = place_of_one;
     reach(variable, std::numeric_limits<int>::max());
     Recipe& recipe = recipes_[variable];
-    for (std::uint32_t unused = place_of_one + group_lanes; !due.empty();) {
+    for (std::uint32_t unused = place_of_one + block_lanes; !due.empty();) {
         const int turn = due.top();
         due.pop();
         const StartingBasis::Step& step = start_.steps[way * turn];
         const int target = is_row ? step.from : step.to;
         const std::uint32_t before = place_of_[target];
         if (before == place_of_zero) reach(target, turn);
-        if (before <= place_of_one) place_of_[target] = std::exchange(unused, unused + group_lanes);
+        if (before <= place_of_one) place_of_[target] = std::exchange(unused, unused + block_lanes);
         recipe.steps.push_back(
             {place_of_[target], before, place_of_[is_row ? step.to : step.from], places_[way * turn]});
         recipe.varies = recipe.varies || step.varies;
@@ -96,11 +96,11 @@ void StartingTableau::write_recipe(int variable) {
 }
 
 void StartingTableau::find_room(Line& line) {
-    const std::size_t size = std::size_t{group_lanes} * (line.end - line.begin);
+    const std::size_t size = std::size_t{block_lanes} * (line.end - line.begin);
     if (size >= left_) {
         // It has room in front, so that `entries` points into it.
         constexpr std::size_t whole_lines = 4;
-        left_ = whole_lines * group_lanes * start_.variables;
+        left_ = whole_lines * block_lanes * start_.variables;
         memory_.push_back(workspace_of<double>(start_.variables + left_));
         free_ = memory_.back().get() + start_.variables;
         bytes_ += left_ * sizeof(double);

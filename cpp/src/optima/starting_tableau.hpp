@@ -9,9 +9,9 @@
 
 namespace henkit {
 
-/// The rows and columns of the tableau in the StartingBasis, for a group of scenarios at a time.
+/// The rows and columns of the tableau in the StartingBasis, for a block of scenarios at a time.
 ///
-/// Each is worked out when one of the group first asks for it, and then for all of them, since they mostly
+/// Each is worked out when one of the block first asks for it, and then for all of them, since they mostly
 /// need the same. It takes only the steps that its variable reaches (Gilbert and Peierls, 1988). One that no
 /// input touches is worked out once. It is a workspace, one a thread.
 class StartingTableau {
@@ -19,7 +19,7 @@ class StartingTableau {
     /// Keeps a reference. `places` has the register of each step's coefficient, and must last.
     StartingTableau(const StartingBasis& start, std::span<const std::uint32_t> places);
 
-    /// Goes on to the group whose registers begin here.
+    /// Goes on to the block that the registers now hold.
     void take(const double* registers);
     void choose(int lane) { lane_ = lane; }
 

@@ -19,26 +19,6 @@ constexpr double clear_difference = 1e3;
 /// Ranges are widened by this many tolerances, so that they cut off no solution by round-off.
 constexpr double reversal_padding = 1e5;
 
-/// They need a trial for each set of them.
-constexpr int max_partners = 4;
-
-/// Makes partners of two choices and of their partners, unless they are that already, or would be too many.
-bool join(OpenChoice& choice, OpenChoice* rival) {
-    if (!rival) return false;
-    int count = 2;
-    for (const OpenChoice* first : {&choice, rival}) {
-        for (const OpenChoice* other = first->partner; other && other != first; other = other->partner) {
-            if (other == rival) return false;
-            ++count;
-        }
-    }
-    if (count > max_partners) return false;
-    OpenChoice* after = choice.partner ? choice.partner : &choice;
-    choice.partner = rival->partner ? rival->partner : rival;
-    rival->partner = after;
-    return true;
-}
-
 }  // namespace
 
 TableauSearch::TableauSearch(const StartingBasis& start, StartingTableau& source,
@@ -163,14 +143,9 @@ bool TableauSearch::explore(Status status) {
         const auto& unpaid = payments_.prove(open_, may_tie ? gap : break_ties_ ? 0 : -gap, allowance);
         if (unpaid.empty()) return true;
         descending = false;
-        bool joined = false;
-        for (const Unpaid& failure : unpaid) {
-            const bool cheaper = flip_if_cheaper(failure.choices);
-            descending = descending || cheaper;
-            joined = (!cheaper && join(*failure.choices[0], failure.rival)) || joined;
-        }
+        for (const Unpaid& choices : unpaid) descending = flip_if_cheaper(choices) || descending;
         if (descending && tableau_.rests_on_assumption()) return false;
-        if (!descending && !joined) return branch(*unpaid[0].choices[0]);
+        if (!descending) return branch(*unpaid[0][0]);
     }
     OpenChoice* relief = nullptr;
     return status == Status::blocked && find_relief(relief) && (!relief || branch(*relief));

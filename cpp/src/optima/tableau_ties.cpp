@@ -19,7 +19,7 @@ bool LazyTableau::improves_tie(int column) {
         changed_[1].include(Window::of(line));
     };
     add(variable_in_[column], directions[column]);
-    for (int r : rows_over(column)) add(variable_of_[r], directions[column] * rows_[r].entries[column]);
+    for (int r : rows_.over(column)) add(variable_of_[r], directions[column] * rows_[r].entries[column]);
     int first = none;
     int rank = std::numeric_limits<int>::max();
     for (Window window : changed_) {
@@ -61,7 +61,7 @@ bool LazyTableau::step_along(int column) {
     const int row = row_of_[stopping];
     if (!pivot(row, column, (changes_[stopping] > 0 ? upper : lower)[stopping])) return false;
     // The step has changed the columns that its row has.
-    const TableauRow& changed = rows_[row];
+    const TableauRow changed = rows_[row];
     for (int j = changed.begin; j < changed.end; ++j)
         if (is_tied(j) && j != column && std::abs(changed.entries[j]) > least_entry &&
             std::ranges::find(tied_, j) == tied_.end())

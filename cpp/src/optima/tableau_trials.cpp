@@ -35,7 +35,7 @@ void LazyTableau::add_cost(int variable, double rate) {
     }
     const TableauRow row = row_of(variable);
     touch_columns(Window::of(row));
-    kernel.add_row(rows_[0], row, rate);
+    rows_.add_to(0, row, rate);
     multiples_.push_back({variable, -rate});
 }
 
