@@ -1,7 +1,7 @@
 #include "bindings.hpp"
 #include "henkit/operation/operate.hpp"
-#include "henkit/operation/optimal_sweep.hpp"
 #include "henkit/operation/regions.hpp"
+#include "henkit/optima/optimal_sweep.hpp"
 #include "henkit/splits/moving.hpp"
 #include "henkit/steady/derived.hpp"
 

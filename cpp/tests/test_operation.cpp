@@ -4,8 +4,8 @@
 #include <set>
 
 #include "henkit/operation/operate.hpp"
-#include "henkit/operation/optimal_sweep.hpp"
 #include "henkit/operation/regions.hpp"
+#include "henkit/optima/optimal_sweep.hpp"
 #include "henkit/steady/rater.hpp"
 #include "operation/certificate.hpp"
 #include "operation/driving_forces.hpp"

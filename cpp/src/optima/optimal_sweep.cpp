@@ -1,7 +1,7 @@
 // Chooses how an optimal sweep is solved. A few inputs that are all bounds of the LP share their affine laws
 // (scalar_worker.hpp). Any other sweep goes through the lanes (optima_in_lanes.hpp), and what those leave is
 // solved one scenario at a time.
-#include "henkit/operation/optimal_sweep.hpp"
+#include "henkit/optima/optimal_sweep.hpp"
 
 #include <algorithm>
 #include <cmath>

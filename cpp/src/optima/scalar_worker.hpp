@@ -3,8 +3,8 @@
 #include <map>
 #include <optional>
 
-#include "henkit/operation/optimal_sweep.hpp"
 #include "henkit/operation/successive_lp.hpp"
+#include "henkit/optima/optimal_sweep.hpp"
 #include "operation/rivals.hpp"
 #include "optima/law_cache.hpp"
 

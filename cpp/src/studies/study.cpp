@@ -5,7 +5,7 @@
 
 #include "common/parallel.hpp"
 #include "henkit/common/errors.hpp"
-#include "henkit/operation/optimal_sweep.hpp"
+#include "henkit/optima/optimal_sweep.hpp"
 #include "steady/workspace.hpp"
 #include "studies/kernel.hpp"
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "henkit/operation/operate.hpp"
-#include "henkit/operation/optimal_sweep.hpp"
+#include "henkit/optima/optimal_sweep.hpp"
 
 namespace henkit {
 
