@@ -41,7 +41,8 @@ void compare_block(const Network& net, bool ties, std::mt19937& random, Outcomes
     Optimizer nominal(net, none_given);
     nominal.load(net.parameters);
     nominal.start_cold();
-    const auto plan = OptimaPlan::make(nominal.model, nominal.simplex.basis(), {}, layout, ties);
+    const auto plan =
+        OptimaPlan::make(nominal.model, nominal.simplex.basis(), {}, layout, Reversal::if_cheaper, ties);
     REQUIRE(plan);
     OptimaInLanes lanes(*plan, {});
     std::vector<double> results(layout.outputs.size() * count);

@@ -89,6 +89,23 @@ def test_values_far_from_the_nominal_ones():
     assert assert_equals_operate(net, columns, 8, ["*.outlet", "cost"]).ok.sum() >= 6
 
 
+@pytest.mark.parametrize("reversal", ["if_cheaper", "if_needed"])
+@pytest.mark.parametrize("outputs", [["cost"], ["cost", "*.duty"]])
+def test_an_exchanger_that_is_out_may_have_its_inlets_either_way(reversal, outputs):
+    net = hk.Network(
+        hot={"H": hk.Stream(supply=150, target=40, mcp=10, path=["E1", "E2", "CU"])},
+        cold={
+            "C1": hk.Stream(supply=20, target=100, mcp=20, path=["E1", "HU1"]),
+            "C2": hk.Stream(supply=90, target=120, mcp=10, path=["E2", "HU2"]),
+        },
+        exchangers={"E1": hk.Exchanger(ua=20), "E2": hk.Exchanger(ua=5)},
+        coolers={"CU": hk.Cooler()},
+        heaters={"HU1": hk.Heater(), "HU2": hk.Heater()},
+    )
+    table = hk.sweep(net, {"E2.ua": [0.0, 5.0]}, outputs, optimal=True, reversal=reversal)
+    assert table["cost"].round().tolist() == [986, 986 if reversal == "if_cheaper" else 1800]
+
+
 def test_an_unbounded_cost_is_bad_input():
     net = hk.Network(
         hot={"H": hk.Stream(supply=150, mcp=10, path=["E", "CU"])},

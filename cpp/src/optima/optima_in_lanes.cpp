@@ -36,11 +36,14 @@ std::vector<double> nominal_estimates(const OperatingLp& model, std::span<const 
 
 std::unique_ptr<const OptimaPlan> OptimaPlan::make(const OperatingLp& nominal, const Basis& basis,
                                                    std::span<const double> enthalpies,
-                                                   const SweepLayout& layout, bool break_ties) {
+                                                   const SweepLayout& layout, Reversal when,
+                                                   bool break_ties) {
     if (nominal.lp.variables() > max_lane_variables || !TapedLp::covers(nominal, layout)) return nullptr;
     Tape tape;
     TapedLp lp(nominal, layout, tape);
-    lp.require_form(break_ties);
+    // An exchanger without a conductance keeps its variables here. They change no least cost, but they would
+    // count in a tie, and would keep its inlets from reversing.
+    lp.require_form(break_ties || when == Reversal::if_needed);
     std::optional<RecordedBasis> recorded = record_basis(lp, basis);
     if (!recorded || !tape.usable) return nullptr;
 

@@ -23,7 +23,7 @@ struct OptimaPlan {
     /// enthalpies of its optimum. Null if the lanes cannot take this sweep.
     static std::unique_ptr<const OptimaPlan> make(const OperatingLp& nominal, const Basis& basis,
                                                   std::span<const double> enthalpies,
-                                                  const SweepLayout& layout, bool break_ties);
+                                                  const SweepLayout& layout, Reversal when, bool break_ties);
 
     StartingBasis start;
     bool break_ties = false;

@@ -158,7 +158,7 @@ std::unique_ptr<const OptimaPlan> plan_lanes(Optimizer& nominal, const OptimalSw
         return nullptr;
     }
     nominal.model.set_mode({});
-    return OptimaPlan::make(nominal.model, nominal.simplex.basis(), job.enthalpies, job.layout,
+    return OptimaPlan::make(nominal.model, nominal.simplex.basis(), job.enthalpies, job.layout, limits.when,
                             job.break_ties);
 }
 

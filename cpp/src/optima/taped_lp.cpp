@@ -316,13 +316,13 @@ void TapedLp::bound_unit(int unit, std::span<const Interval> nodes) {
         upper[unit] = trimmed(parameters[utility->max_duty] * inverse, upper[unit]);
 }
 
-void TapedLp::require_form(bool ties) {
+void TapedLp::require_form(bool conducting) {
     const auto require_positive = [&](Value value) {
         if (value.varies()) tape.require_not_negative(value - Value(least_flow));
     };
     for (int unit = 0; unit < count_of(scale); ++unit) {
         const auto* utility = utility_of(unit);
-        if (utility || ties) require_positive(scale[unit]);
+        if (utility || conducting) require_positive(scale[unit]);
         if (utility) tape.require_not_negative(parameters[utility->price]);
         if (utility && utility->min_duty != none) require_positive(parameters[utility->min_duty]);
         // The ranges assume that an outlet rises with either inlet.

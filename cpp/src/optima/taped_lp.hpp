@@ -40,8 +40,8 @@ class TapedLp {
     /// Keeps references.
     TapedLp(const OperatingLp& nominal, const SweepLayout& layout, Tape& tape);
 
-    /// Flags the scenarios that have another form. With `ties` every exchanger needs a conductance too.
-    void require_form(bool ties);
+    /// Flags the scenarios that have another form. With `conducting` every exchanger needs a conductance too.
+    void require_form(bool conducting);
     /// Loads a row of the block.
     Value load(int row);
     /// As OperatingLp::write_nodes, from the variables of the units and of the links.
