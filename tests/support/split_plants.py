@@ -36,12 +36,27 @@ def _columns(seed):
     return spec
 
 
+def _without_valves(seed, kinds):
+    """Only the fractions can hold its exact targets, so those that are feasible have no volume."""
+    rng = random.Random(seed)
+    spec = operable_plant(rng, kinds, extremes=False)[0]
+    for exchanger in spec["exchangers"].values():
+        exchanger["bypass"] = "none"
+    rated = hk.simulate(hk.Network.from_dict(spec))
+    for name, stream in (spec["hot"] | spec["cold"]).items():
+        if "target" in stream and f"U{name}" not in stream["path"]:
+            stream["target"] = rated[f"{name}.outlet"]
+    return spec
+
+
 KINDS = {
     "plain": lambda seed: random_plant(seed, extremes=seed % 3 == 0),
     "limited": limited_plant,
     "site": lambda seed: split_site(12, seed, 3),
     "mass": _columns,
     "linked": lambda seed: operable_plant(random.Random(seed), LINEAR)[0],
+    "exact": lambda seed: _without_valves(seed, LINEAR),
+    "exact on curves": lambda seed: _without_valves(seed, SMOOTH),
     "smooth": lambda seed: operable_plant(random.Random(seed), SMOOTH)[0],
     "curved": lambda seed: operable_plant(random.Random(seed), EVERY)[0],
 }

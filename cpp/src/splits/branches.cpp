@@ -4,15 +4,6 @@
 #include <numeric>
 
 namespace henkit {
-namespace {
-
-/// The LP's rows of a branch grow as 1 / fraction, and this leaves them enough digits.
-constexpr double least_open_fraction = 1e-5;
-/// A cooler or heater without a utility's temperature gives any duty to any flow. The cost can then fall for
-/// as long as its branch shrinks, while its outlet runs away.
-constexpr double least_heated_fraction = 1e-3;
-
-}  // namespace
 
 Branches::Branches(const Network& network) : of_slot_(network.parameters.size(), none) {
     for (int s = 0; s < count_of(network.splits); ++s) {

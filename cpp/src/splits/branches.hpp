@@ -7,6 +7,12 @@
 
 namespace henkit {
 
+/// The LP's rows of a branch grow as 1 / fraction, and this leaves them enough digits.
+inline constexpr double least_open_fraction = 1e-5;
+/// A cooler or heater without a utility's temperature gives any duty to any flow. The cost can then fall for
+/// as long as its branch shrinks, while its outlet runs away.
+inline constexpr double least_heated_fraction = 1e-3;
+
 /// The branches of all splits in one numbering, in which a vector of *fractions* has an entry for each. A
 /// branch is *shut* if its fraction is exactly 0. That is no limit of small flows: a `min_duty` lapses there,
 /// and an infinite flow ends. So a descent keeps each branch shut, or open by at least its `least` fraction.

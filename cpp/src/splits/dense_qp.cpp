@@ -1,8 +1,8 @@
 #include "splits/dense_qp.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <numeric>
 
 #include "henkit/common/lists.hpp"
 
@@ -16,8 +16,14 @@ constexpr double least_independence = 1e-10;
 /// Each step raises the dual objective, so only round-off can reach this many for each constraint.
 constexpr int qp_steps_per_constraint = 20;
 
+/// Over the length of `a`. Four sums do not wait for each other, which makes it several times as fast.
 double dot(std::span<const double> a, std::span<const double> b) {
-    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+    std::array<double, 4> sums{};
+    std::size_t i = 0;
+    for (; i + sums.size() <= a.size(); i += sums.size())
+        for (std::size_t k = 0; k < sums.size(); ++k) sums[k] += a[i + k] * b[i + k];
+    for (; i < a.size(); ++i) sums[0] += a[i] * b[i];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
 void add_multiple(std::vector<double>& sum, double factor, std::span<const double> term) {

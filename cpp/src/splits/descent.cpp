@@ -15,6 +15,8 @@ constexpr double first_radius = 0.25, largest_radius = 0.5, least_radius = 1e-10
 constexpr double radius_growth = 2, radius_cut = 0.25;
 /// Shares of the expected saving: with less a step is refused, and with more its region may grow.
 constexpr double acceptable_share = 0.05, good_share = 0.5;
+/// Of the first step. A longer second one would leave the kink again by as much.
+constexpr double second_step = 0.25;
 /// A descent takes about ten steps. BFGS may need a few more for each branch.
 constexpr int least_steps = 300, steps_per_branch = 4;
 /// Newton's method squares the miss each time, from 0.1 to round-off in four.
@@ -214,9 +216,13 @@ bool SplitDescent::descend(SplitTask& task, SplitPoint& point, double precision)
 
         const double enough = point.cost - acceptable_share * step->saving;
         std::optional<SplitPoint> trial = follow(task, point, *step);
-        if (trial && trial->cost > enough) {
-            const std::optional<SplitStep> second = model_.step(*trial, step->length, negligible);
-            if (second && trial->cost - second->saving < enough) trial = follow(task, *trial, *second);
+        if (trial && trial->cost > point.cost - good_share * step->saving) {
+            const std::optional<SplitStep> back = model_.step(*trial, second_step * step->length, negligible);
+            if (back && back->saving > negligible && trial->cost - back->saving < enough) {
+                std::optional<SplitPoint> better = follow(task, *trial, *back);
+                if (better && better->cost < trial->cost) trial = std::move(better);
+                take(task, *trial);
+            }
         }
         if (trial && trial->cost <= enough) {
             if (point.cost - trial->cost > good_share * step->saving)

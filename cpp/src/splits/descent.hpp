@@ -5,8 +5,8 @@
 /// matrix, with the damping of Powell (1978).
 ///
 /// Kinks and borders are curved, so a step along one leaves it by the square of its length. A point beyond a
-/// border is brought back by Newton's method. A point that is merely too dear gets one more step before it is
-/// judged (the watchdog of Chamberlain, Powell, Lemarechal and Pedersen, 1982).
+/// border is brought back by Newton's method. One that saves too little gets a short second step, back to the
+/// kink, before it is judged (as in the watchdog of Chamberlain, Powell, Lemarechal and Pedersen, 1982).
 ///
 /// Without curves the mode is kept from step to step. At rest the units on the border between their two ways
 /// of working are switched, and then all modes are searched.

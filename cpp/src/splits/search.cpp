@@ -23,9 +23,10 @@ constexpr double opening_fraction = 0.01, most_of_flow = 0.9;
 constexpr double same_fraction = 1e-3;
 /// So far may a correction take the fractions of a like scenario.
 constexpr double warm_radius = 0.25;
-/// A descent takes time in proportion to the LP's variables times the branches, and with curves longer. The
-/// scattered starts together get this much of that, and so do those that change one branch.
-constexpr double work_for_starts = 1e6, work_of_curves = 5;
+/// With n branches a descent does about n^2 (the LP's variables + n^2 / 8) units of work, and with curves
+/// more. The scattered starts together get this much, about a second's worth, and so do those that change one
+/// branch.
+constexpr double work_for_starts = 2e7, work_of_curves = 5;
 constexpr int max_scattered_starts = 24;
 constexpr std::size_t max_kept_optima = 8;
 
@@ -144,13 +145,18 @@ void SplitSearch::try_start(const SplitPoint& start) {
         return descent_from(std::move(point));
     };
     const auto opened = [](double fraction, double) { return fraction == 0 ? opening_fraction : fraction; };
-    const auto shut = [&](double fraction, double least) {
-        return fraction <= std::min(2 * least, 0.5 / branches.size()) ? 0 : fraction;
+    // A branch that may have a cooler or heater to feed is tried apart from the others.
+    const auto shut_up_to = [&](double limit) {
+        return [=, this](double fraction, double least) {
+            return fraction <= std::min(2 * least, 0.5 / branches.size()) && least <= limit ? 0 : fraction;
+        };
     };
     if (auto other = changed(is_feasible(best) ? best : start, opened); other && is_cheaper(*other, best))
         best = std::move(*other);
     if (!is_feasible(best)) return;
-    if (auto other = changed(best, shut); other && !is_cheaper(best, *other)) best = std::move(*other);
+    for (double limit : {least_open_fraction, least_heated_fraction})
+        if (auto other = changed(best, shut_up_to(limit)); other && !is_cheaper(best, *other))
+            best = std::move(*other);
 
     const auto place =
         std::ranges::find_if(optima_, [&](const SplitPoint& kept) { return !is_cheaper(kept, best); });
@@ -164,8 +170,9 @@ void SplitSearch::try_start(const SplitPoint& start) {
 }
 
 void SplitSearch::try_all_starts() {
+    const double square = 1.0 * branches.size() * branches.size();
     const double work =
-        1.0 * cheapest_.model.lp.variables() * branches.size() * (curved_ ? work_of_curves : 1);
+        square * (cheapest_.model.lp.variables() + square / 8) * (curved_ ? work_of_curves : 1);
     const int affordable = static_cast<int>(work_for_starts / work);
     try_start(is_feasible(given_) ? given_ : cold(given_.fractions));
     std::vector<double> equal(branches.size(), 1);
@@ -227,8 +234,8 @@ SplitSearch::Result SplitSearch::result() const {
     const SplitPoint& best = optima_.front();
     // Forward fractions come first also where they cost the same.
     const bool as_good = !is_cheaper(best, given_) && (!task_->forward_only || given_.mode.empty());
-    if (!as_good && best.cost <= given_.cost) return {best, in_time && best.settled};
-    Result given{given_, in_time && best.settled};
+    if (!as_good && best.cost <= given_.cost) return {best, best.settled};
+    Result given{given_, best.settled};
     const auto is_near = [](double a, double b) { return std::abs(a - b) < same_fraction; };
     if (std::ranges::equal(best.fractions, given_.fractions, is_near)) given.point.prices = best.prices;
     return given;
@@ -238,7 +245,7 @@ SplitSearch::Result SplitSearch::run_widely(std::span<const double> parameters,
                                             const ReversalSettings& reversals, Starts& starts) {
     begin(parameters, reversals, starts);
     in_order_of_reversal([&] { try_all_starts(); });
-    if (!optima_.empty()) {
+    if (!optima_.empty() && !task_->out_of_time()) {
         restore_given_splits();
         polish();
     }
@@ -253,11 +260,14 @@ SplitSearch::Result SplitSearch::run(std::span<const double> parameters, const R
     in_order_of_reversal([&] {
         for (const SplitPoint& start : starts.optima) try_start(start);
         const bool beaten = !optima_.empty() && is_cheaper(optima_.front(), given_);
-        if (is_feasible(given_) && !beaten) try_start(given_);
+        if (is_feasible(given_) && (!beaten || starts.optima.size() > 1)) try_start(given_);
         // No scenario is given up that a single call would solve.
         if (optima_.empty()) try_all_starts();
     });
-    return result();
+    Result found = result();
+    // Which starts were left out would depend on the machine.
+    found.settled = found.settled && !task_->out_of_time();
+    return found;
 }
 
 bool SplitSearch::write(const SplitPoint& point, std::span<double> state, Activity* activity) {

@@ -90,6 +90,7 @@ bool SplitModel::start_qp(const SplitPoint& point) {
     std::vector<double> gradient(count + 1);
     gradient.back() = 1;
     cuts_.clear();
+    limited_.assign(2 * count, false);
     return qp_.reset(hessian, gradient);
 }
 
@@ -119,7 +120,7 @@ bool SplitModel::add_cut(const SplitPoint& point, std::span<const double> move, 
 
 /// Adds the limits that the QP's solution breaks, the worst first.
 bool SplitModel::keep_within_limits(const SplitPoint& point, double radius) {
-    for (int added = 0; added <= 2 * branches_.size(); ++added) {
+    while (true) {
         int worst = none;
         double most = move_round_off * radius;
         double limit = 0;
@@ -127,18 +128,19 @@ bool SplitModel::keep_within_limits(const SplitPoint& point, double radius) {
             const double lowest = std::clamp(branches_[b].least - point.fractions[b], -radius, 0.0);
             const double allowed = std::clamp(qp_.solution()[b], lowest, radius);
             if (point.fractions[b] == 0 || std::abs(qp_.solution()[b] - allowed) <= most) continue;
+            if (limited_[2 * b + (qp_.solution()[b] > allowed)]) continue;  // only round-off is left
             worst = b;
             most = std::abs(qp_.solution()[b] - allowed);
             limit = allowed;
         }
         if (worst == none) return true;
         const double sign = qp_.solution()[worst] < limit ? 1 : -1;
+        limited_[2 * worst + (sign < 0)] = true;
         std::vector<double> normal(branches_.size() + 1);
         normal[worst] = sign;
         branches_.centre(point.fractions, normal);
         if (!qp_.add(normal, sign * limit)) return false;
     }
-    return true;  // only round-off is left
 }
 
 void SplitModel::blend_prices(const SplitPoint& point, SplitStep& step) const {

@@ -95,6 +95,7 @@ class SplitModel {
     std::vector<ForceSlope> slopes_;
     std::vector<double> sizes_;  ///< what one unit of each variable is in duty, or else 1
     std::vector<Cut> cuts_;
+    std::vector<char> limited_;  ///< for each branch, whether the QP has its lower limit, and its upper one
     DenseQp qp_;
     std::vector<double> lower_, upper_;
 };
