@@ -115,7 +115,7 @@ void register_operation(py::module_& module) {
             moved = operate_moving_splits(model.network, model.network.parameters, backend, start,
                                           {reversal_of(if_cheaper), seconds});
         });
-        return py::make_tuple(tuple_of(moved.operation), moved.given_cost, moved.settled);
+        return py::make_tuple(tuple_of(moved.operation), moved.given_cost, moved.settled, moved.starved);
     });
     module.def(
         "sweep_optimum",

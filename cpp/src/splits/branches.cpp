@@ -14,10 +14,18 @@ Branches::Branches(const Network& network) : of_slot_(network.parameters.size(),
         }
         first_.push_back(size());
     }
-    for (const auto& unit : network.utility_units) {
-        if (network.is_limited(unit)) continue;
-        for (int flow = unit.pass.flow; network.flows[flow].parent != none; flow = network.flows[flow].parent)
-            all_[of(network.flows[flow])].least = least_heated_fraction;
+    const auto for_branches_around = [&](const Network::Pass& pass, auto change) {
+        for (int flow = pass.flow; network.flows[flow].parent != none; flow = network.flows[flow].parent)
+            change(all_[of(network.flows[flow])]);
+    };
+    for (const auto& unit : network.utility_units)
+        if (!network.is_limited(unit))
+            for_branches_around(unit.pass, [](Branch& branch) { branch.least = least_heated_fraction; });
+    const auto in_loop = [&](const Network::Pass& pass) { return network.stream_of(pass).in_closed_loop; };
+    for (const auto& exchanger : network.exchangers) {
+        if (std::ranges::none_of(exchanger.pass, in_loop)) continue;
+        for (const auto& pass : exchanger.pass)
+            for_branches_around(pass, [](Branch& branch) { branch.stays_open = true; });
     }
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <vector>
 
@@ -22,6 +23,8 @@ class Branches {
         int split;
         int slot;
         double least;
+        /// It leads through an exchanger that may be all that fixes the temperature of a closed loop.
+        bool stays_open = false;
     };
 
     explicit Branches(const Network& network);
@@ -33,6 +36,11 @@ class Branches {
     int first(int split) const { return first_[split]; }
     /// For a flow that has a parent.
     int of(const Network::Flow& flow) const { return of_slot_[flow.slot]; }
+
+    /// Whether a fraction is about the least that an open branch gets.
+    bool is_starved(int branch, double fraction) const {
+        return fraction > 0 && fraction <= std::min(2 * all_[branch].least, 0.5 / size());
+    }
 
     std::vector<double> read(std::span<const double> parameters) const;
     void write(std::span<const double> fractions, std::span<double> parameters) const;

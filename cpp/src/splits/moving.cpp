@@ -108,6 +108,9 @@ MovedSplits operate_moving_splits(const Network& network, std::span<const double
             const bool taken = cost_of(network, found) <= moved.given_cost;
             if (taken) moved.operation = std::move(found);
             moved.settled = settled && taken;
+            for (int b = 0; taken && b < search.branches.size(); ++b)
+                if (search.branches.is_starved(b, point.fractions[b]))
+                    moved.starved.push_back(search.branches[b].slot);
         }
         Operation& best = moved.operation;
         best.proved = false;
@@ -125,7 +128,7 @@ void sweep_moving_splits(const Network& network, SweepLayout layout, std::span<c
                          const OptimalSweepOptions& options) {
     if (network.splits.empty())
         return sweep_optimum(network, std::move(layout), columns, count, output, backend, start, options);
-    // A sweep of no scenarios checks the layout, and finds the first basis.
+    // A sweep of no scenarios checks the layout.
     sweep_optimum(network, layout, columns, 0, output, backend, start, options);
     const std::vector<double> as_given = layout.base;
     // The present duties do not matter, and must not clash with a varied max_duty.
@@ -138,7 +141,7 @@ void sweep_moving_splits(const Network& network, SweepLayout layout, std::span<c
         const Watch watch([&] { poller(0); });
         search.run_widely(as_given, options.reversals, job.starts);
     } catch (const InputError&) {
-        job.starts = {start};  // each scenario that shares the fault reports it
+        // Each scenario that shares the fault reports it.
     }
     for_chunks(count, 1 + moving_chunk / network.slots(), options.threads, options.poll, [&] {
         return [worker = std::make_shared<MovingWorker>(job)](std::size_t first, std::size_t last) {

@@ -138,17 +138,17 @@ void SplitSearch::try_start(const SplitPoint& start) {
     SplitPoint best = descent_from(start);
     const auto changed = [&](const SplitPoint& from, auto change) -> std::optional<SplitPoint> {
         SplitPoint point{from.fractions, from.nodes, from.mode, from.basis};
-        for (int b = 0; b < branches.size(); ++b)
-            point.fractions[b] = change(from.fractions[b], branches[b].least);
+        for (int b = 0; b < branches.size(); ++b) point.fractions[b] = change(b, from.fractions[b]);
         if (point.fractions == from.fractions) return std::nullopt;
         branches.normalise(point.fractions);
         return descent_from(std::move(point));
     };
-    const auto opened = [](double fraction, double) { return fraction == 0 ? opening_fraction : fraction; };
+    const auto opened = [](int, double fraction) { return fraction == 0 ? opening_fraction : fraction; };
     // A branch that may have a cooler or heater to feed is tried apart from the others.
     const auto shut_up_to = [&](double limit) {
-        return [=, this](double fraction, double least) {
-            return fraction <= std::min(2 * least, 0.5 / branches.size()) && least <= limit ? 0 : fraction;
+        return [limit, this](int b, double fraction) {
+            const bool may_shut = !branches[b].stays_open && branches[b].least <= limit;
+            return may_shut && branches.is_starved(b, fraction) ? 0 : fraction;
         };
     };
     if (auto other = changed(is_feasible(best) ? best : start, opened); other && is_cheaper(*other, best))
@@ -187,8 +187,9 @@ void SplitSearch::try_all_starts() {
         const int split = branches[branch].split;
         if (branches.first(split + 1) - branches.first(split) < 2) continue;
         const SplitPoint& best = optima_.empty() ? least_miss_ : optima_.front();
-        try_start(cold(
-            with_fraction(branches, best.fractions, branch, start < branches.size() ? 0 : most_of_flow)));
+        const double least = branches[branch].stays_open ? opening_fraction : 0;
+        const double share = start < branches.size() ? least : most_of_flow;
+        try_start(cold(with_fraction(branches, best.fractions, branch, share)));
     }
 }
 
@@ -243,6 +244,10 @@ SplitSearch::Result SplitSearch::result() const {
 
 SplitSearch::Result SplitSearch::run_widely(std::span<const double> parameters,
                                             const ReversalSettings& reversals, Starts& starts) {
+    if (starts.basis.empty()) {
+        cheapest_.load(parameters, guessed_enthalpies(network_, parameters));
+        cheapest_.start_from(starts.basis);
+    }
     begin(parameters, reversals, starts);
     in_order_of_reversal([&] { try_all_starts(); });
     if (!optima_.empty() && !task_->out_of_time()) {

@@ -30,7 +30,7 @@ class SplitSearch {
     /// Keeps references. Throws InputError for more than `max_moved_branches`.
     SplitSearch(const Network& network, const Backend& backend);
 
-    /// From all starts. `starts` brings a basis, and gets the rest. Throws as Optimizer::solve does for an
+    /// From all starts. `starts` may bring a basis, and gets the rest. Throws as Optimizer::solve does for an
     /// unbounded cost.
     Result run_widely(std::span<const double> parameters, const ReversalSettings& reversals, Starts& starts);
     /// From those of a like scenario.

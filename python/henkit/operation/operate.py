@@ -60,6 +60,8 @@ class Move(NamedTuple):
     given_cost: float
     """The least cost at the network's own fractions; infinite if they cannot meet the targets."""
     settled: bool
+    starved: tuple[str, ...] = ()
+    """The fractions that are as small as the search allows, but not 0."""
 
 
 class Operation(Rating, Limits):
@@ -220,6 +222,8 @@ def _move_in_words(move: Move, cost: float) -> list[str]:
         gain = f"Moving the splits saves {number(move.given_cost - cost)}, from {number(move.given_cost)}."
     else:
         gain = "No other fractions of the splits were found to be cheaper."
+    if move.starved:
+        gain += f"\nAlmost no flow, so check the temperatures on its branch: {listing(move.starved)}."
     if move.settled:
         return [gain, "The splits may move, so this optimum is local: it is not proved the cheapest."]
     return [gain, "The search for the fractions did not settle, so this is only the best that it found."]
@@ -254,8 +258,8 @@ def operate(
     arguments = model_of(network), highs, is_cheaper_asked(reversal), seconds(time_limit)
     move = None
     if flag(move_splits, "move_splits") and network.splits:
-        found, given_cost, settled = _core.operate_moving_splits(*arguments)
-        move = Move(given_cost, settled)
+        found, given_cost, settled, starved = _core.operate_moving_splits(*arguments)
+        move = Move(given_cost, settled, tuple(map(model_of(network).name, starved)))
     else:
         found = _core.operate(*arguments)
     feasible, state, codes, prices, proved, bound, unspent, finished, breaches = found

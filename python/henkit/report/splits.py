@@ -74,7 +74,11 @@ def _jaeschke(section: Section, best: Operation, saved: float, watch: Watch) -> 
         verdict = f"and so reach {100 * reached / saved:.3g} % of that saving"
     else:
         verdict = f"and save {figure(reached) if reached else 'nothing'}"
-    section.say(f"{rule}, which need only thermometers, cost {figure(found['cost'])}, {verdict}.")
+    others = [name for name in net.splits if name not in covered]
+    section.say(
+        f"{rule}, which need only thermometers, cost {figure(found['cost'])}, {verdict}.",
+        f"The rule does not cover the layout of {listing(others, 8)}, whose fractions stay." * bool(others),
+    )
     return found
 
 
@@ -110,5 +114,5 @@ def moving_splits(
         }
     names = ["cost", *found["fractions"]]
     rows = ([name, *(way[name] for way in ways.values())] for name in names)
-    section.tabulate("The fractions of the splits", ["", *ways], rows, len(names))
+    section.tabulate("The fractions of the splits", ["quantity", *ways], rows, len(names))
     return found

@@ -18,6 +18,8 @@ struct MovedSplits {
     double given_cost = 0;
     /// No small change of the fractions saves anything. It is false if the search ran out of time or steps.
     bool settled = true;
+    /// The slots of the fractions that have come down to the least that the search allows, but are not 0.
+    std::vector<int> starved{};
 };
 
 /// The arguments and exceptions are those of `operate`; `reversals.seconds` bounds the whole search. Without
