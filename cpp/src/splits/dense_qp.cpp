@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "henkit/common/lists.hpp"
+#include "henkit/common/poll.hpp"
 
 namespace henkit {
 namespace {
@@ -73,6 +74,7 @@ bool DenseQp::add(std::span<const double> normal, double least) {
     for (double& entry : scaled) entry /= divisor;
     constraints_.push_back({std::move(scaled), least / divisor, divisor});
     for (int step = 0; step < qp_steps_per_constraint * constraints(); ++step) {
+        Watch::look();
         const int index = most_violated();
         if (index < 0) {
             write_solution();

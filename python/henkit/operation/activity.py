@@ -18,6 +18,15 @@ def limit_of(code: int) -> Limit:
     return "lower" if code < 0 else "upper"
 
 
+def split_inputs(network: Network) -> list[str]:
+    """The fractions that can be set. The last branch of a split takes the rest."""
+    return [
+        f"{name}.fraction{branch}"
+        for name, split in network.splits.items()
+        for branch in range(1, len(split.branches))
+    ]
+
+
 @dataclass(frozen=True)
 class Legend:
     """Reads the kernel's row of codes: the units' inputs, their inlets, and the streams' bands."""

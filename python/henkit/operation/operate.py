@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from henkit import _core
 from henkit.common.arguments import Floats, choice, flag, seconds
 from henkit.common.text import listing, number, paragraphs, table, with_unit
-from henkit.errors import Infeasible, InputError
+from henkit.errors import InputError
 from henkit.model.network import Network, as_network, model_of, utility_units
 from henkit.model.units import units_of
 from henkit.operation import highs
-from henkit.operation.activity import Codes, Legend, Limits, in_words
+from henkit.operation.activity import Codes, Legend, Limits, in_words, split_inputs
+from henkit.operation.infeasible import breached, missed
 from henkit.steady.gains import manipulated
 from henkit.steady.rating import Rating, simulate
 
@@ -22,13 +23,11 @@ Reversal: TypeAlias = Literal["if_cheaper", "if_needed"]
 DEFAULT_SECONDS = 60.0
 # The codes that the kernel's optimal sweeps give their scenarios.
 OK, BAD_INPUT, INFEASIBLE, UNSOLVED = range(4)
-_MISSES_NAMED = 8
+# The text has so many shadow prices, and all of those of limits.
 _PRICES_SHOWN = 10
+_LIMITS = (".target_low", ".target_high", ".min_duty", ".max_duty", ".max_load")
 # Also that of a result which was pickled without one.
 _NO_PROOF = (False, -math.inf)
-# A miss below these shares of the largest miss, or of the largest supply, is the LP's round-off.
-_LIMITS = (".target_low", ".target_high", ".min_duty", ".max_duty", ".max_load")
-_LEAST_MISS, _ROUND_OFF = 1e-6, 1e-9
 # In kelvin: far above the error of a rating, and far below the distance between two steady states.
 _SAME_OUTLET = 1e-3
 
@@ -43,15 +42,6 @@ def require_solved(columns: Mapping[str, Floats], status: NDArray[np.uint8]) -> 
     for scenario in np.flatnonzero(status == UNSOLVED):
         point = listing([f"{name} = {number(values[scenario])}" for name, values in columns.items()])
         raise TimeoutError(f"optimal operation could not be settled at {point}")
-
-
-def _fractions(network: Network) -> list[str]:
-    """Those that can be set. The last branch of a split takes the rest."""
-    return [
-        f"{name}.fraction{branch}"
-        for name, split in network.splits.items()
-        for branch in range(1, len(split.branches))
-    ]
 
 
 class Move(NamedTuple):
@@ -101,7 +91,7 @@ class Operation(Rating, Limits):
 
         With `move_splits` also the fraction of each branch but the last of its split.
         """
-        moved = _fractions(self._network) if move_of(self) else []
+        moved = split_inputs(self._network) if move_of(self) else []
         return {name: self[name] for name in (*manipulated(self._network), *moved)}
 
     @property
@@ -265,94 +255,12 @@ def operate(
     feasible, state, codes, prices, proved, bound, unspent, finished, breaches = found
     if move and len(state):
         moved = Rating(network, state)
-        network = network.replace({name: moved[name] for name in _fractions(network)})
+        network = network.replace({name: moved[name] for name in split_inputs(network)})
     if feasible:
         model_of(network).check_fluids(state)
         return Operation(network, state, codes, prices, (proved, bound), move)
     if not finished:
         raise TimeoutError("the search ended before it found a way to meet the targets or ruled one out")
     if breaches:
-        raise _breached(network, breaches, bool(move))
-    raise _infeasible(network, state, unspent, bool(move))
-
-
-def _verdict(network: Network, moved: bool) -> str:
-    if moved:
-        return "no fractions of the splits were found that meet the targets (that is no proof)"
-    if model_of(network).has_curves():
-        return "no way to meet the targets was found (heat capacities vary, so that is no proof)"
-    return "the targets cannot be met"
-
-
-def _breached(network: Network, slots: list[int], moved: bool) -> Infeasible:
-    """The slots are a unit's `min_duty`, or the `change` of a stream in a closed loop."""
-    places = dict.fromkeys(model_of(network).name(slot).rsplit(".", 1)[0] for slot in slots)
-    sentences = [
-        f"the closed loop of {name} cannot balance its heat"
-        if name in network.streams
-        else f"{name} cannot deliver its min_duty of {number(network[f'{name}.min_duty'])} with its utility"
-        for name in places
-    ]
-    return Infeasible(f"{_verdict(network, moved)}. Even without them {listing(sentences, _MISSES_NAMED)}")
-
-
-def _infeasible(network: Network, state: Floats, unspent: list[tuple[int, float]], moved: bool) -> Infeasible:
-    if not len(state):
-        return Infeasible(
-            _verdict(network, moved)
-            if moved or model_of(network).has_curves()
-            else "no setting of the bypasses and utilities meets the targets"
-        )
-    nearest, misses = Rating(network, state), {}
-    for name, stream in network.streams.items():
-        if stream.target is not None:
-            outlet = nearest[f"{name}.outlet"]
-            misses[name] = float(np.clip(outlet, *np.broadcast_to(stream.target, 2))) - outlet
-    largest = max(map(abs, misses.values()), default=0.0)
-    outlets = (abs(nearest[f"{name}.outlet"]) for name in network.streams)
-    round_off = _ROUND_OFF * max(outlets) if unspent else 0.0
-    shortfalls = {
-        name: misses[name]
-        for name in sorted(misses, key=lambda name: -abs(misses[name]))
-        if abs(misses[name]) > max(_LEAST_MISS * largest, round_off)
-    }
-
-    def sentence(name: str, miss: float) -> str:
-        outlet = nearest[f"{name}.outlet"]
-        return (
-            f"{name} leaves at {number(outlet)}, {abs(miss):.5g} "
-            f"{'below' if miss > 0 else 'above'} its target of {number(outlet + miss)}"
-        )
-
-    def heat_left(name: str, heat: float) -> str:
-        if getattr(network.streams[name], "duty", None) is None:
-            return f"{name} reaches the temperature of its target, but {heat:.5g} of its latent heat is left"
-        return f"{name} has {heat:.5g} of its duty of {number(network[f'{name}.duty'])} left"
-
-    streams = list(network.streams)
-    sentences = [sentence(name, miss) for name, miss in shortfalls.items()]
-    sentences += [heat_left(streams[index], heat) for index, heat in unspent]
-    text = "; ".join(sentences[:_MISSES_NAMED])
-    if len(sentences) > _MISSES_NAMED:
-        text += f"; {len(sentences) - _MISSES_NAMED} more streams miss theirs"
-    if moved:
-        fractions = [f"{name} = {network[name]:.4g}" for name in _fractions(network)]
-        text += f", with {listing(fractions, _MISSES_NAMED)}" * bool(fractions)
-    legend = Legend.of(network)
-    floored = sorted(name.removesuffix(".duty") for name in legend.floored)
-    if least := [
-        u for u in floored if 0 < nearest[f"{u}.duty"] <= (1 + _ROUND_OFF) * network[f"{u}.min_duty"]
-    ]:
-        text += f". Held up by min_duty: {listing(least, _MISSES_NAMED)}"
-    useless = [
-        name
-        for (name, e), valve in zip(network.exchangers.items(), legend.inputs, strict=False)
-        if e.bypass != "none" and not valve
-    ]
-    if useless:
-        text += f". The bypass of {listing(useless)} is on a side that " + (
-            "condenses or boils, where it cannot adjust the duty"
-            if network.medium == "heat"
-            else "has an infinite flow, where it cannot adjust the load"
-        )
-    return Infeasible(f"{_verdict(network, moved)}. At best {text}", shortfalls)
+        raise breached(network, breaches, bool(move))
+    raise missed(network, state, unspent, bool(move))
