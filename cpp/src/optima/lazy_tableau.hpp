@@ -6,8 +6,8 @@
 /// there too. This is row generation (Dantzig, Fulkerson and Johnson, 1954). A step costs a few vector
 /// operations for each held row that it touches, and the basis is never factored again.
 ///
-/// Every nonbasic variable has two bounds. A favourable reduced cost is therefore met by moving to the other
-/// bound, and dual steps alone reach the optimum. Ties are broken by primal steps.
+/// Every nonbasic variable has two bounds. A favourable reduced cost can therefore be met by moving to the
+/// other bound, and dual steps alone reach the optimum. Primal steps serve a feasible start, and break ties.
 ///
 /// It has none of the safeguards of Simplex. A small pivot, too many steps or a loss of digits make it
 /// `failed`, and the caller turns to Simplex.
@@ -51,6 +51,7 @@ class LazyTableau {
     /// zero.
     template <class Reconsider>
     Status solve(double level, Reconsider reconsider) {
+        if (!in_trial_ && !take_primal_steps()) return Status::failed;
         for (int round = 0; round < max_rounds; ++round) {
             if (const Status status = take_steps(level); status != Status::feasible) return status;
             if (!check()) return Status::failed;
@@ -137,7 +138,9 @@ class LazyTableau {
     bool is_tied(int column) const {
         return std::abs(costs[column]) <= least_reduced_cost && directions[column] != 0;
     }
-    bool improves_tie(int column);
+    void find_changes(int column);
+    bool improves_tie() const;
+    bool take_primal_steps();
     bool step_along(int column);
 
     const StartingBasis& start_;

@@ -1,13 +1,12 @@
-// The steps at no cost that take a LazyTableau to the lexicographic optimum.
+// The primal steps of a LazyTableau: from a feasible basis to the optimum, and on to the lexicographic one.
 #include <cmath>
 
 #include "optima/lazy_tableau.hpp"
 
 namespace henkit {
 
-/// Works out how all variables change as a column moves by 1, and whether the first in the order of the ties
-/// that does gets better.
-bool LazyTableau::improves_tie(int column) {
+/// How all variables change as a column moves by 1.
+void LazyTableau::find_changes(int column) {
     for (Window window : std::exchange(changed_, nowhere())) changes_.clear(window);
     const TableauRow changes{changes_.data(), 0, start_.variables};
     const auto add = [&](int variable, double change) {
@@ -20,6 +19,10 @@ bool LazyTableau::improves_tie(int column) {
     };
     add(variable_in_[column], directions[column]);
     for (int r : rows_.over(column)) add(variable_of_[r], directions[column] * rows_[r].entries[column]);
+}
+
+/// Whether the first of those in the order of the ties gets better.
+bool LazyTableau::improves_tie() const {
     int first = none;
     int rank = std::numeric_limits<int>::max();
     for (Window window : changed_) {
@@ -53,20 +56,31 @@ bool LazyTableau::step_along(int column) {
         if (room(j) <= longest * std::abs(changes_[j]) &&
             (stopping == none || std::abs(changes_[j]) > std::abs(changes_[stopping])))
             stopping = j;
+    mark();
     if (stopping == none) {
         move_across(column);
-        return --steps_left_ >= 0;
+    } else {
+        row_of(stopping);
+        if (!pivot(row_of_[stopping], column, (changes_[stopping] > 0 ? upper : lower)[stopping]))
+            return false;
     }
-    row_of(stopping);
-    const int row = row_of_[stopping];
-    if (!pivot(row, column, (changes_[stopping] > 0 ? upper : lower)[stopping])) return false;
-    // The step has changed the columns that its row has.
-    const TableauRow changed = rows_[row];
-    for (int j = changed.begin; j < changed.end; ++j)
-        if (is_tied(j) && j != column && std::abs(changed.entries[j]) > least_entry &&
-            std::ranges::find(tied_, j) == tied_.end())
-            tied_.push_back(j);
-    return true;
+    return --steps_left_ >= 0 && check() && violated_ == 0;
+}
+
+/// Does nothing unless the basis is feasible. They are then fewer than the dual steps back from another
+/// bound.
+bool LazyTableau::take_primal_steps() {
+    for (bool first = true;; first = false) {
+        const int count =
+            kernel.favourable(costs.data(), directions.data(), 0, start_.columns, found_.data());
+        if (count == 0) return true;
+        const int column =
+            std::ranges::max(std::span(found_).first(count), {}, [&](int j) { return std::abs(costs[j]); });
+        if (first && !check()) return false;
+        if (violated_ > 0) return true;
+        find_changes(column);
+        if (!step_along(column)) return false;
+    }
 }
 
 bool LazyTableau::break_ties() {
@@ -76,9 +90,18 @@ bool LazyTableau::break_ties() {
     while (!tied_.empty()) {
         const int column = tied_.back();
         tied_.pop_back();
-        if (directions[column] == 0 || !improves_tie(column)) continue;
-        mark();
-        if (!step_along(column) || !check() || violated_ > 0) return false;
+        const int entering = variable_in_[column];
+        if (directions[column] == 0) continue;
+        find_changes(column);
+        if (!improves_tie()) continue;
+        if (!step_along(column)) return false;
+        // A step has changed the columns that its row has.
+        const int row = row_of_[entering];
+        const TableauRow changed = row == none ? TableauRow{} : rows_[row];
+        for (int j = changed.begin; j < changed.end; ++j)
+            if (is_tied(j) && j != column && std::abs(changed.entries[j]) > least_entry &&
+                std::ranges::find(tied_, j) == tied_.end())
+                tied_.push_back(j);
     }
     return true;
 }
