@@ -8,25 +8,25 @@ from numpy.testing import assert_allclose
 
 import henkit as hk
 
+from bench.peer_lps import ReadyLps
 from bench.peer_operation import SiteLp
 from tests.support.generators import make_site
 from tests.support.networks import awkward_site, example
 from tests.support.optimizer import Optimizer
+from tests.support.workloads import everything_varied
 
 
 @pytest.mark.parametrize(("size", "count"), [(24, 300), (100, 100), (1000, 10)])
 def test_a_warm_call_against_highs(compare, size, count):
-    """Every supply, flow and UA is an input. Only henkit gives prices, bypass fractions and ties as well."""
-    site = make_site(size)
-    peer = SiteLp(site)
-    arrays = peer.flat.scenarios(count, 0)
-    columns = peer.flat.named(*arrays)
-    model = hk.Evaluator(hk.Network.from_dict(site), list(columns), "*_bypass")
+    """Every supply, flow and UA varies. The peer gets its LPs filled in, and breaks no ties."""
+    net = hk.Network.from_dict(make_site(size))
+    columns = everything_varied(net, count)
+    model = hk.Evaluator(net, list(columns), "*_bypass")
     points = np.column_stack(list(columns.values()))
     ours, theirs = compare(
         f"one optimum by an Evaluator, {size:,} exchangers",
         lambda: [model.operate(point, reversal="if_needed").cost for point in points],
-        lambda: peer.sweep_coefficients(*arrays),
+        ReadyLps(net, columns).solve,
         against="warm HiGHS",
         per=count,
         rounds=3,

@@ -222,3 +222,46 @@ TEST_CASE("a cost without a lower bound is refused") {
     Basis start;
     CHECK(refuses([&] { operate(plant, plant.parameters, {}, start); }, "no lower bound"));
 }
+
+TEST_CASE("the crash basis is regular, and runs every exchanger in full") {
+    std::mt19937 random(11);
+    const Network network(random_network(random, 6, 40));
+    const Backend backend;
+    Optimizer optimizer(network, backend);
+    optimizer.load(network.parameters);
+    const Basis crash = crash_basis(optimizer.model);
+    optimizer.simplex.set_basis(crash);
+    optimizer.simplex.evaluate();
+    for (std::size_t j = 0; j < crash.size(); ++j)
+        CHECK((optimizer.simplex.basis()[j] == BasisStatus::basic) == (crash[j] == BasisStatus::basic));
+    for (int e = 0; e < count_of(network.exchangers); ++e) CHECK(crash[e] == BasisStatus::basic);
+}
+
+/// No plant is known to stall, so the matrix is replaced by one whose entries span 2^60.
+TEST_CASE("steps that stall from the crash basis start again from the rows, without the backend") {
+    int rescued = 0;
+    for (int seed = 0; seed < 600; ++seed) {
+        CAPTURE(seed);
+        std::mt19937 random(seed);
+        const Network network(random_network(random, 3, 10));
+        int asked = 0;
+        const Backend backend{[&](const Lp&) {
+            ++asked;
+            return std::nullopt;
+        }};
+        Optimizer optimizer(network, backend);
+        optimizer.load(network.parameters);
+        Lp& lp = optimizer.model.lp;
+        for (double& entry : lp.value) entry = std::ldexp(entry, static_cast<int>(random() % 60));
+        const auto stalls = [&](const Basis& basis) {
+            optimizer.simplex.set_basis(basis);
+            return optimizer.simplex.solve(true) == Simplex::Status::stalled;
+        };
+        if (!stalls(crash_basis(optimizer.model)) || stalls(cold_basis(lp, {}))) continue;
+        optimizer.simplex.set_basis(crash_basis(optimizer.model));
+        CHECK_NOTHROW(optimizer.solve());
+        CHECK(asked == 0);
+        ++rescued;
+    }
+    CHECK(rescued > 0);
+}

@@ -1,4 +1,4 @@
-"""The one module that talks to HiGHS. The kernel calls it where its own simplex method stalls, and for bounds."""
+"""The one module that talks to HiGHS: for cost bounds, and where the kernel's simplex method stalls."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
