@@ -106,6 +106,42 @@ def test_an_exchanger_that_is_out_may_have_its_inlets_either_way(reversal, outpu
     assert table["cost"].round().tolist() == [986, 986 if reversal == "if_cheaper" else 1800]
 
 
+def test_a_heater_that_is_shut_off_lets_its_stream_pass_its_steam():
+    net = hk.Network(
+        hot={"H": hk.Stream(supply=200, target=60, mcp=10, path=["E", "CU"])},
+        cold={"C": hk.Stream(supply=20, target=180, mcp=10, path=["E", "LP", "HP"])},
+        exchangers={"E": hk.Exchanger(ua=30)},
+        coolers={"CU": hk.Cooler()},
+        heaters={"LP": hk.Heater(utility="steam", max_duty=0), "HP": hk.Heater()},
+        utilities={"steam": hk.Utility(side="hot", supply=120)},
+    )
+    table = hk.sweep(net, {"HP.price": [1.0, 2.0]}, "cost", optimal=True)
+    assert table["cost"] == pytest.approx([300, 550])
+
+
+def test_opening_a_branch_of_a_vapour_takes_its_valve_away():
+    net = hk.Network(
+        hot={"V": hk.Stream(supply=150, mcp=math.inf, path=["S"])},
+        cold={"C": hk.Stream(supply=20, target=60, mcp=10, path=["E", "HU"])},
+        splits={"S": hk.Split(branches=[["E"], []], fractions=[0, 1])},
+        exchangers={"E": hk.Exchanger(ua=30)},
+        heaters={"HU": hk.Heater()},
+    )
+    table = hk.sweep(net, {"S.fraction1": [0.0, 0.5]}, "cost", optimal=True)
+    assert table.status.tolist() == ["ok", "infeasible"]
+
+
+def test_a_min_duty_may_take_a_trickle_to_any_temperature():
+    net = hk.Network(
+        hot={"H": hk.Stream(supply=150, mcp=10, path=["E"])},
+        cold={"C": hk.Stream(supply=20, target=(60, math.inf), mcp=10, path=["E", "HU"])},
+        exchangers={"E": hk.Exchanger(ua=3)},
+        heaters={"HU": hk.Heater(min_duty=500)},
+    )
+    table = hk.sweep(net, {"C.mcp": np.logspace(1, -4, 11)}, "cost", optimal=True)
+    assert table["cost"] == pytest.approx(np.full(11, 500))
+
+
 def test_an_unbounded_cost_is_bad_input():
     net = hk.Network(
         hot={"H": hk.Stream(supply=150, mcp=10, path=["E", "CU"])},

@@ -129,6 +129,15 @@ class BasisRecorder {
         const Cell high = taped_.upper[variable];
         return low.varies() ? low.id == high.id : high.is(low.number);
     }
+    bool may_reverse(int transfer) const {
+        return taped_.reversal[transfer].varies() || taped_.reversal[transfer].number > lp_.tolerance;
+    }
+    /// A choice needs its duty, even if a `max_duty` of 0 fixes that.
+    bool needs_column(int variable) const {
+        const std::vector<int>& limits = taped_.model.transfer_limit_of;
+        const int transfer = variable < count_of(limits) ? limits[variable] : none;
+        return !is_fixed(variable) || (transfer != none && may_reverse(transfer));
+    }
 
     /// The bound at which each nonbasic variable stands. The slack of a reversed unit is at zero.
     bool find_anchors() {
@@ -147,7 +156,7 @@ class BasisRecorder {
         basis_.number_of.assign(lp_.variables(), none);
         const std::vector<int> order = in_order_of_place(lp_);
         for (int j : order) {
-            if (is_basic(j) || is_fixed(j)) continue;
+            if (is_basic(j) || !needs_column(j)) continue;
             basis_.number_of[j] = count_of(basis_.directions);
             basis_.directions.push_back(statuses_[j] == BasisStatus::upper ? -1 : 1);
         }
@@ -188,12 +197,10 @@ class BasisRecorder {
     void add_choices() {
         basis_.reversals_at = count_of(sheet_);
         for (int t = 0; t < count_of(taped_.reversal); ++t) {
-            const Cell reversal = taped_.reversal[t];
+            if (!may_reverse(t)) continue;
             const auto& transfer = taped_.model.transfer_limits[t];
-            if ((!reversal.varies() && reversal.number <= lp_.tolerance) || is_fixed(transfer.column))
-                continue;
             basis_.choices.push_back({basis_.number_of[transfer.column], basis_.number_of[transfer.row]});
-            sheet_.push_back(reversal);
+            sheet_.push_back(taped_.reversal[t]);
         }
         sheet_.resize(in_lines(sheet_.size()));
     }

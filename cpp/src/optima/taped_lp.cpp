@@ -24,12 +24,25 @@ bool is_valved(const Network::Exchanger& exchanger, int side) {
 
 Flow<Tape::Value> flow_of(Tape::Value capacity) { return {capacity, reciprocal(capacity)}; }
 
+/// Whether a branch of an infinite flow has none.
+bool has_shut_vapour(const OperatingLp& model) {
+    for (int flow = 0; flow < count_of(model.network.flows); ++flow) {
+        const int parent = model.network.flows[flow].parent;
+        if (parent != none && model.capacity[parent] == HUGE_VAL && model.capacity[flow] == 0) return true;
+    }
+    return false;
+}
+
 }  // namespace
 
 bool TapedLp::covers(const OperatingLp& nominal, const SweepLayout& layout) {
     const Network& net = nominal.network;
+    // Which flows are infinite decides which exchangers have a valve. That must not change.
+    const bool shut_vapour = has_shut_vapour(nominal);
     for (int slot : layout.inputs)
-        if (net.fields[slot] == Field::mcp && nominal.parameters[slot] == HUGE_VAL) return false;
+        if ((net.fields[slot] == Field::mcp && nominal.parameters[slot] == HUGE_VAL) ||
+            (net.fields[slot] == Field::fraction && shut_vapour))
+            return false;
     for (const auto& stream : net.streams)
         if (stream.in_closed_loop || net.curve_of(stream).zoned || stream.known ||
             (stream.duty != none && nominal.parameters[stream.mcp] == HUGE_VAL))
@@ -325,6 +338,7 @@ void TapedLp::require_form(bool conducting) {
         if (utility || conducting) require_positive(scale[unit]);
         if (utility) tape.require_not_negative(parameters[utility->price]);
         if (utility && utility->min_duty != none) require_positive(parameters[utility->min_duty]);
+        if (model.transfer_limit_of[unit] == none) tape.require_order(lower[unit], Value(excursion));
         // The ranges assume that an outlet rises with either inlet.
         const bool overshoots = !utility && net.exchangers[unit].law.arrangement == Arrangement::arithmetic;
         for (int side = 0; side < 2 && (overshoots || estimated_changes_[unit]); ++side) {
