@@ -59,10 +59,13 @@ void run_fit_pass(Model& model, py::handle layout, py::handle given, int threads
                   linked.attr("exact").cast<int>()};
         pass.spread = &spread;
         const py::object findings = given.attr("findings");
-        pass.findings = {
-            in_place(findings.attr("errors")),    in_place(findings.attr("reconciled")),
-            in_place(findings.attr("residuals")), in_place<std::uint8_t>(findings.attr("suspects")),
-            in_place(findings.attr("freedom")),   in_place(findings.attr("offsets"))};
+        pass.findings = {in_place(findings.attr("far_off")),
+                         in_place(findings.attr("errors")),
+                         in_place(findings.attr("reconciled")),
+                         in_place(findings.attr("residuals")),
+                         in_place<std::uint8_t>(findings.attr("suspects")),
+                         in_place(findings.attr("freedom")),
+                         in_place(findings.attr("offsets"))};
     }
     const Plan& plan = model.plan();
     without_gil([&] { fit_rows(model.network, plan, fit, pass, threads, python_poll(progress)); });

@@ -3,13 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "henkit/common/errors.hpp"
-
 namespace henkit {
 namespace {
 
 /// Ordinary rows take 2 to 5. Under a gross error convergence is only linear.
-constexpr int most_fit_steps = 200;
+constexpr int most_fit_steps = 100;
 /// Steps with the network's own gains go on while each leaves at most this share of chi-square.
 constexpr double useful_share = 0.8;
 constexpr int most_rough_steps = 8;
@@ -21,20 +19,16 @@ constexpr double last_length = 0.1;
 constexpr int most_idle_steps = 4;
 /// Up to this damping a step is nearly Newton's in all that the readings fix.
 constexpr double mild_damping = 1;
-/// A row that stalls at a corner of the model, such as a unit at its limit, counts as solved if the gains
-/// there promise no larger fall than this: it is within one standard error of the minimum.
+/// A row that stalls at a corner of the model, such as a unit at its limit, or crawls along a valley, counts
+/// as solved if the gains there promise no larger fall than this: it is within one standard error of the
+/// minimum.
 constexpr double fall_at_a_corner = 1;
+constexpr double share_at_a_corner = 1e-4;
 /// Shares of the promised fall, under which the damping rises and over which it falls.
 constexpr double poor_share = 0.25;
 constexpr double good_share = 0.75;
 constexpr double damping_rise = 4;
 constexpr double damping_fall = 10;
-
-std::vector<int> slots_of(const FitLayout& layout) {
-    std::vector<int> slots;
-    for (const FitUnknown& unknown : layout.unknowns) slots.push_back(unknown.slot);
-    return slots;
-}
 
 bool all_finite(std::span<const double> values) {
     return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
@@ -44,18 +38,14 @@ bool all_finite(std::span<const double> values) {
 
 RowSolver::RowSolver(const Network& network, const Plan& plan, const FitLayout& layout)
     : problem(network, layout),
-      model(layout.readings.size()),
-      evaluator_(network, plan, slots_of(layout), layout.readings),
+      model(network, plan, layout),
+      rating(model.rating_size()),
       nominal_gains_(problem.gains),
-      tried_(model.size()) {
+      tried_(rating.size()) {
     std::vector<double> nominal;
     for (const FitUnknown& unknown : layout.unknowns) nominal.push_back(network.parameters[unknown.slot]);
-    try {
-        evaluator_.gains(nominal, tried_, nominal_gains_.entries);
-    } catch (const InputError&) {
-        // It has left NaN.
-    }
-    if (!all_finite(nominal_gains_.entries)) nominal_gains_ = {};
+    const bool found = model.rate(nominal, rating) && model.differentiate(nominal, rating, nominal_gains_);
+    if (!found || !all_finite(nominal_gains_.entries)) nominal_gains_ = {};
 }
 
 RowStatus RowSolver::solve(std::span<const double> readings, std::span<const double> sigmas,
@@ -73,13 +63,9 @@ RowStatus RowSolver::solve(std::span<const double> readings, std::span<const dou
 }
 
 double RowSolver::try_point(std::span<const double> point) {
-    try {
-        evaluator_.rate(point, tried_);
-    } catch (const InputError&) {
-        return std::nan("");
-    }
+    if (!model.rate(point, tried_)) return std::nan("");
     double sum = 0;
-    for (int j = 0; j < count_of(tried_); ++j) {
+    for (int j = 0; j < count_of(readings_); ++j) {
         const double misfit = problem.weights[j] == 0 ? 0 : problem.weights[j] * (readings_[j] - tried_[j]);
         sum += misfit * misfit;
     }
@@ -88,19 +74,15 @@ double RowSolver::try_point(std::span<const double> point) {
 
 void RowSolver::accept(std::span<const double> point, double sum) {
     if (point.data() != point_.data()) std::ranges::copy(point, point_.begin());
-    model = tried_;
+    rating = tried_;
     chi_square = sum;
-    for (int j = 0; j < count_of(model); ++j)
-        problem.misfit[j] = problem.weights[j] == 0 ? 0 : problem.weights[j] * (readings_[j] - model[j]);
+    for (int j = 0; j < count_of(readings_); ++j)
+        problem.misfit[j] = problem.weights[j] == 0 ? 0 : problem.weights[j] * (readings_[j] - rating[j]);
     problem.move_to(point_);
 }
 
 bool RowSolver::linearise() {
-    try {
-        evaluator_.gains(point_, tried_, problem.gains.entries);
-    } catch (const InputError&) {
-        return false;
-    }
+    if (!model.differentiate(point_, rating, problem.gains)) return false;
     for (int j = 0; j < problem.gains.rows; ++j)
         if (problem.weights[j] != 0 && !all_finite(problem.gains[j])) return false;
     return true;
@@ -128,11 +110,26 @@ double RowSolver::squared_length() const {
     return squares;
 }
 
+double RowSolver::solved_under(double damping) {
+    problem.factor(damping);
+    return problem.solve();
+}
+
+/// Takes the last step, whose chi-square is `sum`, without new gains.
+RowStatus RowSolver::finish(double damping, double sum) {
+    end_ = problem.target;
+    const bool stalled = damping > mild_damping &&
+                         solved_under(mild_damping) > fall_at_a_corner + share_at_a_corner * chi_square;
+    if (damping > least_damping) solved_under(least_damping);
+    if (sum < chi_square) {
+        std::ranges::copy(end_, point_.begin());
+        rating = tried_;
+        chi_square = sum;
+    }
+    return stalled ? RowStatus::unconverged : RowStatus::ok;
+}
+
 RowStatus RowSolver::descend(double tolerance) {
-    const auto solved_under = [&](double damping) {
-        problem.factor(damping);
-        return problem.solve();
-    };
     double damping = least_damping;
     int idle = 0;
     if (!linearise()) return RowStatus::unrated;
@@ -147,18 +144,7 @@ RowStatus RowSolver::descend(double tolerance) {
         const double before = chi_square;
         const double sum = length == 0 ? before : try_point(problem.target);
         const bool better = sum < before;
-        if (last) {
-            const std::vector<double> end = problem.target;
-            const bool stalled =
-                damping > mild_damping && solved_under(mild_damping) > fall_at_a_corner + 1e-4 * chi_square;
-            if (damping > least_damping) solved_under(least_damping);
-            if (better) {
-                std::ranges::copy(end, point_.begin());
-                model = tried_;
-                chi_square = sum;
-            }
-            return stalled ? RowStatus::unconverged : RowStatus::ok;
-        }
+        if (last) return finish(damping, sum);
         if (better) {
             accept(problem.target, sum);
             if (!linearise()) return RowStatus::unrated;
@@ -170,8 +156,9 @@ RowStatus RowSolver::descend(double tolerance) {
             damping = std::max(damping * damping_rise, promised / length);
         }
     }
+    const bool crawls = solved_under(mild_damping) <= fall_at_a_corner;
     solved_under(least_damping);
-    return RowStatus::unconverged;
+    return crawls ? RowStatus::ok : RowStatus::unconverged;
 }
 
 }  // namespace henkit

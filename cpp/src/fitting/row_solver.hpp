@@ -3,8 +3,8 @@
 #include <span>
 #include <vector>
 
+#include "fitting/row_model.hpp"
 #include "fitting/row_problem.hpp"
-#include "henkit/steady/evaluator.hpp"
 
 namespace henkit {
 
@@ -24,7 +24,8 @@ class RowSolver {
                     std::span<double> unknowns, double tolerance, bool cold);
 
     RowProblem problem;
-    std::vector<double> model;  ///< the value of each reading at the solution
+    RowModel model;
+    std::vector<double> rating;  ///< at the solution
     double chi_square = 0;
 
   private:
@@ -35,13 +36,14 @@ class RowSolver {
     bool linearise();
     void approach();
     RowStatus descend(double tolerance);
+    RowStatus finish(double damping, double sum);
+    double solved_under(double damping);
     double squared_length() const;
 
-    Evaluator evaluator_;
     Matrix<double> nominal_gains_;  ///< empty if there are none
     std::span<const double> readings_;
     std::span<double> point_;
-    std::vector<double> tried_;
+    std::vector<double> tried_, end_;
 };
 
 }  // namespace henkit

@@ -22,6 +22,13 @@ constexpr int most_gross_errors = 255;
 constexpr double least_part = 1e-6;
 /// Nor is one whose variance is so many times larger from changes that only noise sees.
 constexpr double noise_dominance = 100;
+/// The linearity is tried this many errors away, for errors above these shares of a size. Below them even an
+/// outlet that nears its limit like exp(-NTU) passes up to an NTU of 8. Linked unknowns are few or precise,
+/// so their share can be smaller.
+constexpr double far_errors = 12;
+constexpr double doubtful_own = 0.04;
+constexpr double doubtful_linked = 0.01;
+constexpr int far_figures = 4;
 
 /// The chance of a larger chi-square, by the cube root of Wilson and Hilferty (1931).
 double chance_beyond(double chi_square, double freedom) {
@@ -31,25 +38,28 @@ double chance_beyond(double chi_square, double freedom) {
 
 }  // namespace
 
-RowTests::RowTests(RowProblem& problem, const LinkedSpread& spread)
-    : problem_(problem),
+RowTests::RowTests(RowSolver& solver, const LinkedSpread& spread)
+    : solver_(solver),
+      problem_(solver.problem),
       spread_(spread),
-      own_(problem.layout.own),
-      linked_(problem.layout.linked()),
-      reduced_(problem.gains),
+      own_(problem_.layout.own),
+      linked_(problem_.layout.linked()),
+      reduced_(problem_.gains),
       moved_(reduced_.rows, linked_),
       turned_(reduced_.columns, reduced_.rows),
       misfit_(reduced_.rows),
       variances_(reduced_.rows),
-      gradient_(reduced_.columns) {}
+      gradient_(reduced_.columns),
+      far_point_(reduced_.columns),
+      far_rating_(solver.rating.size()) {}
 
-void RowTests::assess(std::size_t row, std::span<const double> model, const RowFindings& findings,
+void RowTests::assess(std::size_t row, std::span<const double> point, const RowFindings& findings,
                       std::span<double> offsets) {
     const std::size_t entry = spread_.by_row ? row : 0;
     covariance_ = spread_.covariance.data() + entry * linked_ * linked_;
     held_ = spread_.held.data() + entry * linked_ * linked_;
     free_ = spread_.free.data() + entry * spread_.free_count * linked_;
-    const std::size_t readings = model.size();
+    const std::size_t readings = misfit_.size();
     const std::size_t unknowns = gradient_.size();
 
     reduce(problem_.held(), own_);
@@ -64,11 +74,13 @@ void RowTests::assess(std::size_t row, std::span<const double> model, const RowF
         problem_.factor(vanishing_damping);
         find_errors(errors);
     }
-    for (int j = 0; j < count_of(model); ++j) {
+    for (int i = 0; i < count_of(errors); ++i)
+        look_far(i, errors[i], point, &findings.far_off[(row * unknowns + i) * far_figures]);
+    for (int j = 0; j < reduced_.rows; ++j) {
         const bool is_gap = problem_.weights[j] == 0;
         if (is_gap) std::ranges::copy(problem_.gains[j], gradient_.begin());
         findings.reconciled[row * readings + j] =
-            is_gap && std::isnan(standard_error()) ? std::nan("") : model[j];
+            is_gap && std::isnan(standard_error()) ? std::nan("") : solver_.rating[j];
     }
 }
 
@@ -91,7 +103,7 @@ double RowTests::test(std::span<double> residuals, std::span<std::uint8_t> suspe
         add_combination(moved_[j].data(), gains + own_, held_, linked_, linked_, linked_);
         const double leverage =
             dot_product(gains, gains, own_) + dot_product(gains + own_, moved_[j].data(), linked_);
-        variances_[j] = problem_.weights[j] == 0 ? 0 : std::max(1 - leverage, 0.0);
+        variances_[j] = problem_.weights[j] == 0 ? 0 : std::clamp(1 - leverage, 0.0, 1.0);
         const bool checked = variances_[j] > least_redundancy;
         residuals[j] = checked ? misfit_[j] / std::sqrt(variances_[j]) : std::nan("");
         freedom += checked ? variances_[j] : 0;
@@ -207,6 +219,57 @@ double RowTests::standard_error() {
                        unseen <= least_part * least_part * unknowing &&
                        seen_by_noise <= noise_dominance * variance;
     return fixed ? std::sqrt(variance + seen_by_noise) : std::nan("");
+}
+
+/// An outlet that has all but reached the other inlet bounds a UA from below only, whatever its slope says.
+/// So the unknown is moved far to each side, with the others following as their covariance has it, and the
+/// change of the readings is compared with the linear one, along the direction that tells this unknown from
+/// them.
+void RowTests::look_far(int unknown, double error, std::span<const double> point, double* far_off) {
+    if (!(error > (unknown < own_ ? doubtful_own : doubtful_linked) * problem_.sizes[unknown])) return;
+    std::ranges::fill(gradient_, 0.0);
+    gradient_[unknown] = 1;
+    problem_.free.eliminate(gradient_, own_);
+    for (int i = 0; i < linked_; ++i)
+        far_point_[i] = dot_product(covariance_ + i * linked_, gradient_.data() + own_, linked_);
+    std::copy_n(far_point_.begin(), linked_, gradient_.begin() + own_);
+    for (int i = 0; i < own_; ++i)
+        gradient_[i] -= dot_product(&problem_.free.entries(i, own_), gradient_.data() + own_, linked_);
+    problem_.free.substitute_back({gradient_.data(), static_cast<std::size_t>(own_)});
+    const std::vector<double>& covariances = gradient_;
+
+    const int count = reduced_.columns;
+    const Range room = problem_.layout.unknowns[unknown].room_at(point[unknown]);
+    for (double side : {-1.0, 1.0}) {
+        const double change =
+            std::clamp(point[unknown] + side * far_errors * error, room.low, room.high) - point[unknown];
+        if (std::abs(change) < error) continue;
+        for (int i = 0; i < count; ++i) {
+            const Range own = problem_.layout.unknowns[i].room_at(point[i]);
+            far_point_[i] =
+                std::clamp(point[i] + change * covariances[i] / covariances[unknown], own.low, own.high);
+        }
+        problem_.clip(far_point_);
+        if (!solver_.model.rate(far_point_, far_rating_)) continue;
+        for (int i = 0; i < count; ++i) far_point_[i] -= point[i];
+        double promised = 0;
+        double shown = 0;
+        for (int j = 0; j < reduced_.rows; ++j) {
+            if (problem_.weights[j] == 0) continue;
+            const double* gains = problem_.gains[j].data();
+            const double telling =
+                problem_.weights[j] * problem_.weights[j] * dot_product(gains, covariances.data(), count);
+            promised += telling * dot_product(gains, far_point_.data(), count);
+            shown += telling * (far_rating_[j] - solver_.rating[j]);
+        }
+        // Where the longest step ends short of the range, only so many errors have been shown.
+        const double reach = side > 0 && room.high - point[unknown] > problem_.sizes[unknown]
+                                 ? change / (far_errors * error)
+                                 : 1;
+        double* figures = far_off + (side > 0 ? 2 : 0);
+        figures[0] = reach * shown / change;
+        figures[1] = promised / change;
+    }
 }
 
 }  // namespace henkit

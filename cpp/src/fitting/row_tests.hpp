@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "fitting/row_problem.hpp"
+#include "fitting/row_solver.hpp"
 
 namespace henkit {
 
@@ -15,10 +15,10 @@ namespace henkit {
 class RowTests {
   public:
     /// Keeps references to both.
-    RowTests(RowProblem& problem, const LinkedSpread& spread);
+    RowTests(RowSolver& solver, const LinkedSpread& spread);
 
     /// It factors the problem anew, so it comes last.
-    void assess(std::size_t row, std::span<const double> model, const RowFindings& findings,
+    void assess(std::size_t row, std::span<const double> point, const RowFindings& findings,
                 std::span<double> offsets);
 
   private:
@@ -32,6 +32,9 @@ class RowTests {
     /// That of the quantity whose gradient is in `gradient_`; NaN if the readings do not fix it.
     double standard_error();
 
+    void look_far(int unknown, double error, std::span<const double> point, double* far_off);
+
+    RowSolver& solver_;
     RowProblem& problem_;
     const LinkedSpread& spread_;
     const int own_;
@@ -42,7 +45,7 @@ class RowTests {
     Matrix<double> reduced_;
     Matrix<double> moved_;   ///< the linked part of `reduced_` times `held_`
     Matrix<double> turned_;  ///< `reduced_` transposed
-    std::vector<double> misfit_, variances_, gradient_;
+    std::vector<double> misfit_, variances_, gradient_, far_point_, far_rating_;
     std::vector<double> removed_;  ///< a column of the misfits' covariance for each suspect, to unit variance
 };
 

@@ -17,7 +17,7 @@ class RowWorker {
   public:
     RowWorker(const Network& network, const Plan& plan, const FitLayout& layout, const RowPass& pass)
         : layout_(layout), pass_(pass), solver_(network, plan, layout) {
-        if (pass.spread) tests_.emplace(solver_.problem, *pass.spread);
+        if (pass.spread) tests_.emplace(solver_, *pass.spread);
     }
 
     void fit(std::size_t row) {
@@ -34,7 +34,7 @@ class RowWorker {
         if (!pass_.normal.empty()) add_normal(pass_.normal_by_row ? row : chunk);
         const std::size_t size = readings * (readings + 1);
         if (tests_)
-            tests_->assess(row, solver_.model, pass_.findings,
+            tests_->assess(row, pass_.unknowns.subspan(row * unknowns, unknowns), pass_.findings,
                            pass_.findings.offsets.subspan(chunk * size, size));
     }
 

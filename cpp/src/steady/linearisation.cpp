@@ -7,6 +7,7 @@ namespace henkit {
 Linearisation::Linearisation(const Network& network, const Plan& plan, std::span<const int> inputs,
                              std::span<const int> outputs)
     : net_(network),
+      plan_(plan),
       upstream_(plan.unknowns.upstream),
       inputs_(inputs.begin(), inputs.end()),
       outputs_(outputs.begin(), outputs.end()),
@@ -17,11 +18,14 @@ Linearisation::Linearisation(const Network& network, const Plan& plan, std::span
       parameters_(network.parameters.size()),
       equations_(network, plan.unknowns) {}
 
-void Linearisation::move_to(std::span<const double> parameters) {
+void Linearisation::move_to(std::span<const double> parameters, std::span<const double> enthalpies) {
     std::copy_n(parameters.begin(), net_.parameters.size(), state_.begin());
     add_traces();
     seed();
-    rater_.rate(state_);
+    if (!enthalpies.empty() && !confirmation_) confirmation_.emplace(net_, plan_);
+    confirmed_ =
+        !enthalpies.empty() && confirmation_->solve(state_, enthalpies) == SteadySolution::Status::solved;
+    if (!confirmed_) rater_.rate(state_);
 
     const Equations<double>& rated = solution().equations;
     Rows<Dual>& rows = equations_.rows;

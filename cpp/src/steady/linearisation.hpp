@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -19,11 +20,15 @@ class Linearisation {
 
     /// Rates the network anew. Flows of zero that the inputs can open become a trace, which gives the
     /// one-sided derivative. Only the first call allocates.
-    void move_to(std::span<const double> parameters);
+    ///
+    /// `enthalpies` may be those of the nodes at these parameters, which saves most of a rating on curves.
+    void move_to(std::span<const double> parameters, std::span<const double> enthalpies = {});
 
-    /// The rated state; empty if a trace of flow has changed it.
-    std::span<const double> state() const { return traced_ ? std::span<const double>() : state_; }
-    const SteadySolution& solution() const { return rater_.solution(); }
+    /// The rated state; empty if a trace of flow has changed it, or if enthalpies were given.
+    std::span<const double> state() const {
+        return traced_ || confirmed_ ? std::span<const double>() : state_;
+    }
+    const SteadySolution& solution() const { return confirmed_ ? *confirmation_ : rater_.solution(); }
     /// Smaller gains exist only because of a trace of flow.
     double least_gain() const { return traced_ ? 1e-40 : 0; }
 
@@ -36,9 +41,12 @@ class Linearisation {
     void seed();
 
     const Network& net_;
+    const Plan& plan_;
     const Lists<int>& upstream_;
     std::vector<int> inputs_, outputs_;
     Rater rater_;
+    std::optional<SteadySolution> confirmation_;  ///< of given enthalpies
+    bool confirmed_ = false;
     std::vector<double> state_;
     bool traced_ = false;
     std::vector<double> untraced_;  ///< the flows before the traces

@@ -47,18 +47,21 @@ SteadySolution::SteadySolution(const Network& network, const Plan& schedule)
     step_.resize(members_.size());
 }
 
-SteadySolution::Status SteadySolution::solve(std::span<const double> parameters) {
+SteadySolution::Status SteadySolution::solve(std::span<const double> parameters,
+                                             std::span<const double> guess) {
     equations.weigh(parameters);
     if (equations.net.has_curves()) guess_unknowns();
+    std::ranges::copy(guess, equations.rows.x.begin());
     passes = 0;
     for (int component = 0; component < plan.component_count(); ++component) {
-        if (const Status status = solve_component(component); status != Status::solved) return status;
+        if (const Status status = solve_component(component, !guess.empty()); status != Status::solved)
+            return status;
         if (!is_anchored(component)) return Status::unanchored;
     }
     return Status::solved;
 }
 
-SteadySolution::Status SteadySolution::solve_component(int component) {
+SteadySolution::Status SteadySolution::solve_component(int component, bool is_near) {
     const auto units = plan.nonlinear[component];
     if (units.empty()) return solve_linear(component);
     if (!plan.is_loop(component)) {
@@ -67,7 +70,8 @@ SteadySolution::Status SteadySolution::solve_component(int component) {
     }
     const bool curved =
         std::ranges::any_of(units, [&](int unit) { return plan.unknowns.nonlinear[unit].is_curved(); });
-    return curved ? converge(component) : settle(component);
+    if (!curved) return settle(component);
+    return is_near ? newton(component) : converge(component);
 }
 
 bool SteadySolution::is_anchored(int component) const {

@@ -28,7 +28,9 @@ class SteadySolution {
         unconverged,  ///< Newton's method did not converge on a loop with curves
         unanchored,   ///< with these values, nothing fixes the temperature of a loop through a link
     };
-    Status solve(std::span<const double> parameters);
+    /// On curves, `guess` may hold the enthalpies of the nodes at a solution, from which Newton's method then
+    /// starts.
+    Status solve(std::span<const double> parameters, std::span<const double> guess = {});
 
     const Plan& plan;
     Equations<double> equations;
@@ -42,7 +44,7 @@ class SteadySolution {
         double round_off = 0;
     };
 
-    Status solve_component(int component);
+    Status solve_component(int component, bool is_near);
     Status solve_linear(int component);
     Status settle(int component);
     bool is_anchored(int component) const;

@@ -17,8 +17,6 @@ from henkit.model.network import Network, model_of
 
 _LEAST_PART = 1e-6
 """As in row_tests.cpp: the share of a free direction that leaves an unknown open."""
-_UNSEEN = 1e-4
-"""A direction that changes the readings by fewer sigmas over a whole size is not seen at all."""
 _LEAST_COEFFICIENT = 1e-3
 _MEASURABLE = ("supply", "flow", "mcp")
 _PLACES = ("outlet", "mixed", "hot_out", "cold_out", "rich_out", "lean_out")
@@ -69,10 +67,13 @@ class FullRow:
         whole[:, loose] = directions
         return whole, np.pad(strengths, (0, len(directions) - len(strengths)))
 
-    def unseen(self, loose: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Which of these unknowns take part in a change that no reading sees, with the others held."""
-        directions, strengths = self._directions(loose)
-        return np.asarray(np.linalg.norm(directions[strengths < _UNSEEN], axis=0) > _UNSEEN)
+    def unfixed(self, count: int) -> list[str]:
+        """Those of the first unknowns whose error is beyond their size, with the others held."""
+        directions, strengths = self._directions(np.arange(len(self._sizes)) < count)
+        errors = np.linalg.norm(directions / np.hypot(strengths, _LEAST_PART)[:, np.newaxis], axis=0)
+        return [
+            unknown.name for unknown, error in zip(self._layout.unknowns, errors, strict=True) if error > 1
+        ]
 
     def advice(
         self, loose: NDArray[np.bool_], open_: NDArray[np.bool_], sigma_of: Callable[[str, float], float]
@@ -87,6 +88,9 @@ class FullRow:
         candidates = self._candidates(name for name, is_open in zip(names, open_, strict=True) if is_open)
         values, gains = self._rated(list(candidates))
         best, most = Advice(clusters), (0, 1.0)
+        open_changes = directions[strengths < 1]
+        if not len(open_changes):  # They are seen, but too weakly: each may move by its error.
+            open_changes = (root.T @ root[:, open_] / np.linalg.norm(root[:, open_], axis=0)).T
         for name, value, gain in zip(candidates.values(), values.tolist(), gains, strict=True):
             if not np.isfinite(value):
                 continue
@@ -96,10 +100,7 @@ class FullRow:
             after = root[:, open_] - np.outer(shrink * seen, seen @ root[:, open_])
             fixed = (np.linalg.norm(after, axis=0) < 1) & (np.linalg.norm(root[:, open_], axis=0) >= 1)
             # Among readings that fix as many, the one that sees most of what is open, for its sigma.
-            score = (
-                int(fixed.sum()),
-                float(np.linalg.norm(directions[strengths < 1] @ gain) / sigma_of(name, value)),
-            )
+            score = (int(fixed.sum()), float(np.linalg.norm(open_changes @ gain)) / sigma_of(name, value))
             if score > most:
                 best, most = Advice(clusters, name, tuple(np.array(names)[open_][fixed].tolist())), score
         return best

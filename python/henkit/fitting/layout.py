@@ -41,12 +41,16 @@ def key_of(name: str) -> str:
     return name.rpartition(".")[2].rstrip("0123456789")
 
 
-def _is_potential(key: str) -> bool:
+def is_share(name: str) -> bool:
+    return key_of(name) in _SHARES
+
+
+def is_potential(key: str) -> bool:
     return key in _POTENTIALS or key.endswith(("_in", "_out"))
 
 
 def is_temperature(network: Network, name: str) -> bool:
-    return network.medium == "heat" and _is_potential(key_of(name))
+    return network.medium == "heat" and is_potential(key_of(name))
 
 
 class Unknown(NamedTuple):
@@ -111,14 +115,14 @@ class Sizes:
         value = abs(self._state[self._model.slot(name)])
         if key in _SHARES:
             return _SIZE_OF_A_SHARE
-        if key == "fouling":  # the clean resistance
+        if key == "fouling":  # the whole resistance
             unit = self._model.slot(f"{item}.u")
             area = 1.0 if unit >= 0 else self._network[f"{item}.area"]
             clean = self._state[unit] if unit >= 0 else self._network[f"{item}.ua"]
-            return float(area / clean) if area > 0 and 0 < clean < math.inf else float(value) or 1.0
+            return float(value + (area / clean if 0 < clean < math.inf else 0)) or 1.0
         if is_temperature(self._network, name):
             return float(np.ptp(self._values("supply"))) or 1.0
-        if _is_potential(key):
+        if is_potential(key):
             outlet = self._model.slot(f"{item}.outlet")
             ends = (value, self._state[outlet], self._network[f"{item}.supply"]) if outlet >= 0 else (value,)
             return float(np.max(ends, where=np.isfinite(ends), initial=0)) or self._most("supply") or 1.0

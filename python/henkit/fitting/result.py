@@ -38,7 +38,7 @@ class Bias(NamedTuple):
     error: float
     """The standard error of that."""
     rows: tuple[int, int]
-    """The first and the last row of that period."""
+    """The first and the last row of the time in which it may be off."""
 
 
 def calibrated(network: Network, values: Mapping[str, float]) -> Network:
@@ -92,7 +92,7 @@ class Fit(Printable, Plottable):
     degrees_of_freedom: Floats
     """What that sum is expected to be. Shared and smoothed unknowns take a part of one from each row."""
     status: NDArray[np.str_]
-    """Of each row: "ok", "no_readings", "bad_input" (no rating, or a sigma of 0) or "unsolved"."""
+    """Of each row: "ok", "no_readings", "standstill", "bad_input" (no rating, or no sigma) or "unsolved"."""
     gross_errors: tuple[tuple[tuple[str, ...], ...], ...]
     """For each row and each gross error in it, the readings that it may be."""
     biases: tuple[Bias, ...]

@@ -1,6 +1,6 @@
 """Passes of the kernel over the rows. fitting/rows.hpp describes each array."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ NO_SPREAD = Spread(np.empty((1, 0, 0)), np.empty((1, 0, 0)), np.empty((1, 0, 0))
 
 
 class Findings(NamedTuple):
+    far_off: Floats
     errors: Floats
     reconciled: Floats
     residuals: Floats
@@ -102,6 +103,7 @@ class Rows:
         else:
             found.spread = spread
             found.findings = Findings(
+                np.zeros((*start.shape, 2, 2)),
                 np.full(start.shape, np.nan),
                 np.full(readings.shape, np.nan),
                 np.full(readings.shape, np.nan),
@@ -117,6 +119,16 @@ class Rows:
             self._report(rows)
         self._done += rows
         return found
+
+    def holding(self, index: int, readings: Floats, sigmas: Floats, start: Floats) -> Floats:
+        """The least chi-square of each row if this unknown, like the linked ones, stays where it starts."""
+        layout = self.layout
+        if index < layout.own:
+            order = [*range(index), *range(index + 1, layout.own), index, *range(layout.own, start.shape[1])]
+            sums = tuple(own._replace(members=list(map(order.index, own.members))) for own in layout.sums)
+            unknowns, start = tuple(layout.unknowns[place] for place in order), start[:, order]
+            layout = replace(layout, unknowns=unknowns, own=layout.own - 1, sums=sums)
+        return Rows(self.network, layout, self._threads, None).run(readings, sigmas, start).chi_square
 
     def _report(self, done: int) -> None:
         assert self._progress is not None

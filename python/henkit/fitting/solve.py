@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from henkit.common.arguments import Floats
+from henkit.fitting.layout import Layout
 from henkit.fitting.linked import Linked
 from henkit.fitting.rows import NO_SPREAD, OK, TOLERANCE, UNCONVERGED, UNRATED, Findings, Pass, Rows
 from henkit.fitting.spread import directions_of, noise_information, noise_share, spread_of
@@ -29,7 +30,15 @@ _POOR_SHARE, _GOOD_SHARE, _DAMPING_RISE, _DAMPING_FALL = 0.25, 0.75, 4.0, 10.0
 """These and the two lines above are as in row_solver.cpp."""
 _ROUGH_TOLERANCE = 1.0
 """Of the rows, while the linked unknowns are far from their solution."""
-_MOST_EXCLUSIONS = 3
+_SHARE_LEFT = 0.01
+"""Of its promised fall, by a step of the linked unknowns."""
+_MOST_REVIEWS = 3
+_CRAWL_STEPS, _CRAWL_FALL = 10, 0.25
+"""So many steps that gain less in all follow a valley in which chi-square is as good as level."""
+_LEAST_LINEARITY = 1 / 3
+"""With less, a value 12 errors away is within 4 sigmas of the readings."""
+_POOR_FIT, _POOR_FIT_A_DEGREE = 50.0, 5.0
+"""A row with a larger chi-square than the sum of these may be in a local minimum."""
 
 
 @dataclass
@@ -45,12 +54,16 @@ class Solution:
     drifts: Floats = field(default_factory=lambda: np.empty(0))
     jumps: list[int | None] = field(default_factory=list)
 
-    def take(self, rows: NDArray[np.bool_], other: "Solution", chosen: Any = ...) -> None:
-        """Replaces these rows by the chosen ones of another solution. The offsets stay."""
+    def part(self, rows: NDArray[np.bool_]) -> "Solution":
+        findings = Findings._make([*(table[rows] for table in self.findings[:-1]), self.findings.offsets])
+        return Solution(self.unknowns[rows], self.status[rows], self.chi_square[rows], findings, self.chunk)
+
+    def take(self, rows: NDArray[np.bool_], other: "Solution") -> None:
+        """Replaces these rows by their other solution. The offsets stay."""
         ours: tuple[Any, ...] = (self.unknowns, self.status, self.chi_square, *self.findings[:-1])
         theirs: tuple[Any, ...] = (other.unknowns, other.status, other.chi_square, *other.findings[:-1])
         for table, part in zip(ours, theirs, strict=True):
-            table[rows] = part[chosen]
+            table[rows] = part
 
 
 def _solution_of(found: Pass) -> Solution:
@@ -58,17 +71,39 @@ def _solution_of(found: Pass) -> Solution:
     return Solution(found.unknowns, found.status, found.chi_square, found.findings, found.chunk)
 
 
-def solve_apart(rows: Rows, readings: Floats, sigmas: Floats) -> Solution:
+def one_sided(layout: Layout, found: Solution) -> NDArray[np.bool_]:
+    """Rows by unknowns: where the readings bound a value on one side at best, whatever its error says."""
+    figures = found.findings.far_off.copy()
+    linked = figures[:, layout.own :]
+    linked[:] = linked[found.status == OK].sum(axis=0)
+    # A smoothed unknown keeps its value in those rows with readings in which its error is beyond doubt.
+    smoothed = slice(layout.own, layout.own + layout.smoothed)
+    beyond_doubt = (
+        ~found.findings.far_off[:, smoothed].any(axis=(2, 3)) & (found.chi_square > 0)[:, np.newaxis]
+    )
+    figures[:, smoothed][beyond_doubt] = 0
+    return np.asarray(
+        ((figures[..., 0] < _LEAST_LINEARITY * figures[..., 1]) & (figures[..., 1] > 0)).any(axis=2)
+    )
+
+
+def _is_better(again: Pass | Solution, status: NDArray[np.uint8], chi_square: Floats) -> NDArray[np.bool_]:
+    """Clearly so, or about as good and converged at last."""
+    slack = np.where((status != OK) & (again.status == OK), _FALL_AT_A_CORNER, -_FALL_AT_A_CORNER)
+    return np.asarray((again.status != UNRATED) & ~(again.chi_square > chi_square + slack))
+
+
+def solve_apart(rows: Rows, readings: Floats, sigmas: Floats, start: Floats | None = None) -> Solution:
     """A row that fails from its readings, which may be wild, is tried from the network's values."""
-    found = _solution_of(rows.run(readings, sigmas, rows.start(readings), cold=True, spread=NO_SPREAD))
-    if (failed := found.status != OK).any():
+    first = rows.start(readings) if start is None else start
+    found = _solution_of(rows.run(readings, sigmas, first, cold=start is None, spread=NO_SPREAD))
+    poor = found.chi_square > _POOR_FIT + _POOR_FIT_A_DEGREE * found.findings.freedom
+    if (failed := poor | (found.status != OK)).any():
         start = rows.start(readings[failed], from_readings=False)
         again = _solution_of(rows.run(readings[failed], sigmas[failed], start, spread=NO_SPREAD))
-        better = (again.status != UNRATED) & ~(
-            again.chi_square > found.chi_square[failed] + _FALL_AT_A_CORNER
-        )
+        better = _is_better(again, found.status[failed], found.chi_square[failed])
         failed[np.flatnonzero(failed)] = better
-        found.take(failed, again, better)
+        found.take(failed, again.part(better))
     return found
 
 
@@ -78,100 +113,122 @@ class _Descent:
     ) -> None:
         self._rows, self._readings, self._sigmas, self._walk = rows, readings, sigmas, walk
         self._used = np.ones(len(readings), bool)
-        self._now = self._run(
-            rows.start(readings) if start is None else start, _ROUGH_TOLERANCE, cold=start is None
-        )
-        if (unrated := self._now.status == UNRATED).any():
-            own, unknowns = rows.layout.own, self._now.unknowns
-            unknowns[unrated, :own] = rows.start(readings[unrated], from_readings=False)[:, :own]
-            self._now = self._run(unknowns, _ROUGH_TOLERANCE)
-            self._used = self._now.status != UNRATED
-        self._limits = self._linked(self._now).no_limits()
+        first = rows.start(readings) if start is None else start
+        self.now = rows.run(readings, sigmas, first, tolerance=_ROUGH_TOLERANCE, cold=start is None)
+        self._restart(self.now.status == UNRATED, _ROUGH_TOLERANCE)
+        self._used = self.now.status != UNRATED
+        self._limits = self._linked(self.now).no_limits()
         self._estimates_left = _ESTIMATING_STEPS if rows.layout.smoothed else 0
 
-    def _run(self, start: Floats, tolerance: float, **options: bool) -> Pass:
-        return self._rows.run(self._readings, self._sigmas, start, self._used, tolerance=tolerance, **options)  # type: ignore[arg-type]
+    def _run(self, start: Floats, tolerance: float = TOLERANCE) -> Pass:
+        return self._rows.run(self._readings, self._sigmas, start, self._used, tolerance=tolerance)
 
     def _linked(self, found: Pass) -> Linked:
         assert found.normal is not None
         return Linked(self._rows.layout, found.normal, found.unknowns, self._walk.weights())
 
     def _moved_to(self, target: Floats) -> Floats:
-        unknowns = self._now.unknowns.copy()
+        unknowns = self.now.unknowns.copy()
         unknowns[:, self._rows.layout.own :] = target
         return unknowns
 
+    def _restart(self, rows: NDArray[np.bool_], tolerance: float) -> bool:
+        """Tries these rows from the network's values, and says whether any does better."""
+        if not rows.any():
+            return False
+        own, start = self._rows.layout.own, self.now.unknowns[rows]
+        start[:, :own] = self._rows.start(self._readings[rows], from_readings=False)[:, :own]
+        again = self._rows.run(self._readings[rows], self._sigmas[rows], start, tolerance=tolerance)
+        better = _is_better(again, self.now.status[rows], self.now.chi_square[rows])
+        if better.any():
+            self.now.unknowns[np.flatnonzero(rows)[better]] = again.unknowns[better]
+            self.now = self._run(self.now.unknowns, tolerance)
+        return bool(better.any())
+
     def descend(self, steps: int, stiffness: Floats | float = 0.0) -> bool:
         """Says whether it has converged. The own unknowns of the rows may lag by the last step."""
-        damping, idle, count = _LEAST_DAMPING, 0, max(int(self._used.sum()), 1)
+        damping, idle, falls = _LEAST_DAMPING, 0, list[float]()
+        smoothed_rows = len(self._used) if self._rows.layout.smoothed else 0
         for _ in range(steps):
-            linked = self._linked(self._now)
+            linked = self._linked(self.now)
             if self._estimates_left:
                 self._estimates_left = 0 if self._walk.estimate(linked) else self._estimates_left - 1
             target, self._limits = linked.target(damping, self._limits, stiffness)
             promised, lengths = linked.fall_to(target), (target - linked.values) / linked.sizes
-            before = float(self._now.chi_square[self._used].sum()) + linked.roughness(linked.values)
-            scale = len(target) if self._rows.layout.smoothed else 0
-            small = abs(promised) <= _LAST_FALL + _LAST_FALL_A_ROW * scale + _NEGLIGIBLE_SHARE * before
-            idle = idle + 1 if small else 0
-            if small and self._now.tolerance > TOLERANCE:
-                self._now = self._run(self._moved_to(target), TOLERANCE)
-                continue
-            if small and (np.abs(lengths).max() <= _LAST_LENGTH or idle > _MOST_IDLE_STEPS):
-                if np.abs(lengths).max() <= _LAST_LENGTH:
-                    self._now.unknowns = self._moved_to(target)
-                mild = (
-                    linked.target(_MILD_DAMPING, self._limits, stiffness)[0]
-                    if damping > _MILD_DAMPING
-                    else target
-                )
-                return linked.fall_to(mild) <= _FALL_AT_A_CORNER * (1 + scale) + _LAST_FALL * before
-            # Rows need be no nearer their own least than the linked unknowns will be after this step.
-            tolerance = float(np.clip(abs(promised) / count / 100, TOLERANCE, self._now.tolerance))
-            tried = self._run(self._moved_to(target), tolerance)
-            fall = before - tried.chi_square[self._used].sum() - linked.roughness(target)
-            if fall > 0:
-                self._now = tried
-            elif self._now.tolerance > TOLERANCE:
-                self._now = self._run(self._now.unknowns, TOLERANCE)
+            before = float(self.now.chi_square[self._used].sum()) + linked.roughness(linked.values)
+            small = (
+                abs(promised) <= _LAST_FALL + _LAST_FALL_A_ROW * smoothed_rows + _NEGLIGIBLE_SHARE * before
+            )
+            short, idle = small and np.abs(lengths).max() <= _LAST_LENGTH, idle + 1 if small else 0
+            crawls = len(falls) >= _CRAWL_STEPS and sum(falls[-_CRAWL_STEPS:]) < _CRAWL_FALL
+            if short or idle > _MOST_IDLE_STEPS or crawls:
+                if self.now.tolerance > TOLERANCE:
+                    self.now = self._run(self._moved_to(target) if short else self.now.unknowns)
+                    continue
+                if short:
+                    self.now.unknowns = self._moved_to(target)
+                if damping > _MILD_DAMPING:
+                    promised = linked.fall_to(linked.target(_MILD_DAMPING, self._limits, stiffness)[0])
+                return promised <= _FALL_AT_A_CORNER * (1 + smoothed_rows) + _LAST_FALL * before
+            falls.append(fall := self._try(linked, target, promised, before))
             if fall > 0 and fall >= _GOOD_SHARE * promised:
                 damping = max(damping / _DAMPING_FALL, _LEAST_DAMPING)
-            elif not fall > max(_POOR_SHARE * promised, 0):
-                length = max(float((lengths**2).sum()), np.finfo(float).tiny)
+            elif fall <= max(_POOR_SHARE * promised, 0):
+                length = max(float((lengths**2).sum()), _LAST_LENGTH**4)
                 damping = max(damping * _DAMPING_RISE, promised / length)
         return False
 
-    def exclude_failures(self) -> bool:
-        """Rows that have not converged say nothing sound about the linked unknowns."""
-        failed = self._used & (self._now.status != OK)
+    def _try(self, linked: Linked, target: Floats, promised: float, before: float) -> float:
+        """Takes the step if it gains anything, and returns that gain."""
+        # Rows need be no nearer to their own least than the linked unknowns will be after this step.
+        needed = abs(promised) * _SHARE_LEFT / len(self._used)
+        tried = self._run(self._moved_to(target), float(np.clip(needed, TOLERANCE, self.now.tolerance)))
+        fall = before - float(tried.chi_square[self._used].sum()) - linked.roughness(target)
+        if fall > 0:
+            self.now = tried
+            return fall
+        if self.now.tolerance > TOLERANCE:
+            self.now = self._run(self.now.unknowns)
+        return 0.0
+
+    def review_rows(self) -> bool:
+        """Tries poor rows again, and excludes those that do not converge. Says whether anything changed."""
+        poor = self.now.chi_square > _POOR_FIT + _POOR_FIT_A_DEGREE * np.isfinite(self._readings).sum(axis=1)
+        if self._restart(self._used & (poor | (self.now.status != OK)), TOLERANCE):
+            return True
+        failed = self._used & (self.now.status != OK)
         if failed.any():
             self._used &= ~failed
-            self._now = self._run(self._now.unknowns, TOLERANCE)
+            self.now = self._run(self.now.unknowns)
         return bool(failed.any())
+
+    def _released(self, noise: Floats | None = None) -> Pass:
+        readings = self._readings if noise is None else self._readings + noise * self._sigmas
+        tolerance = TOLERANCE if noise is None else _ROUGH_TOLERANCE
+        return self._rows.run(
+            readings, self._sigmas, self.now.unknowns, self._used, tolerance=tolerance, released=True
+        )
 
     def assess(self, converged: bool) -> tuple[Solution, Floats]:
         """With the stiffness that holds what only noise seems to fix."""
         layout, count = self._rows.layout, max(int(self._used.sum()), 1)
-        self._now = last = self._run(self._now.unknowns, TOLERANCE, released=True)
-        linked = self._linked(last)
+        self.now = self._released()
+        linked = self._linked(self.now)
         reduced = linked.reduced(0.0, covariances=True)
-
-        def with_noise(noise: Floats) -> Floats:
-            readings = self._readings + noise * self._sigmas
-            options = {"tolerance": _ROUGH_TOLERANCE, "released": True}
-            found = self._rows.run(readings, self._sigmas, last.unknowns, self._used, **options)  # type: ignore[arg-type]
-            return self._linked(found).reduced(0.0).schur
-
         noise = np.zeros_like(reduced.schur)
         if layout.shared and layout.own:
             read = np.isfinite(self._readings[self._used]).sum()
             freedom = read - count * (layout.own + layout.smoothed) - layout.shared
-            share = noise_share(float(np.nansum(last.chi_square)), float(freedom))
-            noise = share * noise_information(reduced.schur, self._readings.shape, with_noise)
+            share = noise_share(float(np.nansum(self.now.chi_square)), float(freedom))
+            noise = share * noise_information(
+                reduced.schur,
+                self._readings.shape,
+                lambda added: self._linked(self._released(added)).reduced(0.0).schur,
+            )
         directions = directions_of(linked, reduced.schur, noise, count)
         spread = spread_of(linked, reduced, directions, self._limits)
         # Excluded rows are tested too, which may show why they failed.
-        found = _solution_of(self._rows.run(self._readings, self._sigmas, last.unknowns, spread=spread))
+        found = _solution_of(self._rows.run(self._readings, self._sigmas, self.now.unknowns, spread=spread))
         found.status[~self._used & (found.status == OK)] = UNCONVERGED
         found.converged = converged
         if layout.smoothed:
@@ -179,10 +236,10 @@ class _Descent:
         return found, directions.stiffness
 
     def resume(self, stiffness: Floats) -> bool:
-        self._now = self._run(self._now.unknowns, TOLERANCE)
+        self.now = self._run(self.now.unknowns)
         converged = self.descend(_MOST_STEPS, stiffness)
-        for _ in range(_MOST_EXCLUSIONS):
-            if not self.exclude_failures():
+        for _ in range(_MOST_REVIEWS):
+            if not self.review_rows():
                 break
             converged = self.descend(_MOST_STEPS, stiffness)
         return converged
@@ -190,7 +247,13 @@ class _Descent:
 
 def solve_linked(rows: Rows, readings: Floats, sigmas: Floats, walk: Walk, start: Floats | None) -> Solution:
     descent = _Descent(rows, readings, sigmas, walk, start)
-    converged = descent.descend(_FIRST_STEPS)
-    converged = not descent.exclude_failures() and converged
+    converged = descent.descend(_FIRST_STEPS) and not descent.review_rows()
     found, stiffness = descent.assess(converged)
     return found if converged else descent.assess(descent.resume(stiffness))[0]
+
+
+def least_from(rows: Rows, readings: Floats, sigmas: Floats, walk: Walk, start: Floats) -> Pass:
+    """Where some steps lead from this start, whether they converge or not."""
+    descent = _Descent(rows, readings, sigmas, walk, start)
+    descent.descend(2 * _FIRST_STEPS)
+    return descent.now

@@ -18,6 +18,7 @@ from henkit.model.network import Network
 from henkit.model.units import units_of
 
 _WIDTH = 110
+_NAMES_SHOWN, _GROUPS_SHOWN = 4, 12
 _CHANCE = 1e-3
 _NOTABLE = 1.5
 """A long table shows any mismatch of the sigmas. It is told only from this ratio of variances on."""
@@ -27,6 +28,7 @@ _EXPECTED_ALARMS = 1e-3
 """A row; see row_tests.cpp."""
 _CAUSES = {
     "no_readings": "without readings",
+    "standstill": "in which the plant stood still",
     "bad_input": "with a sigma of 0, or values at which the network has no rating",
     "unsolved": "whose fit did not converge",
 }
@@ -136,7 +138,11 @@ def _unknowns(found: _Found) -> Iterator[Part]:
             else "",
             f"on a bound in {counted(at_bound, 'row')}" if at_bound else "",
         ]
-        drift = [float(f"{found.drifts[name]:.2g}") if name in found.drifts else None] if found.drifts else []
+        drift = (
+            [float(f"{found.drifts[name]:.2g}") if fixed and name in found.drifts else None]
+            if found.drifts
+            else []
+        )
         several.append(
             [*cells, _to_error(low, error), _to_error(high, error), *drift, "; ".join(filter(None, remarks))]
         )
@@ -166,7 +172,7 @@ def _undetermined(found: _Found, advice: Advice, max_rows: int | None) -> Iterat
             f"One more reading would help most at {advice.reading}{':' if advice.fixes else ','} {effect}."
         )
     else:
-        lines.append("No one further reading of the streams would help: take some from the unknowns.")
+        lines.append("No one further reading of the streams would help: they hardly respond there.")
     yield lines
 
 
@@ -181,6 +187,10 @@ def _agreement(found: _Found) -> str:
     figure = f"{chi_square:,.{1 if chi_square >= 100 else 3}f}"
     text = f"Chi-square is {figure} on {counted(round(freedom), 'degree')} of freedom"
     chance, ratio = chdtrc(freedom, chi_square), chi_square / freedom
+    sound = found.ok & ~np.array(list(map(bool, found.suspects)))
+    rest, rest_freedom = found.chi_square[sound].sum(), found.degrees_of_freedom[sound].sum()
+    if chance < _CHANCE and ratio > _NOTABLE and rest < _NOTABLE * rest_freedom:
+        return f"{text}, but without the rows that have suspects {rest:,.1f} on {rest_freedom:,.0f}."
     if chance < _CHANCE and ratio > _NOTABLE:
         return (
             f"{text}. The readings miss the model by {math.sqrt(ratio):.3g} times their sigmas, so the "
@@ -194,7 +204,11 @@ def _agreement(found: _Found) -> str:
 def _either(found: _Found, names: Sequence[str]) -> str:
     tags = found.readings.tags
     shown = [f"{name} [{tags[name]}]" if name in tags else name for name in names]
-    return " or ".join(shown) if len(shown) <= 4 else f"{', '.join(shown[:3])} or {len(shown) - 3} others"
+    return (
+        " or ".join(shown)
+        if len(shown) <= _NAMES_SHOWN
+        else f"{shown[0]}, {shown[1]} or {len(shown) - 2} others"
+    )
 
 
 def _suspects(found: _Found) -> Iterator[Part]:
@@ -204,10 +218,15 @@ def _suspects(found: _Found) -> Iterator[Part]:
         offset, error = _to_error(bias.offset, bias.error), _to_error(bias.error, bias.error)
         several = len(bias.names) > 1
         yield (
-            f"{_either(found, bias.names)} is off for long, unless the model is wrong there. "
+            f"{_either(found, bias.names)} is off from about {first} to {last}, "
+            + "unless the model is wrong there. "
             + ("The readings cannot tell which. If it is the first, it" if several else "It")
-            + f" reads {offset:+g} (error {error:g}) against the others from {first} to {last}. "
-            + (("They are" if several else "It is") + " left out." if dropped else "The values rest on it.")
+            + f" reads up to {offset:+g} (error {error:g}) against the others. "
+            + (
+                ("They are" if several else "It is") + " left out there."
+                if dropped
+                else "The values rest on it."
+            )
         )
     rows: dict[tuple[str, ...], list[int]] = {}
     for row, errors in enumerate(found.gross_errors):
@@ -221,10 +240,12 @@ def _suspects(found: _Found) -> Iterator[Part]:
     head += "They are left out." if dropped else "They are still in the fit."
     if any(len(names) > 1 for names in rows):
         head += " Readings that cannot be told apart stand together."
-    cells = [
+    cells: list[list[Any]] = [
         [_either(found, names), len(where), row_name(found.readings, where[0])]
         for names, where in sorted(rows.items(), key=lambda entry: -len(entry[1]))
     ]
+    if rare := cells[_GROUPS_SHOWN:]:
+        cells[_GROUPS_SHOWN:] = [[f"{len(rare):,} rarer ones", sum(count for _, count, _ in rare), ""]]
     yield head
     yield Grid("Suspects", ["suspect", "rows", "first"], cells)
 

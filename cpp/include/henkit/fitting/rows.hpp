@@ -61,6 +61,9 @@ struct LinkedSpread {
 
 /// What is known of each row. NaN marks what its readings do not fix.
 struct RowFindings {
+    /// For each unknown and each side, many errors away: what the readings show of that move, and what the
+    /// gains promise. Both add up over the rows. They are left alone if the error is too small for any doubt.
+    std::span<double> far_off;
     std::span<double> errors;          ///< by unknown
     std::span<double> reconciled;      ///< by reading, as are the next two
     std::span<double> residuals;       ///< each over its own standard deviation; NaN if nothing checks it
