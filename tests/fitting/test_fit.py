@@ -10,7 +10,7 @@ import henkit as hk
 from tests.reference import fit as plain
 from tests.reference import steady
 from tests.support.networks import EXAMPLES, example, pair
-from tests.support.readings import SIGMA, noisy, rated, refinery_year
+from tests.support.readings import SIGMA, four_streams, refinery_year
 
 FOUR = EXAMPLES / "fit_four_exchangers.csv"
 FOUR_SIGMA = {"*.mcp": 0.05, "*.flow*": 0.05, "*": 0.01}
@@ -28,17 +28,6 @@ def assert_same(found, expected, residuals=True):
         if residuals:
             assert_allclose(found.residuals[name], expected.residuals[name], atol=0.02, err_msg=name)
     assert_allclose(found.chi_square, expected.chi_square, rtol=1e-3, atol=0.02)
-
-
-def four_streams(rows, seed=0, changes=None):
-    """The plant, and readings of its supplies, one flow and the outlets of its exchangers."""
-    net, rng = example("four_streams"), np.random.default_rng(seed)
-    inputs = {name: net[name] + rng.uniform(-4, 4, rows) for name in ("H1.supply", "C1.supply")}
-    inputs["H1.mcp"] = net["H1.mcp"] * rng.uniform(0.85, 1.15, rows)
-    names = [*inputs, *net.names("E*.hot_out"), *net.names("E*.cold_out")]
-    truth = {name: 0.8 * net[name] for name in net.names("E*.ua")} | (changes or {})
-    exact = rated(net, inputs | truth, names)
-    return net, noisy(exact, lambda name, values: 0.02 * values if "mcp" in name else 0.2, rng), list(inputs)
 
 
 def test_the_four_exchangers_of_biegler_and_tjoa():

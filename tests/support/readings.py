@@ -6,7 +6,9 @@ import numpy as np
 
 import henkit as hk
 
-from tests.support.networks import example
+from tests.reference.mass import random_columns
+from tests.support.networks import example, random_network
+from tests.support.real_plants import real_plant
 
 SIGMA = {"*.flow*": "2%", "*": 0.5}
 DRIFTING = "E11.cold_out"
@@ -83,3 +85,51 @@ def coverage(found, truth, names):
         [np.ravel((found.values[name] - truth[name]) / found.errors[name]) for name in names]
     )
     return float(np.mean(np.abs(misses[~np.isnan(misses)]) <= 2))
+
+
+def four_streams(rows, seed=0, changes=None):
+    """The plant, and readings of its supplies, one flow and the outlets of its exchangers."""
+    net, rng = example("four_streams"), np.random.default_rng(seed)
+    inputs = {name: net[name] + rng.uniform(-4, 4, rows) for name in ("H1.supply", "C1.supply")}
+    inputs["H1.mcp"] = net["H1.mcp"] * rng.uniform(0.85, 1.15, rows)
+    names = [*inputs, *net.names("E*.hot_out"), *net.names("E*.cold_out")]
+    truth = {name: 0.8 * net[name] for name in net.names("E*.ua")} | (changes or {})
+    exact = rated(net, inputs | truth, names)
+    return net, noisy(exact, lambda name, values: 0.02 * values if "mcp" in name else 0.2, rng), list(inputs)
+
+
+KINDS = {
+    "plain": lambda rng: random_network(rng, extremes=False),
+    "real": lambda rng: real_plant(rng, extremes=False),
+    "mass": lambda rng: random_columns(rng.randrange(10**6)),
+}
+
+
+def random_case(kind, choices, rows=12):
+    """A random plant, readings of its supplies, flows and some outlets, arguments of `fit`, and the truth."""
+    net, rng = hk.Network.from_dict(KINDS[kind](choices)), np.random.default_rng(choices.randrange(10**6))
+    model, mass = net._model, kind == "mass"
+
+    def parameters(items, *keys):
+        names = [name for key in keys for name in model.names(key) if name.rpartition(".")[0] in items]
+        return [name for name in names if model.is_parameter(model.slot(name))]
+
+    unknowns = parameters(net.exchangers, "ua", "u", "kya", "stages") + parameters(net.splits, "fraction1")
+    truth = {name: net[name] * rng.uniform(0.6, 1) for name in unknowns}
+    inputs = {
+        name: net[name] * rng.normal(1, 0.04, rows)
+        for name in parameters(net.streams, "supply", "mcp", "flow")
+    }
+    outlets = [name for key in ("hot_out", "cold_out", "rich_out", "lean_out") for name in model.names(key)]
+    share = choices.choice([0.4, 0.7, 1])
+    exact = rated(net, inputs | truth, [*inputs, *(name for name in outlets if choices.random() < share)])
+    sigma = {
+        name: max(0.01 * np.abs(own).mean(), 1e-6) if mass or name.endswith(("mcp", "flow")) else 0.3
+        for name, own in exact.items()
+    }
+    readings = noisy(exact, lambda name, _: sigma[name], rng)
+    for values in readings.values():
+        values[rng.random(rows) < 0.03] = np.nan
+    shared, smooth = choices.choice([(unknowns, False), ([], False), (unknowns[::2], False), ([], True)])
+    varying = [name for name in unknowns if name not in shared]
+    return net, readings, {"shared": shared, "varying": varying, "sigma": sigma, "smooth": smooth}, truth

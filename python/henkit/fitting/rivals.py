@@ -5,14 +5,12 @@ to rest in a corner of its range in which another only seems fixed; and a mixed 
 fractions. So such fits are repeated from other starts.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 
 from henkit.common.arguments import Floats
-from henkit.fitting.layout import Layout, is_share, key_of
-from henkit.fitting.rows import Rows
+from henkit.fitting.layout import is_share
+from henkit.fitting.rows import Rows, other_starts
 from henkit.fitting.solve import Solution, least_from, solve_apart, solve_linked
 from henkit.fitting.walk import Walk
 
@@ -21,35 +19,6 @@ _AS_GOOD = 16.0
 _APART = 8.0
 """In standard errors: twice as far as such a solution could be if the model were linear."""
 _NEAR_AN_END = 0.1
-_SHARES, _FACTORS, _LEAST_FACTOR = (0.2, 0.8), (0.4, 1.5), 0.2
-"""The other starts: within a range, and as multiples of the network's value."""
-
-
-def _starts(layout: Layout, start: Floats, moved: slice) -> Iterator[Floats]:
-    """Two opposite corners, and one with small exchangers, none of which is then near its limit."""
-    sides, read = np.random.default_rng(0).integers(2, size=len(layout.unknowns)), set(layout.slots)
-    for corner in (sides, 1 - sides, None):
-        other = start.copy()
-        for index, unknown in list(enumerate(layout.unknowns))[moved]:
-            if unknown.slot in read:
-                continue
-            if is_share(unknown.name) and corner is not None:
-                other[:, index] = unknown.high * _SHARES[corner[index]]
-            elif unknown.singular and unknown.grows:
-                other[:, index] = unknown.start * (
-                    _LEAST_FACTOR if corner is None else _FACTORS[corner[index]]
-                )
-            elif key_of(unknown.name) == "fouling":
-                other[:, index] = unknown.least_size * (
-                    1 / _LEAST_FACTOR if corner is None else corner[index]
-                )
-        for members, most in layout.sums:
-            total = other[:, members].sum(axis=1, keepdims=True)
-            if all(moved.start <= member < moved.stop for member in members):
-                other[:, members] *= np.minimum(
-                    1, _SHARES[1] * most / np.maximum(total, np.finfo(float).tiny)
-                )
-        yield other
 
 
 def _note(rivals: Floats, found: Solution, other: Floats, as_good: NDArray[np.bool_]) -> None:
@@ -61,7 +30,7 @@ def own_rivals(rows: Rows, readings: Floats, sigmas: Floats, found: Solution) ->
     """Rows by unknowns: another value that fits that row as well, with the linked unknowns held; or NaN."""
     own, rivals = rows.layout.own, np.full(found.unknowns.shape, np.nan)
     start = np.hstack([rows.start(readings)[:, :own], found.unknowns[:, own:]])
-    for other in _starts(rows.layout, start, slice(0, own)):
+    for other in other_starts(rows.layout, start, slice(0, own)):
         tried = rows.run(readings, sigmas, other)
         _note(rivals, found, tried.unknowns, tried.chi_square <= found.chi_square + _AS_GOOD)
     return rivals
@@ -99,7 +68,7 @@ def whole_rivals(rows: Rows, readings: Floats, sigmas: Floats, start: Floats) ->
         return own_rivals(rows, readings, sigmas, solve_apart(rows, readings, sigmas, start))
     walk = Walk([], [], np.ones(len(readings) - 1))
     found, rivals = solve_linked(rows, readings, sigmas, walk, start), np.full(start.shape, np.nan)
-    for other in _starts(rows.layout, rows.start(readings), slice(0, start.shape[1])):
+    for other in other_starts(rows.layout, rows.start(readings), slice(0, start.shape[1])):
         tried = least_from(rows, readings, sigmas, walk, other)
         as_good = tried.chi_square.sum() <= found.chi_square.sum() + _AS_GOOD
         _note(rivals, found, tried.unknowns, np.full(len(readings), as_good))

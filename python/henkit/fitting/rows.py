@@ -1,5 +1,6 @@
 """Passes of the kernel over the rows. fitting/rows.hpp describes each array."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from henkit import _core
 from henkit.common.arguments import Floats, Progress
-from henkit.fitting.layout import Layout
+from henkit.fitting.layout import Layout, is_share, key_of
 from henkit.model.network import Network, model_of
 
 OK, UNCONVERGED, UNRATED, SKIPPED = range(4)
@@ -19,6 +20,8 @@ _CHUNKS = 16
 _ROWS_A_CHUNK = 16
 _UNKNOWNS_A_THREAD = 500
 """In all rows together. A thread first records its own program, which less work does not pay for."""
+_SHARES, _FACTORS, _LEAST_FACTOR = (0.2, 0.8), (0.4, 1.5), 0.2
+"""The other starts: within a range, and as multiples of the network's value."""
 
 
 class Spread(NamedTuple):
@@ -134,3 +137,30 @@ class Rows:
         assert self._progress is not None
         # Within a pass the count only rises.
         self._progress(self._done + done)
+
+
+def other_starts(layout: Layout, start: Floats, moved: slice) -> Iterator[Floats]:
+    """Two opposite corners, and one with small exchangers, none of which is then near its limit."""
+    sides, read = np.random.default_rng(0).integers(2, size=len(layout.unknowns)), set(layout.slots)
+    for corner in (sides, 1 - sides, None):
+        other = start.copy()
+        for index, unknown in list(enumerate(layout.unknowns))[moved]:
+            if unknown.slot in read:
+                continue
+            if is_share(unknown.name) and corner is not None:
+                other[:, index] = unknown.high * _SHARES[corner[index]]
+            elif unknown.singular and unknown.grows:
+                other[:, index] = unknown.start * (
+                    _LEAST_FACTOR if corner is None else _FACTORS[corner[index]]
+                )
+            elif key_of(unknown.name) == "fouling":
+                other[:, index] = unknown.least_size * (
+                    1 / _LEAST_FACTOR if corner is None else corner[index]
+                )
+        for members, most in layout.sums:
+            total = other[:, members].sum(axis=1, keepdims=True)
+            if all(moved.start <= member < moved.stop for member in members):
+                other[:, members] *= np.minimum(
+                    1, _SHARES[1] * most / np.maximum(total, np.finfo(float).tiny)
+                )
+        yield other

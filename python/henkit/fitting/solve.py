@@ -15,7 +15,17 @@ from numpy.typing import NDArray
 from henkit.common.arguments import Floats
 from henkit.fitting.layout import Layout
 from henkit.fitting.linked import Linked
-from henkit.fitting.rows import NO_SPREAD, OK, TOLERANCE, UNCONVERGED, UNRATED, Findings, Pass, Rows
+from henkit.fitting.rows import (
+    NO_SPREAD,
+    OK,
+    TOLERANCE,
+    UNCONVERGED,
+    UNRATED,
+    Findings,
+    Pass,
+    Rows,
+    other_starts,
+)
 from henkit.fitting.spread import directions_of, noise_information, noise_share, spread_of
 from henkit.fitting.walk import Walk
 
@@ -37,7 +47,7 @@ _CRAWL_STEPS, _CRAWL_FALL = 10, 0.25
 """So many steps that gain less in all follow a valley in which chi-square is as good as level."""
 _LEAST_LINEARITY = 1 / 3
 """With less, a value 12 errors away is within 4 sigmas of the readings."""
-_POOR_FIT, _POOR_FIT_A_DEGREE = 50.0, 5.0
+_POOR_FIT, _POOR_FIT_A_DEGREE = 12.0, 2.0
 """A row with a larger chi-square than the sum of these may be in a local minimum."""
 
 
@@ -87,23 +97,45 @@ def one_sided(layout: Layout, found: Solution) -> NDArray[np.bool_]:
     )
 
 
-def _is_better(again: Pass | Solution, status: NDArray[np.uint8], chi_square: Floats) -> NDArray[np.bool_]:
-    """Clearly so, or about as good and converged at last."""
-    slack = np.where((status != OK) & (again.status == OK), _FALL_AT_A_CORNER, -_FALL_AT_A_CORNER)
-    return np.asarray((again.status != UNRATED) & ~(again.chi_square > chi_square + slack))
+def _retried(
+    rows: Rows, readings: Floats, sigmas: Floats, chosen: NDArray[np.bool_], found: Pass | Solution
+) -> tuple[NDArray[np.bool_], Floats]:
+    """Which chosen rows do better from other starts of their own unknowns, and all unknowns after that.
+
+    A wild reading is a bad start, and an exchanger that has run into its pinch has no gains to lead it back.
+    """
+    own, improved, unknowns = rows.layout.own, np.zeros_like(chosen), found.unknowns.copy()
+    if not chosen.any():
+        return improved, unknowns
+    readings, sigmas, places = readings[chosen], sigmas[chosen], np.flatnonzero(chosen)
+    status, chi_square, starts = found.status[chosen], found.chi_square[chosen], []
+    for from_readings in (False, True):
+        starts.append(np.hstack([rows.start(readings, from_readings)[:, :own], unknowns[chosen, own:]]))
+    others = [
+        other for other in other_starts(rows.layout, starts[1], slice(0, own)) if (other != starts[1]).any()
+    ]
+    for start in (starts[0], *others):
+        again = rows.run(readings, sigmas, start)
+        # Clearly better, or about as good and converged at last.
+        slack = np.where((status != OK) & (again.status == OK), _FALL_AT_A_CORNER, -_FALL_AT_A_CORNER)
+        better = (again.status != UNRATED) & ~(again.chi_square > chi_square + slack)
+        status[better], chi_square[better] = again.status[better], again.chi_square[better]
+        improved[places[better]], unknowns[places[better]] = True, again.unknowns[better]
+    return improved, unknowns
 
 
 def solve_apart(rows: Rows, readings: Floats, sigmas: Floats, start: Floats | None = None) -> Solution:
-    """A row that fails from its readings, which may be wild, is tried from the network's values."""
     first = rows.start(readings) if start is None else start
     found = _solution_of(rows.run(readings, sigmas, first, cold=start is None, spread=NO_SPREAD))
     poor = found.chi_square > _POOR_FIT + _POOR_FIT_A_DEGREE * found.findings.freedom
-    if (failed := poor | (found.status != OK)).any():
-        start = rows.start(readings[failed], from_readings=False)
-        again = _solution_of(rows.run(readings[failed], sigmas[failed], start, spread=NO_SPREAD))
-        better = _is_better(again, found.status[failed], found.chi_square[failed])
-        failed[np.flatnonzero(failed)] = better
-        found.take(failed, again.part(better))
+    # A poor row that fixes all its unknowns is on no plateau: it has a gross error.
+    doubtful = (found.status != OK) | (poor & np.isnan(found.findings.errors).any(axis=1))
+    better, unknowns = _retried(rows, readings, sigmas, doubtful, found)
+    if better.any():
+        found.take(
+            better,
+            _solution_of(rows.run(readings[better], sigmas[better], unknowns[better], spread=NO_SPREAD)),
+        )
     return found
 
 
@@ -133,16 +165,9 @@ class _Descent:
         return unknowns
 
     def _restart(self, rows: NDArray[np.bool_], tolerance: float) -> bool:
-        """Tries these rows from the network's values, and says whether any does better."""
-        if not rows.any():
-            return False
-        own, start = self._rows.layout.own, self.now.unknowns[rows]
-        start[:, :own] = self._rows.start(self._readings[rows], from_readings=False)[:, :own]
-        again = self._rows.run(self._readings[rows], self._sigmas[rows], start, tolerance=tolerance)
-        better = _is_better(again, self.now.status[rows], self.now.chi_square[rows])
+        better, unknowns = _retried(self._rows, self._readings, self._sigmas, rows, self.now)
         if better.any():
-            self.now.unknowns[np.flatnonzero(rows)[better]] = again.unknowns[better]
-            self.now = self._run(self.now.unknowns, tolerance)
+            self.now = self._run(unknowns, tolerance)
         return bool(better.any())
 
     def descend(self, steps: int, stiffness: Floats | float = 0.0) -> bool:
@@ -193,7 +218,8 @@ class _Descent:
 
     def review_rows(self) -> bool:
         """Tries poor rows again, and excludes those that do not converge. Says whether anything changed."""
-        poor = self.now.chi_square > _POOR_FIT + _POOR_FIT_A_DEGREE * np.isfinite(self._readings).sum(axis=1)
+        freedom = np.maximum(np.isfinite(self._readings).sum(axis=1) - self._rows.layout.own, 0)
+        poor = self.now.chi_square > _POOR_FIT + _POOR_FIT_A_DEGREE * freedom
         if self._restart(self._used & (poor | (self.now.status != OK)), TOLERANCE):
             return True
         failed = self._used & (self.now.status != OK)
