@@ -133,3 +133,17 @@ def random_case(kind, choices, rows=12):
     shared, smooth = choices.choice([(unknowns, False), ([], False), (unknowns[::2], False), ([], True)])
     varying = [name for name in unknowns if name not in shared]
     return net, readings, {"shared": shared, "varying": varying, "sigma": sigma, "smooth": smooth}, truth
+
+
+def example_table():
+    """examples/plant_refinery_simulated.csv, which `python -m tests.support.readings` prints."""
+    times, *columns = (readings := refinery_year(146).readings).values()
+    lines = ["SIMULATED readings of plant_refinery.toml: no real plant", ",".join(readings)]
+    for time, *values in zip(times, *columns, strict=True):
+        cells = ("Bad Input" if np.isnan(value) else f"{value:.2f}" for value in values)
+        lines.append(",".join([str(time).replace("T", " "), *cells]))
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(example_table())

@@ -16,8 +16,10 @@ constexpr double share_left = 0.2;
 constexpr double near_end = 0.01;
 /// A limit's equation weighs this much more than all others on its unknown, so it yields by 1e-8 of the push.
 constexpr double heaviness = 1e4;
-/// After so many rounds limits are only added, which cannot cycle.
-constexpr int rounds_of_release = 8;
+/// Changing all limits at once usually settles in 2 or 3 rounds, but it can cycle.
+constexpr int most_bold_rounds = 6;
+/// Changing one at a time cannot, but for round-off. It gets so many rounds for each limit.
+constexpr int careful_rounds = 4;
 
 double way_to_end(double distance, double size) {
     return distance > near_end * size ? (1 - share_left) * distance : distance;
@@ -99,12 +101,13 @@ void RowProblem::factor(double damping) {
 }
 
 double RowProblem::solve() {
-    std::ranges::fill(sides_, static_cast<signed char>(0));
-    limited_ = false;
-    free.solve(step);
-    for (int round = 0; review_limits(round < rounds_of_release); ++round) {
+    release_limits();
+    for (int round = 0; review_limits(); ++round) {
+        if (round == most_bold_rounds) {
+            solve_carefully();
+            break;
+        }
         hold_limits();
-        held().solve(step);
     }
     take_step();
     double fall = 0;
@@ -153,27 +156,69 @@ void RowProblem::clip(std::span<double> point) const {
     }
 }
 
-double RowProblem::room_of(const FitSum& sum) const {
-    double distance = sum.most;
-    for (int i : sum.members) distance -= point_[i];
-    return way_to_end(std::max(distance, 0.0), sizes[sum.members[0]]);
+double RowProblem::change_of(int limit, std::span<const double> changes) const {
+    if (limit < layout.own) return changes[limit];
+    double change = 0;
+    for (int i : layout.sums[limit - layout.own].members) change += i < layout.own ? changes[i] : 0;
+    return change;
 }
 
-bool RowProblem::review_limits(bool may_release) {
+Range RowProblem::room_for(int limit) const {
+    if (limit < layout.own) return {room_[limit].low - point_[limit], room_[limit].high - point_[limit]};
+    const FitSum& sum = layout.sums[limit - layout.own];
+    double distance = sum.most;
+    for (int i : sum.members) distance -= point_[i];
+    return {-HUGE_VAL, way_to_end(std::max(distance, 0.0), sizes[sum.members[0]])};
+}
+
+signed char RowProblem::broken_side(int limit) const {
+    const Range room = room_for(limit);
+    const double change = change_of(limit, step);
+    return static_cast<signed char>(change < room.low ? -1 : change > room.high);
+}
+
+void RowProblem::release_limits() {
+    std::ranges::fill(sides_, static_cast<signed char>(0));
+    limited_ = false;
+    free.solve(step);
+}
+
+bool RowProblem::review_limits() {
     bool changed = false;
-    const auto review = [&](signed char& side, int broken) {
-        if (broken == side || (side != 0 && !may_release)) return;
-        side = static_cast<signed char>(broken);
-        changed = true;
-    };
-    for (int i = 0; i < layout.own; ++i)
-        review(sides_[i], step[i] < room_[i].low - point_[i] ? -1 : step[i] > room_[i].high - point_[i]);
-    for (int s = 0; s < count_of(layout.sums); ++s) {
-        double change = 0;
-        for (int i : layout.sums[s].members) change += i < layout.own ? step[i] : 0;
-        review(sides_[layout.own + s], change > room_of(layout.sums[s]));
+    for (int limit = 0; limit < count_of(sides_); ++limit) {
+        const signed char side = broken_side(limit);
+        changed = changed || side != sides_[limit];
+        sides_[limit] = side;
     }
     return changed;
+}
+
+/// The primal active-set method: it goes towards each solution only up to the first limit on the way, so that
+/// the sum of squares never rises.
+void RowProblem::solve_carefully() {
+    release_limits();
+    std::vector<double> reached(step.size());
+    for (int round = 0; round < careful_rounds * count_of(sides_); ++round) {
+        int blocking = none;
+        int slack = none;
+        double share = 1;
+        for (int limit = 0; limit < count_of(sides_); ++limit) {
+            const signed char side = broken_side(limit);
+            if (sides_[limit] != 0 && side != sides_[limit]) slack = limit;
+            if (sides_[limit] != 0 || side == 0) continue;
+            const double from = change_of(limit, reached);
+            const double end = side < 0 ? room_for(limit).low : room_for(limit).high;
+            const double way = std::max((end - from) / (change_of(limit, step) - from), 0.0);
+            if (way < share) blocking = limit;
+            share = std::min(share, way);
+        }
+        for (int i = 0; i < layout.own; ++i) reached[i] += share * (step[i] - reached[i]);
+        if (blocking == none && slack == none) break;
+        if (blocking != none) sides_[blocking] = broken_side(blocking);
+        if (blocking == none) sides_[slack] = 0;
+        hold_limits();
+    }
+    step = reached;
 }
 
 double RowProblem::heavy_weight(int unknown) const {
@@ -189,21 +234,23 @@ void RowProblem::hold_limits() {
         const std::span<double> equation = equations_[count++];
         std::ranges::fill(equation, 0.0);
         if (limit < layout.own) {
-            const double end = sides_[limit] < 0 ? room_[limit].low : room_[limit].high;
             equation[limit] = heavy_weight(limit);
-            equation.back() = equation[limit] * (end - point_[limit]);
+            equation.back() =
+                equation[limit] * (sides_[limit] < 0 ? room_for(limit).low : room_for(limit).high);
             continue;
         }
         const FitSum& sum = layout.sums[limit - layout.own];
         double weight = 0;
         for (int i : sum.members) weight = std::max(weight, heavy_weight(i));
         for (int i : sum.members) equation[i] = weight;
-        equation.back() = weight * room_of(sum);
+        equation.back() = weight * room_for(limit).high;
     }
     limited_ = count > 0;
-    if (!limited_) return;
-    held_.entries = free.entries;
-    held_.absorb(equations_, count);
+    if (limited_) {
+        held_.entries = free.entries;
+        held_.absorb(equations_, count);
+    }
+    held().solve(step);
 }
 
 }  // namespace henkit

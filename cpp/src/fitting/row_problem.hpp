@@ -53,11 +53,17 @@ class RowProblem {
     Triangle free;
 
   private:
+    // A limit is the range of an own unknown, or after those a sum.
+    double change_of(int limit, std::span<const double> changes) const;
+    Range room_for(int limit) const;
+    signed char broken_side(int limit) const;
+    void release_limits();
     /// Brings the limits into line with `step`, and says whether any has changed.
-    bool review_limits(bool may_release);
+    bool review_limits();
+    void solve_carefully();
+    /// Solves for `step` with the limits as they are.
     void hold_limits();
     double heavy_weight(int unknown) const;
-    double room_of(const FitSum& sum) const;
     void take_step();
 
     std::vector<double> point_;

@@ -153,7 +153,7 @@ RowStatus RowSolver::descend(double tolerance) {
             damping = std::max(damping / damping_fall, least_damping);
         } else if (!better || before - sum < poor_share * promised) {
             // The curvature along the step, which as damping halves it.
-            damping = std::max(damping * damping_rise, promised / length);
+            damping = std::max(damping * damping_rise, std::abs(promised) / length);
         }
     }
     const bool crawls = solved_under(mild_damping) <= fall_at_a_corner;

@@ -200,7 +200,7 @@ class _Descent:
                 damping = max(damping / _DAMPING_FALL, _LEAST_DAMPING)
             elif fall <= max(_POOR_SHARE * promised, 0):
                 length = max(float((lengths**2).sum()), _LAST_LENGTH**4)
-                damping = max(damping * _DAMPING_RISE, promised / length)
+                damping = max(damping * _DAMPING_RISE, abs(promised) / length)
         return False
 
     def _try(self, linked: Linked, target: Floats, promised: float, before: float) -> float:
