@@ -15,7 +15,7 @@ def fit_rows(
     unknowns: Sequence[str],
     rows: Sequence[int],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The values and the standard errors, rows by unknowns. The parameters that are read must be among them."""
+    """Values and standard errors, rows by unknowns. The parameters that are read must be among them."""
     model = hk.Evaluator(net, unknowns, list(readings))
     table, deviations = np.column_stack(list(readings.values())), np.column_stack(list(sigmas.values()))
     highest = np.array([1 if "fraction" in name else np.inf for name in unknowns])

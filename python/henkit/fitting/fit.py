@@ -134,7 +134,7 @@ class _Outcome:
             undetermined=undetermined,
             network=calibrated(self._job.network, {name: values[name] for name in self._job.shared} | last),
             readings=self._job.readings,
-            sigmas=ByName({name: frozen(own) for name, own in self._job.sigmas_by_row.items()}),
+            sigmas=self._by_reading(self._job.deviations),
             reconciled=self._by_reading(np.where(ok[:, np.newaxis], findings.reconciled, np.nan)),
             residuals=self._by_reading(np.where(ok[:, np.newaxis], findings.residuals, np.nan)),
             left_out=self._by_reading(screening.left_out & ~np.isnan(self._job.table)),

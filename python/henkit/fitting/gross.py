@@ -30,7 +30,7 @@ _FALSE_ALARM = 1e-3
 _LEAST_OFFSET = 0.5
 """In sigmas. A long table would show far smaller ones, which the curvature of the model alone can cause."""
 _LEAST_INFORMATION = 1e-2
-_CLEAR, _FAINT = 4.0, 1.0
+_CLEAR, _FAINT = 4.0, 1.5
 """In errors: an offset shows in one period by the first, and lasts through neighbours by the second."""
 _AMBIGUITY, _AMBIGUOUS_SHARE = 10.0, 0.01
 """Instruments whose offsets explain as much of chi-square, to within the sum of these, are named together."""
@@ -131,7 +131,7 @@ def _note(numbers: NDArray[np.int32], suspects: NDArray[np.integer]) -> None:
 def _covered(offsets: list[Offset], shape: tuple[int, ...]) -> NDArray[np.bool_]:
     covered = np.zeros(shape, bool)
     for offset in offsets:
-        covered[np.ix_(np.flatnonzero(offset.rows), offset.columns)] = True
+        covered[:, offset.columns] |= offset.rows[:, np.newaxis]
     return covered
 
 

@@ -24,6 +24,9 @@ from henkit.model.network import Network
 
 _LEAST_SIGMA, _MOST_SIGMA = 1e-100, 1e100
 """Beyond these the squares of the weights would overflow."""
+_MANY_ROWS = 100
+"""A percentage of the reading gives low readings more weight, which biases a mean by twice its square. Over
+so many linked rows that shows beside the errors, and percentages are taken of the model's values."""
 _ROWS_TRIED = 12
 """From other starts, as a sample of the whole table."""
 
@@ -61,14 +64,12 @@ class Job:
         self.notes = self.sigmas.notes()
         times = readings.times
         self.order = np.arange(readings.rows) if times is None else np.argsort(times, kind="stable")
-        self.sigmas_by_row = {name: self.sigmas.by_row(name, self.sizes(name)) for name in readings}
         self.table = np.column_stack(list(readings.values()))[self.order]
-        self.deviations = np.column_stack(list(self.sigmas_by_row.values()))[self.order]
+        self.deviations = self._sigmas_at(self.table)
         if np.isnan(self.table).all():
             raise InputError("there are no readings: every cell is a gap", "readings")
         self.status = self._set_aside()
         """Of the rows that are not fitted, and else empty."""
-        self.deviations[np.isnan(self.table)] = np.nan
 
         self.cleanings = cleaned_rows(cleanings, self.varying, readings, self.order)
         self.drifts = self._smoothable(drifts_of(smooth, self.varying))
@@ -113,7 +114,9 @@ class Job:
         layout = self._layout_with([])
         usual = Rows(self.network, layout, 1, None).start(medians(self.table)[np.newaxis])[0]
         usual = usual.clip(*np.array([(unknown.low, unknown.high) for unknown in layout.unknowns]).T)
-        unfixed = FullRow(self.network, layout, usual, medians(self.deviations)).unfixed(layout.own)
+        unfixed = FullRow(
+            self.network, layout, usual, medians(np.where(np.isnan(self.table), np.nan, self.deviations))
+        ).unfixed(layout.own)
         if left := [name for name in unfixed if name in drifts]:
             self.notes.append(f"Not smoothed, since no single row fixes them: {listing(left)}.")
         return {name: drift for name, drift in drifts.items() if name not in left}
@@ -131,10 +134,15 @@ class Job:
             walk = Walk(list(self.drifts.values()), cuts, intervals)
             if near is not None:
                 walk.variances = near.drifts**2
-            return solve_linked(rows, table, self.deviations, walk, None if near is None else near.unknowns)
+            start = None if near is None else near.unknowns
+            reweighs = len(table) >= _MANY_ROWS and self.sigmas.has_percentages
+            return solve_linked(
+                rows, table, self.deviations, walk, start, self._sigmas_at if reweighs else None
+            )
 
         screening = screen(solved, self.table.shape, self.layout.linked > 0, drop)
         found = screening.solution
+        self.deviations = self.deviations if found.sigmas is None else found.sigmas
         sound = (found.status == OK) & found.converged
         errors = np.where(
             sound[:, np.newaxis] & ~one_sided(self.layout, found), found.findings.errors, np.nan
@@ -144,6 +152,12 @@ class Job:
         self._try_rows(rows, table, found, errors)
         self._try_table(table, found, errors, threads)
         return screening, errors
+
+    def _sigmas_at(self, modelled: Floats) -> Floats:
+        columns = zip(self.readings, modelled[np.argsort(self.order)].T, strict=True)
+        return np.column_stack([self.sigmas.by_row(name, self.sizes(name), own) for name, own in columns])[
+            self.order
+        ]
 
     def _try_rows(self, rows: Rows, table: Floats, found: Solution, errors: Floats) -> None:
         """In a row that leaves some unknown free, another is fixed only if other starts agree on it."""

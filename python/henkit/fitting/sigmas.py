@@ -86,10 +86,15 @@ class Sigmas:
         absolute = is_temperature(self._network, name)
         return _Rule(np.asarray(_USUAL_KELVIN if absolute else _USUAL_PERCENT / 100), not absolute)
 
-    def by_row(self, name: str, size: float) -> Floats:
-        """NaN at a gap."""
-        values = self._readings[name]
-        return np.where(np.isnan(values), np.nan, self._rule_of(name).of(values, size))
+    def by_row(self, name: str, size: float, modelled: Floats | None = None) -> Floats:
+        """NaN at a gap. A percentage is of the reading, or of the model's value where that is given."""
+        read = self._readings[name]
+        values = read if modelled is None else np.where(np.isnan(modelled), read, modelled)
+        return np.where(np.isnan(read), np.nan, self._rule_of(name).of(values, size))
+
+    @property
+    def has_percentages(self) -> bool:
+        return any(self._rule_of(name).relative for name in self._readings)
 
     def likely(self, name: str, value: float, size: float) -> float:
         """That of a reading which the plant does not have yet."""

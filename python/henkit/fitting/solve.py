@@ -6,6 +6,7 @@ unknowns, and a step of Levenberg and Marquardt moves those. That is variable pr
 with it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,6 +25,7 @@ from henkit.fitting.rows import (
     Findings,
     Pass,
     Rows,
+    Spread,
     other_starts,
 )
 from henkit.fitting.spread import directions_of, noise_information, noise_share, spread_of
@@ -31,7 +33,7 @@ from henkit.fitting.walk import Walk
 
 _FIRST_STEPS, _MOST_STEPS = 12, 100
 """Ordinary fits take 3 to 6. After the first, steps no longer follow what only noise seems to fix."""
-_ESTIMATING_STEPS = 6
+_ESTIMATING_STEPS, _STEPS_TO_WEIGH = 6, 3
 _LAST_FALL, _LAST_FALL_A_ROW, _NEGLIGIBLE_SHARE = 1e-4, 1e-5, 1e-9
 """A step that promises less is the last: a hundredth of a standard error, or less in each smoothed row."""
 _LAST_LENGTH, _MOST_IDLE_STEPS = 1e-3, 4
@@ -63,6 +65,8 @@ class Solution:
     """Whether the linked unknowns did."""
     drifts: Floats = field(default_factory=lambda: np.empty(0))
     jumps: list[int | None] = field(default_factory=list)
+    sigmas: Floats | None = None
+    """If they follow from the model's values."""
 
     def part(self, rows: NDArray[np.bool_]) -> "Solution":
         findings = Findings._make([*(table[rows] for table in self.findings[:-1]), self.findings.offsets])
@@ -228,6 +232,15 @@ class _Descent:
             self.now = self._run(self.now.unknowns)
         return bool(failed.any())
 
+    def reweigh(self, sigmas_at: Callable[[Floats], Floats]) -> Floats:
+        entries, count = len(self._limits.sides), self._rows.layout.linked
+        known = np.zeros((entries, count, count))
+        spread = Spread(known, known, np.zeros((entries, 0, count)), 0)
+        found = _solution_of(self._rows.run(self._readings, self._sigmas, self.now.unknowns, spread=spread))
+        self._sigmas = sigmas_at(found.findings.reconciled)
+        self.now = self._run(found.unknowns)
+        return self._sigmas
+
     def _released(self, noise: Floats | None = None) -> Pass:
         readings = self._readings if noise is None else self._readings + noise * self._sigmas
         tolerance = TOLERANCE if noise is None else _ROUGH_TOLERANCE
@@ -271,11 +284,24 @@ class _Descent:
         return converged
 
 
-def solve_linked(rows: Rows, readings: Floats, sigmas: Floats, walk: Walk, start: Floats | None) -> Solution:
-    descent = _Descent(rows, readings, sigmas, walk, start)
+def solve_linked(
+    rows: Rows,
+    readings: Floats,
+    sigmas: Floats,
+    walk: Walk,
+    start: Floats | None,
+    sigmas_at: Callable[[Floats], Floats] | None = None,
+) -> Solution:
+    """`sigmas_at` gives the sigmas for the model's values, which then replace the first ones."""
+    descent, replaced = _Descent(rows, readings, sigmas, walk, start), None
+    if sigmas_at is not None:
+        descent.descend(_STEPS_TO_WEIGH if start is None else 0)
+        replaced = descent.reweigh(sigmas_at)
     converged = descent.descend(_FIRST_STEPS) and not descent.review_rows()
     found, stiffness = descent.assess(converged)
-    return found if converged else descent.assess(descent.resume(stiffness))[0]
+    found = found if converged else descent.assess(descent.resume(stiffness))[0]
+    found.sigmas = replaced
+    return found
 
 
 def least_from(rows: Rows, readings: Floats, sigmas: Floats, walk: Walk, start: Floats) -> Pass:
