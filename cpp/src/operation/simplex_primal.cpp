@@ -28,7 +28,7 @@ Simplex::Step Simplex::primal_ratio_test(int entering, double direction) const {
     for (int r : column_.listed)
         if (std::abs(column_[r]) > least_pivot)
             longest = std::min(longest, (room(r) + lp_.tolerance / 2) / std::abs(column_[r]));
-    if (longest == span) return {entering, direction, missing, span};
+    if (!(longest < span)) return {entering, direction, missing, span};
     int row = missing;
     for (int r : column_.listed) {
         const double size = std::abs(column_[r]);
@@ -72,7 +72,8 @@ Simplex::Status Simplex::primal_steps() {
             solve_column(entering);
             const Step step = primal_ratio_test(entering, feasible_direction(entering, -reduced_[entering]));
             if (step.length == HUGE_VAL && !updated) return Status::unbounded;
-            if (step.length < HUGE_VAL && !take(step, true)) {
+            // A length of NaN is taken too, so that it counts as a step.
+            if (step.length != HUGE_VAL && !take(step, true)) {
                 for (int j : row_.listed) gainful_.set(j, gain(j, dual_tolerance));
                 updated = true;
                 continue;
