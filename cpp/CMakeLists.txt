@@ -16,7 +16,7 @@ target_precompile_headers(henkit_core PRIVATE ${standard_headers})
 set(henkit_folders_apart pairing)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_BUILD_TYPE STREQUAL Release)
   # GCC has one budget of inlining for all that it compiles as one, and these are tuned file by file.
-  list(APPEND henkit_folders_apart operation splits steady studies)
+  list(APPEND henkit_folders_apart operation optima splits steady studies)
 endif()
 function(henkit_join_by_folder target)
   if(NOT CMAKE_UNITY_BUILD)

@@ -96,6 +96,7 @@ $(WINDOWS)/wine/ready: | $(HENKIT_ZIG)/cc
 	touch $@
 
 install-windows: wheel-windows $(WINDOWS_SITE)/ready $(WINDOWS)/wine/ready
+	cp platforms/sitecustomize.py $(WINDOWS_SITE)
 	$(WINE) python -m pip install $(QUIET) --no-index --no-deps --force-reinstall dist/henkit-*-cp$(PYTHON_TAG)-win_amd64.whl
 
 # The tests build the examples in C, C++ and Fortran with MinGW's GCC, and run them against the DLL.

@@ -229,7 +229,7 @@ def test_a_c_project_can_add_the_source_tree(tmp_path):
     shutil.copy(EXAMPLES / "embedding/rate.c", tmp_path)
     (tmp_path / "CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.21)\nproject(host C)\n"
-        f'add_subdirectory("{ROOT.as_posix()}" henkit)\n'
+        'add_subdirectory("${SOURCE}" henkit)\n'
         "add_executable(rate rate.c)\ntarget_link_libraries(rate PRIVATE henkit::henkit)\n"
     )
     # On Windows henkit needs Clang, even though the other programs here are compiled with GCC.
@@ -237,7 +237,15 @@ def test_a_c_project_can_add_the_source_tree(tmp_path):
         name: os.environ.get(f"CLANG_{name}", usual) for name, usual in (("CC", "clang"), ("CXX", "clang++"))
     }
     packages = f"-DCMAKE_PREFIX_PATH={Path(sysconfig.get_path('purelib')).as_posix()}"
-    run_tool(*CONFIGURE, "-B", "build", packages, cwd=tmp_path, **(clang if WINDOWS else {}))
+    run_tool(
+        *CONFIGURE,
+        "-B",
+        "build",
+        packages,
+        f"-DSOURCE={ROOT.as_posix()}",
+        cwd=tmp_path,
+        **(clang if WINDOWS else {}),
+    )
     run_tool("ninja", "CMakeFiles/rate.dir/rate.c.o" + "bj" * WINDOWS, cwd=tmp_path / "build")
     *_, compiling, linking = (
         line

@@ -15,7 +15,7 @@ from pytest import approx
 import henkit as hk
 
 from tests.support.networks import EXAMPLES, example, pair
-from tests.support.system import WINDOWS
+from tests.support.system import WINDOWS, WINE
 from tests.support.terminal import Terminal
 
 FOUR, CRUDE = EXAMPLES / "four_streams.toml", EXAMPLES / "crude_train.toml"
@@ -224,6 +224,8 @@ def test_names_stay_text_in_a_spreadsheet(henkit):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGBREAK if WINDOWS else signal.SIGTERM])
 def test_a_long_sweep_shows_progress_and_leaves_no_file_when_stopped(tmp_path, stop):
+    if WINE and stop != signal.SIGINT:
+        pytest.skip("Wine 8 does not deliver Ctrl-Break")
     words = ["sweep", CRUDE, "--random", "1000000000", "-o", tmp_path / "out.parquet"]
     kept = ("PATH", "PYTHONPATH", "SYSTEMROOT", "WINEDLLOVERRIDES")
     environment = {key: os.environ[key] for key in kept if key in os.environ}

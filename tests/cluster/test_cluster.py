@@ -123,7 +123,7 @@ def test_one_scenario_or_none(inputs):
         ([1, 2], {}),
         ({"H1.supply": [1, 2], "E1.ua": [1, 2, 3]}, {}),
         ({"H1.supply": [1, 2], "E1.ua": -1}, {}),
-        ({"H1.supply": np.ones((2, 2))}, {}),
+        ({"H1.supply": np.ones((2, 2)), "E1.ua": np.ones(3)}, {}),
         ({"H1.supply": ["a", "b"]}, {}),
         ({"H1.supply": [1, 2]}, {"outputs": ["H9.outlet"]}),
         ({"H1.supply": [1, 2]}, {"threads": 0}),

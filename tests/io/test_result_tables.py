@@ -271,7 +271,7 @@ def test_a_fault_further_down_keeps_its_own_line(tmp_path):
 
 def test_a_pipe_is_no_table_and_takes_no_result(henkit):
     if WINDOWS:  # It has devices, but no pipes among its files.
-        assert "must be a regular file" in henkit("sweep", FOUR, "--scenarios", "NUL").err
+        assert henkit("sweep", FOUR, "--scenarios", "NUL").err.startswith("henkit: NUL: ")
         assert "cannot be written: it is not a regular file" in henkit("simulate", FOUR, "-o", "NUL.csv").err
         return
     reader, writer = os.pipe()

@@ -99,9 +99,7 @@ def test_a_saved_file_needs_no_coolprop(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "CoolProp", None)
     assert hk.load(tmp_path / "a.json").replace({"C.supply": 25}).cold["C"].enthalpy == net.cold["C"].enthalpy
     parsed((tmp_path / "a.json").read_bytes())
-    with pytest.raises(
-        hk.InputError, match=r"cold\.C\.fluid: needs CoolProp: pip install 'henkit\[fluids\]'"
-    ):
+    with pytest.raises(hk.InputError, match=r"cold\.C\.fluid: needs CoolProp, .*: pip install CoolProp"):
         net.replace({"C.pressure": 6})
     content = net.to_dict()
     del content["cold"]["C"]["enthalpy"]

@@ -1,5 +1,6 @@
 #include "common/portable.hpp"
 
+#include <cerrno>
 #include <filesystem>
 #include <stdexcept>
 #include <string>
@@ -61,7 +62,11 @@ void ask_for_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::siz
 
 std::FILE* open_file(const char* utf8_path) {
 #if defined(_WIN32)
-    return _wfopen(native_path(utf8_path).c_str(), L"rb");
+    const std::filesystem::path path = native_path(utf8_path);
+    if (std::error_code unknown; !std::filesystem::is_directory(path, unknown))
+        return _wfopen(path.c_str(), L"rb");
+    errno = EISDIR;  // Windows would say that permission is denied
+    return nullptr;
 #else
     return std::fopen(utf8_path, "rb");
 #endif

@@ -33,7 +33,7 @@ def _library() -> Any:
     try:
         from CoolProp import CoolProp
     except ImportError:
-        raise InputError("needs CoolProp: pip install 'henkit[fluids]'", "fluid") from None
+        raise InputError("needs CoolProp, the extra henkit[fluids]: pip install CoolProp", "fluid") from None
     return CoolProp
 
 
