@@ -412,6 +412,30 @@ TEST_CASE("with an ill-conditioned matrix the steps stall, or end on a solution"
     }
 }
 
+TEST_CASE("the round-off of a nearly singular start does not stay in the solution") {
+    const int n = 5;
+    for (int seed = 0; seed < 200; ++seed) {
+        CAPTURE(seed);
+        std::mt19937 random(seed);
+        const auto number = [&] { return static_cast<double>(1 + random() % 97) / 97; };
+        Dense rows(n, Vector(n));
+        Vector limits(n);
+        for (Vector& row : rows) std::ranges::generate(row, number);
+        std::ranges::generate(limits, number);
+        for (int j = 0; j < n; ++j) rows[n - 1][j] = rows[0][j] / 3 + rows[1][j] / 7 + 1e-11 * number();
+        const Lp lp = lp_of(rows, limits, Vector(n, -1));
+        Basis start(n, BasisStatus::basic);
+        start.resize(2 * n, BasisStatus::upper);
+        Simplex simplex(lp);
+        simplex.set_basis(start);
+        const Status status = simplex.solve(false);
+        if (status == Status::stalled) continue;
+        REQUIRE(status == Status::optimal);
+        for (int i = 0; i < n; ++i)
+            CHECK(near(dot(rows[i], simplex.values()), simplex.values()[n + i], 1e-9));
+    }
+}
+
 /// Round-off offers pivots that should be zero. About one LP in a hundred needs new factors for it, or
 /// stalls.
 TEST_CASE("equations that contradict each other get no solution, though their entries span 2^30") {

@@ -16,6 +16,16 @@ constexpr double least_update_pivot = 1e-5;
 constexpr int least_step_limit = 1000, steps_per_variable = 20, max_rounds = 20;
 constexpr unsigned columns_between_polls = 32;
 
+/// Whether the values meet the equations of the rows. They do not after updates of the factors of a nearly
+/// singular basis, whose round-off stays when the steps have long left it.
+bool meets_rows(const Lp& lp, const std::vector<double>& x, std::vector<double>& misses) {
+    misses.assign(x.begin() + lp.columns(), x.end());
+    for (int j = 0; j < lp.columns(); ++j)
+        for (int e = lp.pattern.start[j]; e < lp.pattern.start[j + 1]; ++e)
+            misses[lp.pattern.items[e]] -= lp.value[e] * x[j];
+    return std::ranges::all_of(misses, [&](double miss) { return std::abs(miss) <= lp.tolerance; });
+}
+
 }  // namespace
 
 Simplex::Simplex(const Lp& lp)
@@ -47,15 +57,26 @@ Simplex::Status Simplex::solve(bool break_ties) {
     steps_ = 0;
     tolerated_.assign(basis_.size(), false);
     if (!factored_) refactor();
+    const auto is_spoilt = [&] { return factors_.updates() > 0 && !meets_rows(lp_, x_, work_); };
     // Steps update the values; a round in which fresh ones need no further step ends the solve.
+    bool optimal = false;
     for (int round = 0; round < max_rounds; ++round) {
         move_to_bounds();
         complete(x_);
-        if (round > 0 && rank_rows() == missing) return Status::optimal;
+        if (optimal && is_spoilt()) {
+            renew();
+        } else if (optimal && rank_rows() == missing) {
+            return Status::optimal;
+        }
         const int before = steps_;
         Status status = dual_steps();
         if (status == Status::optimal) status = primal_steps();
-        if (status != Status::optimal) return status;
+        optimal = status == Status::optimal;
+        if (status == Status::infeasible && is_spoilt()) {
+            refactor();
+            continue;
+        }
+        if (!optimal) return status;
         if (break_ties) tie_steps();
         if (steps_ == before) return Status::optimal;
     }

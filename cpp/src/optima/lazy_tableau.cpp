@@ -207,7 +207,8 @@ LazyTableau::Status LazyTableau::step_on(int row, double level) {
     if (!(std::abs(need) < largest_detour * start_.largest_value)) return Status::failed;
     const double bound = (need > 0 ? lower : upper)[variable];
     touch_columns(Window::of(own));
-    while (true) {
+    // Each column moves at most once, unless the numbers are spoilt.
+    for (int moved = 0; moved <= start_.columns; ++moved) {
         const int column = kernel.ratio_test(own, need > 0 ? 1 : -1, costs.data(), directions.data());
         const double entry = column == none ? 0 : std::abs(own.entries[column]);
         if (column == none ||
@@ -221,6 +222,7 @@ LazyTableau::Status LazyTableau::step_on(int row, double level) {
         move_across(column);
         need = bound - values[variable];
     }
+    return Status::failed;
 }
 
 /// Dual steps until the held rows are within their bounds. The cost stays a lower bound all along.
