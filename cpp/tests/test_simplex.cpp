@@ -428,9 +428,7 @@ TEST_CASE("the round-off of a nearly singular start does not stay in the solutio
         start.resize(2 * n, BasisStatus::upper);
         Simplex simplex(lp);
         simplex.set_basis(start);
-        const Status status = simplex.solve(false);
-        if (status == Status::stalled) continue;
-        REQUIRE(status == Status::optimal);
+        REQUIRE(simplex.solve(false) == Status::optimal);
         for (int i = 0; i < n; ++i)
             CHECK(near(dot(rows[i], simplex.values()), simplex.values()[n + i], 1e-9));
     }

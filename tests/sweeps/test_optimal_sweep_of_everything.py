@@ -1,5 +1,6 @@
 """Optimal sweeps in which flows, sizes and prices vary too, so that no two scenarios share an LP."""
 
+import contextlib
 import math
 import random
 
@@ -38,6 +39,22 @@ def test_the_cheapest_mode_of_awkward_sites(reversal):
             assert table["cost"][s] == pytest.approx(best["cost"], rel=1e-8, abs=1e-7)
             with_reversals += bool(best.reversed)
     assert with_reversals > (30 if reversal == "if_cheaper" else 5)
+
+
+@pytest.mark.parametrize(("size", "seed"), [(40, 2), (24, 4), (40, 5), (16, 6), (24, 10)])
+def test_sites_whose_proofs_have_little_to_spare(size, seed):
+    """In a few of these scenarios, two units can pay for reversing only with the same budget, or raise each
+    other's debts. In others, only several together make the plant feasible, or two modes cost the same."""
+    net = hk.Network.from_dict(awkward_site(size, seed))
+    columns = varied(net, 100, seed, 0.25)
+    single = hk.Evaluator(net, list(columns), ["cost", "*.duty"])
+    expected = np.full((len(single.outputs), 100), math.nan)
+    for s, values in enumerate(np.transpose(list(columns.values()))):
+        with contextlib.suppress(hk.Infeasible):
+            expected[:, s] = single.operate(values).outputs
+    np.testing.assert_allclose(hk.sweep(net, columns, "cost", optimal=True)["cost"], expected[0], rtol=1e-7)
+    table = hk.sweep(net, columns, single.outputs, optimal=True)
+    np.testing.assert_allclose(table.array, expected, rtol=1e-7, atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,8 @@ int Simplex::dual_ratio_test(double need) {
     double largest = 0;
     for (int j : std::span(candidates_).first(longest < HUGE_VAL ? count : 0)) {
         const double size = std::abs(row_[j]);
-        if (size < largest || (size == largest && j > best) || entry_cost(j) > longest * size) continue;
+        // By the same division, so that round-off cannot rule out the one that set the limit.
+        if (size < largest || (size == largest && j > best) || entry_cost(j) / size > longest) continue;
         best = j;
         largest = size;
     }

@@ -32,7 +32,7 @@ Simplex::Step Simplex::primal_ratio_test(int entering, double direction) const {
     int row = missing;
     for (int r : column_.listed) {
         const double size = std::abs(column_[r]);
-        if (size <= least_pivot || room(r) > longest * size) continue;
+        if (size <= least_pivot || room(r) / size > longest) continue;
         if (row == missing || (may_cycle() ? basic_[r] < basic_[row] : size > std::abs(column_[row])))
             row = r;
     }
