@@ -97,13 +97,13 @@ void register_fitting(py::module_& module) {
     });
     module.def("solve_chain",
                [](py::handle blocks, py::handle weights, const py::array& right, py::handle changes) {
-                   const Chain chain{static_cast<std::size_t>(right.shape(0)),
-                                     static_cast<int>(right.shape(1)),
-                                     static_cast<int>(right.shape(2)),
-                                     in_place(blocks),
-                                     in_place(weights),
-                                     in_place(right),
-                                     in_place(changes)};
+                   const RowChain chain{static_cast<std::size_t>(right.shape(0)),
+                                        static_cast<int>(right.shape(1)),
+                                        static_cast<int>(right.shape(2)),
+                                        in_place(blocks),
+                                        in_place(weights),
+                                        in_place(right),
+                                        in_place(changes)};
                    without_gil([&] { solve_chain(chain, python_poll()); });
                });
 }

@@ -37,7 +37,7 @@ void multiply_square(const double* square, const double* other, int size, int co
 
 class ChainSolver {
   public:
-    explicit ChainSolver(const Chain& chain)
+    explicit ChainSolver(const RowChain& chain)
         : chain_(chain),
           size_(chain.size),
           sides_(chain.sides),
@@ -96,7 +96,7 @@ class ChainSolver {
     double* right(std::size_t row) const { return chain_.right.data() + row * size_ * sides_; }
     const double* weights_of(std::size_t row) const { return chain_.weights.data() + row * size_; }
 
-    const Chain& chain_;
+    const RowChain& chain_;
     const int size_;
     const int sides_;
     std::vector<double> first_, second_, diagonal_;
@@ -104,7 +104,7 @@ class ChainSolver {
 
 }  // namespace
 
-void solve_chain(const Chain& chain, const Poll& poll) {
+void solve_chain(const RowChain& chain, const Poll& poll) {
     ChainSolver solver(chain);
     Poller poller(poll);
     for (std::size_t row = 0; row < chain.rows; ++row) {

@@ -1,4 +1,4 @@
-"""The one module that talks to HiGHS: for cost bounds, and where the kernel's simplex method stalls."""
+"""The one module that talks to HiGHS: for bounds, and where the simplex method of the kernel stalls."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

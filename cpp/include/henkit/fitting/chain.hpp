@@ -12,7 +12,7 @@
 
 namespace henkit {
 
-struct Chain {
+struct RowChain {
     std::size_t rows = 0;
     int size = 0;
     int sides = 0;                    ///< the columns of B
@@ -24,6 +24,6 @@ struct Chain {
     std::span<double> changes;
 };
 
-void solve_chain(const Chain& chain, const Poll& poll);
+void solve_chain(const RowChain& chain, const Poll& poll);
 
 }  // namespace henkit
