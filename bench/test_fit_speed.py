@@ -1,6 +1,8 @@
 """A simulated year of the refinery: 8,760 rows of 62 readings, with 19 foulings and 4 fractions unknown."""
 
+import itertools
 import os
+import random
 import time
 import tracemalloc
 
@@ -11,7 +13,7 @@ from numpy.testing import assert_allclose
 import henkit as hk
 
 from bench.peer_fit import fit_rows
-from tests.support.readings import DRIFTING, SIGMA, coverage, noisy, rated, refinery_year
+from tests.support.readings import DRIFTING, KINDS, SIGMA, coverage, noisy, random_case, rated, refinery_year
 
 UNKNOWNS = ["*.fouling", "*.fraction1"]
 
@@ -57,7 +59,7 @@ def test_a_year_against_scipy(compare, report, threads):
 @pytest.mark.parametrize("smooth", [False, True])
 def test_the_errors_of_a_year_cover_the_truth(report, smooth):
     year, readings = loaded(8760)
-    start = time.perf_counter()
+    start = time.process_time()
     found = hk.fit(
         year.network,
         readings,
@@ -69,7 +71,7 @@ def test_the_errors_of_a_year_cover_the_truth(report, smooth):
         drop_suspects=True,
     )
     what = f"a year{', smoothed' * smooth}, without its suspects"
-    report(what, time.perf_counter() - start, "s")
+    report(what, time.process_time() - start, "s of the processor")
     share = coverage(found, year.truth, year.network.names("*.fouling"))
     report(f"{what}: fouling within two errors", 100 * share, "%")
     report(
@@ -112,3 +114,19 @@ def test_time_and_memory_are_linear_with_shared_unknowns(compare, report, smooth
     misses = [(found.values[name] - 1) / found.errors[name] for name in found.shared]
     report(f"{what}: root mean square of the misses", float(np.sqrt(np.mean(np.square(misses)))), "errors")
     assert np.abs(misses).max() < 4
+
+
+def test_the_errors_on_random_plants(report):
+    misses, failed = [], 0
+    for kind, seed in itertools.product(KINDS, range(100, 200)):
+        net, readings, arguments, truth = random_case(kind, random.Random(seed))
+        found = hk.fit(net, readings, **arguments, threads=1)
+        own = np.concatenate(
+            [np.ravel((found.values[name] - truth[name]) / found.errors[name]) for name in truth]
+        )
+        misses, failed = [*misses, np.abs(own[~np.isnan(own)])], failed + (~found.ok).sum()
+    share = np.mean(np.concatenate(misses) <= 2)
+    report("300 random plants: truth within two errors", 100 * share, "%")
+    report("300 random plants: those with a miss of five errors", sum((own > 5).any() for own in misses), "")
+    report("300 random plants: rows of 3,600 that are not ok", int(failed), "")
+    assert 0.93 < share < 0.98

@@ -103,6 +103,16 @@ def test_a_cleaning_that_is_not_named_is_pointed_out():
     assert not hk.fit(net, readings, varying="E*.ua", sigma=SIGMA, smooth=True, cleanings={"E1": 120}).notes
 
 
+def test_a_reading_outside_its_range_is_never_used():
+    readings = {"H.mcp": [20, -5, -0.1], "H.outlet": [45, 45, 45], "C.outlet": [45, 45, 0]}
+    found = hk.fit(pair(ua=10), readings, varying="E.ua", sigma={"*.mcp": "2%", "*": 0.2})
+    assert (found.values["E.ua"], named(found)) == (approx([20, 20, np.nan], nan_ok=True), {1: ("H.mcp",)})
+    assert (found.left_out["H.mcp"].tolist(), found.reconciled["H.mcp"][1]) == (
+        [False, True, False],
+        approx(20),
+    )
+
+
 def test_streams_that_stand_still():
     net = pair(ua=20)
     readings = {

@@ -125,6 +125,7 @@ class _Outcome:
             name: values[name][latest(self._job.readings, values[name]) or 0] for name in self._job.varying
         }
         freedom = findings.freedom if self._layout.linked else findings.freedom.round()
+        numbers = np.where(self._job.impossible, np.arange(-present.shape[1], 0), screening.numbers)
         return Fit(
             shared=tuple(self._job.shared),
             varying=tuple(self._job.varying),
@@ -137,11 +138,11 @@ class _Outcome:
             sigmas=self._by_reading(self._job.deviations),
             reconciled=self._by_reading(np.where(ok[:, np.newaxis], findings.reconciled, np.nan)),
             residuals=self._by_reading(np.where(ok[:, np.newaxis], findings.residuals, np.nan)),
-            left_out=self._by_reading(screening.left_out & ~np.isnan(self._job.table)),
+            left_out=self._by_reading(screening.left_out & ~np.isnan(self._job.table) | self._job.impossible),
             chi_square=self._as_read(np.where(ok, found.chi_square, np.nan)),
             degrees_of_freedom=self._as_read(np.where(ok, freedom, 0.0)),
             status=self._as_read(status),
-            gross_errors=self._gross_errors(self._as_read(screening.numbers)),
+            gross_errors=self._gross_errors(self._as_read(numbers)),
             biases=tuple(self._biases(screening)),
             drifts=ByName(
                 {
@@ -155,7 +156,7 @@ class _Outcome:
             _given=self._job.network,
         )
 
-    def _gross_errors(self, numbers: NDArray[np.int32]) -> tuple[tuple[tuple[str, ...], ...], ...]:
+    def _gross_errors(self, numbers: NDArray[np.integer]) -> tuple[tuple[tuple[str, ...], ...], ...]:
         names = self._layout.readings
         found: list[tuple[tuple[str, ...], ...]] = [()] * len(numbers)
         for row in np.flatnonzero(numbers.any(axis=1)).tolist():

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from henkit import _core
 from henkit.common.arguments import Floats, Progress
 from henkit.common.text import counted, listing
 from henkit.errors import InputError
@@ -16,14 +17,16 @@ from henkit.fitting.rivals import own_rivals, stranded, whole_rivals
 from henkit.fitting.rows import OK, Rows
 from henkit.fitting.sigmas import Sigma, Sigmas
 from henkit.fitting.solve import Solution, one_sided, solve_apart, solve_linked
-from henkit.fitting.standstill import stagnant, stopped_streams
+from henkit.fitting.standstill import TRICKLE, stagnant, stopped_streams
 from henkit.fitting.text import row_name
 from henkit.fitting.walk import Smooth, Walk, cleaned_rows, drifts_of, intervals_of
 from henkit.io.readings import Readings
-from henkit.model.network import Network
+from henkit.model.network import Network, model_of
 
 _LEAST_SIGMA, _MOST_SIGMA = 1e-100, 1e100
 """Beyond these the squares of the weights would overflow."""
+_FAR_OUTSIDE = 6.0
+"""In sigmas."""
 _MANY_ROWS = 100
 """A percentage of the reading gives low readings more weight, which biases a mean by twice its square. Over
 so many linked rows that shows beside the errors, and percentages are taken of the model's values."""
@@ -68,12 +71,29 @@ class Job:
         self.deviations = self._sigmas_at(self.table)
         if np.isnan(self.table).all():
             raise InputError("there are no readings: every cell is a gap", "readings")
+        self.impossible = self._impossible(parameters)
+        """The readings that lie far outside their parameter's range. They are never used."""
         self.status = self._set_aside()
         """Of the rows that are not fitted, and else empty."""
 
         self.cleanings = cleaned_rows(cleanings, self.varying, readings, self.order)
         self.drifts = self._smoothable(drifts_of(smooth, self.varying))
         self.layout = self._layout_with(list(self.drifts))
+
+    def _impossible(self, parameters: Mapping[int, str]) -> NDArray[np.bool_]:
+        found, columns = np.zeros(self.table.shape, bool), list(self.readings)
+        for slot, name in parameters.items():
+            column = columns.index(name)
+            read, (low, high) = self.table[:, column], _core.range_of(model_of(self.network), slot)
+            beyond, sigma = np.abs(read - read.clip(low, high)), self.deviations[:, column]
+            found[:, column] = beyond > np.maximum(_FAR_OUTSIDE * sigma, TRICKLE * self.sizes(name))
+            # A meter's zero is a little off, which a sigma in per cent does not allow for.
+            np.copyto(read, read.clip(low, high), where=beyond > _FAR_OUTSIDE * sigma / 2)
+        self.table[found] = np.nan
+        if found.any():
+            names = listing(name for name, rows in zip(columns, found.T, strict=True) if rows.any())
+            self.notes.append(f"Readings outside their parameter's range are not used: {names}.")
+        return found
 
     def _set_aside(self) -> NDArray[np.str_]:
         status = np.where(np.isnan(self.table).all(axis=1), "no_readings", "").astype("U11")

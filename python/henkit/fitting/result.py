@@ -86,7 +86,7 @@ class Fit(Printable, Plottable):
     residuals: Mapping[str, Floats]
     """Reading less model, over the standard deviation of that. NaN where no other reading checks it."""
     left_out: Mapping[str, NDArray[np.bool_]]
-    """Where `drop_suspects` has left a reading out."""
+    """Where `drop_suspects` has left a reading out, or it lies far outside its parameter's range."""
     chi_square: Floats
     """The sum of each row's squared misfits, in sigmas."""
     degrees_of_freedom: Floats

@@ -9,7 +9,7 @@ from henkit.fitting.layout import is_potential, key_of
 from henkit.io.readings import Readings
 from henkit.model.network import Network, flow_of, words_of
 
-_TRICKLE = 0.02
+TRICKLE = 0.02
 """A meter that reads less than this share of the network's flow reads none."""
 
 
@@ -30,7 +30,7 @@ def stopped_streams(network: Network, readings: Readings) -> dict[str, NDArray[n
             keys = network.streams[source]
         for name in (f"{source}.mcp", f"{source}.flow"):
             if name in readings and 0 < (flow := flow_of(network, source)) < np.inf:
-                found[stream] = np.abs(readings[name]) < _TRICKLE * flow
+                found[stream] = np.abs(readings[name]) < TRICKLE * flow
     return found
 
 

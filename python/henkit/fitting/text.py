@@ -212,11 +212,12 @@ def _either(found: _Found, names: Sequence[str]) -> str:
 
 
 def _suspects(found: _Found) -> Iterator[Part]:
-    dropped = any(where.any() for where in found.left_out.values())
+    named = {(name, row) for row, names in enumerate(found.suspects) for name in names}
+    kept = sum(not found.left_out[name][row] for name, row in named)
     for bias in found.biases:
         first, last = (row_name(found.readings, row) for row in bias.rows)
         offset, error = _to_error(bias.offset, bias.error), _to_error(bias.error, bias.error)
-        several = len(bias.names) > 1
+        several, dropped = len(bias.names) > 1, found.left_out[bias.names[0]].any()
         yield (
             f"{_either(found, bias.names)} is off from about {first} to {last}, "
             + "unless the model is wrong there. "
@@ -237,7 +238,10 @@ def _suspects(found: _Found) -> Iterator[Part]:
     count, chance = sum(map(bool, found.suspects)), _EXPECTED_ALARMS * found.ok.sum()
     head = f"{counted(count, 'row')} {'has a suspect' if count == 1 else 'have suspects'}"
     head += f"; chance alone gives up to about {chance:.0f}. " if chance >= 1 else ". "
-    head += "They are left out." if dropped else "They are still in the fit."
+    if 0 < kept < len(named):
+        head += f"Of these readings, {kept:,} {'is' if kept == 1 else 'are'} still in the fit."
+    else:
+        head += "They are still in the fit." if kept else "They are left out."
     if any(len(names) > 1 for names in rows):
         head += " Readings that cannot be told apart stand together."
     cells: list[list[Any]] = [
