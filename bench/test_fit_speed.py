@@ -127,6 +127,10 @@ def test_the_errors_on_random_plants(report):
         misses, failed = [*misses, np.abs(own[~np.isnan(own)])], failed + (~found.ok).sum()
     share = np.mean(np.concatenate(misses) <= 2)
     report("300 random plants: truth within two errors", 100 * share, "%")
-    report("300 random plants: those with a miss of five errors", sum((own > 5).any() for own in misses), "")
+    report(
+        "300 random plants: those with a miss of five errors",
+        sum(bool((own > 5).any()) for own in misses),
+        "",
+    )
     report("300 random plants: rows of 3,600 that are not ok", int(failed), "")
     assert 0.93 < share < 0.98
