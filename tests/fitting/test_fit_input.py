@@ -23,7 +23,7 @@ READINGS = {"H.outlet": [45.1, 44.9, 45.2], "C.outlet": [45.0, 45.2, 44.8], "H.m
     ("arguments", "message"),
     [
         ({"readings": {}}, "no "),
-        ({"readings": {"H.outlet": [np.nan]}}, "no readings|no rows"),
+        ({"readings": {"H.outlet": [np.nan]}}, "every cell is a gap"),
         ({"readings": {"H.outlet": [45], "H.outlt": [45]}}, "H.outlt.*did you mean 'H.outlet'"),
         ({"sigma": 0}, r"sigma\['\*'\]: .* above 0, not 0. No reading is exact"),
         ({"sigma": {"*": "0%"}}, "above 0"),
@@ -48,6 +48,12 @@ READINGS = {"H.outlet": [45.1, 44.9, 45.2], "C.outlet": [45.0, 45.2, 44.8], "H.m
 def test_bad_arguments(arguments, message):
     with pytest.raises(hk.InputError, match=message):
         hk.fit(pair(ua=10), **{"readings": READINGS, "shared": "E.ua", "sigma": 0.2} | arguments)
+
+
+@pytest.mark.parametrize("kind", [dict, pd.DataFrame])
+def test_values_line_up_with_arrays_that_begin_with_gaps(kind):
+    found = hk.fit(pair(ua=10), kind({"H.outlet": [np.nan, np.nan, 45, np.nan]}), varying="E.ua", sigma=0.2)
+    assert found.values["E.ua"] == approx([np.nan, np.nan, 20, np.nan], nan_ok=True)
 
 
 def test_the_first_sigma_that_matches_wins():

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.io.cells import Cell, Row, Sheet, is_number, is_numeric, letters, text_of, tidy
+from henkit.io.columnar import ColumnSheet
 from henkit.io.gaps import QUALITY_HEADING, Gaps
 from henkit.io.headings import Heading, Vocabulary
 from henkit.io.tags import TAG_HEADING, UNIT_HEADING
@@ -238,8 +239,11 @@ def wide_layout(sheet: Sheet, words: Vocabulary, gaps: Gaps, as_export: bool) ->
         headings[i : i + 2] = "", headings[i]
         used[i + 1] = used.pop(i)
     # Dashes say that there are no units. A scenario with all its values missing has at least a label.
-    captions = [below.pop(0)] if below and all(cell in _NO_UNIT for cell in below[0].cells) else []
-    while below and len(captions) < _MAX_CAPTIONS and _is_caption(below[0], used, gaps, first is not None):
+    # In arrays a row of gaps is a row like any other, so that results line up with them.
+    is_gap = isinstance(sheet, ColumnSheet) and all(row.at(i) == "" for row in below[:1] for i in used)
+    most = 0 if is_gap else _MAX_CAPTIONS
+    captions = [below.pop(0)] if most and below and all(cell in _NO_UNIT for cell in below[0].cells) else []
+    while below and len(captions) < most and _is_caption(below[0], used, gaps, first is not None):
         captions.append(below.pop(0))
     for row in captions:
         headings += [""] * (len(row.cells) - len(headings))
