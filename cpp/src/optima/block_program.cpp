@@ -64,6 +64,7 @@ std::uint32_t BlockRunner::run() {
     block.count = block_lanes;
     block.ahead = ahead_.data();
     LaneFlags flags;
+    [[maybe_unused]] const FlushToZero flush;
     kernel_.run(block, flags);
     return flags.bad | flags.irregular | flags.diverged;
 }

@@ -464,14 +464,15 @@ class Machine {
     int round_ = 0;
 };
 
-template <int lanes>
-void run_block(const Block& block, LaneFlags& flags) {
-    [[maybe_unused]] const FlushToZero flush;  // weights along a long loop can underflow
-    Machine<lanes>(block, flags).run();
+void run_block(const Block& block, LaneFlags& flags) { Machine<block_lanes>(block, flags).run(); }
+
+void run_one(const Block& block, LaneFlags& flags) {
+    [[maybe_unused]] const FlushToZero flush;
+    Machine<width>(block, flags).run();
 }
 
 }  // namespace
 
-const Kernel HENKIT_OF_THIS_SET(kernel){run_block<block_lanes>, run_block<width>, width, effectiveness_of};
+const Kernel HENKIT_OF_THIS_SET(kernel){run_block, run_one, width, effectiveness_of};
 
 }  // namespace henkit

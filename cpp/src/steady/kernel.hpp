@@ -123,6 +123,8 @@ struct Block {
 };
 
 struct Kernel {
+    /// The caller holds a FlushToZero, since weights along a long loop can underflow. One for each block
+    /// would take a sixth of a small network's time.
     void (*run)(const Block& block, LaneFlags& flags);
     /// For one scenario, with registers of `width` lanes that all hold it. Each array is one value, and there
     /// are no tangles.

@@ -188,6 +188,7 @@ class LanePath {
     }
 
     void run_segments(std::size_t first, std::size_t last, std::span<LaneFlags> flags) {
+        [[maybe_unused]] const FlushToZero flush;
         std::size_t turn = arrays_.lead << arrays_.burst_bits;
         for (auto segment = program_.segments.begin(); segment + 1 != program_.segments.end(); ++segment) {
             for (std::size_t b = 0; first + b * block_lanes < last; ++b) {

@@ -119,43 +119,55 @@ void Sampler::tabulate(const SobolPoints& points) {
                                    points.shifts(input, lane % copies));
 }
 
-void Sampler::draw_points(const Kernel& kernel, std::uint64_t index, double* out, std::size_t stride) const {
+/// From a tile of points to values, or to the independent scores of an input that is correlated.
+void Sampler::apply_law(const Kernel& kernel, std::size_t input, double* row) const {
+    using Kind = Distribution::Kind;
+    const Distribution& distribution = distributions_[input];
+    const bool in_pairs = std::holds_alternative<SplitMixPoints>(points_);
+    if (is_mixed_[input]) {
+        in_pairs ? kernel.paired_scores(row) : kernel.quantiles({.kind = Kind::normal}, row);
+    } else if (in_pairs && (distribution.kind == Kind::normal || distribution.kind == Kind::lognormal)) {
+        kernel.paired_scores(row);
+        kernel.from_scores(distribution, row);
+    } else {
+        kernel.quantiles(distribution, row);
+    }
+}
+
+/// A row at a time, while it is in the first-level cache.
+void Sampler::draw_independent(const Kernel& kernel, std::uint64_t index, double* out,
+                               std::size_t stride) const {
+    const auto each_input = [&](auto draw_points) {
+        for (std::size_t input = 0; input < inputs(); ++input) {
+            draw_points(input, out + input * stride);
+            apply_law(kernel, input, out + input * stride);
+        }
+    };
     if (const auto* splitmix = std::get_if<SplitMixPoints>(&points_)) {
-        for (std::size_t input = 0; input < inputs(); ++input)
-            kernel.splitmix(splitmix->seeds.at(input) + index * tile * splitmix_step, out + input * stride);
+        each_input([&](std::size_t input, double* row) {
+            kernel.splitmix(splitmix->seeds.at(input) + index * tile * splitmix_step, row);
+        });
     } else if (const auto* pcg = std::get_if<PcgPoints>(&points_)) {
         Long state = pcg->state;
         for (std::uint64_t left = index; left != 0; left &= left - 1)
             state = jumped(state, jumps_[std::countr_zero(left)]);
-        for (std::size_t input = 0; input < inputs(); ++input) {
+        each_input([&](std::size_t, double* row) {
             state = jumped(state, step_of(*pcg));
-            kernel.pcg(state[0], state[1], within_tile_.data(), out + input * stride);
-        }
+            kernel.pcg(state[0], state[1], within_tile_.data(), row);
+        });
     } else {
         const auto& sobol = std::get<SobolPoints>(points_);
         const std::uint64_t number = index * tile / sobol.shifts.columns;
-        for (std::size_t input = 0; input < inputs(); ++input)
-            kernel.sobol(sobol_word(sobol.directions[static_cast<int>(input)], number),
-                         &within_tile_[input * tile], out + input * stride);
+        each_input([&](std::size_t input, double* row) {
+            const std::uint64_t first = sobol_word(sobol.directions[static_cast<int>(input)], number);
+            kernel.sobol(first, &within_tile_[input * tile], row);
+        });
     }
 }
 
 void Sampler::draw_tile(const Kernel& kernel, std::uint64_t index, double* out, std::size_t stride,
                         std::vector<double>& scratch) const {
-    draw_points(kernel, index, out, stride);
-    const bool in_pairs = std::holds_alternative<SplitMixPoints>(points_);
-    for (std::size_t input = 0; input < inputs(); ++input) {
-        using Kind = Distribution::Kind;
-        const Distribution& distribution = distributions_[input];
-        double* row = out + input * stride;
-        if (!is_mixed_[input] && distribution.kind != Kind::normal && distribution.kind != Kind::lognormal) {
-            kernel.quantiles(distribution, row);
-            continue;
-        }
-        in_pairs ? kernel.paired_scores(row) : kernel.quantiles({.kind = Kind::normal}, row);
-        if (!is_mixed_[input]) kernel.from_scores(distribution, row);
-    }
-
+    draw_independent(kernel, index, out, stride);
     const std::size_t mixed = mixing_.inputs.size();
     scratch.resize(mixed * tile);
     for (std::size_t i = 0; i < mixed; ++i)

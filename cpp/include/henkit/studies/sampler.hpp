@@ -66,7 +66,8 @@ class Sampler {
   private:
     void tabulate(const PcgPoints& points);
     void tabulate(const SobolPoints& points);
-    void draw_points(const Kernel& kernel, std::uint64_t index, double* out, std::size_t stride) const;
+    void draw_independent(const Kernel& kernel, std::uint64_t index, double* out, std::size_t stride) const;
+    void apply_law(const Kernel& kernel, std::size_t input, double* row) const;
 
     Points points_;
     std::vector<Distribution> distributions_;
