@@ -137,15 +137,36 @@ def test_an_axis_with_two_inputs_has_numbers():
 @pytest.mark.parametrize("optimal", [False, True])
 def test_inputs_that_have_changed_are_never_shown(optimal):
     few, many = np.linspace(89, 91, 10), np.linspace(89, 91, 10_000)
-    small, large, pickled = (hk.sweep(FOUR, {"H1.supply": x}, optimal=optimal) for x in (few, many, many))
+    small, large = (hk.sweep(FOUR, {"H1.supply": x}, optimal=optimal) for x in (few, many))
     assert (large.to_pandas(inputs=True)["H1.supply"] == many).all()
     few += 1
     many[slice(None) if optimal else 4321] += 1e-2
     assert small.to_pandas(inputs=True)["H1.supply"][0] == 89
-    for table in (large, pickle.loads(pickle.dumps(pickled))):
-        with pytest.raises(hk.InputError, match=r"inputs: cannot be shown: .* have changed since the sweep"):
-            table.to_pandas(inputs=True)
-        assert len(table.to_pandas()) == 10_000
+    with pytest.raises(hk.InputError, match=r"inputs: cannot be shown: .* have changed since the sweep"):
+        large.to_pandas(inputs=True)
+    assert len(large.to_pandas()) == 10_000
+
+
+def test_a_pickle_leaves_large_inputs_behind():
+    supplies = np.linspace(89, 91, 10_000)
+    table = hk.sweep(FOUR, {"H1.supply": supplies, "H2.supply": supplies + 40}, "cost")
+    saved = pickle.dumps(table)
+    assert len(saved) < 1.2 * table.array.nbytes
+    with pytest.raises(hk.InputError, match="pickled"):
+        pickle.loads(saved).to_pandas(inputs=True)
+    assert (table.to_pandas(inputs=True)["H1.supply"] == supplies).all()
+    grid = hk.sweep(FOUR, {"H1.supply": supplies[:, None], "E1.ua": [60, 70]}, "cost")
+    assert pickle.loads(pickle.dumps(grid)).to_pandas().index.equals(grid.to_pandas().index)
+
+
+def test_a_column_does_not_keep_its_whole_array_alive():
+    wide = np.random.default_rng(0).uniform(89, 91, (10_000, 20))
+    table, alive = hk.sweep(FOUR, {"H1.supply": wide[::-1, 3]}), weakref.ref(wide)
+    assert (table.to_pandas(inputs=True)["H1.supply"] == wide[::-1, 3]).all()
+    del wide
+    assert alive() is None
+    with pytest.raises(hk.InputError, match="no longer exists"):
+        table.to_pandas(inputs=True)
 
 
 def test_inputs_far_larger_than_the_results_are_let_go(monkeypatch):

@@ -1,7 +1,9 @@
 """The inputs that a table keeps for its data frames and pictures, at next to no cost to the sweep."""
 
+import weakref
 from collections.abc import Callable, Mapping
-from typing import Any, Protocol
+from types import SimpleNamespace
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +12,7 @@ from henkit.common.arguments import Floats
 from henkit.errors import InputError
 from henkit.model.network import Network
 from henkit.model.units import units_of
-from henkit.steady.layout import column_of, without_repeats
+from henkit.steady.layout import column_of
 
 _COPIED_VALUES, _COPIED_ARRAYS = 2**12, 32
 """Copying more would show in the time of a rating."""
@@ -18,6 +20,8 @@ _AXIS_SHARE = 16
 """An array with this many times fewer values than there are scenarios is copied too, as a grid's axis."""
 _HELD_VALUES, _HELD_ARRAYS = 2**22, 4
 """More than both, in more arrays than there are outputs, would tie up far more memory than the table's."""
+_SPARE_BYTES = 2**20
+"""A view may keep alive as much again as it shows, and this."""
 _CHECKED_SEARCHES, _CHECKED_AT_ONCE = 16, 2**21
 """Scenarios of a sweep whose scenarios are dear; values of any other."""
 _SAME_WITHIN = 1e-6
@@ -29,6 +33,33 @@ class Solved(Protocol):
     def array(self) -> Floats: ...
 
 
+Sweep: TypeAlias = Callable[[Mapping[str, Any]], Solved]
+
+
+class _WeakView:
+    """A part of an array, which does not keep that array alive. NumPy cannot resize it meanwhile."""
+
+    def __init__(self, view: NDArray[Any]) -> None:
+        self._base, self._interface = weakref.ref(view.base), view.__array_interface__
+
+    def __call__(self) -> NDArray[Any] | None:
+        if (base := self._base()) is None:
+            return None
+        return np.asarray(SimpleNamespace(__array_interface__=self._interface, base=base))
+
+
+def _weak_views(views: Mapping[str, NDArray[Any]]) -> dict[str, _WeakView]:
+    """Of those that are cut from larger arrays, such as a few columns of a wide frame."""
+    parts, sizes, shown = {}, {}, 0
+    for name, view in views.items():
+        if type(base := view.base) is np.ndarray and base.base is None:
+            parts[name], sizes[id(base)] = view, base.nbytes
+            shown += view.nbytes
+    if sum(sizes.values()) <= 2 * shown + _SPARE_BYTES:
+        return {}
+    return {name: _WeakView(view) for name, view in parts.items()}
+
+
 class KeptInputs:
     """Copies of small arrays, and views of large ones.
 
@@ -36,14 +67,14 @@ class KeptInputs:
     repeated and must give them again: all scenarios of a rating, and a few of a search.
     """
 
-    __slots__ = ("_again", "_lost", "_network", "_owners", "_searches", "_units", "_values", "_viewed")
+    __slots__ = ("_again", "_lost", "_network", "_owners", "_searches", "_units", "_values")
 
     def __init__(
         self,
         values: Mapping[str, Any],
         results: tuple[int, ...],
         network: Network,
-        again: Callable[[Mapping[str, Any]], Solved],
+        again: Sweep,
         searches: bool,
         owners: Any = None,
     ) -> None:
@@ -52,57 +83,71 @@ class KeptInputs:
         `owners` lent the arrays. As long as they live, pandas copies a column before it changes it.
         """
         outputs, count = results
-        self._network: Network | None = network
-        self._again, self._searches, self._lost = again, searches, ""
-        self._values, viewed = dict(values), len(values)
+        self._values, self._searches, self._lost = dict(values), searches, ""
+        views, viewed = {}, len(values)
         if viewed <= _COPIED_ARRAYS:
             most = max(_COPIED_VALUES // (viewed or 1), count // _AXIS_SHARE)
             for name, given in values.items():
-                if type(given) is not np.ndarray:
-                    viewed -= 1
-                elif given.size <= most:
-                    self._values[name] = given.copy()
-                    viewed -= 1
-        self._viewed, self._owners = viewed > 0, owners if viewed else None
+                if type(given) is np.ndarray:
+                    if given.size <= most:
+                        self._values[name] = given.copy()
+                    else:
+                        views[name] = given
+            viewed = len(views)
+        weak = _weak_views(views) if views else {}
+        self._values |= weak
+        # Only views need the network, and the means to repeat the sweep.
+        self._network: Network | None = network if viewed else None
+        self._again: Sweep | None = again if viewed else None
+        self._units: Mapping[str, str] = {} if viewed else units_of(network, values)
+        self._owners = owners if viewed and not weak else None
         if viewed * count > _HELD_VALUES and viewed > max(_HELD_ARRAYS, outputs):
             self._lose("the table has not kept them, since they are far larger than its results")
 
     def _lose(self, cause: str) -> None:
-        self._values, self._owners, self._viewed, self._lost = {}, None, False, cause
+        self._values, self._lost = {}, cause
+        self._network = self._again = self._owners = None
+
+    @property
+    def has_views(self) -> bool:
+        return self._again is not None
 
     def __getstate__(self) -> dict[str, Any]:
-        """Call `check` first: a pickle has no means to check."""
-        values = {
-            name: without_repeats(own) if isinstance(own, np.ndarray) else own
-            for name, own in self._values.items()
-        }
-        return {"values": values, "units": self.units(), "lost": self._lost}
+        """A pickle has only copies, so that it is hardly larger than the results."""
+        if self.has_views:
+            return {"values": {}, "units": {}, "lost": "a table that was pickled has only small inputs"}
+        return {"values": self._values, "units": self._units, "lost": self._lost}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._values, self._lost = state["values"], state["lost"]
-        self._units: Mapping[str, str] = state["units"]
-        self._network, self._owners, self._viewed = None, None, False
+        self._values, self._units, self._lost = state["values"], state["units"], state["lost"]
+        self._network = self._again = self._owners = None
 
     def units(self) -> Mapping[str, str]:
         return self._units if self._network is None else units_of(self._network, self._values)
 
     def unchecked(self) -> Mapping[str, Any]:
         """Only to find out whether they are needed. Empty if they are lost."""
-        return self._values
+        values = {name: own() if type(own) is _WeakView else own for name, own in self._values.items()}
+        if all(own is not None for own in values.values()):
+            return values
+        self._lose("they were parts of a far larger array or frame, which no longer exists")
+        return {}
 
-    def check(self, results: Floats, shape: tuple[int, ...]) -> bool:
-        """Whether the inputs are those of the results, outputs by scenarios. If not, they are let go."""
-        if self._viewed and not self._give(results, shape):
+    def check(self, results: Floats, shape: tuple[int, ...]) -> Mapping[str, Any]:
+        """The inputs, if they are those of the results, outputs by scenarios. If not, they are let go."""
+        values = self.unchecked()
+        if self._again is not None and not self._give(self._again, values, results, shape):
             self._lose("they, or `out`, have changed since the sweep, and were too large to be copied")
-        return not self._lost
+        return {} if self._lost else values
 
     def checked(self, results: Floats, shape: tuple[int, ...]) -> Mapping[str, Any]:
-        if not self.check(results, shape):
+        values = self.check(results, shape)
+        if self._lost:
             raise InputError(f"cannot be shown: {self._lost}", "inputs")
-        return self._values
+        return values
 
-    def _give(self, results: Floats, shape: tuple[int, ...]) -> bool:
-        columns = {name: column_of(array, shape) for name, array in self._values.items()}
+    def _give(self, again: Sweep, values: Mapping[str, Any], results: Floats, shape: tuple[int, ...]) -> bool:
+        columns = {name: column_of(array, shape) for name, array in values.items()}
         count = results.shape[1]
         size = max(1, _CHECKED_AT_ONCE // (len(columns) + len(results)))
         parts: list[Any] = [slice(first, first + size) for first in range(0, count, size)]
@@ -111,7 +156,7 @@ class KeptInputs:
             parts = [solved[:: max(1, -(-len(solved) // _CHECKED_SEARCHES))]]
         for part in parts:
             some = {name: own[part] if hasattr(own, "__len__") else own for name, own in columns.items()}
-            if not _alike(self._again(some).array, results[:, part], self._searches):
+            if not _alike(again(some).array, results[:, part], self._searches):
                 return False
         return True
 

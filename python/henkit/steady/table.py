@@ -46,9 +46,10 @@ class Table(Printable, Plottable, Mapping[str, Floats]):
         self._inputs: KeptInputs | None = None
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        if self._inputs is not None:
-            self._inputs.check(self._array, self.shape)
-        return None, {key: getattr(self, key) for key in Table.__slots__ if key != "_status"}
+        state = {key: getattr(self, key) for key in Table.__slots__ if key != "_status"}
+        if self._layout is not None and self._inputs is not None and self._inputs.has_views:
+            state["_layout"] = named_layout(self)  # since the inputs stay behind
+        return None, state
 
     def __setstate__(self, state: tuple[Any, dict[str, Any]]) -> None:
         saved = state[1]
