@@ -139,3 +139,10 @@ def test_impossible_draws_give_the_indices_of_the_rest_and_are_reported():
 def test_mistakes(call, message):
     with pytest.raises(hk.InputError, match=message):
         call()
+
+
+def test_a_limit_that_is_not_set_does_not_vary():
+    found = hk.sensitivity(
+        example("four_streams"), {"H1.supply": (89, 91)}, ["CU1.max_duty", "H1.outlet"], 128
+    )
+    assert (found.constant, "nan" in found.to_text()) == (("CU1.max_duty",), False)

@@ -263,6 +263,40 @@ def test_optimal_studies():
     assert "duties are fixed" not in study.to_text()
 
 
+def test_misses_that_are_estimated_say_so():
+    laws = {"H1.supply": (40, 100), "C2.target": (30, 70)}
+    few, many = (hk.sample(FOUR, laws, count, "cost", optimal=True) for count in (500, 4000))
+    assert "estimated" not in few.to_text()
+    assert f"from the first 1,000 of the {many.counts['infeasible']:,} infeasible" in many.to_text()
+    assert many.to_dict()["infeasible_examined"] == 1000
+
+
+def test_scenarios_that_cannot_run_at_all_are_said_to_miss_nothing():
+    net = hk.Network.from_dict(
+        {
+            "format": 2,
+            "utilities": {"Water": {"side": "cold", "supply": 30}},
+            "hot": {"H": {"supply": 80, "mcp": 1, "target": [0, 100], "path": ["C"]}},
+            "coolers": {"C": {"utility": "Water", "ua": 1, "min_duty": 20}},
+        }
+    )
+    study = hk.sample(net, {"H.supply": (40, 90)}, 100, "cost", optimal=True)
+    count = study.counts["infeasible"]
+    assert (count > 0, study.share_missed["H"]) == (True, 0)
+    assert f"In {count} of the {count} infeasible scenarios examined, no operation" in study.to_text()
+
+
+def test_the_text_leads_with_what_varies():
+    net = CRUDE.replace({"H2.target": [0, hk.simulate(CRUDE)["H2.outlet"]]})
+    study = hk.sample(net, None, 100, ["H2.outlet", "H2.target", "*.max_duty"])
+    text = study.to_text()
+    assert "nan" not in text
+    assert "Without a value: H2.target" in text
+    assert text.index("\nH2  ") < text.index("\nH1  ")
+    with pytest.raises(hk.InputError, match="streams with a target: H1, H2"):
+        study.share_missed["H2.outlet"]
+
+
 def test_outputs_held_at_their_targets_are_said_once():
     text = hk.sample(CRUDE, None, 500, ["H1.outlet", "H4.outlet", "cost"], optimal=True).to_text()
     assert text.endswith("The same in all: H1.outlet = 95 and H4.outlet = 95")

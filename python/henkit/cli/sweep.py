@@ -55,10 +55,10 @@ def _source(
     scenarios: Path | None,
     read: Callable[[Path], ScenarioFile],
 ) -> Grid | Samples | ScenarioFile:
+    for option in (option for option, texts in laws.items() if texts and not (random or sobol)):
+        raise InputError("goes with --random or --sobol", option)
     if sum(map(bool, (grid, random, sobol, scenarios))) != 1:
         raise InputError("give exactly one of these", "--grid, --random, --sobol, --scenarios")
-    for option in (option for option, texts in laws.items() if texts and (grid or scenarios)):
-        raise InputError("goes with --random or --sobol", option)
     if scenarios:
         return read(scenarios)
     if grid:

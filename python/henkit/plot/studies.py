@@ -15,7 +15,7 @@ from henkit.plot.style import HOT, INK, SERIES, label, new_figure, percent, shor
 from henkit.plot.survey import MOST_OUTPUTS, across_for, by_movement, is_constant, selected, title_of
 from henkit.steady.table import by_status
 from henkit.sweeps.indices import Sensitivity
-from henkit.sweeps.study import Study
+from henkit.sweeps.study import Study, missed_streams
 
 _BINS = 60
 _TAIL = 0.002
@@ -61,11 +61,10 @@ def _histogram(axes: Axes, study: Study, name: str, is_wide: bool) -> set[str]:
 
 
 def _missed(study: Study) -> str:
-    shares = {name: share for name, share in study.share_missed.items() if share > 0}
-    ranked = sorted(shares, key=lambda name: -shares[name])
-    return f"Targets missed: {listing((f'{name} {percent(shares[name])}' for name in ranked), 4)}." * bool(
-        ranked
-    )
+    shares = [f"{name} {percent(study.share_missed[name])}" for name in missed_streams(study)]
+    examined = len(study.failed["infeasible"])
+    basis = f", going by {examined:,} infeasible ones" * (examined < study.counts["infeasible"])
+    return f"Targets missed{basis}: {listing(shares, 4)}." if shares else ""
 
 
 def of_study(study: Study, outputs: Iterable[str] | str | None = None) -> Figure:

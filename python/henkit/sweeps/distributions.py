@@ -100,9 +100,11 @@ def _distribution(law: Any, name: str) -> Distribution:
     if isinstance(law, type) or getattr(law, "numargs", 0) > 0 or any(law is family for family in families):
         raise InputError("the distribution lacks its parameters; write it as scipy.stats.norm(310, 5)", name)
     if not callable(quantile):
+        is_data = isinstance(law, list) or getattr(law, "ndim", 0) == 1
+        hint = "; for observed values, use scipy.stats.rv_histogram(np.histogram(values))" * is_data
         raise InputError(
             "must be a distribution such as scipy.stats.norm(310, 5), a range (low, high) or a number, "
-            f"not {law!r:.60}",
+            f"not {law!r:.60}{hint}",
             name,
         )
     with np.errstate(invalid="ignore"):

@@ -1,35 +1,28 @@
 """Monte Carlo studies of any size."""
 
-import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypeAlias
-
-import numpy as np
 
 from henkit import _core
 from henkit.cluster.dispatch import dispatch, pool_of
 from henkit.cluster.pool import Executor, Pool
-from henkit.common.arguments import Floats, Progress, choice, flag, patterns, thread_count, whole
+from henkit.common.arguments import Progress, choice, flag, patterns, thread_count, whole
 from henkit.errors import InputError
-from henkit.model.network import Network, as_network, model_of, selection_of
-from henkit.operation import highs
+from henkit.model.network import Network, as_network, selection_of
 from henkit.operation.operate import DEFAULT_SECONDS, Reversal
-from henkit.steady.failures import STATUSES
-from henkit.steady.scenarios import as_column
 from henkit.sweeps.distributions import drawn_and_fixed, mixing_of
 from henkit.sweeps.reduction import Reduction
 from henkit.sweeps.repeatable import in_threads, repeatable
-from henkit.sweeps.sampling import MAX_SCENARIOS, Samples, StudySamples, chunk_size, cut
+from henkit.sweeps.sampling import MAX_SCENARIOS, StudySamples, chunk_size, cut
 from henkit.sweeps.sobol import MAX_DIMENSIONS
 from henkit.sweeps.study import Study
 from henkit.sweeps.sweep import Sweeper, default_outputs
 from henkit.sweeps.tally import Layout, Tally, TargetCheck
+from henkit.sweeps.targets import misses_of, nominal, slack, targets_of
 
 Sampler: TypeAlias = Literal["random", "sobol"]
 
 MAX_SEED = 2**63 - 1
-_ROUND_OFF = 1e-7
-"""Of an outlet, relative to its stream's temperatures, as in the picture of a rating."""
 _PARTS_A_WORKER, _MANY_PARTS, _NUMBERS_A_PART = 4, 1024, 2**28
 """Parts are few, since each returns all its bins; but in a long study enough to show progress."""
 _FEW_CHUNKS = 8
@@ -53,32 +46,6 @@ def output_names(network: Network, outputs: Iterable[str] | str | None, move_spl
     if not wanted:
         raise InputError("needs at least one name", "outputs")
     return tuple(selection_of(network, wanted).rows)
-
-
-def _targets(
-    network: Network, drawn: Collection[str], fixed: Mapping[str, float]
-) -> dict[str, tuple[float | str, float | str]]:
-    """The limits of each stream that has any: numbers, or the names of parameters that are drawn."""
-    targets = {}
-    for name, stream in network.streams.items():
-        stated = stream.target if isinstance(stream.target, tuple) else (stream.target,) * 2
-        limits: list[Any] = []
-        for end, value in zip(("low", "high"), stated, strict=True):
-            keys = [key for key in (f"{name}.target", f"{name}.target_{end}") if key in drawn or key in fixed]
-            limits.append(fixed.get(keys[0], keys[0]) if keys else value)
-        if limits[0] is not None:
-            targets[name] = limits[0], limits[1]
-    return targets
-
-
-def _nominal(limits: tuple[float | str, float | str]) -> tuple[float, float]:
-    low, high = (math.nan if isinstance(limit, str) else float(limit) for limit in limits)
-    return low, high
-
-
-def _slack(network: Network, stream: str, limits: tuple[float | str, float | str]) -> float:
-    sizes = (network.streams[stream].supply or 0.0, *_nominal(limits))
-    return 2 * _ROUND_OFF * max(abs(size) for size in sizes if math.isfinite(size))
 
 
 def _tally(reduction: Reduction, pool: Pool | None, threads: int, progress: Progress) -> Tally:
@@ -106,20 +73,6 @@ def _tally(reduction: Reduction, pool: Pool | None, threads: int, progress: Prog
     else:
         take(range(count), reduction(range(count), progress))
     return tallies[0]
-
-
-def _misses_of_infeasible(
-    network: Network, samples: Samples, fixed: Mapping[str, float], tally: Tally, slacks: Mapping[str, float]
-) -> Floats:
-    """How many scenarios are below each target, and above, going by the first infeasible ones."""
-    infeasible = STATUSES.index("infeasible")
-    if not tally.statuses[infeasible]:
-        return np.zeros((len(slacks), 2))
-    inputs = {**samples.at(tally.failures[infeasible].tolist()), **fixed}
-    has_target = [name in slacks for name in network.streams]
-    misses = _core.sweep_misses(model_of(network), inputs, as_column, highs)[:, has_target]
-    slack = np.array(list(slacks.values()))
-    return np.asarray(np.array([misses < -slack, misses > slack]).mean(1).T * tally.statuses[infeasible])
 
 
 def sample(
@@ -160,15 +113,14 @@ def sample(
     samples = StudySamples(drawn, count, sobol, whole(seed, "seed", 0, MAX_SEED), mixing)
 
     # The outlets and limits that a rating's targets need follow the outputs.
-    names, targets = output_names(network, outputs, move_splits), _targets(network, drawn, fixed)
-    slacks = {name: _slack(network, name, limits) for name, limits in targets.items()}
+    names, targets = output_names(network, outputs, move_splits), targets_of(network, drawn, fixed)
     rows, checks = {name: row for row, name in enumerate(names)}, []
     for name, limits in ({} if optimal else targets).items():
         outlet, low, high = (
             rows.setdefault(key, len(rows)) if isinstance(key, str) else -1
             for key in (f"{name}.outlet", *limits)
         )
-        checks.append(TargetCheck(outlet, low, high, *_nominal(limits), slacks[name]))
+        checks.append(TargetCheck(outlet, low, high, *nominal(limits), slack(network, name, limits)))
 
     each = 1 if pool and threads is None else threads
     sweep = Sweeper(
@@ -179,10 +131,5 @@ def sample(
     layout = Layout(len(names), by_replicate=sobol, targets=tuple(checks))
     reduction = Reduction(sweep, samples, layout, fixed, chunk).with_quantiles()
     tally = _tally(reduction, pool, thread_count(threads), progress)
-
-    misses = _misses_of_infeasible(sweep.network, samples, fixed, tally, slacks) if optimal else tally.misses
-    solved = sum(tally.statuses[STATUSES.index(status)] for status in ("ok", "infeasible"))
-    limits_by_stream = {name: _nominal(limits) for name, limits in targets.items()}
-    return Study(
-        sweep, samples, fixed, reduction.layout, tally, limits_by_stream, misses / (solved or math.nan)
-    )
+    misses = misses_of(sweep.network, samples, fixed, targets, tally)
+    return Study(sweep, samples, fixed, reduction.layout, tally, misses)

@@ -155,7 +155,8 @@ def _indices(sums: _Sums, centres: Floats, confidence: float) -> tuple[Floats, A
         ]
         errors = np.std(others, axis=0) * np.sqrt(copies - 1) * stdtrit(copies - 1, (1 + confidence) / 2)
     std = np.sqrt(np.maximum(variance, 0))
-    constant = std <= LEAST_VARIATION * abs(centres)
+    never_finite = (spread[:, 0] == 0) & (sums.statuses[0] > 0)  # such as a limit that is not set
+    constant = (std <= LEAST_VARIATION * abs(centres)) | never_finite
     # Where one replicate has all of the variance, nothing is known of the error.
     errors = np.where(np.isnan(errors), np.inf, errors)
     indices, errors = (np.where(constant, 0.0, array).swapaxes(1, 2) for array in (indices, errors))

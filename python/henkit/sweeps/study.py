@@ -20,6 +20,7 @@ from henkit.sweeps.quantiles import Ranks
 from henkit.sweeps.sampling import Samples
 from henkit.sweeps.sweep import Sweeper
 from henkit.sweeps.tally import Layout, Tally
+from henkit.sweeps.targets import Misses
 
 _T = TypeVar("_T")
 
@@ -40,7 +41,12 @@ class _ByName(dict[str, _T]):
     """A wrong name gets a suggestion."""
 
     def __missing__(self, name: str) -> _T:
-        raise not_among(name, self, "names that the study has this for")
+        raise not_among(name, self, "study's outputs")
+
+
+class _ByStream(dict[str, _T]):
+    def __missing__(self, name: str) -> _T:
+        raise UnknownName(f"is not among the streams with a target: {listing(self)}", str(name))
 
 
 def as_confidence(confidence: Any) -> float:
@@ -84,24 +90,24 @@ class Study(Printable, Plottable):
         fixed: Mapping[str, float],
         layout: Layout,
         tally: Tally,
-        targets: Mapping[str, tuple[float, float]],
-        misses: Floats,
+        misses: Misses,
     ) -> None:
-        """`misses` has, for each target, the shares below it and above."""
         self._sweep, self._samples, self._fixed = sweep, samples, dict(fixed)
-        self._layout, self._tally, self._targets = layout, tally, _ByName(targets)
+        self._layout, self._tally, self._misses = layout, tally, misses
+        self._targets = _ByStream(misses.targets)
         self._rows = {name: row for row, name in enumerate(sweep.outputs[: layout.outputs])}
         moments = np.array([tally.moments(row) for row in self._rows.values()])
         columns = (*moments.T, *tally.extremes.T, *tally.extreme_scenarios.T)
         keys = "mean", "std", "standard_error", "min", "max", "argmin", "argmax"
-        self._figures: dict[str, _ByName[Any]] = {
+        self._figures: dict[str, dict[str, Any]] = {
             key: _ByName(zip(self._rows, column.tolist(), strict=True))
             for key, column in zip(keys, columns, strict=True)
         }
         for name in (name for name, row in self._rows.items() if np.isnan(tally.extremes[row, 0])):
             self._figures["argmin"][name] = self._figures["argmax"][name] = None
-        for key, column in zip(("below", "above", "missed"), (*misses.T, misses.sum(1)), strict=True):
-            self._figures[key] = _ByName(zip(targets, column.tolist(), strict=True))
+        below, above = misses.shares.T
+        for key, column in {"below": below, "above": above, "missed": below + above}.items():
+            self._figures[key] = _ByStream(zip(misses.targets, column.tolist(), strict=True))
 
     @property
     def count(self) -> int:
@@ -284,6 +290,7 @@ class Study(Printable, Plottable):
             "sampler": "sobol" if self._samples.sobol else "random",
             "optimal": self.optimal,
             "status": self.counts,
+            "infeasible_examined": self._misses.examined,
             "outputs": {
                 name: self._row(name) | {"argmin": self.argmin[name], "argmax": self.argmax[name]}
                 for name in self._rows
@@ -318,25 +325,28 @@ class Study(Printable, Plottable):
         constant = {
             name: f"{with_unit(name, units.get(name))} = {number(mean)}"
             for name, mean in self.mean.items()
-            if good > 1 and self.std[name] <= LEAST_VARIATION * abs(mean)
+            if good > 1
+            and (self.min[name] == self.max[name] or self.std[name] <= LEAST_VARIATION * abs(mean))
         }
-        figures = table(
-            headers, (cells(name) for name in self._rows if good and name not in constant), max_rows
-        )
-        missed = (
-            [name, " to ".join(map(number, dict.fromkeys(ends))).replace("nan", "drawn")]
-            + [float(f"{100 * self._figures[key][name]:.4g}") for key in ("missed", "below", "above")]
-            for name, ends in sorted(self._targets.items(), key=lambda item: -self.share_missed[item[0]])
-            if self.share_missed[name] > 0
-        )
+        lacking = [name for name in self._rows if good and self.argmin[name] is None]
+        apart = {*constant, *lacking}
+        figures = table(headers, (cells(name) for name in self._rows if good and name not in apart), max_rows)
         is_fixed = "cost" in constant and has_fixed_duties(self._sweep, self.parameters)
         return paragraphs(
             head,
             figures,
             f"The same in all: {listing(constant.values(), max_rows or len(constant))}" if constant else "",
-            table(["stream", "target", "missed, %", "too low, %", "too high, %"], missed, max_rows),
+            f"Without a value: {listing(lacking)}" if lacking else "",
+            self._misses.to_text(missed_streams(self), max_rows),
             fixed_cost_note("optimal=True") if is_fixed else "",
         )
+
+
+def missed_streams(study: Study) -> list[str]:
+    """The likeliest first. But a rating all but always misses an exact target, so those come last."""
+    is_exact = {name: low == high and not study.optimal for name, (low, high) in study.targets.items()}
+    missed = (name for name, share in study.share_missed.items() if share > 0)
+    return sorted(missed, key=lambda name: (is_exact[name], -study.share_missed[name]))
 
 
 def reason_for(sweep: Sweeper, values: dict[str, float]) -> str:
