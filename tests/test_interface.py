@@ -47,7 +47,7 @@ def test_the_fixed_calls(tmp_path):
 @pytest.mark.parametrize("verb", VERBS)
 def test_each_verb_has_the_common_options_and_its_row_in_the_manual(verb):
     file, *others = VERBS[verb].params
-    options = {parameter.opts[0] for parameter in others}
+    options = {name for parameter in others for name in (parameter.opts[0], *parameter.secondary_opts)}
     common = {"--set", "--json", "--output"}
     assert (file.param_type_name, common - options) == ("argument", set())
     (row,) = re.findall(rf"^\| \[`{verb}`\].*", (ROOT / "docs/commands.md").read_text("utf-8"), re.MULTILINE)
