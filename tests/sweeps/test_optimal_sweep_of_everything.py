@@ -159,6 +159,21 @@ def test_a_min_duty_may_take_a_trickle_to_any_temperature():
     assert table["cost"] == pytest.approx(np.full(11, 500))
 
 
+def test_a_heater_without_a_utility_gives_its_duty_to_the_thinnest_branch():
+    net = hk.Network(
+        hot={"H": hk.Stream(supply=100, mcp=10, path=["E1", "S", "E2"])},
+        cold={
+            "C1": hk.Stream(supply=20, mcp=10, path=["E1"]),
+            "C2": hk.Stream(supply=20, target=120, mcp=10, path=["E2"]),
+        },
+        splits={"S": hk.Split(branches=[["HU"], []], fractions=[0.002, 0.998])},
+        exchangers={"E1": hk.Exchanger(ua=30), "E2": hk.Exchanger(ua=30)},
+        heaters={"HU": hk.Heater()},
+    )
+    table = hk.sweep(net, {"S.fraction1": np.logspace(-1, -5, 9)}, "cost", optimal=True)
+    assert table["cost"] == pytest.approx(np.full(9, 1600 / 3))
+
+
 def test_an_unbounded_cost_is_bad_input():
     net = hk.Network(
         hot={"H": hk.Stream(supply=150, mcp=10, path=["E", "CU"])},

@@ -17,6 +17,8 @@ constexpr double max_level_ratio = 10;
 constexpr double bound_padding = 1e-6;
 /// Of the same: beyond that a temperature without any limit is assumed not to go; see driving_forces.cpp.
 constexpr double assumed_excursion = 2000;
+/// Of its stream's flow: on a thinner branch, a unit without any limit may go that far with an ordinary duty.
+constexpr double least_unlimited_share = 0.01;
 
 bool is_valved(const Network::Exchanger& exchanger, int side) {
     return exchanger.valve == Valve::both || exchanger.valve == (side == 0 ? Valve::hot : Valve::cold);
@@ -338,7 +340,11 @@ void TapedLp::require_form(bool conducting) {
         if (utility || conducting) require_positive(scale[unit]);
         if (utility) tape.require_not_negative(parameters[utility->price]);
         if (utility && utility->min_duty != none) require_positive(parameters[utility->min_duty]);
-        if (model.transfer_limit_of[unit] == none) tape.require_order(lower[unit], Value(excursion));
+        if (model.transfer_limit_of[unit] == none && !scale[unit].is(0)) {
+            const Value whole = flows_[net.stream_of(utility->pass).pass.flow].capacity;
+            tape.require_order(Value(least_unlimited_share) * whole, scale[unit]);
+            tape.require_order(lower[unit], Value(excursion));
+        }
         // The ranges assume that an outlet rises with either inlet.
         const bool overshoots = !utility && net.exchangers[unit].law.arrangement == Arrangement::arithmetic;
         for (int side = 0; side < 2 && (overshoots || estimated_changes_[unit]); ++side) {
