@@ -44,7 +44,9 @@ def amount(value: Any, place: str) -> float:
 
 
 def flag(value: Any, place: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if type(value) is bool:
+        return value
+    if not isinstance(value, np.bool_):
         raise InputError(f"must be True or False, not {value!r:.60}", place)
     return bool(value)
 
