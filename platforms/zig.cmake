@@ -8,6 +8,8 @@ if(CMAKE_SYSTEM_NAME STREQUAL Windows)
 else()
   set(CMAKE_SYSTEM_PROCESSOR arm64)
   set(target aarch64-macos.14.0)
+  # Zig makes no bundles, and Python loads a library as well.
+  set(CMAKE_MODULE_LINKER_FLAGS_INIT -shared)
   # CMake wants the tool, but calls it only when it installs.
   set(CMAKE_INSTALL_NAME_TOOL false)
 endif()

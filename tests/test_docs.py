@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import linecache
 import pkgutil
 import re
 import runpy
@@ -42,7 +43,11 @@ def test_docstrings():
         for module in pkgutil.walk_packages(hk.__path__, "henkit.")
         if not module.name.endswith(("__main__", "_core"))
     ]
-    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    results = []
+    for name in names:
+        # For each docstring, doctest looks at every file in this cache, which is slow on Windows.
+        linecache.clearcache()
+        results.append(doctest.testmod(importlib.import_module(name)))
     assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
 
 

@@ -161,7 +161,11 @@ def test_parts_make_a_network():
 def test_a_train(name):
     loaded = hk.fehe.load(ROOT / f"tests/data/format1/{name}.toml")
     assert (old(name), hash(old(name))) == (loaded, hash(loaded))
-    assert plain(hk.fehe.analyze(old(name))) == plain(hk.fehe.analyze(loaded))
+    # A pickle holds effectivenesses from Linux's exponential, whose last bit may differ from this system's.
+    before, now = (json.dumps(plain(hk.fehe.analyze(train))) for train in (old(name), loaded))
+    assert json.loads(before) == json.loads(
+        now, parse_float=lambda text: pytest.approx(float(text), rel=1e-12)
+    )
 
 
 def test_the_model_of_a_train():

@@ -107,7 +107,12 @@ function(henkit_export_only target header)
     # henkit.dll and henkit.lib, whichever compiler made them.
     set_target_properties(${target} PROPERTIES PREFIX "" IMPORT_PREFIX "" IMPORT_SUFFIX .lib)
   elseif(APPLE)
-    target_link_options(${target} PRIVATE "LINKER:-exported_symbol,_henkit_*")
+    # Apple's linker has the flag, and Zig's does not.
+    include(CheckLinkerFlag)
+    check_linker_flag(CXX "LINKER:-exported_symbol,_henkit_*" HENKIT_LINKER_LISTS_EXPORTS)
+    if(HENKIT_LINKER_LISTS_EXPORTS)
+      target_link_options(${target} PRIVATE "LINKER:-exported_symbol,_henkit_*")
+    endif()
   else()
     file(CONFIGURE OUTPUT exports.map CONTENT "{\n  global: henkit_*;\n  local: *;\n};\n")
     target_link_options(${target} PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_BINARY_DIR}/exports.map")

@@ -26,6 +26,7 @@ from scipy import stats
 import henkit as hk
 import henkit.cli.cluster as command
 from henkit.cluster import dask_pool
+from henkit.common.sharing import once_released
 
 from tests.support.networks import EXAMPLES, ROOT, example, points_in_ranges
 from tests.support.system import KILL, WINDOWS
@@ -274,12 +275,12 @@ def test_a_folder_with_other_content_is_refused(remote):
 
 
 def test_a_folder_that_the_workers_do_not_see(remote, monkeypatch):
-    on_progress(monkeypatch, lambda _: Path("out/_sweep.json").unlink(missing_ok=True))
+    on_progress(monkeypatch, lambda _: once_released(lambda: Path("out/_sweep.json").unlink(missing_ok=True)))
     outcome = remote("--random", 100, "--part-size", 1, "-o", "out")
     assert (outcome.code, "must be on a shared file system" in outcome.err) == (2, True)
 
 
-@pytest.mark.parametrize(("end", "code"), [(signal.SIGINT, 130), (KILL, KILL if WINDOWS else -KILL)])
+@pytest.mark.parametrize(("end", "code"), [(signal.SIGINT, 130), (KILL, 1 if WINDOWS else -KILL)])
 def test_the_end_of_the_client_stops_the_workers_within_their_parts(client, tmp_path, end, code):
     scheduler = client.cluster.scheduler
     words = ["--random", 10**13, "--part-size", 10**9, "--range", "E1.ua=60:80", "--optimal", "-o", tmp_path]

@@ -15,11 +15,13 @@ from pytest import approx
 
 import henkit as hk
 from henkit.cluster.dispatch import pool_of
+from henkit.common.sharing import once_released
 from henkit.sweeps.parts import PartedSweep
 from henkit.sweeps.sampling import Grid
 from henkit.sweeps.statistics import Statistics
 
 from tests.support.networks import EXAMPLES, ROOT, example
+from tests.support.system import WINE
 
 FOUR = example("four_streams")
 INPUTS = {"C2.target": [40, 95, 45, 45], "E1.ua": [70, 70, -1, np.nan]}
@@ -201,7 +203,7 @@ def test_a_folder_has_statuses_and_one_reversal(tmp_path):
     status = pyarrow.parquet.read_table(tmp_path)["status"].to_pylist()
     assert counts == {name: status.count(name) for name in counts}
     assert (status[0], status[-1]) == ("ok", "infeasible")
-    (tmp_path / "part-00001.parquet").unlink()
+    once_released((tmp_path / "part-00001.parquet").unlink)  # Arrow closes it on another thread
     with pytest.raises(hk.InputError, match="with other reversal;"):
         parted(tmp_path, reversal="if_cheaper")
     sweep, again = parted(tmp_path)
@@ -217,6 +219,8 @@ def test_a_folder_that_cannot_be_used_is_named_with_the_cause(tmp_path):
         ("circle", "cannot be read"),
         ("unmounted", "cannot be made"),
     ]:
+        if WINE and name == "circle":
+            pytest.skip("Wine 8 makes no symbolic links")
         with pytest.raises(hk.InputError, match=f"{name}: {cause}: "):
             parted(tmp_path / name)
 

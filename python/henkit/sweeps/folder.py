@@ -89,9 +89,10 @@ class Folder:
             names = sorted(name for name in os.listdir(self._path) if not name.startswith("."))
         except FileNotFoundError:
             return {}
-        except NotADirectoryError:
-            raise self._error("is not a folder; workers write a folder of Parquet parts") from None
         except OSError as error:
+            # The error for a file differs between the systems.
+            if isinstance(error, NotADirectoryError) or os.path.isfile(self._path):
+                raise self._error("is not a folder; workers write a folder of Parquet parts") from None
             raise self._error(f"cannot be read: {error.strerror}") from None
         if not self._is_claimed() and names:
             raise self._error(f"holds {names[0]!r} but no {MANIFEST}; choose a new or empty folder")
