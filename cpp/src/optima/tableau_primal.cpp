@@ -35,7 +35,8 @@ bool LazyTableau::improves_tie() const {
     return first != none && start_.ties[rank].sign * changes_[first] < 0;
 }
 
-/// A primal step along those changes, with the two passes of Harris (1973).
+/// A primal step along those changes, with the two passes of Harris (1973). A long one can take a far
+/// variable, which changes too little to be a pivot, just outside its bounds; it is then left in `violated_`.
 bool LazyTableau::step_along(int column) {
     int count = 0;
     for (Window window : changed_) {
@@ -64,7 +65,7 @@ bool LazyTableau::step_along(int column) {
         if (!pivot(row_of_[stopping], column, (changes_[stopping] > 0 ? upper : lower)[stopping]))
             return false;
     }
-    return --steps_left_ >= 0 && check() && violated_ == 0;
+    return --steps_left_ >= 0 && check();
 }
 
 /// Does nothing unless the basis is feasible. They are then fewer than the dual steps back from another
@@ -77,7 +78,10 @@ bool LazyTableau::take_primal_steps() {
         const int column =
             std::ranges::max(std::span(found_).first(count), {}, [&](int j) { return std::abs(costs[j]); });
         if (first && !check()) return false;
-        if (violated_ > 0) return true;
+        if (violated_ > 0) {
+            touch_columns({0, start_.columns});
+            return true;
+        }
         find_changes(column);
         if (!step_along(column)) return false;
     }
@@ -87,6 +91,7 @@ bool LazyTableau::break_ties() {
     tied_.clear();
     for (int column = 0; column < start_.columns; ++column)
         if (is_tied(column)) tied_.push_back(column);
+
     while (!tied_.empty()) {
         const int column = tied_.back();
         tied_.pop_back();
@@ -94,7 +99,7 @@ bool LazyTableau::break_ties() {
         if (directions[column] == 0) continue;
         find_changes(column);
         if (!improves_tie()) continue;
-        if (!step_along(column)) return false;
+        if (!step_along(column) || violated_ > 0) return false;
         // A step has changed the columns that its row has.
         const int row = row_of_[entering];
         const TableauRow changed = row == none ? TableauRow{} : rows_[row];
