@@ -9,10 +9,10 @@ namespace {
 
 /// After a smaller pivot the tableau would have too few digits left.
 constexpr double least_safe_pivot = 1e-5;
-/// A scenario takes about one step for every twenty variables. Its trials take as many again, and a hundred
-/// times that where many units are about to reverse. These many take about as long as Simplex does.
-constexpr int least_step_allowance = 3000;
-constexpr int steps_a_variable = 20;
+/// A scenario takes about one step for every twenty variables, and its trials as many again. Where many units
+/// near each other are about to reverse they take a hundred times that, and past these ModeSearch is quicker.
+constexpr int least_step_allowance = 4000;
+constexpr int variables_a_step = 2;
 /// A solve loses the digits by which its values exceed the trusted ones.
 constexpr double largest_detour = 1000;
 /// A step takes the worst of the latest suspects. They lie near each other, and the others can wait.
@@ -78,7 +78,7 @@ void LazyTableau::load(const double* sheet) {
     values[start_.variables] = 0;
     touched_columns_ = {0, start_.columns};
     touched_ = {touched_columns_, {start_.columns, start_.variables}};
-    steps_left_ = least_step_allowance + steps_a_variable * start_.variables;
+    steps_left_ = least_step_allowance + start_.variables / variables_a_step;
     went_far_ = false;
     in_trial_ = false;
     budgets_ = nullptr;
