@@ -184,8 +184,9 @@ def test_a_simulated_piece_of_a_year():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_plants_with_too_few_instruments(kind):
+    """The rows of a smoothed unknown miss together, so a dozen plants would be too small a sample."""
     misses, unfixed = [], 0
-    for seed in range(12):
+    for seed in range(24):
         net, readings, arguments, truth = random_case(kind, random.Random(seed))
         found = hk.fit(net, readings, **arguments)
         assert (found.ok.all(), sum(map(bool, found.suspects)) <= 1, bool(str(found))) == (True, True, True)
@@ -195,6 +196,23 @@ def test_random_plants_with_too_few_instruments(kind):
         misses, unfixed = [*misses, *np.abs(own[~np.isnan(own)])], unfixed + np.isnan(own).sum()
     assert (len(misses) > 50, unfixed > 100) == (True, True)
     assert (np.mean(np.less(misses, 2)) > 0.88, max(misses) < 5) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        pytest.param("plain", 93, id="noise makes a UA small"),
+        pytest.param("real", 176, id="the same beside shared unknowns"),
+        pytest.param("mass", 187, id="free unknowns at their pinch seem to fix a shared one"),
+        pytest.param("mass", 84, id="they seem to fix two that can move together"),
+        pytest.param("plain", 142, id="they bend a smoothed one"),
+    ],
+)
+def test_a_value_that_only_seems_fixed_is_withheld(kind, seed):
+    net, readings, arguments, truth = random_case(kind, random.Random(seed))
+    found = hk.fit(net, readings, **arguments)
+    misses = [np.ravel((found.values[name] - truth[name]) / found.errors[name]) for name in truth]
+    assert np.nanmax(np.abs(np.concatenate(misses))) < 4.5
 
 
 def test_the_example_adds_readings_until_all_is_fixed():

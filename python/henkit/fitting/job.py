@@ -13,7 +13,7 @@ from henkit.errors import InputError
 from henkit.fitting.advice import FullRow
 from henkit.fitting.gross import Screening, screen
 from henkit.fitting.layout import Layout, Sizes, is_share, layout_of, read_parameters, selected
-from henkit.fitting.rivals import own_rivals, stranded, whole_rivals
+from henkit.fitting.rivals import own_rivals, shallow, stranded, whole_rivals
 from henkit.fitting.rows import OK, Rows
 from henkit.fitting.sigmas import Sigma, Sigmas
 from henkit.fitting.solve import Solution, one_sided, solve_apart, solve_linked
@@ -171,6 +171,7 @@ class Job:
         errors[stranded(rows, table, self.deviations, found)] = np.nan
         self._try_rows(rows, table, found, errors)
         self._try_table(table, found, errors, threads)
+        errors[shallow(rows, table, self.deviations, found, errors)] = np.nan
         return screening, errors
 
     def _sigmas_at(self, modelled: Floats) -> Floats:

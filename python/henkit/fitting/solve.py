@@ -51,6 +51,8 @@ _LEAST_LINEARITY = 1 / 3
 """With less, a value 12 errors away is within 4 sigmas of the readings."""
 _POOR_FIT, _POOR_FIT_A_DEGREE = 12.0, 2.0
 """A row with a larger chi-square than the sum of these may be in a local minimum."""
+_RUNAWAY = 10.0
+"""Times the network's value."""
 
 
 @dataclass
@@ -101,6 +103,15 @@ def one_sided(layout: Layout, found: Solution) -> NDArray[np.bool_]:
     )
 
 
+def _has_run_away(layout: Layout, unknowns: Floats) -> NDArray[np.bool_]:
+    """By row. While the linked unknowns were still far off, an own UA may have grown into its pinch."""
+    most = [
+        _RUNAWAY * own.start if own.singular and own.grows and own.start > 0 else np.inf
+        for own in layout.unknowns[: layout.own]
+    ]
+    return np.asarray((unknowns[:, : layout.own] > most).any(axis=1))
+
+
 def _retried(
     rows: Rows, readings: Floats, sigmas: Floats, chosen: NDArray[np.bool_], found: Pass | Solution
 ) -> tuple[NDArray[np.bool_], Floats]:
@@ -120,8 +131,10 @@ def _retried(
     ]
     for start in (starts[0], *others):
         again = rows.run(readings, sigmas, start)
-        # Clearly better, or about as good and converged at last.
+        # Clearly better, or about as good and converged at last, or back from a pinch and no worse.
         slack = np.where((status != OK) & (again.status == OK), _FALL_AT_A_CORNER, -_FALL_AT_A_CORNER)
+        freed = _has_run_away(rows.layout, unknowns[places]) & ~_has_run_away(rows.layout, again.unknowns)
+        slack[freed & (status == OK) & (again.status == OK)] = 0
         better = (again.status != UNRATED) & ~(again.chi_square > chi_square + slack)
         status[better], chi_square[better] = again.status[better], again.chi_square[better]
         improved[places[better]], unknowns[places[better]] = True, again.unknowns[better]
@@ -224,7 +237,8 @@ class _Descent:
         """Tries poor rows again, and excludes those that do not converge. Says whether anything changed."""
         freedom = np.maximum(np.isfinite(self._readings).sum(axis=1) - self._rows.layout.own, 0)
         poor = self.now.chi_square > _POOR_FIT + _POOR_FIT_A_DEGREE * freedom
-        if self._restart(self._used & (poor | (self.now.status != OK)), TOLERANCE):
+        doubtful = poor | (self.now.status != OK) | _has_run_away(self._rows.layout, self.now.unknowns)
+        if self._restart(self._used & doubtful, TOLERANCE):
             return True
         failed = self._used & (self.now.status != OK)
         if failed.any():
