@@ -5,7 +5,6 @@ row, and through the linked unknowns all others, so it is left out and the fit r
 judged.
 """
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -190,7 +189,7 @@ class _Screen:
         if self._linked:
             self.found = self._solve(self._every_row, self.left_out, None if worst.any() else self.found)
         else:
-            self.found = copy.deepcopy(self.found) if self.found is self.first else self.found
+            self.found = self.found.part(self._every_row) if self.found is self.first else self.found
             self.found.take(changed, self._solve(changed, self.left_out, None))
         return True
 
