@@ -25,6 +25,7 @@ READINGS = {"H.outlet": [45.1, 44.9, 45.2], "C.outlet": [45.0, 45.2, 44.8], "H.m
         ({"readings": {}}, "no "),
         ({"readings": {"H.outlet": [np.nan]}}, "every cell is a gap"),
         ({"readings": {"H.outlet": [45], "H.outlt": [45]}}, "H.outlt.*did you mean 'H.outlet'"),
+        ({"readings": {"H.outlet": [45, 10**400]}}, "H.outlet: a measurement must be finite"),
         ({"sigma": 0}, r"sigma\['\*'\]: .* above 0, not 0. No reading is exact"),
         ({"sigma": {"*": "0%"}}, "above 0"),
         ({"sigma": {"*": -1}}, "above 0"),
@@ -178,6 +179,21 @@ def test_progress_and_ctrl_c(way):
     assert (counts == sorted(counts), counts[-1] >= 200) == (True, True)
     with pytest.raises(KeyboardInterrupt):
         hk.fit(net, readings, **{way: "E*.ua"}, progress=lambda _: signal.raise_signal(signal.SIGINT))
+
+
+def test_a_drift_beyond_the_floats():
+    with pytest.raises(hk.InputError, match="a drift above 0"):
+        hk.fit(pair(ua=20), READINGS, varying="E.ua", smooth=10**400)
+
+
+def test_the_verb_says_which_saved_values_were_not_fitted(henkit, tmp_path):
+    (tmp_path / "readings.csv").write_text("A.outlet,D.outlet\n5.71,5.5\n", encoding="utf-8")
+    line = ["fit", EXAMPLES / "fit_four_exchangers.toml", "--readings", "readings.csv", "--sigma", "0.002"]
+    run = henkit(*line, "--shared", "X[234].ua", "--json", "-o", "fitted.toml")
+    assert run.json()["undetermined"] == ["X2.ua", "X3.ua", "X4.ua"]
+    assert "saved fitted.toml. Not fitted" in run.err
+    assert "X2.ua, X3.ua and X4.ua" in run.err
+    assert henkit(*line, "--shared", "X3.ua", "-o", "fitted.toml").err == "henkit: saved fitted.toml\n"
 
 
 def test_the_verb(henkit, tmp_path):

@@ -1,5 +1,6 @@
 """The verb `fit`."""
 
+import sys
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,6 +19,7 @@ from henkit.cli.common import (
     require_picture,
 )
 from henkit.cli.tables import Tags, readings_file
+from henkit.common.text import listing
 from henkit.errors import InputError
 from henkit.fitting.fit import fit
 from henkit.fitting.result import Fit
@@ -118,6 +120,14 @@ def _picture(found: Fit, wanted: list[str] | None) -> dict[str, Any]:
     return {"readings" if is_read else "unknowns": wanted}
 
 
+def _saved(found: Fit, output: Path) -> str:
+    """The file itself has no mark on the values that were not fitted."""
+    if not found.undetermined:
+        return f"henkit: saved {output}"
+    names = listing(found.undetermined, len(found.undetermined))
+    return f"henkit: saved {output}. Not fitted, and in it as given, without a mark: {names}."
+
+
 def fit_verb(
     file: File,
     readings: Annotated[
@@ -156,3 +166,5 @@ def fit_verb(
         with progress_bar("rows solved") as progress:
             found = fit(network, table, **options, threads=threads, progress=progress)
         present(found, as_json, output, found.network, **_picture(found, draw))
+        if output and output.suffix.lower() == ".toml":
+            print(_saved(found, output), file=sys.stderr)

@@ -3,6 +3,7 @@
 import fnmatch
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -52,7 +53,7 @@ def drifts_of(smooth: Smooth, varying: Sequence[str]) -> dict[str, float]:
     drifts: dict[str, Any] = {}
     for pattern, drift in given.items():
         if not isinstance(drift, bool) and not (
-            isinstance(drift, numbers.Real) and 0 < float(drift) < math.inf
+            isinstance(drift, numbers.Real) and 0 < drift <= sys.float_info.max  # type: ignore[operator]
         ):
             raise InputError(
                 f"must be True, False or a drift above 0, not {drift!r:.60}", f"smooth[{pattern!r}]"

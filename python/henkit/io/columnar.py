@@ -20,6 +20,9 @@ from henkit.io.files import reading
 
 Cells: TypeAlias = Sequence[Cell] | Floats
 
+_TOO_LARGE = "1e999"
+"""Stands for an integer beyond the floats, whose own digits Python may refuse to write."""
+
 
 class Block(NamedTuple):
     """Some rows of a table, by columns."""
@@ -41,7 +44,10 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
     if isinstance(value, numbers.Number) and not isinstance(value, complex):
-        return float(value) if value == value else ""  # type: ignore[arg-type]
+        try:
+            return float(value) if value == value else ""  # type: ignore[arg-type]
+        except OverflowError:
+            return _TOO_LARGE
     if isinstance(value, datetime.datetime) and value == value:
         return value.isoformat(" ")
     return "" if value is None or str(value) in ("NaT", "<NA>") else str(value)
