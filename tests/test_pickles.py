@@ -163,9 +163,7 @@ def test_a_train(name):
     assert (old(name), hash(old(name))) == (loaded, hash(loaded))
     # A pickle holds effectivenesses from Linux's exponential, whose last bit may differ from this system's.
     before, now = (json.dumps(plain(hk.fehe.analyze(train))) for train in (old(name), loaded))
-    assert json.loads(before) == json.loads(
-        now, parse_float=lambda text: pytest.approx(float(text), rel=1e-12)
-    )
+    assert json.loads(before) == json.loads(now, parse_float=lambda text: approx(float(text), rel=1e-12))
 
 
 def test_the_model_of_a_train():
