@@ -97,3 +97,10 @@ def test_threads_change_only_round_off():
         hk.sweep(net, columns, ["*.duty", "cost"], optimal=True, threads=threads) for threads in (1, 4)
     )
     np.testing.assert_allclose(one.array, many.array, rtol=1e-10, atol=1e-6)
+
+
+def test_the_laws_of_scenarios_that_are_infeasible_in_every_mode():
+    """One unit of this plant can only idle, so the first mode that is tried is not the forward one."""
+    net = hk.Network.from_dict(random_plant(5, extremes=True))
+    table = assert_equals_operate(net, points_in_ranges(net, 300), 300, ["*.duty", "cost"])
+    assert set(table.status) == {"ok", "infeasible"}

@@ -123,6 +123,12 @@ void ScalarWorker::keep_law(bool feasible) {
     if (pinches_bounds(model, *job_.box)) return;
     const bool only_if_needed = feasible && job_.options.reversals.when == Reversal::if_needed;
     if (only_if_needed && !model.mode().empty()) return;
+    // A search without success may leave the basis of one mode with the bounds of another.
+    try {
+        if (!feasible && optimizer_.solve_in({})) return;
+    } catch (const Unsolved&) {
+        return;
+    }
     const auto law = std::make_shared<const BasisLaw>(optimizer_, *job_.box, feasible);
     if (only_if_needed || !rivals_->possible()) return laws_->add(*law, feasible, {});
 
