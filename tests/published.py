@@ -287,8 +287,8 @@ def synthesis() -> Iterator[Row]:
 
 def section(rows_of: Callable[[], Iterator[Row]]) -> str:
     """Under the title and the text of the function's docstring."""
-    lines = [line.strip() for line in f"## {rows_of.__doc__}".splitlines()]
-    lines += ["| case | quantity | published | henkit | |", "|---|---|---|---|---|"]
+    lines = [line.strip() for line in f"## {rows_of.__doc__}".strip().splitlines()]
+    lines += ["", "| case | quantity | published | henkit | |", "|---|---|---|---|---|"]
     before = None
     for row in rows_of():
         lines.append(f"| {' | '.join(row._replace(case='') if row.case == before else row)} |")
